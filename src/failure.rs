@@ -1,0 +1,43 @@
+//! Why a command failed, by who is at fault. This decides the exit code.
+
+use std::io;
+use std::path::Path;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// None found, unreadable, incomplete or damaged.
+    #[error("{0}")]
+    Packages(String),
+    #[error("{0}")]
+    CommandLine(String),
+    /// No FUSE, an unusable mount point, a full destination.
+    #[error("{0}")]
+    Machine(String),
+}
+
+impl Failure {
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Packages(_) => 1,
+            Self::CommandLine(_) => 2,
+            Self::Machine(_) => 3,
+        }
+    }
+}
+
+pub trait OrMachine<T> {
+    /// Blames the machine: "cannot `action` `path`: cause".
+    fn or_cannot(self, action: &str, path: &Path) -> Result<T, Failure>;
+}
+
+impl<T, E: Into<io::Error>> OrMachine<T> for Result<T, E> {
+    fn or_cannot(self, action: &str, path: &Path) -> Result<T, Failure> {
+        self.map_err(|error| {
+            Failure::Machine(format!(
+                "cannot {action} {}: {}",
+                path.display(),
+                crate::text::cause(&error.into())
+            ))
+        })
+    }
+}

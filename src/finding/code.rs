@@ -1,0 +1,113 @@
+//! Every finding's stable name, severity and remedy. `docs/findings.md` adds the causes.
+
+use super::Severity;
+
+macro_rules! codes {
+    ($($severity:ident $variant:ident $name:literal: $remedy:literal,)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum Code {
+            $($variant,)*
+        }
+
+        impl Code {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            pub fn severity(self) -> Severity {
+                match self {
+                    $(Self::$variant => Severity::$severity,)*
+                }
+            }
+
+            pub fn remedy(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $remedy,)*
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    Error UnreadableSource "unreadable-source": "Check the path, and that the drive is mounted.",
+    Error NoAssetMap "no-asset-map": "Name the folder that holds ASSETMAP.xml or ASSETMAP, or raise --depth.",
+    Error UnreadableMap "unreadable-map": "Copy the file again. If it is the same, ask the sender for a new package.",
+    Error LimitExceeded "limit-exceeded": "No real package needs this. Ask the sender for a new one.",
+    Error UnknownVolume "unknown-volume": "Restore the volume's VOLINDEX file.",
+    Error MissingVolume "missing-volume": "Connect the volume and name it among the sources.",
+    Error NoPackingList "no-packing-list": "Ask the sender for a new copy of the package.",
+    Error UnreadablePackingList "unreadable-packing-list": "Copy the file again. If it is the same, ask the sender for a new package.",
+    Error NotInMap "not-in-map": "Ask the sender for a new copy of the package.",
+    Error BadEntry "bad-entry": "Ask the sender for a new copy of the package.",
+    Error ConflictingEntries "conflicting-entries": "Ask the sender for a new copy of the package.",
+    Error UnsafePath "unsafe-path": "Ask for a package whose paths are relative to its folder.",
+    Error LinkLeavesSources "link-leaves-sources": "If you trust the link, add --follow-symlinks.",
+    Error NotAFile "not-a-file": "Ask the sender for a new copy of the package.",
+    Error MissingChunk "missing-chunk": "Copy the file again, or give it back its name.",
+    Error AmbiguousPath "ambiguous-path": "Rename the right file exactly as the map spells it.",
+    Error PermissionDenied "permission-denied": "Have its owner allow reading (chmod -R a+rX), or run as a user who may.",
+    Error ReadError "read-error": "Check the drive and its cable, then try again.",
+    Error ShortChunk "short-chunk": "Copy the file again, to a drive with room for it.",
+    Error SizeMismatch "size-mismatch": "Ask the sender for a new copy of the package.",
+    Error GapOrOverlap "gap-or-overlap": "Ask the sender for a new copy of the package.",
+    Error HashMismatch "hash-mismatch": "Copy the asset again. If it is the same, ask the sender for a new package.",
+    Error UnusableHash "unusable-hash": "Ask the sender for a new copy of the package.",
+    Error IdMismatch "id-mismatch": "The file may be another asset under this one's name. Ask the sender for a new package.",
+    Warning SkippedLink "skipped-link": "Name its target as a source, or add --follow-symlinks.",
+    Warning SkippedFolder "skipped-folder": "If it holds packages, have its owner allow reading.",
+    Warning MapName "map-name": "Rename it if a server won't find it. The mount shows the right name.",
+    Warning UnknownNamespace "unknown-namespace": "Tell whoever made the package.",
+    Warning MapStructure "map-structure": "Tell whoever made the package.",
+    Warning VolumeCount "volume-count": "Tell whoever made the package.",
+    Warning BadVolumeIndex "bad-volume-index": "Restore the volume's VOLINDEX file.",
+    Warning MisplacedChunks "misplaced-chunks": "Nothing, for dcpfs. Other tools want each volume apart.",
+    Warning SkippedEntry "skipped-entry": "Tell whoever made the package.",
+    Warning RepeatedEntry "repeated-entry": "Tell whoever made the package.",
+    Warning PackingListFlag "packing-list-flag": "Tell whoever made the package.",
+    Warning NotInPackingList "not-in-packing-list": "Tell whoever made the package.",
+    Warning InexactPath "inexact-path": "Rename the file as the map spells it, or ingest from the mount.",
+    Warning UnportableName "unportable-name": "Servers may refuse it. Tell whoever made the package.",
+    Warning NameClash "name-clash": "Tell whoever made the package.",
+    Warning OffsetMismatch "offset-mismatch": "Run dcpfs verify to prove the joined bytes.",
+    Warning ChunkOrder "chunk-order": "Run dcpfs verify to prove the joined bytes.",
+    Warning StaleLength "stale-length": "Tell whoever made the package.",
+    Warning LongChunk "long-chunk": "Run dcpfs verify to prove the served bytes.",
+    Warning EditedXml "edited-xml": "It was edited or its line ends were converted. Servers that check hashes will refuse it.",
+    Warning UnreadableComposition "unreadable-composition": "Run dcpfs verify to see whether the file is damaged.",
+    Warning NoId "no-id": "Tell whoever made the package.",
+    Warning NoHash "no-hash": "Only its size can be checked. Tell whoever made the package.",
+    Warning UuidConflict "uuid-conflict": "Don't ingest both on one server. In by-uuid, use UUID.PACKAGE.",
+    Warning AmbiguousOriginal "ambiguous-original": "Name only the right original version among the sources.",
+    Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
+    Note SecondCopy "second-copy": "Nothing. To check the other copy, name it alone.",
+    Note OuterMap "outer-map": "Nothing.",
+    Note SeveralVolumes "several-volumes": "Today's servers take one volume: ingest from the mount.",
+    Note ChunkedAsset "chunked-asset": "Today's servers take whole files: ingest from the mount.",
+    Note NoVolumeIndex "no-volume-index": "If a server insists on one, ingest from the mount.",
+    Note ProfilePath "profile-path": "Some servers refuse such paths. Tell whoever made the package.",
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Code;
+
+    #[test]
+    fn the_manual_lists_every_code_with_its_severity_and_remedy() {
+        let documented: Vec<[&str; 3]> = include_str!("../../docs/findings.md")
+            .lines()
+            .filter(|line| line.starts_with("| `"))
+            .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>())
+            .inspect(|cells| assert!(!cells[3].is_empty(), "{} has no cause", cells[1]))
+            .map(|cells| [cells[1].trim_matches('`'), cells[2], cells[4]])
+            .collect();
+        let real: Vec<_> =
+            Code::ALL.iter().map(|code| [code.name(), code.severity().name(), code.remedy()]).collect();
+        assert_eq!(documented, real);
+    }
+}

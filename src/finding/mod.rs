@@ -1,0 +1,101 @@
+//! Findings: the one way in which every command says what is wrong with a package.
+
+mod code;
+
+use std::path::{Path, PathBuf};
+
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
+use uuid::Uuid;
+
+pub use code::Code;
+
+/// Ordered from the worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// Bytes are missing or wrong.
+    Error,
+    /// The package breaks a rule and was understood anyway.
+    Warning,
+    /// It is legal, and some servers won't take it.
+    Note,
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Finding {
+    pub code: Code,
+    pub message: String,
+    /// The asset map of the set that it concerns.
+    pub map: Option<PathBuf>,
+    pub volume: Option<u32>,
+    pub asset: Option<Uuid>,
+    pub file: Option<PathBuf>,
+}
+
+impl Finding {
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), map: None, volume: None, asset: None, file: None }
+    }
+
+    pub fn in_map(self, map: impl Into<PathBuf>) -> Self {
+        Self { map: Some(map.into()), ..self }
+    }
+
+    pub fn on_volume(self, volume: u32) -> Self {
+        Self { volume: Some(volume), ..self }
+    }
+
+    pub fn for_asset(self, asset: Uuid) -> Self {
+        Self { asset: Some(asset), ..self }
+    }
+
+    pub fn in_file(self, file: impl Into<PathBuf>) -> Self {
+        Self { file: Some(file.into()), ..self }
+    }
+
+    pub fn severity(&self) -> Severity {
+        self.code.severity()
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity() == Severity::Error
+    }
+}
+
+impl std::fmt::Display for Finding {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if let Some(file) = &self.file {
+            write!(f, "{}: ", file.display())?;
+        }
+        f.write_str(&self.message)?;
+        match self.asset {
+            Some(asset) => write!(f, " (asset {asset})"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Serialize for Finding {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut object = serializer.serialize_struct("Finding", 8)?;
+        object.serialize_field("severity", self.severity().name())?;
+        object.serialize_field("code", self.code.name())?;
+        object.serialize_field("message", &self.message)?;
+        object.serialize_field("remedy", self.code.remedy())?;
+        object.serialize_field("map", &self.map.as_deref().map(Path::to_string_lossy))?;
+        object.serialize_field("volume", &self.volume)?;
+        object.serialize_field("asset", &self.asset)?;
+        object.serialize_field("file", &self.file.as_deref().map(Path::to_string_lossy))?;
+        object.end()
+    }
+}

@@ -1,0 +1,184 @@
+//! The asset map (SMPTE ST 429-9 and its Interop forerunner): where each asset is stored.
+
+use uuid::Uuid;
+
+use super::hash::Fingerprint;
+use super::value::required_uuid;
+use super::xml::{self, Element};
+use super::{Error, MAX_VOLUMES, Number, Standard, UserText, asset_map_structure, parse_uuid};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct AssetMap {
+    pub header: Header,
+    pub id: Uuid,
+    pub volume_count: Number,
+    pub assets: Vec<Entry>,
+    /// The Ids of entries that were skipped because they are not UUIDs.
+    pub bad_ids: Vec<String>,
+    /// Where the document leaves the standard's structure.
+    pub departures: Vec<String>,
+    /// Spelt so that any reader takes it: plain UTF-8, bare values, no `<PackingList>` but `true`.
+    pub is_plain: bool,
+}
+
+/// What a rewritten map keeps of its source.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Header {
+    pub standard: Standard,
+    pub namespace: String,
+    pub annotation: Option<UserText>,
+    pub creator: Option<UserText>,
+    pub issue_date: Option<String>,
+    pub issuer: Option<UserText>,
+}
+
+/// An Asset element.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub id: Uuid,
+    pub annotation: Option<Box<UserText>>,
+    pub packing_list: PackingListFlag,
+    pub chunks: Vec<Chunk>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PackingListFlag {
+    No,
+    Yes,
+    /// `<PackingList/>` in a SMPTE map, or a word that is no boolean: only the file can tell.
+    Unclear,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Chunk {
+    pub path: String,
+    pub volume_index: Number,
+    /// Its place in the asset, not in its file.
+    pub offset: Number,
+    pub length: Number,
+}
+
+impl Chunk {
+    /// The volume that holds it, counted from 1, or `None` if the map's value is no index.
+    pub fn volume(&self) -> Option<u32> {
+        match self.volume_index {
+            Number::Absent => Some(1),
+            Number::Is(index @ 1..) => u32::try_from(index).ok(),
+            Number::Is(0) | Number::Unreadable => None,
+        }
+    }
+}
+
+impl AssetMap {
+    /// `named_as` is the standard that the file's name suggests. It counts only if the namespace is unknown.
+    pub fn parse(bytes: &[u8], named_as: Standard) -> Result<Self, Error> {
+        xml::read(bytes, "AssetMap", |root| {
+            let header = read_header(root, named_as);
+            if root.first("AssetList").is_none() {
+                return Err(root.error("AssetMap has no AssetList"));
+            }
+            let (mut assets, mut bad_ids) = (Vec::new(), Vec::new());
+            for asset in root.items("AssetList", "Asset") {
+                let id = asset.value("Id")?.unwrap_or_default();
+                match parse_uuid(id) {
+                    Some(id) => assets.push(read_entry(asset, id, header.standard)?),
+                    None => bad_ids.push(id.to_owned()),
+                }
+            }
+            let structure = asset_map_structure::check(root, header.standard);
+            let map = Self {
+                id: required_uuid(root, "Id")?,
+                volume_count: read_volume_number(root, "VolumeCount")?,
+                header,
+                assets,
+                bad_ids,
+                is_plain: structure.is_plain && structure.departures.is_empty() && root.is_plain_document(),
+                departures: structure.departures,
+            };
+            Ok(map)
+        })
+    }
+
+    pub fn chunks(&self) -> impl Iterator<Item = &Chunk> {
+        self.assets.iter().flat_map(|asset| &asset.chunks)
+    }
+
+    /// VolumeCount, raised to the highest volume that a chunk names.
+    pub fn volumes_needed(&self) -> u32 {
+        let declared = self.volume_count.get().and_then(|count| u32::try_from(count).ok());
+        self.chunks().filter_map(Chunk::volume).chain(declared).fold(1, u32::max)
+    }
+
+    /// Equal for the maps on all volumes of one set, however each was saved. The Id alone is not enough:
+    /// some tools keep it when they change a package.
+    pub fn fingerprint(&self) -> Fingerprint {
+        let mut text = Vec::new();
+        text.extend(self.id.as_bytes());
+        text.extend(self.volumes_needed().to_le_bytes());
+        for asset in &self.assets {
+            text.extend(asset.id.as_bytes());
+            text.extend(asset.chunks.len().to_le_bytes());
+            for chunk in &asset.chunks {
+                for number in [chunk.volume_index, chunk.offset, chunk.length] {
+                    text.extend(number.get().unwrap_or(u64::MAX).to_le_bytes());
+                }
+                text.extend(chunk.path.len().to_le_bytes());
+                text.extend(chunk.path.as_bytes());
+            }
+        }
+        Fingerprint::of(&text)
+    }
+}
+
+fn read_header(root: Element<'_>, named_as: Standard) -> Header {
+    let namespace = root.namespace().unwrap_or_default();
+    let standard = if namespace.contains("digicine.com") {
+        Standard::Interop
+    } else if namespace.contains("smpte-ra.org") {
+        Standard::Smpte
+    } else {
+        named_as
+    };
+    Header {
+        standard,
+        namespace,
+        annotation: UserText::read(root, "AnnotationText"),
+        creator: UserText::read(root, "Creator"),
+        issue_date: root.first("IssueDate").map(|date| date.text().to_owned()),
+        issuer: UserText::read(root, "Issuer"),
+    }
+}
+
+fn read_entry(asset: Element<'_>, id: Uuid, standard: Standard) -> Result<Entry, Error> {
+    let packing_list = match asset.value("PackingList")?.map(str::to_ascii_lowercase).as_deref() {
+        None | Some("false" | "0") => PackingListFlag::No,
+        Some("true" | "1") => PackingListFlag::Yes,
+        Some("") if standard == Standard::Interop => PackingListFlag::Yes,
+        Some(_) => PackingListFlag::Unclear,
+    };
+    let mut chunks = Vec::with_capacity(1);
+    for chunk in asset.items("ChunkList", "Chunk") {
+        chunks.push(Chunk {
+            path: chunk.value("Path")?.unwrap_or_default().to_owned(),
+            volume_index: read_volume_number(chunk, "VolumeIndex")?,
+            offset: Number::parse(chunk.value("Offset")?),
+            length: Number::parse(chunk.value("Length")?),
+        });
+    }
+    Ok(Entry { id, annotation: UserText::read(asset, "AnnotationText").map(Box::new), packing_list, chunks })
+}
+
+fn read_volume_number<'a>(parent: Element<'a>, name: &'a str) -> Result<Number, Error> {
+    let text = parent.value(name)?;
+    let number = Number::parse(text);
+    let is_past_limit = match number {
+        Number::Is(value) => value > u64::from(MAX_VOLUMES),
+        Number::Unreadable => text.is_some_and(|text| text.bytes().all(|byte| byte.is_ascii_digit())),
+        Number::Absent => false,
+    };
+    if is_past_limit {
+        let text = text.unwrap_or_default();
+        return Err(Error::Limit(format!("its {name} is {text}, and the limit is {MAX_VOLUMES} volumes")));
+    }
+    Ok(number)
+}

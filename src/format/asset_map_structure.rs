@@ -1,0 +1,136 @@
+//! Compares an asset map document with the structure that its standard lays down.
+
+use super::xml::Element;
+use super::{Standard, parse_uuid};
+
+/// Enough to show what is wrong with a map whose every entry has the same fault.
+const MAX_DEPARTURES: usize = 20;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Occurs {
+    Once,
+    Optional,
+    Many,
+}
+use Occurs::{Many, Once, Optional};
+
+pub struct Structure {
+    pub departures: Vec<String>,
+    /// False for legal spellings that some readers get wrong.
+    pub is_plain: bool,
+}
+
+pub(super) fn check(root: Element<'_>, standard: Standard) -> Structure {
+    let mut structure = Structure { departures: Vec::new(), is_plain: true };
+    structure.visit(root, root.prefix(), standard);
+    structure
+}
+
+fn children_of(name: &str, standard: Standard) -> &'static [(&'static str, Occurs)] {
+    match (name, standard) {
+        ("AssetMap", Standard::Smpte) => &[
+            ("Id", Once),
+            ("AnnotationText", Optional),
+            ("Creator", Once),
+            ("VolumeCount", Once),
+            ("IssueDate", Once),
+            ("Issuer", Once),
+            ("AssetList", Once),
+        ],
+        ("AssetMap", Standard::Interop) => &[
+            ("Id", Once),
+            ("AnnotationText", Optional),
+            ("VolumeCount", Once),
+            ("IssueDate", Once),
+            ("Issuer", Once),
+            ("Creator", Once),
+            ("AssetList", Once),
+        ],
+        ("AssetList", _) => &[("Asset", Many)],
+        ("Asset", _) => {
+            &[("Id", Once), ("AnnotationText", Optional), ("PackingList", Optional), ("ChunkList", Once)]
+        }
+        ("ChunkList", _) => &[("Chunk", Many)],
+        ("Chunk", _) => {
+            &[("Path", Once), ("VolumeIndex", Optional), ("Offset", Optional), ("Length", Optional)]
+        }
+        _ => &[],
+    }
+}
+
+impl Structure {
+    fn visit(&mut self, element: Element<'_>, root_prefix: &str, standard: Standard) {
+        let name = element.name();
+        let expected = children_of(name, standard);
+        self.check_value(element, standard);
+        let (mut seen, mut last) = (0u8, 0);
+        for child in element.children() {
+            let Some(place) = expected.iter().position(|(name, _)| *name == child.name()) else {
+                self.depart(format!("{name} holds {}, which the standard does not know", child.name()));
+                continue;
+            };
+            if seen & 1 << place != 0 && expected[place].1 != Many {
+                self.depart(format!("{name} has more than one {}", child.name()));
+            } else if place < last {
+                self.depart(format!("in {name}, {} belongs before {}", child.name(), expected[last].0));
+            }
+            (seen, last) = (seen | 1 << place, place);
+            self.is_plain &= child.prefix() == root_prefix
+                && child.attribute_names().all(|attribute| attribute == standard.language_attribute());
+            self.visit(child, root_prefix, standard);
+        }
+        for (place, (child, occurs)) in expected.iter().enumerate() {
+            if seen & 1 << place == 0 && *occurs != Optional {
+                self.depart(format!("{name} has no {child}"));
+            }
+        }
+    }
+
+    fn check_value(&mut self, element: Element<'_>, standard: Standard) {
+        let (name, text) = (element.name(), element.text());
+        let is_valid = match name {
+            "Id" => {
+                self.is_plain &= !element.is_padded() && !text.bytes().any(|byte| byte.is_ascii_uppercase());
+                text.len() == uuid::fmt::Urn::LENGTH
+                    && text.starts_with("urn:uuid:")
+                    && parse_uuid(text).is_some()
+            }
+            "PackingList" => {
+                self.is_plain &= text == "true" && !element.is_padded();
+                matches!(text, "true" | "false" | "1" | "0")
+                    || text.is_empty() && standard == Standard::Interop
+            }
+            "Path" => {
+                self.is_plain &= !element.is_padded();
+                true
+            }
+            "VolumeCount" | "VolumeIndex" | "Length" => text.parse::<u64>().is_ok_and(|number| number > 0),
+            "Offset" => text.parse::<u64>().is_ok(),
+            "IssueDate" => is_date_time(text),
+            "AssetMap" | "AssetList" | "Asset" | "ChunkList" | "Chunk" => text.is_empty(),
+            _ => true,
+        };
+        if !is_valid {
+            self.depart(format!("\"{text}\" is not a valid {name}"));
+        }
+    }
+
+    fn depart(&mut self, departure: String) {
+        if self.departures.len() < MAX_DEPARTURES && !self.departures.contains(&departure) {
+            self.departures.push(departure);
+        }
+    }
+}
+
+/// Whether the text is an `xs:dateTime`.
+pub(super) fn is_date_time(text: &str) -> bool {
+    let Some((moment, rest)) = text.split_at_checked("2000-01-01T00:00:00".len()) else { return false };
+    let zone = rest
+        .strip_prefix('.')
+        .map_or(rest, |fraction| fraction.trim_start_matches(|c: char| c.is_ascii_digit()));
+    let is_zone = matches!(
+        zone.as_bytes(),
+        [] | [b'Z'] | [b'+' | b'-', b'0'..=b'1', b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9']
+    );
+    is_zone && humantime::parse_rfc3339(&format!("{moment}Z")).is_ok()
+}

@@ -1,0 +1,119 @@
+//! The readings of a chunk's Path. All are relative to the volume, and none can leave it.
+
+use percent_encoding::percent_decode_str;
+use unicode_normalization::UnicodeNormalization;
+
+const MAX_PATH: usize = 4000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("is empty")]
+    Empty,
+    #[error("is absolute")]
+    Absolute,
+    #[error("starts with a drive letter")]
+    DriveLetter,
+    #[error("is a URL")]
+    Url,
+    #[error("leads out of the volume")]
+    Escapes,
+    #[error("is no possible file name")]
+    Impossible,
+}
+
+/// The literal reading first, then those with backslashes as separators and percent escapes decoded.
+/// Each is normalised: no `.`, `..` or empty segment.
+pub fn readings(path: &str) -> Result<Vec<String>, Refusal> {
+    let relative = strip_file_scheme(path);
+    let slashed = relative.replace('\\', "/");
+    // Text that any writer would mean as a way out is refused, even if a file has that very name.
+    let with_slashes = normalise(&slashed)?;
+    if !relative.contains(['\\', '%']) {
+        return Ok(vec![with_slashes]);
+    }
+    let decoded =
+        percent_decode_str(&slashed).decode_utf8().ok().and_then(|decoded| normalise(&decoded).ok());
+    let mut readings: Vec<String> =
+        [normalise(relative).ok(), Some(with_slashes), decoded].into_iter().flatten().collect();
+    readings.dedup();
+    Ok(readings)
+}
+
+/// `file:///a`, `file://a` and `file:a` all mean `a` on the volume, never on the host.
+fn strip_file_scheme(path: &str) -> &str {
+    match path.split_at_checked("file:".len()) {
+        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("file:") => rest.trim_start_matches('/'),
+        _ => path,
+    }
+}
+
+fn normalise(path: &str) -> Result<String, Refusal> {
+    match path.as_bytes() {
+        [b'/', ..] => return Err(Refusal::Absolute),
+        [letter, b':', b'/', ..] if letter.is_ascii_alphabetic() => return Err(Refusal::DriveLetter),
+        bytes if bytes.len() > MAX_PATH || bytes.contains(&0) => return Err(Refusal::Impossible),
+        _ if path.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/')) => {
+            return Err(Refusal::Url);
+        }
+        _ => {}
+    }
+    let mut segments = Vec::new();
+    for segment in path.split('/') {
+        match segment {
+            "" | "." => {}
+            ".." => drop(segments.pop().ok_or(Refusal::Escapes)?),
+            name => segments.push(name),
+        }
+    }
+    if segments.is_empty() {
+        return Err(Refusal::Empty);
+    }
+    Ok(segments.join("/"))
+}
+
+/// Equal for names that differ only in letter case or in how their accents are composed.
+pub fn fold(name: &str) -> String {
+    if name.is_ascii() {
+        name.to_ascii_lowercase()
+    } else {
+        name.nfd().flat_map(char::to_lowercase).collect()
+    }
+}
+
+/// Whether the path keeps to the characters that the Basic Map Profile allows.
+pub fn is_portable(path: &str) -> bool {
+    path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./".contains(&byte))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_is_relative_to_the_volume() {
+        for path in ["a/b", "./a//b", "c/../a/b", "file:///a/b", "file://a/b", "FILE:a/b"] {
+            assert_eq!(readings(path).unwrap(), ["a/b"], "{path}");
+        }
+        assert_eq!(readings("a\\b%20c").unwrap(), ["a\\b%20c", "a/b%20c", "a/b c"]);
+        assert_eq!(readings("%2e%2e/a").unwrap(), ["%2e%2e/a"]);
+        assert_eq!(readings("%2Fetc%2Fpasswd").unwrap(), ["%2Fetc%2Fpasswd"]);
+    }
+
+    #[test]
+    fn ways_out_are_refused() {
+        for (path, refusal) in [
+            ("", Refusal::Empty),
+            ("a/..", Refusal::Empty),
+            ("/etc/passwd", Refusal::Absolute),
+            ("\\\\server\\a", Refusal::Absolute),
+            ("G:\\a", Refusal::DriveLetter),
+            ("file:///C:/a", Refusal::DriveLetter),
+            ("https://example.com/a", Refusal::Url),
+            ("a/../../b", Refusal::Escapes),
+            ("..\\b", Refusal::Escapes),
+            ("file:///../b", Refusal::Escapes),
+        ] {
+            assert_eq!(readings(path), Err(refusal), "{path}");
+        }
+    }
+}

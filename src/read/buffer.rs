@@ -1,0 +1,94 @@
+//! Page-aligned buffers, as direct I/O needs them, reused and bounded in number.
+
+use std::io;
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+use memmap2::{Advice, MmapMut};
+use parking_lot::Mutex;
+
+/// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
+pub const ALIGNMENT: usize = 4096;
+/// Room to widen a range to aligned edges.
+pub const SLACK: usize = 2 * ALIGNMENT;
+const HUGE_PAGE: usize = 2 << 20;
+
+pub struct Pool {
+    /// The most buffers in use at once.
+    limit: usize,
+    /// The most unused buffers kept.
+    spares: usize,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    free: Vec<MmapMut>,
+    in_use: usize,
+}
+
+/// Returns to its pool when dropped. It derefs to the bytes that were read.
+pub struct Buffer {
+    memory: Option<MmapMut>,
+    pub filled: Range<usize>,
+    pool: Arc<Pool>,
+}
+
+impl Pool {
+    pub fn new(limit: usize, spares: usize) -> Arc<Self> {
+        Arc::new(Self { limit, spares, state: Mutex::default() })
+    }
+
+    /// A buffer for `length` bytes and the slack around them, or `None` if all are in use.
+    pub fn take(self: &Arc<Self>, length: usize) -> io::Result<Option<Buffer>> {
+        let spare = {
+            let mut state = self.state.lock();
+            if state.in_use >= self.limit {
+                return Ok(None);
+            }
+            state.in_use += 1;
+            state.free.pop()
+        };
+        let mut buffer = Buffer { memory: None, filled: 0..0, pool: Arc::clone(self) };
+        buffer.memory = Some(match spare.filter(|memory| memory.len() >= length + SLACK) {
+            Some(memory) => memory,
+            None => allocate(length)?,
+        });
+        Ok(Some(buffer))
+    }
+}
+
+fn allocate(length: usize) -> io::Result<MmapMut> {
+    // The kernel aligns a mapping for huge pages only if its size is a multiple of theirs. What is never
+    // touched takes no memory.
+    let memory = MmapMut::map_anon((length + SLACK).next_multiple_of(HUGE_PAGE))?;
+    // Huge pages make pinning for the drive and copying to the kernel far cheaper. The slack must not get one.
+    let huge = length / HUGE_PAGE * HUGE_PAGE;
+    let _ = memory.advise_range(Advice::NoHugePage, huge, memory.len() - huge);
+    let _ = memory.advise_range(Advice::HugePage, 0, huge);
+    Ok(memory)
+}
+
+impl Buffer {
+    pub fn memory(&mut self) -> &mut [u8] {
+        self.memory.as_deref_mut().unwrap_or_default()
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        self.memory.as_deref().and_then(|memory| memory.get(self.filled.clone())).unwrap_or_default()
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        let mut state = self.pool.state.lock();
+        state.in_use -= 1;
+        if state.free.len() < self.pool.spares {
+            state.free.extend(self.memory.take());
+        }
+    }
+}

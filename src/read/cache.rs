@@ -1,0 +1,89 @@
+//! The block cache: whole blocks of assets, least recently used first out, and those on their way.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use lru::LruCache;
+
+use super::buffer::Buffer;
+use super::{AssetKey, Request};
+
+/// An asset, and a block's number in it.
+pub type BlockKey = (AssetKey, u64);
+
+pub struct Cache {
+    ready: LruCache<BlockKey, Arc<Buffer>>,
+    /// With the requests that wait for each.
+    coming: HashMap<BlockKey, Vec<Request>>,
+}
+
+pub enum Lookup {
+    Ready(Vec<Arc<Buffer>>),
+    /// All are ready or coming, and this is the first to wait for.
+    Coming(BlockKey),
+    Absent,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self { ready: LruCache::unbounded(), coming: HashMap::new() }
+    }
+}
+
+impl Cache {
+    pub fn is_known(&self, key: BlockKey) -> bool {
+        self.ready.contains(&key) || self.coming.contains_key(&key)
+    }
+
+    pub fn lookup(&mut self, asset: AssetKey, blocks: Range<u64>) -> Lookup {
+        let keys = blocks.map(|block| (asset, block));
+        if !keys.clone().all(|key| self.is_known(key)) {
+            return Lookup::Absent;
+        }
+        match keys.clone().find(|key| self.coming.contains_key(key)) {
+            Some(key) => Lookup::Coming(key),
+            None => Lookup::Ready(keys.filter_map(|key| self.ready.get(&key).cloned()).collect()),
+        }
+    }
+
+    pub fn expect(&mut self, key: BlockKey) {
+        self.coming.entry(key).or_default();
+    }
+
+    pub fn wait_for(&mut self, key: BlockKey, request: Request) {
+        self.coming.entry(key).or_default().push(request);
+    }
+
+    /// Ends the wait for a block, which is `None` if it could not be read. Returns who was waiting.
+    pub fn arrive(&mut self, key: BlockKey, block: Option<Buffer>) -> Vec<Request> {
+        if let Some(block) = block {
+            self.ready.put(key, Arc::new(block));
+        }
+        self.coming.remove(&key).unwrap_or_default()
+    }
+
+    /// Puts blocks first in line to go. The kernel has those that a stream has passed, and they must
+    /// not outlast what was read ahead for a slower stream.
+    pub fn demote(&mut self, asset: AssetKey, blocks: Range<u64>) {
+        for block in blocks {
+            self.ready.demote(&(asset, block));
+        }
+    }
+
+    pub fn evict_one(&mut self) -> bool {
+        self.ready.pop_lru().is_some()
+    }
+
+    pub fn evict_asset(&mut self, asset: AssetKey) {
+        let keys: Vec<BlockKey> =
+            self.ready.iter().map(|(key, _)| *key).filter(|key| key.0 == asset).collect();
+        for key in keys {
+            self.ready.pop(&key);
+        }
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.ready.len()
+    }
+}

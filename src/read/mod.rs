@@ -1,0 +1,277 @@
+//! The bytes at an offset of an asset.
+//!
+//! No call here waits for a drive. A request is answered from the block `cache`, or when the block that
+//! `streams` asked for arrives, or by a `fetch` of just its range. Each `drive` has threads of its own.
+
+mod buffer;
+mod cache;
+mod drive;
+mod fetch;
+mod open_files;
+mod statistics;
+mod streams;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use crate::catalog::{Asset, ChunkFile};
+use buffer::{ALIGNMENT, Buffer, Pool};
+use cache::{BlockKey, Cache, Lookup};
+use drive::Priority;
+use fetch::Drives;
+pub use statistics::Statistics;
+use streams::{StreamId, Streams};
+
+const MAX_BLOCK_SIZE: u64 = 2 << 20;
+/// A small cache gets smaller blocks, so as to hold this many.
+const MIN_BLOCKS: u64 = 16;
+/// How long opening a file waits to hear whether its chunks have changed.
+const RECHECK_PATIENCE: Duration = Duration::from_millis(200);
+
+/// The caller's name for an asset's bytes. It must never come to mean other bytes.
+pub type AssetKey = u64;
+/// Gets all the bytes asked for, short of the asset's end, or an error.
+pub type Reply = Box<dyn FnOnce(io::Result<&[u8]>) + Send>;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Options {
+    pub cache_size: u64,
+    pub io_timeout: Duration,
+}
+
+pub struct Reader {
+    block_size: u64,
+    blocks: Arc<Pool>,
+    drives: Arc<Drives>,
+    /// Never held across I/O or a reply.
+    state: Mutex<State>,
+    pub statistics: Statistics,
+}
+
+struct State {
+    cache: Cache,
+    streams: Streams,
+}
+
+struct Request {
+    key: AssetKey,
+    asset: Arc<Asset>,
+    range: Range<u64>,
+    reply: Reply,
+}
+
+impl Reader {
+    pub fn new(options: Options) -> Arc<Self> {
+        let block_size =
+            1 << (options.cache_size / MIN_BLOCKS).clamp(ALIGNMENT as u64, MAX_BLOCK_SIZE).ilog2();
+        let count = options.cache_size / (block_size + buffer::SLACK as u64);
+        // The last quarter is for blocks that are being served, and for streams that have just begun.
+        let streams = Streams::new(block_size, count * 3 / 4 * block_size);
+        let count = usize::try_from(count).unwrap_or(usize::MAX);
+        Arc::new(Self {
+            block_size,
+            blocks: Pool::new(count, count),
+            drives: Drives::new(options.io_timeout),
+            state: Mutex::new(State { cache: Cache::default(), streams }),
+            statistics: Statistics::default(),
+        })
+    }
+
+    /// Calls `reply` exactly once, on this thread or another.
+    pub fn read(
+        self: &Arc<Self>,
+        key: AssetKey,
+        asset: &Arc<Asset>,
+        offset: u64,
+        length: usize,
+        reply: Reply,
+    ) {
+        let range = offset..offset.saturating_add(length as u64).min(asset.content.size);
+        if range.is_empty() {
+            return reply(Ok(&[]));
+        }
+        let mut state = self.state.lock();
+        let observation = state.streams.observe(key, asset, &range, Instant::now());
+        state.cache.demote(key, observation.passed);
+        drop(state);
+        self.read_ahead(key, observation.stream);
+        for offset in observation.wake {
+            self.fetch_uncached(Arc::clone(asset), offset..offset + 1, Priority::Ahead, Box::new(drop));
+        }
+        self.serve(Request { key, asset: Arc::clone(asset), range, reply });
+    }
+
+    fn serve(self: &Arc<Self>, request: Request) {
+        let blocks = request.range.start / self.block_size..request.range.end.div_ceil(self.block_size);
+        let mut state = self.state.lock();
+        match state.cache.lookup(request.key, blocks) {
+            Lookup::Coming(block) => state.cache.wait_for(block, request),
+            Lookup::Ready(blocks) => {
+                drop(state);
+                self.statistics.cache_hits.add(1);
+                self.reply_from_blocks(request, &blocks);
+            }
+            // Also after a block failed: only the bytes asked for decide whether this read fails.
+            Lookup::Absent => {
+                drop(state);
+                self.statistics.cache_misses.add(1);
+                let (reader, asset, range) =
+                    (Arc::clone(self), Arc::clone(&request.asset), request.range.clone());
+                let reply = move |result: io::Result<Buffer>| match result {
+                    Ok(buffer) => reader.reply(request, Ok(&buffer)),
+                    Err(error) => reader.reply(request, Err(error)),
+                };
+                self.fetch_uncached(asset, range, Priority::Demand, Box::new(reply));
+            }
+        }
+    }
+
+    fn reply_from_blocks(&self, request: Request, blocks: &[Arc<Buffer>]) {
+        let start = (request.range.start % self.block_size) as usize;
+        let length = (request.range.end - request.range.start) as usize;
+        if let [block] = blocks {
+            return self.reply(request, Ok(&block[start..start + length]));
+        }
+        let mut joined = match self.drives.take_scratch(length) {
+            Ok(joined) => joined,
+            Err(error) => return self.reply(request, Err(error)),
+        };
+        for (place, block) in blocks.iter().enumerate() {
+            let rest = &block[if place == 0 { start } else { 0 }..];
+            let filled = joined.filled.end;
+            let count = rest.len().min(length - filled);
+            joined.memory()[filled..filled + count].copy_from_slice(&rest[..count]);
+            joined.filled.end += count;
+        }
+        self.reply(request, Ok(&joined));
+    }
+
+    fn reply(&self, request: Request, result: io::Result<&[u8]>) {
+        match &result {
+            Ok(bytes) => self.statistics.bytes_served.add(bytes.len() as u64),
+            Err(error) => self.statistics.report(&request.asset, error),
+        }
+        (request.reply)(result);
+    }
+
+    fn fetch_uncached(&self, asset: Arc<Asset>, range: Range<u64>, priority: Priority, then: fetch::Fetched) {
+        let (drives, length) = (Arc::clone(&self.drives), (range.end - range.start) as usize);
+        self.drives.fetch(asset, range, priority, Box::new(move || drives.take_scratch(length)), then);
+    }
+
+    /// Tops up the blocks that the stream has on their way.
+    fn read_ahead(self: &Arc<Self>, key: AssetKey, stream: StreamId) {
+        loop {
+            let mut state = self.state.lock();
+            let State { cache, streams } = &mut *state;
+            let Some((block, asset)) = streams.next_block(key, stream, |block| cache.is_known((key, block)))
+            else {
+                return;
+            };
+            cache.expect((key, block));
+            drop(state);
+            let start = block * self.block_size;
+            let range = start..(start + self.block_size).min(asset.content.size);
+            let (allocator, receiver) = (Arc::clone(self), Arc::clone(self));
+            let arrive = Box::new(move |result: io::Result<Buffer>| {
+                receiver.arrive((key, block), stream, result.ok())
+            });
+            self.drives.fetch(
+                asset,
+                range,
+                Priority::Ahead,
+                Box::new(move || allocator.take_block()),
+                arrive,
+            );
+        }
+    }
+
+    fn take_block(&self) -> io::Result<Buffer> {
+        loop {
+            if let Some(buffer) = self.blocks.take(self.block_size as usize)? {
+                return Ok(buffer);
+            }
+            if !self.state.lock().cache.evict_one() {
+                return Err(io::ErrorKind::OutOfMemory.into());
+            }
+        }
+    }
+
+    fn arrive(self: &Arc<Self>, key: BlockKey, stream: StreamId, block: Option<Buffer>) {
+        let was_read = block.is_some();
+        let mut state = self.state.lock();
+        state.streams.arrived(key.0, stream);
+        let waiting = state.cache.arrive(key, block);
+        drop(state);
+        if was_read {
+            self.read_ahead(key.0, stream);
+        }
+        for request in waiting {
+            self.serve(request);
+        }
+    }
+
+    /// Stops reading ahead in an asset that nobody has open.
+    pub fn forget(&self, key: AssetKey) {
+        self.state.lock().streams.forget(key);
+    }
+
+    /// Opens and checks a chunk's file on its drive's threads.
+    pub fn open_file(&self, chunk: &ChunkFile, then: impl FnOnce(io::Result<File>) + Send + 'static) {
+        let (opened, blamed) = (chunk.clone(), chunk.clone());
+        let then = move |result: io::Result<File>| then(result.map_err(|error| blamed.blame(&error)));
+        self.drives.get(chunk.device).submit(Priority::Demand, move |_| opened.open(), then);
+    }
+
+    /// Tells `then` whether any of the asset's files has changed, and if so drops its cached blocks.
+    /// A drive that is slow to say counts as unchanged: cached bytes were right when they were read.
+    pub fn recheck(
+        self: &Arc<Self>,
+        key: AssetKey,
+        asset: &Arc<Asset>,
+        then: impl FnOnce(bool) + Send + 'static,
+    ) {
+        let devices: BTreeSet<u64> = asset.content.files.iter().flatten().map(|file| file.device).collect();
+        if devices.is_empty() {
+            return then(false);
+        }
+        let tally = Arc::new(Mutex::new((devices.len(), false, Some(then))));
+        for device in devices {
+            let (reader, asset, tally) = (Arc::clone(self), Arc::clone(asset), Arc::clone(&tally));
+            let check = move |files: &open_files::OpenFiles| {
+                let mut on_drive = asset.content.files.iter().flatten().filter(|file| file.device == device);
+                Ok(on_drive.any(|file| files.check(file).is_err()))
+            };
+            self.drives.get(device).submit(Priority::Impatient(RECHECK_PATIENCE), check, move |result| {
+                let mut tally = tally.lock();
+                let (left, has_changed, then) = &mut *tally;
+                (*left, *has_changed) = (*left - 1, *has_changed || result.unwrap_or(false));
+                if let Some(then) = then.take_if(|_| *left == 0) {
+                    if *has_changed {
+                        reader.state.lock().cache.evict_asset(key);
+                    }
+                    then(*has_changed);
+                }
+            });
+        }
+    }
+
+    pub fn cached_bytes(&self) -> u64 {
+        self.state.lock().cache.block_count() as u64 * self.block_size
+    }
+
+    /// Whether the device's drive is hung, and how much was read from it.
+    pub fn drive_state(&self, device: u64) -> (bool, u64) {
+        let drive = self.drives.get(device);
+        (drive.is_hung(), drive.bytes_read.load(Ordering::Relaxed))
+    }
+}

@@ -1,0 +1,250 @@
+//! Decides what to read ahead. It follows each sequential reader by its offsets alone. No I/O.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::AssetKey;
+use crate::catalog::drive::FileSystem;
+use crate::catalog::{Asset, ChunkFile};
+
+const MAX_STREAMS_PER_ASSET: usize = 64;
+/// A shorter run is a probe of a header, or one frame after a seek, with the kernel's own read-ahead.
+const STREAM_FROM: u64 = 4 << 20;
+/// How far a request may lie from a stream's front and still belong to it: requests overtake each other.
+const DISORDER: Range<u64> = 512 << 10..8 << 20;
+/// No stream needs more than this much playing time in hand.
+const WINDOW_TIME: f64 = 10.0;
+/// How long before a stream reaches another drive that drive is woken. Disks take up to 15 s to spin up.
+const WAKE_TIME: f64 = 30.0;
+/// A stream that is quiet for longer is paused or abandoned, and claims no share of the cache.
+const ACTIVE_TIME: Duration = Duration::from_secs(5);
+/// Enough to keep a local drive's queue full.
+const LOCAL_DEPTH: usize = 4;
+
+pub type StreamId = u64;
+
+pub struct Streams {
+    block_size: u64,
+    /// What all windows together may take.
+    budget: u64,
+    by_asset: HashMap<AssetKey, Vec<Stream>>,
+    serial: StreamId,
+}
+
+struct Stream {
+    id: StreamId,
+    asset: Arc<Asset>,
+    /// The end of the furthest request.
+    front: u64,
+    /// Bytes requested so far.
+    run: u64,
+    /// Time spent reading them, without pauses.
+    duration: Duration,
+    last_request: Instant,
+    window: u64,
+    /// The next block to ask for.
+    cursor: u64,
+    in_flight: usize,
+    /// The blocks before this one were reported as passed.
+    passed: u64,
+    /// The drives of the extents before this offset need no waking.
+    woken_to: u64,
+    woken: Vec<(u64, Instant)>,
+}
+
+/// What follows from one request.
+pub struct Observation {
+    pub stream: StreamId,
+    /// Blocks that the stream has left behind.
+    pub passed: Range<u64>,
+    /// Offsets at which to read a little, to wake a drive.
+    pub wake: Vec<u64>,
+}
+
+impl Streams {
+    pub fn new(block_size: u64, budget: u64) -> Self {
+        Self { block_size, budget, by_asset: HashMap::new(), serial: 0 }
+    }
+
+    pub fn observe(
+        &mut self,
+        key: AssetKey,
+        asset: &Arc<Asset>,
+        request: &Range<u64>,
+        now: Instant,
+    ) -> Observation {
+        let block_size = self.block_size;
+        let place = self.find_or_start(key, asset, request, now);
+        let stream = &mut self.by_asset.entry(key).or_default()[place];
+        let old_front = stream.front;
+        stream.advance(asset, request, now);
+        let mut observation = Observation { stream: stream.id, passed: 0..0, wake: Vec::new() };
+        if stream.run < STREAM_FROM.min(4 * block_size) {
+            return observation;
+        }
+        // A block that a late request still needs is not passed yet.
+        let passed =
+            (stream.front.saturating_sub(DISORDER.end.min(4 * block_size)) / block_size).max(stream.passed);
+        observation.passed = std::mem::replace(&mut stream.passed, passed)..passed;
+        stream.cursor = stream.cursor.max(request.start / block_size);
+        if stream.window == 0 || old_front / block_size != stream.front / block_size {
+            observation.wake = stream.drives_to_wake(now);
+            let demand = stream.demand(block_size);
+            let window = demand.min(self.fair_share(now));
+            self.by_asset.entry(key).or_default()[place].window = window;
+        }
+        observation
+    }
+
+    fn find_or_start(
+        &mut self,
+        key: AssetKey,
+        asset: &Arc<Asset>,
+        request: &Range<u64>,
+        now: Instant,
+    ) -> usize {
+        let streams = self.by_asset.entry(key).or_default();
+        let distances =
+            streams.iter().enumerate().map(|(place, stream)| (stream.front.abs_diff(request.start), place));
+        let reach = |place: usize| streams[place].run.clamp(DISORDER.start, DISORDER.end);
+        if let Some((_, place)) = distances.filter(|&(distance, place)| distance <= reach(place)).min() {
+            return place;
+        }
+        if streams.len() >= MAX_STREAMS_PER_ASSET {
+            // A seeking reader must not push a player out.
+            let worth = |stream: &Stream| (stream.is_active(now) && stream.window > 0, stream.last_request);
+            let least = (0..streams.len()).min_by_key(|&place| worth(&streams[place]));
+            streams.swap_remove(least.unwrap_or(0));
+        }
+        self.serial += 1;
+        streams.push(Stream {
+            id: self.serial,
+            asset: Arc::clone(asset),
+            front: request.start,
+            run: 0,
+            duration: Duration::ZERO,
+            last_request: now,
+            window: 0,
+            cursor: 0,
+            in_flight: 0,
+            passed: request.start / self.block_size,
+            woken_to: request.start,
+            woken: Vec::new(),
+        });
+        streams.len() - 1
+    }
+
+    /// The largest window at which all active streams fit the budget. Those that need less leave the rest to others.
+    fn fair_share(&self, now: Instant) -> u64 {
+        let is_reading =
+            |stream: &&Stream| stream.is_active(now) && stream.run >= STREAM_FROM.min(4 * self.block_size);
+        let streams = self.by_asset.values().flatten().filter(is_reading);
+        let mut demands: Vec<u64> = streams.map(|stream| stream.demand(self.block_size)).collect();
+        demands.sort_unstable();
+        let mut left = self.budget;
+        for (place, &demand) in demands.iter().enumerate() {
+            let share = left / (demands.len() - place) as u64;
+            if demand > share {
+                return share;
+            }
+            left -= demand;
+        }
+        self.budget
+    }
+
+    /// The next block that the stream should have on its way, unless it has enough. `is_known` says
+    /// whether a block is cached or coming. Call `arrived` for each block that this returns.
+    pub fn next_block(
+        &mut self,
+        key: AssetKey,
+        id: StreamId,
+        is_known: impl Fn(u64) -> bool,
+    ) -> Option<(u64, Arc<Asset>)> {
+        let block_size = self.block_size;
+        let stream = self.find(key, id).filter(|stream| stream.window >= block_size)?;
+        let end = (stream.front + stream.window).min(stream.asset.content.size);
+        while stream.cursor * block_size < end && stream.in_flight < stream.depth(block_size) {
+            let block = stream.cursor;
+            stream.cursor += 1;
+            if !is_known(block) {
+                stream.in_flight += 1;
+                return Some((block, Arc::clone(&stream.asset)));
+            }
+        }
+        None
+    }
+
+    pub fn arrived(&mut self, key: AssetKey, id: StreamId) {
+        if let Some(stream) = self.find(key, id) {
+            stream.in_flight -= 1;
+        }
+    }
+
+    pub fn forget(&mut self, key: AssetKey) {
+        self.by_asset.remove(&key);
+    }
+
+    fn find(&mut self, key: AssetKey, id: StreamId) -> Option<&mut Stream> {
+        self.by_asset.get_mut(&key)?.iter_mut().find(|stream| stream.id == id)
+    }
+}
+
+impl Stream {
+    fn advance(&mut self, asset: &Arc<Asset>, request: &Range<u64>, now: Instant) {
+        // Under `--watch` the same asset may have moved to another path.
+        self.asset = Arc::clone(asset);
+        self.duration += now.duration_since(self.last_request).min(ACTIVE_TIME);
+        self.last_request = now;
+        self.run += request.end - request.start;
+        self.front = self.front.max(request.end);
+    }
+
+    fn is_active(&self, now: Instant) -> bool {
+        now.duration_since(self.last_request) < ACTIVE_TIME
+    }
+
+    /// The bytes that it reads in this many seconds.
+    fn bytes_in(&self, seconds: f64) -> u64 {
+        (self.run as f64 / self.duration.as_secs_f64().max(0.001) * seconds) as u64
+    }
+
+    /// It grows with the run, so that a seek wastes no more than was read before it.
+    fn demand(&self, block_size: u64) -> u64 {
+        let left = self.asset.content.size - self.front;
+        self.run.min(self.bytes_in(WINDOW_TIME)).min(left).max(block_size)
+    }
+
+    fn file_at(&self, offset: u64) -> Option<&ChunkFile> {
+        let content = &self.asset.content;
+        content.file_of(content.extents_from(offset).first()?)
+    }
+
+    /// A remote file system gets its reads one by one: to an object store, disorder means seeking.
+    fn depth(&self, block_size: u64) -> usize {
+        let is_remote = self
+            .file_at(self.cursor * block_size)
+            .is_some_and(|f| f.volume.file_system == FileSystem::Remote);
+        if is_remote { 1 } else { LOCAL_DEPTH }
+    }
+
+    fn drives_to_wake(&mut self, now: Instant) -> Vec<u64> {
+        let horizon = self.front.saturating_add(self.bytes_in(WAKE_TIME));
+        let current = self.file_at(self.front).map(|file| file.device);
+        self.woken.retain(|(_, when)| now.duration_since(*when).as_secs_f64() < WAKE_TIME);
+        let content = &self.asset.content;
+        let mut offsets = Vec::new();
+        for extent in
+            content.extents_from(self.woken_to.max(self.front)).iter().take_while(|e| e.start < horizon)
+        {
+            self.woken_to = extent.end();
+            let Some(device) = content.file_of(extent).map(|file| file.device) else { continue };
+            if Some(device) != current && self.woken.iter().all(|&(woken, _)| woken != device) {
+                self.woken.push((device, now));
+                offsets.push(extent.start);
+            }
+        }
+        offsets
+    }
+}
