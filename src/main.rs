@@ -1,2 +1,5 @@
-//! x
-fn main() {}
+//! The `dcpfs` program.
+
+fn main() -> std::process::ExitCode {
+    dcpfs::run(std::env::args_os())
+}

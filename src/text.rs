@@ -17,6 +17,19 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     text.chars().map(show).collect()
 }
 
+/// Pretty JSON that is as safe to print as `printable` text.
+pub fn json(value: &serde_json::Value) -> String {
+    let mut json = String::new();
+    // JSON escapes the first 32 control characters and leaves the others, which can only be within strings.
+    for c in format!("{value:#}\n").chars() {
+        match c {
+            '\u{7f}'.. if is_unprintable(c) => json += &format!("\\u{:04x}", u32::from(c)),
+            _ => json.push(c),
+        }
+    }
+    json
+}
+
 /// "1 asset", "2 assets".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

@@ -71,6 +71,10 @@ impl Set {
         &self.map_file.path
     }
 
+    pub fn volume(&self, index: u32) -> Option<&Volume> {
+        Some(&self.volumes[self.volumes.binary_search_by_key(&index, |volume| volume.index).ok()?])
+    }
+
     pub fn entry(&self, asset: &Asset) -> &Entry {
         &self.map().assets[asset.entry]
     }

@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustix::fs::{AtFlags, Mode, OFlags};
 
@@ -31,6 +32,8 @@ pub struct MapFile {
     pub(super) findings: Vec<Finding>,
     pub file_system: FileSystem,
     found: Found,
+    /// Whether the last read from it gave an error.
+    is_failing: AtomicBool,
 }
 
 pub(super) struct IndexFile {
@@ -82,6 +85,7 @@ impl MapFile {
             findings,
             file_system: FileSystem::of(&folder),
             found,
+            is_failing: AtomicBool::new(false),
         })
     }
 
@@ -91,6 +95,14 @@ impl MapFile {
 
     pub fn device(&self) -> u64 {
         self.found.device
+    }
+
+    pub fn is_failing(&self) -> bool {
+        self.is_failing.load(Ordering::Relaxed)
+    }
+
+    pub fn note_outcome<T>(&self, result: &io::Result<T>) {
+        self.is_failing.store(result.is_err(), Ordering::Relaxed);
     }
 
     /// Opens the folder if it is still this volume. Volumes of one set may hold files of one name, size

@@ -228,7 +228,10 @@ impl Reader {
     /// Opens and checks a chunk's file on its drive's threads.
     pub fn open_file(&self, chunk: &ChunkFile, then: impl FnOnce(io::Result<File>) + Send + 'static) {
         let (opened, blamed) = (chunk.clone(), chunk.clone());
-        let then = move |result: io::Result<File>| then(result.map_err(|error| blamed.blame(&error)));
+        let then = move |result: io::Result<File>| {
+            blamed.volume.note_outcome(&result);
+            then(result.map_err(|error| blamed.blame(&error)));
+        };
         self.drives.get(chunk.device).submit(Priority::Demand, move |_| opened.open(), then);
     }
 

@@ -103,6 +103,7 @@ impl OpenFiles {
             self.close_all();
             attempt()
         });
+        chunk.volume.note_outcome(&result);
         result.map_err(|error| chunk.blame(&error))
     }
 

@@ -28,7 +28,8 @@ pub(super) fn assign(wishes: &[Wish], reserved: &[&str], holders: &mut Holders) 
     }
     let holder = |wish: &Wish| (wish.key.clone(), wish.name.clone());
     let mut taken: HashSet<String> = reserved.iter().copied().map(fold).collect();
-    let held = wishes.iter().map(|wish| holders.remove(&holder(wish)).filter(|name| taken.insert(fold(name))));
+    let held =
+        wishes.iter().map(|wish| holders.remove(&holder(wish)).filter(|name| taken.insert(fold(name))));
     let held: Vec<Option<String>> = held.collect();
     let choose = |((wish, safe), held): ((&Wish, &String), Option<String>)| {
         held.unwrap_or_else(|| {

@@ -1,0 +1,102 @@
+//! The command line. Its doc comments are the help, the man page and the completions.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+
+use super::units::{parse_duration, parse_size};
+use crate::catalog::SearchOptions;
+use crate::fuse::mount_table;
+
+const AFTERWORD: &str = "\
+A SOURCE is a volume's folder, its asset map file, or a folder with volumes somewhere below it. Order never matters.
+
+In a SIZE, K, M, G and T, like KiB, MiB, GiB and TiB, are powers of 1024. KB, MB, GB and TB are powers of 1000.
+
+Exit codes: 0 done; 1 the packages are at fault; 2 the command line is; 3 the machine is.";
+
+/// Shows DCP and IMF packages as plain read-only folders, however they are spread over drives
+#[derive(Parser)]
+#[command(name = "dcpfs", version, after_help = AFTERWORD, max_term_width = 110)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Mount volumes as one folder, and return once the mount answers
+    #[command(after_help = AFTERWORD)]
+    Mount(Mount),
+    /// Unmount, and say whether the drives are free
+    #[command(alias = "umount")]
+    Unmount {
+        /// The folder that dcpfs is mounted on
+        #[arg(value_name = "MOUNTPOINT")]
+        mount_point: PathBuf,
+    },
+    /// Mount a small built-in package of two volumes, and show what dcpfs does with it
+    Demo {
+        /// Where to mount it [default: a temporary folder]
+        #[arg(value_name = "MOUNTPOINT")]
+        mount_point: Option<PathBuf>,
+    },
+}
+
+#[derive(Args)]
+pub struct Search {
+    /// How many levels of folders below a source to search for volumes
+    #[arg(long, value_name = "N", default_value_t = 4)]
+    depth: usize,
+    /// Follow symbolic links that lead out of the sources
+    #[arg(long)]
+    follow_symlinks: bool,
+}
+
+impl Search {
+    pub fn options(&self) -> SearchOptions {
+        SearchOptions {
+            depth: self.depth,
+            follow_symlinks: self.follow_symlinks,
+            excluded: mount_table::dcpfs_points(),
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(args_override_self = true)]
+pub struct Mount {
+    /// The volumes, or folders that hold them
+    #[arg(value_name = "SOURCE", required = true)]
+    pub sources: Vec<PathBuf>,
+    /// An empty folder. It is made if it is missing, and then removed afterwards
+    #[arg(value_name = "MOUNTPOINT")]
+    pub mount_point: PathBuf,
+    /// Stay in the foreground, and log to standard error
+    #[arg(short, long)]
+    pub foreground: bool,
+    /// Give each package a folder, even if there is only one
+    #[arg(long)]
+    pub library: bool,
+    /// List by-uuid and by-title in a single package's folder, for file browsers
+    #[arg(long)]
+    pub list_views: bool,
+    /// Mount incomplete packages too. What is missing gives I/O errors
+    #[arg(long)]
+    pub allow_missing: bool,
+    /// Let other users read the mount. Unless you are root, /etc/fuse.conf must have user_allow_other
+    #[arg(long)]
+    pub allow_other: bool,
+    /// The memory for reading ahead
+    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = parse_size)]
+    pub cache_size: u64,
+    /// Give readers an I/O error after this long without an answer from a drive. Turns passthrough off [default: 30s]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    pub io_timeout: Option<Duration>,
+    /// Never let the kernel read whole files directly, so that every read is checked and read ahead
+    #[arg(long)]
+    pub no_passthrough: bool,
+    #[command(flatten)]
+    pub search: Search,
+}

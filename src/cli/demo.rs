@@ -1,0 +1,127 @@
+//! `dcpfs demo`: a real mount of a small package that is built into the program.
+
+use std::fs;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+
+use super::arguments::{Arguments, Command};
+use super::mount;
+use super::output::{Report, quoted};
+use crate::catalog::Set;
+use crate::failure::{Failure, OrMachine};
+use crate::format::hash::Hash;
+use crate::fuse::{Event, Events};
+use crate::text;
+
+macro_rules! embed {
+    ($($path:literal),* $(,)?) => { [$(($path, include_bytes!(concat!("../../demo/", $path)) as &[u8])),*] };
+}
+
+/// Made by `scripts/make-demo`.
+const FILES: [(&str, &[u8]); 10] = embed![
+    "vol1/ASSETMAP.xml",
+    "vol1/VOLINDEX.xml",
+    "vol1/PKL_demo.xml",
+    "vol1/CPL_demo.xml",
+    "vol1/picture.mxf.part1",
+    "vol1/sound.mxf.part1",
+    "vol2/ASSETMAP.xml",
+    "vol2/VOLINDEX.xml",
+    "vol2/picture.mxf.part2",
+    "vol2/sound.mxf.part2",
+];
+
+pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
+    let events = Events::catch_signals()?;
+    let stop = events.sender.clone();
+    let scratch = tempfile::Builder::new()
+        .prefix("dcpfs-demo-")
+        .tempdir()
+        .or_cannot("write to", &std::env::temp_dir())?;
+    let drives = scratch.path().join("drives");
+    unpack(&drives)?;
+    let mount_point = mount_point.unwrap_or_else(|| scratch.path().join("film"));
+    let line =
+        ["dcpfs".as_ref(), "mount".as_ref(), "--".as_ref(), drives.as_os_str(), mount_point.as_os_str()];
+    let Ok(Arguments { command: Command::Mount(arguments) }) = Arguments::try_parse_from(line) else {
+        return Err(Failure::CommandLine(format!("{} is no mount point", mount_point.display())));
+    };
+    let (session, file_system) = mount::start(&arguments, Some(events))?;
+    let is_interactive = io::stdin().is_terminal();
+    for set in &file_system.snapshot().library.sets {
+        show(set, &drives, session.path(), is_interactive)?;
+    }
+    std::thread::spawn(move || {
+        if is_interactive {
+            let _ = io::stdin().read_line(&mut String::new());
+        }
+        stop.send(Event::Stop)
+    });
+    session.wait()
+}
+
+fn unpack(drives: &Path) -> Result<(), Failure> {
+    FILES.into_iter().try_for_each(|(name, bytes)| {
+        let path = drives.join(name);
+        path.parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .and_then(|()| fs::write(&path, bytes))
+            .or_cannot("write", &path)
+    })
+}
+
+fn show(set: &Set, drives: &Path, film: &Path, is_interactive: bool) -> Result<(), Failure> {
+    let mut rows = vec![
+        ["On the two volumes", "Bytes", "", "In the mount", "Bytes", "SHA-1"].map(String::from).to_vec(),
+    ];
+    for asset in &set.assets {
+        let path = film.join(&asset.path);
+        let bytes = fs::read(&path).or_cannot("read", &path)?;
+        let verdict = match asset.hashes().next() {
+            None => "(the packing list itself)",
+            Some(listed) if *listed == Hash::sha1(&bytes) => "matches the packing list",
+            Some(_) => {
+                return Err(Failure::Packages(format!("{} does not match its packing list", path.display())));
+            }
+        };
+        for (place, chunk) in asset.content.files.iter().flatten().enumerate() {
+            let volume = chunk.volume.root.file_name().unwrap_or_default().display();
+            let mut row = vec![format!("{volume}/{}", chunk.path.display()), chunk.stamp.size.to_string()];
+            match place {
+                0 => row.extend(["->".into(), asset.path.clone(), bytes.len().to_string(), verdict.into()]),
+                _ => row.push("-'".into()),
+            }
+            rows.push(row);
+        }
+    }
+    let mut names: Vec<_> =
+        fs::read_dir(film).or_cannot("list", film)?.flatten().map(|entry| entry.file_name()).collect();
+    names.sort();
+    let (film_word, drives_word) = (quoted(film), quoted(drives));
+    let mut report = Report::default();
+    report.line("A DCP is cut over two volumes, which no player can read. dcpfs shows it as one folder, and copies nothing:");
+    report.line("");
+    report.line(format!("  dcpfs mount {drives_word} {film_word}"));
+    report.line("");
+    report.table("  ", &[1, 4], &rows);
+    report.line("");
+    report.line(format!("The folder now lists {}.", text::list(names.iter().map(|name| name.display()))));
+    report.line(if is_interactive {
+        "To try it, in another terminal:"
+    } else {
+        "While it is mounted, these work:"
+    });
+    report.line("");
+    report.line(format!("  ffplay {film_word}/picture.mxf"));
+    report.line(format!("  ffplay {film_word}/sound.mxf"));
+    report.line(format!("  ls -l {film_word}/by-uuid/"));
+    report.line("");
+    report.line(if is_interactive {
+        "Press Enter or Ctrl-C to unmount."
+    } else {
+        "There is no terminal to wait on, so it is unmounted now."
+    });
+    report.print()
+}

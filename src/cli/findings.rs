@@ -1,0 +1,64 @@
+//! Findings as people read them: by map, the worst first, each remedy once.
+
+use super::output::Report;
+use crate::finding::{Code, Finding, Severity};
+use crate::text;
+
+/// Errors are all shown. Of other findings with one code, this many make the point.
+const MAX_ALIKE: usize = 10;
+
+pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Finding>) {
+    let mut findings: Vec<&Finding> = findings.into_iter().collect();
+    findings.sort_by_key(|finding| (&finding.map, finding.severity(), finding.code));
+    for of_map in findings.chunk_by(|a, b| a.map == b.map) {
+        let indent = if of_map[0].map.is_some() { "  " } else { "" };
+        if let Some(map) = &of_map[0].map {
+            report.line(format!("In {}:", map.display()));
+        }
+        for alike in of_map.chunk_by(|a, b| a.code == b.code) {
+            let shown = if alike[0].is_error() { alike.len() } else { alike.len().min(MAX_ALIKE) };
+            for finding in &alike[..shown] {
+                report.line(format!(
+                    "{indent}{} [{}] {}",
+                    finding.severity().name(),
+                    finding.code.name(),
+                    shortened(finding)
+                ));
+            }
+            if shown < alike.len() {
+                report.line(format!(
+                    "{indent}    and {} more like these (ls --json has all)",
+                    alike.len() - shown
+                ));
+            }
+            report.line(format!("{indent}    {}", alike[0].code.remedy()));
+        }
+    }
+}
+
+/// Files beside the map, whose path is in the heading, go by their names.
+fn shortened(finding: &Finding) -> Finding {
+    let folder = finding.map.as_deref().and_then(|map| map.parent());
+    let short = finding.file.as_deref().zip(folder).and_then(|(file, folder)| file.strip_prefix(folder).ok());
+    match short.filter(|short| !short.as_os_str().is_empty()) {
+        Some(short) => finding.clone().in_file(short),
+        None => finding.clone(),
+    }
+}
+
+/// For commands whose result is something else. Of the notes, only a missing original is worth a line.
+pub fn say<'a>(findings: impl IntoIterator<Item = &'a Finding>) {
+    let mut report = Report::default();
+    let matters =
+        |finding: &&Finding| finding.severity() != Severity::Note || finding.code == Code::NeedsOriginal;
+    write(&mut report, findings.into_iter().filter(matters));
+    report.say();
+}
+
+/// "1 error, 2 warnings, 0 notes".
+pub fn tally(findings: &[Finding]) -> String {
+    let count = |severity: Severity| {
+        text::count(findings.iter().filter(|f| f.severity() == severity).count(), severity.name())
+    };
+    text::list([Severity::Error, Severity::Warning, Severity::Note].map(count))
+}

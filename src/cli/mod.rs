@@ -1,0 +1,43 @@
+//! Arguments, tables, JSON and progress. Each command has a file.
+
+mod arguments;
+mod demo;
+mod findings;
+mod mount;
+mod output;
+mod units;
+
+use std::ffi::OsString;
+
+use clap::Parser;
+
+use crate::failure::Failure;
+use crate::fuse::logging;
+use arguments::{Arguments, Command};
+
+pub fn run(arguments: Vec<OsString>) -> u8 {
+    let command = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments.command,
+        Err(error) => {
+            let _ = error.print();
+            return if error.use_stderr() { 2 } else { 0 };
+        }
+    };
+    logging::start();
+    dispatch(command).unwrap_or_else(|failure| {
+        if logging::is_detached() {
+            log::error!("{failure}");
+        }
+        output::say(format!("dcpfs: {failure}"));
+        failure.exit_code()
+    })
+}
+
+fn dispatch(command: Command) -> Result<u8, Failure> {
+    match command {
+        Command::Mount(arguments) => return mount::mount(&arguments),
+        Command::Unmount { mount_point } => mount::unmount(&mount_point),
+        Command::Demo { mount_point } => demo::run(mount_point),
+    }
+    .map(|()| 0)
+}

@@ -1,0 +1,134 @@
+//! `dcpfs mount` and `dcpfs unmount`.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::arguments::Mount;
+use super::findings;
+use super::output::{self, Report};
+use crate::catalog::{Catalog, Library};
+use crate::failure::Failure;
+use crate::fuse::daemon::{self, Role};
+use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
+use crate::tree::{BY_TITLE, BY_UUID, Layout, ROOT, Tree};
+use crate::{read, text};
+
+const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
+const MAX_PACKAGES_SHOWN: usize = 12;
+
+pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
+    let daemon = match (!arguments.foreground).then(daemon::fork).transpose()? {
+        Some(Role::Parent(code)) => return Ok(code),
+        Some(Role::Daemon(daemon)) => Some(daemon),
+        None => None,
+    };
+    logging::abort_on_panic();
+    let (session, file_system) = start(arguments, None)?;
+    summary(&file_system.snapshot(), session.path(), arguments.foreground).print()?;
+    if let Some(daemon) = daemon {
+        daemon.detach()?;
+        log::info!("mounted {}", session.path().display());
+    }
+    session.wait().map(|()| 0)
+}
+
+/// Without `events`, signals are caught from just before mounting, so that Ctrl-C ends a slow search at once.
+pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Failure> {
+    let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
+    let snapshot = scan(arguments)?;
+    let events = events.map_or_else(Events::catch_signals, Ok)?;
+    point.make(snapshot.library.sets.iter().flat_map(|set| &set.volumes).map(|volume| volume.root()))?;
+    let options = fuse::Options {
+        reader: read::Options {
+            cache_size: arguments.cache_size,
+            io_timeout: arguments.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT),
+        },
+        passthrough: !arguments.no_passthrough && arguments.io_timeout.is_none(),
+        allow_other: arguments.allow_other,
+        is_watched: false,
+    };
+    let file_system = FileSystem::new(snapshot, options);
+    let source = std::path::absolute(&arguments.sources[0]).unwrap_or_default();
+    let session = Session::start(Arc::clone(&file_system), point, &source.to_string_lossy(), events)?;
+    Ok((session, file_system))
+}
+
+fn scan(arguments: &Mount) -> Result<Snapshot, Failure> {
+    let catalog = Catalog::scan(&arguments.sources, arguments.search.options());
+    let layout = match arguments.library || catalog.has_several_maps() {
+        true => Layout::Library,
+        false => Layout::Package { list_views: arguments.list_views },
+    };
+    let library = Library::new(catalog.sets, arguments.allow_missing);
+    let snapshot =
+        Snapshot { tree: Tree::build(&library, layout, None), library, findings: catalog.findings };
+    findings::say(snapshot.all_findings());
+    if snapshot.library.sets.is_empty() {
+        return Err(Failure::Packages("nothing was mounted: no readable package was found".into()));
+    }
+    if snapshot.library.served.iter().all(Vec::is_empty) {
+        let advice =
+            if arguments.allow_missing { "" } else { " To mount what there is, add --allow-missing." };
+        return Err(Failure::Packages(format!("nothing was mounted: no package is complete.{advice}")));
+    }
+    Ok(snapshot)
+}
+
+fn summary(snapshot: &Snapshot, point: &Path, is_foreground: bool) -> Report {
+    let library = &snapshot.library;
+    let mut rows = Vec::new();
+    for ((set, served), folder) in library.sets.iter().zip(&library.served).zip(&snapshot.tree.set_folders) {
+        let Some(folder) = folder else { continue };
+        let size = served.iter().map(|&index| set.assets[index].content.size).fold(0, u64::saturating_add);
+        let volumes = match set.volumes.len() {
+            present if present == set.volume_count as usize => text::count(present, "volume"),
+            present => format!("{present} of {} volumes", set.volume_count),
+        };
+        let state = match (set.is_complete(), served.iter().any(|&index| set.assets[index].is_damaged)) {
+            (true, _) => "",
+            (false, true) => ", INCOMPLETE: what is missing gives I/O errors",
+            (false, false) => ", INCOMPLETE",
+        };
+        let name = if folder.is_empty() { set.name() } else { format!("{folder}/") };
+        rows.push(vec![
+            name,
+            format!("{}, {}, from {volumes}{state}", text::count(served.len(), "asset"), text::size(size)),
+        ]);
+    }
+    let mut report = Report::default();
+    report.line(format!("Mounted {} on {}", text::count(rows.len(), "package"), point.display()));
+    report.table("  ", &[], &rows[..rows.len().min(MAX_PACKAGES_SHOWN)]);
+    if rows.len() > MAX_PACKAGES_SHOWN {
+        report.line(format!("  and {} more", rows.len() - MAX_PACKAGES_SHOWN));
+    }
+    if rows.len() < library.sets.len() {
+        report.line(format!(
+            "Left out: {}",
+            text::count(library.sets.len() - rows.len(), "incomplete package")
+        ));
+    }
+    for (label, view) in [("Assets by UUID: ", BY_UUID), ("Titles to play: ", BY_TITLE)] {
+        if snapshot.tree.lookup(ROOT, view).is_some_and(|(inode, _)| snapshot.tree.folder(inode).is_some()) {
+            report.line(format!("{label}{}/", point.join(view).display()));
+        }
+    }
+    let or_interrupt = if is_foreground { ", or Ctrl-C" } else { "" };
+    report.line(format!("To unmount:     dcpfs unmount {}{or_interrupt}", output::quoted(point)));
+    report
+}
+
+pub fn unmount(point: &Path) -> Result<(), Failure> {
+    let remark = match fuse::unmount(point)? {
+        Unmounted::Completely => "The drives are free.",
+        Unmounted::StillInUse => {
+            "Files on it are still open: the drives stay in use until the last is closed."
+        }
+        Unmounted::DaemonLingers => {
+            "Its daemon may still be running: a drive may stay in use until that ends."
+        }
+    };
+    let mut report = Report::default();
+    report.line(format!("Unmounted {}. {remark}", point.display()));
+    report.print()
+}

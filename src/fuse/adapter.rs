@@ -1,0 +1,209 @@
+//! fuser's callbacks. Each is answered from memory, or handed on with its reply: none waits for a drive.
+
+use std::ffi::OsStr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use fuser::{
+    Errno, FileAttr, FileHandle, FileType, Generation, INodeNo, InitFlags, KernelConfig, LockOwner,
+    OpenAccMode, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyOpen,
+    ReplyStatfs, Request,
+};
+
+use super::FileSystem;
+use crate::catalog::drive;
+use crate::catalog::names::MAX_NAME;
+use crate::tree::{Inode, Kind, Node};
+
+const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
+const WATCHED_TREE_TTL: Duration = Duration::from_secs(1);
+/// Cached reads are background requests. If those stuck on one drive reached the limit, all drives would wait.
+const MAX_BACKGROUND: u16 = u16::MAX;
+const BLOCK_SIZE: u32 = 4096;
+/// What `st_blksize` advises programs to read at once.
+const PREFERRED_READ: u32 = 128 << 10;
+
+pub struct Adapter(pub Arc<FileSystem>);
+
+impl Adapter {
+    fn ttl(&self) -> &'static Duration {
+        if self.0.options.is_watched { &WATCHED_TREE_TTL } else { &FIXED_TREE_TTL }
+    }
+
+    fn list(
+        &self,
+        inode: Inode,
+        handle: FileHandle,
+        offset: u64,
+        reply: &mut ReplyDirectory,
+    ) -> Result<(), Errno> {
+        let snapshot = self.0.snapshot_to_list(handle, offset == 0)?;
+        let folder = snapshot.tree.folder(inode).ok_or(Errno::ENOENT)?;
+        let dots = [(".", inode), ("..", folder.parent)];
+        for position in offset as usize..dots.len() + folder.entries.len() {
+            let (name, inode) = match position.checked_sub(dots.len()).map(|index| &folder.entries[index]) {
+                None => dots[position],
+                Some(entry) if entry.is_listed => (&*entry.name, entry.inode),
+                Some(_) => continue,
+            };
+            let node = snapshot.tree.node(inode).ok_or(Errno::EIO)?;
+            if reply.add(INodeNo(inode), position as u64 + 1, file_type(node), name) {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn file_type(node: &Node) -> FileType {
+    match node.kind {
+        Kind::Folder(_) => FileType::Directory,
+        Kind::Link(_) => FileType::Symlink,
+        Kind::Asset(_) | Kind::Generated(_) | Kind::Status => FileType::RegularFile,
+    }
+}
+
+fn attributes(inode: Inode, node: &Node) -> FileAttr {
+    static OWNER: std::sync::LazyLock<(u32, u32)> =
+        std::sync::LazyLock::new(|| (rustix::process::getuid().as_raw(), rustix::process::getgid().as_raw()));
+    let (kind, size) = (file_type(node), node.size());
+    FileAttr {
+        ino: INodeNo(inode),
+        size,
+        // Too few blocks would make `cp` and `tar` take the file for sparse.
+        blocks: if kind == FileType::RegularFile { size.div_ceil(512) } else { 0 },
+        atime: node.modified,
+        mtime: node.modified,
+        ctime: node.modified,
+        crtime: node.modified,
+        kind,
+        perm: match kind {
+            FileType::Directory => 0o555,
+            FileType::Symlink => 0o777,
+            _ => 0o444,
+        },
+        nlink: node.links,
+        uid: OWNER.0,
+        gid: OWNER.1,
+        rdev: 0,
+        blksize: PREFERRED_READ,
+        flags: 0,
+    }
+}
+
+impl fuser::Filesystem for Adapter {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
+        // Each is a wish: an older kernel goes without.
+        let _ = config.set_max_background(MAX_BACKGROUND);
+        let _ = config.set_congestion_threshold(MAX_BACKGROUND);
+        let _ = config.add_capabilities(InitFlags::FUSE_PARALLEL_DIROPS);
+        let _ = config.add_capabilities(InitFlags::FUSE_CACHE_SYMLINKS);
+        let is_privileged = rustix::process::geteuid().is_root();
+        if self.0.options.passthrough
+            && is_privileged
+            && config.add_capabilities(InitFlags::FUSE_PASSTHROUGH).is_ok()
+        {
+            // The kernel stacks two deep. Unless a source takes the other level, it is left for an overlay on top.
+            let snapshot = self.0.snapshot();
+            let is_stacked = snapshot
+                .library
+                .sets
+                .iter()
+                .any(|set| set.map_file.file_system == drive::FileSystem::Overlay);
+            let has_depth = config.set_max_stack_depth(if is_stacked { 2 } else { 1 }).is_ok();
+            self.0.can_pass_through.store(has_depth, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
+    fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let snapshot = self.0.snapshot();
+        match name.to_str().and_then(|name| snapshot.tree.lookup(parent.0, name)) {
+            // No number ever changes its meaning, so there is only one generation.
+            Some((inode, node)) => reply.entry(self.ttl(), &attributes(inode, node), Generation(0)),
+            None => reply.error(Errno::ENOENT),
+        }
+    }
+
+    fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        match self.0.with_node(inode.0, |node| attributes(inode.0, node)) {
+            Ok(attributes) => reply.attr(self.ttl(), &attributes),
+            Err(errno) => reply.error(errno),
+        }
+    }
+
+    fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
+        match self.0.snapshot().tree.node(inode.0).map(|node| &node.kind) {
+            Some(Kind::Link(target)) => reply.data(target.as_bytes()),
+            Some(_) => reply.error(Errno::EINVAL),
+            None => reply.error(Errno::ESTALE),
+        }
+    }
+
+    fn open(&self, _: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+        // The kernel refuses these itself, unless root remounts us writable. Passthrough would then write to a source.
+        if flags.acc_mode() != OpenAccMode::O_RDONLY {
+            return reply.error(Errno::EROFS);
+        }
+        self.0.open(inode.0, reply);
+    }
+
+    fn read(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        size: u32,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        self.0.read(inode.0, handle, offset, size as usize, reply);
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.0.release(inode.0, handle);
+        reply.ok();
+    }
+
+    fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        reply.opened(self.0.open_folder(), fuser::FopenFlags::empty());
+    }
+
+    fn readdir(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        mut reply: ReplyDirectory,
+    ) {
+        match self.list(inode.0, handle, offset, &mut reply) {
+            Ok(()) => reply.ok(),
+            Err(errno) => reply.error(errno),
+        }
+    }
+
+    fn releasedir(&self, _: &Request, inode: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+        self.0.release(inode.0, handle);
+        reply.ok();
+    }
+
+    fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
+        let tree = &self.0.snapshot().tree;
+        // `df` hides a file system that has no blocks.
+        let blocks = tree.total_size.div_ceil(BLOCK_SIZE.into()).max(1);
+        reply.statfs(blocks, 0, 0, tree.file_count, 0, BLOCK_SIZE, MAX_NAME as u32, BLOCK_SIZE);
+    }
+}

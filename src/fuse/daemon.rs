@@ -1,0 +1,56 @@
+//! Detaching. The child does all the work, and the parent waits to hand its result to the caller.
+
+use std::io::{self, PipeWriter, Read, Write};
+
+use nix::sys::wait::{WaitStatus, waitpid};
+use nix::unistd::ForkResult;
+
+use super::logging;
+use crate::failure::Failure;
+use crate::{system, text};
+
+pub enum Role {
+    /// The caller's process, which is to exit with this code.
+    Parent(u8),
+    Daemon(Daemon),
+}
+
+/// Until it is ready it shares the caller's terminal, so it prints its own findings and errors, and Ctrl-C reaches it.
+pub struct Daemon {
+    ready: PipeWriter,
+}
+
+fn failure(error: impl Into<io::Error>) -> Failure {
+    Failure::Machine(format!("cannot go into the background: {}. Try -f.", text::cause(&error.into())))
+}
+
+/// Call it before any thread is started: threads don't survive a fork.
+pub fn fork() -> Result<Role, Failure> {
+    let (mut waiting, ready) = io::pipe().map_err(failure)?;
+    let ForkResult::Parent { child } = system::fork().map_err(failure)? else {
+        return Ok(Role::Daemon(Daemon { ready }));
+    };
+    drop(ready);
+    if waiting.read_exact(&mut [0]).is_ok() {
+        return Ok(Role::Parent(0));
+    }
+    match waitpid(child, None).map_err(failure)? {
+        WaitStatus::Exited(_, code @ 1..=3) => Ok(Role::Parent(code as u8)),
+        status => Err(Failure::Machine(format!("the daemon ended before the mount was ready: {status:?}"))),
+    }
+}
+
+impl Daemon {
+    /// Lets go of the terminal, the standard streams and the working folder, then lets the parent exit.
+    pub fn detach(mut self) -> Result<(), Failure> {
+        let null = std::fs::OpenOptions::new().read(true).write(true).open("/dev/null").map_err(failure)?;
+        rustix::process::setsid().map_err(failure)?;
+        std::env::set_current_dir("/").map_err(failure)?;
+        logging::switch_to_system_log();
+        rustix::stdio::dup2_stdin(&null).map_err(failure)?;
+        rustix::stdio::dup2_stdout(&null).map_err(failure)?;
+        rustix::stdio::dup2_stderr(&null).map_err(failure)?;
+        // If the parent was killed, nobody learns of the mount, so it is undone.
+        self.ready.write_all(&[0]).map_err(failure)
+    }
+}

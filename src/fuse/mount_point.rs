@@ -1,0 +1,91 @@
+//! Checks, makes and removes the folder to mount on.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::{mount_table, unmount};
+use crate::failure::{Failure, OrMachine};
+
+/// The folders that were made for it are removed when it is dropped.
+pub struct MountPoint {
+    /// Canonical, even before it exists.
+    pub path: PathBuf,
+    made: Vec<PathBuf>,
+}
+
+/// Also for a path that doesn't exist yet, or whose mount no longer answers.
+pub(super) fn canonical(path: &Path) -> io::Result<PathBuf> {
+    let path = std::path::absolute(path)?;
+    path.canonicalize().or_else(|error| match (path.parent(), path.file_name()) {
+        (Some(parent), Some(name)) => Ok(canonical(parent)?.join(name)),
+        _ => Err(error),
+    })
+}
+
+impl MountPoint {
+    /// Changes nothing, except to clear a dcpfs mount whose daemon has died.
+    pub fn check(given: &Path, sources: &[PathBuf]) -> Result<Self, Failure> {
+        let path = canonical(given).or_cannot("mount on", given)?;
+        let refuse =
+            |why: String| Err(Failure::Machine(format!("cannot mount on {}: {why}", path.display())));
+        while mount_table::at(&path).is_some_and(|mount| mount.is_dcpfs) {
+            // Unlike stat, statfs is never answered from the kernel's cache.
+            if rustix::fs::statfs(&path).err() != Some(rustix::io::Errno::NOTCONN) {
+                return refuse(format!(
+                    "dcpfs is mounted there already. To end that: dcpfs unmount {}",
+                    given.display()
+                ));
+            }
+            unmount::detach(&path)?;
+            log::warn!("cleared the mount on {} that an earlier dcpfs left behind", path.display());
+        }
+        // Reading a source through the mount itself would deadlock.
+        if let Some(source) =
+            sources.iter().find(|source| canonical(source).is_ok_and(|real| real.starts_with(&path)))
+        {
+            return refuse(format!(
+                "it would hide the source {}. Name a folder elsewhere.",
+                source.display()
+            ));
+        }
+        match fs::read_dir(&path).map(|mut entries| entries.next().is_none()) {
+            Ok(false) => refuse(
+                "it is not empty. The last argument is the mount point: name an empty or new folder.".into(),
+            ),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                refuse(format!("{}. Name an empty or new folder.", crate::text::cause(&error)))
+            }
+            _ => Ok(Self { path, made: Vec::new() }),
+        }
+    }
+
+    pub fn make<'a>(&mut self, mut volumes: impl Iterator<Item = &'a Path>) -> Result<(), Failure> {
+        let missing: Vec<&Path> = self.path.ancestors().take_while(|folder| !folder.exists()).collect();
+        let refuse = |why: String| {
+            Failure::Machine(format!("cannot make the mount point {}: {why}", self.path.display()))
+        };
+        if let Some(volume) = volumes.find(|volume| !missing.is_empty() && self.path.starts_with(volume)) {
+            return Err(refuse(format!(
+                "that would write to the volume {}. Name a folder elsewhere.",
+                volume.display()
+            )));
+        }
+        for folder in missing.into_iter().rev() {
+            fs::create_dir(folder).map_err(|error| {
+                refuse(format!("{}. Name a folder where you may write.", crate::text::cause(&error)))
+            })?;
+            self.made.push(folder.to_owned());
+        }
+        Ok(())
+    }
+}
+
+impl Drop for MountPoint {
+    fn drop(&mut self) {
+        for folder in self.made.iter().rev() {
+            // It fails, rightly, if someone has put the folder to other use.
+            let _ = fs::remove_dir(folder);
+        }
+    }
+}

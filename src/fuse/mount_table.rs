@@ -1,0 +1,69 @@
+//! What is mounted where, from `/proc/self/mountinfo`. Reading it touches no drive.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+
+pub const PATH: &str = "/proc/self/mountinfo";
+pub const SUBTYPE: &str = "dcpfs";
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Mount {
+    pub id: String,
+    /// `MAJOR:MINOR`.
+    pub device: String,
+    pub point: PathBuf,
+    pub is_dcpfs: bool,
+}
+
+/// In order of mounting, so that a later one at the same point covers an earlier.
+pub fn read() -> Vec<Mount> {
+    std::fs::read(PATH).unwrap_or_default().split(|&byte| byte == b'\n').filter_map(parse_line).collect()
+}
+
+pub fn at(point: &Path) -> Option<Mount> {
+    read().into_iter().rfind(|mount| mount.point == point)
+}
+
+pub fn dcpfs_points() -> Vec<PathBuf> {
+    read().into_iter().filter(|mount| mount.is_dcpfs).map(|mount| mount.point).collect()
+}
+
+fn parse_line(line: &[u8]) -> Option<Mount> {
+    let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
+    let kind = fields.iter().skip(6).skip_while(|&&field| field != b"-").nth(1)?;
+    let text = |index: usize| String::from_utf8_lossy(fields[index]).into_owned();
+    let is_dcpfs = kind.strip_prefix(b"fuse.") == Some(SUBTYPE.as_bytes());
+    Some(Mount { id: text(0), device: text(2), point: unescape(fields[4]), is_dcpfs })
+}
+
+/// The kernel writes spaces, tabs, newlines and backslashes as three octal digits.
+fn unescape(mut field: &[u8]) -> PathBuf {
+    let mut bytes = Vec::new();
+    loop {
+        let (byte, rest) = match field {
+            [b'\\', a @ b'0'..=b'3', b @ b'0'..=b'7', c @ b'0'..=b'7', rest @ ..] => {
+                ((a - b'0') << 6 | (b - b'0') << 3 | (c - b'0'), rest)
+            }
+            [byte, rest @ ..] => (*byte, rest),
+            [] => return OsString::from_vec(bytes).into(),
+        };
+        bytes.push(byte);
+        field = rest;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_point_with_a_space_is_read_past_optional_fields() {
+        let mount =
+            parse_line(br"36 35 0:53 / /mnt/my\040film\134 ro,nosuid shared:1 - fuse.dcpfs /a ro").unwrap();
+        assert_eq!(
+            (mount.point, mount.device, mount.is_dcpfs),
+            (r"/mnt/my film\".into(), "0:53".into(), true)
+        );
+    }
+}
