@@ -14,6 +14,7 @@ mod system;
 #[cfg(test)]
 mod testing;
 mod text;
+mod transfer;
 mod tree;
 
 /// Runs a `dcpfs` command line, whose first item is the program's name, and returns its exit code.

@@ -39,6 +39,20 @@ pub fn list(items: impl IntoIterator<Item = impl Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
+/// "1-3,5", of ascending numbers.
+pub fn ranges(numbers: &[u32]) -> String {
+    let runs = numbers.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => list(run),
+    });
+    runs.collect::<Vec<_>>().join(",")
+}
+
+/// "volume 2", "volumes 1-3,5".
+pub fn volumes(indexes: &[u32]) -> String {
+    format!("volume{} {}", if indexes.len() == 1 { "" } else { "s" }, ranges(indexes))
+}
+
 /// In powers of 1000, as drives are sold.
 pub fn size(bytes: u64) -> String {
     indicatif::DecimalBytes(bytes).to_string()

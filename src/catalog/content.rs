@@ -47,6 +47,11 @@ impl ChunkFile {
         self.volume.root.join(&self.path)
     }
 
+    /// The file as the user knows it.
+    pub fn origin(&self) -> PathBuf {
+        self.full_path()
+    }
+
     pub fn open(&self) -> io::Result<File> {
         self.open_in(self.volume.open()?.as_fd())
     }
@@ -138,7 +143,6 @@ pub struct Content {
 
 /// The part of a range that one file holds.
 pub struct Piece<'a> {
-    pub chunk: usize,
     pub file: &'a ChunkFile,
     pub file_offset: u64,
     pub length: u64,
@@ -167,7 +171,7 @@ impl Content {
                 )
             })?;
         let length = range.end.min(extent.end()) - range.start;
-        Ok(Piece { chunk: extent.chunk, file, file_offset: range.start - extent.start, length })
+        Ok(Piece { file, file_offset: range.start - extent.start, length })
     }
 
     /// The file, if the asset is exactly one whole file.
@@ -190,7 +194,7 @@ impl Content {
         let mut bytes = vec![0; end as usize];
         let mut offset = 0;
         while offset < end {
-            let Piece { file, file_offset, length, .. } = self.first_piece(offset..end)?;
+            let Piece { file, file_offset, length } = self.first_piece(offset..end)?;
             let buffer = &mut bytes[offset as usize..(offset + length) as usize];
             file.open()
                 .and_then(|open| file.read_exact_at(&open, buffer, file_offset))

@@ -73,10 +73,6 @@ impl Catalog {
         self.findings.iter().chain(self.sets.iter().flat_map(|set| &set.findings))
     }
 
-    pub fn volumes(&self) -> impl Iterator<Item = &Volume> {
-        self.sets.iter().flat_map(|set| &set.volumes)
-    }
-
     /// Broken maps count, so that a fault in one package does not move the paths of another.
     pub fn has_several_maps(&self) -> bool {
         self.sets.len() + self.unreadable_maps > 1

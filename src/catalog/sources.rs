@@ -12,7 +12,7 @@ use super::Stamp;
 use crate::finding::{Code, Finding};
 use crate::text;
 
-#[derive(Debug, Clone)]
+#[derive(Clone, Default)]
 pub struct SearchOptions {
     /// How many levels of folders below a source are searched for maps.
     pub depth: usize,

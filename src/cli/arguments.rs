@@ -36,6 +36,12 @@ pub enum Command {
         #[arg(value_name = "MOUNTPOINT")]
         mount_point: PathBuf,
     },
+    /// List the volumes, compositions and assets, and what is wrong with them, without reading the essence
+    #[command(after_help = AFTERWORD)]
+    Ls(Ls),
+    /// Check every asset's size, hash and Id, and the asset map. Signatures and essence are not checked
+    #[command(after_help = AFTERWORD)]
+    Verify(Verify),
     /// Mount a small built-in package of two volumes, and show what dcpfs does with it
     Demo {
         /// Where to mount it [default: a temporary folder]
@@ -97,6 +103,36 @@ pub struct Mount {
     /// Never let the kernel read whole files directly, so that every read is checked and read ahead
     #[arg(long)]
     pub no_passthrough: bool,
+    #[command(flatten)]
+    pub search: Search,
+}
+
+#[derive(Args)]
+pub struct Ls {
+    /// The volumes, or folders that hold them
+    #[arg(value_name = "SOURCE", required = true)]
+    pub sources: Vec<PathBuf>,
+    /// Print everything, as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub search: Search,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// The volumes, or folders that hold them
+    #[arg(value_name = "SOURCE", required = true)]
+    pub sources: Vec<PathBuf>,
+    /// Print everything, as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Check all but the hashes
+    #[arg(long)]
+    pub quick: bool,
+    /// Fail on warnings too
+    #[arg(long)]
+    pub strict: bool,
     #[command(flatten)]
     pub search: Search,
 }

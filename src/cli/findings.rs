@@ -27,7 +27,7 @@ pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Fin
             }
             if shown < alike.len() {
                 report.line(format!(
-                    "{indent}    and {} more like these (ls --json has all)",
+                    "{indent}    and {} more like these (--json shows all in ls and verify)",
                     alike.len() - shown
                 ));
             }

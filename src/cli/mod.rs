@@ -3,9 +3,13 @@
 mod arguments;
 mod demo;
 mod findings;
+mod inventory;
+mod ls;
 mod mount;
 mod output;
+mod progress;
 mod units;
+mod verify;
 
 use std::ffi::OsString;
 
@@ -35,9 +39,10 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 
 fn dispatch(command: Command) -> Result<u8, Failure> {
     match command {
-        Command::Mount(arguments) => return mount::mount(&arguments),
-        Command::Unmount { mount_point } => mount::unmount(&mount_point),
-        Command::Demo { mount_point } => demo::run(mount_point),
+        Command::Mount(arguments) => mount::mount(&arguments),
+        Command::Unmount { mount_point } => mount::unmount(&mount_point).map(|()| 0),
+        Command::Ls(arguments) => ls::run(&arguments),
+        Command::Verify(arguments) => verify::run(&arguments),
+        Command::Demo { mount_point } => demo::run(mount_point).map(|()| 0),
     }
-    .map(|()| 0)
 }

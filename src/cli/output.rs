@@ -48,6 +48,10 @@ pub fn say(line: impl Display) {
     report.say();
 }
 
+pub fn print_json(value: &serde_json::Value) -> Result<(), Failure> {
+    print(text::json(value).as_bytes())
+}
+
 /// A reader that has had enough, like `head`, is no failure.
 pub fn print(bytes: &[u8]) -> Result<(), Failure> {
     match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
