@@ -1,0 +1,43 @@
+# shellcheck shell=bash
+# Shared by the scripts beside it. Sourcing it moves to the project's root.
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
+# Debian leaves these out of an ordinary user's PATH.
+PATH=$PATH:/usr/sbin:/sbin
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# Installs those of the Debian packages that are missing, and says so first.
+install_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu. Install the equivalents of these yourself: $*" >&2
+    return
+  fi
+  local package missing=()
+  for package in "$@"; do
+    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  echo "Installing with apt-get, as root: ${missing[*]}" >&2
+  as_root apt-get update -qq
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Installs from PyPI into target/venv, and says so first.
+install_python_packages() {
+  local package
+  for package in "$@"; do
+    [ ! -e "target/venv/has-$package" ] || continue
+    echo "Installing from PyPI into target/venv: $package" >&2
+    [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
+    target/venv/bin/pip install --quiet --disable-pip-version-check "$package"
+    touch "target/venv/has-$package"
+  done
+}
+
+install_clairmeta() {
+  install_packages python3-venv libmagic1 mediainfo sox
+  install_python_packages clairmeta==1.6.3
+}

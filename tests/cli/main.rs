@@ -1,0 +1,18 @@
+//! Tests of the program as its users run it: through real mounts, and with real tools.
+//!
+//! `scripts/test` runs them a second time as an ordinary user, without those in modules named `as_root`
+//! and `real_tools`.
+
+mod support;
+
+mod demo;
+mod drive_oddities;
+mod library;
+mod limits;
+mod ls;
+mod mounting;
+mod reading;
+mod real_packages;
+mod real_tools;
+mod tree;
+mod verify;

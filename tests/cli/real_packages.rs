@@ -1,0 +1,142 @@
+//! Packages and maps that other people's tools wrote.
+
+use std::fs;
+
+use crate::support::needs::*;
+use crate::support::*;
+use crate::{dcpfs, needs};
+
+#[test]
+fn each_package_mounts_byte_for_byte_as_it_is_and_cut_in_every_style() {
+    needs!(fuse, shared);
+    for package in shared_packages() {
+        let (scratch, assets) = (Scratch::new(), mapped_assets(&package));
+        let cut = |style| volumes_py("cut", &package, &scratch.at(style), &["--style", style]);
+        for source in [package.clone(), cut("exact"), cut("sample"), cut("bare"), cut("spanning")] {
+            let mount = Mount::new(&source);
+            assert_same_package(&package, &mount.point);
+            assert_eq!(names(&mount.at("by-uuid")).len(), assets.len());
+            for (id, path) in &assets {
+                assert_bytes(&mount.at("by-uuid").join(id), &fs::read(package.join(path)).unwrap());
+            }
+            dcpfs!("verify", source).exits(0);
+            dcpfs!("verify", "--strict", mount.point).exits(0);
+        }
+    }
+}
+
+/// The errors of those that don't mount, model-labelled from the files themselves.
+const ERRORS: [(&str, &[&str]); 10] = [
+    ("clairmeta-ASSETMAP_BAD_SCHEMA", &["missing-chunk"]),
+    ("clairmeta-ASSETMAP_BAD_XML", &["unreadable-map"]),
+    ("imf-conversion-ASSETMAP-test-ac2807a", &["missing-chunk", "unsafe-path"]),
+    ("imf-conversion-IMP-test-c126c3d", &["unsafe-path"]),
+    ("imf-conversion-imp-essence-desc", &["not-in-map"]),
+    ("imf-conversion-invalid-xsd-ASSETMAP", &["bad-entry", "missing-chunk", "unsafe-path"]),
+    ("photon-ASSETMAP_schemaViolation", &["unreadable-map"]),
+    ("photon-ASSETMAP_unsupportedNamespace", &["missing-chunk"]),
+    ("photon-BadXML", &["bad-entry", "missing-chunk"]),
+    ("photon-resources", &["missing-chunk"]),
+];
+
+#[test]
+fn each_map_and_skeleton_mounts_or_gets_its_true_cause() {
+    needs!(fuse, shared);
+    let scratch = Scratch::new();
+    for kind in ["data/maps", "data/skeletons"] {
+        for name in names(&shared(kind)) {
+            let filled = volumes_py("fill", &shared(kind).join(&name), &scratch.at(&name), &[]);
+            let findings = dcpfs!("ls", "--json", filled).json()["findings"].take();
+            let errors = findings.as_array().unwrap().iter().filter(|finding| finding["severity"] == "error");
+            let errors: std::collections::BTreeSet<_> = errors.map(|f| f["code"].as_str().unwrap()).collect();
+            let expected = ERRORS.iter().find(|(broken, _)| *broken == name).map_or(&[][..], |row| row.1);
+            assert_eq!(Vec::from_iter(errors), expected, "{name}");
+            if !expected.is_empty() {
+                dcpfs!("mount", filled, scratch.at("never")).exits(1);
+                continue;
+            }
+            let mount = Mount::new(&filled);
+            for (id, path) in mapped_assets(&filled) {
+                let size = |path: std::path::PathBuf| fs::metadata(path).unwrap().len();
+                assert_eq!(size(mount.at("by-uuid").join(id)), size(filled.join(&path)), "{name}: {path}");
+            }
+        }
+    }
+    assert_eq!(names(&scratch.at("")).len(), 45);
+}
+
+#[test]
+fn all_ten_mount_as_one_library_and_a_reused_uuid_keeps_each_content() {
+    needs!(fuse, shared);
+    let mount = Mount::new(&shared("data/packages"));
+    assert_eq!(names(&mount.point).len(), 12);
+    let mut reused = 0;
+    for package in shared_packages() {
+        let name = package.file_name().unwrap().to_str().unwrap();
+        assert_same_package(&package, &mount.at(name));
+        for (id, path) in mapped_assets(&package) {
+            let (bare, own) = (mount.at(&format!("by-uuid/{id}")), mount.at(&format!("by-uuid/{id}.{name}")));
+            assert_ne!(bare.exists(), own.exists());
+            reused += usize::from(own.exists());
+            assert_bytes(if bare.exists() { &bare } else { &own }, &fs::read(package.join(path)).unwrap());
+        }
+    }
+    assert_eq!((reused, mount.log().matches("[uuid-conflict]").count()), (4, 2));
+}
+
+/// Every file of each package is in the joined folder, and a checker finds no fault there.
+fn assert_joins(version: &std::path::Path, original: &std::path::Path) -> (Mount, std::path::PathBuf) {
+    let title = dcpfs!("ls", "--json", version).exits(0).json()["sets"][0]["compositions"][0].take();
+    assert_eq!(title["state"], "needs-original");
+    let mount = Mount::with(&[original, version], &[]);
+    let joined = mount.at("by-title").join(title["title"].as_str().unwrap());
+    let paths: std::collections::HashMap<_, _> = mapped_assets(&joined).into_iter().collect();
+    for package in [version, original] {
+        for (id, path) in mapped_assets(package) {
+            assert_bytes(&joined.join(&paths[&id]), &fs::read(package.join(path)).unwrap());
+        }
+    }
+    let listed = dcpfs!("ls", "--json", joined).exits(0);
+    let first = &listed.json()["sets"][0]["compositions"][0];
+    assert_eq!((&first["id"], &first["state"], listed.faults()), (&title["id"], &"complete".into(), vec![]));
+    (mount, joined)
+}
+
+#[test]
+fn the_real_version_files_join_their_originals() {
+    needs!(fuse, shared);
+    let scratch = Scratch::new();
+    let fill = |name| volumes_py("fill", &shared("data/skeletons").join(name), &scratch.at(name), &[]);
+    assert_joins(&shared_package("interop-clipster-vf"), &fill("ECL01"));
+    assert_joins(&shared_package("smpte-clipster-vf"), &fill("ECL11"));
+    assert_joins(&fill("ECL10"), &fill("ECL09"));
+}
+
+#[test]
+fn subtitle_folders_stay_whole_under_a_name_clash() {
+    needs!(fuse, shared);
+    let scratch = Scratch::new();
+    let original = volumes_py("fill", &shared("data/skeletons/ECL33"), &scratch.at("ov"), &[]);
+    let assets = mapped_assets(&original);
+    let image = &assets.iter().find(|(_, path)| path.ends_with("Reel01_1.png")).unwrap().1;
+    let supplement = volumes_py("supplement", &original, &scratch.at("supplement"), &[]);
+    let (id, path) = mapped_assets(&supplement).pop().unwrap();
+    let composition =
+        Asset { id: id.parse().unwrap(), bytes: fs::read(supplement.join(&path)).unwrap(), path };
+    let version = Film::listing("VF", &[composition, Asset::track("", image, 50)]).write(&scratch.at("vf"));
+
+    let (_mount, joined) = assert_joins(&version, &original);
+    let paths: std::collections::HashMap<_, _> = mapped_assets(&joined).into_iter().collect();
+    let subtitles: Vec<_> =
+        assets.iter().filter(|(_, path)| path.contains("/Reel") && path.ends_with(".xml")).collect();
+    assert_eq!(subtitles.len(), 6);
+    for (id, path) in subtitles {
+        let (theirs, ours) = (original.join(path), joined.join(&paths[id]));
+        for neighbour in names(theirs.parent().unwrap()) {
+            assert_bytes(
+                &ours.with_file_name(&neighbour),
+                &fs::read(theirs.with_file_name(&neighbour)).unwrap(),
+            );
+        }
+    }
+}

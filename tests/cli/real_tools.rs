@@ -1,0 +1,98 @@
+//! Unmodified checkers and players, on what dcpfs serves and writes.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::needs;
+use crate::support::needs::*;
+use crate::support::*;
+
+const STYLES: [&str; 4] = ["exact", "sample", "bare", "spanning"];
+
+fn clairmeta(packages: &[PathBuf]) -> Vec<Vec<String>> {
+    let mut command = Command::new(venv().join("bin/python"));
+    let output = succeed(command.arg(project("tests/clairmeta_report.py")).args(packages));
+    serde_json::from_str(output.lines().last().unwrap()).unwrap()
+}
+
+/// Decoded, and as stored too, since FFmpeg 5 decodes little of the HTJ2K in `imf-resolve`.
+fn frames(composition: &Path) -> [String; 2] {
+    ["", "-c copy"].map(|codec| {
+        let script = format!(r#"ffmpeg -v quiet -threads 1 -f imf -i "$0" {codec} -f framemd5 -"#);
+        let frames = shell(&script, &[composition]).stdout;
+        assert!(frames.lines().filter(|line| !line.starts_with('#')).count() >= 24);
+        frames
+    })
+}
+
+fn composition_name(package: &Path) -> String {
+    names(package).into_iter().find(|name| name.starts_with("CPL")).unwrap()
+}
+
+#[test]
+fn clairmeta_reports_nothing_on_a_mount_that_it_does_not_on_the_original() {
+    needs!(fuse, shared, clairmeta);
+    // ClairMeta needs asdcplib for the one left out.
+    for package in shared_packages().into_iter().filter(|package| !package.ends_with("smpte-clipster-vf")) {
+        let scratch = Scratch::new();
+        let cuts = STYLES.map(|style| volumes_py("cut", &package, &scratch.at(style), &["--style", style]));
+        let mounts: Vec<Mount> = cuts.iter().chain([&package]).map(|source| Mount::new(source)).collect();
+        let folders = mounts.iter().map(|mount| mount.point.clone()).chain([package.clone()]);
+        let mut reports = clairmeta(&folders.collect::<Vec<_>>());
+        let original = reports.pop().unwrap();
+        let new: Vec<_> = reports.iter().flatten().filter(|line| !original.contains(line)).collect();
+        assert!(new.is_empty(), "{}: {new:#?}", package.display());
+    }
+}
+
+#[test]
+fn ffmpeg_decodes_the_same_frames_from_a_mount() {
+    needs!(fuse, shared, "ffmpeg");
+    for package in ["imf-transkoder", "imf-resolve"].map(shared_package) {
+        let (scratch, name) = (Scratch::new(), composition_name(&package));
+        let expected = frames(&package.join(&name));
+        for style in STYLES {
+            let mount = Mount::new(&volumes_py("cut", &package, &scratch.at(style), &["--style", style]));
+            assert_eq!(frames(&mount.at(&name)), expected, "{style}");
+        }
+    }
+}
+
+#[test]
+fn ffmpeg_plays_the_demo() {
+    needs!(fuse, "ffmpeg");
+    let mount = Mount::new(&project("demo"));
+    for (track, expected) in [("picture.mxf", "jpeg2000,48"), ("sound.mxf", "pcm_s24le,")] {
+        let script =
+            r#"ffprobe -v error -count_frames -show_entries stream=codec_name,nb_read_frames -of csv "$0""#;
+        assert_eq!(shell(script, &[&mount.at(track)]).exits(0).says(expected).stderr, "");
+    }
+}
+
+/// A version file of the package, mounted with the package cut into volumes.
+fn mount_with_version(package: &Path, scratch: &Scratch) -> (Mount, PathBuf) {
+    volumes_py("cut", package, &scratch.at("ov"), &[]);
+    volumes_py("supplement", package, &scratch.at("vf"), &[]);
+    let mount = Mount::new(&scratch.at(""));
+    let title = names(&mount.at("by-title")).into_iter().find(|title| title.ends_with("_VF")).unwrap();
+    let joined = mount.at("by-title").join(title);
+    (mount, joined)
+}
+
+#[test]
+fn ffmpeg_plays_a_version_file_from_by_title() {
+    needs!(fuse, shared, "ffmpeg");
+    let (scratch, package) = (Scratch::new(), shared_package("imf-transkoder"));
+    let (_mount, joined) = mount_with_version(&package, &scratch);
+    assert_eq!(frames(&joined.join("CPL_vf.xml")), frames(&package.join(composition_name(&package))));
+}
+
+#[test]
+fn clairmeta_misses_no_asset_of_a_version_file_in_by_title() {
+    needs!(fuse, shared, clairmeta);
+    let scratch = Scratch::new();
+    let (_mount, joined) = mount_with_version(&shared_package("smpte-2d"), &scratch);
+    let reports = clairmeta(&[scratch.at("vf"), joined]);
+    let missing = |report: &[String]| report.iter().filter(|line| line.contains("missing_from_vf")).count();
+    assert_eq!((missing(&reports[0]), missing(&reports[1])), (2, 0), "{reports:#?}");
+}

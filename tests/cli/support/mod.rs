@@ -1,0 +1,14 @@
+//! What the tests share: packages to break, the program, mounts that clean up, and the things to skip without.
+
+mod files;
+mod film;
+mod mount;
+pub mod needs;
+mod program;
+mod terminal;
+
+pub use files::*;
+pub use film::*;
+pub use mount::*;
+pub use program::*;
+pub use terminal::Terminal;
