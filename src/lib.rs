@@ -9,6 +9,8 @@ mod failure;
 mod finding;
 mod format;
 mod fuse;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod read;
 mod system;
 #[cfg(test)]

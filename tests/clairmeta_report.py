@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 
 from clairmeta import DCP
@@ -17,7 +18,9 @@ def report(folder):
         return [repr(error)]
     assert len(result.checks) > 10
     errors = (error for check in result.checks_failed() for error in check.errors)
-    return sorted(f"{error.full_name()}: {error.message}".replace(folder, "") for error in errors)
+    lines = (f"{error.full_name()}: {error.message}" for error in errors)
+    # Its messages quote the folder's path and name, which are the user's choice.
+    return sorted(line.replace(folder, "").replace(f"got {os.path.basename(folder)}", "got") for line in lines)
 
 
 print(json.dumps([report(folder) for folder in sys.argv[1:]]))

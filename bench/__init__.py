@@ -1,0 +1,1 @@
+"""The benchmark. `scripts/bench` installs what it needs and runs it."""

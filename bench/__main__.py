@@ -1,0 +1,47 @@
+"""Measures dcpfs beside the native file and its peers, and prints Markdown."""
+
+import argparse
+import shutil
+import tempfile
+from pathlib import Path
+
+from . import library, machine, reads, scale, stall, transfer
+from .packages import Workshop
+from .report import Report
+
+SECTIONS = {
+    "reads": reads.run,
+    "slow-drive": reads.run_behind_slow_drive,
+    "stall": stall.run,
+    "scale": scale.run,
+    "library": library.run,
+    "verify": transfer.run_verify,
+    "join": transfer.run_join,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--rounds", type=int, default=5, help="how often each case is measured (default: 5)")
+    parser.add_argument("--folder", type=Path, help="keep the test data (about 50 GB) here, for the next run")
+    parser.add_argument("--chart", type=Path, help="draw the cold reads into this SVG file")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+
+    folder = arguments.folder or Path(tempfile.mkdtemp(prefix="dcpfs-bench-", dir="/var/tmp"))
+    try:
+        workshop = Workshop(folder.resolve())
+        machine.open_fuse_to_all()
+        report = Report(arguments.rounds, arguments.chart)
+        print(f"{machine.describe(folder)}. Medians of {arguments.rounds} interleaved rounds, ± half the range.")
+        for name in arguments.sections or SECTIONS:
+            SECTIONS[name](workshop, report)
+        report.print_targets()
+    finally:
+        if not arguments.folder:
+            shutil.rmtree(folder)
+
+
+main()

@@ -1,0 +1,39 @@
+"""Whether speed and memory hold with a larger asset, more chunks and more streams."""
+
+from collections import defaultdict
+from statistics import median
+
+from . import mounts, patterns
+from .packages import GIB, MIB, Workshop, expected_sha1
+from .patterns import SEQUENTIAL, Sample
+from .report import Report, spread
+
+MEMORY_LIMIT = round(256 * MIB / 1e6 + 64)
+BASE, LARGE, SHREDDED, CROWDED = "2 GiB, 4 chunks", "20 GiB, 4 chunks", "2 GiB, 10,000 chunks", "32 streams"
+
+
+def run(workshop: Workshop, report: Report) -> None:
+    cases = []
+    for name, size, chunk_count, pattern in [
+        (BASE, 2 * GIB, 4, SEQUENTIAL),
+        (LARGE, 20 * GIB, 4, SEQUENTIAL),
+        (SHREDDED, 2 * GIB, 10_000, SEQUENTIAL),
+        (CROWDED, 2 * GIB, 4, patterns.streams(32, 2 * GIB)),
+    ]:
+        reader = mounts.dcpfs(name, workshop, workshop.film(size, chunk_count))
+        patterns.check_bytes(reader, expected_sha1(size))
+        cases.append((reader, pattern))
+    samples: dict[str, list[Sample]] = defaultdict(list)
+    for reader, pattern in report.interleave(cases):
+        samples[reader.name] += patterns.read_cold(reader, pattern)
+    speeds = {name: median(sample.speed for sample in taken) for name, taken in samples.items()}
+    peaks = {name: max(sample.memory for sample in taken) for name, taken in samples.items()}
+    rows = (
+        [name, spread(s.speed for s in taken), f"{peaks[name]:.0f}", f"{median(s.page_cache for s in taken):.2f}"]
+        for name, taken in samples.items()
+    )
+    report.table("Scale: chunked, cold, root", ["Case", "MB/s", "Peak MB", "Page cache for each byte read"], rows)
+    report.at_most("The daemon's peak in any of these, MB", max(peaks.values()), MEMORY_LIMIT)
+    for name in [LARGE, SHREDDED]:
+        report.at_least(f"{name}: speed, times that of {BASE}", speeds[name] / speeds[BASE], 0.9)
+        report.at_most(f"{name}: memory, times that of {BASE}", peaks[name] / peaks[BASE], 1.1)
