@@ -8,7 +8,8 @@ use crate::format::{Standard, asset_map_writer, chunk_path, mxf, xml};
 
 /// No reader panics, no Path leads out of its volume, and a map that was read can be written and read again.
 pub fn xml(bytes: &[u8]) {
-    let _ = (xml::sniff(bytes), VolumeIndex::parse(bytes), PackingList::parse(bytes), Composition::parse(bytes));
+    let _ =
+        (xml::sniff(bytes), VolumeIndex::parse(bytes), PackingList::parse(bytes), Composition::parse(bytes));
     let Ok(map) = AssetMap::parse(bytes, Standard::Smpte) else { return };
     for path in map.chunks().flat_map(|chunk| chunk_path::readings(&chunk.path).unwrap_or_default()) {
         assert!(path.split('/').all(|segment| !matches!(segment, "" | "." | "..")), "{path}");

@@ -7,6 +7,7 @@ mod catalog;
 mod cli;
 mod failure;
 mod finding;
+mod folders;
 mod format;
 mod fuse;
 #[cfg(fuzzing)]

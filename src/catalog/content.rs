@@ -11,6 +11,7 @@ use std::time::{Duration, SystemTime};
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
 
+use super::KeptCopy;
 use super::volume::MapFile;
 use crate::text;
 
@@ -40,6 +41,9 @@ pub struct ChunkFile {
     pub path: Box<Path>,
     pub stamp: Stamp,
     pub device: u64,
+    /// Which of `chunk_path::readings` led to it.
+    pub reading: u8,
+    pub kept: Option<Box<KeptCopy>>,
 }
 
 impl ChunkFile {
@@ -49,7 +53,7 @@ impl ChunkFile {
 
     /// The file as the user knows it.
     pub fn origin(&self) -> PathBuf {
-        self.full_path()
+        self.kept.as_ref().map_or_else(|| self.full_path(), |copy| copy.origin.clone())
     }
 
     pub fn open(&self) -> io::Result<File> {
@@ -83,6 +87,9 @@ impl ChunkFile {
         let now = Stamp::of(stat);
         if FileType::from_raw_mode(stat.st_mode) != FileType::RegularFile {
             Err(io::Error::other("it is no longer a regular file"))
+        } else if self.kept.is_some() {
+            // The join goes on writing other parts of this file.
+            Ok(())
         } else if now.size != self.stamp.size {
             Err(io::Error::other(format!("its size changed from {} to {} bytes", self.stamp.size, now.size)))
         } else if now.modified != self.stamp.modified {
@@ -149,6 +156,12 @@ pub struct Piece<'a> {
 }
 
 impl Content {
+    pub fn of_file(file: ChunkFile) -> Self {
+        let size = file.stamp.size;
+        let extents = (size > 0).then_some(Extent { start: 0, length: size, chunk: 0 }).into_iter().collect();
+        Self { size, files: Box::new([Some(file)]), extents }
+    }
+
     /// The extents that end after `offset`, found in logarithmic time.
     pub fn extents_from(&self, offset: u64) -> &[Extent] {
         &self.extents[self.extents.partition_point(|extent| extent.end() <= offset)..]
@@ -171,7 +184,8 @@ impl Content {
                 )
             })?;
         let length = range.end.min(extent.end()) - range.start;
-        Ok(Piece { file, file_offset: range.start - extent.start, length })
+        let start = file.kept.as_ref().map_or(0, |copy| copy.offset);
+        Ok(Piece { file, file_offset: start.saturating_add(range.start - extent.start), length })
     }
 
     /// The file, if the asset is exactly one whole file.

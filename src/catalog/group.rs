@@ -49,6 +49,11 @@ pub fn resolve_sets(maps: &[Arc<MapFile>], sources: &Sources) -> Vec<Arc<Set>> {
     sets.into_iter().map(finish).collect()
 }
 
+/// A set that is known only by a copy of its map.
+pub(super) fn without_volumes(map_file: &Arc<MapFile>, sources: &Sources) -> Arc<Set> {
+    finish(resolve(map_file, Vec::new(), &[], &Locator::new(&map_file.map, sources), Vec::new()))
+}
+
 fn finish(mut set: Set) -> Arc<Set> {
     for finding in &mut set.findings {
         finding.map = Some(set.map_file.path.clone());

@@ -12,7 +12,7 @@ use uuid::Uuid;
 
 use super::sources::{Sources, io_finding};
 use super::volume::{MapFile, open_folder};
-use super::{ChunkFile, Content, Extent, embedded_ids};
+use super::{ChunkFile, Content, embedded_ids};
 use crate::finding::{Code, Finding};
 use crate::format::asset_map::AssetMap;
 use crate::format::chunk_path::{self, fold};
@@ -24,7 +24,7 @@ type FoldedListing = HashMap<String, Vec<PathBuf>>;
 /// Serves one set. What it needs only for odd packages is worked out on first use.
 pub(super) struct Locator<'a> {
     map: &'a AssetMap,
-    sources: &'a Sources,
+    pub sources: &'a Sources,
     /// The Paths and volumes of the chunks that could mean each folded name.
     claims: OnceCell<HashMap<String, BTreeSet<(String, u32)>>>,
     listings: RefCell<HashMap<PathBuf, Rc<FoldedListing>>>,
@@ -68,7 +68,13 @@ impl<'a> Locator<'a> {
             return Err(Finding::new(Code::AmbiguousPath, message).in_file(volume.root.join(literal)).into());
         }
         let Some((path, reading)) = matches.pop_first() else { return Ok(None) };
-        Ok(self.find(volume, &path)?.map(|file| Located { file, path: reading.clone(), is_literal: false }))
+        let number = readings.iter().position(|other| other == reading).unwrap_or(0) as u8;
+        let locate = |file| Located {
+            file: ChunkFile { reading: number, ..file },
+            path: reading.clone(),
+            is_literal: false,
+        };
+        Ok(self.find(volume, &path)?.map(locate))
     }
 
     /// Whether no chunk on another volume has this name, so that the file is the same wherever it lies.
@@ -94,12 +100,7 @@ impl<'a> Locator<'a> {
                     .filter(|path| self.claimants(&path.to_string_lossy()).next().is_none());
                 Rc::new(unmapped.filter_map(|path| self.find(volume, path).ok()?).collect())
             }));
-        let carries_id = |file: &&ChunkFile| {
-            let length = file.stamp.size;
-            let extents = Box::new([Extent { start: 0, length, chunk: 0 }]);
-            let content = Content { size: length, files: Box::new([Some((*file).clone())]), extents };
-            matches!(embedded_ids(&content), Ok(Some(ids)) if ids.contains(&id))
-        };
+        let carries_id = |file: &&ChunkFile| matches!(embedded_ids(&Content::of_file((*file).clone())), Ok(Some(ids)) if ids.contains(&id));
         strays
             .iter()
             .filter(|file| Some(file.stamp.size) == size)
@@ -123,6 +124,8 @@ impl<'a> Locator<'a> {
             path: found.path.into(),
             stamp: found.stamp,
             device: found.device,
+            reading: 0,
+            kept: None,
         }))
     }
 

@@ -9,6 +9,7 @@ pub mod discover;
 mod documents;
 pub mod drive;
 pub mod group;
+mod kept;
 mod layout;
 mod library;
 mod locate;
@@ -27,6 +28,7 @@ use rayon::prelude::*;
 
 pub use content::{ChunkFile, Content, Extent, Piece, Stamp};
 pub use documents::embedded_ids;
+pub use kept::{Kept, KeptCopy};
 pub use library::{AssetRef, Library};
 pub use set::{Asset, Package, Set};
 pub use sources::{SearchOptions, Sources};
@@ -64,8 +66,13 @@ impl Catalog {
             }
         }
         let groups = group::by_content(maps, &mut findings);
-        let sets =
+        let mut sets: Vec<_> =
             groups.into_par_iter().flat_map_iter(|maps| group::resolve_sets(&maps, &sources)).collect();
+        for map in &sources.options.kept.maps {
+            if sets.iter().all(|set| set.map_file.fingerprint != map.fingerprint) {
+                sets.push(group::without_volumes(map, &sources));
+            }
+        }
         Self { sets, unreadable_maps, findings }
     }
 

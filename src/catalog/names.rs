@@ -64,7 +64,7 @@ fn parents(path: &str) -> impl Iterator<Item = &str> {
     path.match_indices('/').map(|(end, _)| &path[..end])
 }
 
-fn is_usable(path: &str) -> bool {
+pub fn is_usable(path: &str) -> bool {
     let is_unsafe = |c| text::is_unprintable(c) || !crate::format::xml::is_legal_character(c);
     !path.contains(is_unsafe)
         && path.trim() == path

@@ -171,7 +171,7 @@ impl Asset {
     /// Ties a finding to this asset, and to its file if it has just one.
     pub fn blame(&self, finding: Finding) -> Finding {
         match &*self.content.files {
-            [Some(file)] => finding.for_asset(self.id).in_file(file.full_path()),
+            [Some(file)] => finding.for_asset(self.id).in_file(file.origin()),
             _ => Finding { message: format!("{}: {}", self.path, finding.message), ..finding }
                 .for_asset(self.id),
         }

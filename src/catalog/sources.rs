@@ -5,10 +5,11 @@ use std::io;
 use std::os::fd::BorrowedFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustix::fs::{Access, AtFlags, FileType, Stat};
 
-use super::Stamp;
+use super::{Kept, Stamp};
 use crate::finding::{Code, Finding};
 use crate::text;
 
@@ -17,8 +18,9 @@ pub struct SearchOptions {
     /// How many levels of folders below a source are searched for maps.
     pub depth: usize,
     pub follow_symlinks: bool,
-    /// Mount points of dcpfs itself, which are never searched.
+    /// Never searched: mount points of dcpfs itself, and the destinations of a split or join.
     pub excluded: Vec<PathBuf>,
+    pub kept: Arc<Kept>,
 }
 
 pub struct Sources {

@@ -54,6 +54,23 @@ impl Library {
         assets.map(move |asset| AssetRef { id: self.sets[set].assets[asset].id, set, asset })
     }
 
+    /// The title's own package, then those that it draws on, as far as they are known.
+    pub fn packages_for(&self, title: &Title) -> Vec<PackageRef> {
+        if let Supply::Joined(packages) = &title.supply {
+            return packages.clone();
+        }
+        let (_, playlist, composition) = title.parts(self);
+        let mut packages = Vec::new();
+        for id in std::iter::once(playlist.id).chain(composition.references.iter().map(|r| r.id)) {
+            let at_home = self.with_id(id).iter().filter(|found| found.set == title.set);
+            let holders: Vec<PackageRef> = at_home.flat_map(|&found| self.packages_of(found)).collect();
+            if !holders.iter().any(|holder| packages.contains(holder)) {
+                packages.extend(holders.first());
+            }
+        }
+        packages
+    }
+
     /// The packages on offer that the asset belongs to.
     fn packages_of(&self, reference: AssetRef) -> impl Iterator<Item = PackageRef> {
         let (set, asset) = (&self.sets[reference.set], self.asset(reference));

@@ -50,12 +50,17 @@ pub struct Volume {
 
 impl MapFile {
     pub fn read(location: &MapLocation, sources: &Sources) -> Result<Self, Box<Finding>> {
-        let path = location.root.join(&location.map_name);
-        Self::read_at(location, sources, &path).map_err(|finding| Box::new(finding.in_map(&path)))
+        let in_map = |finding: Box<Finding>| Box::new(finding.in_map(location.root.join(&location.map_name)));
+        Self::read_as(location, sources, named_as(&location.map_name)).map_err(in_map)
     }
 
-    fn read_at(location: &MapLocation, sources: &Sources, path: &Path) -> Result<Self, Box<Finding>> {
-        let root = &location.root;
+    /// `standard` counts only if the map's namespace is unknown.
+    pub(super) fn read_as(
+        location: &MapLocation,
+        sources: &Sources,
+        standard: Standard,
+    ) -> Result<Self, Box<Finding>> {
+        let (root, path) = (&location.root, &location.root.join(&location.map_name));
         let folder = open_folder(root).map_err(|error| io_finding(&error, root))?;
         let unreadable = |error| format_finding(Code::UnreadableMap, &error).in_file(path);
         let found = sources.find(root, folder.as_fd(), Path::new(&location.map_name))?;
@@ -63,7 +68,7 @@ impl MapFile {
             found.ok_or_else(|| Finding::new(Code::UnreadableMap, "it leads to no file").in_file(path))?;
         format::check_document_size(found.stamp.size).map_err(unreadable)?;
         let bytes = read_document(folder.as_fd(), &found.path).map_err(|error| io_finding(&error, path))?;
-        let map = AssetMap::parse(&bytes, named_as(&location.map_name)).map_err(unreadable)?;
+        let map = AssetMap::parse(&bytes, standard).map_err(unreadable)?;
 
         let mut findings = Vec::new();
         let index = read_index(location, folder.as_fd(), sources).unwrap_or_else(|finding| {
@@ -95,6 +100,10 @@ impl MapFile {
 
     pub fn device(&self) -> u64 {
         self.found.device
+    }
+
+    pub fn read_bytes(&self) -> io::Result<Vec<u8>> {
+        read_document(self.open()?.as_fd(), &self.found.path)
     }
 
     pub fn is_failing(&self) -> bool {

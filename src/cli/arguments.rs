@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
 
-use super::units::{parse_duration, parse_size};
+use super::units::{parse_duration, parse_positive_size, parse_size};
 use crate::catalog::SearchOptions;
 use crate::fuse::mount_table;
 
@@ -42,6 +42,12 @@ pub enum Command {
     /// Check every asset's size, hash and Id, and the asset map. Signatures and essence are not checked
     #[command(after_help = AFTERWORD)]
     Verify(Verify),
+    /// Write a package as several volumes, checking its hashes on the way
+    #[command(after_help = AFTERWORD)]
+    Split(Split),
+    /// Copy volumes, together or one at a time, into one plain package, checking its hashes on the way
+    #[command(after_help = AFTERWORD)]
+    Join(Join),
     /// Mount a small built-in package of two volumes, and show what dcpfs does with it
     Demo {
         /// Where to mount it [default: a temporary folder]
@@ -66,6 +72,7 @@ impl Search {
             depth: self.depth,
             follow_symlinks: self.follow_symlinks,
             excluded: mount_table::dcpfs_points(),
+            ..SearchOptions::default()
         }
     }
 }
@@ -133,6 +140,45 @@ pub struct Verify {
     /// Fail on warnings too
     #[arg(long)]
     pub strict: bool,
+    #[command(flatten)]
+    pub search: Search,
+}
+
+#[derive(Args)]
+pub struct Split {
+    /// A package, or a folder that holds the volumes of one
+    #[arg(value_name = "SOURCE")]
+    pub source: PathBuf,
+    /// One volume each, filled by its free space. A single one with --volume-size gets vol1, vol2 and so on
+    #[arg(value_name = "DEST", required = true)]
+    pub destinations: Vec<PathBuf>,
+    /// The most that a volume's files may add up to, with its map and index
+    #[arg(long, value_name = "SIZE", value_parser = parse_positive_size)]
+    pub volume_size: Option<u64>,
+    /// The most that a file may have. On FAT, files stay below 4 GiB anyway
+    #[arg(long, value_name = "SIZE", value_parser = parse_positive_size)]
+    pub max_chunk_size: Option<u64>,
+    /// Cut no asset, as the Basic Map Profile demands
+    #[arg(long)]
+    pub no_chunks: bool,
+    /// Print the plan, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub search: Search,
+}
+
+#[derive(Args)]
+pub struct Join {
+    /// The volumes, or folders that hold them. Those that are left out can follow in a later run
+    #[arg(value_name = "SOURCE", required = true)]
+    pub sources: Vec<PathBuf>,
+    /// The folder of the new package
+    #[arg(value_name = "DEST")]
+    pub destination: PathBuf,
+    /// Take one composition, by its title or UUID, with the packages that it draws on
+    #[arg(long, value_name = "TITLE")]
+    pub title: Option<String>,
     #[command(flatten)]
     pub search: Search,
 }

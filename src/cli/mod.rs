@@ -4,10 +4,12 @@ mod arguments;
 mod demo;
 mod findings;
 mod inventory;
+mod join;
 mod ls;
 mod mount;
 mod output;
 mod progress;
+mod split;
 mod units;
 mod verify;
 
@@ -43,6 +45,8 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
         Command::Unmount { mount_point } => mount::unmount(&mount_point).map(|()| 0),
         Command::Ls(arguments) => ls::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
+        Command::Split(arguments) => split::run(&arguments).map(|()| 0),
+        Command::Join(arguments) => join::run(&arguments).map(|()| 0),
         Command::Demo { mount_point } => demo::run(mount_point).map(|()| 0),
     }
 }

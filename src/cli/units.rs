@@ -26,6 +26,10 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
     parse().ok_or_else(|| "write a size such as 4G, 4GiB, 500MB or a number of bytes".into())
 }
 
+pub fn parse_positive_size(text: &str) -> Result<u64, String> {
+    Some(parse_size(text)?).filter(|&size| size > 0).ok_or_else(|| "write a size above zero".into())
+}
+
 /// A bare number is seconds.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let duration = match text.parse::<f64>() {

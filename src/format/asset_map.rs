@@ -110,19 +110,19 @@ impl AssetMap {
     }
 
     /// Equal for the maps on all volumes of one set, however each was saved. The Id alone is not enough:
-    /// some tools keep it when they change a package.
+    /// some tools keep it when they change a package. An unfinished join stores it, so it must not change.
     pub fn fingerprint(&self) -> Fingerprint {
         let mut text = Vec::new();
         text.extend(self.id.as_bytes());
         text.extend(self.volumes_needed().to_le_bytes());
         for asset in &self.assets {
             text.extend(asset.id.as_bytes());
-            text.extend(asset.chunks.len().to_le_bytes());
+            text.extend((asset.chunks.len() as u64).to_le_bytes());
             for chunk in &asset.chunks {
                 for number in [chunk.volume_index, chunk.offset, chunk.length] {
                     text.extend(number.get().unwrap_or(u64::MAX).to_le_bytes());
                 }
-                text.extend(chunk.path.len().to_le_bytes());
+                text.extend((chunk.path.len() as u64).to_le_bytes());
                 text.extend(chunk.path.as_bytes());
             }
         }

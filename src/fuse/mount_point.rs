@@ -6,21 +6,13 @@ use std::path::{Path, PathBuf};
 
 use super::{mount_table, unmount};
 use crate::failure::{Failure, OrMachine};
+use crate::folders::{MadeFolders, canonical};
 
 /// The folders that were made for it are removed when it is dropped.
 pub struct MountPoint {
     /// Canonical, even before it exists.
     pub path: PathBuf,
-    made: Vec<PathBuf>,
-}
-
-/// Also for a path that doesn't exist yet, or whose mount no longer answers.
-pub(super) fn canonical(path: &Path) -> io::Result<PathBuf> {
-    let path = std::path::absolute(path)?;
-    path.canonicalize().or_else(|error| match (path.parent(), path.file_name()) {
-        (Some(parent), Some(name)) => Ok(canonical(parent)?.join(name)),
-        _ => Err(error),
-    })
+    made: MadeFolders,
 }
 
 impl MountPoint {
@@ -56,36 +48,23 @@ impl MountPoint {
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
                 refuse(format!("{}. Name an empty or new folder.", crate::text::cause(&error)))
             }
-            _ => Ok(Self { path, made: Vec::new() }),
+            _ => Ok(Self { path, made: MadeFolders::default() }),
         }
     }
 
     pub fn make<'a>(&mut self, mut volumes: impl Iterator<Item = &'a Path>) -> Result<(), Failure> {
-        let missing: Vec<&Path> = self.path.ancestors().take_while(|folder| !folder.exists()).collect();
+        let is_missing = !self.path.exists();
         let refuse = |why: String| {
             Failure::Machine(format!("cannot make the mount point {}: {why}", self.path.display()))
         };
-        if let Some(volume) = volumes.find(|volume| !missing.is_empty() && self.path.starts_with(volume)) {
+        if let Some(volume) = volumes.find(|volume| is_missing && self.path.starts_with(volume)) {
             return Err(refuse(format!(
                 "that would write to the volume {}. Name a folder elsewhere.",
                 volume.display()
             )));
         }
-        for folder in missing.into_iter().rev() {
-            fs::create_dir(folder).map_err(|error| {
-                refuse(format!("{}. Name a folder where you may write.", crate::text::cause(&error)))
-            })?;
-            self.made.push(folder.to_owned());
-        }
-        Ok(())
-    }
-}
-
-impl Drop for MountPoint {
-    fn drop(&mut self) {
-        for folder in self.made.iter().rev() {
-            // It fails, rightly, if someone has put the folder to other use.
-            let _ = fs::remove_dir(folder);
-        }
+        self.made.make(&self.path).map_err(|error| {
+            refuse(format!("{}. Name a folder where you may write.", crate::text::cause(&error)))
+        })
     }
 }

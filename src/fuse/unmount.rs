@@ -10,7 +10,7 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::mount::UnmountFlags;
 use rustix::process::{Pid, PidfdFlags};
 
-use super::{mount_point, mount_table, status};
+use super::{mount_table, status};
 use crate::failure::{Failure, OrMachine};
 
 const STATUS_PATIENCE: Duration = Duration::from_secs(1);
@@ -27,7 +27,7 @@ pub enum Unmounted {
 }
 
 pub fn unmount(given: &Path) -> Result<Unmounted, Failure> {
-    let point = mount_point::canonical(given).or_cannot("unmount", given)?;
+    let point = crate::folders::canonical(given).or_cannot("unmount", given)?;
     if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
         return Err(Failure::Machine(format!(
             "{} is not a dcpfs mount. To list them: findmnt -t fuse.dcpfs",

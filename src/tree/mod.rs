@@ -10,7 +10,7 @@ use std::time::SystemTime;
 
 pub use builder::Memory;
 pub use package_view::PackageView;
-pub use views::{BY_TITLE, BY_UUID, Layout, STATUS_PATH};
+pub use views::{BY_TITLE, BY_UUID, Layout, STATUS_PATH, is_name_of};
 
 use crate::catalog::Asset;
 use crate::format::parse_uuid;

@@ -104,6 +104,13 @@ fn add_uuids(builder: &mut Builder<'_>, view: Inode, library: &Library, folders:
     }
 }
 
+/// Whether `by-title` would show the title under this name, alone or among rivals.
+pub fn is_name_of(library: &Library, title: &Title, name: &str) -> bool {
+    let (_, playlist, composition) = title.parts(library);
+    let safe = folder_names::make_safe(&composition.title);
+    name == safe || name == format!("{safe}.{}", short(playlist.id))
+}
+
 fn add_titles(builder: &mut Builder<'_>, view: Inode, library: &Library, folders: &[Option<String>]) {
     let playable =
         library.titles.iter().filter(|title| matches!(title.supply, Supply::Own | Supply::Joined(_)));

@@ -7,6 +7,8 @@ mod support;
 
 mod demo;
 mod drive_oddities;
+mod interruptions;
+mod join;
 mod library;
 mod limits;
 mod ls;
@@ -14,5 +16,6 @@ mod mounting;
 mod reading;
 mod real_packages;
 mod real_tools;
+mod split;
 mod tree;
 mod verify;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::needs;
 use crate::support::needs::*;
 use crate::support::*;
+use crate::{dcpfs, needs};
 
 const STYLES: [&str; 4] = ["exact", "sample", "bare", "spanning"];
 
@@ -95,4 +95,30 @@ fn clairmeta_misses_no_asset_of_a_version_file_in_by_title() {
     let reports = clairmeta(&[scratch.at("vf"), joined]);
     let missing = |report: &[String]| report.iter().filter(|line| line.contains("missing_from_vf")).count();
     assert_eq!((missing(&reports[0]), missing(&reports[1])), (2, 0), "{reports:#?}");
+}
+
+#[test]
+fn split_maps_validate_and_three_volumes_joined_one_at_a_time_pass_clairmeta_as_the_original_does() {
+    needs!(shared, clairmeta, "xmllint");
+    let script = r#"xmllint --noout --schema "$0"/lib/*/site-packages/clairmeta/xsd/SMPTE-429-9-2007-AM.xsd "$1"/*/{ASSETMAP,VOLINDEX}.xml"#;
+    for package in shared_packages() {
+        let scratch = Scratch::new();
+        let (cut, joined) = (scratch.at("cut"), scratch.at("joined"));
+        let size: u64 = walk(&package).iter().map(|path| package.join(path).metadata().unwrap().len()).sum();
+        let split = |size: u64| dcpfs!("split", package, cut, format!("--volume-size={size}"), "--dry-run");
+        let mut sizes = (0..9).map(|step| size / 3 + size * step / 24 + 4000);
+        let size = sizes.find(|&size| split(size).stdout.contains("into 3 volumes")).unwrap();
+        dcpfs!("split", package, cut, format!("--volume-size={size}")).exits(0);
+        if !package.join("ASSETMAP").exists() {
+            shell(script, &[&venv(), &cut]).exits(0);
+        }
+        for (volume, code) in [("vol3", 1), ("vol1", 1), ("vol2", 0)] {
+            dcpfs!("join", cut.join(volume), joined).exits(code);
+            std::fs::remove_dir_all(cut.join(volume)).unwrap();
+        }
+        if !package.ends_with("smpte-clipster-vf") {
+            let reports = clairmeta(&[package, joined]);
+            assert!(reports[1].iter().all(|line| reports[0].contains(line)), "{reports:#?}");
+        }
+    }
 }

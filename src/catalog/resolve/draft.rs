@@ -65,7 +65,7 @@ impl<'a> Draft<'a> {
     pub fn blame(&self, chunk: usize, finding: Finding) -> Finding {
         match self.chunks.get(chunk) {
             Some(DraftChunk { volume, file: Some(file), .. }) => {
-                finding.on_volume(*volume).in_file(file.full_path())
+                finding.on_volume(*volume).in_file(file.origin())
             }
             Some(DraftChunk { volume, path: Some(path), .. }) => {
                 Finding { message: format!("{path}: {}", finding.message), ..finding }.on_volume(*volume)

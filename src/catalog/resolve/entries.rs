@@ -96,9 +96,19 @@ impl<'a> Search<'a> {
             draft.findings.push(self.in_map(Code::BadEntry, "an asset has no Chunk"));
         }
         let mut absent: BTreeMap<u32, Vec<&str>> = BTreeMap::new();
-        for chunk in &entry.chunks {
+        for (place, chunk) in entry.chunks.iter().enumerate() {
             let mut result = DraftChunk { volume: chunk.volume().unwrap_or(1), ..DraftChunk::default() };
-            match self.find(chunk, &mut result, &mut draft.findings, misplaced) {
+            let mut outcome = self.find(chunk, &mut result, &mut draft.findings, misplaced);
+            let (key, on_offer) =
+                ((self.map_file.fingerprint, entry.id, place), result.file.as_ref().map(|file| file.stamp));
+            if let Some(file) = self.locator.sources.options.kept.get(key, on_offer) {
+                result.path = chunk_path::readings(&chunk.path)
+                    .unwrap_or_default()
+                    .into_iter()
+                    .nth(file.reading.into());
+                (result.file, result.missing_from, outcome) = (Some(file.clone()), None, Ok(true));
+            }
+            match outcome {
                 Ok(true) => {}
                 Ok(false) => absent.entry(result.volume).or_default().push(&chunk.path),
                 Err(finding) => draft.findings.push(finding.on_volume(result.volume)),

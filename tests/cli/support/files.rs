@@ -1,7 +1,7 @@
 //! Scratch folders, and faults that prove that they were applied.
 
 use std::fs;
-use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -111,4 +111,13 @@ pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
         assert!(start.elapsed() < Duration::from_secs(60), "never happened: {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
+}
+
+/// Each file below the folder, with what tells whether it was written to or replaced.
+pub fn fingerprints(folder: &Path) -> Vec<(String, u64, u64, i64, i64)> {
+    let fingerprint = |path: String| {
+        let metadata = fs::symlink_metadata(folder.join(&path)).unwrap();
+        (path, metadata.ino(), metadata.len(), metadata.ctime(), metadata.ctime_nsec())
+    };
+    walk(folder).into_iter().map(fingerprint).collect()
 }

@@ -1,0 +1,79 @@
+//! `dcpfs join`.
+
+use std::io::{self, BufRead, IsTerminal};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use super::output::{self, Report};
+use super::progress::Bar;
+use super::{arguments, findings};
+use crate::failure::Failure;
+use crate::text;
+use crate::transfer::join::{Join, Round};
+
+pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
+    let mut join = Join::new(&arguments.destination, arguments.title.clone(), arguments.search.options())?;
+    let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
+    let (mut sources, mut copied_bytes) = (arguments.sources.clone(), 0);
+    loop {
+        let mut found = Vec::new();
+        let result = join.offer(&sources, &Bar::new("Joining"), &mut found);
+        findings::say(&found);
+        let round = result?;
+        copied_bytes += round.copied_bytes;
+        if round.is_finished {
+            let mut report = Report::default();
+            report.line(format!(
+                "Joined {}, {}, in {}. Copied {}, with every hash checked.",
+                text::count(round.asset_count, "asset"),
+                text::size(round.size),
+                arguments.destination.display(),
+                text::size(copied_bytes)
+            ));
+            return report.print();
+        }
+        let may_go_on = is_interactive && !round.has_failures && !round.wanted.is_empty();
+        match may_go_on.then(|| ask(&round)).flatten() {
+            Some(folder) if folder.as_os_str().is_empty() => {}
+            Some(folder) => sources = vec![folder],
+            None => return Err(unfinished(&round, arguments)),
+        }
+    }
+}
+
+/// The next source: empty for the same again, and `None` to stop.
+fn ask(round: &Round) -> Option<PathBuf> {
+    output::say(format!(
+        "Copied {}. Still wanted: {}.",
+        text::size(round.copied_bytes),
+        round.wanted.join("; ")
+    ));
+    output::say(
+        "The drive can be removed. Mount the next in its place and press Enter, or type its folder. To stop for now, type q.",
+    );
+    let mut line = Vec::new();
+    io::stdin().lock().read_until(b'\n', &mut line).ok().filter(|&count| count > 0)?;
+    // A folder that is dragged onto a terminal comes in quotes.
+    match line.trim_ascii() {
+        b"q" => None,
+        [b'\'', folder @ .., b'\''] | [b'"', folder @ .., b'"'] | folder => {
+            Some(std::ffi::OsStr::from_bytes(folder).into())
+        }
+    }
+}
+
+fn unfinished(round: &Round, arguments: &arguments::Join) -> Failure {
+    let mut message =
+        format!("{} is not finished, and has no asset map yet.", arguments.destination.display());
+    if round.has_failures || round.wanted.is_empty() {
+        message += " The package is damaged: mend what is named above, and offer each volume of a failed asset again.";
+    }
+    if !round.wanted.is_empty() {
+        message += &format!(
+            " Copied {}. Still wanted: {}.",
+            text::size(round.copied_bytes),
+            round.wanted.join("; ")
+        );
+    }
+    Failure::Packages(message + " The next join to this folder goes on from here.")
+}

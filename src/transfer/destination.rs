@@ -1,0 +1,295 @@
+//! A folder that is being filled. Files grow in a hidden work folder and get their names when they are right,
+//! so that a run can be killed at any point.
+
+use std::collections::{BTreeSet, HashSet};
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use rustix::fs::{CWD, FileType, RenameFlags};
+use rustix::io::Errno;
+
+use super::journal::{Header, Journal, Name, Record, WorkNumber};
+use super::sink::{Sink, in_the_way};
+use crate::catalog::{Set, Stamp};
+use crate::failure::{Failure, OrMachine};
+use crate::folders::{MadeFolders, canonical};
+use crate::format::Standard;
+
+pub struct Destination {
+    /// Canonical.
+    pub root: PathBuf,
+    pub work: PathBuf,
+    pub journal: Journal,
+    /// Held from `claim` on.
+    lock: Option<File>,
+    last_number: WorkNumber,
+    made: MadeFolders,
+}
+
+impl Destination {
+    /// Reads what an earlier run of `command` left, and changes nothing.
+    pub fn look(root: &Path, command: &str) -> Result<Self, Failure> {
+        let root = canonical(root).or_cannot("write to", root)?;
+        if root.exists() && !root.is_dir() {
+            return Err(in_the_way(&root));
+        }
+        let work = root.join(format!(".dcpfs-{command}"));
+        if work.symlink_metadata().is_ok_and(|metadata| !metadata.is_dir()) {
+            return Err(in_the_way(&work));
+        }
+        let journal = Journal::read(work.join("journal"))?;
+        Ok(Self { root, work, journal, lock: None, last_number: 0, made: MadeFolders::default() })
+    }
+
+    pub fn refuse_inside<'a>(&self, sets: impl IntoIterator<Item = &'a Set>) -> Result<(), Failure> {
+        match sets
+            .into_iter()
+            .flat_map(|set| &set.volumes)
+            .find(|volume| self.root.starts_with(volume.root()))
+        {
+            Some(volume) => Err(Failure::Machine(format!(
+                "cannot write to {}: that would change the volume {}. Name a folder elsewhere.",
+                self.root.display(),
+                volume.root().display()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Starts the job, unless another is under way here.
+    pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
+        self.claim()?;
+        if let Some(earlier) = self.earlier_job().filter(|&earlier| earlier != header.job) {
+            return Err(Failure::Machine(format!(
+                "{} holds other unfinished work ({earlier}). Run that command again, or empty the folder, with {}.",
+                self.root.display(),
+                self.work.file_name().unwrap_or_default().display()
+            )));
+        }
+        self.journal.begin(header)?;
+        self.remove_rubbish()
+    }
+
+    /// Shuts other runs out, finishes the naming that a crash cut off, and forgets the files that are gone.
+    pub fn claim(&mut self) -> Result<(), Failure> {
+        if self.lock.is_some() {
+            return Ok(());
+        }
+        self.made.make(&self.work).or_cannot("write to", &self.root)?;
+        let path = self.work.join("lock");
+        let lock = File::options().append(true).create(true).open(&path).or_cannot("write", &path)?;
+        // Some network file systems have no locks.
+        if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(Failure::Machine(format!("another dcpfs is writing to {}", self.root.display())));
+        }
+        self.journal = Journal::read(self.work.join("journal"))?;
+        self.lock = Some(lock);
+        for record in self.journal.records.clone().into_values() {
+            if !self.is_in_place(&record) {
+                self.journal.remove(&record.key)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A job that has copied nothing binds nobody.
+    pub fn earlier_job(&self) -> Option<&str> {
+        self.journal.header.as_ref().filter(|_| !self.journal.records.is_empty()).map(|header| &*header.job)
+    }
+
+    fn is_in_place(&self, record: &Record) -> bool {
+        let Some(name) = &record.name else {
+            return record.chunks.iter().all(|chunk| {
+                let size = self.work_file(chunk.file).symlink_metadata().map(|metadata| metadata.len());
+                size.is_ok_and(|size| size >= chunk.offset.saturating_add(chunk.stamp.size))
+            });
+        };
+        if let Some(number) = name.file.filter(|&number| self.work_file(number).exists()) {
+            let _ = self.move_into_place(number, &name.path);
+        }
+        self.occupant(&name.path).is_ok_and(|stamp| stamp == Some(name.stamp.into()))
+    }
+
+    pub fn remove_rubbish(&mut self) -> Result<(), Failure> {
+        let numbers = |record: &Record| -> Vec<WorkNumber> {
+            record
+                .chunks
+                .iter()
+                .map(|chunk| chunk.file)
+                .chain(record.name.as_ref().and_then(|name| name.file))
+                .collect()
+        };
+        let in_use: HashSet<WorkNumber> = self.journal.records.values().flat_map(numbers).collect();
+        self.last_number = in_use.iter().copied().fold(self.last_number, Ord::max);
+        for entry in fs::read_dir(&self.work).or_cannot("list", &self.work)?.flatten() {
+            if entry.file_name().to_string_lossy().parse().is_ok_and(|number| !in_use.contains(&number)) {
+                fs::remove_file(entry.path()).or_cannot("remove", &entry.path())?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn work_file(&self, number: WorkNumber) -> PathBuf {
+        self.work.join(number.to_string())
+    }
+
+    /// The regular file at the path, if any. Anything else, and a link on the way, is refused.
+    pub fn occupant(&self, path: &str) -> Result<Option<Stamp>, Failure> {
+        let (mut full, mut segments) = (self.root.clone(), path.split('/').peekable());
+        while let Some(segment) = segments.next() {
+            full.push(segment);
+            let stat = match rustix::fs::lstat(&full) {
+                Err(Errno::NOENT) => break,
+                result => result.or_cannot("write", &full)?,
+            };
+            match (FileType::from_raw_mode(stat.st_mode), segments.peek()) {
+                (FileType::Directory, Some(_)) => {}
+                (FileType::RegularFile, None) => return Ok(Some(Stamp::of(&stat))),
+                _ => return Err(in_the_way(&full)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
+    pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Failure> {
+        match self.occupant(path)? {
+            Some(stamp) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
+            occupant => Ok(occupant.is_some()),
+        }
+    }
+
+    /// Refuses any asset map or volume index but these, with these bytes.
+    pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Failure> {
+        for name in Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]) {
+            let (path, Some(stamp)) = (self.root.join(name), self.occupant(name)?) else { continue };
+            let is_it = |&(wanted, bytes): &(&str, &[u8])| {
+                wanted == name
+                    && stamp.size == bytes.len() as u64
+                    && fs::read(&path).is_ok_and(|own| own == bytes)
+            };
+            if !generated.iter().any(is_it) {
+                return Err(Failure::Machine(format!(
+                    "{} holds a package already: it has {name}. Check that with dcpfs verify, or name another destination.",
+                    self.root.display()
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn new_sink(&mut self) -> Result<Sink, Failure> {
+        self.last_number = self.last_number.wrapping_add(1);
+        Sink::write_to(self.work_file(self.last_number), self.last_number)
+    }
+
+    pub fn sink_for(&mut self, path: &str, size: u64) -> Result<Sink, Failure> {
+        if self.has_lookalike(path, size)? {
+            Sink::compare_with(self.root.join(path))
+        } else {
+            self.new_sink()
+        }
+    }
+
+    /// Writes the record, then gives its file the name that it states.
+    pub fn settle(&mut self, record: Record) -> Result<(), Failure> {
+        let name = record.name.clone();
+        self.journal.add(record)?;
+        match name {
+            Some(Name { path, file: Some(number), .. }) => self.move_into_place(number, &path),
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes a name back, when the file turns out to need another, or none.
+    pub fn unsettle(&mut self, mut record: Record) -> Result<(), Failure> {
+        let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
+            return self.journal.remove(&record.key);
+        };
+        fs::rename(self.root.join(&path), self.work_file(number))
+            .or_cannot("move", &self.root.join(&path))?;
+        for folder in Path::new(&path).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty()) {
+            let _ = fs::remove_dir(self.root.join(folder));
+        }
+        self.journal.add(record)
+    }
+
+    fn move_into_place(&self, number: WorkNumber, path: &str) -> Result<(), Failure> {
+        let (from, to) = (self.work_file(number), self.root.join(path));
+        if self.occupant(path)?.is_some() {
+            return Err(in_the_way(&to));
+        }
+        to.parent().map_or(Ok(()), fs::create_dir_all).or_cannot("write", &to)?;
+        match rustix::fs::renameat_with(CWD, &from, CWD, &to, RenameFlags::NOREPLACE) {
+            Err(Errno::EXIST) => Err(in_the_way(&to)),
+            // NFS and most FUSE file systems lack the flag. The look just before has to do.
+            Err(Errno::INVAL | Errno::NOSYS) => fs::rename(&from, &to).or_cannot("write", &to),
+            result => result.or_cannot("write", &to),
+        }
+    }
+
+    /// Writes a small file, unless it is there already.
+    pub fn put(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<(), Failure> {
+        let mut sink = self.sink_for(path, bytes.len() as u64)?;
+        let number = sink.number;
+        sink.store(0, bytes)?;
+        sink.seal(bytes.len() as u64, modified)?;
+        number.map_or(Ok(()), |number| self.move_into_place(number, path))
+    }
+
+    /// Waits until the names and the journal are on the drive. The files' bytes are there already.
+    pub fn sync(&self) -> Result<(), Failure> {
+        self.journal.sync()?;
+        let names = self.journal.records.values().filter_map(|record| record.name.as_ref());
+        let inner =
+            names.flat_map(|name| Path::new(&name.path).ancestors().skip(1)).map(|path| self.root.join(path));
+        let outer = self.made.parents().chain([&*self.root, &*self.work]).map(Path::to_owned);
+        inner.chain(outer).collect::<BTreeSet<_>>().iter().try_for_each(|folder| sync_folder(folder))
+    }
+
+    /// `generated` ends with the map: all else is on the drive before the folder looks like a package.
+    pub fn publish(&mut self, generated: &[(&str, &[u8])], modified: SystemTime) -> Result<(), Failure> {
+        for (name, bytes) in generated {
+            self.sync()?;
+            self.put(name, bytes, modified)?;
+        }
+        self.sync()
+    }
+
+    pub fn remove_state(&mut self) -> Result<(), Failure> {
+        self.journal.end()?;
+        // Closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
+        self.lock = None;
+        fs::remove_dir_all(&self.work).or_cannot("remove", &self.work)?;
+        sync_folder(&self.root)
+    }
+}
+
+pub fn sync_folder(folder: &Path) -> Result<(), Failure> {
+    match File::open(folder).and_then(|open| open.sync_all()) {
+        // Some file systems can't, and a parent of the destination may be closed to us.
+        Err(error)
+            if matches!(
+                error.kind(),
+                io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported | io::ErrorKind::PermissionDenied
+            ) =>
+        {
+            Ok(())
+        }
+        result => result.or_cannot("write", folder),
+    }
+}
+
+impl Drop for Destination {
+    fn drop(&mut self) {
+        if self.lock.is_some() && self.journal.records.is_empty() {
+            let _ = self.journal.end();
+            self.lock = None;
+            let _ = fs::remove_dir_all(&self.work);
+        } else if self.lock.is_some() {
+            let _ = self.remove_rubbish();
+        }
+    }
+}
