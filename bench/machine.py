@@ -1,5 +1,6 @@
 """The machine's caches, users and processes."""
 
+import mmap
 import os
 import platform
 import re
@@ -33,9 +34,15 @@ def open_fuse_to_all() -> None:
         run(["umount", folder])
 
 
-def empty_page_cache() -> None:
+def empty_page_cache(to_be_read: int = 2 << 30) -> None:
     os.sync()
     Path("/proc/sys/vm/drop_caches").write_text("1")
+    # A virtual machine hands free memory back to its host, and the next to touch it pays several times over.
+    size = min(2 * to_be_read + (1 << 30), int(megabytes("/proc/meminfo", "MemFree") * 0.9e6))
+    with mmap.mmap(-1, size, mmap.MAP_PRIVATE) as memory:
+        memory.madvise(mmap.MADV_HUGEPAGE)
+        for offset in range(0, len(memory), 1 << 16):
+            memory[offset] = 1
 
 
 def megabytes(file: str, field: str) -> float:

@@ -27,8 +27,9 @@ class Reader:
     inside: str | Path
     """The path to read, below the mount point."""
     command: Command = ()
-    """Mounts in the foreground on the folder that is added to it. Empty for a native file."""
+    """Mounts on the folder that is added to it. Empty for a native file."""
     is_root: bool = True
+    detaches: bool = False
 
     @contextmanager
     def mounted(self) -> Iterator[Mounted]:
@@ -39,20 +40,30 @@ class Reader:
         if not self.is_root:
             shutil.chown(point, "nobody")
         line = [*([] if self.is_root else machine.AS_ORDINARY_USER), *self.command, point]
-        with tempfile.TemporaryFile("w+") as log, subprocess.Popen(line, stdout=log, stderr=log) as daemon:
+        with tempfile.TemporaryFile("w+") as log, subprocess.Popen(line, stdout=log, stderr=log) as launcher:
             try:
-                while f" {point} " not in Path("/proc/self/mountinfo").read_text():
-                    if daemon.poll() is not None:
+                if self.detaches:
+                    launcher.wait()
+                while not is_mounted(point):
+                    if launcher.poll() is not None:
                         log.seek(0)
                         raise SystemExit(f"{self.name} did not mount: {log.read()}")
                     time.sleep(0.002)
                 machine.run(["stat", "-f", point], self.is_root)
-                yield Mounted(point / self.inside, daemon.pid)
+                yield Mounted(point / self.inside, daemon_of(point) if self.detaches else launcher.pid)
             finally:
-                if daemon.poll() is None:
+                if is_mounted(point):
                     machine.run(["umount", "--lazy", "--no-canonicalize", point])
-                    daemon.wait()
+                launcher.wait()
                 os.rmdir(point)
+
+
+def is_mounted(point: Path) -> bool:
+    return f" {point} " in Path("/proc/self/mountinfo").read_text()
+
+
+def daemon_of(point: Path) -> int:
+    return int(machine.run(["pgrep", "--newest", "--full", f" {point}$"]))
 
 
 def native(whole: Path) -> Reader:
@@ -68,11 +79,13 @@ def affuse(name: str, parts: list[Path], is_root: bool) -> Reader:
 
 
 def xmount(name: str, parts: list[Path], is_root: bool) -> Reader:
-    return Reader(name, f"{ASSET}.dd", ["xmount", "--in", "raw", *parts, "-f", "-o", "no_allow_other"], is_root)
+    command: Command = ["xmount", "-o", "no_allow_other", "--in", "raw", *parts]
+    return Reader(name, f"{ASSET}.dd", command, is_root, detaches=True)
 
 
-def mergerfs(name: str, whole: Path, is_root: bool) -> Reader:
-    return Reader(name, ASSET, ["mergerfs", "-f", "-o", "cache.files=off", whole / "vol1"], is_root)
+def mergerfs(whole: Path) -> Reader:
+    """As root only: Debian's build can't mount for an ordinary user."""
+    return Reader("mergerfs whole, root", ASSET, ["mergerfs", "-f", "-o", "cache.files=off", whole / "vol1"])
 
 
 def slow_drive(folder: Path, rate: str) -> Reader:

@@ -47,7 +47,7 @@ def read(reader: Reader, mounted: Mounted, pattern: list[str]) -> Sample:
 def read_cold(reader: Reader, *patterns: list[str]) -> list[Sample]:
     """One after the other, on a fresh mount and an empty page cache."""
     with reader.mounted() as mounted:
-        machine.empty_page_cache()
+        machine.empty_page_cache(int(machine.run(["stat", "-c", "%s", mounted.path], reader.is_root)))
         return [read(reader, mounted, pattern) for pattern in patterns]
 
 

@@ -14,11 +14,10 @@ COLD, AGAIN, FRAMES, STREAMS = PATTERNS = ["cold", "read again", "random frames"
 
 def all_readers(workshop: Workshop) -> list[mounts.Reader]:
     whole, chunked = workshop.film(SIZE, 1), workshop.film(SIZE, 4)
-    readers = [mounts.native(whole)]
+    readers = [mounts.native(whole), mounts.mergerfs(whole)]
     for user, is_root in [("root", True), ("user", False)]:
         readers += [
             mounts.dcpfs(f"dcpfs whole, {user}", workshop, whole, is_root),
-            mounts.mergerfs(f"mergerfs whole, {user}", whole, is_root),
             mounts.dcpfs(f"dcpfs chunked, {user}", workshop, chunked, is_root),
             mounts.affuse(f"affuse chunked, {user}", workshop.parts(chunked), is_root),
             mounts.xmount(f"xmount chunked, {user}", workshop.parts(chunked), is_root),
@@ -64,7 +63,7 @@ def judge(speeds: dict[tuple[str, str], float], report: Report) -> None:
 
     for pattern in PATTERNS:
         compare("whole, root", pattern, ["native"], 0.95)
-    compare("whole, user", COLD, ["mergerfs whole, user"], 2)
+    compare("whole, user", COLD, ["mergerfs whole, root"], 2)
     compare("chunked, root", COLD, ["native"], 0.9)
     for user, cold_target in [("root", 2), ("user", 1.5)]:
         peers = [f"affuse chunked, {user}", f"xmount chunked, {user}"]

@@ -9,7 +9,12 @@ from .machine import Command
 from .packages import ASSET, GIB, MIB, Workshop, expected_sha1
 from .report import Report, spread
 
-CLAIRMETA = "import sys; from clairmeta.utils.file import shaone_b64; [shaone_b64(path) for path in sys.argv[1:]]"
+CLAIRMETA = """
+import logging, sys
+logging.disable()
+from clairmeta.utils.file import shaone_b64
+for path in sys.argv[1:]: shaone_b64(path)
+"""
 # OpenSSL, and the AWS-LC in dcpfs, both take this for an x86 processor without the SHA instructions.
 PROCESSORS = {"as it is": {}, "without SHA instructions": {"OPENSSL_ia32cap": "~0x0:~0x20000000"}}
 
@@ -48,7 +53,7 @@ def run_join(workshop: Workshop, report: Report) -> None:
     peaks: dict[str, float] = defaultdict(float)
     once: tuple[str, int, Command] = (ours_large, 20 * GIB, [workshop.program, "join", large, destination])
     for name, size, command in [*report.interleave(cases), once]:
-        machine.empty_page_cache()
+        machine.empty_page_cache(size)
         try:
             seconds = machine.seconds(["/usr/bin/time", "-f", "%M", "-o", peak, *command])
             if not machine.run(["openssl", "sha1", "-r", destination / ASSET]).startswith(expected_sha1(size)):

@@ -1,5 +1,8 @@
 //! The packing list (PKL): the assets of one package, with their sizes and hashes.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use uuid::Uuid;
 
 use super::hash::{Algorithm, Hash};
@@ -21,7 +24,7 @@ pub struct PackingList {
 pub struct Listing {
     pub size: u64,
     pub hash: ListedHash,
-    pub media_type: Box<str>,
+    pub media_type: Arc<str>,
     pub original_file_name: Option<Box<str>>,
 }
 
@@ -45,8 +48,11 @@ impl ListedHash {
 impl PackingList {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         xml::read(bytes, ROOT, |root| {
-            let assets: Vec<_> =
-                root.items("AssetList", "Asset").map(read_asset).collect::<Result<_, _>>()?;
+            let mut types = HashMap::new();
+            let assets: Vec<_> = root
+                .items("AssetList", "Asset")
+                .map(|asset| read_asset(asset, &mut types))
+                .collect::<Result<_, _>>()?;
             if assets.is_empty() {
                 return Err(root.error("PackingList lists no Asset"));
             }
@@ -59,11 +65,16 @@ impl PackingList {
     }
 }
 
-fn read_asset(asset: Element<'_>) -> Result<(Uuid, Listing), Error> {
+/// Most assets have one of a few `types`, which they share.
+fn read_asset<'a>(
+    asset: Element<'a>,
+    types: &mut HashMap<&'a str, Arc<str>>,
+) -> Result<(Uuid, Listing), Error> {
+    let media_type = asset.first("Type").map(Element::text).unwrap_or_default();
     let listing = Listing {
         size: required_number(asset, "Size")?,
         hash: read_hash(asset)?,
-        media_type: asset.first("Type").map(Element::text).unwrap_or_default().into(),
+        media_type: Arc::clone(types.entry(media_type).or_insert_with(|| media_type.into())),
         original_file_name: asset.first("OriginalFileName").map(|name| name.text().into()),
     };
     Ok((required_uuid(asset, "Id")?, listing))

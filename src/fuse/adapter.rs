@@ -11,9 +11,10 @@ use fuser::{
     ReplyStatfs, Request,
 };
 
-use super::FileSystem;
+use super::{FileSystem, linger};
 use crate::catalog::drive;
 use crate::catalog::names::MAX_NAME;
+use crate::read::SMALL_REQUEST;
 use crate::tree::{Inode, Kind, Node};
 
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
@@ -135,7 +136,7 @@ impl fuser::Filesystem for Adapter {
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
         match self.0.snapshot().tree.node(inode.0).map(|node| &node.kind) {
-            Some(Kind::Link(target)) => reply.data(target.as_bytes()),
+            Some(Kind::Link(link)) => reply.data(link.target().as_bytes()),
             Some(_) => reply.error(Errno::EINVAL),
             None => reply.error(Errno::ESTALE),
         }
@@ -161,6 +162,10 @@ impl fuser::Filesystem for Adapter {
         reply: ReplyData,
     ) {
         self.0.read(inode.0, handle, offset, size as usize, reply);
+        // Larger requests, which only root's mounts get, are too few for the waking to matter.
+        if let Some(device) = self.0.device.get().filter(|_| u64::from(size) == SMALL_REQUEST) {
+            linger::until_next_request(device);
+        }
     }
 
     fn release(

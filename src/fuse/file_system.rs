@@ -1,8 +1,9 @@
 //! The state of a mount, and what each request does to it.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen};
@@ -40,6 +41,8 @@ pub struct FileSystem {
     pub(super) started: Instant,
     /// Whether the kernel offers passthrough to us.
     pub(super) can_pass_through: AtomicBool,
+    /// `/dev/fuse`, once mounted.
+    pub(super) device: OnceLock<OwnedFd>,
     snapshot: RwLock<Arc<Snapshot>>,
     handles: Mutex<HashMap<u64, Handle>>,
     last_handle: AtomicU64,
@@ -70,6 +73,7 @@ impl FileSystem {
             reader,
             started: Instant::now(),
             can_pass_through: AtomicBool::new(false),
+            device: OnceLock::new(),
             snapshot: RwLock::new(Arc::new(snapshot)),
             handles: Mutex::default(),
             last_handle: AtomicU64::new(0),

@@ -3,6 +3,7 @@
 mod adapter;
 pub mod daemon;
 mod file_system;
+mod linger;
 pub mod logging;
 mod mount_point;
 pub mod mount_table;

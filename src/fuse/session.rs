@@ -1,6 +1,7 @@
 //! One mount's connection to the kernel, from mounting to its end.
 
 use std::io;
+use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -76,8 +77,11 @@ impl Session {
         ];
         config.acl = if file_system.options.allow_other { SessionACL::All } else { SessionACL::Owner };
         config.n_threads = Some(THREADS);
-        let connection = fuser::Session::new(Adapter(file_system), &point.path, &config)
+        let connection = fuser::Session::new(Adapter(Arc::clone(&file_system)), &point.path, &config)
             .map_err(|error| explain(&error, &point.path))?;
+        if let Ok(device) = connection.as_fd().try_clone_to_owned() {
+            file_system.device.get_or_init(|| device);
+        }
         let entry = mount_table::at(&point.path);
         let ended = events.sender.clone();
         let session = Self { point, entry, events };

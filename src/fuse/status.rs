@@ -39,10 +39,10 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
 }
 
 fn sets(file_system: &FileSystem, snapshot: &Snapshot) -> Vec<Value> {
-    let describe = |(set, folder): (&std::sync::Arc<Set>, &Option<String>)| {
+    let describe = |(set, folder): (&std::sync::Arc<Set>, &Option<std::sync::Arc<str>>)| {
         let volumes: Vec<Value> =
             (1..=set.volume_count).map(|index| volume(file_system, set, index)).collect();
-        json!({ "id": set.map().id, "name": set.name(), "folder": folder, "complete": set.is_complete(), "volumes": volumes })
+        json!({ "id": set.map().id, "name": set.name(), "folder": folder.as_deref(), "complete": set.is_complete(), "volumes": volumes })
     };
     snapshot.library.sets.iter().zip(&snapshot.tree.set_folders).map(describe).collect()
 }

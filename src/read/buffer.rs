@@ -9,8 +9,8 @@ use parking_lot::Mutex;
 
 /// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
 pub const ALIGNMENT: usize = 4096;
-/// Room to widen a range to aligned edges.
-pub const SLACK: usize = 2 * ALIGNMENT;
+/// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
+pub const SLACK: usize = 3 * ALIGNMENT;
 const HUGE_PAGE: usize = 2 << 20;
 
 pub struct Pool {

@@ -47,6 +47,10 @@ impl Cache {
         }
     }
 
+    pub fn last_coming(&self, asset: AssetKey, blocks: Range<u64>) -> Option<BlockKey> {
+        blocks.map(|block| (asset, block)).rfind(|key| self.coming.contains_key(key))
+    }
+
     pub fn expect(&mut self, key: BlockKey) {
         self.coming.entry(key).or_default();
     }
@@ -63,11 +67,10 @@ impl Cache {
         self.coming.remove(&key).unwrap_or_default()
     }
 
-    /// Puts blocks first in line to go. The kernel has those that a stream has passed, and they must
-    /// not outlast what was read ahead for a slower stream.
-    pub fn demote(&mut self, asset: AssetKey, blocks: Range<u64>) {
+    /// For blocks that a stream has passed: the kernel has them, and their memory is the cheapest to reuse.
+    pub fn discard(&mut self, asset: AssetKey, blocks: Range<u64>) {
         for block in blocks {
-            self.ready.demote(&(asset, block));
+            self.ready.pop(&(asset, block));
         }
     }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::buffer::{Buffer, Pool};
+use super::buffer::{ALIGNMENT, Buffer, Pool};
 use super::drive::{Drive, Priority};
 use super::open_files::OpenFiles;
 use crate::catalog::Asset;
@@ -68,14 +68,13 @@ impl Drives {
             Err(error) => return then(Err(error)),
         };
         let drive = self.get(file.device);
-        let (drives, reading, range, counted) =
-            (Arc::clone(self), Arc::clone(&asset), rest.clone(), Arc::clone(&drive));
+        let (reading, range, counted) = (Arc::clone(&asset), rest.clone(), Arc::clone(&drive));
         let work = move |files: &OpenFiles| {
             let mut buffer = match into {
                 Destination::NotYet(allocate) => allocate()?,
                 Destination::Partial(buffer) => buffer,
             };
-            let reached = drives.read_pieces(files, &reading, range.clone(), &mut buffer)?;
+            let reached = read_pieces(files, &reading, range.clone(), &mut buffer)?;
             counted.bytes_read.fetch_add(reached - range.start, Ordering::Relaxed);
             Ok((buffer, reached))
         };
@@ -89,36 +88,28 @@ impl Drives {
             Err(error) => then(Err(error)),
         });
     }
+}
 
-    /// Appends the pieces that lie on the first one's drive, and returns the offset after them.
-    fn read_pieces(
-        &self,
-        files: &OpenFiles,
-        asset: &Asset,
-        range: Range<u64>,
-        buffer: &mut Buffer,
-    ) -> io::Result<u64> {
-        let device = asset.content.first_piece(range.clone())?.file.device;
-        let mut offset = range.start;
-        while offset < range.end {
-            let piece = asset.content.first_piece(offset..range.end)?;
-            if piece.file.device != device {
-                break;
-            }
-            let length = piece.length as usize;
-            if buffer.filled.is_empty() {
-                let skew = files.read(&piece, buffer.memory())?;
-                buffer.filled = skew..skew + length;
-            } else {
-                // A later piece starts at an unaligned address, where the drive can't put it.
-                let mut scratch = self.take_scratch(length)?;
-                let skew = files.read(&piece, scratch.memory())?;
-                let end = buffer.filled.end;
-                buffer.memory()[end..end + length].copy_from_slice(&scratch.memory()[skew..skew + length]);
-                buffer.filled.end += length;
-            }
-            offset += piece.length;
+/// Appends the pieces that lie on the first one's drive, and returns the offset after them.
+fn read_pieces(files: &OpenFiles, asset: &Asset, range: Range<u64>, buffer: &mut Buffer) -> io::Result<u64> {
+    let device = asset.content.first_piece(range.clone())?.file.device;
+    let mut offset = range.start;
+    while offset < range.end {
+        let piece = asset.content.first_piece(offset..range.end)?;
+        if piece.file.device != device {
+            break;
         }
-        Ok(offset)
+        // The drive can put a piece only at an aligned address. A later one is then moved down to close the gap.
+        let (end, length) = (buffer.filled.end, piece.length as usize);
+        let aligned = end.next_multiple_of(ALIGNMENT);
+        let start = aligned + files.read(&piece, &mut buffer.memory()[aligned..])?;
+        if buffer.filled.is_empty() {
+            buffer.filled = start..start;
+        } else if start != end {
+            buffer.memory().copy_within(start..start + length, end);
+        }
+        buffer.filled.end += length;
+        offset += piece.length;
     }
+    Ok(offset)
 }

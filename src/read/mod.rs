@@ -29,9 +29,16 @@ use cache::{BlockKey, Cache, Lookup};
 use drive::Priority;
 use fetch::Drives;
 pub use statistics::Statistics;
+pub use streams::SMALL_REQUEST;
 use streams::{StreamId, Streams};
 
-const MAX_BLOCK_SIZE: u64 = 2 << 20;
+const MAX_LONG_BLOCK: u64 = 2 << 20;
+const MAX_SHORT_BLOCK: u64 = 256 << 10;
+const MAX_SHORT_MEMORY: u64 = 16 << 20;
+/// Matters only with a tiny cache, whose blocks are tiny too.
+const MAX_NEAR_BLOCKS: usize = 8;
+/// By how many long blocks the kernel's requests may be ahead of the drive.
+const MAX_LEAD: u64 = 4;
 /// A small cache gets smaller blocks, so as to hold this many.
 const MIN_BLOCKS: u64 = 16;
 /// How long opening a file waits to hear whether its chunks have changed.
@@ -49,16 +56,29 @@ pub struct Options {
 }
 
 pub struct Reader {
-    block_size: u64,
-    blocks: Arc<Pool>,
+    /// By `Tier`.
+    tiers: [Blocks; 2],
     drives: Arc<Drives>,
     /// Never held across I/O or a reply.
     state: Mutex<State>,
     pub statistics: Statistics,
 }
 
+/// Long blocks are for streams. Short ones bridge the kernel's small requests within one frame after a seek.
+#[derive(Debug, Clone, Copy)]
+enum Tier {
+    Long,
+    Short,
+}
+
+struct Blocks {
+    size: u64,
+    pool: Arc<Pool>,
+}
+
 struct State {
-    cache: Cache,
+    /// By `Tier`.
+    caches: [Cache; 2],
     streams: Streams,
 }
 
@@ -66,22 +86,33 @@ struct Request {
     key: AssetKey,
     asset: Arc<Asset>,
     range: Range<u64>,
+    is_of_stream: bool,
     reply: Reply,
+}
+
+impl Blocks {
+    fn new(memory: u64, max_size: u64) -> Self {
+        let size = 1 << (memory / MIN_BLOCKS).clamp(ALIGNMENT as u64, max_size).ilog2();
+        let count = usize::try_from(memory / (size + buffer::SLACK as u64)).unwrap_or(usize::MAX);
+        Self { size, pool: Pool::new(count, count) }
+    }
+
+    fn covering(&self, range: &Range<u64>) -> Range<u64> {
+        range.start / self.size..range.end.div_ceil(self.size)
+    }
 }
 
 impl Reader {
     pub fn new(options: Options) -> Arc<Self> {
-        let block_size =
-            1 << (options.cache_size / MIN_BLOCKS).clamp(ALIGNMENT as u64, MAX_BLOCK_SIZE).ilog2();
-        let count = options.cache_size / (block_size + buffer::SLACK as u64);
+        let short_memory = (options.cache_size / 16).min(MAX_SHORT_MEMORY);
+        let long_memory = options.cache_size - short_memory;
+        let tiers = [Blocks::new(long_memory, MAX_LONG_BLOCK), Blocks::new(short_memory, MAX_SHORT_BLOCK)];
         // The last quarter is for blocks that are being served, and for streams that have just begun.
-        let streams = Streams::new(block_size, count * 3 / 4 * block_size);
-        let count = usize::try_from(count).unwrap_or(usize::MAX);
+        let streams = Streams::new(tiers[Tier::Long as usize].size, long_memory / 4 * 3);
         Arc::new(Self {
-            block_size,
-            blocks: Pool::new(count, count),
+            tiers,
             drives: Drives::new(options.io_timeout),
-            state: Mutex::new(State { cache: Cache::default(), streams }),
+            state: Mutex::new(State { caches: Default::default(), streams }),
             statistics: Statistics::default(),
         })
     }
@@ -101,42 +132,61 @@ impl Reader {
         }
         let mut state = self.state.lock();
         let observation = state.streams.observe(key, asset, &range, Instant::now());
-        state.cache.demote(key, observation.passed);
+        state.caches[Tier::Long as usize].discard(key, observation.passed);
         drop(state);
         self.read_ahead(key, observation.stream);
+        if let Some(near) = observation.near {
+            self.read_near(key, asset, &near);
+        }
+        self.serve(Request {
+            key,
+            asset: Arc::clone(asset),
+            range,
+            is_of_stream: observation.is_established,
+            reply,
+        });
         for offset in observation.wake {
             self.fetch_uncached(Arc::clone(asset), offset..offset + 1, Priority::Ahead, Box::new(drop));
         }
-        self.serve(Request { key, asset: Arc::clone(asset), range, reply });
     }
 
     fn serve(self: &Arc<Self>, request: Request) {
-        let blocks = request.range.start / self.block_size..request.range.end.div_ceil(self.block_size);
         let mut state = self.state.lock();
-        match state.cache.lookup(request.key, blocks) {
-            Lookup::Coming(block) => state.cache.wait_for(block, request),
-            Lookup::Ready(blocks) => {
-                drop(state);
-                self.statistics.cache_hits.add(1);
-                self.reply_from_blocks(request, &blocks);
-            }
-            // Also after a block failed: only the bytes asked for decide whether this read fails.
-            Lookup::Absent => {
-                drop(state);
-                self.statistics.cache_misses.add(1);
-                let (reader, asset, range) =
-                    (Arc::clone(self), Arc::clone(&request.asset), request.range.clone());
-                let reply = move |result: io::Result<Buffer>| match result {
-                    Ok(buffer) => reader.reply(request, Ok(&buffer)),
-                    Err(error) => reader.reply(request, Err(error)),
-                };
-                self.fetch_uncached(asset, range, Priority::Demand, Box::new(reply));
+        for (blocks, cache) in self.tiers.iter().zip(&mut state.caches) {
+            match cache.lookup(request.key, blocks.covering(&request.range)) {
+                Lookup::Coming(block) => return cache.wait_for(block, request),
+                Lookup::Ready(ready) => {
+                    drop(state);
+                    self.statistics.cache_hits.add(1);
+                    return self.reply_from_blocks(request, blocks.size, &ready);
+                }
+                Lookup::Absent => {}
             }
         }
+        // A stream that outruns its drive waits its turn, or its bytes would be read twice and out of order.
+        let (cache, blocks) = (
+            &mut state.caches[Tier::Long as usize],
+            self.tiers[Tier::Long as usize].covering(&request.range),
+        );
+        if let Some(block) = cache
+            .last_coming(request.key, blocks.start.saturating_sub(MAX_LEAD)..blocks.end)
+            .filter(|_| request.is_of_stream)
+        {
+            return cache.wait_for(block, request);
+        }
+        drop(state);
+        // Also after a block failed: only the bytes asked for decide whether this read fails.
+        self.statistics.cache_misses.add(1);
+        let (reader, asset, range) = (Arc::clone(self), Arc::clone(&request.asset), request.range.clone());
+        let reply = move |result: io::Result<Buffer>| match result {
+            Ok(buffer) => reader.reply(request, Ok(&buffer)),
+            Err(error) => reader.reply(request, Err(error)),
+        };
+        self.fetch_uncached(asset, range, Priority::Demand, Box::new(reply));
     }
 
-    fn reply_from_blocks(&self, request: Request, blocks: &[Arc<Buffer>]) {
-        let start = (request.range.start % self.block_size) as usize;
+    fn reply_from_blocks(&self, request: Request, block_size: u64, blocks: &[Arc<Buffer>]) {
+        let start = (request.range.start % block_size) as usize;
         let length = (request.range.end - request.range.start) as usize;
         if let [block] = blocks {
             return self.reply(request, Ok(&block[start..start + length]));
@@ -172,47 +222,67 @@ impl Reader {
     fn read_ahead(self: &Arc<Self>, key: AssetKey, stream: StreamId) {
         loop {
             let mut state = self.state.lock();
-            let State { cache, streams } = &mut *state;
+            let State { caches: [cache, _], streams } = &mut *state;
             let Some((block, asset)) = streams.next_block(key, stream, |block| cache.is_known((key, block)))
             else {
                 return;
             };
             cache.expect((key, block));
             drop(state);
-            let start = block * self.block_size;
-            let range = start..(start + self.block_size).min(asset.content.size);
-            let (allocator, receiver) = (Arc::clone(self), Arc::clone(self));
-            let arrive = Box::new(move |result: io::Result<Buffer>| {
-                receiver.arrive((key, block), stream, result.ok())
-            });
-            self.drives.fetch(
-                asset,
-                range,
-                Priority::Ahead,
-                Box::new(move || allocator.take_block()),
-                arrive,
-            );
+            self.fetch_block(Tier::Long, (key, block), asset, Some(stream));
         }
     }
 
-    fn take_block(&self) -> io::Result<Buffer> {
+    fn read_near(self: &Arc<Self>, key: AssetKey, asset: &Arc<Asset>, range: &Range<u64>) {
+        let blocks = self.tiers[Tier::Short as usize].covering(range);
+        for block in blocks.take(MAX_NEAR_BLOCKS).map(|block| (key, block)) {
+            let mut state = self.state.lock();
+            let cache = &mut state.caches[Tier::Short as usize];
+            if !cache.is_known(block) {
+                cache.expect(block);
+                drop(state);
+                self.fetch_block(Tier::Short, block, Arc::clone(asset), None);
+            }
+        }
+    }
+
+    fn fetch_block(
+        self: &Arc<Self>,
+        tier: Tier,
+        block: BlockKey,
+        asset: Arc<Asset>,
+        stream: Option<StreamId>,
+    ) {
+        let size = self.tiers[tier as usize].size;
+        let range = block.1 * size..(block.1 * size + size).min(asset.content.size);
+        let (allocator, receiver) = (Arc::clone(self), Arc::clone(self));
+        let allocate = Box::new(move || allocator.take_block(tier));
+        let arrive =
+            Box::new(move |result: io::Result<Buffer>| receiver.arrive(tier, block, stream, result.ok()));
+        // A reader waits for a short block almost at once.
+        let priority = if stream.is_some() { Priority::Ahead } else { Priority::Demand };
+        self.drives.fetch(asset, range, priority, allocate, arrive);
+    }
+
+    fn take_block(&self, tier: Tier) -> io::Result<Buffer> {
+        let Blocks { size, pool } = &self.tiers[tier as usize];
         loop {
-            if let Some(buffer) = self.blocks.take(self.block_size as usize)? {
+            if let Some(buffer) = pool.take(*size as usize)? {
                 return Ok(buffer);
             }
-            if !self.state.lock().cache.evict_one() {
+            if !self.state.lock().caches[tier as usize].evict_one() {
                 return Err(io::ErrorKind::OutOfMemory.into());
             }
         }
     }
 
-    fn arrive(self: &Arc<Self>, key: BlockKey, stream: StreamId, block: Option<Buffer>) {
+    fn arrive(self: &Arc<Self>, tier: Tier, key: BlockKey, stream: Option<StreamId>, block: Option<Buffer>) {
         let was_read = block.is_some();
         let mut state = self.state.lock();
-        state.streams.arrived(key.0, stream);
-        let waiting = state.cache.arrive(key, block);
+        let waiting = state.caches[tier as usize].arrive(key, block);
+        stream.inspect(|&stream| state.streams.arrived(key.0, stream));
         drop(state);
-        if was_read {
+        if let Some(stream) = stream.filter(|_| was_read) {
             self.read_ahead(key.0, stream);
         }
         for request in waiting {
@@ -260,7 +330,7 @@ impl Reader {
                 (*left, *has_changed) = (*left - 1, *has_changed || result.unwrap_or(false));
                 if let Some(then) = then.take_if(|_| *left == 0) {
                     if *has_changed {
-                        reader.state.lock().cache.evict_asset(key);
+                        reader.state.lock().caches.iter_mut().for_each(|cache| cache.evict_asset(key));
                     }
                     then(*has_changed);
                 }
@@ -269,7 +339,13 @@ impl Reader {
     }
 
     pub fn cached_bytes(&self) -> u64 {
-        self.state.lock().cache.block_count() as u64 * self.block_size
+        let state = self.state.lock();
+        state
+            .caches
+            .iter()
+            .zip(&self.tiers)
+            .map(|(cache, blocks)| cache.block_count() as u64 * blocks.size)
+            .sum()
     }
 
     /// Whether the device's drive is hung, and how much was read from it.

@@ -13,7 +13,13 @@ const MAX_STREAMS_PER_ASSET: usize = 64;
 /// A shorter run is a probe of a header, or one frame after a seek, with the kernel's own read-ahead.
 const STREAM_FROM: u64 = 4 << 20;
 /// How far a request may lie from a stream's front and still belong to it: requests overtake each other.
-const DISORDER: Range<u64> = 512 << 10..8 << 20;
+const DISORDER: u64 = 8 << 20;
+/// Once more runs than this have been read since, a short run has ended, and a large request near it is a seek.
+const RECENT_RUNS: usize = 2;
+/// What the kernel asks for at once unless root lets it ask for more. A request of this size is part of a larger read.
+pub const SMALL_REQUEST: u64 = 128 << 10;
+/// How far to read on after such a request.
+const NEAR: u64 = 512 << 10;
 /// No stream needs more than this much playing time in hand.
 const WINDOW_TIME: f64 = 10.0;
 /// How long before a stream reaches another drive that drive is woken. Disks take up to 15 s to spin up.
@@ -30,7 +36,8 @@ pub struct Streams {
     /// What all windows together may take.
     budget: u64,
     by_asset: HashMap<AssetKey, Vec<Stream>>,
-    serial: StreamId,
+    /// Counts requests. A stream is known by the number of its first.
+    serial: u64,
 }
 
 struct Stream {
@@ -43,6 +50,8 @@ struct Stream {
     /// Time spent reading them, without pauses.
     duration: Duration,
     last_request: Instant,
+    last_serial: u64,
+    largest_request: u64,
     window: u64,
     /// The next block to ask for.
     cursor: u64,
@@ -57,8 +66,11 @@ struct Stream {
 /// What follows from one request.
 pub struct Observation {
     pub stream: StreamId,
+    pub is_established: bool,
     /// Blocks that the stream has left behind.
     pub passed: Range<u64>,
+    /// For a run that is no stream yet: the bytes worth having in short blocks.
+    pub near: Option<Range<u64>>,
     /// Offsets at which to read a little, to wake a drive.
     pub wake: Vec<u64>,
 }
@@ -76,19 +88,31 @@ impl Streams {
         now: Instant,
     ) -> Observation {
         let block_size = self.block_size;
+        self.serial += 1;
         let place = self.find_or_start(key, asset, request, now);
         let stream = &mut self.by_asset.entry(key).or_default()[place];
         let old_front = stream.front;
         stream.advance(asset, request, now);
-        let mut observation = Observation { stream: stream.id, passed: 0..0, wake: Vec::new() };
-        if stream.run < STREAM_FROM.min(4 * block_size) {
+        stream.last_serial = self.serial;
+        let mut observation = Observation {
+            stream: stream.id,
+            is_established: stream.is_established(block_size),
+            passed: 0..0,
+            near: None,
+            wake: Vec::new(),
+        };
+        if !observation.is_established {
+            observation.near = stream.near(request);
             return observation;
         }
         // A block that a late request still needs is not passed yet.
         let passed =
-            (stream.front.saturating_sub(DISORDER.end.min(4 * block_size)) / block_size).max(stream.passed);
+            (stream.front.saturating_sub(DISORDER.min(4 * block_size)) / block_size).max(stream.passed);
         observation.passed = std::mem::replace(&mut stream.passed, passed)..passed;
-        stream.cursor = stream.cursor.max(request.start / block_size);
+        // While blocks are on their way, earlier requests may be waiting for those that follow them.
+        let behind =
+            if stream.in_flight == 0 { request.start } else { request.start.saturating_sub(DISORDER) };
+        stream.cursor = stream.cursor.max(behind / block_size);
         if stream.window == 0 || old_front / block_size != stream.front / block_size {
             observation.wake = stream.drives_to_wake(now);
             let demand = stream.demand(block_size);
@@ -108,8 +132,17 @@ impl Streams {
         let streams = self.by_asset.entry(key).or_default();
         let distances =
             streams.iter().enumerate().map(|(place, stream)| (stream.front.abs_diff(request.start), place));
-        let reach = |place: usize| streams[place].run.clamp(DISORDER.start, DISORDER.end);
-        if let Some((_, place)) = distances.filter(|&(distance, place)| distance <= reach(place)).min() {
+        let is_recent = |stream: &Stream| {
+            streams.iter().filter(|other| other.last_serial > stream.last_serial).nth(RECENT_RUNS).is_none()
+        };
+        let reach = |place: usize| match &streams[place] {
+            stream if stream.is_established(self.block_size) => DISORDER,
+            stream if is_recent(stream) => 2 * stream.largest_request,
+            stream => 2 * stream.largest_request.min(SMALL_REQUEST),
+        };
+        if let Some((_, place)) =
+            distances.filter(|&(distance, place)| distance <= DISORDER && distance <= reach(place)).min()
+        {
             return place;
         }
         if streams.len() >= MAX_STREAMS_PER_ASSET {
@@ -118,7 +151,6 @@ impl Streams {
             let least = (0..streams.len()).min_by_key(|&place| worth(&streams[place]));
             streams.swap_remove(least.unwrap_or(0));
         }
-        self.serial += 1;
         streams.push(Stream {
             id: self.serial,
             asset: Arc::clone(asset),
@@ -126,6 +158,8 @@ impl Streams {
             run: 0,
             duration: Duration::ZERO,
             last_request: now,
+            last_serial: 0,
+            largest_request: 0,
             window: 0,
             cursor: 0,
             in_flight: 0,
@@ -138,8 +172,7 @@ impl Streams {
 
     /// The largest window at which all active streams fit the budget. Those that need less leave the rest to others.
     fn fair_share(&self, now: Instant) -> u64 {
-        let is_reading =
-            |stream: &&Stream| stream.is_active(now) && stream.run >= STREAM_FROM.min(4 * self.block_size);
+        let is_reading = |stream: &&Stream| stream.is_active(now) && stream.is_established(self.block_size);
         let streams = self.by_asset.values().flatten().filter(is_reading);
         let mut demands: Vec<u64> = streams.map(|stream| stream.demand(self.block_size)).collect();
         demands.sort_unstable();
@@ -198,7 +231,23 @@ impl Stream {
         self.duration += now.duration_since(self.last_request).min(ACTIVE_TIME);
         self.last_request = now;
         self.run += request.end - request.start;
+        self.largest_request = self.largest_request.max(request.end - request.start);
         self.front = self.front.max(request.end);
+    }
+
+    fn is_established(&self, block_size: u64) -> bool {
+        self.run >= STREAM_FROM.min(4 * block_size)
+    }
+
+    /// A remote file system has the kernel's own read-ahead below us.
+    fn near(&self, request: &Range<u64>) -> Option<Range<u64>> {
+        let is_worth_it = self.largest_request == SMALL_REQUEST && !self.is_remote_at(request.start);
+        let end = (self.front + NEAR.min(2 * self.run)).min(self.asset.content.size);
+        is_worth_it.then_some(request.start..end)
+    }
+
+    fn is_remote_at(&self, offset: u64) -> bool {
+        self.file_at(offset).is_some_and(|file| file.volume.file_system == FileSystem::Remote)
     }
 
     fn is_active(&self, now: Instant) -> bool {
@@ -223,10 +272,7 @@ impl Stream {
 
     /// A remote file system gets its reads one by one: to an object store, disorder means seeking.
     fn depth(&self, block_size: u64) -> usize {
-        let is_remote = self
-            .file_at(self.cursor * block_size)
-            .is_some_and(|f| f.volume.file_system == FileSystem::Remote);
-        if is_remote { 1 } else { LOCAL_DEPTH }
+        if self.is_remote_at(self.cursor * block_size) { 1 } else { LOCAL_DEPTH }
     }
 
     fn drives_to_wake(&mut self, now: Instant) -> Vec<u64> {
@@ -248,3 +294,6 @@ impl Stream {
         offsets
     }
 }
+
+#[cfg(test)]
+mod tests;

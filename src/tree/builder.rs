@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::folder_names::Holders;
-use super::{Entry, Folder, Inode, Kind, Node, PackageView, ROOT, Tree};
+use super::{Entry, Folder, Inode, Kind, Link, Node, PackageView, ROOT, Tree};
 use crate::catalog::Asset;
 use crate::format::hash::Fingerprint;
 
@@ -78,9 +78,9 @@ impl<'a> Builder<'a> {
         inode
     }
 
-    pub fn add_link(&mut self, parent: Inode, name: &str, target: &str, modified: SystemTime) {
-        let node = Node { kind: Kind::Link(target.into()), modified, links: 0 };
-        let inode = self.add(node, || format!("link {parent} {name}/{target}"));
+    pub fn add_link(&mut self, parent: Inode, name: &str, link: Link, modified: SystemTime) {
+        let node = Node { kind: Kind::Link(link.clone()), modified, links: 0 };
+        let inode = self.add(node, || format!("link {parent} {name}/{}", link.target()));
         self.link(parent, name, inode, true);
     }
 
@@ -128,7 +128,7 @@ impl<'a> Builder<'a> {
         inode
     }
 
-    pub fn finish(mut self, set_folders: Vec<Option<String>>) -> Tree {
+    pub fn finish(mut self, set_folders: Vec<Option<Arc<str>>>) -> Tree {
         let (mut file_count, mut total_size) = (0, 0u64);
         for node in self.nodes.iter_mut().flatten() {
             file_count += 1;

@@ -22,7 +22,7 @@ pub struct Tree {
     /// By inode number. Under `--watch`, numbers of packages that have gone leave gaps.
     nodes: Vec<Option<Node>>,
     /// Each set's folder below the mount point: empty for the root, `None` if it is left out.
-    pub set_folders: Vec<Option<String>>,
+    pub set_folders: Vec<Option<Arc<str>>>,
     pub file_count: u64,
     pub total_size: u64,
 }
@@ -39,9 +39,24 @@ pub enum Kind {
     Folder(Box<Folder>),
     Asset(Arc<Asset>),
     Generated(Arc<[u8]>),
-    Link(Box<str>),
+    Link(Link),
     /// Its content is made when it is opened.
     Status,
+}
+
+/// From a view to a package's folder, or to an asset in it. It is spelt out on demand: a library has very many.
+#[derive(Clone)]
+pub struct Link {
+    /// Empty if the package is the root.
+    folder: Arc<str>,
+    asset: Option<Arc<Asset>>,
+}
+
+impl Link {
+    pub fn target(&self) -> String {
+        let segments = ["..", &self.folder, self.asset.as_ref().map_or("", |asset| &asset.path)];
+        segments.into_iter().filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/")
+    }
 }
 
 #[derive(Clone)]
@@ -93,7 +108,7 @@ impl Node {
         match &self.kind {
             Kind::Asset(asset) => asset.content.size,
             Kind::Generated(bytes) => bytes.len() as u64,
-            Kind::Link(target) => target.len() as u64,
+            Kind::Link(link) => link.target().len() as u64,
             Kind::Folder(_) | Kind::Status => 0,
         }
     }

@@ -1,10 +1,11 @@
 //! The two layouts of the mount, and the views by UUID and by title.
 
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::builder::Builder;
 use super::folder_names::{self, Holders, Wish};
-use super::{Inode, Memory, PackageView, ROOT, Tree};
+use super::{Inode, Link, Memory, PackageView, ROOT, Tree};
 use crate::catalog::{AssetRef, Library, Set, Supply, Title};
 use crate::format::hash::Fingerprint;
 
@@ -60,7 +61,7 @@ fn short(id: uuid::Uuid) -> String {
     format!("{:08x}", id.as_fields().0)
 }
 
-fn add_packages(builder: &mut Builder<'_>, library: &Library, layout: Layout) -> Vec<Option<String>> {
+fn add_packages(builder: &mut Builder<'_>, library: &Library, layout: Layout) -> Vec<Option<Arc<str>>> {
     let shown: Vec<usize> = (0..library.sets.len()).filter(|&set| !library.served[set].is_empty()).collect();
     let wish = |set: &Set| Wish { key: identity(set), name: set.name(), suffix: short(set.map().id) };
     let wishes: Vec<Wish> = shown.iter().map(|&set| wish(&library.sets[set])).collect();
@@ -76,21 +77,18 @@ fn add_packages(builder: &mut Builder<'_>, library: &Library, layout: Layout) ->
             Layout::Library => (builder.add_folder(ROOT, &name, view.modified, &wish.key), name),
         };
         builder.add_package(root, &view, &wish.key);
-        folders[index] = Some(name);
+        folders[index] = Some(name.into());
     }
     folders
 }
 
-/// From a view to a path in a set's folder.
-fn target(folder: &Option<String>, path: &str) -> String {
-    let segments = ["..", folder.as_deref().unwrap_or_default(), path];
-    segments.into_iter().filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/")
-}
-
-fn add_uuids(builder: &mut Builder<'_>, view: Inode, library: &Library, folders: &[Option<String>]) {
+fn add_uuids(builder: &mut Builder<'_>, view: Inode, library: &Library, folders: &[Option<Arc<str>>]) {
     let mut add = |name: String, copy: AssetRef| {
-        let target = target(&folders[copy.set], &library.asset(copy).path);
-        builder.add_link(view, &name, &target, library.sets[copy.set].modified());
+        let link = Link {
+            folder: folders[copy.set].clone().unwrap_or_default(),
+            asset: Some(Arc::clone(library.asset(copy))),
+        };
+        builder.add_link(view, &name, link, library.sets[copy.set].modified());
     };
     for namesakes in library.namesakes() {
         if library.are_copies(namesakes) {
@@ -111,7 +109,7 @@ pub fn is_name_of(library: &Library, title: &Title, name: &str) -> bool {
     name == safe || name == format!("{safe}.{}", short(playlist.id))
 }
 
-fn add_titles(builder: &mut Builder<'_>, view: Inode, library: &Library, folders: &[Option<String>]) {
+fn add_titles(builder: &mut Builder<'_>, view: Inode, library: &Library, folders: &[Option<Arc<str>>]) {
     let playable =
         library.titles.iter().filter(|title| matches!(title.supply, Supply::Own | Supply::Joined(_)));
     let titles: Vec<&Title> = playable.collect();
@@ -137,7 +135,7 @@ fn add_titles(builder: &mut Builder<'_>, view: Inode, library: &Library, folders
             builder.add_link(
                 view,
                 &name,
-                &target(&folders[title.set], ""),
+                Link { folder: folders[title.set].clone().unwrap_or_default(), asset: None },
                 library.sets[title.set].modified(),
             );
         }

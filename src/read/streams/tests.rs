@@ -1,0 +1,99 @@
+use super::*;
+use crate::catalog::{Content, Extent};
+use crate::read::tests::chunked_asset;
+
+const MIB: u64 = 1 << 20;
+const BLOCK: u64 = 2 * MIB;
+const BUDGET: u64 = 180 * MIB;
+const PLAYBACK: u64 = 31_250_000;
+const CHUNK: u64 = 10_000 * MIB;
+
+/// A clock, and a drive that delivers every block at once.
+struct Bench {
+    streams: Streams,
+    asset: Arc<Asset>,
+    now: Instant,
+    blocks: Vec<u64>,
+    woken: Vec<u64>,
+}
+
+impl Bench {
+    /// Two chunks, on two drives.
+    fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let Ok(mut asset) = Arc::try_unwrap(chunked_asset(folder.path(), &[1, 1]).0) else { panic!() };
+        asset.content.files[1].as_mut().unwrap().device += 1;
+        let extents = [0, 1].map(|chunk| Extent { start: chunk as u64 * CHUNK, length: CHUNK, chunk }).into();
+        asset.content = Content { size: 2 * CHUNK, extents, ..asset.content };
+        Self {
+            streams: Streams::new(BLOCK, BUDGET),
+            asset: asset.into(),
+            now: Instant::now(),
+            blocks: Vec::new(),
+            woken: Vec::new(),
+        }
+    }
+
+    fn request(&mut self, key: AssetKey, offset: u64, length: u64) {
+        let observation = self.streams.observe(key, &self.asset, &(offset..offset + length), self.now);
+        self.woken.extend(observation.wake);
+        while let Some((block, _)) = self.streams.next_block(key, observation.stream, |_| false) {
+            self.streams.arrived(key, observation.stream);
+            self.blocks.push(block);
+        }
+    }
+
+    /// Each pair of requests arrives the wrong way round.
+    fn play(&mut self, keys: Range<AssetKey>, from: u64, seconds: u64) {
+        for offset in (from..from + seconds * PLAYBACK).step_by(2 * SMALL_REQUEST as usize) {
+            for key in keys.clone() {
+                self.request(key, offset + SMALL_REQUEST, SMALL_REQUEST);
+                self.request(key, offset, SMALL_REQUEST);
+            }
+            self.now += Duration::from_secs_f64(2.0 * SMALL_REQUEST as f64 / PLAYBACK as f64);
+        }
+    }
+
+    fn windows(&self) -> Vec<u64> {
+        self.streams.by_asset.values().flatten().map(|stream| stream.window).collect()
+    }
+}
+
+#[test]
+fn a_player_soon_has_seconds_in_hand_though_its_requests_overtake_each_other() {
+    let mut bench = Bench::new();
+    bench.play(0..1, 0, 8);
+    assert_eq!(bench.windows().len(), 1);
+    assert!(bench.blocks.windows(2).all(|pair| pair[0] + 1 == pair[1]));
+    assert!(bench.blocks.last().unwrap() * BLOCK > (8 + 5) * PLAYBACK);
+}
+
+#[test]
+fn seeks_and_probes_start_no_stream_and_disturb_none() {
+    let (mut bench, mut random) = (Bench::new(), fastrand::Rng::with_seed(1));
+    bench.play(0..1, 0, 2);
+    let (blocks, window) = (bench.blocks.len(), bench.windows()[0]);
+    for _ in 0..500 {
+        let frame = random.u64(1000..10_000) * 1_300_000;
+        bench.request(0, frame, MIB);
+        bench.request(0, frame + MIB, 1_300_000 - MIB);
+    }
+    assert_eq!(bench.blocks.len(), blocks);
+    assert!(bench.windows().contains(&window));
+}
+
+#[test]
+fn streams_share_the_budget_equally() {
+    let mut bench = Bench::new();
+    bench.play(0..6, 0, 4);
+    assert_eq!(bench.windows(), [BUDGET / 6; 6]);
+}
+
+#[test]
+fn the_next_drive_is_woken_once_and_in_time_to_spin_up() {
+    let mut bench = Bench::new();
+    bench.play(0..1, CHUNK - 50 * PLAYBACK, 15);
+    assert!(bench.woken.is_empty());
+    bench.play(0..1, CHUNK - 35 * PLAYBACK, 15);
+    assert_eq!(bench.woken, [CHUNK]);
+}
