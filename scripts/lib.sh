@@ -25,6 +25,23 @@ install_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# As install_packages, for servers that only the tests are to start. Debian would start them for the whole network.
+install_servers() {
+  local -A units=([samba]="smbd nmbd samba-ad-dc" [vsftpd]=vsftpd)
+  local package names
+  for package in "$@"; do
+    if [ ! -d /run/systemd/system ] || dpkg-query -s "$package" >/dev/null 2>&1; then
+      install_packages "$package"
+      continue
+    fi
+    read -ra names <<<"${units[$package]}"
+    as_root systemctl mask --quiet --runtime "${names[@]}"
+    install_packages "$package"
+    as_root systemctl unmask --quiet --runtime "${names[@]}"
+    as_root systemctl disable --quiet "${names[@]}" || true
+  done
+}
+
 # Installs from PyPI into target/venv, and says so first.
 install_python_packages() {
   local package

@@ -12,6 +12,7 @@ mod format;
 mod fuse;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod mount_table;
 mod read;
 mod system;
 #[cfg(test)]

@@ -2,7 +2,9 @@
 #![allow(unsafe_code)]
 
 use std::ffi::CString;
+use std::fs::File;
 use std::io;
+use std::os::fd::AsRawFd;
 
 use nix::unistd::ForkResult;
 
@@ -30,4 +32,34 @@ pub fn syslog(level: log::Level, line: &str) {
         // SAFETY: the format takes exactly one C string, and gets one that outlives the call.
         unsafe { libc::syslog(priority, c"%s".as_ptr(), line.as_ptr()) };
     }
+}
+
+/// Whether any process has the file open for writing. `None` if the kernel won't say: only the file's owner
+/// and root may ask, and not on every file system.
+pub fn is_open_for_writing(file: &File) -> Option<bool> {
+    /// The same on every architecture that Rust supports, and missing from the libc crate.
+    const F_SETSIG: libc::c_int = 10;
+    // SAFETY: these commands take a plain number, and `file` keeps the descriptor open.
+    let set = |command, value: libc::c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, value) } == 0;
+    // A writer that arrives during our lease sends a signal. SIGIO would end us, and SIGURG does nothing.
+    if set(F_SETSIG, libc::SIGURG) && set(libc::F_SETLEASE, libc::F_RDLCK) {
+        set(libc::F_SETLEASE, libc::F_UNLCK);
+        return Some(false);
+    }
+    (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
+}
+
+/// Turns every descriptor of `/dev/fuse` into one of `/dev/null`. For the moment before exit.
+pub fn let_go_of_fuse() -> io::Result<()> {
+    let null = File::open("/dev/null")?;
+    for entry in std::fs::read_dir("/proc/self/fd")?.flatten() {
+        let is_fuse = std::fs::read_link(entry.path()).is_ok_and(|target| target.as_os_str() == "/dev/fuse");
+        if let Some(number) =
+            entry.file_name().to_str().and_then(|name| name.parse().ok()).filter(|_| is_fuse)
+        {
+            // SAFETY: the number stays open, so its owner can still use and close it.
+            unsafe { libc::dup2(null.as_raw_fd(), number) };
+        }
+    }
+    Ok(())
 }

@@ -94,6 +94,11 @@ pub fn skipped_folder(error: &io::Error, folder: &Path) -> Finding {
     Finding::new(Code::SkippedFolder, describe(error, folder)).in_file(folder)
 }
 
+pub fn is_passed_over(name: &OsStr) -> bool {
+    name.as_encoded_bytes().starts_with(b".")
+        || SYSTEM_FOLDERS.iter().any(|system| name.eq_ignore_ascii_case(system))
+}
+
 pub fn list(folder: &Path, sources: &Sources) -> io::Result<Listing> {
     let is_one_of = |name: &OsStr, file_name: fn(Standard) -> &'static str| {
         Standard::ALL.into_iter().any(|standard| name.eq_ignore_ascii_case(file_name(standard)))
@@ -104,9 +109,7 @@ pub fn list(folder: &Path, sources: &Sources) -> io::Result<Listing> {
         let entry = entry?;
         let name = entry.file_name();
         let Ok(kind) = entry.file_type() else { continue };
-        if name.as_encoded_bytes().starts_with(b".")
-            || SYSTEM_FOLDERS.iter().any(|s| name.eq_ignore_ascii_case(s))
-        {
+        if is_passed_over(&name) {
             continue;
         }
         if kind.is_dir() {

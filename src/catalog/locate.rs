@@ -181,7 +181,7 @@ impl<'a> Locator<'a> {
 }
 
 /// A name that is not UTF-8 comes from a drive written, or mounted, with a Western code page.
-fn name_as_text(name: &OsStr) -> std::borrow::Cow<'_, str> {
+pub(super) fn name_as_text(name: &OsStr) -> std::borrow::Cow<'_, str> {
     match name.to_str() {
         Some(text) => text.into(),
         None => encoding_rs::WINDOWS_1252.decode_without_bom_handling(name.as_encoded_bytes()).0,

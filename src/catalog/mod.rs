@@ -20,6 +20,7 @@ mod set;
 mod sources;
 mod titles;
 pub mod volume;
+pub mod watch;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -38,7 +39,7 @@ pub use volume::Volume;
 use crate::finding::Finding;
 use volume::MapFile;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Catalog {
     /// In an order that does not depend on the order of the sources.
     pub sets: Vec<Arc<Set>>,

@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
 use crate::catalog::SearchOptions;
-use crate::fuse::mount_table;
+use crate::mount_table;
 
 const AFTERWORD: &str = "\
 A SOURCE is a volume's folder, its asset map file, or a folder with volumes somewhere below it. Order never matters.
@@ -36,6 +36,15 @@ pub enum Command {
         #[arg(value_name = "MOUNTPOINT")]
         mount_point: PathBuf,
     },
+    /// Show a mount's volumes, findings, open assets and counters
+    Status {
+        /// The folder that dcpfs is mounted on
+        #[arg(value_name = "MOUNTPOINT")]
+        mount_point: PathBuf,
+        /// Print everything, as JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// List the volumes, compositions and assets, and what is wrong with them, without reading the essence
     #[command(after_help = AFTERWORD)]
     Ls(Ls),
@@ -53,6 +62,17 @@ pub enum Command {
         /// Where to mount it [default: a temporary folder]
         #[arg(value_name = "MOUNTPOINT")]
         mount_point: Option<PathBuf>,
+    },
+    /// Print the completions for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages
+    Man {
+        /// The folder to write them to
+        #[arg(value_name = "FOLDER")]
+        folder: PathBuf,
     },
 }
 
@@ -92,6 +112,12 @@ pub struct Mount {
     /// Give each package a folder, even if there is only one
     #[arg(long)]
     pub library: bool,
+    /// Follow the sources: show packages as their volumes arrive, and drop them as they leave. Implies --library
+    #[arg(long)]
+    pub watch: bool,
+    /// Hash assets as they are read, and fail the last read of one that is wrong. Turns passthrough off
+    #[arg(long)]
+    pub verify: bool,
     /// List by-uuid and by-title in a single package's folder, for file browsers
     #[arg(long)]
     pub list_views: bool,
@@ -110,6 +136,13 @@ pub struct Mount {
     /// Never let the kernel read whole files directly, so that every read is checked and read ahead
     #[arg(long)]
     pub no_passthrough: bool,
+    /// Don't say what was mounted
+    #[arg(short, long)]
+    pub quiet: bool,
+    /// Flags as in fstab: -o allow_other,cache_size=1G. source=PATH adds a source
+    // `options::expand` has turned it into flags by now. It is here for the help.
+    #[arg(short = 'o', value_name = "OPTIONS")]
+    pub options: Vec<String>,
     #[command(flatten)]
     pub search: Search,
 }

@@ -6,12 +6,16 @@ mod findings;
 mod inventory;
 mod join;
 mod ls;
+mod manual;
 mod mount;
+mod options;
 mod output;
 mod progress;
 mod split;
+mod status;
 mod units;
 mod verify;
+mod watch;
 
 use std::ffi::OsString;
 
@@ -22,7 +26,9 @@ use crate::fuse::logging;
 use arguments::{Arguments, Command};
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
-    let command = match Arguments::try_parse_from(arguments) {
+    let expanded = options::expand(arguments);
+    let command = match Arguments::try_parse_from(expanded.arguments) {
+        Ok(_) if expanded.is_fake => return 0,
         Ok(arguments) => arguments.command,
         Err(error) => {
             let _ = error.print();
@@ -43,6 +49,9 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
     match command {
         Command::Mount(arguments) => mount::mount(&arguments),
         Command::Unmount { mount_point } => mount::unmount(&mount_point).map(|()| 0),
+        Command::Status { mount_point, json } => status::run(&mount_point, json).map(|()| 0),
+        Command::Completions { shell } => manual::print_completions(shell).map(|()| 0),
+        Command::Man { folder } => manual::write_man_pages(&folder).map(|()| 0),
         Command::Ls(arguments) => ls::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Split(arguments) => split::run(&arguments).map(|()| 0),

@@ -7,8 +7,9 @@ use std::time::Duration;
 use super::arguments::Mount;
 use super::findings;
 use super::output::{self, Report};
+use super::watch::Watch;
 use crate::catalog::{Catalog, Library};
-use crate::failure::Failure;
+use crate::failure::{Failure, OrMachine};
 use crate::fuse::daemon::{self, Role};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
 use crate::tree::{BY_TITLE, BY_UUID, Layout, ROOT, Tree};
@@ -18,6 +19,9 @@ const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_PACKAGES_SHOWN: usize = 12;
 
 pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
+    if !arguments.options.is_empty() {
+        return Err(Failure::CommandLine("write -o apart from other flags: -f -o verify".into()));
+    }
     let daemon = match (!arguments.foreground).then(daemon::fork).transpose()? {
         Some(Role::Parent(code)) => return Ok(code),
         Some(Role::Daemon(daemon)) => Some(daemon),
@@ -25,10 +29,14 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
     };
     logging::abort_on_panic();
     let (session, file_system) = start(arguments, None)?;
-    summary(&file_system.snapshot(), session.path(), arguments.foreground).print()?;
+    if !arguments.quiet {
+        summary(&file_system.snapshot(), session.path(), arguments).print()?;
+    }
     if let Some(daemon) = daemon {
         daemon.detach()?;
         log::info!("mounted {}", session.path().display());
+    } else if let Err(error) = sd_notify::notify(&[sd_notify::NotifyState::Ready]) {
+        log::warn!("cannot tell systemd that the mount is ready: {error}");
     }
     session.wait().map(|()| 0)
 }
@@ -36,46 +44,57 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
 /// Without `events`, signals are caught from just before mounting, so that Ctrl-C ends a slow search at once.
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Failure> {
     let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
-    let snapshot = scan(arguments)?;
+    let (watch, snapshot) = match arguments.watch {
+        true => Watch::start(arguments, &point.path).map(|(watch, snapshot)| (Some(watch), snapshot))?,
+        false => (None, scan(arguments)),
+    };
+    findings::say(snapshot.all_findings());
+    if watch.is_none() {
+        refuse_if_empty(&snapshot, arguments.allow_missing)?;
+    }
     let events = events.map_or_else(Events::catch_signals, Ok)?;
     point.make(snapshot.library.sets.iter().flat_map(|set| &set.volumes).map(|volume| volume.root()))?;
     let options = fuse::Options {
         reader: read::Options {
             cache_size: arguments.cache_size,
             io_timeout: arguments.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT),
+            verify: arguments.verify,
         },
-        passthrough: !arguments.no_passthrough && arguments.io_timeout.is_none(),
+        passthrough: !arguments.no_passthrough && !arguments.verify && arguments.io_timeout.is_none(),
         allow_other: arguments.allow_other,
-        is_watched: false,
+        is_watched: arguments.watch,
     };
     let file_system = FileSystem::new(snapshot, options);
     let source = std::path::absolute(&arguments.sources[0]).unwrap_or_default();
     let session = Session::start(Arc::clone(&file_system), point, &source.to_string_lossy(), events)?;
+    if let Some(watch) = watch {
+        watch.follow(Arc::clone(&file_system)).or_cannot("watch", &source)?;
+    }
     Ok((session, file_system))
 }
 
-fn scan(arguments: &Mount) -> Result<Snapshot, Failure> {
+fn scan(arguments: &Mount) -> Snapshot {
     let catalog = Catalog::scan(&arguments.sources, arguments.search.options());
     let layout = match arguments.library || catalog.has_several_maps() {
         true => Layout::Library,
         false => Layout::Package { list_views: arguments.list_views },
     };
     let library = Library::new(catalog.sets, arguments.allow_missing);
-    let snapshot =
-        Snapshot { tree: Tree::build(&library, layout, None), library, findings: catalog.findings };
-    findings::say(snapshot.all_findings());
+    Snapshot { tree: Tree::build(&library, layout, None), library, findings: catalog.findings }
+}
+
+fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Failure> {
     if snapshot.library.sets.is_empty() {
         return Err(Failure::Packages("nothing was mounted: no readable package was found".into()));
     }
     if snapshot.library.served.iter().all(Vec::is_empty) {
-        let advice =
-            if arguments.allow_missing { "" } else { " To mount what there is, add --allow-missing." };
+        let advice = if allow_missing { "" } else { " To mount what there is, add --allow-missing." };
         return Err(Failure::Packages(format!("nothing was mounted: no package is complete.{advice}")));
     }
-    Ok(snapshot)
+    Ok(())
 }
 
-fn summary(snapshot: &Snapshot, point: &Path, is_foreground: bool) -> Report {
+fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
     let library = &snapshot.library;
     let mut rows = Vec::new();
     for ((set, served), folder) in library.sets.iter().zip(&library.served).zip(&snapshot.tree.set_folders) {
@@ -113,7 +132,13 @@ fn summary(snapshot: &Snapshot, point: &Path, is_foreground: bool) -> Report {
             report.line(format!("{label}{}/", point.join(view).display()));
         }
     }
-    let or_interrupt = if is_foreground { ", or Ctrl-C" } else { "" };
+    if arguments.watch {
+        report.line(format!(
+            "Watching for packages that come and go. To see them: dcpfs status {}",
+            output::quoted(point)
+        ));
+    }
+    let or_interrupt = if arguments.foreground { ", or Ctrl-C" } else { "" };
     report.line(format!("To unmount:     dcpfs unmount {}{or_interrupt}", output::quoted(point)));
     report
 }

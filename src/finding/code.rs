@@ -85,6 +85,7 @@ codes! {
     Warning UuidConflict "uuid-conflict": "Don't ingest both on one server. In by-uuid, use UUID.PACKAGE.",
     Warning AmbiguousOriginal "ambiguous-original": "Name only the right original version among the sources.",
     Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
+    Note BeingWritten "being-written": "Wait. The volume is taken once its files have been left alone for two seconds.",
     Note SecondCopy "second-copy": "Nothing. To check the other copy, name it alone.",
     Note OuterMap "outer-map": "Nothing.",
     Note SeveralVolumes "several-volumes": "Today's servers take one volume: ingest from the mount.",

@@ -84,6 +84,11 @@ impl FileSystem {
         Arc::clone(&self.snapshot.read())
     }
 
+    pub fn show(&self, snapshot: Snapshot) {
+        // The old one is freed outside the lock.
+        let _old = std::mem::replace(&mut *self.snapshot.write(), Arc::new(snapshot));
+    }
+
     /// An open asset outlives its package.
     pub(super) fn with_node<T>(&self, inode: Inode, look: impl FnOnce(&Node) -> T) -> Result<T, Errno> {
         match self.snapshot().tree.node(inode) {

@@ -6,7 +6,6 @@ mod file_system;
 mod linger;
 pub mod logging;
 mod mount_point;
-pub mod mount_table;
 mod open_assets;
 mod session;
 pub mod status;

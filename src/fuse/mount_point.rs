@@ -4,9 +4,10 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::{mount_table, unmount};
+use super::unmount;
 use crate::failure::{Failure, OrMachine};
 use crate::folders::{MadeFolders, canonical};
+use crate::mount_table;
 
 /// The folders that were made for it are removed when it is dropped.
 pub struct MountPoint {

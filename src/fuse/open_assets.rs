@@ -76,8 +76,13 @@ impl OpenAssets {
         }
     }
 
-    fn admit(&self, inode: Inode, node: Node, file: Option<File>, keep_cache: bool, reply: ReplyOpen) {
+    fn admit(&self, inode: Inode, node: Node, file: Option<File>, mut keep_cache: bool, reply: ReplyOpen) {
         let mut state = self.state.lock();
+        if let (Some(checks), Kind::Asset(asset), false) =
+            (&self.reader.checks, &node.kind, state.open.contains_key(&inode))
+        {
+            keep_cache &= !checks.renew(inode, asset);
+        }
         let open = state.open.entry(inode).or_insert_with(|| {
             let register = |file| {
                 reply.open_backing(file).inspect_err(|error| log::debug!("no passthrough: {error}")).ok()

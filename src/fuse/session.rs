@@ -10,9 +10,9 @@ use fuser::{MountOption, SessionACL};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::adapter::Adapter;
-use super::{FileSystem, MountPoint, mount_table, unmount};
+use super::{FileSystem, MountPoint, unmount};
 use crate::failure::{Failure, OrMachine};
-use crate::text;
+use crate::{mount_table, system, text};
 
 /// They only copy from memory. Each drive has threads of its own.
 const THREADS: usize = 2;
@@ -111,7 +111,11 @@ impl Session {
         }
         match event {
             Some(Event::Ended(result)) => result.or_cannot("go on serving", self.path())?,
-            _ => log::warn!("files on {} were still open, and now give errors", self.path().display()),
+            _ => {
+                log::warn!("files on {} were still open, and now give errors", self.path().display());
+                // Exiting closes the sources first, which can hang with a drive. Our readers must not wait for that.
+                let _ = system::let_go_of_fuse();
+            }
         }
         log::info!("unmounted {}", self.path().display());
         Ok(())

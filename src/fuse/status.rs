@@ -17,11 +17,17 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let open = open.iter().map(|open| {
         json!({ "id": open.asset.id, "path": open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
     });
+    let mut verified: Vec<_> =
+        file_system.reader.checks.iter().flat_map(|checks| checks.verified()).collect();
+    verified.sort_by(|a, b| (&a.path, a.id).cmp(&(&b.path, b.id)));
+    let verified =
+        verified.iter().map(|asset| json!({ "id": asset.id, "path": asset.path, "matches": asset.is_right }));
     let status = json!({
         "version": env!("CARGO_PKG_VERSION"),
         "pid": std::process::id(),
         "uptime_seconds": file_system.started.elapsed().as_secs(),
         "watching": file_system.options.is_watched,
+        "verifying": file_system.options.reader.verify,
         "sets": sets(file_system, &snapshot),
         "findings": snapshot.all_findings().collect::<Vec<_>>(),
         "open_assets": open.collect::<Vec<_>>(),
@@ -32,6 +38,7 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
             "hits": statistics.cache_hits.get(),
             "misses": statistics.cache_misses.get(),
         },
+        "verified": verified.collect::<Vec<_>>(),
         "errors": statistics.errors.get(),
         "recent_errors": statistics.recent_errors(),
     });

@@ -10,8 +10,9 @@ use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::mount::UnmountFlags;
 use rustix::process::{Pid, PidfdFlags};
 
-use super::{mount_table, status};
+use super::status;
 use crate::failure::{Failure, OrMachine};
+use crate::mount_table;
 
 const STATUS_PATIENCE: Duration = Duration::from_secs(1);
 const EXIT_PATIENCE: Timespec = Timespec { tv_sec: 3, tv_nsec: 0 };

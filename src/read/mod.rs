@@ -5,6 +5,7 @@
 
 mod buffer;
 mod cache;
+mod check;
 mod drive;
 mod fetch;
 mod open_files;
@@ -12,6 +13,7 @@ mod statistics;
 mod streams;
 #[cfg(test)]
 mod tests;
+mod verifying;
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -31,6 +33,7 @@ use fetch::Drives;
 pub use statistics::Statistics;
 pub use streams::SMALL_REQUEST;
 use streams::{StreamId, Streams};
+use verifying::Checks;
 
 const MAX_LONG_BLOCK: u64 = 2 << 20;
 const MAX_SHORT_BLOCK: u64 = 256 << 10;
@@ -53,6 +56,7 @@ pub type Reply = Box<dyn FnOnce(io::Result<&[u8]>) + Send>;
 pub struct Options {
     pub cache_size: u64,
     pub io_timeout: Duration,
+    pub verify: bool,
 }
 
 pub struct Reader {
@@ -62,6 +66,8 @@ pub struct Reader {
     /// Never held across I/O or a reply.
     state: Mutex<State>,
     pub statistics: Statistics,
+    /// With `--verify`.
+    pub checks: Option<Checks>,
 }
 
 /// Long blocks are for streams. Short ones bridge the kernel's small requests within one frame after a seek.
@@ -114,6 +120,7 @@ impl Reader {
             drives: Drives::new(options.io_timeout),
             state: Mutex::new(State { caches: Default::default(), streams }),
             statistics: Statistics::default(),
+            checks: options.verify.then(Checks::default),
         })
     }
 
@@ -185,7 +192,7 @@ impl Reader {
         self.fetch_uncached(asset, range, Priority::Demand, Box::new(reply));
     }
 
-    fn reply_from_blocks(&self, request: Request, block_size: u64, blocks: &[Arc<Buffer>]) {
+    fn reply_from_blocks(self: &Arc<Self>, request: Request, block_size: u64, blocks: &[Arc<Buffer>]) {
         let start = (request.range.start % block_size) as usize;
         let length = (request.range.end - request.range.start) as usize;
         if let [block] = blocks {
@@ -205,7 +212,14 @@ impl Reader {
         self.reply(request, Ok(&joined));
     }
 
-    fn reply(&self, request: Request, result: io::Result<&[u8]>) {
+    fn reply(self: &Arc<Self>, request: Request, result: io::Result<&[u8]>) {
+        match (self.checks.as_ref().filter(|_| request.asset.hashes().next().is_some()), result) {
+            (Some(checks), Ok(bytes)) => self.reply_checked(checks, request, bytes),
+            (_, result) => self.deliver(request, result),
+        }
+    }
+
+    fn deliver(&self, request: Request, result: io::Result<&[u8]>) {
         match &result {
             Ok(bytes) => self.statistics.bytes_served.add(bytes.len() as u64),
             Err(error) => self.statistics.report(&request.asset, error),
@@ -293,6 +307,7 @@ impl Reader {
     /// Stops reading ahead in an asset that nobody has open.
     pub fn forget(&self, key: AssetKey) {
         self.state.lock().streams.forget(key);
+        self.checks.as_ref().inspect(|checks| checks.shrink(key));
     }
 
     /// Opens and checks a chunk's file on its drive's threads.

@@ -6,6 +6,8 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::catalog::{Catalog, SearchOptions};
+use crate::format::hash::Hash;
+use crate::format::packing_list::{ListedHash, Listing};
 use crate::testing::seeded;
 
 /// One asset in chunks of these lengths.
@@ -38,7 +40,7 @@ proptest! {
     ) {
         let folder = tempfile::tempdir().unwrap();
         let (asset, bytes) = chunked_asset(folder.path(), &lengths);
-        let reader = Reader::new(Options { cache_size, io_timeout: Duration::from_secs(600) });
+        let reader = Reader::new(Options { cache_size, io_timeout: Duration::from_secs(600), verify: false });
         let (sender, replies) = mpsc::channel();
         let mut offset = 0;
         for &(seek, length) in &reads {
@@ -52,5 +54,36 @@ proptest! {
             prop_assert!(result? == bytes[offset.min(bytes.len())..(offset + length).min(bytes.len())]);
         }
         prop_assert!(reader.cached_bytes() <= cache_size);
+    }
+
+    #[test]
+    fn in_any_order_all_of_an_asset_is_served_only_if_its_hash_is_right(
+        order in prop_oneof![Just(9usize), Just(300)].prop_flat_map(|count| Just((0..count).collect::<Vec<_>>()).prop_shuffle()),
+        is_sound: bool,
+        is_at_once: bool,
+    ) {
+        let (folder, step) = (tempfile::tempdir().unwrap(), 30_000 / order.len() + 1);
+        let size = order.len() * step;
+        let (asset, bytes) = chunked_asset(folder.path(), &[size / 2, size - size / 2]);
+        let Ok(mut asset) = Arc::try_unwrap(asset) else { panic!() };
+        let hash = ListedHash::Is(Hash::sha1(if is_sound { &bytes } else { b"other" }));
+        let listing = Listing { size: size as u64, hash, media_type: "".into(), original_file_name: None };
+        asset.listings = [(uuid::Uuid::nil(), listing)].into();
+        let asset = Arc::new(asset);
+        let reader = Reader::new(Options { cache_size: 0, io_timeout: Duration::from_secs(600), verify: true });
+        let ask = |&piece: &usize| {
+            let (sender, reply) = mpsc::channel();
+            let answer = move |result: io::Result<&[u8]>| sender.send(result.is_ok()).unwrap();
+            reader.read(1, &asset, (piece * step) as u64, step, Box::new(answer));
+            reply
+        };
+        let mut failed = Vec::new();
+        for batch in order.chunks(if is_at_once { 100 } else { 1 }) {
+            let replies: Vec<_> = batch.iter().map(ask).collect();
+            failed.extend(batch.iter().zip(replies).filter(|(_, reply)| !reply.recv().unwrap()).map(|(piece, _)| *piece));
+        }
+        prop_assert_eq!(failed.is_empty(), is_sound);
+        prop_assert!(failed.iter().all(|piece| !ask(piece).recv().unwrap()));
+        prop_assert_eq!(ask(&(order.len() - 1)).recv().unwrap(), is_sound);
     }
 }

@@ -7,6 +7,8 @@ mod support;
 
 mod demo;
 mod drive_oddities;
+mod hung_drives;
+mod installing;
 mod interruptions;
 mod join;
 mod library;
@@ -16,6 +18,9 @@ mod mounting;
 mod reading;
 mod real_packages;
 mod real_tools;
+mod sharing;
 mod split;
 mod tree;
 mod verify;
+mod verifying_mount;
+mod watch;

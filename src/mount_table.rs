@@ -25,6 +25,14 @@ pub fn at(point: &Path) -> Option<Mount> {
     read().into_iter().rfind(|mount| mount.point == point)
 }
 
+/// The mount that the canonical path lies on.
+pub fn holding<'a>(mounts: &'a [Mount], path: &Path) -> Option<&'a Mount> {
+    mounts
+        .iter()
+        .filter(|mount| path.starts_with(&mount.point))
+        .max_by_key(|mount| mount.point.as_os_str().len())
+}
+
 pub fn dcpfs_points() -> Vec<PathBuf> {
     read().into_iter().filter(|mount| mount.is_dcpfs).map(|mount| mount.point).collect()
 }

@@ -1,0 +1,92 @@
+//! Resolves the groups of maps that have changed, on one thread for each combination of drives.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::{Arc, mpsc};
+
+use super::Message;
+use crate::catalog::volume::MapFile;
+use crate::catalog::{Set, Sources, group};
+use crate::format::hash::Fingerprint;
+
+/// Maps with the same content. A volume that has changed has a new `MapFile`.
+type Group = Vec<Arc<MapFile>>;
+type Devices = BTreeSet<u64>;
+
+pub(super) struct Resolved {
+    devices: Devices,
+    results: Vec<(Group, Vec<Arc<Set>>)>,
+}
+
+pub(super) struct Resolver {
+    sources: Arc<Sources>,
+    sender: mpsc::Sender<Message>,
+    known: HashMap<Fingerprint, (Group, Vec<Arc<Set>>)>,
+    /// Finished, and perhaps out of date already.
+    arrived: HashMap<Fingerprint, (Group, Vec<Arc<Set>>)>,
+    busy: HashSet<Devices>,
+}
+
+fn are_same(a: &Group, b: &Group) -> bool {
+    a.iter().map(Arc::as_ptr).eq(b.iter().map(Arc::as_ptr))
+}
+
+impl Resolver {
+    pub fn new(sources: Arc<Sources>, sender: mpsc::Sender<Message>) -> Self {
+        Self { sources, sender, known: HashMap::new(), arrived: HashMap::new(), busy: HashSet::new() }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        !self.busy.is_empty()
+    }
+
+    pub fn take(&mut self, Resolved { devices, results }: Resolved) {
+        self.busy.remove(&devices);
+        self.arrived.extend(results.into_iter().map(|result| (result.0[0].fingerprint, result)));
+    }
+
+    /// The sets as far as they are known. What is out of date is sent off to be resolved.
+    pub fn sets(&mut self, groups: Vec<Group>) -> Vec<Arc<Set>> {
+        let (mut earlier, mut arrived) = (std::mem::take(&mut self.known), std::mem::take(&mut self.arrived));
+        let (mut all, mut jobs) = (Vec::new(), HashMap::<Devices, Vec<(Group, Group)>>::new());
+        for group in groups {
+            let fingerprint = group[0].fingerprint;
+            let fresh = arrived.remove(&fingerprint).filter(|(resolved, _)| are_same(resolved, &group));
+            let (resolved, mut sets) = fresh.or(earlier.remove(&fingerprint)).unwrap_or_default();
+            if !are_same(&resolved, &group) {
+                // A set stays on show meanwhile, unless one of its volumes has left.
+                sets.retain(|set| {
+                    set.volumes.iter().all(|volume| group.iter().any(|map| map.path == volume.map_file.path))
+                });
+                // Of two equal copies the first is used, and that must be the one that is being read.
+                let mut ranked = group.clone();
+                ranked.sort_by_key(|map| {
+                    !sets.iter().flat_map(|set| &set.volumes).any(|v| v.map_file.path == map.path)
+                });
+                jobs.entry(group.iter().map(|map| map.device()).collect()).or_default().push((group, ranked));
+            }
+            all.extend(sets.iter().cloned());
+            self.known.insert(fingerprint, (resolved, sets));
+        }
+        for (devices, groups) in jobs {
+            if !self.busy.contains(&devices) {
+                self.start(devices, groups);
+            }
+        }
+        all
+    }
+
+    fn start(&mut self, devices: Devices, groups: Vec<(Group, Group)>) {
+        let (sources, sender, lane) = (Arc::clone(&self.sources), self.sender.clone(), devices.clone());
+        let job = move || {
+            let results = groups
+                .into_iter()
+                .map(|(group, ranked)| (group, group::resolve_sets(&ranked, &sources)))
+                .collect();
+            let _ = sender.send(Message::Resolved(Resolved { devices, results }));
+        };
+        match std::thread::Builder::new().name("resolve".into()).spawn(job) {
+            Ok(_) => drop(self.busy.insert(lane)),
+            Err(error) => log::error!("cannot read the volumes that have changed: {error}"),
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The man pages and shell completions, made from the command line's definition.
+
+use std::path::Path;
+
+use clap::CommandFactory;
+
+use super::arguments::Arguments;
+use super::output;
+use crate::failure::{Failure, OrMachine};
+
+pub fn print_completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "dcpfs", &mut script);
+    output::print(&script)
+}
+
+pub fn write_man_pages(folder: &Path) -> Result<(), Failure> {
+    std::fs::create_dir_all(folder)
+        .and_then(|()| clap_mangen::generate_to(Arguments::command(), folder))
+        .or_cannot("write to", folder)
+}

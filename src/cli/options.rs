@@ -1,0 +1,145 @@
+//! Rewrites `-o` options, and a call as `mount.dcpfs`, into a plain command line, so that there is one parser.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::Path;
+
+use clap::CommandFactory;
+
+use super::arguments::Arguments;
+
+/// What mount(8) passes on and is not for us. A mount is `ro,nosuid,nodev` whatever they say.
+const IGNORED: &str = "defaults auto noauto nofail _netdev user nouser users owner group comment ro rw dev nodev suid nosuid \
+    exec noexec sync async dirsync atime noatime diratime nodiratime relatime norelatime strictatime lazytime nolazytime \
+    default_permissions";
+
+pub struct Expanded {
+    pub arguments: Vec<OsString>,
+    /// `mount -f` asks its helper to do all but the mounting.
+    pub is_fake: bool,
+}
+
+pub fn expand(arguments: Vec<OsString>) -> Expanded {
+    let name = arguments.first().and_then(|program| Path::new(program).file_name());
+    let is_helper = name.is_some_and(|name| name == "mount.dcpfs" || name == "mount.fuse.dcpfs");
+    if !is_helper && arguments.get(1).is_none_or(|command| command != "mount") {
+        return Expanded { arguments: flags_first(arguments), is_fake: false };
+    }
+    let mut words = arguments.into_iter().skip(if is_helper { 1 } else { 2 });
+    let (mut options, mut switches, mut rest) = (Vec::new(), Vec::new(), Vec::new());
+    while let Some(word) = words.next() {
+        match word.as_bytes() {
+            b"--" => rest.extend(std::iter::once(word).chain(&mut words)),
+            b"-o" => match words.next() {
+                Some(list) => options.extend(split(list.as_bytes())),
+                None => rest.push(word),
+            },
+            [b'-', b'o', list @ ..] => options.extend(split(list)),
+            b"-t" if is_helper => drop(words.next()),
+            [b'-', letters @ ..]
+                if is_helper && !letters.is_empty() && letters.iter().all(|l| b"sfnv".contains(l)) =>
+            {
+                switches.extend_from_slice(letters)
+            }
+            _ => rest.push(word),
+        }
+    }
+    let (sources, flags): (Vec<_>, Vec<_>) =
+        options.iter().partition(|option| option.starts_with(b"source="));
+    let flags = flags.into_iter().filter_map(|option| to_flag(option, switches.contains(&b's')));
+    // After the first source, which names the mount: `mount -a` goes by that to tell whether it is mounted.
+    let place = usize::from(is_helper && !rest.is_empty());
+    rest.splice(
+        place..place,
+        sources.into_iter().map(|option| OsStr::from_bytes(&option[b"source=".len()..]).into()),
+    );
+    let quiet = (is_helper && !switches.contains(&b'v')).then(|| "--quiet".into());
+    let arguments =
+        ["dcpfs".into(), "mount".into()].into_iter().chain(quiet).chain(flags).chain(rest).collect();
+    Expanded { arguments: flags_first(arguments), is_fake: switches.contains(&b'f') }
+}
+
+/// clap can't tell `SOURCE... DEST` apart if a flag stands among them.
+fn flags_first(mut arguments: Vec<OsString>) -> Vec<OsString> {
+    let definition = Arguments::command();
+    let command = arguments.get(1).and_then(|name| definition.find_subcommand(name));
+    let Some(command) = command else { return arguments };
+    let takes_value = |word: &OsStr| {
+        let long = word.to_str().and_then(|word| word.strip_prefix("--"));
+        long.is_some()
+            && command.get_arguments().any(|flag| flag.get_long() == long && flag.get_action().takes_values())
+    };
+    let (mut words, mut paths) = (arguments.split_off(2).into_iter(), Vec::new());
+    while let Some(word) = words.next() {
+        match word.as_bytes() {
+            b"--" => paths.extend(&mut words),
+            [b'-', _, ..] => {
+                let value = takes_value(&word).then(|| words.next()).flatten();
+                arguments.extend([word].into_iter().chain(value));
+            }
+            _ => paths.push(word),
+        }
+    }
+    arguments.into_iter().chain(["--".into()]).chain(paths).collect()
+}
+
+/// At the commas outside double quotes.
+fn split(list: &[u8]) -> Vec<Vec<u8>> {
+    let mut is_quoted = false;
+    let options = list.split(|&byte| {
+        is_quoted ^= byte == b'"';
+        byte == b',' && !is_quoted
+    });
+    options
+        .filter(|option| !option.is_empty())
+        .map(|option| option.iter().copied().filter(|&byte| byte != b'"').collect())
+        .collect()
+}
+
+fn to_flag(option: &[u8], is_sloppy: bool) -> Option<OsString> {
+    let (name, value) = option.split_at(option.iter().position(|&byte| byte == b'=').unwrap_or(option.len()));
+    let name = String::from_utf8_lossy(name);
+    if IGNORED.split_whitespace().any(|ignored| ignored == name)
+        || name.to_ascii_lowercase().starts_with("x-")
+    {
+        return None;
+    }
+    let long = name.replace('_', "-");
+    let is_known = || {
+        let command = Arguments::command();
+        command
+            .find_subcommand("mount")
+            .is_some_and(|mount| mount.get_arguments().any(|flag| flag.get_long() == Some(&long)))
+    };
+    (!is_sloppy || is_known()).then(|| OsString::from_vec([b"--", long.as_bytes(), value].concat()))
+}
+
+#[cfg(test)]
+mod tests {
+    fn expand(line: &str) -> (String, bool) {
+        let expanded = super::expand(line.split(' ').map(Into::into).collect());
+        (expanded.arguments.join(" ".as_ref()).into_string().unwrap(), expanded.is_fake)
+    }
+
+    #[test]
+    fn options_become_flags_and_those_of_mount_itself_are_dropped() {
+        let line = r#"/sbin/mount.dcpfs /a /m -n -o rw,nofail,_netdev,user=me,x-note="a,b",allow_other,cache-size=1G,source=/b"#;
+        assert_eq!(
+            expand(line),
+            ("dcpfs mount --quiet --allow-other --cache-size=1G -- /a /b /m".into(), false)
+        );
+        assert_eq!(
+            expand("mount.dcpfs /a /m -sfv -o odd,watch"),
+            ("dcpfs mount --watch -- /a /m".into(), true)
+        );
+        assert_eq!(expand("dcpfs mount -f -oodd /a -- -o"), ("dcpfs mount --odd -f -- /a -o".into(), false));
+    }
+
+    #[test]
+    fn flags_may_stand_among_the_paths() {
+        assert_eq!(
+            expand("dcpfs join a --title T b --follow-symlinks c").0,
+            "dcpfs join --title T --follow-symlinks -- a b c"
+        );
+    }
+}

@@ -1,0 +1,131 @@
+//! `dcpfs status`.
+
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use super::output::{self, Report};
+use crate::failure::Failure;
+use crate::fuse::status;
+use crate::text;
+
+const MAX_LINES: usize = 20;
+
+pub fn run(mount_point: &Path, is_json: bool) -> Result<(), Failure> {
+    let status = status::read_from(mount_point).map_err(|error| {
+        let point = mount_point.display();
+        Failure::Machine(match error.kind() {
+            std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory => {
+                format!("{point} is not a dcpfs mount. To list them: findmnt -t fuse.dcpfs")
+            }
+            std::io::ErrorKind::NotConnected => {
+                format!("the daemon of {point} has died. Mount again, or run dcpfs unmount.")
+            }
+            _ => format!("cannot read the status of {point}: {}", text::cause(&error)),
+        })
+    })?;
+    if is_json { output::print_json(&status) } else { describe(&status, mount_point).print() }
+}
+
+fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+fn words(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+fn size(value: &Value) -> String {
+    text::size(value.as_u64().unwrap_or(0))
+}
+
+fn describe(status: &Value, mount_point: &Path) -> Report {
+    let mut report = Report::default();
+    let uptime =
+        humantime::format_duration(Duration::from_secs(status["uptime_seconds"].as_u64().unwrap_or(0)));
+    let modes: String = ["watching", "verifying"]
+        .iter()
+        .filter(|&&mode| status[mode] == true)
+        .map(|mode| format!(", {mode}"))
+        .collect();
+    report.line(format!(
+        "{}: dcpfs {}, process {}, up {uptime}{modes}",
+        mount_point.display(),
+        words(&status["version"]),
+        status["pid"]
+    ));
+    let cache = &status["cache"];
+    report.line(format!(
+        "Read {}. Cache: {} of {}, {} hits, {} misses. Errors: {}.",
+        size(&status["bytes_read"]),
+        size(&cache["used"]),
+        size(&cache["size"]),
+        cache["hits"],
+        cache["misses"],
+        status["errors"]
+    ));
+    for set in items(&status["sets"]) {
+        let name = set["folder"].as_str().filter(|folder| !folder.is_empty()).unwrap_or(words(&set["name"]));
+        let state = match (set["complete"] == true, set["folder"].is_null()) {
+            (true, _) => "",
+            (false, true) => " (INCOMPLETE, left out)",
+            (false, false) => " (INCOMPLETE)",
+        };
+        let volume = |volume: &Value| {
+            format!("volume {}  {:7}  {}", volume["index"], words(&volume["state"]), words(&volume["path"]))
+        };
+        section(&mut report, &format!("{name}{state}"), items(&set["volumes"]).iter().map(volume));
+    }
+    let open = |asset: &Value| {
+        let how = if asset["passthrough"] == true { ", read by the kernel directly" } else { "" };
+        format!("{} ({}){how}", words(&asset["path"]), words(&asset["id"]))
+    };
+    section(&mut report, "Open", items(&status["open_assets"]).iter().map(open));
+    for (title, matches) in [("Hash WRONG", false), ("Hash right", true)] {
+        let assets = items(&status["verified"]).iter().filter(|asset| asset["matches"] == matches);
+        section(
+            &mut report,
+            title,
+            assets.map(|asset| format!("{} ({})", words(&asset["path"]), words(&asset["id"]))),
+        );
+    }
+    section(
+        &mut report,
+        "Recent errors",
+        items(&status["recent_errors"]).iter().map(|line| words(line).to_owned()),
+    );
+    let finding = |finding: &Value| {
+        let place = finding["file"]
+            .as_str()
+            .or(finding["map"].as_str())
+            .map(|place| format!("{place}: "))
+            .unwrap_or_default();
+        format!(
+            "{} [{}] {place}{}",
+            words(&finding["severity"]),
+            words(&finding["code"]),
+            words(&finding["message"])
+        )
+    };
+    let by_severity =
+        |severity| items(&status["findings"]).iter().filter(move |finding| finding["severity"] == severity);
+    section(
+        &mut report,
+        "Findings",
+        ["error", "warning", "note"].into_iter().flat_map(by_severity).map(finding),
+    );
+    report
+}
+
+fn section(report: &mut Report, title: &str, lines: impl Iterator<Item = String>) {
+    let lines: Vec<String> = lines.collect();
+    if !lines.is_empty() {
+        report.line("");
+        report.line(title);
+    }
+    lines.iter().take(MAX_LINES).for_each(|line| report.line(format!("  {line}")));
+    if lines.len() > MAX_LINES {
+        report.line(format!("  and {} more (--json shows all)", lines.len() - MAX_LINES));
+    }
+}

@@ -1,0 +1,142 @@
+//! `--verify`: every reply passes its asset's `Check` first.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+use uuid::Uuid;
+
+use super::buffer::Buffer;
+use super::check::{Check, Gate, Verdict};
+use super::drive::Priority;
+use super::{AssetKey, Reader, Request};
+use crate::catalog::Asset;
+
+#[derive(Default)]
+pub struct Checks(Mutex<HashMap<AssetKey, Arc<Mutex<Checked>>>>);
+
+/// Its lock is held while hashing, which keeps a reader from running ahead of the hash.
+struct Checked {
+    id: Uuid,
+    path: String,
+    check: Check,
+    waiting: Vec<Request>,
+    is_catching_up: bool,
+    /// In the pass before this one.
+    was_right: bool,
+}
+
+/// An asset whose hash has been checked.
+pub struct Verified {
+    pub id: Uuid,
+    pub path: String,
+    pub is_right: bool,
+}
+
+impl Checks {
+    fn of(&self, key: AssetKey, asset: &Asset) -> Arc<Mutex<Checked>> {
+        let new = || Checked {
+            id: asset.id,
+            path: asset.path.clone(),
+            check: Check::new(asset),
+            waiting: Vec::new(),
+            is_catching_up: false,
+            was_right: false,
+        };
+        Arc::clone(self.0.lock().entry(key).or_insert_with(|| Arc::new(Mutex::new(new()))))
+    }
+
+    fn existing(&self, key: AssetKey) -> Option<Arc<Mutex<Checked>>> {
+        self.0.lock().get(&key).cloned()
+    }
+
+    /// For an asset that nobody has open. If it had passed, it is checked anew, since drives decay, and
+    /// true is returned: the kernel must then forget its bytes.
+    pub fn renew(&self, key: AssetKey, asset: &Asset) -> bool {
+        let Some(checked) = self.existing(key) else { return false };
+        let mut checked = checked.lock();
+        let has_passed = checked.check.verdict == Some(Verdict::Right) && !checked.is_catching_up;
+        if has_passed {
+            (checked.check, checked.was_right) = (Check::new(asset), true);
+        }
+        has_passed
+    }
+
+    pub(super) fn shrink(&self, key: AssetKey) {
+        self.existing(key).inspect(|checked| checked.lock().check.drop_early_bytes());
+    }
+
+    pub fn verified(&self) -> Vec<Verified> {
+        let all: Vec<_> = self.0.lock().values().cloned().collect();
+        let describe = |checked: &Arc<Mutex<Checked>>| {
+            let checked = checked.lock();
+            let is_right = checked.check.verdict.as_ref().map(|verdict| *verdict == Verdict::Right);
+            Some(Verified {
+                id: checked.id,
+                path: checked.path.clone(),
+                is_right: is_right.or(checked.was_right.then_some(true))?,
+            })
+        };
+        all.iter().filter_map(describe).collect()
+    }
+}
+
+impl Reader {
+    pub(super) fn reply_checked(self: &Arc<Self>, checks: &Checks, request: Request, bytes: &[u8]) {
+        let (asset, shared) = (Arc::clone(&request.asset), checks.of(request.key, &request.asset));
+        let mut checked = shared.lock();
+        checked.check.feed(&asset, request.range.start, bytes);
+        let result = match checked.check.gate(&request.range) {
+            Gate::Open => Ok(bytes),
+            Gate::Shut(cause) => Err(io::Error::other(cause)),
+            Gate::Wait => {
+                checked.waiting.push(request);
+                return self.go_on(&shared, checked, asset);
+            }
+        };
+        self.go_on(&shared, checked, asset);
+        self.deliver(request, result);
+    }
+
+    /// Lets the waiting reads go once there is a verdict, or else reads what the hash still needs.
+    fn go_on(
+        self: &Arc<Self>,
+        shared: &Arc<Mutex<Checked>>,
+        mut checked: MutexGuard<'_, Checked>,
+        asset: Arc<Asset>,
+    ) {
+        if checked.check.verdict.is_some() {
+            let waiting = std::mem::take(&mut checked.waiting);
+            drop(checked);
+            return waiting.into_iter().for_each(|request| self.serve(request));
+        }
+        let Some(range) = checked.check.lag(!checked.waiting.is_empty()).filter(|_| !checked.is_catching_up)
+        else {
+            return;
+        };
+        checked.is_catching_up = true;
+        drop(checked);
+        let (reader, shared, hashed, offset) =
+            (Arc::clone(self), Arc::clone(shared), Arc::clone(&asset), range.start);
+        let feed = move |result: io::Result<Buffer>| {
+            let mut checked = shared.lock();
+            checked.is_catching_up = false;
+            match result {
+                Ok(bytes) => {
+                    checked.check.feed(&hashed, offset, &bytes);
+                    reader.go_on(&shared, checked, hashed);
+                }
+                Err(error) => {
+                    let waiting = std::mem::take(&mut checked.waiting);
+                    drop(checked);
+                    let cause = format!("its hash can't be checked: {error}");
+                    waiting
+                        .into_iter()
+                        .for_each(|request| reader.deliver(request, Err(io::Error::other(cause.clone()))));
+                }
+            }
+        };
+        self.fetch_uncached(asset, range, Priority::Ahead, Box::new(feed));
+    }
+}

@@ -1,0 +1,102 @@
+//! A drive that hangs costs only its own files. Stopping bindfs makes one.
+
+use std::fs::File;
+use std::thread::{Scope, ScopedJoinHandle};
+
+use rustix::process::Signal;
+
+use crate::support::*;
+use crate::{dcpfs, needs};
+
+const READERS: usize = 300;
+const SIZE: usize = READERS * (256 << 10);
+
+/// `drives/hung/film` is behind bindfs, and `drives/sound` is not.
+fn drives(scratch: &Scratch, size: usize) -> (Film, Film, ForeignMount) {
+    let (film, sound) = (Film::sized("Film", size), Film::sized("Sound", 9_000_000));
+    film.write(&scratch.at("behind/film"));
+    sound.cut(&scratch.at("drives/sound"), 2);
+    (film, sound, ForeignMount::bindfs(&scratch.at("behind"), &scratch.at("drives/hung")))
+}
+
+/// Returns once each reader's request has reached the daemon.
+fn get_stuck<'a>(
+    scope: &'a Scope<'a, '_>,
+    mount: &Mount,
+    files: &'a [File],
+) -> Vec<ScopedJoinHandle<'a, std::io::Result<Vec<u8>>>> {
+    let read =
+        |(file, place): (&'a File, u64)| scope.spawn(move || read_at(file, place * (256 << 10) + 8192, 100));
+    let readers = files.iter().zip(0..).map(read).collect();
+    eventually("all are waiting", || {
+        let cache = &mount.status()["cache"];
+        cache["misses"].as_u64() >= Some(files.len() as u64)
+    });
+    readers
+}
+
+#[test]
+fn other_drives_listings_and_new_packages_go_on_while_hundreds_wait_and_then_those_do_too() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let (film, sound, drive) = drives(&scratch, SIZE);
+    let mount = Mount::with(&[scratch.at("drives")], &["--watch", "--io-timeout=10min"]);
+    eventually("it appears", || mount.at("film").exists());
+    let files: Vec<File> = (0..READERS).map(|_| mount.open("film/picture.mxf")).collect();
+    drive.hang();
+    std::thread::scope(|scope| {
+        let _resume = Finally(|| drive.resume());
+        let readers = get_stuck(scope, &mount, &files);
+        sound.assert_is_in(&mount.at("Sound"));
+        assert_eq!(walk(&mount.at("film")).len(), 6);
+        Film::new("New").write(&scratch.at("drives/new"));
+        eventually("a new package appears", || mount.at("new").exists());
+        assert!(readers.iter().all(|reader| !reader.is_finished()));
+        drive.resume();
+        for (reader, place) in readers.into_iter().zip(0..) {
+            assert_eq!(
+                reader.join().unwrap().unwrap(),
+                film.picture().bytes[place * (256 << 10) + 8192..][..100]
+            );
+        }
+    });
+}
+
+#[test]
+fn after_the_timeout_readers_get_errors_until_the_drive_answers_and_unmounting_works() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let (film, _, drive) = drives(&scratch, 30_000);
+    let mount = Mount::with(&[scratch.at("drives")], &["--io-timeout=0.5"]);
+    let _resume = Finally(|| drive.resume());
+    drive.hang();
+    assert_errno(std::fs::read(mount.at("film/picture.mxf")), libc::EIO);
+    dcpfs!("status", mount.point).exits(0).says("hung").says("does not answer");
+    drive.resume();
+    eventually("it reads again", || {
+        std::fs::read(mount.at("film/picture.mxf")).is_ok_and(|bytes| bytes == film.picture().bytes)
+    });
+    drive.hang();
+    assert_errno(std::fs::read(mount.at("film/sound.mxf")), libc::EIO);
+    dcpfs!("unmount", mount.point).exits(0);
+    assert!(!is_mounted(&mount.point));
+}
+
+#[test]
+fn a_signal_frees_the_readers_of_a_drive_that_stays_hung() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let (_, _, drive) = drives(&scratch, 9_000_000);
+    let mount = Mount::with(&[scratch.at("drives")], &["--io-timeout=10min"]);
+    let files = [mount.open("film/picture.mxf")];
+    // With the source open, so that the daemon's exit has to wait for the drive.
+    read_at(&files[0], 8_000_000, 1).unwrap();
+    drive.hang();
+    std::thread::scope(|scope| {
+        let _resume = Finally(|| drive.resume());
+        let reader = get_stuck(scope, &mount, &files).remove(0);
+        signal(mount.daemon.id(), Signal::TERM);
+        eventually("the reader gets its error", || reader.is_finished());
+        assert!(reader.join().unwrap().is_err() && !is_mounted(&mount.point));
+    });
+}

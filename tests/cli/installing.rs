@@ -1,0 +1,93 @@
+//! What a server needs: fstab, systemd, recovery from a crash, man pages and completions.
+
+use std::os::unix::net::UnixDatagram;
+use std::process::Command;
+
+use rustix::process::Signal;
+
+use crate::support::*;
+use crate::{dcpfs, needs};
+
+#[test]
+fn after_kill_9_the_same_command_works() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let (source, point) = (film.write(&scratch.at("film")), Cleared(scratch.at("mount")));
+    dcpfs!("mount", source, point.0).exits(0);
+    let _held = std::fs::File::open(point.0.join("picture.mxf")).unwrap();
+    signal(dcpfs!("status", "--json", point.0).json()["pid"].as_u64().unwrap() as u32, Signal::KILL);
+    eventually("it is dead", || dcpfs!("status", point.0).stderr.contains("has died"));
+    dcpfs!("mount", source, point.0).exits(0);
+    film.assert_is_in(&point.0);
+    dcpfs!("unmount", point.0).exits(0);
+    assert!(!is_mounted(&point.0));
+    dcpfs!("status", point.0).exits(3).says("not a dcpfs mount");
+}
+
+#[test]
+fn systemd_is_told_when_the_mount_answers() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let socket = UnixDatagram::bind(scratch.at("notify")).unwrap();
+    socket.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    let mut command = Command::new(program());
+    command.env("NOTIFY_SOCKET", scratch.at("notify"));
+    let _mount = Mount::by(command, &[Film::new("Film").write(&scratch.at("film"))], &[]);
+    let mut message = [0; 99];
+    let length = socket.recv(&mut message).unwrap();
+    assert_eq!(&message[..length], b"READY=1\n");
+}
+
+#[test]
+fn flags_are_options_too() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let volumes = Film::new("Film").cut(&scratch.at(""), 2);
+    let options = format!("library,cache_size=1M,verify,nofail,source={}", volumes[1].display());
+    let status = Mount::with(&volumes[..1], &["-o", &options]).status();
+    assert_eq!(
+        (&status["cache"]["size"], &status["verifying"], &status["sets"][0]["folder"]),
+        (&(1 << 20).into(), &true.into(), &"Film".into())
+    );
+    dcpfs!("mount", "-fo", "verify", volumes[0], scratch.at("m")).exits(2);
+    dcpfs!("mount", "-o", "cash_size=1M", volumes[0], scratch.at("m")).exits(2).says("--cache-size");
+}
+
+#[test]
+fn man_pages_and_completions_know_the_flags() {
+    let scratch = Scratch::new();
+    dcpfs!("man", scratch.at("man")).exits(0);
+    assert!(std::fs::read_to_string(scratch.at("man/dcpfs-split.1")).unwrap().contains(r"\-\-volume\-size"));
+    let script = r#". <("$0" completions bash); COMP_WORDS=(dcpfs mount --wa); COMP_CWORD=2; _dcpfs dcpfs --wa mount; echo "$COMPREPLY""#;
+    assert_eq!(shell(script, &[&program()]).exits(0).stdout, "--watch\n");
+}
+
+mod as_root {
+    use super::*;
+
+    #[test]
+    fn an_fstab_line_mounts_once_and_umount_ends_it() {
+        needs!(root, fuse);
+        let (scratch, film) = (Scratch::new(), Film::new("Film"));
+        let volumes = film.cut(&scratch.at(""), 2);
+        write(&scratch.at("expected"), &film.picture().bytes);
+        let (first, second, point) = (volumes[0].display(), volumes[1].display(), scratch.folder("mount"));
+        let line = format!(
+            "{first} {} dcpfs defaults,nofail,_netdev,x-systemd.after=a,allow_other,source={second} 0 0\n",
+            point.display()
+        );
+        write(&scratch.at("fstab"), line);
+        std::os::unix::fs::symlink(program(), scratch.folder("sbin").join("mount.dcpfs")).unwrap();
+        // mount(8) looks for helpers in /sbin only.
+        let script = r#"cd "$0"; exec unshare --mount bash -ec '
+            mount --bind sbin /sbin
+            trap "umount mount" EXIT
+            mount --fstab fstab --all; mount --fstab fstab --all
+            cmp mount/picture.mxf expected; findmnt -no FSTYPE,VFS-OPTIONS mount'"#;
+        let outcome = shell(script, &[&scratch.at("")]).exits(0);
+        assert!(
+            outcome.stdout.starts_with("fuse.dcpfs ro,nosuid,nodev") && outcome.stdout.lines().count() == 1,
+            "{outcome:?}"
+        );
+    }
+}

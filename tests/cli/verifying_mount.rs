@@ -1,0 +1,84 @@
+//! `dcpfs mount --verify`.
+
+use std::fs;
+use std::path::Path;
+
+use crate::support::*;
+use crate::{dcpfs, needs};
+
+const SIZE: usize = 30_000_001;
+
+fn cp(from: &Path, scratch: &Scratch) -> Outcome {
+    shell(r#"cp -f "$0" "$1""#, &[from, &scratch.at("copy")])
+}
+
+#[test]
+fn cp_fails_on_every_pass_for_one_flipped_bit_and_succeeds_for_the_rest() {
+    needs!(fuse);
+    for (volumes, chunk) in [(1, "vol1/picture.mxf"), (3, "vol2/picture.mxf.part2")] {
+        let (scratch, film) = (Scratch::new(), Film::sized("Film", SIZE));
+        film.cut(&scratch.at("cut"), volumes);
+        flip_bit(&scratch.at("cut").join(chunk), 12_345);
+        let mount = Mount::with(&[scratch.at("cut")], &["--verify"]);
+        for _ in 0..3 {
+            cp(&mount.at("picture.mxf"), &scratch).exits(1).says("Input/output error");
+        }
+        for asset in film.assets.iter().filter(|asset| asset.path != "picture.mxf") {
+            cp(&mount.at(&asset.path), &scratch).exits(0);
+            assert_bytes(&scratch.at("copy"), &asset.bytes);
+        }
+        let file = mount.open("picture.mxf");
+        assert_errno(read_at(&file, SIZE as u64 - 1, 1), libc::EIO);
+        assert_eq!(read_at(&file, 0, 99).unwrap(), film.picture().bytes[..99]);
+        let wrong = format!("Hash WRONG\n  picture.mxf ({})\n\nHash right\n  CPL.xml", film.picture().id);
+        dcpfs!("status", mount.point).exits(0).says(wrong).says("its packing list says");
+    }
+}
+
+#[test]
+fn a_sound_asset_is_read_from_its_drive_once() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::sized("Film", SIZE));
+    film.cut(&scratch.at("cut"), 3);
+    let mount = Mount::with(&[scratch.at("cut")], &["--verify"]);
+    cp(&mount.at("picture.mxf"), &scratch).exits(0);
+    assert_bytes(&scratch.at("copy"), &film.picture().bytes);
+    let status = dcpfs!("status", "--json", mount.point).exits(0).json();
+    assert_eq!(
+        status["verified"],
+        serde_json::json!([{"id": film.picture().id, "path": "picture.mxf", "matches": true}])
+    );
+    let read = status["sets"][0]["volumes"][0]["drive_bytes_read"].as_u64().unwrap() as usize;
+    assert!((SIZE..SIZE * 3 / 2).contains(&read), "{read}");
+}
+
+#[test]
+fn what_a_seeking_reader_left_in_the_kernels_cache_does_not_let_a_copy_through() {
+    needs!(fuse);
+    for is_sound in [true, false] {
+        let (scratch, film) = (Scratch::new(), Film::sized("Film", SIZE));
+        let source = film.write(&scratch.at("film"));
+        if !is_sound {
+            flip_bit(&source.join("picture.mxf"), SIZE as u64 - 5);
+        }
+        let mount = Mount::with(&[source], &["--verify"]);
+        read_at(&mount.open("picture.mxf"), 15_000_000, SIZE - 15_000_000).unwrap();
+        for _ in 0..2 {
+            cp(&mount.at("picture.mxf"), &scratch).exits((!is_sound).into());
+        }
+    }
+}
+
+#[test]
+fn an_asset_that_decays_after_it_has_passed_fails_its_next_pass() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let picture = film.write(&scratch.at("film")).join("picture.mxf");
+    let mount = Mount::with(&[scratch.at("film")], &["--verify"]);
+    cp(&mount.at("picture.mxf"), &scratch).exits(0);
+    eventually("it is closed", || mount.status()["open_assets"] == serde_json::json!([]));
+    let time = fs::metadata(&picture).unwrap().modified().unwrap();
+    flip_bit(&picture, 7);
+    open_to_write(&picture).set_modified(time).unwrap();
+    cp(&mount.at("picture.mxf"), &scratch).exits(1);
+}
