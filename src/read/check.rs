@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rangemap::RangeSet;
 
+use super::buffer::{Buffer, Pool};
 use crate::catalog::Asset;
 use crate::format::hash::Hasher;
 
 /// Bytes that overtook others by no more than this are kept until their turn. Any others are read again then.
 const MAX_EARLY: u64 = 8 << 20;
+pub const MAX_EARLY_READS: usize = 8;
 /// Beyond this, gaps between what was served are counted as served, which only brings the verdict forward.
 const MAX_RANGES: usize = 4096;
 const CATCH_UP_STEP: u64 = 2 << 20;
@@ -19,7 +22,9 @@ pub struct Check {
     hasher: Option<Hasher>,
     /// The bytes before this offset have been hashed.
     hashed: u64,
-    early: BTreeMap<u64, Vec<u8>>,
+    early: BTreeMap<u64, Buffer>,
+    /// Bounds the early bytes of all assets together.
+    pool: Arc<Pool>,
     /// What readers have been given. It never covers the asset unless the hash is right.
     served: RangeSet<u64>,
     pub verdict: Option<Verdict>,
@@ -44,16 +49,28 @@ pub enum Gate {
 }
 
 impl Check {
-    pub fn new(asset: &Asset) -> Self {
+    pub fn new(asset: &Asset, pool: &Arc<Pool>) -> Self {
         let (size, hasher) = (asset.content.size, Some(Hasher::new(asset.algorithms())));
-        Self { size, hasher, hashed: 0, early: BTreeMap::new(), served: RangeSet::new(), verdict: None }
+        Self {
+            size,
+            hasher,
+            hashed: 0,
+            early: BTreeMap::new(),
+            pool: Arc::clone(pool),
+            served: RangeSet::new(),
+            verdict: None,
+        }
     }
 
     pub fn feed(&mut self, asset: &Asset, offset: u64, bytes: &[u8]) {
         if offset > self.hashed {
-            let kept: usize = self.early.values().map(Vec::len).sum();
-            if offset - self.hashed < MAX_EARLY && (kept as u64) < MAX_EARLY {
-                self.early.insert(offset, bytes.to_vec());
+            if offset - self.hashed < MAX_EARLY
+                && self.early.len() < MAX_EARLY_READS
+                && let Ok(Some(mut copy)) = self.pool.take(bytes.len())
+            {
+                copy.memory()[..bytes.len()].copy_from_slice(bytes);
+                copy.filled = 0..bytes.len();
+                self.early.insert(offset, copy);
             }
             return;
         }

@@ -7,14 +7,22 @@ use std::sync::Arc;
 use parking_lot::{Mutex, MutexGuard};
 use uuid::Uuid;
 
-use super::buffer::Buffer;
-use super::check::{Check, Gate, Verdict};
+use super::buffer::{Buffer, Pool};
+use super::check::{Check, Gate, MAX_EARLY_READS, Verdict};
 use super::drive::Priority;
 use super::{AssetKey, Reader, Request};
 use crate::catalog::Asset;
 
-#[derive(Default)]
-pub struct Checks(Mutex<HashMap<AssetKey, Arc<Mutex<Checked>>>>);
+pub struct Checks {
+    by_asset: Mutex<HashMap<AssetKey, Arc<Mutex<Checked>>>>,
+    early_reads: Arc<Pool>,
+}
+
+impl Default for Checks {
+    fn default() -> Self {
+        Self { by_asset: Mutex::default(), early_reads: Pool::new(3 * MAX_EARLY_READS, MAX_EARLY_READS) }
+    }
+}
 
 /// Its lock is held while hashing, which keeps a reader from running ahead of the hash.
 struct Checked {
@@ -39,16 +47,16 @@ impl Checks {
         let new = || Checked {
             id: asset.id,
             path: asset.path.clone(),
-            check: Check::new(asset),
+            check: Check::new(asset, &self.early_reads),
             waiting: Vec::new(),
             is_catching_up: false,
             was_right: false,
         };
-        Arc::clone(self.0.lock().entry(key).or_insert_with(|| Arc::new(Mutex::new(new()))))
+        Arc::clone(self.by_asset.lock().entry(key).or_insert_with(|| Arc::new(Mutex::new(new()))))
     }
 
     fn existing(&self, key: AssetKey) -> Option<Arc<Mutex<Checked>>> {
-        self.0.lock().get(&key).cloned()
+        self.by_asset.lock().get(&key).cloned()
     }
 
     /// For an asset that nobody has open. If it had passed, it is checked anew, since drives decay, and
@@ -58,7 +66,7 @@ impl Checks {
         let mut checked = checked.lock();
         let has_passed = checked.check.verdict == Some(Verdict::Right) && !checked.is_catching_up;
         if has_passed {
-            (checked.check, checked.was_right) = (Check::new(asset), true);
+            (checked.check, checked.was_right) = (Check::new(asset, &self.early_reads), true);
         }
         has_passed
     }
@@ -68,7 +76,7 @@ impl Checks {
     }
 
     pub fn verified(&self) -> Vec<Verified> {
-        let all: Vec<_> = self.0.lock().values().cloned().collect();
+        let all: Vec<_> = self.by_asset.lock().values().cloned().collect();
         let describe = |checked: &Arc<Mutex<Checked>>| {
             let checked = checked.lock();
             let is_right = checked.check.verdict.as_ref().map(|verdict| *verdict == Verdict::Right);
