@@ -1,8 +1,8 @@
-//! Folders that may not exist yet: mount points and destinations.
+//! Folders that may not exist yet, or may not answer: mount points, destinations and targets of links.
 
 use std::fs;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 /// Also for a path that doesn't exist yet, or whose mount no longer answers.
 pub fn canonical(path: &Path) -> io::Result<PathBuf> {
@@ -11,6 +11,19 @@ pub fn canonical(path: &Path) -> io::Result<PathBuf> {
         (Some(parent), Some(name)) => Ok(canonical(parent)?.join(name)),
         _ => Err(error),
     })
+}
+
+/// Where the link points, by its words alone: the target is not touched.
+pub fn link_target(link: &Path) -> Option<PathBuf> {
+    let mut target = link.parent()?.to_owned();
+    for component in fs::read_link(link).ok()?.components() {
+        match component {
+            Component::ParentDir => drop(target.pop()),
+            Component::CurDir => {}
+            other => target.push(other),
+        }
+    }
+    Some(target)
 }
 
 /// The folders that we made. When it is dropped, those that are empty are removed.

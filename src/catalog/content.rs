@@ -7,13 +7,16 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
 
 use super::KeptCopy;
 use super::volume::MapFile;
 use crate::text;
+
+/// The kernel breaks a lease by force after 45 seconds.
+const LEASE_PATIENCE: Duration = Duration::from_secs(46);
 
 /// How a file is known again. Device and inode numbers won't do: they change on FAT and on replugging.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -120,9 +123,17 @@ pub(super) fn open_without_links(folder: BorrowedFd<'_>, path: &Path) -> io::Res
             Some(rustix::fs::openat(at, segment, common | OFlags::PATH | OFlags::DIRECTORY, Mode::empty())?);
     }
     let at = parent.as_ref().map_or(folder, AsFd::as_fd);
-    // Without NONBLOCK a FIFO would hold us for ever. It means nothing to a regular file.
+    // Without NONBLOCK a FIFO would hold us for ever. With it, we must wait for a lease, such as Samba's, by ourselves.
     let flags = common | OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY;
-    Ok(rustix::fs::openat(at, path.file_name().unwrap_or_default(), flags, Mode::empty())?.into())
+    let start = Instant::now();
+    loop {
+        match rustix::fs::openat(at, path.file_name().unwrap_or_default(), flags, Mode::empty()) {
+            Err(rustix::io::Errno::WOULDBLOCK) if start.elapsed() < LEASE_PATIENCE => {
+                std::thread::sleep(Duration::from_millis(10))
+            }
+            result => return Ok(result?.into()),
+        }
+    }
 }
 
 /// A run of an asset's bytes that is the start of one chunk's file.

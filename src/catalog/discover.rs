@@ -6,6 +6,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::names::WORK_FOLDERS;
 use super::sources::{Sources, describe};
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
@@ -31,6 +32,7 @@ pub struct Listing {
     pub subfolders: Vec<PathBuf>,
     pub findings: Vec<Finding>,
     has_xml: bool,
+    is_unfinished: bool,
 }
 
 /// Sorted, each once.
@@ -45,7 +47,7 @@ pub(super) fn find_maps(sources: &Sources, findings: &mut Vec<Finding>) -> Vec<M
 
 fn named_map(file: &Path, sources: &Sources) -> MapLocation {
     let root = file.parent().unwrap_or(file).to_owned();
-    let listed = list(&root, sources).ok().and_then(|listing| listing.maps.into_iter().next());
+    let listed = list(&root, sources, |_| true).ok().and_then(|listing| listing.maps.into_iter().next());
     let index_names = listed.map_or_else(
         || Standard::ALL.map(|standard| standard.index_file_name().into()).to_vec(),
         |location| location.index_names,
@@ -55,12 +57,12 @@ fn named_map(file: &Path, sources: &Sources) -> MapLocation {
 
 fn search(source: &Path, sources: &Sources, findings: &mut Vec<Finding>) -> Vec<MapLocation> {
     let mut maps = Vec::new();
-    let mut folder_with_xml = None;
+    let (mut folder_with_xml, mut unfinished) = (None, None);
     // Breadth first, so that a folder is seen at its least depth however many links lead to it.
     let mut seen = HashSet::from([source.to_owned()]);
     let mut queue = VecDeque::from([(source.to_owned(), 0)]);
     while let Some((folder, depth)) = queue.pop_front() {
-        match list(&folder, sources) {
+        match list(&folder, sources, |_| true) {
             Ok(listing) => {
                 maps.extend(listing.maps);
                 if depth < sources.options.depth {
@@ -69,6 +71,7 @@ fn search(source: &Path, sources: &Sources, findings: &mut Vec<Finding>) -> Vec<
                         listing.subfolders.into_iter().filter(|subfolder| seen.insert(subfolder.clone()));
                     queue.extend(unseen.map(|subfolder| (subfolder, depth + 1)));
                 }
+                unfinished = unfinished.or(listing.is_unfinished.then(|| folder.clone()));
                 folder_with_xml = folder_with_xml.or(listing.has_xml.then_some(folder));
             }
             Err(error) if depth == 0 => {
@@ -82,7 +85,10 @@ fn search(source: &Path, sources: &Sources, findings: &mut Vec<Finding>) -> Vec<
     if maps.is_empty() {
         let levels = text::count(sources.options.depth, "level");
         let mut message = format!("no ASSETMAP.xml or ASSETMAP is here or up to {levels} below");
-        if let Some(folder) = folder_with_xml {
+        if let Some(folder) = unfinished {
+            message +=
+                &format!("; {} holds an unfinished split or join: run that command again", folder.display());
+        } else if let Some(folder) = folder_with_xml {
             message += &format!("; {} has XML files and no map", folder.display());
         }
         findings.push(Finding::new(Code::NoAssetMap, message).in_file(source));
@@ -99,7 +105,8 @@ pub fn is_passed_over(name: &OsStr) -> bool {
         || SYSTEM_FOLDERS.iter().any(|system| name.eq_ignore_ascii_case(system))
 }
 
-pub fn list(folder: &Path, sources: &Sources) -> io::Result<Listing> {
+/// A link is looked through only if it `may_follow`.
+pub fn list(folder: &Path, sources: &Sources, may_follow: impl Fn(&Path) -> bool) -> io::Result<Listing> {
     let is_one_of = |name: &OsStr, file_name: fn(Standard) -> &'static str| {
         Standard::ALL.into_iter().any(|standard| name.eq_ignore_ascii_case(file_name(standard)))
     };
@@ -109,6 +116,7 @@ pub fn list(folder: &Path, sources: &Sources) -> io::Result<Listing> {
         let entry = entry?;
         let name = entry.file_name();
         let Ok(kind) = entry.file_type() else { continue };
+        listing.is_unfinished |= WORK_FOLDERS.iter().any(|work| name == *work);
         if is_passed_over(&name) {
             continue;
         }
@@ -118,7 +126,7 @@ pub fn list(folder: &Path, sources: &Sources) -> io::Result<Listing> {
             map_names.push(name);
         } else if is_one_of(&name, Standard::index_file_name) {
             index_names.push(name);
-        } else if kind.is_symlink() {
+        } else if kind.is_symlink() && may_follow(&entry.path()) {
             listing.add_link(&entry.path(), sources);
         } else {
             listing.has_xml |= name.as_encoded_bytes().ends_with(b".xml");

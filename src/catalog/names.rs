@@ -9,6 +9,8 @@ use crate::format::chunk_path::{self, fold};
 use crate::text;
 
 pub const MAX_NAME: usize = 255;
+/// Where join and split keep their state. No asset may have these names.
+pub const WORK_FOLDERS: [&str; 2] = [".dcpfs-join", ".dcpfs-split"];
 /// Bounds the depth of the tree.
 const MAX_SEGMENTS: usize = 64;
 
@@ -21,7 +23,7 @@ pub struct Namespace {
 impl Default for Namespace {
     fn default() -> Self {
         let generated = Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]);
-        Self { files: generated.map(fold).collect(), folders: HashSet::new() }
+        Self { files: generated.chain(WORK_FOLDERS).map(fold).collect(), folders: HashSet::new() }
     }
 }
 

@@ -21,6 +21,9 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
         findings::say(&found);
         let round = result?;
         copied_bytes += round.copied_bytes;
+        if !round.strangers.is_empty() {
+            output::say(format!("Passed over, as no part of this join: {}.", text::list(&round.strangers)));
+        }
         if round.is_finished {
             let mut report = Report::default();
             report.line(format!(
@@ -53,12 +56,17 @@ fn ask(round: &Round) -> Option<PathBuf> {
     );
     let mut line = Vec::new();
     io::stdin().lock().read_until(b'\n', &mut line).ok().filter(|&count| count > 0)?;
-    // A folder that is dragged onto a terminal comes in quotes.
-    match line.trim_ascii() {
-        b"q" => None,
-        [b'\'', folder @ .., b'\''] | [b'"', folder @ .., b'"'] | folder => {
-            Some(std::ffi::OsStr::from_bytes(folder).into())
-        }
+    Some(line.trim_ascii()).filter(|&line| line != b"q").map(as_a_shell_would)
+}
+
+/// A folder that is dragged onto a terminal comes in quotes, or with backslashes.
+fn as_a_shell_would(typed: &[u8]) -> PathBuf {
+    let path = |bytes: &[u8]| PathBuf::from(std::ffi::OsStr::from_bytes(bytes));
+    match typed {
+        _ if path(typed).exists() => path(typed),
+        [b'\'', inner @ .., b'\''] | [b'"', inner @ .., b'"'] => path(inner),
+        [b'~', b'/', rest @ ..] => std::env::home_dir().unwrap_or_default().join(as_a_shell_would(rest)),
+        _ => path(&typed.iter().copied().filter(|&byte| byte != b'\\').collect::<Vec<u8>>()),
     }
 }
 
@@ -66,7 +74,7 @@ fn unfinished(round: &Round, arguments: &arguments::Join) -> Failure {
     let mut message =
         format!("{} is not finished, and has no asset map yet.", arguments.destination.display());
     if round.has_failures || round.wanted.is_empty() {
-        message += " The package is damaged: mend what is named above, and offer each volume of a failed asset again.";
+        message += " Mend what is named above, and offer each volume of a failed asset again.";
     }
     if !round.wanted.is_empty() {
         message += &format!(

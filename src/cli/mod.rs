@@ -26,17 +26,7 @@ use crate::fuse::logging;
 use arguments::{Arguments, Command};
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
-    let expanded = options::expand(arguments);
-    let command = match Arguments::try_parse_from(expanded.arguments) {
-        Ok(_) if expanded.is_fake => return 0,
-        Ok(arguments) => arguments.command,
-        Err(error) => {
-            let _ = error.print();
-            return if error.use_stderr() { 2 } else { 0 };
-        }
-    };
-    logging::start();
-    dispatch(command).unwrap_or_else(|failure| {
+    parse_and_dispatch(arguments).unwrap_or_else(|failure| {
         if logging::is_detached() {
             log::error!("{failure}");
         }
@@ -45,7 +35,17 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     })
 }
 
-fn dispatch(command: Command) -> Result<u8, Failure> {
+fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
+    let expanded = options::expand(arguments)?;
+    let command = match Arguments::try_parse_from(expanded.arguments) {
+        Ok(_) if expanded.is_fake => return Ok(0),
+        Ok(arguments) => arguments.command,
+        Err(error) => {
+            let _ = error.print();
+            return Ok(if error.use_stderr() { 2 } else { 0 });
+        }
+    };
+    logging::start();
     match command {
         Command::Mount(arguments) => mount::mount(&arguments),
         Command::Unmount { mount_point } => mount::unmount(&mount_point).map(|()| 0),

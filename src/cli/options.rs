@@ -7,6 +7,7 @@ use std::path::Path;
 use clap::CommandFactory;
 
 use super::arguments::Arguments;
+use crate::failure::Failure;
 
 /// What mount(8) passes on and is not for us. A mount is `ro,nosuid,nodev` whatever they say.
 const IGNORED: &str = "defaults auto noauto nofail _netdev user nouser users owner group comment ro rw dev nodev suid nosuid \
@@ -19,11 +20,11 @@ pub struct Expanded {
     pub is_fake: bool,
 }
 
-pub fn expand(arguments: Vec<OsString>) -> Expanded {
+pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Failure> {
     let name = arguments.first().and_then(|program| Path::new(program).file_name());
     let is_helper = name.is_some_and(|name| name == "mount.dcpfs" || name == "mount.fuse.dcpfs");
     if !is_helper && arguments.get(1).is_none_or(|command| command != "mount") {
-        return Expanded { arguments: flags_first(arguments), is_fake: false };
+        return Ok(Expanded { arguments: flags_first(arguments), is_fake: false });
     }
     let mut words = arguments.into_iter().skip(if is_helper { 1 } else { 2 });
     let (mut options, mut switches, mut rest) = (Vec::new(), Vec::new(), Vec::new());
@@ -46,7 +47,10 @@ pub fn expand(arguments: Vec<OsString>) -> Expanded {
     }
     let (sources, flags): (Vec<_>, Vec<_>) =
         options.iter().partition(|option| option.starts_with(b"source="));
-    let flags = flags.into_iter().filter_map(|option| to_flag(option, switches.contains(&b's')));
+    let flags = flags.into_iter().filter_map(|option| to_flag(option));
+    // `mount -s` asks its helper to pass over what it does not know.
+    let flags: Vec<_> =
+        flags.filter(|flag| flag.is_ok() || !switches.contains(&b's')).collect::<Result<_, _>>()?;
     // After the first source, which names the mount: `mount -a` goes by that to tell whether it is mounted.
     let place = usize::from(is_helper && !rest.is_empty());
     rest.splice(
@@ -56,7 +60,7 @@ pub fn expand(arguments: Vec<OsString>) -> Expanded {
     let quiet = (is_helper && !switches.contains(&b'v')).then(|| "--quiet".into());
     let arguments =
         ["dcpfs".into(), "mount".into()].into_iter().chain(quiet).chain(flags).chain(rest).collect();
-    Expanded { arguments: flags_first(arguments), is_fake: switches.contains(&b'f') }
+    Ok(Expanded { arguments: flags_first(arguments), is_fake: switches.contains(&b'f') })
 }
 
 /// clap can't tell `SOURCE... DEST` apart if a flag stands among them.
@@ -96,7 +100,7 @@ fn split(list: &[u8]) -> Vec<Vec<u8>> {
         .collect()
 }
 
-fn to_flag(option: &[u8], is_sloppy: bool) -> Option<OsString> {
+fn to_flag(option: &[u8]) -> Option<Result<OsString, Failure>> {
     let (name, value) = option.split_at(option.iter().position(|&byte| byte == b'=').unwrap_or(option.len()));
     let name = String::from_utf8_lossy(name);
     if IGNORED.split_whitespace().any(|ignored| ignored == name)
@@ -105,19 +109,26 @@ fn to_flag(option: &[u8], is_sloppy: bool) -> Option<OsString> {
         return None;
     }
     let long = name.replace('_', "-");
-    let is_known = || {
-        let command = Arguments::command();
-        command
-            .find_subcommand("mount")
-            .is_some_and(|mount| mount.get_arguments().any(|flag| flag.get_long() == Some(&long)))
-    };
-    (!is_sloppy || is_known()).then(|| OsString::from_vec([b"--", long.as_bytes(), value].concat()))
+    let command = Arguments::command();
+    let known: Vec<&str> = command
+        .find_subcommand("mount")
+        .into_iter()
+        .flat_map(|mount| mount.get_arguments())
+        .filter_map(|flag| flag.get_long())
+        .collect();
+    Some(match known.contains(&&*long) {
+        true => Ok(OsString::from_vec([b"--", long.as_bytes(), value].concat())),
+        false => Err(Failure::CommandLine(format!(
+            "there is no option {name}. There are: source, {}",
+            known.join(", ").replace('-', "_")
+        ))),
+    })
 }
 
 #[cfg(test)]
 mod tests {
     fn expand(line: &str) -> (String, bool) {
-        let expanded = super::expand(line.split(' ').map(Into::into).collect());
+        let expanded = super::expand(line.split(' ').map(Into::into).collect()).unwrap();
         (expanded.arguments.join(" ".as_ref()).into_string().unwrap(), expanded.is_fake)
     }
 
@@ -132,7 +143,10 @@ mod tests {
             expand("mount.dcpfs /a /m -sfv -o odd,watch"),
             ("dcpfs mount --watch -- /a /m".into(), true)
         );
-        assert_eq!(expand("dcpfs mount -f -oodd /a -- -o"), ("dcpfs mount --odd -f -- /a -o".into(), false));
+        assert_eq!(
+            expand("dcpfs mount -f -overify /a -- -o"),
+            ("dcpfs mount --verify -f -- /a -o".into(), false)
+        );
     }
 
     #[test]

@@ -8,8 +8,8 @@ use super::{arguments, findings};
 use crate::catalog::{Catalog, Set};
 use crate::failure::Failure;
 use crate::folders::canonical;
-use crate::text;
 use crate::transfer::split::{Limits, Split};
+use crate::{mount_table, text};
 
 pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
     let set = find_set(arguments)?;
@@ -19,6 +19,7 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         may_cut: !arguments.no_chunks,
     };
     let mut split = Split::plan(Arc::clone(&set), &arguments.destinations, limits)?;
+    warn_of_new_folders(&split, arguments);
     let mut report = Report::default();
     let outline = format!("{} into {}", set.name(), text::count(split.plan.rooms.len(), "volume"));
     if arguments.dry_run {
@@ -44,6 +45,20 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
     report.print()
 }
 
+/// A misspelt or unmounted stick would fill the system's drive unnoticed.
+fn warn_of_new_folders(split: &Split, arguments: &arguments::Split) {
+    let mounts = mount_table::read();
+    for folder in split.folders().filter(|folder| arguments.destinations.len() > 1 && !folder.exists()) {
+        let drive =
+            mount_table::holding(&mounts, folder).map(|mount| mount.point.clone()).unwrap_or_default();
+        output::say(format!(
+            "{} is a new folder, on the drive that is mounted at {}",
+            folder.display(),
+            drive.display()
+        ));
+    }
+}
+
 fn find_set(arguments: &arguments::Split) -> Result<Arc<Set>, Failure> {
     let mut search = arguments.search.options();
     search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
@@ -51,7 +66,7 @@ fn find_set(arguments: &arguments::Split) -> Result<Arc<Set>, Failure> {
     findings::say(catalog.all_findings());
     match &catalog.sets[..] {
         [] => Err(Failure::Packages("nothing was written: no readable package was found".into())),
-        [set] if set.is_complete() && set.assets.iter().all(|asset| !asset.is_damaged) => Ok(Arc::clone(set)),
+        [set] if set.is_complete() => Ok(Arc::clone(set)),
         [_] => Err(Failure::Packages("nothing was written: the package is not complete".into())),
         sets => Err(Failure::CommandLine(format!(
             "the source holds {} packages, and split takes one: {}",

@@ -7,7 +7,7 @@ use super::progress::Bar;
 use super::{findings, ls};
 use crate::catalog::Supply;
 use crate::failure::Failure;
-use crate::finding::Severity;
+use crate::finding::{Code, Severity};
 use crate::text;
 use crate::transfer::verify::{Verdict, verify};
 
@@ -37,6 +37,17 @@ pub fn run(arguments: &Verify) -> Result<u8, Failure> {
         report.line(format!("{result}: {}.", findings::tally(&inventory.findings)));
         let hashes = if arguments.quick { "hashes (--quick), " } else { "" };
         report.line(format!("Not checked: {hashes}signatures, and the essence (picture and sound) itself."));
+        for copy in inventory
+            .findings
+            .iter()
+            .filter(|finding| finding.code == Code::SecondCopy)
+            .filter_map(|finding| finding.file.as_ref()?.parent())
+        {
+            report.line(format!(
+                "NOT CHECKED: {}, which is a second copy. To check it, name it alone.",
+                copy.display()
+            ));
+        }
         report.print()?;
     }
     Ok((!has_passed).into())

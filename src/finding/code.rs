@@ -35,7 +35,7 @@ macro_rules! codes {
 }
 
 codes! {
-    Error UnreadableSource "unreadable-source": "Check the path, and that the drive is mounted.",
+    Error UnreadableSource "unreadable-source": "Check the path, its permissions, and that the drive is mounted.",
     Error NoAssetMap "no-asset-map": "Name the folder that holds ASSETMAP.xml or ASSETMAP, or raise --depth.",
     Error UnreadableMap "unreadable-map": "Copy the file again. If it is the same, ask the sender for a new package.",
     Error LimitExceeded "limit-exceeded": "No real package needs this. Ask the sender for a new one.",

@@ -1,8 +1,8 @@
 //! The assets that are open, and whether the kernel reads each through us or straight from its file.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs::File;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use fuser::{BackingId, Errno, FileHandle, FopenFlags, ReplyOpen};
 use parking_lot::Mutex;
@@ -19,8 +19,8 @@ pub struct OpenAssets {
 #[derive(Default)]
 struct State {
     open: HashMap<Inode, OpenAsset>,
-    /// Those of which a cache may hold bytes.
-    once_cached: HashSet<Inode>,
+    /// Those of which a cache may hold bytes, each with the asset that they were read from.
+    once_cached: HashMap<Inode, Weak<Asset>>,
 }
 
 /// The kernel fails an open whose mode or backing id differs from that of the inode's other opens,
@@ -56,7 +56,7 @@ impl OpenAssets {
         let this = Arc::clone(self);
         let state = self.state.lock();
         let may_pass_through = state.open.get(&inode).map_or(may_pass_through, |open| open.backing.is_some());
-        let was_cached = state.once_cached.contains(&inode);
+        let was_cached = state.once_cached.contains_key(&inode);
         drop(state);
         if let Some(chunk) = asset.content.whole_file().filter(|_| may_pass_through).cloned() {
             // Passthrough hides the reads from us, so this is the only check that the file gets.
@@ -78,10 +78,8 @@ impl OpenAssets {
 
     fn admit(&self, inode: Inode, node: Node, file: Option<File>, mut keep_cache: bool, reply: ReplyOpen) {
         let mut state = self.state.lock();
-        if let (Some(checks), Kind::Asset(asset), false) =
-            (&self.reader.checks, &node.kind, state.open.contains_key(&inode))
-        {
-            keep_cache &= !checks.renew(inode, asset);
+        if let Kind::Asset(asset) = &node.kind {
+            keep_cache &= self.may_keep_cache(&mut state, inode, asset);
         }
         let open = state.open.entry(inode).or_insert_with(|| {
             let register = |file| {
@@ -91,8 +89,9 @@ impl OpenAssets {
         });
         open.count += 1;
         let backing = open.backing.clone();
-        if backing.is_none() {
-            state.once_cached.insert(inode);
+        if let (None, Kind::Asset(asset)) = (&backing, &open.node.kind) {
+            let asset = Arc::downgrade(asset);
+            state.once_cached.entry(inode).or_insert(asset);
         }
         drop(state);
         match backing {
@@ -100,6 +99,27 @@ impl OpenAssets {
             None if keep_cache => reply.opened(Self::HANDLE, FopenFlags::FOPEN_KEEP_CACHE),
             None => reply.opened(Self::HANDLE, FopenFlags::empty()),
         }
+    }
+
+    /// Under `--watch`, a sound copy may have taken a corrupt one's place, with the same sizes and times.
+    fn may_keep_cache(&self, state: &mut State, inode: Inode, asset: &Arc<Asset>) -> bool {
+        let is_replaced =
+            state.once_cached.get(&inode).is_some_and(|cached| cached.as_ptr() != Arc::as_ptr(asset));
+        if is_replaced {
+            self.reader.evict(inode);
+        }
+        if state.open.contains_key(&inode) {
+            return !is_replaced;
+        }
+        if let Some(cached) = state.once_cached.get_mut(&inode) {
+            *cached = Arc::downgrade(asset);
+        }
+        let is_renewed =
+            self.reader.checks.as_ref().is_some_and(|checks| checks.renew(inode, asset, is_replaced));
+        if is_renewed {
+            self.reader.evict(inode);
+        }
+        !(is_replaced || is_renewed)
     }
 
     pub fn release(&self, inode: Inode) {

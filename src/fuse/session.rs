@@ -110,7 +110,11 @@ impl Session {
             event = self.events.receiver.recv_timeout(GRACE).ok();
         }
         match event {
-            Some(Event::Ended(result)) => result.or_cannot("go on serving", self.path())?,
+            Some(Event::Ended(result)) => {
+                // A mount that still answers is a later one, to which the kernel may have given our numbers.
+                self.entry.take_if(|_| result.is_ok() && rustix::fs::statfs(&self.point.path).is_ok());
+                result.or_cannot("go on serving", self.path())?;
+            }
             _ => {
                 log::warn!("files on {} were still open, and now give errors", self.path().display());
                 // Exiting closes the sources first, which can hang with a drive. Our readers must not wait for that.

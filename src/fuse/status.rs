@@ -19,6 +19,7 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     });
     let mut verified: Vec<_> =
         file_system.reader.checks.iter().flat_map(|checks| checks.verified()).collect();
+    verified.retain(|asset| snapshot.tree.node(asset.key).is_some());
     verified.sort_by(|a, b| (&a.path, a.id).cmp(&(&b.path, b.id)));
     let verified =
         verified.iter().map(|asset| json!({ "id": asset.id, "path": asset.path, "matches": asset.is_right }));

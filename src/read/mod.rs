@@ -137,6 +137,7 @@ impl Reader {
         if range.is_empty() {
             return reply(Ok(&[]));
         }
+        self.checks.as_ref().inspect(|checks| checks.note_request(key, asset, offset));
         let mut state = self.state.lock();
         let observation = state.streams.observe(key, asset, &range, Instant::now());
         state.caches[Tier::Long as usize].discard(key, observation.passed);
@@ -345,12 +346,16 @@ impl Reader {
                 (*left, *has_changed) = (*left - 1, *has_changed || result.unwrap_or(false));
                 if let Some(then) = then.take_if(|_| *left == 0) {
                     if *has_changed {
-                        reader.state.lock().caches.iter_mut().for_each(|cache| cache.evict_asset(key));
+                        reader.evict(key);
                     }
                     then(*has_changed);
                 }
             });
         }
+    }
+
+    pub fn evict(&self, key: AssetKey) {
+        self.state.lock().caches.iter_mut().for_each(|cache| cache.evict_asset(key));
     }
 
     pub fn cached_bytes(&self) -> u64 {

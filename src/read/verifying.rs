@@ -31,44 +31,69 @@ struct Checked {
     check: Check,
     waiting: Vec<Request>,
     is_catching_up: bool,
+    /// It has been opened again, and nothing has been asked for since.
+    may_restart: bool,
     /// In the pass before this one.
     was_right: bool,
 }
 
 /// An asset whose hash has been checked.
 pub struct Verified {
+    pub key: AssetKey,
     pub id: Uuid,
     pub path: String,
     pub is_right: bool,
 }
 
 impl Checks {
-    fn of(&self, key: AssetKey, asset: &Asset) -> Arc<Mutex<Checked>> {
-        let new = || Checked {
-            id: asset.id,
-            path: asset.path.clone(),
-            check: Check::new(asset, &self.early_reads),
-            waiting: Vec::new(),
+    fn fresh(&self, asset: &Asset, was_right: bool) -> Arc<Mutex<Checked>> {
+        let (check, waiting) = (Check::new(asset, &self.early_reads), Vec::new());
+        let (id, path) = (asset.id, asset.path.clone());
+        Arc::new(Mutex::new(Checked {
+            id,
+            path,
+            check,
+            waiting,
             is_catching_up: false,
-            was_right: false,
-        };
-        Arc::clone(self.by_asset.lock().entry(key).or_insert_with(|| Arc::new(Mutex::new(new()))))
+            may_restart: false,
+            was_right,
+        }))
+    }
+
+    /// A catch-up that is still under way goes on feeding the old check.
+    fn start(&self, key: AssetKey, asset: &Asset, was_right: bool) {
+        self.by_asset.lock().insert(key, self.fresh(asset, was_right));
+    }
+
+    fn of(&self, key: AssetKey, asset: &Asset) -> Arc<Mutex<Checked>> {
+        Arc::clone(self.by_asset.lock().entry(key).or_insert_with(|| self.fresh(asset, false)))
+    }
+
+    /// An unfinished pass is taken up by a reader that resumes it, and dropped for one that starts at the start.
+    pub(super) fn note_request(&self, key: AssetKey, asset: &Asset, offset: u64) {
+        let Some(shared) = self.existing(key) else { return };
+        let mut checked = shared.lock();
+        if std::mem::take(&mut checked.may_restart) && offset == 0 {
+            self.start(key, asset, checked.was_right);
+        }
     }
 
     fn existing(&self, key: AssetKey) -> Option<Arc<Mutex<Checked>>> {
         self.by_asset.lock().get(&key).cloned()
     }
 
-    /// For an asset that nobody has open. If it had passed, it is checked anew, since drives decay, and
-    /// true is returned: the kernel must then forget its bytes.
-    pub fn renew(&self, key: AssetKey, asset: &Asset) -> bool {
-        let Some(checked) = self.existing(key) else { return false };
-        let mut checked = checked.lock();
-        let has_passed = checked.check.verdict == Some(Verdict::Right) && !checked.is_catching_up;
-        if has_passed {
-            (checked.check, checked.was_right) = (Check::new(asset, &self.early_reads), true);
+    /// For the first open of an asset that nobody has open. Drives decay, so each pass is checked anew. A
+    /// failure stands, unless the asset `is_replaced`. True means that the kernel must forget its bytes.
+    pub fn renew(&self, key: AssetKey, asset: &Asset, is_replaced: bool) -> bool {
+        let Some(shared) = self.existing(key) else { return false };
+        let mut checked = shared.lock();
+        match checked.check.verdict {
+            _ if is_replaced => self.start(key, asset, false),
+            Some(Verdict::Wrong { .. }) => return false,
+            Some(Verdict::Right) => self.start(key, asset, true),
+            None => checked.may_restart = true,
         }
-        has_passed
+        true
     }
 
     pub(super) fn shrink(&self, key: AssetKey) {
@@ -76,11 +101,12 @@ impl Checks {
     }
 
     pub fn verified(&self) -> Vec<Verified> {
-        let all: Vec<_> = self.by_asset.lock().values().cloned().collect();
-        let describe = |checked: &Arc<Mutex<Checked>>| {
+        let all: Vec<_> = self.by_asset.lock().clone().into_iter().collect();
+        let describe = |(key, checked): &(AssetKey, Arc<Mutex<Checked>>)| {
             let checked = checked.lock();
             let is_right = checked.check.verdict.as_ref().map(|verdict| *verdict == Verdict::Right);
             Some(Verified {
+                key: *key,
                 id: checked.id,
                 path: checked.path.clone(),
                 is_right: is_right.or(checked.was_right.then_some(true))?,

@@ -4,6 +4,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::fs::{self, File};
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -12,6 +13,7 @@ use rustix::io::Errno;
 
 use super::journal::{Header, Journal, Name, Record, WorkNumber};
 use super::sink::{Sink, in_the_way};
+use crate::catalog::names::WORK_FOLDERS;
 use crate::catalog::{Set, Stamp};
 use crate::failure::{Failure, OrMachine};
 use crate::folders::{MadeFolders, canonical};
@@ -40,7 +42,14 @@ impl Destination {
             return Err(in_the_way(&work));
         }
         let journal = Journal::read(work.join("journal"))?;
-        Ok(Self { root, work, journal, lock: None, last_number: 0, made: MadeFolders::default() })
+        let this = Self { root, work, journal, lock: None, last_number: 0, made: MadeFolders::default() };
+        match WORK_FOLDERS
+            .iter()
+            .find(|other| !this.work.ends_with(other) && this.root.join(other).join("journal").exists())
+        {
+            Some(other) => Err(this.taken_by(other.trim_start_matches(".dcpfs-"))),
+            None => Ok(this),
+        }
     }
 
     pub fn refuse_inside<'a>(&self, sets: impl IntoIterator<Item = &'a Set>) -> Result<(), Failure> {
@@ -58,18 +67,28 @@ impl Destination {
         }
     }
 
-    /// Starts the job, unless another is under way here.
     pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
         self.claim()?;
-        if let Some(earlier) = self.earlier_job().filter(|&earlier| earlier != header.job) {
-            return Err(Failure::Machine(format!(
-                "{} holds other unfinished work ({earlier}). Run that command again, or empty the folder, with {}.",
-                self.root.display(),
-                self.work.file_name().unwrap_or_default().display()
-            )));
-        }
         self.journal.begin(header)?;
         self.remove_rubbish()
+    }
+
+    pub fn taken_by(&self, job: &str) -> Failure {
+        let root = self.root.display();
+        Failure::Machine(format!(
+            "{root} holds an unfinished {job}. Finish that, or empty the folder, hidden files too."
+        ))
+    }
+
+    /// What the work folder takes, all of which a new job gets back.
+    pub fn work_bytes(&self) -> u64 {
+        let paths = fs::read_dir(&self.work)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+            .chain([self.work.clone()]);
+        paths.filter_map(|path| path.symlink_metadata().ok()).map(|file| file.blocks() * 512).sum()
     }
 
     /// Shuts other runs out, finishes the naming that a crash cut off, and forgets the files that are gone.
@@ -155,10 +174,23 @@ impl Destination {
 
     /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
     pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Failure> {
+        self.try_name(path)?;
         match self.occupant(path)? {
             Some(stamp) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
             occupant => Ok(occupant.is_some()),
         }
+    }
+
+    /// FAT, exFAT and Windows shares forbid some characters, which is better learnt before copying.
+    fn try_name(&self, path: &str) -> Result<(), Failure> {
+        let doubtful: String = r#":?*"<>|\"#.chars().filter(|&c| path.contains(c)).collect();
+        if doubtful.is_empty() {
+            return Ok(());
+        }
+        let probe = self.work.join(format!("a{doubtful}a"));
+        fs::write(&probe, "")
+            .and_then(|()| fs::remove_file(&probe))
+            .or_cannot("use the name", &self.root.join(path))
     }
 
     /// Refuses any asset map or volume index but these, with these bytes.

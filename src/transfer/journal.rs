@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use super::space::Room;
-use crate::catalog::{Stamp, names};
+use crate::catalog::{Asset, Stamp, names};
 use crate::failure::{Failure, OrMachine};
 
 const FORMAT: u32 = 1;
@@ -22,7 +22,7 @@ struct Version {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Header {
     format: u32,
-    /// What is being made. A run that would make something else is refused.
+    /// What is being made.
     pub job: String,
     /// What a split was planned for, since free space changes as it goes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -55,8 +55,29 @@ pub struct KeptChunk {
 pub struct Name {
     pub path: String,
     pub stamp: SavedStamp,
+    /// From `content_of`. If the source has since been mended to state another, the file is out of date.
+    pub content: String,
     /// The work file that gets the name. `None` if an equal file, which is not ours, had it already.
     pub file: Option<WorkNumber>,
+}
+
+const UNHASHED: &str = "modified ";
+
+/// The asset's hash, or its time if it has none.
+pub fn content_of(asset: &Asset) -> String {
+    match asset.hashes().chain(&asset.measured_hash).next() {
+        Some(hash) => hash.to_string(),
+        None => {
+            let modified = asset.content.modified().unwrap_or(SystemTime::UNIX_EPOCH);
+            format!("{UNHASHED}{}", SavedStamp::from(Stamp { size: 0, modified }).modified_ns)
+        }
+    }
+}
+
+impl Name {
+    pub fn is_hashed(&self) -> bool {
+        !self.content.starts_with(UNHASHED)
+    }
 }
 
 /// A work file's name.
@@ -130,13 +151,17 @@ impl Journal {
 
     /// Writes it anew, without the records that were replaced, and keeps it open.
     pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
+        // SMB does not replace a file that is open, nor rename one.
+        self.file = None;
         let new = self.path.with_extension("new");
         let write = || {
             let mut file = File::create(&new)?;
             let records = self.records.values().map(line).collect::<io::Result<Vec<_>>>()?;
             file.write_all(&[line(&header)?, records.concat()].concat())?;
             file.sync_all()?;
-            fs::rename(&new, &self.path).map(|()| file)
+            drop(file);
+            fs::rename(&new, &self.path)?;
+            File::options().append(true).open(&self.path)
         };
         self.file = Some(write().or_cannot("write", &self.path)?);
         self.header = Some(header);

@@ -43,12 +43,16 @@ impl Room {
             _ => statistics.f_frsize,
         };
         let room = Self {
-            // ext2 and ext3 spend up to 1 part in 256 on saying where a file's blocks are.
-            bytes: (free - free / 250).saturating_sub(STATE_BLOCKS * block),
+            bytes: free,
             block,
             max_file: if FileSystem::of(&open) == FileSystem::Fat { MAX_FAT_FILE } else { u64::MAX },
         };
         Ok((room, open.metadata().or_cannot("write to", folder)?.dev()))
+    }
+
+    /// Less what our state takes, and the 1 part in 256 that ext2 and ext3 may spend on saying where blocks are.
+    pub fn with_reserve(self) -> Self {
+        Self { bytes: (self.bytes - self.bytes / 250).saturating_sub(STATE_BLOCKS * self.block), ..self }
     }
 
     /// What a file of this size takes.
@@ -70,19 +74,24 @@ impl Room {
 }
 
 /// Refuses unless each folder has room for files of these sizes. Folders may share a drive.
-pub fn check<'a>(needs: impl IntoIterator<Item = (&'a Path, Vec<u64>)>) -> Result<(), Failure> {
+/// A run that `was_reserved_for` has set its reserve aside before, and may have used some of it.
+pub fn check<'a>(
+    needs: impl IntoIterator<Item = (&'a Path, Vec<u64>)>,
+    was_reserved_for: bool,
+) -> Result<(), Failure> {
     let mut needed_by_device: HashMap<u64, (u64, Room, &Path)> = HashMap::new();
     for (folder, sizes) in needs {
         let (room, device) = Room::at(folder)?;
+        let room = if was_reserved_for { room } else { room.with_reserve() };
         let (needed, ..) = needed_by_device.entry(device).or_insert((0, room, folder));
         *needed = sizes.iter().map(|&size| room.cost(size)).fold(*needed, u64::saturating_add);
     }
     match needed_by_device.into_values().find(|(needed, room, _)| *needed > room.bytes) {
         Some((needed, room, folder)) => Err(Failure::Machine(format!(
-            "there is not enough space for {}: {} more must be written, and its drive has room for {}",
+            "there is not enough space for {}: {} more must be written, and its drive lacks {} of that",
             folder.display(),
             text::size(needed),
-            text::size(room.bytes)
+            text::size(needed - room.bytes)
         ))),
         None => Ok(()),
     }

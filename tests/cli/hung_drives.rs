@@ -40,6 +40,7 @@ fn other_drives_listings_and_new_packages_go_on_while_hundreds_wait_and_then_tho
     needs!(fuse, "bindfs");
     let scratch = Scratch::new();
     let (film, sound, drive) = drives(&scratch, SIZE);
+    std::os::unix::fs::symlink("hung/film", scratch.at("drives/link")).unwrap();
     let mount = Mount::with(&[scratch.at("drives")], &["--watch", "--io-timeout=10min"]);
     eventually("it appears", || mount.at("film").exists());
     let files: Vec<File> = (0..READERS).map(|_| mount.open("film/picture.mxf")).collect();

@@ -25,6 +25,23 @@ fn after_kill_9_the_same_command_works() {
 }
 
 #[test]
+fn a_daemon_that_ends_late_leaves_its_successor_mounted() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let (source, point) = (film.write(&scratch.at("film")), Cleared(scratch.folder("mount")));
+    dcpfs!("mount", source, point.0).exits(0);
+    let pid = dcpfs!("status", "--json", point.0).json()["pid"].as_u64().unwrap() as u32;
+    signal(pid, Signal::STOP);
+    let resume = Finally(|| signal(pid, Signal::CONT));
+    succeed(Command::new("fusermount3").arg("-u").arg(&point.0));
+    dcpfs!("mount", source, point.0).exits(0);
+    drop(resume);
+    eventually("it ends", || std::fs::read_link(format!("/proc/{pid}/exe")).is_err());
+    film.assert_is_in(&point.0);
+    dcpfs!("unmount", point.0).exits(0);
+}
+
+#[test]
 fn systemd_is_told_when_the_mount_answers() {
     needs!(fuse);
     let scratch = Scratch::new();
@@ -50,7 +67,10 @@ fn flags_are_options_too() {
         (&(1 << 20).into(), &true.into(), &"Film".into())
     );
     dcpfs!("mount", "-fo", "verify", volumes[0], scratch.at("m")).exits(2);
-    dcpfs!("mount", "-o", "cash_size=1M", volumes[0], scratch.at("m")).exits(2).says("--cache-size");
+    dcpfs!("mount", "-o", "cash_size=1M", volumes[0], scratch.at("m"))
+        .exits(2)
+        .says("no option cash_size")
+        .says("cache_size");
 }
 
 #[test]

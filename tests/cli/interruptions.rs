@@ -105,15 +105,38 @@ mod as_root {
         film.assert_is_in(&joined);
     }
 
+    fn kill_at(call: &str, number: usize, arguments: &[&Path]) {
+        let mut strace = Command::new("strace");
+        strace.args(["-fqo", "/dev/null", "-e", &format!("inject={call}:signal=KILL:when={number}")]);
+        assert_eq!(run(strace.arg(program()).args(arguments)).code, None);
+    }
+
     #[test]
-    fn a_split_by_free_space_keeps_to_its_first_plan() {
+    fn a_split_that_fills_its_drives_goes_on_after_a_kill() {
         needs!(root, fuse, "strace");
-        let (scratch, film) = (Scratch::new(), Film::sized("Film", 1_500_000));
-        let (source, a, b) = (film.write(&scratch.at("film")), scratch.at("a"), scratch.at("b"));
-        let _drives = [&a, &b].map(|point| Cleared::tmpfs(point, 1_000_000));
-        let script = r#"strace -qo /dev/null -e inject=renameat2:signal=KILL:when=4 "$0" split "$@""#;
-        assert_ne!(shell(script, &[&program(), &source, &a, &b]).code, Some(0));
-        dcpfs!("split", source, a, b).exits(0).says("Copied 9.00 kB");
-        film.assert_is_in(&Mount::with(&[a, b], &[]).point);
+        let mut film = Film::sized("Film", 1_500_000);
+        // So that the large asset comes before any is finished.
+        film.assets.swap(0, 2);
+        for (call, number) in [("fsync", 3), ("fsync", 4), ("renameat2", 2), ("renameat2", 4)] {
+            let scratch = Scratch::new();
+            let (source, a, b) = (film.write(&scratch.at("film")), scratch.at("a"), scratch.at("b"));
+            let _drives = [&a, &b].map(|point| Cleared::tmpfs(point, 900_000));
+            kill_at(call, number, &["split".as_ref(), &source, &a, &b]);
+            dcpfs!("split", source, a, b).exits(0);
+            dcpfs!("split", source, a, b).exits(3).says("holds a package already");
+            film.assert_is_in(&Mount::with(&[a, b], &[]).point);
+        }
+    }
+
+    #[test]
+    fn what_a_killed_join_had_written_is_not_asked_for_again_as_space() {
+        needs!(root, "strace");
+        let (scratch, film) = (Scratch::new(), Film::sized("Film", 900_000));
+        let (volumes, joined) = (film.cut(&scratch.at("cut"), 2), scratch.at("drive/film"));
+        let _drive = Cleared::tmpfs(&scratch.at("drive"), 1_000_000);
+        dcpfs!("join", volumes[0], joined).exits(1);
+        kill_at("fsync", 2, &["join".as_ref(), &volumes[1], &joined]);
+        dcpfs!("join", volumes[1], joined).exits(0);
+        film.assert_is_in(&joined);
     }
 }

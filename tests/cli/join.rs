@@ -112,8 +112,13 @@ fn volumes_of_another_package_are_never_mixed_in() {
     let joined = scratch.at("joined");
     dcpfs!("join", volumes[0], others[1], joined).exits(2).says("--title");
     dcpfs!("join", volumes[0], joined).exits(1);
-    dcpfs!("join", others[1], joined).exits(1).says("volume 2 of 2 of Film");
-    dcpfs!("join", others[0], joined, "--title=Other").exits(3).says("other unfinished work");
+    dcpfs!("join", others[1], joined)
+        .exits(1)
+        .says("volume 2 of 2 of Film")
+        .says("no part of this join: Other");
+    dcpfs!("split", others[0].parent().unwrap(), joined).exits(3).says("unfinished join");
+    dcpfs!("ls", joined).exits(1).says("unfinished split or join");
+    dcpfs!("join", others[0], joined, "--title=Other").exits(3).says("unfinished join of Film");
     dcpfs!("join", others[1], volumes[1], joined).exits(0);
     film.assert_is_in(&joined);
 }
@@ -133,7 +138,7 @@ fn a_title_comes_with_the_packages_that_it_draws_on_even_through_one_drive_bay()
     let bay = scratch.at("one-by-one");
     dcpfs!("join", vf, bay, "--title=Dubbed").exits(1).says("Still wanted: the original version");
     dcpfs!("join", ov[1], bay, "--title=Dubbed").exits(1).says("volume 1 of 2 of Original");
-    dcpfs!("join", ov[0], bay, "--title=Dubbed").exits(0);
+    dcpfs!("join", ov[0], bay).exits(0);
     for joined in [scratch.at("at-once"), bay] {
         shell(r#"diff -r "$0" "$1""#, &[&mount.at("by-title/Dubbed"), &joined]).exits(0);
     }
@@ -144,6 +149,47 @@ fn a_title_comes_with_the_packages_that_it_draws_on_even_through_one_drive_bay()
         .exits(1)
         .says("\"Dubbed\", \"Original\"");
     assert!(!scratch.at("none").exists());
+}
+
+#[test]
+fn a_misspelt_title_is_caught_with_the_compositions_and_costs_nothing() {
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let volumes = film.cut(&scratch.at("cut"), 3);
+    for (joined, flag) in [(scratch.at("a"), "--title=Film"), (scratch.at("b"), "--depth=4")] {
+        dcpfs!("join", volumes[1], joined, "--title=Flim").exits(1).says("Still wanted");
+        dcpfs!("join", volumes[0], joined, "--title=Flim").exits(1).says("There are: \"Film\"");
+        dcpfs!("join", volumes[0], volumes[2], joined, flag).exits(0);
+        film.assert_is_in(&joined);
+    }
+}
+
+#[test]
+fn a_packing_list_that_was_mended_replaces_the_one_that_was_copied() {
+    for command in ["join", "split"] {
+        let (scratch, film) = (Scratch::new(), Film::new("Film"));
+        let (source, copy) = (film.write(&scratch.at("film")), scratch.at("copy"));
+        let (right, wrong) = (film.asset("sound.mxf").hash(), film.picture().hash());
+        edit(&source.join("PKL.xml"), &right, &wrong);
+        dcpfs!(command, source, copy).exits(1).says("hash-mismatch");
+        write(&source.join("PKL.xml"), &film.asset("PKL.xml").bytes);
+        dcpfs!(command, source, copy).exits(0);
+        film.assert_is_in(&copy);
+    }
+}
+
+#[test]
+fn what_a_mount_leaves_out_or_renames_is_left_out_or_renamed() {
+    needs!(fuse, "diff");
+    let tracks = [".dcpfs-join/a.mxf", ".dcpfs-split/b.mxf"].map(|path| Asset::track("", path, 999));
+    let (scratch, mut film) = (Scratch::new(), Film::of("Film", &tracks));
+    film.assets.push(Asset::track("", "unlisted.mxf", 99));
+    let source = film.write(&scratch.at("film"));
+    fs::remove_file(source.join("unlisted.mxf")).unwrap();
+    let mount = Mount::new(&source);
+    for command in ["join", "split"] {
+        dcpfs!(command, source, scratch.at(command)).exits(0);
+        shell(r#"diff -r "$0" "$1""#, &[&mount.point, &scratch.at(command)]).exits(0);
+    }
 }
 
 #[test]
@@ -178,10 +224,7 @@ fn a_state_of_format_1_is_taken_up_and_a_later_format_refused() {
     let records =
         format!("{{\"key\":\"{map}/{asset}\",\"chunks\":[{chunk}],\"name\":null}}\n{{\"key\":\"torn");
     for (format, code) in [(2, 3), (1, 0)] {
-        write(
-            &state.join("journal"),
-            format!("{{\"format\":{format},\"job\":\"join of map {map}\"}}\n{records}"),
-        );
+        write(&state.join("journal"), format!("{{\"format\":{format},\"job\":\"join\"}}\n{records}"));
         dcpfs!("join", volumes[0], scratch.at("joined")).exits(code);
     }
     film.assert_is_in(&scratch.at("joined"));

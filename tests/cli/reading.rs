@@ -192,6 +192,21 @@ fn a_whole_file_that_changed_is_not_served() {
 }
 
 #[test]
+fn a_lease_on_a_chunk_is_waited_for() {
+    needs!(fuse, "python3");
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let mount = Mount::new(&film.write(&scratch.at("film")));
+    let script = "import fcntl, signal, subprocess, sys, time\n\
+                  file = open(sys.argv[1], 'r+')\n\
+                  signal.signal(signal.SIGIO, lambda *_: (time.sleep(0.2), file.close()))\n\
+                  fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)\n\
+                  assert len(subprocess.check_output(['cat', sys.argv[2]])) == 30000 and file.closed";
+    succeed(
+        needs::python().args(["-c", script]).args([scratch.at("film/picture.mxf"), mount.at("picture.mxf")]),
+    );
+}
+
+#[test]
 fn a_link_planted_after_mounting_is_not_followed() {
     needs!(fuse);
     let scratch = Scratch::new();

@@ -82,3 +82,24 @@ fn an_asset_that_decays_after_it_has_passed_fails_its_next_pass() {
     open_to_write(&picture).set_modified(time).unwrap();
     cp(&mount.at("picture.mxf"), &scratch).exits(1);
 }
+
+#[test]
+fn a_pass_that_was_broken_off_vouches_for_no_new_one_and_is_finished_by_one_that_resumes() {
+    needs!(fuse);
+    for resumes in [false, true] {
+        let (scratch, film) = (Scratch::new(), Film::sized("Film", SIZE));
+        let picture = film.write(&scratch.at("film")).join("picture.mxf");
+        let time = fs::metadata(&picture).unwrap().modified().unwrap();
+        let decay = || {
+            flip_bit(&picture, 7);
+            open_to_write(&picture).set_modified(time).unwrap();
+        };
+        resumes.then(decay);
+        let mount = Mount::with(&[scratch.at("film")], &["--verify"]);
+        read_at(&mount.open("picture.mxf"), 0, 9_000_000).unwrap();
+        eventually("it is closed", || mount.status()["open_assets"] == serde_json::json!([]));
+        (!resumes).then(decay);
+        let start = if resumes { 9_000_000 } else { 0 };
+        assert_errno(read_at(&mount.open("picture.mxf"), start as u64, SIZE - start), libc::EIO);
+    }
+}

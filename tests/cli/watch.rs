@@ -126,6 +126,56 @@ fn other_content_under_the_same_names_gets_other_inodes_and_open_files_never_see
 }
 
 #[test]
+fn a_sound_copy_in_place_of_a_corrupt_one_with_the_same_times_is_read_afresh() {
+    needs!(fuse);
+    for flag in ["--verify", "--no-passthrough"] {
+        let (scratch, film) = (Scratch::new(), Film::new("Film"));
+        let (sound, folder) = (film.write(&scratch.at("sound")), scratch.folder("watched").join("film"));
+        shell(r#"cp -a "$0" "$1""#, &[&sound, &folder]).exits(0);
+        flip_bit(&folder.join("picture.mxf"), 99);
+        shell(r#"touch -r "$0"/picture.mxf "$1"/picture.mxf"#, &[&sound, &folder]).exits(0);
+        let mount = Mount::with(&[scratch.at("watched")], &["--watch", flag]);
+        await_packages(&mount, &["film"]);
+        assert!(!fs::read(mount.at("film/picture.mxf")).is_ok_and(|bytes| bytes == film.picture().bytes));
+        fs::remove_dir_all(&folder).unwrap();
+        await_packages(&mount, &[]);
+        rename(&sound, &folder);
+        await_packages(&mount, &["film"]);
+        film.assert_is_in(&mount.at("film"));
+    }
+}
+
+#[test]
+fn a_folder_is_seen_to_be_replaced_though_it_is_held_or_goes_with_its_parent() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let (inner, source) = (scratch.folder("top/parent/source/inner"), scratch.at("top/parent/source"));
+    let mount = Mount::with(&[&source], &["--watch"]);
+    for (folder, name) in [(&inner, "a"), (&source, "b")] {
+        let _held = fs::File::open(folder).unwrap();
+        fs::remove_dir_all(folder).unwrap();
+        Film::new(name).write(&folder.join(name));
+        await_packages(&mount, &[name]);
+    }
+    rename(&scratch.at("top"), &scratch.at("old"));
+    Film::new("c").write(&source.join("c"));
+    await_packages(&mount, &["c"]);
+}
+
+#[test]
+fn a_package_appears_when_the_target_of_its_link_arrives() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let picture = film.write(&scratch.at("watched/film")).join("picture.mxf");
+    rename(&picture, &scratch.at("picture.mxf"));
+    std::os::unix::fs::symlink(scratch.folder("watched/pool").join("picture.mxf"), picture).unwrap();
+    let mount = watch(&scratch);
+    await_finding(&mount, "missing-chunk", "picture.mxf");
+    rename(&scratch.at("picture.mxf"), &scratch.at("watched/pool/picture.mxf"));
+    await_packages(&mount, &["film"]);
+}
+
+#[test]
 fn changes_that_a_remote_drive_does_not_announce_are_found_by_polling() {
     needs!(fuse, "bindfs");
     let (scratch, film) = (Scratch::new(), Film::new("Film"));
@@ -200,5 +250,33 @@ mod as_root {
         };
         assert!(!trace("true"));
         assert!(trace(r#"for _ in 1 2 3 4 5; do sleep 1; touch "$0/x"; done"#));
+    }
+
+    #[test]
+    fn a_read_error_that_passes_does_not_keep_a_package_out() {
+        needs!(root, fuse, "strace");
+        let scratch = Scratch::new();
+        let mount = watch(&scratch);
+        // Only assets are read at an offset.
+        let mut strace = std::process::Command::new("strace");
+        strace.args([
+            "-fo",
+            "/dev/null",
+            "-e",
+            "pread64",
+            "-e",
+            "inject=pread64:error=EIO",
+            "-p",
+            &mount.daemon.id().to_string(),
+        ]);
+        let mut strace = strace.stderr(std::process::Stdio::piped()).spawn().unwrap();
+        let mut said = [0; 99];
+        let count = std::io::Read::read(strace.stderr.as_mut().unwrap(), &mut said).unwrap();
+        let stop = Finally(|| drop((strace.kill(), strace.wait())));
+        assert!(count > 0);
+        Film::new("Film").write(&scratch.at("watched/film"));
+        await_finding(&mount, "read-error", "PKL.xml");
+        drop(stop);
+        await_packages(&mount, &["film"]);
     }
 }

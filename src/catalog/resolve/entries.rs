@@ -9,7 +9,7 @@ use crate::catalog::Volume;
 use crate::catalog::locate::{Located, Locator};
 use crate::catalog::volume::MapFile;
 use crate::finding::{Code, Finding};
-use crate::format::asset_map::{Chunk, Entry};
+use crate::format::asset_map::{Chunk, Entry, PackingListFlag};
 use crate::format::chunk_path::{self, Refusal};
 use crate::text;
 
@@ -101,7 +101,11 @@ impl<'a> Search<'a> {
             let mut outcome = self.find(chunk, &mut result, &mut draft.findings, misplaced);
             let (key, on_offer) =
                 ((self.map_file.fingerprint, entry.id, place), result.file.as_ref().map(|file| file.stamp));
-            if let Some(file) = self.locator.sources.options.kept.get(key, on_offer) {
+            // Nothing vouches for a packing list, so the one on offer may be a mended one.
+            let is_superseded = on_offer.is_some() && entry.packing_list != PackingListFlag::No;
+            if let Some(file) =
+                self.locator.sources.options.kept.get(key, on_offer).filter(|_| !is_superseded)
+            {
                 result.path = chunk_path::readings(&chunk.path)
                     .unwrap_or_default()
                     .into_iter()

@@ -88,8 +88,7 @@ impl Watcher {
     /// Waits for a change.
     pub fn changed(&mut self) -> Catalog {
         loop {
-            // It can't fail, since we hold a sender.
-            let first = self.messages.recv().ok();
+            let first = self.messages.recv_timeout(self.resolver.until_retry()).ok();
             for message in first.into_iter().chain(self.messages.try_iter()).collect::<Vec<_>>() {
                 self.take(message);
             }

@@ -21,6 +21,8 @@ pub(super) struct Notices {
     /// Some changes go unannounced, since a limit on inotify was reached.
     pub is_deaf: bool,
     watches: HashSet<Watch>,
+    /// On the folders above a source, each with the name that leads on to it.
+    ancestors: HashMap<Watch, OsString>,
     /// Files that were written to and not closed since, with the time of the last write.
     writers: HashMap<(Watch, OsString), Instant>,
 }
@@ -31,13 +33,21 @@ pub(super) struct Changes {
     pub within: HashSet<Watch>,
     /// Folders that were moved, removed or unmounted, with all below them.
     pub gone: HashSet<Watch>,
+    /// Those that came or went in each folder. One that a process holds gives no notice of its own removal.
+    pub subfolders: HashMap<Watch, Vec<OsString>>,
     pub is_everything: bool,
 }
 
 impl Notices {
     pub fn new() -> Self {
         let descriptor = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok();
-        Self { descriptor, is_deaf: false, watches: HashSet::new(), writers: HashMap::new() }
+        Self {
+            descriptor,
+            is_deaf: false,
+            watches: HashSet::new(),
+            ancestors: HashMap::new(),
+            writers: HashMap::new(),
+        }
     }
 
     /// To be called before the folder is read, so that no change falls between the two.
@@ -58,6 +68,18 @@ impl Notices {
         result.ok()
     }
 
+    /// So that a source is seen to be replaced, with or without the folders above it.
+    pub fn watch_the_way_to(&mut self, source: &Path) {
+        let Some(descriptor) = &self.descriptor else { return };
+        for (step, path) in source.ancestors().enumerate() {
+            let Some((parent, name)) = path.parent().zip(path.file_name()) else { break };
+            let flags =
+                if step == 0 { WatchFlags::MOVE_SELF | WatchFlags::DELETE } else { WatchFlags::MOVE_SELF };
+            let watch = inotify::add_watch(descriptor, parent, flags | WatchFlags::MASK_ADD);
+            self.ancestors.extend(watch.map(|watch| (watch, name.to_owned())));
+        }
+    }
+
     pub fn keep_only(&mut self, needed: HashSet<Watch>) {
         for &watch in self.watches.difference(&needed) {
             let _ = self.descriptor.as_ref().map(|descriptor| inotify::remove_watch(descriptor, watch));
@@ -76,6 +98,13 @@ impl Notices {
         while let Ok(event) = reader.next() {
             let (flags, watch) = (event.events(), event.wd());
             changes.is_everything |= flags.contains(ReadFlags::QUEUE_OVERFLOW);
+            changes.is_everything |= self
+                .ancestors
+                .get(&watch)
+                .is_some_and(|next| event.file_name().is_none_or(|name| name.to_bytes() == next.as_bytes()));
+            if flags.contains(ReadFlags::IGNORED) {
+                self.ancestors.remove(&watch);
+            }
             changes.within.insert(watch);
             if flags.intersects(
                 ReadFlags::MOVE_SELF | ReadFlags::DELETE_SELF | ReadFlags::UNMOUNT | ReadFlags::IGNORED,
@@ -87,7 +116,9 @@ impl Notices {
             else {
                 continue;
             };
-            if flags.contains(ReadFlags::MODIFY) {
+            if flags.contains(ReadFlags::ISDIR) && !flags.intersects(ReadFlags::ATTRIB | ReadFlags::MODIFY) {
+                changes.subfolders.entry(watch).or_default().push(file.1);
+            } else if flags.contains(ReadFlags::MODIFY) {
                 self.writers.insert(file, Instant::now());
             } else if !flags.contains(ReadFlags::ATTRIB) {
                 self.writers.remove(&file);

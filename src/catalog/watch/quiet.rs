@@ -16,6 +16,7 @@ use crate::catalog::locate::name_as_text;
 use crate::catalog::volume::{MapFile, open_folder};
 use crate::catalog::{Sources, Stamp};
 use crate::finding::{Code, Finding};
+use crate::folders::link_target;
 use crate::format::chunk_path::{self, fold};
 use crate::system;
 
@@ -132,6 +133,9 @@ fn find_files(location: &MapLocation, map: Option<&MapFile>, notices: &mut Notic
         for entry in fs::read_dir(location.root.join(&folder)).into_iter().flatten().flatten() {
             let path = folder.join(entry.file_name());
             let name = fold(&name_as_text(path.as_os_str()));
+            if names.contains(&name) && entry.file_type().is_ok_and(|kind| kind.is_symlink()) {
+                watches.extend(link_target(&entry.path()).and_then(|target| notices.watch(target.parent()?)));
+            }
             if folders.contains(&*name) && allowance > 0 {
                 allowance -= 1;
                 queue.push(path);

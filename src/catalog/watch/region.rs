@@ -17,12 +17,14 @@ use crate::catalog::drive::FileSystem;
 use crate::catalog::sources::describe;
 use crate::catalog::volume::{MapFile, open_folder};
 use crate::finding::{Code, Finding};
+use crate::folders::link_target;
 use crate::mount_table::{self, Mount};
 
 /// The least time between two surveys. A copy makes thousands of notices a second.
 const REST: Duration = Duration::from_millis(200);
 const WHILE_WRITTEN: Duration = Duration::from_millis(500);
 const WHILE_ABSENT: Duration = Duration::from_secs(2);
+const AFTER_READ_ERROR: Duration = Duration::from_secs(30);
 const POLL_INTERVAL: Duration = Duration::from_secs(5);
 /// Polling takes no more than one part in this many of the time.
 const POLL_RESTRAINT: u32 = 50;
@@ -111,6 +113,12 @@ impl Folder {
         self.volumes.values().flat_map(|volume| &volume.watches).copied().chain(self.watch)
     }
 
+    fn has_read_error(&self) -> bool {
+        self.volumes
+            .values()
+            .any(|volume| volume.outcome().is_err_and(|finding| finding.code == Code::ReadError))
+    }
+
     fn is_restless(&self) -> bool {
         self.volumes.values().any(|volume| volume.restless.is_some())
     }
@@ -138,7 +146,14 @@ impl Surveyor {
                 .filter(|_| self.is_polled())
                 .map(|due| due.saturating_duration_since(Instant::now()));
             std::thread::sleep(REST);
-            if !self.wait(&mut orders, soon.or(poll)) {
+            if !self.wait(
+                &mut orders,
+                soon.or(poll).or(self
+                    .folders
+                    .values()
+                    .any(Folder::has_read_error)
+                    .then_some(AFTER_READ_ERROR)),
+            ) {
                 return;
             }
         }
@@ -163,12 +178,17 @@ impl Surveyor {
 
     fn mark_stale(&mut self, changes: &Changes) {
         let is_gone = |folder: &Folder| folder.watch.is_some_and(|watch| changes.gone.contains(&watch));
-        let gone: HashSet<PathBuf> =
-            self.folders.iter().filter(|(_, f)| is_gone(f)).map(|(path, _)| path.clone()).collect();
+        let mut gone = HashSet::new();
+        for (path, folder) in &self.folders {
+            gone.extend(is_gone(folder).then(|| path.clone()));
+            let replaced = folder.watch.and_then(|watch| changes.subfolders.get(&watch));
+            gone.extend(replaced.into_iter().flatten().map(|name| path.join(name)));
+        }
         for (path, folder) in &mut self.folders {
             folder.is_stale = changes.is_everything
                 || folder.is_restless()
                 || folder.listing.is_err()
+                || folder.has_read_error()
                 || folder.watches().any(|watch| changes.within.contains(&watch))
                 || path.ancestors().any(|ancestor| gone.contains(ancestor));
         }
@@ -176,8 +196,8 @@ impl Surveyor {
 
     /// Touches only the folders that are stale or new.
     fn survey(&mut self) -> Survey {
-        let other_mounts: HashSet<PathBuf> =
-            mount_table::read().into_iter().map(|mount| mount.point).collect();
+        let mounts = mount_table::read();
+        let other_mounts: HashSet<&PathBuf> = mounts.iter().map(|mount| &mount.point).collect();
         let (mut earlier, mut survey) = (std::mem::take(&mut self.folders), Survey::default());
         let mut queue = VecDeque::from([(self.region.root.clone(), 0)]);
         while let Some((path, depth)) = queue.pop_front() {
@@ -186,7 +206,9 @@ impl Surveyor {
             }
             let folder = match earlier.remove(&path) {
                 Some(folder) if !folder.is_stale => folder,
-                stale => self.read_folder(&path, stale.map(|folder| folder.volumes).unwrap_or_default()),
+                stale => {
+                    self.read_folder(&path, &mounts, stale.map(|folder| folder.volumes).unwrap_or_default())
+                }
             };
             match &folder.listing {
                 Ok(listing) if depth < self.region.depth => {
@@ -210,19 +232,36 @@ impl Surveyor {
         survey
     }
 
-    fn read_folder(&mut self, path: &Path, mut earlier: HashMap<MapLocation, WatchedVolume>) -> Folder {
+    /// Another drive might hang. In the sources it has a region of its own, and outside them it is rarely wanted.
+    fn may_follow(&self, link: &Path, mounts: &[Mount]) -> bool {
+        let Some(target) = link_target(link) else { return false };
+        let is_wanted = self.sources.options.follow_symlinks
+            && !self.sources.roots().any(|root| target.starts_with(root));
+        is_wanted || mount_table::holding(mounts, &target) == mount_table::holding(mounts, link)
+    }
+
+    fn read_folder(
+        &mut self,
+        path: &Path,
+        mounts: &[Mount],
+        mut earlier: HashMap<MapLocation, WatchedVolume>,
+    ) -> Folder {
         if let Some(Ok(root)) = (path == self.region.root).then(|| open_folder(path)) {
             // A FUSE file system on a drive of this machine, such as ntfs-3g, has that drive's number.
             let has_drive = self.region.mount.as_ref().is_some_and(|mount| !mount.device.starts_with("0:"));
             self.is_remote = FileSystem::of(&root) == FileSystem::Remote && !has_drive;
         }
+        if path == self.region.root && self.sources.folders.contains(&self.region.root) {
+            self.notices.watch_the_way_to(path);
+        }
         let watch = self.notices.watch(path);
-        let listing = discover::list(path, &self.sources).map_err(|error| {
-            match self.sources.folders.iter().any(|source| source == path) {
-                true => Finding::new(Code::UnreadableSource, describe(&error, path)).in_file(path),
-                false => discover::skipped_folder(&error, path),
-            }
-        });
+        let listing =
+            discover::list(path, &self.sources, |link| self.may_follow(link, mounts)).map_err(|error| {
+                match self.sources.folders.iter().any(|source| source == path) {
+                    true => Finding::new(Code::UnreadableSource, describe(&error, path)).in_file(path),
+                    false => discover::skipped_folder(&error, path),
+                }
+            });
         let look = |location: &MapLocation| {
             let mut volume =
                 WatchedVolume::look(location, earlier.remove(location), &self.sources, &mut self.notices);

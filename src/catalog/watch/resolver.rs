@@ -2,11 +2,16 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
 
 use super::Message;
 use crate::catalog::volume::MapFile;
 use crate::catalog::{Set, Sources, group};
+use crate::finding::Code;
 use crate::format::hash::Fingerprint;
+
+const FIRST_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 
 /// Maps with the same content. A volume that has changed has a new `MapFile`.
 type Group = Vec<Arc<MapFile>>;
@@ -24,6 +29,8 @@ pub(super) struct Resolver {
     /// Finished, and perhaps out of date already.
     arrived: HashMap<Fingerprint, (Group, Vec<Arc<Set>>)>,
     busy: HashSet<Devices>,
+    /// For each group that had a read error, which may pass: when to try again, and the pause before that.
+    retries: HashMap<Fingerprint, (Instant, Duration)>,
 }
 
 fn are_same(a: &Group, b: &Group) -> bool {
@@ -32,11 +39,42 @@ fn are_same(a: &Group, b: &Group) -> bool {
 
 impl Resolver {
     pub fn new(sources: Arc<Sources>, sender: mpsc::Sender<Message>) -> Self {
-        Self { sources, sender, known: HashMap::new(), arrived: HashMap::new(), busy: HashSet::new() }
+        Self {
+            sources,
+            sender,
+            known: HashMap::new(),
+            arrived: HashMap::new(),
+            busy: HashSet::new(),
+            retries: HashMap::new(),
+        }
     }
 
     pub fn is_busy(&self) -> bool {
         !self.busy.is_empty()
+    }
+
+    pub fn until_retry(&self) -> Duration {
+        self.retries
+            .values()
+            .map(|(due, _)| due.saturating_duration_since(Instant::now()))
+            .min()
+            .unwrap_or(Duration::MAX)
+    }
+
+    /// Whether it is time to read the sets again. Each time doubles the pause.
+    fn is_due(&mut self, fingerprint: Fingerprint, sets: &[Arc<Set>]) -> bool {
+        let now = Instant::now();
+        if sets.iter().flat_map(|set| &set.findings).all(|finding| finding.code != Code::ReadError) {
+            self.retries.remove(&fingerprint);
+            return false;
+        }
+        let (due, pause) = self.retries.entry(fingerprint).or_insert((now + FIRST_PAUSE, FIRST_PAUSE));
+        let is_due = *due <= now;
+        if is_due {
+            *pause = (*pause * 2).min(LONGEST_PAUSE);
+            *due = now + *pause;
+        }
+        is_due
     }
 
     pub fn take(&mut self, Resolved { devices, results }: Resolved) {
@@ -52,7 +90,7 @@ impl Resolver {
             let fingerprint = group[0].fingerprint;
             let fresh = arrived.remove(&fingerprint).filter(|(resolved, _)| are_same(resolved, &group));
             let (resolved, mut sets) = fresh.or(earlier.remove(&fingerprint)).unwrap_or_default();
-            if !are_same(&resolved, &group) {
+            if self.is_due(fingerprint, &sets) || !are_same(&resolved, &group) {
                 // A set stays on show meanwhile, unless one of its volumes has left.
                 sets.retain(|set| {
                     set.volumes.iter().all(|volume| group.iter().any(|map| map.path == volume.map_file.path))
@@ -67,6 +105,7 @@ impl Resolver {
             all.extend(sets.iter().cloned());
             self.known.insert(fingerprint, (resolved, sets));
         }
+        self.retries.retain(|fingerprint, _| self.known.contains_key(fingerprint));
         for (devices, groups) in jobs {
             if !self.busy.contains(&devices) {
                 self.start(devices, groups);

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 
 use super::selection::Item;
 use crate::catalog::{ChunkFile, Content, Extent};
@@ -9,7 +10,7 @@ use crate::failure::Failure;
 use crate::finding::Finding;
 use crate::format::hash::Hasher;
 use crate::transfer::destination::Destination;
-use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber};
+use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
 use crate::transfer::pump::{Stop, pump};
 use crate::transfer::sink::Sink;
 use crate::transfer::{Progress, hashes};
@@ -40,8 +41,18 @@ pub fn bytes_to_read(item: &Item) -> u64 {
     }
 }
 
-pub fn bytes_in_place(destination: &Destination, item: &Item) -> u64 {
-    main_file(destination, item).map_or(0, |(_, bytes)| bytes)
+/// How much more space the asset takes: by its end if it has a name, or else in this round.
+pub fn bytes_to_write(destination: &Destination, item: &Item) -> u64 {
+    let (number, kept) = main_file(destination, item).unzip();
+    // More than its chunks after a crash, and on a file system without holes.
+    let allocated = number
+        .and_then(|number| destination.work_file(number).metadata().ok())
+        .map(|file| file.blocks() * 512);
+    let needed = match item.path.is_some() || is_due(item) {
+        true => item.asset.content.size,
+        false => bytes_to_read(item).saturating_add(kept.unwrap_or(0)),
+    };
+    needed.saturating_sub(kept.max(allocated).unwrap_or(0))
 }
 
 /// The kept chunks that the catalog went by.
@@ -157,7 +168,7 @@ impl Copier<'_> {
         };
         let (chunks, file) = (files.map(describe).collect(), sink.number);
         let stamp = sink.seal(content.size, content.modified().unwrap_or(self.item.set.modified()))?.into();
-        let name = path.clone().map(|path| Name { path, stamp, file });
+        let name = path.clone().map(|path| Name { path, stamp, content: content_of(asset), file });
         Ok(self.destination.settle(Record { key: self.item.key(), chunks, name })?)
     }
 

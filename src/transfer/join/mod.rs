@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::destination::Destination;
-use super::journal::{Header, Record};
+use super::journal::{Header, Record, content_of};
 use super::{Progress, space};
 use crate::catalog::{Catalog, Library, SearchOptions, Set};
 use crate::failure::{Failure, OrMachine};
@@ -20,6 +20,9 @@ use crate::finding::{Code, Finding};
 use crate::text;
 use crate::tree::PackageView;
 use selection::{Item, Selection};
+
+const JOB: &str = "join";
+const JOB_WITH_TITLE: &str = "join --title ";
 
 pub struct Join {
     destination: Destination,
@@ -36,6 +39,8 @@ pub struct Round {
     pub size: u64,
     /// What to offer next, in words.
     pub wanted: Vec<String>,
+    /// The names of the sets on offer, if none of them is wanted.
+    pub strangers: Vec<String>,
     /// Whether an asset failed while it was copied.
     pub has_failures: bool,
 }
@@ -65,7 +70,9 @@ impl Join {
         let generated = selection.view.as_ref().map(PackageView::generated_files);
         let generated: Vec<(&str, &[u8])> =
             generated.iter().flatten().map(|(name, bytes)| (*name, &***bytes)).collect();
-        self.destination.begin(Header::new(selection.job.clone(), Vec::new()))?;
+        let job =
+            selection.title.as_ref().map_or_else(|| JOB.into(), |title| format!("{JOB_WITH_TITLE}{title}"));
+        self.destination.begin(Header::new(job, Vec::new()))?;
         // Only a run that has every byte can tell that a finished package here is this one.
         self.destination.refuse_other_package(if selection.is_sound { &generated } else { &[] })?;
         let open: Vec<&Item> = selection.items.iter().filter(|item| !self.is_named(item)).collect();
@@ -78,6 +85,7 @@ impl Join {
         let mut round = Round {
             asset_count: selection.items.len(),
             size: sizes.fold(0, u64::saturating_add),
+            strangers: selection.strangers.clone(),
             ..Round::default()
         };
         progress.begin(open.iter().map(|item| copy::bytes_to_read(item)).fold(0, u64::saturating_add));
@@ -105,8 +113,23 @@ impl Join {
             *findings = catalog.findings;
             self.destination.refuse_inside(catalog.sets.iter().map(Arc::as_ref))?;
             let library = Library::new(catalog.sets, true);
-            let selection =
-                Selection::new(&library, self.title.as_deref(), self.destination.earlier_job(), findings)?;
+            let is_begun = |set: &Set| state::has_chunks_of(&self.destination, set);
+            let mut select = |title| Selection::new(&library, title, &is_begun, findings);
+            // A title need be given only once, and one that turns out not to exist binds nobody.
+            let earlier_title =
+                self.destination.earlier_job().and_then(|job| job.strip_prefix(JOB_WITH_TITLE));
+            let selection = match (self.title.as_deref(), earlier_title) {
+                (None, Some(title)) if selection::may_have_title(&library, title) => select(Some(title))?,
+                (title, _) => select(title)?,
+            };
+            if let Some(other) = library
+                .sets
+                .iter()
+                .find(|set| is_begun(set))
+                .filter(|_| !selection.sets.iter().any(|set| is_begun(set)))
+            {
+                return Err(self.destination.taken_by(&format!("join of {}", other.name())));
+            }
             let misnamed = self.misnamed(&selection);
             if misnamed.is_empty() {
                 let all = selection.sets.iter().flat_map(|set| &set.findings);
@@ -117,15 +140,20 @@ impl Join {
         }
     }
 
-    /// A later volume can change a name, or which packages a title draws on.
+    /// A later volume can change a name, a hash, or which packages a title draws on.
     fn misnamed(&self, selection: &Selection) -> Vec<Record> {
-        if selection.view.is_none() || self.destination.earlier_job() != Some(&selection.job) {
+        if selection.view.is_none() {
             return Vec::new();
         }
-        let right: BTreeSet<_> =
-            selection.items.iter().map(|item| (item.key(), item.path.as_ref())).collect();
+        let right: BTreeSet<_> = selection
+            .items
+            .iter()
+            .map(|item| (item.key(), item.path.as_ref(), content_of(&item.asset)))
+            .collect();
         let is_wrong = |record: &&Record| {
-            record.name.as_ref().is_some_and(|name| !right.contains(&(record.key.clone(), Some(&name.path))))
+            record.name.as_ref().is_some_and(|name| {
+                !right.contains(&(record.key.clone(), Some(&name.path), name.content.clone()))
+            })
         };
         self.destination.journal.records.values().filter(is_wrong).cloned().collect()
     }
@@ -157,11 +185,10 @@ impl Join {
             }
             match &item.path {
                 Some(path) if self.destination.has_lookalike(path, size)? => {}
-                Some(_) => sizes.push(size - copy::bytes_in_place(&self.destination, item)),
-                None => sizes.push(copy::bytes_to_read(item)),
+                _ => sizes.push(copy::bytes_to_write(&self.destination, item)),
             }
         }
-        space::check([(root.as_path(), sizes)])
+        space::check([(root.as_path(), sizes)], self.destination.earlier_job().is_some())
     }
 
     fn finish(&mut self, view: &PackageView, generated: &[(&str, &[u8])]) -> Result<(), Failure> {

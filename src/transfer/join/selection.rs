@@ -5,13 +5,16 @@ use std::sync::Arc;
 
 use crate::catalog::{Asset, Library, PackageRef, Set, Supply, Title};
 use crate::failure::Failure;
-use crate::finding::Finding;
+use crate::finding::{Code, Finding};
 use crate::format::parse_uuid;
 use crate::text;
 use crate::tree::{self, PackageView};
 
+#[derive(Default)]
 pub struct Selection {
-    pub job: String,
+    pub title: Option<String>,
+    /// The names of the sets on offer, if none of them is wanted.
+    pub strangers: Vec<String>,
     pub sets: Vec<Arc<Set>>,
     pub items: Vec<Item>,
     /// Once every packing list has been seen.
@@ -35,64 +38,98 @@ impl Item {
     }
 }
 
-fn job_of(set: &Set) -> String {
-    format!("join of map {}", set.map_file.fingerprint)
-}
-
 fn are_lists_known(set: &Set) -> bool {
     !set.packages.is_empty() && set.packages.iter().all(|package| package.is_known)
+}
+
+fn awaits_a_volume(set: &Set, asset: &Asset) -> bool {
+    asset.is_damaged && set.volumes_of(asset).into_iter().any(|volume| set.volume(volume).is_none())
+}
+
+/// The sets that may have a composition on a volume that is still to come.
+fn sets_with_unread_documents(library: &Library) -> Vec<&Arc<Set>> {
+    let is_unread = |set: &Set, asset: &Asset| {
+        awaits_a_volume(set, asset)
+            && (!are_lists_known(set) || asset.media_type().is_none_or(|kind| kind.contains("xml")))
+    };
+    library.sets.iter().filter(|set| set.assets.iter().any(|asset| is_unread(set, asset))).collect()
+}
+
+pub fn may_have_title(library: &Library, words: &str) -> bool {
+    !matches!(find_title(library, words), Ok(None)) || !sets_with_unread_documents(library).is_empty()
 }
 
 impl Selection {
     pub fn new(
         library: &Library,
         title: Option<&str>,
-        earlier_job: Option<&str>,
+        is_begun: &dyn Fn(&Set) -> bool,
         findings: &mut Vec<Finding>,
     ) -> Result<Self, Failure> {
         if library.sets.is_empty() {
             return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
         }
-        let Some(words) = title else {
-            let set = only_set(library, earlier_job)?;
-            let view = are_lists_known(set).then(|| PackageView::of_set(set, &set.served(true)));
-            return Ok(Self::of_whole_set(job_of(set), set, view));
-        };
-        let job = format!("join --title {words}");
-        let is_partial =
-            |set: &&Arc<Set>| set.volumes.len() < set.volume_count as usize && !set.is_complete();
-        match (find_title(library, words)?, &library.sets.iter().filter(is_partial).collect::<Vec<_>>()[..]) {
-            (Some(title), _) => Self::of_title(job, library, title, findings),
-            // Its composition may be on a volume that is still to come.
-            (None, [set]) => Ok(Self::of_whole_set(job, set, None)),
-            (None, _) => {
+        let selection = match title.map(|words| find_title(library, words)).transpose()? {
+            None => {
+                let set = only_set(library, is_begun)?;
                 findings.extend(
-                    library.sets.iter().flat_map(|set| &set.findings).filter(|f| f.is_error()).cloned(),
+                    library
+                        .findings
+                        .iter()
+                        .filter(|finding| finding.map.as_deref() == Some(set.map_path()))
+                        .cloned(),
                 );
-                Err(Failure::Packages(format!(
-                    "no composition is called \"{words}\". There are: {}",
-                    all_titles(library)
-                )))
+                Self::of_whole_set(set, are_lists_known(set))
             }
+            Some(Some(title)) => Self::of_title(library, title, findings)?,
+            Some(None) => match sets_with_unread_documents(library)[..] {
+                [set] => Self::of_whole_set(set, false),
+                _ => {
+                    let all = library.sets.iter().flat_map(|set| &set.findings);
+                    findings.extend(
+                        all.filter(|finding| finding.is_error() && finding.code != Code::MissingVolume)
+                            .cloned(),
+                    );
+                    return Err(Failure::Packages(format!(
+                        "no composition here is called \"{}\". There are: {}. A version file must be offered before its original.",
+                        title.unwrap_or_default(),
+                        all_titles(library)
+                    )));
+                }
+            },
+        };
+        let is_on_offer = |set: &&Arc<Set>| !set.volumes.is_empty();
+        let has_wanted = selection.sets.iter().any(|set| is_on_offer(&set));
+        let strangers =
+            library.sets.iter().filter(is_on_offer).filter(|_| !has_wanted).map(|set| set.name()).collect();
+        Ok(Self { title: title.map(str::to_owned), strangers, ..selection })
+    }
+
+    fn of_whole_set(set: &Arc<Set>, has_view: bool) -> Self {
+        // As a mount does, it leaves out a damaged asset that no packing list names.
+        let is_lost = |asset: &Asset| {
+            has_view
+                && asset.is_damaged
+                && asset.listings.is_empty()
+                && !asset.is_packing_list
+                && !awaits_a_volume(set, asset)
+        };
+        let wanted: Vec<usize> =
+            (0..set.assets.len()).filter(|&index| !is_lost(&set.assets[index])).collect();
+        let item = |&index: &usize| {
+            let asset = Arc::clone(&set.assets[index]);
+            Item { set: Arc::clone(set), path: has_view.then(|| asset.path.clone()), asset }
+        };
+        Self {
+            sets: vec![Arc::clone(set)],
+            items: wanted.iter().map(item).collect(),
+            view: has_view.then(|| PackageView::of_set(set, &wanted)),
+            is_sound: set.is_complete(),
+            ..Self::default()
         }
     }
 
-    fn of_whole_set(job: String, set: &Arc<Set>, view: Option<PackageView>) -> Self {
-        let item = |asset: &Arc<Asset>| Item {
-            set: Arc::clone(set),
-            asset: Arc::clone(asset),
-            path: view.as_ref().map(|_| asset.path.clone()),
-        };
-        let (items, is_sound) = (set.assets.iter().map(item).collect(), set.is_complete());
-        Self { job, sets: vec![Arc::clone(set)], items, view, is_sound, needs_original: false }
-    }
-
-    fn of_title(
-        job: String,
-        library: &Library,
-        title: &Title,
-        findings: &mut Vec<Finding>,
-    ) -> Result<Self, Failure> {
+    fn of_title(library: &Library, title: &Title, findings: &mut Vec<Finding>) -> Result<Self, Failure> {
         let (home, playlist, composition) = title.parts(library);
         findings
             .extend(library.findings.iter().filter(|finding| finding.asset == Some(playlist.id)).cloned());
@@ -129,12 +166,12 @@ impl Selection {
             members.into_iter().map(item).filter(|item| view.is_none() || item.path.is_some()).collect();
         let is_sound = packages.iter().all(|p| library.sets[p.set].packages[p.package].is_complete);
         Ok(Self {
-            job,
             sets,
             items,
             view,
             is_sound,
             needs_original: matches!(title.supply, Supply::NeedsOriginal(_)),
+            ..Self::default()
         })
     }
 }
@@ -151,9 +188,9 @@ fn members(library: &Library, packages: &[PackageRef]) -> BTreeSet<(usize, usize
     members
 }
 
-fn only_set<'a>(library: &'a Library, earlier_job: Option<&str>) -> Result<&'a Arc<Set>, Failure> {
+fn only_set<'a>(library: &'a Library, is_begun: &dyn Fn(&Set) -> bool) -> Result<&'a Arc<Set>, Failure> {
     let on_offer: Vec<&Arc<Set>> = library.sets.iter().filter(|set| !set.volumes.is_empty()).collect();
-    let begun = library.sets.iter().find(|set| Some(&*job_of(set)) == earlier_job);
+    let begun = library.sets.iter().find(|set| is_begun(set));
     match (begun, &on_offer[..], &library.sets[..]) {
         (Some(set), ..) | (None, &[set], _) | (None, [], [set, ..]) => Ok(set),
         _ => Err(Failure::CommandLine(format!(

@@ -10,6 +10,7 @@ use crate::catalog::{ChunkFile, Kept, KeptCopy, Set};
 use crate::failure::{Failure, OrMachine};
 use crate::format::Standard;
 use crate::transfer::destination::{Destination, sync_folder};
+use crate::transfer::journal::Name;
 
 fn map_folder(destination: &Destination, fingerprint: &str) -> PathBuf {
     destination.work.join(format!("map-{fingerprint}"))
@@ -67,7 +68,7 @@ pub fn load(destination: &Destination) -> Result<Kept, Failure> {
             let copy = KeptCopy {
                 offset: chunk.offset,
                 origin: chunk.origin.clone().into(),
-                is_verified: record.name.is_some(),
+                is_verified: record.name.as_ref().is_some_and(Name::is_hashed),
             };
             let volume = Arc::clone(&maps[fingerprint]);
             let file = ChunkFile {
@@ -82,4 +83,14 @@ pub fn load(destination: &Destination) -> Result<Kept, Failure> {
         }
     }
     Ok(kept)
+}
+
+pub fn has_chunks_of(destination: &Destination, set: &Set) -> bool {
+    let prefix = format!("{}/", set.map_file.fingerprint);
+    destination
+        .journal
+        .records
+        .range(prefix.clone()..)
+        .next()
+        .is_some_and(|(key, _)| key.starts_with(&prefix))
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::destination::Destination;
-use super::journal::{Header, Name, Record};
+use super::journal::{Header, Name, Record, content_of};
 use super::pump::{Stop, pump};
 use super::space::{self, Room};
 use super::{Progress, hashes};
@@ -72,7 +72,10 @@ impl Split {
             .into_iter()
             .map(limit)
             .collect();
-        let plan = Plan::new(&set, &rooms, false, limits.may_cut)?;
+        let plan = Plan::new(&set, &rooms, false, limits.may_cut).or_else(|failure| {
+            // The space may be taken by this very split, finished.
+            given.iter().try_for_each(|destination| destination.refuse_other_package(&[])).and(Err(failure))
+        })?;
         let needed = given.into_iter().enumerate().filter(|(index, _)| plan.rooms.contains(index));
         let destinations = needed.map(|(_, destination)| destination).collect();
         Ok(Self { set, plan, rooms, destinations })
@@ -131,10 +134,16 @@ impl Split {
         for volume in 0..self.destinations.len() {
             let index = self.index(volume);
             let destination = &mut self.destinations[volume];
-            destination.begin(Header::new(
-                format!("split into volume {} of map {map}", volume + 1),
-                self.rooms.clone(),
-            ))?;
+            let part = format!("(volume {} of map {map})", volume + 1);
+            destination.claim()?;
+            if let Some(earlier) = destination.earlier_job().filter(|earlier| !earlier.ends_with(&part)) {
+                return Err(destination.taken_by(&format!("{earlier}, made with other arguments")));
+            }
+            destination
+                .begin(Header::new(format!("split of {} {part}", self.set.name()), self.rooms.clone()))?;
+            if destination.earlier_job().is_some() {
+                remove_outdated(destination, &self.plan)?;
+            }
             let generated =
                 [(standard.index_file_name(), &index[..]), (standard.map_file_name(), &self.plan.map[..])];
             destination.refuse_other_package(&generated)?;
@@ -145,13 +154,24 @@ impl Split {
             }
             needs.push(sizes);
         }
-        let is_planned_for_free_space =
-            !self.rooms.is_empty() && self.destinations.iter().all(|d| d.journal.records.is_empty());
-        if is_planned_for_free_space {
-            return Ok(());
-        }
-        space::check(self.folders().map(PathBuf::as_path).zip(needs))
+        let was_reserved_for =
+            !self.rooms.is_empty() || self.destinations.iter().any(|d| d.earlier_job().is_some());
+        space::check(self.folders().map(PathBuf::as_path).zip(needs), was_reserved_for)
     }
+}
+
+/// The source may have been mended since the last run.
+fn remove_outdated(destination: &mut Destination, plan: &Plan) -> Result<(), Failure> {
+    for (asset, chunks) in &plan.assets {
+        for chunk in chunks {
+            let is_outdated =
+                |record: &&Record| record.name.as_ref().is_none_or(|name| name.content != content_of(asset));
+            if let Some(record) = destination.journal.records.get(&chunk.path).filter(is_outdated).cloned() {
+                destination.unsettle(record)?;
+            }
+        }
+    }
+    destination.remove_rubbish()
 }
 
 fn earlier_rooms(given: &[Destination]) -> Option<Vec<Room>> {
@@ -163,7 +183,10 @@ fn earlier_rooms(given: &[Destination]) -> Option<Vec<Room>> {
 fn free_rooms(given: &[Destination], limits: Limits) -> Result<Vec<Room>, Failure> {
     let rooms = given.iter().map(|destination| Room::at(&destination.root)).collect::<Result<Vec<_>, _>>()?;
     let share = |&(room, device): &(Room, u64)| {
-        let bytes = room.bytes / rooms.iter().filter(|(_, other)| *other == device).count() as u64;
+        let sharers = || given.iter().zip(&rooms).filter(|(_, (_, other))| *other == device);
+        let free =
+            sharers().map(|(destination, _)| destination.work_bytes()).fold(room.bytes, u64::saturating_add);
+        let bytes = Room { bytes: free / sharers().count() as u64, ..room }.with_reserve().bytes;
         // Where a stated size is by far the tighter limit, it counts bytes as it does for one destination.
         let is_ample = limits.volume_size.is_some_and(|size| size < bytes / 2);
         Room { bytes, block: if is_ample { 0 } else { room.block }, ..room }
@@ -196,6 +219,7 @@ fn write_asset(
         *copied_bytes += sink.number.map_or(0, |_| chunk.length());
         let name = Name {
             path: chunk.path.clone(),
+            content: content_of(asset),
             file: sink.number,
             stamp: sink.seal(chunk.length(), modified)?.into(),
         };

@@ -39,6 +39,13 @@ pub struct Packer<'a> {
     pub overheads: &'a [u64],
 }
 
+/// Which volume a whole asset goes on. The first keeps to few volumes, and the tightest may spare a cut.
+#[derive(Clone, Copy)]
+enum Fit {
+    First,
+    Tightest,
+}
+
 #[derive(Clone)]
 struct Volume {
     index: usize,
@@ -50,6 +57,17 @@ struct Volume {
 impl Packer<'_> {
     /// Each item's pieces, in the order of the rooms.
     pub fn pack(&self, items: &[Item]) -> Result<Vec<Vec<Piece>>, Misfit> {
+        let first = self.pack_by(items, Fit::First);
+        let chunks = |packed: &Result<Vec<Vec<Piece>>, Misfit>| {
+            packed.as_ref().map_or(usize::MAX, |pieces| pieces.iter().map(Vec::len).sum())
+        };
+        if self.is_endless || chunks(&first) == items.len() {
+            return first;
+        }
+        std::cmp::min_by_key(first, self.pack_by(items, Fit::Tightest), chunks)
+    }
+
+    fn pack_by(&self, items: &[Item], fit: Fit) -> Result<Vec<Vec<Piece>>, Misfit> {
         let mut volumes: Vec<Volume> =
             (0..self.rooms.len()).filter_map(|index| self.empty_volume(index)).collect();
         let mut order: Vec<usize> = (0..items.len()).collect();
@@ -57,7 +75,11 @@ impl Packer<'_> {
         let mut pieces = vec![Vec::new(); items.len()];
         let mut to_cut = Vec::new();
         for index in order {
-            match self.place_whole(&mut volumes, items[index].size) {
+            match self.place_whole(
+                &mut volumes,
+                items[index].size,
+                if items[index].is_document { Fit::First } else { fit },
+            ) {
                 Some(piece) => pieces[index].push(piece),
                 None if volumes.is_empty() => return Err(Misfit::NoRoom),
                 None if self.may_cut => to_cut.push(index),
@@ -86,12 +108,17 @@ impl Packer<'_> {
         self.empty_volume(index).filter(|_| self.is_endless)
     }
 
-    fn place_whole(&self, volumes: &mut Vec<Volume>, size: u64) -> Option<Piece> {
+    fn place_whole(&self, volumes: &mut Vec<Volume>, size: u64, fit: Fit) -> Option<Piece> {
         let fits = |volume: &Volume| size <= volume.room.max_file && volume.room.cost(size) <= volume.free;
         if !volumes.iter().any(fits) {
             volumes.push(self.another_volume(volumes.len()).filter(fits)?);
         }
-        Some(volumes.iter_mut().find(|volume| fits(volume))?.take(size))
+        let mut fitting = volumes.iter_mut().filter(|volume| fits(volume));
+        let chosen = match fit {
+            Fit::First => fitting.next(),
+            Fit::Tightest => fitting.min_by_key(|volume| volume.free),
+        };
+        Some(chosen?.take(size))
     }
 
     /// What has to be cut fills the volumes in use, and takes as few more as it can.
@@ -167,6 +194,12 @@ mod tests {
     fn what_only_fat_forces_to_be_cut_stays_on_the_first_volume() {
         let pieces = pack(&[room(110, 40), room(500, 40)], false, &[70, 5]).unwrap();
         assert_eq!(pieces, [vec![(0, 40), (0, 30)], vec![(0, 5)]]);
+    }
+
+    #[test]
+    fn the_order_of_the_drives_forces_no_cut() {
+        let pieces = pack(&[room(120, 999), room(80, 999)], false, &[65, 50, 50]).unwrap();
+        assert_eq!(pieces, [[(1, 65)], [(0, 50)], [(0, 50)]]);
     }
 
     #[test]

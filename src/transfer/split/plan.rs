@@ -38,11 +38,11 @@ impl PlannedChunk {
 impl Plan {
     pub fn new(set: &Set, rooms: &[Room], is_endless: bool, may_cut: bool) -> Result<Self, Failure> {
         let compositions: HashSet<usize> = set.compositions.iter().map(|(index, _)| *index).collect();
-        let item = |(index, asset): (usize, &Arc<Asset>)| Item {
-            size: asset.content.size,
-            is_document: asset.is_packing_list || compositions.contains(&index),
+        let item = |index: usize| Item {
+            size: set.assets[index].content.size,
+            is_document: set.assets[index].is_packing_list || compositions.contains(&index),
         };
-        let items: Vec<Item> = set.assets.iter().enumerate().map(item).collect();
+        let items: Vec<Item> = set.served(false).into_iter().map(item).collect();
         let folders: HashSet<&str> = set
             .assets
             .iter()
@@ -89,8 +89,13 @@ impl Plan {
                 pieces.iter().zip(chunk_paths(asset, pieces.len(), &mut namespace)).map(plan_chunk).collect(),
             )
         };
-        let assets: Vec<(Arc<Asset>, Vec<PlannedChunk>)> =
-            set.assets.iter().zip(pieces).map(plan_asset).collect();
+        let assets: Vec<(Arc<Asset>, Vec<PlannedChunk>)> = set
+            .served(false)
+            .into_iter()
+            .map(|index| &set.assets[index])
+            .zip(pieces)
+            .map(plan_asset)
+            .collect();
         let entries: Vec<Entry> = assets.iter().map(|(asset, chunks)| entry(set, asset, chunks)).collect();
         let header = Header { namespace: set.standard().map_namespace().into(), ..set.map().header.clone() };
         Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets }
@@ -148,7 +153,7 @@ fn explain(misfit: Misfit, set: &Set, rooms: &[Room], is_endless: bool) -> Failu
     let size = text::size(set.size());
     let message = match misfit {
         Misfit::Whole(index) => {
-            let Asset { path, id, content, .. } = &*set.assets[index];
+            let Asset { path, id, content, .. } = &*set.assets[set.served(false)[index]];
             format!(
                 "{path} ({}, asset {id}) fits on no volume whole, and --no-chunks forbids cutting it",
                 text::size(content.size)
