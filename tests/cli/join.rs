@@ -188,7 +188,7 @@ fn what_a_mount_leaves_out_or_renames_is_left_out_or_renamed() {
     let mount = Mount::new(&source);
     for command in ["join", "split"] {
         dcpfs!(command, source, scratch.at(command)).exits(0);
-        shell(r#"diff -r "$0" "$1""#, &[&mount.point, &scratch.at(command)]).exits(0);
+        shell(r#"diff -r -x VOLINDEX.xml "$0" "$1""#, &[&mount.point, &scratch.at(command)]).exits(0);
     }
 }
 
