@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::volume::MapFile;
 use super::{Content, Volume};
 use crate::finding::Finding;
-use crate::format::asset_map::{AssetMap, Entry, PackingListFlag};
+use crate::format::asset_map::{AssetMap, Chunk, Entry, PackingListFlag};
 use crate::format::composition::Composition;
 use crate::format::hash::{Algorithm, Hash};
 use crate::format::packing_list::Listing;
@@ -77,6 +77,12 @@ impl Set {
 
     pub fn entry(&self, asset: &Asset) -> &Entry {
         &self.map().assets[asset.entry]
+    }
+
+    /// The asset's entry for a map of ours, in which it has these chunks.
+    pub fn new_entry(&self, asset: &Asset, chunks: Vec<Chunk>) -> Entry {
+        let packing_list = if asset.is_packing_list { PackingListFlag::Yes } else { PackingListFlag::No };
+        Entry { id: asset.id, annotation: self.entry(asset).annotation.clone(), packing_list, chunks }
     }
 
     pub fn modified(&self) -> SystemTime {

@@ -69,6 +69,11 @@ impl Standard {
         }
     }
 
+    /// By name, the map last: until it is there, a folder does not look like a package.
+    pub fn index_and_map<T>(self, index: T, map: T) -> [(&'static str, T); 2] {
+        [(self.index_file_name(), index), (self.map_file_name(), map)]
+    }
+
     fn language_attribute(self) -> &'static str {
         match self {
             Self::Smpte => "language",

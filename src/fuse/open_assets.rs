@@ -61,25 +61,34 @@ impl OpenAssets {
         if let Some(chunk) = asset.content.whole_file().filter(|_| may_pass_through).cloned() {
             // Passthrough hides the reads from us, so this is the only check that the file gets.
             self.reader.open_file(&chunk, move |result| match result {
-                Ok(file) => this.admit(inode, node, Some(file), true, reply),
+                Ok(file) => this.admit(inode, node, &asset, Some(file), true, reply),
                 Err(error) => {
                     this.reader.statistics.report(&asset, &error);
                     reply.error(Errno::EIO);
                 }
             });
         } else if was_cached {
-            self.reader.recheck(inode, &asset, move |has_changed| {
-                this.admit(inode, node, None, !has_changed, reply)
+            self.reader.recheck(inode, &Arc::clone(&asset), move |has_changed| {
+                this.admit(inode, node, &asset, None, !has_changed, reply)
             });
         } else {
-            self.admit(inode, node, None, true, reply);
+            self.admit(inode, node, &asset, None, true, reply);
         }
     }
 
-    fn admit(&self, inode: Inode, node: Node, file: Option<File>, mut keep_cache: bool, reply: ReplyOpen) {
+    fn admit(
+        &self,
+        inode: Inode,
+        node: Node,
+        asset: &Arc<Asset>,
+        file: Option<File>,
+        mut keep_cache: bool,
+        reply: ReplyOpen,
+    ) {
         let mut state = self.state.lock();
-        if let Kind::Asset(asset) = &node.kind {
-            keep_cache &= self.may_keep_cache(&mut state, inode, asset);
+        if !self.may_keep_cache(&mut state, inode, asset) {
+            self.reader.evict(inode);
+            keep_cache = false;
         }
         let open = state.open.entry(inode).or_insert_with(|| {
             let register = |file| {
@@ -89,9 +98,8 @@ impl OpenAssets {
         });
         open.count += 1;
         let backing = open.backing.clone();
-        if let (None, Kind::Asset(asset)) = (&backing, &open.node.kind) {
-            let asset = Arc::downgrade(asset);
-            state.once_cached.entry(inode).or_insert(asset);
+        if backing.is_none() {
+            state.once_cached.entry(inode).or_insert_with(|| Arc::downgrade(asset));
         }
         drop(state);
         match backing {
@@ -105,9 +113,6 @@ impl OpenAssets {
     fn may_keep_cache(&self, state: &mut State, inode: Inode, asset: &Arc<Asset>) -> bool {
         let is_replaced =
             state.once_cached.get(&inode).is_some_and(|cached| cached.as_ptr() != Arc::as_ptr(asset));
-        if is_replaced {
-            self.reader.evict(inode);
-        }
         if state.open.contains_key(&inode) {
             return !is_replaced;
         }
@@ -116,9 +121,6 @@ impl OpenAssets {
         }
         let is_renewed =
             self.reader.checks.as_ref().is_some_and(|checks| checks.renew(inode, asset, is_replaced));
-        if is_renewed {
-            self.reader.evict(inode);
-        }
         !(is_replaced || is_renewed)
     }
 

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{FileSystem, Snapshot};
 use crate::catalog::Set;
-use crate::tree::STATUS_PATH;
+use crate::tree::{Kind, STATUS_PATH};
 
 pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let snapshot = file_system.snapshot();
@@ -17,12 +17,15 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let open = open.iter().map(|open| {
         json!({ "id": open.asset.id, "path": open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
     });
-    let mut verified: Vec<_> =
-        file_system.reader.checks.iter().flat_map(|checks| checks.verified()).collect();
-    verified.retain(|asset| snapshot.tree.node(asset.key).is_some());
-    verified.sort_by(|a, b| (&a.path, a.id).cmp(&(&b.path, b.id)));
+    let still_shown = |(inode, is_right)| match &snapshot.tree.node(inode)?.kind {
+        Kind::Asset(asset) => Some((&asset.path, asset.id, is_right)),
+        _ => None,
+    };
+    let verified = file_system.reader.checks.iter().flat_map(|checks| checks.verified());
+    let mut verified: Vec<_> = verified.filter_map(still_shown).collect();
+    verified.sort();
     let verified =
-        verified.iter().map(|asset| json!({ "id": asset.id, "path": asset.path, "matches": asset.is_right }));
+        verified.iter().map(|(path, id, is_right)| json!({ "id": id, "path": path, "matches": is_right }));
     let status = json!({
         "version": env!("CARGO_PKG_VERSION"),
         "pid": std::process::id(),

@@ -5,7 +5,6 @@ use std::io;
 use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
-use uuid::Uuid;
 
 use super::buffer::{Buffer, Pool};
 use super::check::{Check, Gate, MAX_EARLY_READS, Verdict};
@@ -26,8 +25,6 @@ impl Default for Checks {
 
 /// Its lock is held while hashing, which keeps a reader from running ahead of the hash.
 struct Checked {
-    id: Uuid,
-    path: String,
     check: Check,
     waiting: Vec<Request>,
     is_catching_up: bool,
@@ -37,27 +34,10 @@ struct Checked {
     was_right: bool,
 }
 
-/// An asset whose hash has been checked.
-pub struct Verified {
-    pub key: AssetKey,
-    pub id: Uuid,
-    pub path: String,
-    pub is_right: bool,
-}
-
 impl Checks {
     fn fresh(&self, asset: &Asset, was_right: bool) -> Arc<Mutex<Checked>> {
         let (check, waiting) = (Check::new(asset, &self.early_reads), Vec::new());
-        let (id, path) = (asset.id, asset.path.clone());
-        Arc::new(Mutex::new(Checked {
-            id,
-            path,
-            check,
-            waiting,
-            is_catching_up: false,
-            may_restart: false,
-            was_right,
-        }))
+        Arc::new(Mutex::new(Checked { check, waiting, is_catching_up: false, may_restart: false, was_right }))
     }
 
     /// A catch-up that is still under way goes on feeding the old check.
@@ -100,17 +80,13 @@ impl Checks {
         self.existing(key).inspect(|checked| checked.lock().check.drop_early_bytes());
     }
 
-    pub fn verified(&self) -> Vec<Verified> {
+    /// The assets whose hashes have been checked, and whether each was right.
+    pub fn verified(&self) -> Vec<(AssetKey, bool)> {
         let all: Vec<_> = self.by_asset.lock().clone().into_iter().collect();
         let describe = |(key, checked): &(AssetKey, Arc<Mutex<Checked>>)| {
             let checked = checked.lock();
             let is_right = checked.check.verdict.as_ref().map(|verdict| *verdict == Verdict::Right);
-            Some(Verified {
-                key: *key,
-                id: checked.id,
-                path: checked.path.clone(),
-                is_right: is_right.or(checked.was_right.then_some(true))?,
-            })
+            Some((*key, is_right.or(checked.was_right.then_some(true))?))
         };
         all.iter().filter_map(describe).collect()
     }

@@ -2,7 +2,7 @@
 
 use crate::catalog::Asset;
 use crate::finding::{Code, Finding};
-use crate::format::hash::Hash;
+use crate::format::hash::{Hash, Hasher};
 use crate::format::packing_list::ListedHash;
 use crate::text;
 
@@ -42,6 +42,11 @@ pub fn check_hashes(asset: &Asset, measured: &[Hash]) -> Vec<Finding> {
         Some(Finding::new(Code::HashMismatch, message))
     });
     mismatches.map(|finding| asset.blame(finding)).collect()
+}
+
+/// For an asset whose bytes have all been through `hasher`.
+pub fn check_copy(asset: &Asset, hasher: Hasher) -> Vec<Finding> {
+    [check_listings(asset), check_hashes(asset, &hasher.finish())].concat()
 }
 
 /// `error` names the file.

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use crate::catalog::names::Namespace;
 use crate::catalog::{Asset, AssetRef, Library, PackageRef, Set, Title};
-use crate::format::asset_map::{Chunk, Entry, Header, PackingListFlag};
+use crate::format::asset_map::{Chunk, Entry, Header};
 use crate::format::{Number, Standard, UserText, asset_map_writer, volume_index};
 
 pub struct PackageView {
@@ -72,20 +72,17 @@ impl PackageView {
         }
     }
 
-    /// The map last: until it is there, a folder does not look like a package.
     pub fn generated_files(&self) -> [(&'static str, &Arc<[u8]>); 2] {
-        [(self.standard.index_file_name(), &self.index), (self.standard.map_file_name(), &self.map)]
+        self.standard.index_and_map(&self.index, &self.map)
     }
 }
 
 fn entry(set: &Set, asset: &Asset, path: &str) -> Entry {
     let length = Number::Is(asset.content.size);
-    Entry {
-        id: asset.id,
-        annotation: set.entry(asset).annotation.clone(),
-        packing_list: if asset.is_packing_list { PackingListFlag::Yes } else { PackingListFlag::No },
-        chunks: vec![Chunk { path: path.into(), volume_index: Number::Is(1), offset: Number::Is(0), length }],
-    }
+    set.new_entry(
+        asset,
+        vec![Chunk { path: path.into(), volume_index: Number::Is(1), offset: Number::Is(0), length }],
+    )
 }
 
 fn write_map(header: &Header, entries: &[Entry]) -> Arc<[u8]> {

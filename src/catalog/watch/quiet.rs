@@ -13,6 +13,7 @@ use super::notices::{Notices, Watch};
 use crate::catalog::content::open_without_links;
 use crate::catalog::discover::MapLocation;
 use crate::catalog::locate::name_as_text;
+use crate::catalog::names::parents;
 use crate::catalog::volume::{MapFile, open_folder};
 use crate::catalog::{Sources, Stamp};
 use crate::finding::{Code, Finding};
@@ -120,8 +121,7 @@ fn find_files(location: &MapLocation, map: Option<&MapFile>, notices: &mut Notic
     let documents =
         location.index_names.iter().chain([&location.map_name]).map(|name| name_as_text(name).into_owned());
     let names: HashSet<String> = paths.chain(documents).map(|path| fold(&path)).collect();
-    let folders: HashSet<&str> =
-        names.iter().flat_map(|name| name.match_indices('/').map(|(end, _)| &name[..end])).collect();
+    let folders: HashSet<&str> = names.iter().flat_map(|name| parents(name)).collect();
 
     let (mut files, mut watches) = (Files::new(), Vec::new());
     let mut queue = vec![PathBuf::new()];

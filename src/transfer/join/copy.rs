@@ -134,7 +134,7 @@ impl Copier<'_> {
         let content = &asset.content;
         let mut sink = match path {
             Some(path) if self.destination.has_lookalike(path, content.size)? => {
-                self.destination.sink_for(path, content.size)?
+                Sink::compare_with(self.destination.root.join(path))?
             }
             _ => self.main_sink()?,
         };
@@ -151,8 +151,7 @@ impl Copier<'_> {
             *copied_bytes += sink.number.map_or(0, |_| bytes.len() as u64);
             sink.store(offset, bytes)
         })?;
-        self.outcome.findings =
-            [hashes::check_listings(asset), hashes::check_hashes(asset, &hasher.finish())].concat();
+        self.outcome.findings = hashes::check_copy(asset, hasher);
         if self.outcome.findings.iter().any(Finding::is_error) {
             // Any chunk may be the bad one, so none is kept.
             self.destination.journal.remove(&self.item.key())?;

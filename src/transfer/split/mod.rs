@@ -119,8 +119,7 @@ impl Split {
         destinations.iter().try_for_each(Destination::sync)?;
         for volume in 0..self.destinations.len() {
             let (index, standard) = (self.index(volume), self.set.standard());
-            let generated =
-                [(standard.index_file_name(), &index[..]), (standard.map_file_name(), &self.plan.map[..])];
+            let generated = standard.index_and_map(&index[..], &self.plan.map[..]);
             self.destinations[volume].publish(&generated, self.set.modified())?;
         }
         self.destinations.iter_mut().try_for_each(Destination::remove_state)?;
@@ -144,8 +143,7 @@ impl Split {
             if destination.earlier_job().is_some() {
                 remove_outdated(destination, &self.plan)?;
             }
-            let generated =
-                [(standard.index_file_name(), &index[..]), (standard.map_file_name(), &self.plan.map[..])];
+            let generated = standard.index_and_map(&index[..], &self.plan.map[..]);
             destination.refuse_other_package(&generated)?;
             let chunks = self.plan.chunks_on(volume).map(|chunk| (&*chunk.path, chunk.length()));
             let mut sizes = Vec::new();
@@ -226,7 +224,7 @@ fn write_asset(
         records
             .push((chunk.volume, Record { key: chunk.path.clone(), chunks: Vec::new(), name: Some(name) }));
     }
-    let findings = [hashes::check_listings(asset), hashes::check_hashes(asset, &hasher.finish())].concat();
+    let findings = hashes::check_copy(asset, hasher);
     if !findings.iter().any(Finding::is_error) {
         records.into_iter().try_for_each(|(volume, record)| destinations[volume].settle(record))?;
     }

@@ -5,10 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::packing::{Item, MAX_CHUNKS, Misfit, Packer, Piece};
-use crate::catalog::names::Namespace;
+use crate::catalog::names::{self, Namespace};
 use crate::catalog::{Asset, Set};
 use crate::failure::Failure;
-use crate::format::asset_map::{Chunk, Entry, Header, PackingListFlag};
+use crate::format::asset_map::{Chunk, Entry, Header};
 use crate::format::{self, MAX_VOLUMES, Number, asset_map_writer, volume_index};
 use crate::text;
 use crate::transfer::space::Room;
@@ -42,26 +42,24 @@ impl Plan {
             size: set.assets[index].content.size,
             is_document: set.assets[index].is_packing_list || compositions.contains(&index),
         };
-        let items: Vec<Item> = set.served(false).into_iter().map(item).collect();
-        let folders: HashSet<&str> = set
-            .assets
-            .iter()
-            .flat_map(|a| a.path.match_indices('/').map(|(end, _)| &a.path[..end]))
-            .collect();
+        let served = set.served(false);
+        let items: Vec<Item> = served.iter().copied().map(item).collect();
+        let explain = |misfit| explain(misfit, set, &served, rooms, is_endless);
+        let folders: HashSet<&str> =
+            set.assets.iter().flat_map(|asset| names::parents(&asset.path)).collect();
         let folder_space = folders.len() as u64 * rooms.iter().map(|room| room.block).max().unwrap_or(0);
         // The map takes room on every volume, and grows as that room forces more cuts.
         let (mut map_size, mut index_size) = (0, 0);
         loop {
             let overheads = [map_size, index_size, folder_space];
             let packer = Packer { rooms, is_endless, may_cut, overheads: &overheads };
-            let pieces = packer.pack(&items).map_err(|misfit| explain(misfit, set, rooms, is_endless))?;
-            let plan = Self::describe(set, &pieces);
+            let pieces = packer.pack(&items).map_err(explain)?;
+            let plan = Self::describe(set, &served, &pieces);
             let sizes = (
                 plan.map.len() as u64,
                 volume_index::write(set.standard(), plan.rooms.len() as u32).len() as u64,
             );
-            format::check_document_size(sizes.0)
-                .map_err(|_| explain(Misfit::TooManyChunks, set, rooms, is_endless))?;
+            format::check_document_size(sizes.0).map_err(|_| explain(Misfit::TooManyChunks))?;
             if sizes.0 <= map_size && sizes.1 <= index_size {
                 return plan.check_map_size(rooms, is_endless);
             }
@@ -69,7 +67,7 @@ impl Plan {
         }
     }
 
-    fn describe(set: &Set, pieces: &[Vec<Piece>]) -> Self {
+    fn describe(set: &Set, served: &[usize], pieces: &[Vec<Piece>]) -> Self {
         let rooms: BTreeSet<usize> = pieces.iter().flatten().map(|piece| piece.room).collect();
         let rooms: Vec<usize> = rooms.into_iter().collect();
         // The names of cut assets too, which they get back when they are joined.
@@ -89,13 +87,8 @@ impl Plan {
                 pieces.iter().zip(chunk_paths(asset, pieces.len(), &mut namespace)).map(plan_chunk).collect(),
             )
         };
-        let assets: Vec<(Arc<Asset>, Vec<PlannedChunk>)> = set
-            .served(false)
-            .into_iter()
-            .map(|index| &set.assets[index])
-            .zip(pieces)
-            .map(plan_asset)
-            .collect();
+        let assets: Vec<(Arc<Asset>, Vec<PlannedChunk>)> =
+            served.iter().map(|&index| &set.assets[index]).zip(pieces).map(plan_asset).collect();
         let entries: Vec<Entry> = assets.iter().map(|(asset, chunks)| entry(set, asset, chunks)).collect();
         let header = Header { namespace: set.standard().map_namespace().into(), ..set.map().header.clone() };
         Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets }
@@ -127,7 +120,7 @@ fn chunk_paths(asset: &Asset, count: usize, namespace: &mut Namespace) -> Vec<St
     let spell = |(stem, word, width): (&String, &str, usize)| -> Vec<String> {
         (1..=count).map(|number| format!("{stem}.{word}{number:0width$}")).collect()
     };
-    let is_free = |path: &String| crate::catalog::names::is_usable(path) && namespace.is_free(path);
+    let is_free = |path: &String| names::is_usable(path) && namespace.is_free(path);
     match spellings.into_iter().map(spell).find(|paths| paths.iter().all(is_free)) {
         Some(paths) => paths.into_iter().filter(|path| namespace.claim(path)).collect(),
         None => (0..count).map(|_| namespace.claim_uuid(asset, Some(&asset.path))).collect(),
@@ -141,19 +134,14 @@ fn entry(set: &Set, asset: &Asset, chunks: &[PlannedChunk]) -> Entry {
         offset: Number::Is(chunk.range.start),
         length: Number::Is(chunk.length()),
     };
-    Entry {
-        id: asset.id,
-        annotation: set.entry(asset).annotation.clone(),
-        packing_list: if asset.is_packing_list { PackingListFlag::Yes } else { PackingListFlag::No },
-        chunks: chunks.iter().map(chunk).collect(),
-    }
+    set.new_entry(asset, chunks.iter().map(chunk).collect())
 }
 
-fn explain(misfit: Misfit, set: &Set, rooms: &[Room], is_endless: bool) -> Failure {
+fn explain(misfit: Misfit, set: &Set, served: &[usize], rooms: &[Room], is_endless: bool) -> Failure {
     let size = text::size(set.size());
     let message = match misfit {
         Misfit::Whole(index) => {
-            let Asset { path, id, content, .. } = &*set.assets[set.served(false)[index]];
+            let Asset { path, id, content, .. } = &*set.assets[served[index]];
             format!(
                 "{path} ({}, asset {id}) fits on no volume whole, and --no-chunks forbids cutting it",
                 text::size(content.size)
