@@ -2,10 +2,12 @@
 
 use uuid::Uuid;
 
+use super::asset_map_structure;
+use super::error::{Error, MAX_VOLUMES};
 use super::hash::Fingerprint;
-use super::value::required_uuid;
-use super::xml::{self, Element};
-use super::{Error, MAX_VOLUMES, Number, Standard, UserText, asset_map_structure, parse_uuid};
+use super::standard::Standard;
+use super::value::{Number, UserText, parse_uuid, required_uuid};
+use super::xml::{self, Element, Lapse};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AssetMap {
@@ -19,6 +21,7 @@ pub struct AssetMap {
     pub departures: Vec<String>,
     /// Spelt so that any reader takes it: plain UTF-8, bare values, no `<PackingList>` but `true`.
     pub is_plain: bool,
+    pub lapses: Vec<Lapse>,
 }
 
 /// What a rewritten map keeps of its source.
@@ -94,6 +97,7 @@ impl AssetMap {
                 bad_ids,
                 is_plain: structure.is_plain && structure.departures.is_empty() && root.is_plain_document(),
                 departures: structure.departures,
+                lapses: root.lapses(),
             };
             Ok(map)
         })

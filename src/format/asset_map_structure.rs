@@ -1,7 +1,8 @@
 //! Compares an asset map document with the structure that its standard lays down.
 
+use super::standard::Standard;
+use super::value::parse_uuid;
 use super::xml::Element;
-use super::{Standard, parse_uuid};
 
 /// Enough to show what is wrong with a map whose every entry has the same fault.
 const MAX_DEPARTURES: usize = 20;

@@ -7,8 +7,9 @@ use uuid::Uuid;
 use super::asset_map::{Entry, Header, PackingListFlag};
 use super::asset_map_structure::is_date_time;
 use super::hash::Fingerprint;
+use super::standard::Standard;
+use super::value::UserText;
 use super::xml::is_legal_character;
-use super::{Standard, UserText};
 
 /// Stands in for a missing date. It is fixed, so that the same sources always give the same map.
 const UNKNOWN_DATE: &str = "1970-01-01T00:00:00+00:00";

@@ -1,5 +1,6 @@
 //! The readings of a chunk's Path. All are relative to the volume, and none can leave it.
 
+use caseless::Caseless;
 use percent_encoding::percent_decode_str;
 use unicode_normalization::UnicodeNormalization;
 
@@ -61,7 +62,9 @@ fn normalise(path: &str) -> Result<String, Refusal> {
     for segment in path.split('/') {
         match segment {
             "" | "." => {}
-            ".." => drop(segments.pop().ok_or(Refusal::Escapes)?),
+            ".." => {
+                segments.pop().ok_or(Refusal::Escapes)?;
+            }
             name => segments.push(name),
         }
     }
@@ -73,11 +76,7 @@ fn normalise(path: &str) -> Result<String, Refusal> {
 
 /// Equal for names that differ only in letter case or in how their accents are composed.
 pub fn fold(name: &str) -> String {
-    if name.is_ascii() {
-        name.to_ascii_lowercase()
-    } else {
-        name.nfd().flat_map(char::to_lowercase).collect()
-    }
+    if name.is_ascii() { name.to_ascii_lowercase() } else { name.nfd().default_case_fold().nfd().collect() }
 }
 
 /// Whether the path keeps to the characters that the Basic Map Profile allows.
@@ -97,6 +96,15 @@ mod tests {
         assert_eq!(readings("a\\b%20c").unwrap(), ["a\\b%20c", "a/b%20c", "a/b c"]);
         assert_eq!(readings("%2e%2e/a").unwrap(), ["%2e%2e/a"]);
         assert_eq!(readings("%2Fetc%2Fpasswd").unwrap(), ["%2Fetc%2Fpasswd"]);
+    }
+
+    #[test]
+    fn names_match_by_case_folding() {
+        for (a, b) in [("οδος", "ΟΔΟΣ"), ("Straße", "STRASSE"), ("ﬁlm", "FILM"), ("É", "e\u{301}")]
+        {
+            assert_eq!(fold(a), fold(b));
+        }
+        assert_ne!(fold("é"), fold("e"));
     }
 
     #[test]

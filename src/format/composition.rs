@@ -2,7 +2,7 @@
 
 use uuid::Uuid;
 
-use super::Error;
+use super::error::Error;
 use super::hash::Hash;
 use super::value::required_uuid;
 use super::xml::{self, Element};

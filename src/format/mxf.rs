@@ -2,7 +2,7 @@
 
 use uuid::Uuid;
 
-use super::Error;
+use super::error::Error;
 
 const PARTITION_PACK: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1, 2];
 const METADATA_SET: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 2, 0x53, 1, 1, 0x0d, 1, 1, 1, 1, 1];

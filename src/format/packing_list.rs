@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::error::Error;
 use super::hash::{Algorithm, Hash};
-use super::value::{required_number, required_uuid};
+use super::value::{UserText, required_number, required_uuid};
 use super::xml::{self, Element};
-use super::{Error, UserText};
 
 pub const ROOT: &str = "PackingList";
 

@@ -2,7 +2,7 @@
 
 use uuid::Uuid;
 
-use super::Error;
+use super::error::Error;
 use super::xml::Element;
 
 /// An optional whole number. An unreadable one is kept apart, since it may or may not matter.

@@ -1,7 +1,9 @@
 //! The volume index: which volume of a set a folder is.
 
+use super::error::{Error, MAX_VOLUMES};
+use super::standard::Standard;
 use super::value::required_number;
-use super::{Error, MAX_VOLUMES, Standard, xml};
+use super::xml::{self, Lapse};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct VolumeIndex {
@@ -9,6 +11,7 @@ pub struct VolumeIndex {
     pub index: u32,
     pub namespace: String,
     pub is_plain: bool,
+    pub lapses: Vec<Lapse>,
 }
 
 impl VolumeIndex {
@@ -22,6 +25,7 @@ impl VolumeIndex {
                 })?,
                 namespace: root.namespace().unwrap_or_default(),
                 is_plain: root.is_plain_document() && root.children().count() == 1,
+                lapses: root.lapses(),
             })
         })
     }
@@ -48,7 +52,8 @@ mod tests {
 
         #[test]
         fn what_is_written_reads_back(standard in prop::sample::select(&Standard::ALL[..]), index in 1..=MAX_VOLUMES) {
-            let expected = VolumeIndex { index, namespace: standard.index_namespace().into(), is_plain: true };
+            let namespace = standard.index_namespace().into();
+            let expected = VolumeIndex { index, namespace, is_plain: true, lapses: Vec::new() };
             prop_assert_eq!(VolumeIndex::parse(&write(standard, index)), Ok(expected));
         }
     }

@@ -8,7 +8,8 @@ use quick_xml::events::{BytesRef, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::decode::decode;
-use super::{Error, check_document_size};
+use super::strict::{Checker, Lapse, find_illegal_character};
+use crate::format::error::{Error, check_document_size};
 
 const MAX_DEPTH: usize = 64;
 /// More than a real document of the largest size holds. Bounds the tree's memory.
@@ -19,6 +20,7 @@ struct Document<'a> {
     /// In document order, so that an element's descendants follow it.
     nodes: Vec<Node<'a>>,
     is_plain: bool,
+    lapses: Vec<Lapse>,
 }
 
 struct Node<'a> {
@@ -53,6 +55,10 @@ pub fn read_any<T>(bytes: &[u8], convert: impl FnOnce(Element<'_>) -> Result<T, 
     let decoded = decode(bytes)?;
     let mut document = Document::parse(decoded.text.trim_start_matches('\u{feff}'))?;
     document.is_plain &= decoded.is_plain_utf8;
+    document.lapses.extend(decoded.lapse.clone());
+    if decoded.text.starts_with('\u{feff}') {
+        document.lapses.push(Lapse::NotWellFormed("it has two byte-order marks".into()));
+    }
     convert(Element { document: &document, index: 0 })
 }
 
@@ -83,20 +89,25 @@ pub fn sniff(head: &[u8]) -> Head {
     }
 }
 
-/// Whether XML 1.0 can carry the character at all, even as a reference.
-pub fn is_legal_character(c: char) -> bool {
-    matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
-}
-
 impl<'a> Document<'a> {
     fn parse(source: &'a str) -> Result<Self, Error> {
-        let mut document = Self { source, nodes: Vec::new(), is_plain: true };
+        let mut document = Self { source, nodes: Vec::new(), is_plain: true, lapses: Vec::new() };
+        if let Some(position) = find_illegal_character(source) {
+            document.note_lapse(position, "a character that XML can't carry");
+        }
+        let mut checker = Checker::default();
         let mut open: Vec<usize> = Vec::new();
         let mut reader = Reader::from_str(source);
         loop {
             let start = reader.buffer_position() as usize;
             let event =
                 reader.read_event().map_err(|e| document.error_at(reader.error_position() as usize, e))?;
+            let event_source = source.get(start..reader.buffer_position() as usize).unwrap_or_default();
+            if document.lapses.is_empty()
+                && let Err(cause) = checker.check(&event, event_source, start)
+            {
+                document.note_lapse(start, cause);
+            }
             match &event {
                 Event::Start(tag) | Event::Empty(tag) => {
                     let name_end = tag.name().into_inner().len();
@@ -123,8 +134,7 @@ impl<'a> Document<'a> {
                     return Err(Error::Limit("it declares entities, which are never expanded".into()));
                 }
                 Event::DocType(_) => document.is_plain = false,
-                Event::Decl(_) => document.is_plain &= start == 0,
-                Event::Comment(_) | Event::PI(_) => {}
+                Event::Decl(_) | Event::Comment(_) | Event::PI(_) => {}
                 Event::Eof => break,
             }
         }
@@ -178,13 +188,16 @@ impl<'a> Document<'a> {
         if is_blank && node.text.is_empty() {
             return Ok(());
         }
-        self.is_plain &= text.chars().all(is_legal_character);
         if node.text.is_empty() {
             node.text = text;
         } else {
             node.text.to_mut().push_str(&text);
         }
         Ok(())
+    }
+
+    fn note_lapse(&mut self, position: usize, cause: impl Display) {
+        self.lapses.push(Lapse::NotWellFormed(self.error_at(position, cause).to_string()));
     }
 
     fn error_at(&self, position: usize, cause: impl Display) -> Error {
@@ -255,6 +268,12 @@ impl<'a> Element<'a> {
         std::iter::successors(at(self.index + 1), move |child| at(child.node().end as usize))
     }
 
+    /// In document order.
+    pub fn descendants(self) -> impl Iterator<Item = Element<'a>> {
+        (self.index + 1..self.node().end as usize)
+            .map(move |index| Element { document: self.document, index })
+    }
+
     pub fn all(self, name: &'a str) -> impl Iterator<Item = Element<'a>> {
         self.children().filter(move |child| child.name() == name)
     }
@@ -285,9 +304,14 @@ impl<'a> Element<'a> {
         self.value(name)?.ok_or_else(|| self.error(format!("{} has no {name}", self.name())))
     }
 
-    /// Whether any XML reader takes the document as it is: UTF-8, legal characters, declaration first.
+    /// Whether any XML reader takes the document as it is: well-formed, and in plain UTF-8.
     pub fn is_plain_document(self) -> bool {
-        self.document.is_plain
+        self.document.is_plain && self.document.lapses.is_empty()
+    }
+
+    /// Those of the whole document.
+    pub fn lapses(self) -> Vec<Lapse> {
+        self.document.lapses.clone()
     }
 
     pub fn error(self, cause: impl Display) -> Error {
@@ -327,6 +351,38 @@ mod tests {
         ] {
             let error = value(xml).unwrap_err().to_string();
             assert!(error.contains(cause), "{xml:?} gave {error}");
+        }
+    }
+
+    #[test]
+    fn what_a_strict_parser_refuses_is_read_and_noted() {
+        let lapses = |xml: &str| read_any(xml.as_bytes(), |root| Ok(root.lapses())).unwrap();
+        let sound = "<?xml version='1.0' encoding=\"UTF-8\" standalone='no' ?><!DOCTYPE a><?p x?><!-- a-b -->\
+                     <p:a xmlns:p='n' p:b = '&amp;>' xml:lang=''><é-1/>]] > &#9;<![CDATA[<]]></p:a >";
+        assert_eq!(lapses(sound), []);
+        for (from, to) in [
+            ("<?xml", " <?xml"),
+            ("<?xml", "<?XML"),
+            ("<?xml", "\u{feff}\u{feff}<?xml"),
+            ("'1.0'", "“1.0”"),
+            ("UTF-8", "ANSI"),
+            ("UTF-8", "UTF-16"),
+            ("' encoding", "'encoding"),
+            ("a-b", "a--b"),
+            ("b -->", "b --->"),
+            ("a-b", "\u{1}"),
+            ("&#9;", "&#1;"),
+            ("&amp;", "&"),
+            ("&amp;", "<"),
+            ("xml:lang", "p:b"),
+            ("xml:lang=''", "c=d"),
+            ("xmlns:p", "xmlns:q"),
+            ("é-1", "1"),
+            ("]] >", "]]>"),
+            ("<é-1/>", "<c xmlns:q='n'/><q:c/>"),
+            ("<é-1/>", "<!DOCTYPE a>"),
+        ] {
+            assert!(matches!(lapses(&sound.replacen(from, to, 1))[..], [Lapse::NotWellFormed(_)]), "{to}");
         }
     }
 

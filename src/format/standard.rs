@@ -1,0 +1,52 @@
+//! What differs between SMPTE and Interop: namespaces and file names.
+
+/// The two families of asset map. IMF uses SMPTE's.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Standard {
+    Smpte,
+    Interop,
+}
+
+impl Standard {
+    pub const ALL: [Self; 2] = [Self::Smpte, Self::Interop];
+
+    pub fn map_namespace(self) -> &'static str {
+        match self {
+            Self::Smpte => "http://www.smpte-ra.org/schemas/429-9/2007/AM",
+            Self::Interop => "http://www.digicine.com/PROTO-ASDCP-AM-20040311#",
+        }
+    }
+
+    pub fn index_namespace(self) -> &'static str {
+        match self {
+            Self::Smpte => self.map_namespace(),
+            Self::Interop => "http://www.digicine.com/PROTO-ASDCP-VL-20040311#",
+        }
+    }
+
+    pub fn map_file_name(self) -> &'static str {
+        match self {
+            Self::Smpte => "ASSETMAP.xml",
+            Self::Interop => "ASSETMAP",
+        }
+    }
+
+    pub fn index_file_name(self) -> &'static str {
+        match self {
+            Self::Smpte => "VOLINDEX.xml",
+            Self::Interop => "VOLINDEX",
+        }
+    }
+
+    /// By name, the map last: until it is there, a folder does not look like a package.
+    pub fn index_and_map<T>(self, index: T, map: T) -> [(&'static str, T); 2] {
+        [(self.index_file_name(), index), (self.map_file_name(), map)]
+    }
+
+    pub(super) fn language_attribute(self) -> &'static str {
+        match self {
+            Self::Smpte => "language",
+            Self::Interop => "lang",
+        }
+    }
+}

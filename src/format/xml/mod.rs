@@ -1,0 +1,11 @@
+//! A lenient, bounded XML reader.
+//!
+//! `decode` turns bytes into text, whatever an editor saved them as. `tree` parses that into elements, which are
+//! found by local name. `strict` notes what was understood here and would be refused by a conforming parser.
+
+mod decode;
+mod strict;
+mod tree;
+
+pub use strict::{Lapse, is_legal_character};
+pub use tree::{Element, Head, read, read_any, sniff};
