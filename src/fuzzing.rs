@@ -21,5 +21,5 @@ pub fn xml(bytes: &[u8]) {
 
 /// The MXF reader does not panic, and gives an Id or an error.
 pub fn mxf(bytes: &[u8]) {
-    assert!(mxf::file_package_ids(bytes).map_or(true, |ids| !ids.is_empty()));
+    assert!(mxf::Header::parse(bytes).map_or(true, |header| !header.ids.is_empty()));
 }

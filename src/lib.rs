@@ -14,12 +14,14 @@ mod fuse;
 pub mod fuzzing;
 mod mount_table;
 mod read;
+mod storage;
 mod system;
 #[cfg(test)]
 mod testing;
 mod text;
 mod transfer;
 mod tree;
+mod watch;
 
 /// Runs a `dcpfs` command line, whose first item is the program's name, and returns its exit code.
 ///

@@ -17,6 +17,16 @@ pub fn fork() -> io::Result<ForkResult> {
     Ok(unsafe { nix::unistd::fork() }?)
 }
 
+/// Whether the process was told to ignore the signal.
+pub fn is_ignored(signal: libc::c_int) -> bool {
+    let mut action = std::mem::MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action the call only fills in the old one, and all zeros are a valid one too.
+    unsafe {
+        libc::sigaction(signal, std::ptr::null(), action.as_mut_ptr());
+        action.assume_init().sa_sigaction == libc::SIG_IGN
+    }
+}
+
 /// Writes one line to the system log. The C library reconnects when the log daemon restarts.
 pub fn syslog(level: log::Level, line: &str) {
     static OPENED: std::sync::Once = std::sync::Once::new();
@@ -47,6 +57,19 @@ pub fn is_open_for_writing(file: &File) -> Option<bool> {
         return Some(false);
     }
     (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true)
+}
+
+/// Waits until what was written to this range of the file has left the page cache for the drive.
+pub fn write_back(file: &File, offset: u64, length: u64) -> io::Result<()> {
+    let flags =
+        libc::SYNC_FILE_RANGE_WAIT_BEFORE | libc::SYNC_FILE_RANGE_WRITE | libc::SYNC_FILE_RANGE_WAIT_AFTER;
+    // SAFETY: the call takes plain numbers, and `file` keeps the descriptor open.
+    if unsafe { libc::sync_file_range(file.as_raw_fd(), offset as _, length as _, flags) } == 0 {
+        return Ok(());
+    }
+    let error = io::Error::last_os_error();
+    // Any other error says that the call is not on offer here.
+    if matches!(error.raw_os_error(), Some(libc::EIO | libc::ENOSPC)) { Err(error) } else { Ok(()) }
 }
 
 /// Turns every descriptor of `/dev/fuse` into one of `/dev/null`. For the moment before exit.

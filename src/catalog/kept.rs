@@ -1,56 +1,60 @@
 //! What an unfinished join has copied. It stands in for the volumes that are no longer there.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::ffi::OsStr;
 use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::discover::MapLocation;
-use super::volume::MapFile;
-use super::{ChunkFile, SearchOptions, Sources, Stamp};
+use super::content::ChunkFile;
+use super::map_file::{MapFile, MapLocation};
 use crate::finding::Finding;
 use crate::format::Standard;
 use crate::format::hash::Fingerprint;
+use crate::storage::{OpenPlace, Sources, Stamp};
 
 #[derive(Default)]
 pub struct Kept {
     pub(super) maps: Vec<Arc<MapFile>>,
-    /// By map, asset and place in the list of chunks.
-    chunks: HashMap<(Fingerprint, Uuid, usize), ChunkFile>,
+    chunks: HashMap<ChunkKey, KeptChunk>,
 }
 
-/// Marks a `ChunkFile` as a copy that lies within a file of the join's.
-#[derive(Clone)]
-pub struct KeptCopy {
-    pub offset: u64,
-    /// The file that it was copied from.
-    pub origin: PathBuf,
-    /// Its asset has passed its hash, so no other file can be better.
-    pub is_verified: bool,
+/// A map, an asset, and a place in its list of chunks.
+type ChunkKey = (Fingerprint, Uuid, usize);
+
+struct KeptChunk {
+    file: ChunkFile,
+    is_verified: bool,
 }
 
 impl Kept {
-    pub fn add_map(&mut self, copy: &Path, standard: Standard) -> Result<Arc<MapFile>, Box<Finding>> {
-        let root = copy.parent().unwrap_or(copy).to_owned();
-        let map_name = copy.file_name().unwrap_or_default().into();
-        let location = MapLocation { root, map_name, index_names: Vec::new() };
-        let (sources, _) = Sources::new(&[], SearchOptions::default());
-        let map_file = Arc::new(MapFile::read_as(&location, &sources, standard)?);
-        self.maps.push(Arc::clone(&map_file));
-        Ok(map_file)
+    pub fn add_map(
+        &mut self,
+        folder: &OpenPlace,
+        name: &OsStr,
+        sources: &Sources,
+        standard: Standard,
+    ) -> Result<Fingerprint, Box<Finding>> {
+        let location =
+            MapLocation { root: folder.place.path.clone(), map_name: name.into(), index_names: Vec::new() };
+        let map_file = MapFile::read_as(&location, folder, sources, standard)?;
+        let fingerprint = map_file.fingerprint;
+        self.maps.push(Arc::new(map_file));
+        Ok(fingerprint)
     }
 
-    /// `file.volume` comes from `add_map`, and `file.stamp` is the original's.
-    pub fn add_chunk(&mut self, asset: Uuid, place: usize, file: ChunkFile) {
-        self.chunks.insert((file.volume.fingerprint, asset, place), file);
+    /// `file` has its origin's stamp. If its asset `is_verified` by its hash, no other file can be better.
+    pub fn add_chunk(&mut self, key: ChunkKey, file: ChunkFile, is_verified: bool) {
+        self.chunks.insert(key, KeptChunk { file, is_verified });
     }
 
-    /// The copy, unless the file on offer has changed since: it may have been mended.
-    pub(super) fn get(&self, key: (Fingerprint, Uuid, usize), on_offer: Option<Stamp>) -> Option<&ChunkFile> {
-        self.chunks.get(&key).filter(|file| {
-            on_offer.is_none_or(|stamp| stamp == file.stamp)
-                || file.kept.as_ref().is_some_and(|copy| copy.is_verified)
-        })
+    /// The copy, unless the files on offer have all changed since: they may have been mended.
+    pub(super) fn get(&self, key: ChunkKey, on_offer: impl Iterator<Item = Stamp>) -> Option<&ChunkFile> {
+        if self.chunks.is_empty() {
+            return None;
+        }
+        let (kept, on_offer) = (self.chunks.get(&key)?, on_offer.collect::<Vec<_>>());
+        let is_current = on_offer.is_empty() || on_offer.contains(&kept.file.stored.stamp);
+        (is_current || kept.is_verified).then_some(&kept.file)
     }
 }

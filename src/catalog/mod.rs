@@ -1,88 +1,37 @@
-//! Finds volumes, groups them into sets, resolves each asset to extents, and gathers findings.
+//! Decides what the sources hold: volumes into sets, assets into extents, compositions into titles, with findings.
+//! It reads through `storage` alone, and only documents and a few headers.
 //!
-//! `discover` finds the maps, `volume` reads them, `group` makes sets of them, and `resolve` turns each
-//! set into assets by way of `locate` (which file?) and `layout` (which bytes?). Only metadata and XML
-//! documents are read.
+//! `scan` is the way through. It takes a `survey` of each folder, reads each `map_file`, and notes the `strays` that no
+//! map names. `group` puts equal maps together, `volumes` tells which volume or copy each is, and `resolve` makes a
+//! `Set` of `Asset`s from them. A `Library` sees several sets together, and works out what each title plays.
 
+mod asset;
 mod content;
-pub mod discover;
 mod documents;
-pub mod drive;
 pub mod group;
+mod identity;
 mod kept;
-mod layout;
+pub mod leftovers;
 mod library;
-mod locate;
+mod map_file;
 pub mod names;
 pub mod profile;
 mod resolve;
+mod scan;
+mod scope;
 mod set;
-mod sources;
-mod titles;
-pub mod volume;
-pub mod watch;
+pub mod strays;
+pub mod survey;
+mod volumes;
 
-use std::path::PathBuf;
-use std::sync::Arc;
-
-use rayon::prelude::*;
-
-pub use content::{ChunkFile, Content, Extent, Piece, Stamp};
-pub use documents::embedded_ids;
-pub use kept::{Kept, KeptCopy};
-pub use library::{AssetRef, Library};
-pub use set::{Asset, Package, Set};
-pub use sources::{SearchOptions, Sources};
-pub use titles::{PackageRef, Supply, Title};
-pub use volume::Volume;
-
-use crate::finding::Finding;
-use volume::MapFile;
-
-#[derive(Clone, Default)]
-pub struct Catalog {
-    /// In an order that does not depend on the order of the sources.
-    pub sets: Vec<Arc<Set>>,
-    /// Maps that were found and could not be read.
-    pub unreadable_maps: usize,
-    /// The findings that belong to no set.
-    pub findings: Vec<Finding>,
-}
-
-impl Catalog {
-    pub fn scan(paths: &[PathBuf], options: SearchOptions) -> Self {
-        let (sources, mut findings) = Sources::new(paths, options);
-        let locations = discover::find_maps(&sources, &mut findings);
-        let mut maps = Vec::new();
-        let mut unreadable_maps = 0;
-        for result in
-            locations.par_iter().map(|location| MapFile::read(location, &sources)).collect::<Vec<_>>()
-        {
-            match result {
-                Ok(map) => maps.push(Arc::new(map)),
-                Err(finding) => {
-                    unreadable_maps += 1;
-                    findings.push(*finding);
-                }
-            }
-        }
-        let groups = group::by_content(maps, &mut findings);
-        let mut sets: Vec<_> =
-            groups.into_par_iter().flat_map_iter(|maps| group::resolve_sets(&maps, &sources)).collect();
-        for map in &sources.options.kept.maps {
-            if sets.iter().all(|set| set.map_file.fingerprint != map.fingerprint) {
-                sets.push(group::without_volumes(map, &sources));
-            }
-        }
-        Self { sets, unreadable_maps, findings }
-    }
-
-    pub fn all_findings(&self) -> impl Iterator<Item = &Finding> {
-        self.findings.iter().chain(self.sets.iter().flat_map(|set| &set.findings))
-    }
-
-    /// Broken maps count, so that a fault in one package does not move the paths of another.
-    pub fn has_several_maps(&self) -> bool {
-        self.sets.len() + self.unreadable_maps > 1
-    }
-}
+pub use asset::{Asset, AssetKind};
+pub use content::{ChunkFile, Content, Extent};
+pub use documents::lapse_findings;
+pub use identity::Identity;
+pub use kept::Kept;
+pub use library::{AssetRef, Cause, Lack, Library, PackageRef, State, Supply, Title, UuidEntry};
+pub use map_file::{MapFile, MapLocation};
+pub use scan::Catalog;
+pub use scope::{Scope, SearchOptions};
+pub use set::{Package, Set, Volume};
+pub use volumes::resolve_sets;

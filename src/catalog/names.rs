@@ -1,8 +1,11 @@
 //! Gives each asset of a set its path in the package's folder.
 
-use std::collections::HashSet;
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
+use std::sync::Arc;
 
-use super::Asset;
+use super::asset::Asset;
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
 use crate::format::chunk_path::{self, fold};
@@ -18,12 +21,18 @@ const MAX_SEGMENTS: usize = 64;
 pub struct Namespace {
     files: HashSet<String>,
     folders: HashSet<String>,
+    /// For each asset, the last number that was put after its UUID.
+    attempts: HashMap<uuid::Uuid, usize>,
 }
 
 impl Default for Namespace {
     fn default() -> Self {
         let generated = Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]);
-        Self { files: generated.chain(WORK_FOLDERS).map(fold).collect(), folders: HashSet::new() }
+        Self {
+            files: generated.chain(WORK_FOLDERS).map(fold).collect(),
+            folders: HashSet::new(),
+            attempts: HashMap::new(),
+        }
     }
 }
 
@@ -44,21 +53,34 @@ impl Namespace {
         if !is_usable(path) || !self.is_free_folded(&folded) {
             return false;
         }
-        self.folders.extend(parents(&folded).map(str::to_owned));
+        for parent in parents(&folded) {
+            if !self.folders.contains(parent) {
+                self.folders.insert(parent.to_owned());
+            }
+        }
         self.files.insert(folded)
     }
 
     /// Takes the asset's UUID, with the extension that its type suggests.
     pub fn claim_uuid(&mut self, asset: &Asset, wished: Option<&str>) -> String {
         let extension = extension(asset, wished);
-        let mut path = format!("{}{extension}", asset.id);
-        for attempt in 2.. {
+        loop {
+            let path = match *self.attempts.entry(asset.id).and_modify(|attempt| *attempt += 1).or_insert(1) {
+                1 => format!("{}{extension}", asset.id),
+                attempt => format!("{}_{attempt}{extension}", asset.id),
+            };
             if self.claim(&path) {
-                break;
+                return path;
             }
-            path = format!("{}_{attempt}{extension}", asset.id);
         }
-        path
+    }
+}
+
+/// A name that is not UTF-8 comes from a drive written, or mounted, with a Western code page.
+pub fn name_as_text(name: &OsStr) -> Cow<'_, str> {
+    match name.to_str() {
+        Some(text) => text.into(),
+        None => encoding_rs::WINDOWS_1252.decode_without_bom_handling(name.as_encoded_bytes()).0,
     }
 }
 
@@ -68,29 +90,34 @@ pub fn parents(path: &str) -> impl Iterator<Item = &str> {
 
 pub fn is_usable(path: &str) -> bool {
     let is_unsafe = |c| text::is_unprintable(c) || !crate::format::xml::is_legal_character(c);
-    !path.contains(is_unsafe)
+    (chunk_path::is_portable(path) || !path.contains(is_unsafe))
         && path.trim() == path
         && path.split('/').count() <= MAX_SEGMENTS
         && path.split('/').all(|segment| !matches!(segment, "" | "." | "..") && segment.len() <= MAX_NAME)
 }
 
 /// `chunk_paths` holds each asset's normalised Paths, with `None` for one that was refused.
-pub(super) fn assign(assets: &mut [Asset], chunk_paths: &[Vec<Option<String>>], findings: &mut Vec<Finding>) {
+pub(super) fn assign(
+    assets: &mut [Asset],
+    chunk_paths: &[impl AsRef<[Option<Arc<str>>]>],
+    findings: &mut Vec<Finding>,
+) {
     let mut namespace = Namespace::default();
+    namespace.files.reserve(assets.len());
     let mut order: Vec<usize> = (0..assets.len()).collect();
     // Whole assets first, since they keep their paths.
-    order.sort_by_key(|&index| chunk_paths[index].len() != 1);
+    order.sort_by_key(|&index| chunk_paths[index].as_ref().len() != 1);
     let mut unnamed = Vec::new();
     for index in order {
-        let wishes = wishes(&assets[index], &chunk_paths[index]);
-        match wishes.iter().find(|wish| namespace.claim(wish)) {
-            Some(path) => assets[index].path.clone_from(path),
-            None => unnamed.push((index, wishes.into_iter().next())),
+        let wishes = wishes(&assets[index], chunk_paths[index].as_ref());
+        match wishes.iter().flatten().find(|wish| namespace.claim(wish)) {
+            Some(path) => assets[index].path = Arc::clone(path),
+            None => unnamed.push((index, wishes.into_iter().flatten().next())),
         }
     }
     for (index, wish) in unnamed {
         let asset = &mut assets[index];
-        asset.path = namespace.claim_uuid(asset, wish.as_deref());
+        asset.path = namespace.claim_uuid(asset, wish.as_deref()).into();
         if let Some(wish) = wish {
             let reason = if is_usable(&wish) { "is taken" } else { "is no safe file name" };
             let message = format!("the name \"{wish}\" {reason}, so it is shown as {}", asset.path);
@@ -100,18 +127,14 @@ pub(super) fn assign(assets: &mut [Asset], chunk_paths: &[Vec<Option<String>>], 
 }
 
 /// The names that would suit the asset, best first.
-fn wishes(asset: &Asset, chunk_paths: &[Option<String>]) -> Vec<String> {
+fn wishes(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<Arc<str>>; 2] {
     if let [Some(path)] = chunk_paths {
-        return vec![path.clone()];
+        return [Some(Arc::clone(path)), None];
     }
     let paths: Vec<&str> =
         chunk_paths.iter().map(Option::as_deref).collect::<Option<_>>().unwrap_or_default();
     let original = asset.listing().and_then(|listing| listing.original_file_name.as_deref());
-    shared_path(&paths)
-        .map(str::to_owned)
-        .into_iter()
-        .chain(original.and_then(|name| beside(&paths, name)))
-        .collect()
+    [shared_path(&paths).map(Arc::from), original.and_then(|name| beside(&paths, name)).map(Arc::from)]
 }
 
 /// The path that all chunks have, or share once a split suffix is gone.
@@ -154,7 +177,7 @@ fn extension(asset: &Asset, wished: Option<&str>) -> &'static str {
         ("font", ".ttf"),
     ];
     let by_name = wished.and_then(|name| name.rsplit('.').next());
-    let hints = [asset.is_packing_list.then_some("xml"), asset.media_type(), by_name];
+    let hints = [asset.is_packing_list().then_some("xml"), asset.media_type(), by_name];
     let find = |hint: &str| KNOWN.into_iter().find(|(word, _)| hint.to_ascii_lowercase().contains(word));
     hints.into_iter().flatten().find_map(find).map_or("", |(_, extension)| extension)
 }

@@ -1,6 +1,6 @@
 //! Where a map leaves the standard's structure or its Basic Map Profile. None of it changes a byte.
 
-use super::Set;
+use super::set::Set;
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path;
 
@@ -16,7 +16,7 @@ pub fn departures(set: &Set) -> Vec<Finding> {
     if set.volume_count > 1 {
         findings.push(in_map(Code::SeveralVolumes, format!("the set has {} volumes", set.volume_count)));
     }
-    for volume in set.volumes.iter().filter(|volume| volume.map_file.index.is_none()) {
+    for volume in set.all_volumes().filter(|volume| volume.map_file.index.is_none()) {
         let message = format!("it has no usable {}", set.standard().index_file_name());
         findings
             .push(Finding::new(Code::NoVolumeIndex, message).on_volume(volume.index).in_file(volume.root()));

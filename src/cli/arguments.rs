@@ -6,8 +6,12 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand};
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
-use crate::catalog::SearchOptions;
+use crate::catalog::{Scope, SearchOptions};
 use crate::mount_table;
+use crate::storage::{Disk, LinkRules, PageCache, Sources};
+use crate::transfer::Intake;
+
+pub const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 
 const AFTERWORD: &str = "\
 A SOURCE is a volume's folder, its asset map file, or a folder with volumes somewhere below it. Order never matters.
@@ -88,12 +92,36 @@ pub struct Search {
 
 impl Search {
     pub fn options(&self) -> SearchOptions {
-        SearchOptions {
-            depth: self.depth,
-            follow_symlinks: self.follow_symlinks,
-            excluded: mount_table::dcpfs_points(),
-            ..SearchOptions::default()
+        SearchOptions { depth: self.depth, excluded: mount_table::dcpfs_points(), ..SearchOptions::default() }
+    }
+
+    /// What is found `is_shared` if other users will read it.
+    pub fn rules(&self, is_shared: bool) -> LinkRules {
+        LinkRules { may_leave_sources: self.follow_symlinks, is_shared }
+    }
+
+    pub fn scope(&self, paths: &[PathBuf], is_shared: bool) -> Scope {
+        Scope {
+            sources: Sources::new(Disk::new(PageCache::Trusted), paths, self.rules(is_shared)),
+            options: self.options(),
         }
+    }
+}
+
+/// For the commands that read every byte.
+#[derive(Args)]
+pub struct Reading {
+    #[command(flatten)]
+    search: Search,
+    /// Give up on a file after this long without an answer from its drive [default: 30s]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    io_timeout: Option<Duration>,
+}
+
+impl Reading {
+    pub fn intake(&self, page_cache: PageCache) -> Intake {
+        let timeout = self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT);
+        Intake::new(Disk::new(page_cache), self.search.rules(false), self.search.options(), timeout)
     }
 }
 
@@ -174,7 +202,7 @@ pub struct Verify {
     #[arg(long)]
     pub strict: bool,
     #[command(flatten)]
-    pub search: Search,
+    pub reading: Reading,
 }
 
 #[derive(Args)]
@@ -198,7 +226,7 @@ pub struct Split {
     #[arg(long)]
     pub dry_run: bool,
     #[command(flatten)]
-    pub search: Search,
+    pub reading: Reading,
 }
 
 #[derive(Args)]
@@ -213,5 +241,5 @@ pub struct Join {
     #[arg(long, value_name = "TITLE")]
     pub title: Option<String>,
     #[command(flatten)]
-    pub search: Search,
+    pub reading: Reading,
 }

@@ -50,7 +50,7 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
     };
     let (session, file_system) = mount::start(&arguments, Some(events))?;
     let is_interactive = io::stdin().is_terminal();
-    for set in &file_system.snapshot().library.sets {
+    for set in &file_system.snapshot().library().sets {
         show(set, &drives, session.path(), is_interactive)?;
     }
     std::thread::spawn(move || {
@@ -77,7 +77,7 @@ fn show(set: &Set, drives: &Path, film: &Path, is_interactive: bool) -> Result<(
         ["On the two volumes", "Bytes", "", "In the mount", "Bytes", "SHA-1"].map(String::from).to_vec(),
     ];
     for asset in &set.assets {
-        let path = film.join(&asset.path);
+        let path = film.join(&*asset.path);
         let bytes = fs::read(&path).or_cannot("read", &path)?;
         let verdict = match asset.hashes().next() {
             None => "(the packing list itself)",
@@ -86,11 +86,13 @@ fn show(set: &Set, drives: &Path, film: &Path, is_interactive: bool) -> Result<(
                 return Err(Failure::Packages(format!("{} does not match its packing list", path.display())));
             }
         };
-        for (place, chunk) in asset.content.files.iter().flatten().enumerate() {
-            let volume = chunk.volume.root.file_name().unwrap_or_default().display();
-            let mut row = vec![format!("{volume}/{}", chunk.path.display()), chunk.stamp.size.to_string()];
+        for (place, chunk) in asset.content.stored_files().enumerate() {
+            let volume = chunk.place.path.file_name().unwrap_or_default().display();
+            let mut row = vec![format!("{volume}/{}", chunk.name.display()), chunk.stamp.size.to_string()];
             match place {
-                0 => row.extend(["->".into(), asset.path.clone(), bytes.len().to_string(), verdict.into()]),
+                0 => {
+                    row.extend(["->".into(), asset.path.to_string(), bytes.len().to_string(), verdict.into()])
+                }
                 _ => row.push("-'".into()),
             }
             rows.push(row);

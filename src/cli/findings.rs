@@ -1,6 +1,7 @@
 //! Findings as people read them: by map, the worst first, each remedy once.
 
 use super::output::Report;
+use crate::catalog::{Library, State};
 use crate::finding::{Code, Finding, Severity};
 use crate::text;
 
@@ -52,6 +53,14 @@ pub fn say<'a>(findings: impl IntoIterator<Item = &'a Finding>) {
     let matters =
         |finding: &&Finding| finding.severity() != Severity::Note || finding.code == Code::NeedsOriginal;
     write(&mut report, findings.into_iter().filter(matters));
+    report.say();
+}
+
+pub fn say_damaged_titles(library: &Library) {
+    let mut report = Report::default();
+    for title in library.titles.iter().filter(|title| title.state() == State::Damaged) {
+        report.line(library.describe_lacks(title));
+    }
     report.say();
 }
 

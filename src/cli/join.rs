@@ -8,11 +8,16 @@ use super::output::{self, Report};
 use super::progress::Bar;
 use super::{arguments, findings};
 use crate::failure::Failure;
+use crate::storage::PageCache;
 use crate::text;
 use crate::transfer::join::{Join, Round};
 
 pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
-    let mut join = Join::new(&arguments.destination, arguments.title.clone(), arguments.search.options())?;
+    let mut join = Join::new(
+        &arguments.destination,
+        arguments.title.clone(),
+        arguments.reading.intake(PageCache::Trusted),
+    )?;
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
     let (mut sources, mut copied_bytes) = (arguments.sources.clone(), 0);
     loop {
@@ -21,17 +26,19 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
         findings::say(&found);
         let round = result?;
         copied_bytes += round.copied_bytes;
+        round.damaged_titles.iter().for_each(output::say);
         if !round.strangers.is_empty() {
             output::say(format!("Passed over, as no part of this join: {}.", text::list(&round.strangers)));
         }
         if round.is_finished {
             let mut report = Report::default();
             report.line(format!(
-                "Joined {}, {}, in {}. Copied {}, with every hash checked.",
+                "Joined {}, {}, in {}. Copied {}, {}.",
                 text::count(round.asset_count, "asset"),
                 text::size(round.size),
                 arguments.destination.display(),
-                text::size(copied_bytes)
+                text::size(copied_bytes),
+                hashes_checked(round.unhashed_count)
             ));
             return report.print();
         }
@@ -41,6 +48,16 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
             Some(folder) => sources = vec![folder],
             None => return Err(unfinished(&round, arguments)),
         }
+    }
+}
+
+pub fn hashes_checked(unhashed_count: usize) -> String {
+    match unhashed_count {
+        0 => "with every hash checked".into(),
+        count => format!(
+            "with every hash checked, and {} NOT CHECKED for want of one",
+            text::count(count, "asset")
+        ),
     }
 }
 

@@ -2,20 +2,18 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::arguments::Mount;
+use super::arguments::{DEFAULT_IO_TIMEOUT, Mount};
 use super::findings;
 use super::output::{self, Report};
-use super::watch::Watch;
+use super::watch::Follower;
 use crate::catalog::{Catalog, Library};
 use crate::failure::{Failure, OrMachine};
 use crate::fuse::daemon::{self, Role};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
-use crate::tree::{BY_TITLE, BY_UUID, Layout, ROOT, Tree};
+use crate::tree::{BY_TITLE, BY_UUID, Layout, Tree};
 use crate::{read, text};
 
-const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_PACKAGES_SHOWN: usize = 12;
 
 pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
@@ -35,7 +33,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
     if let Some(daemon) = daemon {
         daemon.detach()?;
         log::info!("mounted {}", session.path().display());
-    } else if let Err(error) = sd_notify::notify(&[sd_notify::NotifyState::Ready]) {
+    } else if let Err(error) = daemon::notify_ready() {
         log::warn!("cannot tell systemd that the mount is ready: {error}");
     }
     session.wait().map(|()| 0)
@@ -45,15 +43,17 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Failure> {
     let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
     let (watch, snapshot) = match arguments.watch {
-        true => Watch::start(arguments, &point.path).map(|(watch, snapshot)| (Some(watch), snapshot))?,
+        true => Follower::start(arguments, &point.path).map(|(watch, snapshot)| (Some(watch), snapshot))?,
         false => (None, scan(arguments)),
     };
     findings::say(snapshot.all_findings());
+    findings::say_damaged_titles(snapshot.library());
     if watch.is_none() {
         refuse_if_empty(&snapshot, arguments.allow_missing)?;
     }
     let events = events.map_or_else(Events::catch_signals, Ok)?;
-    point.make(snapshot.library.sets.iter().flat_map(|set| &set.volumes).map(|volume| volume.root()))?;
+    point
+        .make(snapshot.library().sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root()))?;
     let options = fuse::Options {
         reader: read::Options {
             cache_size: arguments.cache_size,
@@ -74,37 +74,53 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
 }
 
 fn scan(arguments: &Mount) -> Snapshot {
-    let catalog = Catalog::scan(&arguments.sources, arguments.search.options());
+    let catalog = Catalog::scan(&arguments.search.scope(&arguments.sources, arguments.allow_other));
     let layout = match arguments.library || catalog.has_several_maps() {
         true => Layout::Library,
         false => Layout::Package { list_views: arguments.list_views },
     };
     let library = Library::new(catalog.sets, arguments.allow_missing);
-    Snapshot { tree: Tree::build(&library, layout, None), library, findings: catalog.findings }
+    Snapshot::new(Tree::build(library, layout, None), catalog.findings)
 }
 
 fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Failure> {
-    if snapshot.library.sets.is_empty() {
+    if snapshot.library().sets.is_empty() {
         return Err(Failure::Packages("nothing was mounted: no readable package was found".into()));
     }
-    if snapshot.library.served.iter().all(Vec::is_empty) {
-        let advice = if allow_missing { "" } else { " To mount what there is, add --allow-missing." };
-        return Err(Failure::Packages(format!("nothing was mounted: no package is complete.{advice}")));
+    let library = snapshot.library();
+    if library.served.iter().all(|served| !served.contains(&true)) {
+        let mut message = String::from("nothing was mounted: no package is complete.");
+        let whole: Vec<_> = library.titles.iter().filter(|title| title.lacks.is_empty()).collect();
+        if !whole.is_empty() {
+            let names = whole.iter().map(|title| format!("\"{}\"", library.composition(title).title));
+            message += &format!(" These titles have all that they play: {}.", text::first_few(names));
+        }
+        if !allow_missing {
+            message += " To mount what there is, add --allow-missing.";
+        }
+        return Err(Failure::Packages(message));
     }
     Ok(())
 }
 
 fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
-    let library = &snapshot.library;
+    let library = snapshot.library();
     let mut rows = Vec::new();
     for ((set, served), folder) in library.sets.iter().zip(&library.served).zip(&snapshot.tree.set_folders) {
         let Some(folder) = folder else { continue };
-        let size = served.iter().map(|&index| set.assets[index].content.size).fold(0, u64::saturating_add);
+        let served: Vec<_> = set
+            .assets
+            .iter()
+            .zip(served)
+            .filter(|&(_, &is_served)| is_served)
+            .map(|(asset, _)| asset)
+            .collect();
+        let size = served.iter().map(|asset| asset.size()).fold(0, u64::saturating_add);
         let volumes = match set.volumes.len() {
             present if present == set.volume_count as usize => text::count(present, "volume"),
             present => format!("{present} of {} volumes", set.volume_count),
         };
-        let state = match (set.is_complete(), served.iter().any(|&index| set.assets[index].is_damaged)) {
+        let state = match (set.is_complete(), served.iter().any(|asset| asset.is_damaged)) {
             (true, _) => "",
             (false, true) => ", INCOMPLETE: what is missing gives I/O errors",
             (false, false) => ", INCOMPLETE",
@@ -128,7 +144,7 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
         ));
     }
     for (label, view) in [("Assets by UUID: ", BY_UUID), ("Titles to play: ", BY_TITLE)] {
-        if snapshot.tree.lookup(ROOT, view).is_some_and(|(inode, _)| snapshot.tree.folder(inode).is_some()) {
+        if snapshot.tree.has_view(view) {
             report.line(format!("{label}{}/", point.join(view).display()));
         }
     }

@@ -1,24 +1,30 @@
 //! `dcpfs split`.
 
-use std::sync::Arc;
-
+use super::join::hashes_checked;
 use super::output::{self, Report};
 use super::progress::Bar;
 use super::{arguments, findings};
-use crate::catalog::{Catalog, Set};
+use crate::catalog::{AssetRef, leftovers};
 use crate::failure::Failure;
+use crate::finding::Finding;
 use crate::folders::canonical;
+use crate::storage::PageCache;
+use crate::transfer::Stock;
 use crate::transfer::split::{Limits, Split};
 use crate::{mount_table, text};
 
 pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
-    let set = find_set(arguments)?;
+    let mut intake = arguments.reading.intake(PageCache::Trusted);
+    intake.search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
+    let stock = intake.take_stock(std::slice::from_ref(&arguments.source))?;
+    check_source(&stock)?;
+    let (library, set) = (&stock.library, &stock.library.sets[0]);
     let limits = Limits {
         volume_size: arguments.volume_size,
         max_chunk_size: arguments.max_chunk_size,
         may_cut: !arguments.no_chunks,
     };
-    let mut split = Split::plan(Arc::clone(&set), &arguments.destinations, limits)?;
+    let mut split = Split::plan(library, &arguments.destinations, limits)?;
     warn_of_new_folders(&split, arguments);
     let mut report = Report::default();
     let outline = format!("{} into {}", set.name(), text::count(split.plan.rooms.len(), "volume"));
@@ -26,12 +32,15 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         report.line(format!("Would split {outline}. Nothing was written."));
     } else {
         let mut found = Vec::new();
-        let result = split.write(&Bar::new("Splitting"), &mut found);
+        let result = split.write(&intake, &Bar::new("Splitting"), &mut found);
         findings::say(&found);
-        let copied = result?.ok_or_else(|| {
-            Failure::Packages("the source is damaged, so no volume got an asset map".into())
-        })?;
-        report.line(format!("Split {outline}. Copied {}, with every hash checked.", text::size(copied)));
+        let unhashed =
+            (0..set.assets.len()).filter(|&asset| !library.is_vouched_for(AssetRef { set: 0, asset }));
+        report.line(format!(
+            "Split {outline}. Copied {}, {}.",
+            text::size(result?),
+            hashes_checked(unhashed.count())
+        ));
     }
     describe(&mut report, &split, arguments.dry_run);
     if arguments.destinations.len() > 1 {
@@ -39,14 +48,14 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
             arguments.destinations.iter().enumerate().filter(|(index, _)| !split.plan.rooms.contains(index));
         unused.for_each(|(_, folder)| report.line(format!("Not used: {}", folder.display())));
     }
-    if split.plan.rooms.len() > 1 || split.plan.assets.iter().any(|(_, chunks)| chunks.len() > 1) {
+    if split.plan.rooms.len() > 1 || split.plan.assets.iter().any(|chunks| chunks.len() > 1) {
         report.line("Servers and players take one volume of whole files: at the other end, use dcpfs mount or dcpfs join.");
     }
     report.print()
 }
 
 /// A misspelt or unmounted stick would fill the system's drive unnoticed.
-fn warn_of_new_folders(split: &Split, arguments: &arguments::Split) {
+fn warn_of_new_folders(split: &Split<'_>, arguments: &arguments::Split) {
     let mounts = mount_table::read();
     for folder in split.folders().filter(|folder| arguments.destinations.len() > 1 && !folder.exists()) {
         let drive =
@@ -59,26 +68,29 @@ fn warn_of_new_folders(split: &Split, arguments: &arguments::Split) {
     }
 }
 
-fn find_set(arguments: &arguments::Split) -> Result<Arc<Set>, Failure> {
-    let mut search = arguments.search.options();
-    search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
-    let catalog = Catalog::scan(std::slice::from_ref(&arguments.source), search);
-    findings::say(catalog.all_findings());
-    match &catalog.sets[..] {
+fn check_source(stock: &Stock) -> Result<(), Failure> {
+    findings::say(stock.all_findings().chain(&leftovers::findings(&stock.leftovers)));
+    findings::say_damaged_titles(&stock.library);
+    match &stock.library.sets[..] {
         [] => Err(Failure::Packages("nothing was written: no readable package was found".into())),
-        [set] if set.is_complete() => Ok(Arc::clone(set)),
-        [_] => Err(Failure::Packages("nothing was written: the package is not complete".into())),
+        [set] if !set.is_complete() => {
+            Err(Failure::Packages("nothing was written: the package is not complete".into()))
+        }
+        [_] if stock.all_findings().any(Finding::is_error) => Err(Failure::Packages(
+            "nothing was written: mend the errors above, or name only the package's folder".into(),
+        )),
+        [_] => Ok(()),
         sets => Err(Failure::CommandLine(format!(
             "the source holds {} packages, and split takes one: {}",
             sets.len(),
-            text::list(sets.iter().map(|set| output::quoted(&set.map_file.root)))
+            text::list(sets.iter().map(|set| output::quoted(set.map_file.root())))
         ))),
     }
 }
 
-fn describe(report: &mut Report, split: &Split, with_files: bool) {
+fn describe(report: &mut Report, split: &Split<'_>, with_files: bool) {
     for (volume, folder) in split.folders().enumerate() {
-        let chunks: Vec<_> = split.plan.chunks_on(volume).collect();
+        let chunks: Vec<_> = split.plan.chunks_on(volume).map(|(_, chunk)| chunk).collect();
         let generated = (split.plan.map.len() + split.index(volume).len()) as u64;
         let size = chunks.iter().map(|chunk| chunk.length()).fold(generated, u64::saturating_add);
         let files = text::count(chunks.len() + 2, "file");

@@ -5,16 +5,18 @@ use super::inventory::Inventory;
 use super::output::{self, Report};
 use super::progress::Bar;
 use super::{findings, ls};
-use crate::catalog::Supply;
 use crate::failure::Failure;
-use crate::finding::{Code, Severity};
+use crate::finding::Severity;
+use crate::storage::PageCache;
 use crate::text;
 use crate::transfer::verify::{Verdict, verify};
 
 pub fn run(arguments: &Verify) -> Result<u8, Failure> {
-    let mut inventory = Inventory::take(&arguments.sources, &arguments.search);
-    let verification = verify(&inventory.library.sets, arguments.quick, &Bar::new("Hashing"));
-    inventory.findings.extend(verification.findings);
+    let intake = arguments.reading.intake(PageCache::Emptied);
+    let stock = intake.take_stock(&arguments.sources)?;
+    let verification = verify(&stock, &intake, arguments.quick, &Bar::new("Hashing"));
+    let inventory =
+        Inventory { library: &stock.library, titles: &verification.titles, findings: &verification.findings };
     let mildest_fault = if arguments.strict { Severity::Warning } else { Severity::Error };
     let has_passed = inventory.findings.iter().all(|finding| finding.severity() > mildest_fault);
     if arguments.json {
@@ -28,25 +30,17 @@ pub fn run(arguments: &Verify) -> Result<u8, Failure> {
         output::print_json(&json)?;
     } else {
         let mut report = Report::default();
-        findings::write(&mut report, &inventory.findings);
+        findings::write(&mut report, inventory.findings);
         if !inventory.findings.is_empty() {
             report.line("");
         }
         summarise(&mut report, &inventory, &verification.verdicts);
         let result = if has_passed { "Passed" } else { "FAILED" };
-        report.line(format!("{result}: {}.", findings::tally(&inventory.findings)));
+        report.line(format!("{result}: {}.", findings::tally(inventory.findings)));
         let hashes = if arguments.quick { "hashes (--quick), " } else { "" };
         report.line(format!("Not checked: {hashes}signatures, and the essence (picture and sound) itself."));
-        for copy in inventory
-            .findings
-            .iter()
-            .filter(|finding| finding.code == Code::SecondCopy)
-            .filter_map(|finding| finding.file.as_ref()?.parent())
-        {
-            report.line(format!(
-                "NOT CHECKED: {}, which is a second copy. To check it, name it alone.",
-                copy.display()
-            ));
+        for finding in inventory.findings.iter().filter(|finding| finding.code.leaves_unchecked()) {
+            report.line(format!("NOT CHECKED: {}", finding.file.clone().unwrap_or_default().display()));
         }
         report.print()?;
     }
@@ -61,7 +55,7 @@ fn name(verdict: Verdict) -> &'static str {
     }
 }
 
-fn summarise(report: &mut Report, inventory: &Inventory, verdicts: &[Vec<Verdict>]) {
+fn summarise(report: &mut Report, inventory: &Inventory<'_>, verdicts: &[Vec<Verdict>]) {
     for (index, (set, verdicts)) in inventory.library.sets.iter().zip(verdicts).enumerate() {
         let count = |wanted| verdicts.iter().filter(|&&verdict| verdict == wanted).count();
         report.line(ls::headline(set));
@@ -69,8 +63,8 @@ fn summarise(report: &mut Report, inventory: &Inventory, verdicts: &[Vec<Verdict
         results.extend((count(Verdict::Failed) > 0).then(|| format!("{} DAMAGED", count(Verdict::Failed))));
         results.extend((!set.is_complete()).then(|| "INCOMPLETE".into()));
         report.line(format!("  {}", text::list(results)));
-        for title in inventory.titles_of(index).iter().filter(|title| !matches!(title.supply, Supply::Own)) {
-            report.line(format!("  {}", ls::composition(&inventory.library, title)));
+        for title in inventory.titles_of(index) {
+            report.line(format!("  {}", ls::composition(inventory.library, title)));
         }
     }
 }

@@ -5,21 +5,22 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::arguments::Mount;
-use crate::catalog::watch::Watcher;
-use crate::catalog::{Catalog, Library};
+use crate::catalog::{Catalog, Library, Scope, State};
 use crate::failure::{Failure, OrMachine};
 use crate::finding::{Code, Severity};
 use crate::folders::canonical;
 use crate::fuse::{FileSystem, Snapshot};
+use crate::storage::{Disk, PageCache, Sources};
 use crate::tree::{Layout, Memory, Tree};
+use crate::watch::Watcher;
 
-pub struct Watch {
+pub struct Follower {
     watcher: Watcher,
     memory: Memory,
     allow_missing: bool,
 }
 
-impl Watch {
+impl Follower {
     pub fn start(arguments: &Mount, mount_point: &Path) -> Result<(Self, Snapshot), Failure> {
         if let Some(file) = arguments.sources.iter().find(|source| source.is_file()) {
             return Err(Failure::CommandLine(format!(
@@ -31,8 +32,11 @@ impl Watch {
         let mut options = arguments.search.options();
         // Other mounts come and go, and the watcher keeps clear of them by itself.
         options.excluded = vec![mount_point.to_owned()];
-        let mut watcher = Watcher::start(folders.collect::<Result<_, _>>()?, options)
-            .or_cannot("watch", &arguments.sources[0])?;
+        let rules = arguments.search.rules(arguments.allow_other);
+        let sources =
+            Sources::of_folders(Disk::new(PageCache::Trusted), folders.collect::<Result<_, _>>()?, rules);
+        let mut watcher =
+            Watcher::start(Scope { sources, options }).or_cannot("watch", &arguments.sources[0])?;
         let catalog = watcher.first();
         let mut watch = Self { watcher, memory: Memory::default(), allow_missing: arguments.allow_missing };
         let snapshot = watch.snapshot(catalog);
@@ -41,11 +45,7 @@ impl Watch {
 
     fn snapshot(&mut self, catalog: Catalog) -> Snapshot {
         let library = Library::new(catalog.sets, self.allow_missing);
-        Snapshot {
-            tree: Tree::build(&library, Layout::Library, Some(&mut self.memory)),
-            library,
-            findings: catalog.findings,
-        }
+        Snapshot::new(Tree::build(library, Layout::Library, Some(&mut self.memory)), catalog.findings)
     }
 
     pub fn follow(mut self, file_system: Arc<FileSystem>) -> std::io::Result<()> {
@@ -55,7 +55,7 @@ impl Watch {
             log_changes(&old, &new);
             file_system.show(new);
         };
-        std::thread::Builder::new().name("catalog".into()).spawn(follow).map(drop)
+        std::thread::Builder::new().name("catalog".into()).spawn(follow).map(|_| ())
     }
 }
 
@@ -71,8 +71,11 @@ fn log_changes(old: &Snapshot, new: &Snapshot) {
         let place = |map: &Option<std::path::PathBuf>| {
             map.as_ref().map(|map| format!("in {}: ", map.display())).unwrap_or_default()
         };
+        let library = snapshot.library();
+        let damaged = library.titles.iter().filter(|title| title.state() == State::Damaged);
         worth_a_line
             .map(|f| format!("{} [{}] {}{f}", f.severity().name(), f.code.name(), place(&f.map)))
+            .chain(damaged.map(|title| library.describe_lacks(title)))
             .collect()
     };
     lines(new).difference(&lines(old)).for_each(|line| log::warn!("{line}"));

@@ -1,6 +1,25 @@
 //! Every finding's stable name, severity and remedy. `docs/findings.md` adds the causes.
 
-use super::Severity;
+/// Ordered from the worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// Bytes are missing or wrong.
+    Error,
+    /// The package breaks a rule and was understood anyway.
+    Warning,
+    /// It is legal, and worth knowing.
+    Note,
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        }
+    }
+}
 
 macro_rules! codes {
     ($($severity:ident $variant:ident $name:literal: $remedy:literal,)*) => {
@@ -59,6 +78,36 @@ codes! {
     Error HashMismatch "hash-mismatch": "Copy the asset again. If it is the same, ask the sender for a new package.",
     Error UnusableHash "unusable-hash": "Ask the sender for a new copy of the package.",
     Error IdMismatch "id-mismatch": "The file may be another asset under this one's name. Ask the sender for a new package.",
+    Error BrokenXml "broken-xml": "If it was edited, undo that. Otherwise ask the sender for a new package.",
+    Error CompositionMismatch "composition-mismatch": "A server will refuse this title. Ask the sender for a package, or an original, that fits it.",
+    Error BrokenOuterMap "broken-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
+    Error BlankTrack "blank-track": "Its transfer has not finished. Wait for that, or fetch the file again.",
+    Error CutOffTrack "cut-off-track": "Copy the file again. If it is the same, it was made so: ask the sender for a new package.",
+    Error CopiesDiffer "copies-differ": "Compare both with the sender's, and replace the wrong one.",
+    Error PrivateLink "private-link": "Put the file itself in the package, or let all users read it, or mount without --allow-other.",
+    Warning DamagedCopy "damaged-copy": "Another copy is used. Replace this file from there.",
+    Warning RenamedFile "renamed-file": "Give it back its name, or make a good copy with dcpfs join.",
+    Warning UnfinishedTransfer "unfinished-transfer": "Let the download or transfer finish, or start it again.",
+    Warning UnfinishedCopy "unfinished-copy": "Run that command again to finish it, or empty the folder.",
+    Warning UnmappedPackage "unmapped-package": "If it is wanted, copy it again with its map, or ask the sender for one.",
+    Warning MisnamedMap "misnamed-map": "Rename it ASSETMAP.xml, or ASSETMAP for an Interop package.",
+    Warning TooDeep "too-deep": "Raise --depth, or name the folder as a source.",
+    Warning StaleOuterMap "stale-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
+    Warning LeftBehind "left-behind": "If it is needed, copy it by hand. A KDM is needed to play an encrypted title.",
+    Warning NewPackingList "new-packing-list": "A server may want a signed list for an encrypted title. If so, get the whole package again.",
+    Warning LaxXml "lax-xml": "A server may refuse it. The mount shows a well-formed map; for another file, tell whoever made it.",
+    Warning GuessedEncoding "guessed-encoding": "Check its names and titles. Whoever edits it should save it as UTF-8.",
+    Warning HashEncodedTwice "hash-encoded-twice": "Other tools will call the hash wrong. Tell whoever made the package.",
+    Warning WrongSize "wrong-size": "The file is right, and the list is wrong. Ask the sender for a new packing list.",
+    Warning CompositionHash "composition-hash": "A server may refuse this title. Tell whoever made the package.",
+    Warning WrongOriginal "wrong-original": "Get the original version (OV) that this version was made for.",
+    Warning BadReference "bad-reference": "The title can't play. Ask the sender for a new package.",
+    Warning UnreadableSubtitle "unreadable-subtitle": "Run dcpfs verify to see whether the file is damaged.",
+    Warning MissingResource "missing-resource": "The subtitles may not show, or a server may refuse them. Ask the sender for a new package.",
+    Warning UnmappedResource "unmapped-resource": "A server will not ingest it. Ask the sender for a package whose map names it.",
+    Warning SubtitleId "subtitle-id": "A server may not show these subtitles. Tell whoever made the package.",
+    Warning OutsideTitle "outside-title": "Nothing, for this title. Other titles may be damaged.",
+    Warning NoFooter "no-footer": "Its writer may have been stopped. Tell whoever made the package.",
     Warning SkippedLink "skipped-link": "Name its target as a source, or add --follow-symlinks.",
     Warning SkippedFolder "skipped-folder": "If it holds packages, have its owner allow reading.",
     Warning MapName "map-name": "Rename it if a server won't find it. The mount shows the right name.",
@@ -86,12 +135,23 @@ codes! {
     Warning AmbiguousOriginal "ambiguous-original": "Name only the right original version among the sources.",
     Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
     Note BeingWritten "being-written": "Wait. The volume is taken once its files have been left alone for two seconds.",
-    Note SecondCopy "second-copy": "Nothing. To check the other copy, name it alone.",
+    Note SecondCopy "second-copy": "Nothing. dcpfs verify checks every copy.",
+    Note UnmappedFile "unmapped-file": "Nothing. It is no part of the package.",
+    Note NotATrack "not-a-track": "Tell whoever made the package.",
+    Note UnknownSize "unknown-size": "Restore the packing list, or connect its volume.",
     Note OuterMap "outer-map": "Nothing.",
     Note SeveralVolumes "several-volumes": "Today's servers take one volume: ingest from the mount.",
     Note ChunkedAsset "chunked-asset": "Today's servers take whole files: ingest from the mount.",
     Note NoVolumeIndex "no-volume-index": "If a server insists on one, ingest from the mount.",
     Note ProfilePath "profile-path": "Some servers refuse such paths. Tell whoever made the package.",
+}
+
+impl Code {
+    /// Whether it speaks of a place that may hold a package, and that no verdict covers.
+    pub fn leaves_unchecked(self) -> bool {
+        use Code::{MisnamedMap, SkippedFolder, SkippedLink, TooDeep, UnfinishedCopy, UnmappedPackage};
+        matches!(self, MisnamedMap | SkippedFolder | SkippedLink | TooDeep | UnfinishedCopy | UnmappedPackage)
+    }
 }
 
 #[cfg(test)]

@@ -8,28 +8,7 @@ use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 use uuid::Uuid;
 
-pub use code::Code;
-
-/// Ordered from the worst.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Severity {
-    /// Bytes are missing or wrong.
-    Error,
-    /// The package breaks a rule and was understood anyway.
-    Warning,
-    /// It is legal, and some servers won't take it.
-    Note,
-}
-
-impl Severity {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Error => "error",
-            Self::Warning => "warning",
-            Self::Note => "note",
-        }
-    }
-}
+pub use code::{Code, Severity};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Finding {
@@ -40,11 +19,22 @@ pub struct Finding {
     pub volume: Option<u32>,
     pub asset: Option<Uuid>,
     pub file: Option<PathBuf>,
+    /// For a warning that costs a mount no byte, and means that a server won't play the package: the error that
+    /// `verify` reports in its place.
+    pub in_verify: Option<Code>,
 }
 
 impl Finding {
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into(), map: None, volume: None, asset: None, file: None }
+        Self {
+            code,
+            message: message.into(),
+            map: None,
+            volume: None,
+            asset: None,
+            file: None,
+            in_verify: None,
+        }
     }
 
     pub fn in_map(self, map: impl Into<PathBuf>) -> Self {
@@ -61,6 +51,20 @@ impl Finding {
 
     pub fn in_file(self, file: impl Into<PathBuf>) -> Self {
         Self { file: Some(file.into()), ..self }
+    }
+
+    pub fn failing_verify_as(self, error: Code) -> Self {
+        Self { in_verify: Some(error), ..self }
+    }
+
+    /// For an error in a copy that is not used.
+    pub fn of_spare_copy(self) -> Self {
+        Self { code: Code::DamagedCopy, in_verify: Some(self.code), ..self }
+    }
+
+    /// As `verify` reports it.
+    pub fn for_verify(self) -> Self {
+        Self { code: self.in_verify.unwrap_or(self.code), in_verify: None, ..self }
     }
 
     pub fn severity(&self) -> Severity {

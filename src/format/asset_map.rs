@@ -1,5 +1,8 @@
 //! The asset map (SMPTE ST 429-9 and its Interop forerunner): where each asset is stored.
 
+use std::sync::Arc;
+
+use smallvec::SmallVec;
 use uuid::Uuid;
 
 use super::asset_map_structure;
@@ -41,7 +44,7 @@ pub struct Entry {
     pub id: Uuid,
     pub annotation: Option<Box<UserText>>,
     pub packing_list: PackingListFlag,
-    pub chunks: Vec<Chunk>,
+    pub chunks: SmallVec<[Chunk; 1]>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,7 +57,8 @@ pub enum PackingListFlag {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Chunk {
-    pub path: String,
+    /// Shared with the asset and its file, which mostly have this very name.
+    pub path: Arc<str>,
     pub volume_index: Number,
     /// Its place in the asset, not in its file.
     pub offset: Number,
@@ -80,7 +84,8 @@ impl AssetMap {
             if root.first("AssetList").is_none() {
                 return Err(root.error("AssetMap has no AssetList"));
             }
-            let (mut assets, mut bad_ids) = (Vec::new(), Vec::new());
+            let mut assets = Vec::with_capacity(root.items("AssetList", "Asset").count());
+            let mut bad_ids = Vec::new();
             for asset in root.items("AssetList", "Asset") {
                 let id = asset.value("Id")?.unwrap_or_default();
                 match parse_uuid(id) {
@@ -160,10 +165,10 @@ fn read_entry(asset: Element<'_>, id: Uuid, standard: Standard) -> Result<Entry,
         Some("") if standard == Standard::Interop => PackingListFlag::Yes,
         Some(_) => PackingListFlag::Unclear,
     };
-    let mut chunks = Vec::with_capacity(1);
+    let mut chunks = SmallVec::new();
     for chunk in asset.items("ChunkList", "Chunk") {
         chunks.push(Chunk {
-            path: chunk.value("Path")?.unwrap_or_default().to_owned(),
+            path: chunk.value("Path")?.unwrap_or_default().into(),
             volume_index: read_volume_number(chunk, "VolumeIndex")?,
             offset: Number::parse(chunk.value("Offset")?),
             length: Number::parse(chunk.value("Length")?),

@@ -25,6 +25,10 @@ pub enum Refusal {
 /// The literal reading first, then those with backslashes as separators and percent escapes decoded.
 /// Each is normalised: no `.`, `..` or empty segment.
 pub fn readings(path: &str) -> Result<Vec<String>, Refusal> {
+    let is_name = |segment: &str| !matches!(segment, "" | "." | "..");
+    if is_portable(path) && path.len() <= MAX_PATH && path.split('/').all(is_name) {
+        return Ok(vec![path.to_owned()]);
+    }
     let relative = strip_file_scheme(path);
     let slashed = relative.replace('\\', "/");
     // Text that any writer would mean as a way out is refused, even if a file has that very name.
@@ -81,7 +85,9 @@ pub fn fold(name: &str) -> String {
 
 /// Whether the path keeps to the characters that the Basic Map Profile allows.
 pub fn is_portable(path: &str) -> bool {
-    path.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./".contains(&byte))
+    // Without an early exit, so that it is done many bytes at a time.
+    path.bytes()
+        .fold(true, |is_so, byte| is_so & (byte.is_ascii_alphanumeric() | matches!(byte, b'-'..=b'/' | b'_')))
 }
 
 #[cfg(test)]

@@ -1,11 +1,13 @@
-//! The composition playlist (CPL) of DCP or IMF, as far as naming it and finding its assets needs.
+//! The composition playlist (CPL) of DCP or IMF: which part of which track file plays when.
+
+use std::collections::HashSet;
 
 use uuid::Uuid;
 
 use super::error::Error;
-use super::hash::Hash;
-use super::value::required_uuid;
-use super::xml::{self, Element};
+use super::hash::StatedHash;
+use super::value::{InnerId, Number, Rate, has_hash_encoded_twice, parse_uuid, read_hash};
+use super::xml::{self, Element, Lapse};
 
 pub const ROOT: &str = "CompositionPlaylist";
 
@@ -14,47 +16,236 @@ const WITHOUT_FILE: [&str; 2] = ["MainMarkers", "CompositionMetadataAsset"];
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Composition {
+    pub id: InnerId,
     pub title: String,
     pub kind: Option<String>,
-    pub seconds: Option<f64>,
-    pub is_encrypted: bool,
     pub is_imf: bool,
-    /// Each asset once, in order of first use.
-    pub references: Vec<Reference>,
+    /// In IMF, a reel is a segment.
+    pub reel_count: usize,
+    /// Reel by reel.
+    pub tracks: Vec<Track>,
+    /// Such as `51/L,R,C,LFE,Ls,Rs,HI,VIN`.
+    pub sound_configuration: Option<String>,
+    /// The track files whose Hash is base64 of base64.
+    pub encoded_twice: Vec<Uuid>,
+    pub lapses: Vec<Lapse>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Reference {
-    pub id: Uuid,
-    pub hash: Option<Hash>,
+/// One use of a track file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Track {
+    /// Counted from 1.
+    pub reel: usize,
+    pub role: Role,
+    /// The asset, or the text that stands where its Id belongs.
+    pub id: Result<Uuid, String>,
+    pub hash: StatedHash,
+    pub is_encrypted: bool,
+    pub timing: Timing,
+    /// In IMF, the TrackId. The tracks of a reel that share one play in turn, and the others at once.
+    pub sequence: Option<Uuid>,
+    pub language: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Picture,
+    /// Both eyes in one file, as a DCP has them.
+    StereoPicture,
+    LeftEye,
+    RightEye,
+    Sound,
+    Subtitles,
+    Captions,
+    /// Immersive sound, motion data, or an extension that we don't know.
+    Data,
+}
+
+/// In edit units.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Timing {
+    pub rate: Option<Rate>,
+    pub intrinsic_duration: Number,
+    pub entry_point: Number,
+    pub duration: Number,
+    pub repeat_count: Number,
 }
 
 impl Composition {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         xml::read(bytes, ROOT, |root| {
             let is_imf = root.first("SegmentList").is_some();
-            let (tracks, id_name) =
-                if is_imf { (imf_tracks(root), "TrackFileId") } else { (dcp_tracks(root), "Id") };
-            let mut seen = std::collections::HashSet::new();
-            let mut references = Vec::new();
-            for &track in &tracks {
-                let id = required_uuid(track, id_name)?;
-                if seen.insert(id) {
-                    references.push(Reference { id, hash: text(track, "Hash").and_then(Hash::parse) });
+            let (list, item) = if is_imf { ("SegmentList", "Segment") } else { ("ReelList", "Reel") };
+            let title = text(root, "ContentTitleText").or(text(root, "ContentTitle"));
+            let configuration = root.descendants().find(|element| element.name() == "MainSoundConfiguration");
+            let mut composition = Self {
+                id: InnerId::read(root),
+                title: title.unwrap_or_default().into(),
+                kind: text(root, "ContentKind").map(str::to_owned),
+                is_imf,
+                reel_count: 0,
+                tracks: Vec::new(),
+                sound_configuration: configuration.map(|element| element.text().into()),
+                encoded_twice: Vec::new(),
+                lapses: root.lapses(),
+            };
+            let rate = edit_rate(root);
+            for reel in root.items(list, item) {
+                composition.reel_count += 1;
+                if is_imf { composition.add_segment(reel, rate)? } else { composition.add_reel(reel)? }
+            }
+            Ok(composition)
+        })
+    }
+
+    fn add_reel(&mut self, reel: Element<'_>) -> Result<(), Error> {
+        for part in reel.all("AssetList").flat_map(Element::children) {
+            let role = Role::of(part.name());
+            let has_file = role != Role::Data || part.first("Id").is_some();
+            if has_file && !WITHOUT_FILE.contains(&part.name()) {
+                self.add_track(part, "Id", role, None, None)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add_segment(&mut self, segment: Element<'_>, rate: Option<Rate>) -> Result<(), Error> {
+        for sequence in segment.all("SequenceList").flat_map(Element::children) {
+            let (role, track_id) =
+                (Role::of(sequence.name()), text(sequence, "TrackId").and_then(parse_uuid));
+            let track_id = Some(track_id.unwrap_or_default());
+            for resource in sequence.items("ResourceList", "Resource") {
+                let (count, rate) = (self.tracks.len(), edit_rate(resource).or(rate));
+                // A stereo resource has a track file for each eye, and an extension may nest them likewise.
+                for part in [resource].into_iter().chain(resource.descendants()) {
+                    let role = match part.name() {
+                        "LeftEye" => Role::LeftEye,
+                        "RightEye" => Role::RightEye,
+                        _ if part.first("TrackFileId").is_some() => role,
+                        _ => continue,
+                    };
+                    self.add_track(part, "TrackFileId", role, track_id, rate)?;
+                }
+                if self.tracks.len() == count && role != Role::Data {
+                    self.add_track(resource, "TrackFileId", role, track_id, rate)?;
                 }
             }
-            Ok(Self {
-                title: text(root, "ContentTitleText")
-                    .or(text(root, "ContentTitle"))
-                    .unwrap_or_default()
-                    .into(),
-                kind: text(root, "ContentKind").map(str::to_owned),
-                seconds: if is_imf { imf_seconds(root) } else { dcp_seconds(root) },
-                is_encrypted: tracks.iter().any(|&track| text(track, "KeyId").is_some()),
-                is_imf,
-                references,
-            })
-        })
+        }
+        Ok(())
+    }
+
+    fn add_track(
+        &mut self,
+        part: Element<'_>,
+        id_name: &'static str,
+        role: Role,
+        sequence: Option<Uuid>,
+        usual_rate: Option<Rate>,
+    ) -> Result<(), Error> {
+        let id = part.value(id_name)?.unwrap_or_default();
+        let id = parse_uuid(id).ok_or_else(|| id.to_owned());
+        if let Ok(id) = id
+            && has_hash_encoded_twice(part)
+        {
+            self.encoded_twice.push(id);
+        }
+        let number = |name| Number::parse(text(part, name));
+        self.tracks.push(Track {
+            reel: self.reel_count,
+            role,
+            id,
+            hash: read_hash(part, None)?,
+            is_encrypted: text(part, "KeyId").is_some(),
+            timing: Timing {
+                rate: edit_rate(part).or(usual_rate),
+                intrinsic_duration: number("IntrinsicDuration"),
+                entry_point: number("EntryPoint"),
+                duration: number(if self.is_imf { "SourceDuration" } else { "Duration" }),
+                repeat_count: number("RepeatCount"),
+            },
+            sequence,
+            language: text(part, "Language").map(str::to_owned),
+        });
+        Ok(())
+    }
+
+    /// The first use of each track file.
+    pub fn references(&self) -> impl Iterator<Item = (Uuid, &Track)> {
+        let mut seen = HashSet::new();
+        let usable = self.tracks.iter().filter_map(|track| Some((*track.id.as_ref().ok()?, track)));
+        usable.filter(move |(id, _)| seen.insert(*id))
+    }
+
+    pub fn is_encrypted(&self) -> bool {
+        self.tracks.iter().any(|track| track.is_encrypted)
+    }
+
+    /// The tracks of each reel that has any.
+    pub fn reels(&self) -> impl Iterator<Item = &[Track]> {
+        self.tracks.chunk_by(|a, b| a.reel == b.reel)
+    }
+
+    /// A reel lasts as long as its picture, or else its first track.
+    pub fn seconds(&self) -> Option<f64> {
+        let reel_seconds = |tracks: &[Track]| {
+            let lead = tracks.iter().find(|track| track.role.is_picture()).or(tracks.first())?;
+            if !self.is_imf {
+                return lead.timing.seconds();
+            }
+            let in_turn =
+                tracks.iter().filter(|track| track.sequence == lead.sequence && track.role == lead.role);
+            in_turn.map(|track| track.timing.seconds()).sum()
+        };
+        self.reels().map(reel_seconds).sum()
+    }
+}
+
+impl Role {
+    /// From the name of a reel's element, or of an IMF sequence.
+    fn of(name: &str) -> Self {
+        match name {
+            "MainPicture" | "MainImageSequence" => Self::Picture,
+            "MainStereoscopicPicture" => Self::StereoPicture,
+            "MainSound" | "MainAudioSequence" => Self::Sound,
+            "MainSubtitle" | "SubtitlesSequence" | "ForcedNarrativeSequence" => Self::Subtitles,
+            _ if name.contains("Caption") || name.contains("Subtitle") => Self::Captions,
+            _ => Self::Data,
+        }
+    }
+
+    /// Whether it has the picture that a flat screen shows.
+    pub fn is_picture(self) -> bool {
+        matches!(self, Self::Picture | Self::StereoPicture | Self::LeftEye)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Picture => "picture",
+            Self::StereoPicture => "3D picture",
+            Self::LeftEye => "left-eye picture",
+            Self::RightEye => "right-eye picture",
+            Self::Sound => "sound",
+            Self::Subtitles => "subtitles",
+            Self::Captions => "captions",
+            Self::Data => "auxiliary data",
+        }
+    }
+}
+
+impl Timing {
+    /// The edit units that play, or `None` if a number is unreadable or they contradict each other.
+    pub fn played(&self) -> Option<std::ops::Range<u64>> {
+        let start = self.entry_point.or(0)?;
+        let end = match self.duration {
+            Number::Absent => self.intrinsic_duration.get()?,
+            duration => start.checked_add(duration.get()?)?,
+        };
+        (start <= end).then_some(start..end)
+    }
+
+    pub fn seconds(&self) -> Option<f64> {
+        let played = self.played()?;
+        Some((played.end - played.start) as f64 * self.repeat_count.or(1)? as f64 / self.rate?.per_second())
     }
 }
 
@@ -62,56 +253,8 @@ fn text<'a>(parent: Element<'a>, name: &'a str) -> Option<&'a str> {
     parent.first(name).map(Element::text).filter(|text| !text.is_empty())
 }
 
-fn reel_tracks(reel: Element<'_>) -> impl Iterator<Item = Element<'_>> {
-    let parts = reel.all("AssetList").flat_map(Element::children);
-    parts.filter(|part| !WITHOUT_FILE.contains(&part.name()) && part.first("Id").is_some())
-}
-
-fn dcp_tracks(root: Element<'_>) -> Vec<Element<'_>> {
-    root.items("ReelList", "Reel").flat_map(reel_tracks).collect()
-}
-
-fn sequences(segment: Element<'_>) -> impl Iterator<Item = Element<'_>> {
-    segment.all("SequenceList").flat_map(Element::children)
-}
-
-fn imf_tracks(root: Element<'_>) -> Vec<Element<'_>> {
-    let sequences = root.items("SegmentList", "Segment").flat_map(sequences);
-    let resources = sequences.flat_map(|sequence| sequence.items("ResourceList", "Resource"));
-    resources.filter(|resource| resource.first("TrackFileId").is_some()).collect()
-}
-
-/// A reel lasts as long as its picture, or else its first track.
-fn dcp_seconds(root: Element<'_>) -> Option<f64> {
-    let reel_seconds = |reel| {
-        let picture = reel_tracks(reel).find(|track| track.name().ends_with("Picture"));
-        track_seconds(picture.or_else(|| reel_tracks(reel).next())?, "Duration", None)
-    };
-    root.items("ReelList", "Reel").map(reel_seconds).sum()
-}
-
-/// All sequences of a segment last equally long, markers aside.
-fn imf_seconds(root: Element<'_>) -> Option<f64> {
-    let rate = edit_rate(root);
-    let segment_seconds = |segment| {
-        let sequence = sequences(segment).find(|sequence| sequence.name() != "MarkerSequence")?;
-        let resources = sequence.items("ResourceList", "Resource");
-        resources.map(|resource| track_seconds(resource, "SourceDuration", rate)).sum::<Option<f64>>()
-    };
-    root.items("SegmentList", "Segment").map(segment_seconds).sum()
-}
-
-fn track_seconds<'a>(track: Element<'a>, duration_name: &'a str, default_rate: Option<f64>) -> Option<f64> {
-    let number = |name| text(track, name)?.parse::<u64>().ok();
-    let edit_units = number(duration_name)
-        .or_else(|| number("IntrinsicDuration")?.checked_sub(number("EntryPoint").unwrap_or(0)))?;
-    Some(edit_units as f64 * number("RepeatCount").unwrap_or(1) as f64 / edit_rate(track).or(default_rate)?)
-}
-
-fn edit_rate(parent: Element<'_>) -> Option<f64> {
-    let mut terms = text(parent, "EditRate")?.split_whitespace().map(|term| term.parse::<u32>().ok());
-    let rate = f64::from(terms.next()??) / f64::from(terms.next()??);
-    rate.is_normal().then_some(rate)
+fn edit_rate(parent: Element<'_>) -> Option<Rate> {
+    Rate::parse(text(parent, "EditRate")?)
 }
 
 #[cfg(test)]
@@ -124,6 +267,10 @@ mod tests {
 
     fn parse(body: &str) -> Composition {
         Composition::parse(format!("<{ROOT}><Id>{}</Id>{body}</{ROOT}>", id(9)).as_bytes()).unwrap()
+    }
+
+    fn references(composition: &Composition) -> Vec<(u128, Role)> {
+        composition.references().map(|(id, track)| (id.as_u128(), track.role)).collect()
     }
 
     #[test]
@@ -139,25 +286,44 @@ mod tests {
         );
         let composition =
             parse(&format!("<ContentTitleText>T</ContentTitleText><ReelList>{reel}{reel}</ReelList>"));
-        let ids: Vec<_> = composition.references.iter().map(|reference| reference.id.as_u128()).collect();
-        assert_eq!((ids, composition.seconds, composition.is_encrypted), (vec![2, 3], Some(4.0), true));
+        assert_eq!(references(&composition), [(2, Role::Sound), (3, Role::StereoPicture)]);
+        assert_eq!((composition.seconds(), composition.is_encrypted()), (Some(4.0), true));
     }
 
     #[test]
-    fn an_imf_resource_repeats_at_the_compositions_rate() {
+    fn an_imf_resource_repeats_at_the_compositions_rate_and_may_have_two_eyes() {
+        let eye = |name: &str, number| {
+            format!(
+                "<{name}><SourceDuration>25</SourceDuration><TrackFileId>{}</TrackFileId></{name}>",
+                id(number)
+            )
+        };
         let composition = parse(&format!(
             "<ContentTitle>T</ContentTitle><EditRate>25 1</EditRate><SegmentList><Segment><SequenceList>\
              <MarkerSequence><ResourceList><Resource><Id>{}</Id></Resource></ResourceList></MarkerSequence>\
              <MainImageSequence><ResourceList><Resource><SourceDuration>50</SourceDuration><RepeatCount>3</RepeatCount>\
              <TrackFileId>{}</TrackFileId></Resource></ResourceList></MainImageSequence>\
-             </SequenceList></Segment></SegmentList>",
+             </SequenceList></Segment><Segment><SequenceList><MainImageSequence><ResourceList>\
+             <Resource>{}{}</Resource></ResourceList></MainImageSequence></SequenceList></Segment></SegmentList>",
             id(1),
-            id(2)
+            id(2),
+            eye("LeftEye", 3),
+            eye("RightEye", 4),
         ));
-        assert_eq!(composition.references, [Reference { id: Uuid::from_u128(2), hash: None }]);
+        assert_eq!(references(&composition), [(2, Role::Picture), (3, Role::LeftEye), (4, Role::RightEye)]);
         assert_eq!(
-            (composition.seconds, composition.is_imf, composition.is_encrypted),
-            (Some(6.0), true, false)
+            (composition.seconds(), composition.is_imf, composition.is_encrypted()),
+            (Some(7.0), true, false)
         );
+    }
+
+    #[test]
+    fn a_track_with_a_garbled_id_or_none_is_kept() {
+        let composition = parse(
+            "<ReelList><Reel><AssetList><MainPicture><Id>x</Id></MainPicture><MainSound/><Note/>\
+                                 </AssetList></Reel></ReelList>",
+        );
+        let ids: Vec<_> = composition.tracks.iter().map(|track| track.id.clone()).collect();
+        assert_eq!(ids, [Err("x".into()), Err(String::new())]);
     }
 }

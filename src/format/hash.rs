@@ -6,7 +6,7 @@ use aws_lc_rs::digest;
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Algorithm {
     Sha1,
     Sha224,
@@ -24,6 +24,16 @@ impl Algorithm {
         Self::ALL
             .into_iter()
             .find(|algorithm| algorithm.name().replace('-', "").eq_ignore_ascii_case(&fragment))
+    }
+
+    pub fn uri(self) -> &'static str {
+        match self {
+            Self::Sha1 => "http://www.w3.org/2000/09/xmldsig#sha1",
+            Self::Sha224 => "http://www.w3.org/2001/04/xmldsig-more#sha224",
+            Self::Sha256 => "http://www.w3.org/2001/04/xmlenc#sha256",
+            Self::Sha384 => "http://www.w3.org/2001/04/xmldsig-more#sha384",
+            Self::Sha512 => "http://www.w3.org/2001/04/xmlenc#sha512",
+        }
     }
 
     pub fn name(self) -> &'static str {
@@ -47,47 +57,99 @@ impl Algorithm {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Hash {
-    pub algorithm: Algorithm,
-    digest: Box<[u8]>,
+/// Nearly all are SHA-1, which takes no allocation: a library may have a million.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Hash {
+    Sha1([u8; 20]),
+    Sha2(Algorithm, Box<[u8]>),
 }
 
 impl Hash {
-    /// Reads base64. The digest's length tells the algorithm.
+    /// Reads base64, once or twice. The digest's length tells the algorithm.
     pub fn parse(text: &str) -> Option<Self> {
-        let digest = decode_base64(text.as_bytes())?;
-        // Some IMF tools encode the base64 text a second time. Its length would pass for SHA-224's.
-        let digest = decode_base64(&digest).filter(|_| digest.ends_with(b"=")).unwrap_or(digest);
+        let once = decode_base64(text.as_bytes())?;
+        // The length of a SHA-1 that was encoded twice would pass for SHA-224's.
+        Self::decode_again(&once).or_else(|| Self::from_digest(&once))
+    }
+
+    /// Some IMF tools encode the base64 text a second time.
+    pub fn is_encoded_twice(text: &str) -> bool {
+        const SHA1_LENGTH: usize = 28;
+        text.len() > SHA1_LENGTH
+            && decode_base64(text.as_bytes()).is_some_and(|once| Self::decode_again(&once).is_some())
+    }
+
+    fn decode_again(once: &[u8]) -> Option<Self> {
+        if once.is_ascii() { Self::from_digest(&decode_base64(once)?) } else { None }
+    }
+
+    fn from_digest(digest: &[u8]) -> Option<Self> {
         let algorithm =
             Algorithm::ALL.into_iter().find(|a| a.implementation().output_len() == digest.len())?;
-        Some(Self { algorithm, digest: digest.into() })
+        Some(Self::new(algorithm, digest))
+    }
+
+    fn new(algorithm: Algorithm, digest: &[u8]) -> Self {
+        digest.try_into().map_or_else(|_| Self::Sha2(algorithm, digest.into()), Self::Sha1)
+    }
+
+    pub fn of(algorithm: Algorithm, bytes: &[u8]) -> Self {
+        Self::new(algorithm, digest::digest(algorithm.implementation(), bytes).as_ref())
     }
 
     pub fn sha1(bytes: &[u8]) -> Self {
-        let algorithm = Algorithm::Sha1;
-        Self { algorithm, digest: digest::digest(algorithm.implementation(), bytes).as_ref().into() }
+        Self::of(Algorithm::Sha1, bytes)
+    }
+
+    pub fn algorithm(&self) -> Algorithm {
+        match self {
+            Self::Sha1(_) => Algorithm::Sha1,
+            Self::Sha2(algorithm, _) => *algorithm,
+        }
     }
 
     /// Whether the two prove that their assets differ. Hashes of two algorithms prove nothing.
     pub fn contradicts(&self, other: &Self) -> bool {
-        self.algorithm == other.algorithm && self.digest != other.digest
+        self.algorithm() == other.algorithm() && self != other
     }
 }
 
 fn decode_base64(text: &[u8]) -> Option<Vec<u8>> {
-    let digits: Vec<u8> =
-        text.iter().copied().filter(|&byte| !byte.is_ascii_whitespace() && byte != b'=').collect();
-    STANDARD_NO_PAD.decode(digits).ok()
+    STANDARD.decode(text).ok().or_else(|| {
+        let digits = text.iter().copied().filter(|&byte| !byte.is_ascii_whitespace() && byte != b'=');
+        STANDARD_NO_PAD.decode(digits.collect::<Vec<u8>>()).ok()
+    })
 }
 
 impl fmt::Display for Hash {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&STANDARD.encode(&self.digest))
+        f.write_str(&match self {
+            Self::Sha1(digest) => STANDARD.encode(digest),
+            Self::Sha2(_, digest) => STANDARD.encode(digest),
+        })
+    }
+}
+
+/// The Hash element of a packing list's asset or a composition's track.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum StatedHash {
+    Absent,
+    /// Why it can't be used.
+    Unusable(Box<str>),
+    Is(Hash),
+}
+
+impl StatedHash {
+    pub fn get(&self) -> Option<&Hash> {
+        match self {
+            Self::Is(hash) => Some(hash),
+            Self::Absent | Self::Unusable(_) => None,
+        }
     }
 }
 
 /// Hashes one stream of bytes with each algorithm that is asked for.
+#[derive(Clone)]
 pub struct Hasher(Vec<(Algorithm, digest::Context)>);
 
 impl Hasher {
@@ -103,11 +165,10 @@ impl Hasher {
     }
 
     pub fn finish(self) -> Vec<Hash> {
-        let hash = |(algorithm, context): (_, digest::Context)| Hash {
-            algorithm,
-            digest: context.finish().as_ref().into(),
-        };
-        self.0.into_iter().map(hash).collect()
+        self.0
+            .into_iter()
+            .map(|(algorithm, context)| Hash::new(algorithm, context.finish().as_ref()))
+            .collect()
     }
 }
 
@@ -119,6 +180,28 @@ impl Fingerprint {
     pub fn of(bytes: &[u8]) -> Self {
         let digest = digest::digest(&digest::SHA256, bytes);
         Self(std::array::from_fn(|index| digest.as_ref()[index]))
+    }
+
+    /// Equal for equal values. It may differ from one build to the next, so it must not be stored.
+    pub fn of_value(value: &impl std::hash::Hash) -> Self {
+        struct Bytes(Vec<u8>);
+        impl std::hash::Hasher for Bytes {
+            fn write(&mut self, bytes: &[u8]) {
+                self.0.extend_from_slice(bytes);
+            }
+
+            fn finish(&self) -> u64 {
+                unreachable!("values only write to a hasher")
+            }
+        }
+        let mut bytes = Bytes(Vec::with_capacity(256));
+        value.hash(&mut bytes);
+        Self::of(&bytes.0)
+    }
+
+    /// With the bits of a version 4 UUID, which checkers demand.
+    pub fn to_uuid(self) -> uuid::Uuid {
+        uuid::Builder::from_random_bytes(self.0).into_uuid()
     }
 }
 
@@ -143,6 +226,7 @@ mod tests {
         for text in [ABC, "qZk+NkcGgWq6\n  PiVxeFDCbJzQ2J0", &STANDARD.encode(ABC)] {
             assert_eq!(hashes, [Hash::parse(text).unwrap()]);
         }
+        assert!(Hash::is_encoded_twice(&STANDARD.encode(ABC)) && !Hash::is_encoded_twice(ABC));
         assert_eq!(hashes[0].to_string(), ABC);
         assert_eq!(Hash::parse("c2hvcnQ="), None);
     }

@@ -6,93 +6,65 @@ use std::sync::Arc;
 use uuid::Uuid;
 
 use super::error::Error;
-use super::hash::{Algorithm, Hash};
-use super::value::{UserText, required_number, required_uuid};
-use super::xml::{self, Element};
+use super::hash::{Algorithm, StatedHash};
+use super::value::{InnerId, UserText, has_hash_encoded_twice, read_hash, required_number, required_uuid};
+use super::xml::{self, Element, Lapse};
 
 pub const ROOT: &str = "PackingList";
 
 #[derive(Debug)]
 pub struct PackingList {
+    pub id: InnerId,
     pub annotation: Option<String>,
-    pub is_imf: bool,
+    pub namespace: String,
     pub assets: Vec<(Uuid, Listing)>,
+    /// The assets whose Hash is base64 of base64.
+    pub encoded_twice: Vec<Uuid>,
+    pub lapses: Vec<Lapse>,
 }
 
 /// What a packing list says of one asset.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Listing {
     pub size: u64,
-    pub hash: ListedHash,
+    pub hash: StatedHash,
     pub media_type: Arc<str>,
-    pub original_file_name: Option<Box<str>>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum ListedHash {
-    Absent,
-    /// Why it can't be used.
-    Unusable(Box<str>),
-    Is(Hash),
-}
-
-impl ListedHash {
-    pub fn get(&self) -> Option<&Hash> {
-        match self {
-            Self::Is(hash) => Some(hash),
-            Self::Absent | Self::Unusable(_) => None,
-        }
-    }
+    pub original_file_name: Option<Arc<str>>,
 }
 
 impl PackingList {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         xml::read(bytes, ROOT, |root| {
-            let mut types = HashMap::new();
-            let assets: Vec<_> = root
-                .items("AssetList", "Asset")
-                .map(|asset| read_asset(asset, &mut types))
-                .collect::<Result<_, _>>()?;
+            let (mut assets, mut encoded_twice, mut types) = (Vec::new(), Vec::new(), HashMap::new());
+            for asset in root.items("AssetList", "Asset") {
+                let id = required_uuid(asset, "Id")?;
+                assets.push((id, read_listing(asset, &mut types)?));
+                if has_hash_encoded_twice(asset) {
+                    encoded_twice.push(id);
+                }
+            }
             if assets.is_empty() {
                 return Err(root.error("PackingList lists no Asset"));
             }
             Ok(Self {
+                id: InnerId::read(root),
                 annotation: UserText::read(root, "AnnotationText").map(|annotation| annotation.text),
-                is_imf: root.namespace().is_some_and(|namespace| namespace.contains("/2067-")),
+                namespace: root.namespace().unwrap_or_default(),
                 assets,
+                encoded_twice,
+                lapses: root.lapses(),
             })
         })
     }
 }
 
 /// Most assets have one of a few `types`, which they share.
-fn read_asset<'a>(
-    asset: Element<'a>,
-    types: &mut HashMap<&'a str, Arc<str>>,
-) -> Result<(Uuid, Listing), Error> {
+fn read_listing<'a>(asset: Element<'a>, types: &mut HashMap<&'a str, Arc<str>>) -> Result<Listing, Error> {
     let media_type = asset.first("Type").map(Element::text).unwrap_or_default();
-    let listing = Listing {
+    Ok(Listing {
         size: required_number(asset, "Size")?,
-        hash: read_hash(asset)?,
+        hash: read_hash(asset, Some(Algorithm::Sha1))?,
         media_type: Arc::clone(types.entry(media_type).or_insert_with(|| media_type.into())),
         original_file_name: asset.first("OriginalFileName").map(|name| name.text().into()),
-    };
-    Ok((required_uuid(asset, "Id")?, listing))
-}
-
-fn read_hash(asset: Element<'_>) -> Result<ListedHash, Error> {
-    let Some(text) = asset.value("Hash")?.filter(|text| !text.is_empty()) else {
-        return Ok(ListedHash::Absent);
-    };
-    let algorithm = match asset.first("HashAlgorithm").and_then(|element| element.attribute("Algorithm")) {
-        None => Algorithm::Sha1,
-        Some(uri) => match Algorithm::from_uri(&uri) {
-            Some(algorithm) => algorithm,
-            None => return Ok(ListedHash::Unusable(format!("its HashAlgorithm {uri} is unknown").into())),
-        },
-    };
-    Ok(match Hash::parse(text).filter(|hash| hash.algorithm == algorithm) {
-        Some(hash) => ListedHash::Is(hash),
-        None => ListedHash::Unusable(format!("its Hash \"{text}\" is no {} digest", algorithm.name()).into()),
     })
 }

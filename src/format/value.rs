@@ -3,6 +3,7 @@
 use uuid::Uuid;
 
 use super::error::Error;
+use super::hash::{Algorithm, Hash, StatedHash};
 use super::xml::Element;
 
 /// An optional whole number. An unreadable one is kept apart, since it may or may not matter.
@@ -26,6 +27,38 @@ impl Number {
             Self::Is(value) => Some(value),
             Self::Absent | Self::Unreadable => None,
         }
+    }
+
+    /// With the value that an absent one stands for.
+    pub fn or(self, usual: u64) -> Option<u64> {
+        if self == Self::Absent { Some(usual) } else { self.get() }
+    }
+}
+
+/// So many in so many seconds, in lowest terms. Neither is 0.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Rate {
+    pub count: u32,
+    pub seconds: u32,
+}
+
+impl Rate {
+    pub fn new(count: u32, seconds: u32) -> Option<Self> {
+        let (mut divisor, mut rest) = (count, seconds);
+        while rest > 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        (count > 0 && seconds > 0).then(|| Self { count: count / divisor, seconds: seconds / divisor })
+    }
+
+    /// Such as `24000 1001`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let mut terms = text.split_whitespace().map(|term| term.parse().ok());
+        Self::new(terms.next()??, terms.next()??)
+    }
+
+    pub fn per_second(self) -> f64 {
+        f64::from(self.count) / f64::from(self.seconds)
     }
 }
 
@@ -56,6 +89,49 @@ pub fn parse_uuid(text: &str) -> Option<Uuid> {
         _ => text,
     };
     Uuid::try_parse(bare).ok()
+}
+
+/// The Id that a document or track file states for itself.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum InnerId {
+    Absent,
+    Garbled(String),
+    Is(Uuid),
+}
+
+impl InnerId {
+    /// From a document's root.
+    pub fn read(root: Element<'_>) -> Self {
+        match root.first("Id").or_else(|| root.first("SubtitleID")).map(Element::text) {
+            None => Self::Absent,
+            Some(text) => parse_uuid(text).map_or_else(|| Self::Garbled(text.into()), Self::Is),
+        }
+    }
+}
+
+/// From the Hash and HashAlgorithm below `parent`. With no HashAlgorithm, it must be `usual`, if that is given.
+pub(super) fn read_hash(parent: Element<'_>, usual: Option<Algorithm>) -> Result<StatedHash, Error> {
+    let Some(text) = parent.value("Hash")?.filter(|text| !text.is_empty()) else {
+        return Ok(StatedHash::Absent);
+    };
+    let algorithm = match parent.first("HashAlgorithm").and_then(|element| element.attribute("Algorithm")) {
+        None => usual,
+        Some(uri) => match Algorithm::from_uri(&uri) {
+            None => return Ok(StatedHash::Unusable(format!("its HashAlgorithm {uri} is unknown").into())),
+            known => known,
+        },
+    };
+    Ok(match Hash::parse(text).filter(|hash| algorithm.is_none_or(|wanted| hash.algorithm() == wanted)) {
+        Some(hash) => StatedHash::Is(hash),
+        None => {
+            let name = algorithm.unwrap_or(Algorithm::Sha1).name();
+            StatedHash::Unusable(format!("its Hash \"{text}\" is no {name} digest").into())
+        }
+    })
+}
+
+pub(super) fn has_hash_encoded_twice(parent: Element<'_>) -> bool {
+    parent.first("Hash").is_some_and(|hash| Hash::is_encoded_twice(hash.text()))
 }
 
 pub(super) fn required_uuid<'a>(parent: Element<'a>, name: &'a str) -> Result<Uuid, Error> {

@@ -11,10 +11,11 @@ use fuser::{
     ReplyStatfs, Request,
 };
 
-use super::{FileSystem, linger};
-use crate::catalog::drive;
+use super::file_system::FileSystem;
+use super::{linger, status};
 use crate::catalog::names::MAX_NAME;
 use crate::read::SMALL_REQUEST;
+use crate::storage::FileSystemKind;
 use crate::tree::{Inode, Kind, Node};
 
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
@@ -40,35 +41,39 @@ impl Adapter {
         reply: &mut ReplyDirectory,
     ) -> Result<(), Errno> {
         let snapshot = self.0.snapshot_to_list(handle, offset == 0)?;
-        let folder = snapshot.tree.folder(inode).ok_or(Errno::ENOENT)?;
-        let dots = [(".", inode), ("..", folder.parent)];
-        for position in offset as usize..dots.len() + folder.entries.len() {
-            let (name, inode) = match position.checked_sub(dots.len()).map(|index| &folder.entries[index]) {
-                None => dots[position],
-                Some(entry) if entry.is_listed => (&*entry.name, entry.inode),
-                Some(_) => continue,
-            };
-            let node = snapshot.tree.node(inode).ok_or(Errno::EIO)?;
-            if reply.add(INodeNo(inode), position as u64 + 1, file_type(node), name) {
-                break;
-            }
+        let tree = &snapshot.tree;
+        tree.kind(inode).filter(|&kind| kind == Kind::Folder).ok_or(Errno::ENOENT)?;
+        // The kernel gives back the number that came with the last entry that it took.
+        let mut add = |position: usize, name: &str, inode: Inode| {
+            let kind = tree.kind(inode).map_or(FileType::RegularFile, file_type);
+            !reply.add(INodeNo(inode), position as u64 + 1, kind, name)
+        };
+        let dots = [(".", inode), ("..", tree.parent(inode))];
+        if dots
+            .iter()
+            .enumerate()
+            .skip(offset as usize)
+            .all(|(position, &(name, inode))| add(position, name, inode))
+        {
+            let from = (offset as usize).saturating_sub(dots.len());
+            tree.list(inode, from, |position, name, inode| add(dots.len() + position, name, inode));
         }
         Ok(())
     }
 }
 
-fn file_type(node: &Node) -> FileType {
-    match node.kind {
-        Kind::Folder(_) => FileType::Directory,
-        Kind::Link(_) => FileType::Symlink,
-        Kind::Asset(_) | Kind::Generated(_) | Kind::Status => FileType::RegularFile,
+fn file_type(kind: Kind) -> FileType {
+    match kind {
+        Kind::Folder => FileType::Directory,
+        Kind::Link => FileType::Symlink,
+        Kind::Asset(_) | Kind::Generated | Kind::Status => FileType::RegularFile,
     }
 }
 
 fn attributes(inode: Inode, node: &Node) -> FileAttr {
     static OWNER: std::sync::LazyLock<(u32, u32)> =
         std::sync::LazyLock::new(|| (rustix::process::getuid().as_raw(), rustix::process::getgid().as_raw()));
-    let (kind, size) = (file_type(node), node.size());
+    let (kind, size) = (file_type(node.kind), node.size);
     FileAttr {
         ino: INodeNo(inode),
         size,
@@ -108,10 +113,10 @@ impl fuser::Filesystem for Adapter {
             // The kernel stacks two deep. Unless a source takes the other level, it is left for an overlay on top.
             let snapshot = self.0.snapshot();
             let is_stacked = snapshot
-                .library
+                .library()
                 .sets
                 .iter()
-                .any(|set| set.map_file.file_system == drive::FileSystem::Overlay);
+                .any(|set| set.map_file.place.file_system == FileSystemKind::Overlay);
             let has_depth = config.set_max_stack_depth(if is_stacked { 2 } else { 1 }).is_ok();
             self.0.can_pass_through.store(has_depth, Ordering::Relaxed);
         }
@@ -119,25 +124,25 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        let snapshot = self.0.snapshot();
-        match name.to_str().and_then(|name| snapshot.tree.lookup(parent.0, name)) {
+        let tree = &self.0.snapshot().tree;
+        let found = name.to_str().and_then(|name| tree.lookup(parent.0, name));
+        match found.and_then(|inode| Some((inode, tree.node(inode)?))) {
             // No number ever changes its meaning, so there is only one generation.
-            Some((inode, node)) => reply.entry(self.ttl(), &attributes(inode, node), Generation(0)),
+            Some((inode, node)) => reply.entry(self.ttl(), &attributes(inode, &node), Generation(0)),
             None => reply.error(Errno::ENOENT),
         }
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        match self.0.with_node(inode.0, |node| attributes(inode.0, node)) {
-            Ok(attributes) => reply.attr(self.ttl(), &attributes),
-            Err(errno) => reply.error(errno),
+        match self.0.node(inode.0) {
+            Some(node) => reply.attr(self.ttl(), &attributes(inode.0, &node)),
+            None => reply.error(Errno::ESTALE),
         }
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
-        match self.0.snapshot().tree.node(inode.0).map(|node| &node.kind) {
-            Some(Kind::Link(link)) => reply.data(link.target().as_bytes()),
-            Some(_) => reply.error(Errno::EINVAL),
+        match self.0.snapshot().tree.link_target(inode.0) {
+            Some(target) => reply.data(target.as_bytes()),
             None => reply.error(Errno::ESTALE),
         }
     }
@@ -147,7 +152,7 @@ impl fuser::Filesystem for Adapter {
         if flags.acc_mode() != OpenAccMode::O_RDONLY {
             return reply.error(Errno::EROFS);
         }
-        self.0.open(inode.0, reply);
+        self.0.open(inode.0, || status::render(&self.0), reply);
     }
 
     fn read(
@@ -206,9 +211,9 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        let tree = &self.0.snapshot().tree;
+        let (file_count, total_size) = self.0.snapshot().tree.totals();
         // `df` hides a file system that has no blocks.
-        let blocks = tree.total_size.div_ceil(BLOCK_SIZE.into()).max(1);
-        reply.statfs(blocks, 0, 0, tree.file_count, 0, BLOCK_SIZE, MAX_NAME as u32, BLOCK_SIZE);
+        let blocks = total_size.div_ceil(BLOCK_SIZE.into()).max(1);
+        reply.statfs(blocks, 0, 0, file_count, 0, BLOCK_SIZE, MAX_NAME as u32, BLOCK_SIZE);
     }
 }

@@ -1,6 +1,8 @@
 //! Detaching. The child does all the work, and the parent waits to hand its result to the caller.
 
 use std::io::{self, PipeWriter, Read, Write};
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::ForkResult;
@@ -53,4 +55,15 @@ impl Daemon {
         // If the parent was killed, nobody learns of the mount, so it is undone.
         self.ready.write_all(&[0]).map_err(failure)
     }
+}
+
+/// Tells a service manager that started us, if there is one, that the mount answers.
+pub fn notify_ready() -> io::Result<()> {
+    let Some(name) = std::env::var_os("NOTIFY_SOCKET") else { return Ok(()) };
+    // The sd-notify crate takes every name for a path.
+    let address = match name.as_encoded_bytes() {
+        [b'@', name @ ..] => SocketAddr::from_abstract_name(name)?,
+        _ => SocketAddr::from_pathname(name)?,
+    };
+    UnixDatagram::unbound()?.send_to_addr(b"READY=1\n", &address).map(|_| ())
 }

@@ -9,13 +9,10 @@ use std::time::Instant;
 use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen};
 use parking_lot::{Mutex, RwLock};
 
-use super::open_assets::OpenAssets;
-use super::status;
-use crate::catalog::drive;
-use crate::catalog::{Asset, Library};
-use crate::finding::Finding;
+use super::open_assets::{OpenAssets, Opening};
+use super::snapshot::Snapshot;
 use crate::read::{self, Reader};
-use crate::tree::{Inode, Kind, Node, Tree};
+use crate::tree::{Inode, Kind, Node};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
@@ -24,14 +21,6 @@ pub struct Options {
     pub allow_other: bool,
     /// The tree may be replaced, so the kernel must not trust what it knows of it for long.
     pub is_watched: bool,
-}
-
-/// What is on show at one time.
-pub struct Snapshot {
-    pub tree: Tree,
-    pub library: Library,
-    /// Those that belong neither to a set nor to the library.
-    pub findings: Vec<Finding>,
 }
 
 pub struct FileSystem {
@@ -53,15 +42,6 @@ pub struct FileSystem {
 enum Handle {
     Bytes(Arc<[u8]>),
     Folder(Arc<Snapshot>),
-}
-
-impl Snapshot {
-    pub fn all_findings(&self) -> impl Iterator<Item = &Finding> {
-        self.findings
-            .iter()
-            .chain(self.library.sets.iter().flat_map(|set| &set.findings))
-            .chain(&self.library.findings)
-    }
 }
 
 impl FileSystem {
@@ -87,14 +67,12 @@ impl FileSystem {
     pub fn show(&self, snapshot: Snapshot) {
         // The old one is freed outside the lock.
         let _old = std::mem::replace(&mut *self.snapshot.write(), Arc::new(snapshot));
+        self.open_assets.tidy(&self.snapshot());
     }
 
     /// An open asset outlives its package.
-    pub(super) fn with_node<T>(&self, inode: Inode, look: impl FnOnce(&Node) -> T) -> Result<T, Errno> {
-        match self.snapshot().tree.node(inode) {
-            Some(node) => Ok(look(node)),
-            None => self.open_assets.node(inode).as_ref().map(look).ok_or(Errno::ESTALE),
-        }
+    pub(super) fn node(&self, inode: Inode) -> Option<Node> {
+        self.snapshot().tree.node(inode).or_else(|| self.open_assets.node(inode))
     }
 
     fn add_handle(&self, handle: Handle) -> FileHandle {
@@ -103,33 +81,27 @@ impl FileSystem {
         FileHandle(number)
     }
 
-    pub(super) fn open(&self, inode: Inode, reply: ReplyOpen) {
-        let Some(node) = self.snapshot().tree.node(inode).cloned() else { return reply.error(Errno::ESTALE) };
-        match &node.kind {
-            Kind::Asset(asset) => {
-                let (asset, may_pass_through) = (Arc::clone(asset), self.may_pass_through(asset));
-                self.open_assets.open(inode, node, asset, may_pass_through, reply);
+    pub(super) fn open(&self, inode: Inode, render_status: impl FnOnce() -> Vec<u8>, reply: ReplyOpen) {
+        let snapshot = self.snapshot();
+        let Some(node) = snapshot.tree.node(inode) else { return reply.error(Errno::ESTALE) };
+        match (node.kind, snapshot.tree.generated(inode)) {
+            (Kind::Asset(asset), _) => {
+                let is_sound = !snapshot.library().asset(asset).is_damaged;
+                let may_pass_through = is_sound && self.can_pass_through.load(Ordering::Relaxed);
+                self.open_assets.open(Opening::new(&snapshot, inode, node, asset), may_pass_through, reply);
             }
-            Kind::Generated(bytes) => {
-                reply.opened(self.add_handle(Handle::Bytes(Arc::clone(bytes))), FopenFlags::FOPEN_KEEP_CACHE);
+            (Kind::Generated, Some(bytes)) => {
+                reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
             // Direct, since its size is not known before it is opened.
-            Kind::Status => reply.opened(
-                self.add_handle(Handle::Bytes(status::render(self).into())),
-                FopenFlags::FOPEN_DIRECT_IO,
-            ),
-            Kind::Folder(_) | Kind::Link(_) => reply.error(Errno::EINVAL),
+            (Kind::Status, _) => {
+                reply.opened(
+                    self.add_handle(Handle::Bytes(render_status().into())),
+                    FopenFlags::FOPEN_DIRECT_IO,
+                );
+            }
+            _ => reply.error(Errno::EINVAL),
         }
-    }
-
-    /// A remote file gains more from our read-ahead than from the kernel's short cut.
-    fn may_pass_through(&self, asset: &Asset) -> bool {
-        self.can_pass_through.load(Ordering::Relaxed)
-            && !asset.is_damaged
-            && asset
-                .content
-                .whole_file()
-                .is_some_and(|file| file.volume.file_system != drive::FileSystem::Remote)
     }
 
     pub(super) fn read(
@@ -148,15 +120,14 @@ impl FileSystem {
                 usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
             return reply.data(&rest[..rest.len().min(length)]);
         }
-        // The newest snapshot first: its drive may have come back at another path.
-        let Ok(Kind::Asset(asset)) = self.with_node(inode, |node| node.kind.clone()) else {
-            return reply.error(Errno::EIO);
+        let Some(asset) = self.open_assets.readable(inode, &self.snapshot()) else {
+            return reply.error(Errno::EBADF);
         };
         let answer = Box::new(move |result: std::io::Result<&[u8]>| match result {
             Ok(bytes) => reply.data(bytes),
             Err(_) => reply.error(Errno::EIO),
         });
-        self.reader.read(inode, &asset, offset, length, answer);
+        self.reader.read(&asset, offset, length, answer);
     }
 
     pub(super) fn open_folder(&self) -> FileHandle {

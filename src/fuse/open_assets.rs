@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use fuser::{BackingId, Errno, FileHandle, FopenFlags, ReplyOpen};
 use parking_lot::Mutex;
 
-use crate::catalog::Asset;
-use crate::read::Reader;
+use super::snapshot::Snapshot;
+use crate::catalog::{AssetRef, Identity};
+use crate::read::{Marks, Readable, Reader};
+use crate::storage::{OpenFiles, Priority, StoredFile};
 use crate::tree::{Inode, Kind, Node};
 
 pub struct OpenAssets {
@@ -19,22 +21,50 @@ pub struct OpenAssets {
 #[derive(Default)]
 struct State {
     open: HashMap<Inode, OpenAsset>,
-    /// Those of which a cache may hold bytes, each with the asset that they were read from.
-    once_cached: HashMap<Inode, Weak<Asset>>,
+    /// Those of which a cache may hold bytes.
+    cached: HashMap<Inode, Cached>,
 }
 
 /// The kernel fails an open whose mode or backing id differs from that of the inode's other opens,
 /// so the first open decides, until the last release.
 struct OpenAsset {
-    node: Node,
+    opening: Opening,
     count: usize,
     backing: Option<Arc<BackingId>>,
 }
 
+/// An asset as a snapshot has it. It outlives its package.
+#[derive(Clone)]
+pub struct Opening {
+    inode: Inode,
+    node: Node,
+    asset: Arc<Readable>,
+    snapshot: u64,
+}
+
+struct Cached {
+    identity: Identity,
+    /// Those of the files that the bytes came from.
+    marks: Marks,
+}
+
 pub struct OpenAssetStatus {
-    pub asset: Arc<Asset>,
+    pub asset: Arc<Readable>,
     pub count: usize,
     pub is_passed_through: bool,
+}
+
+impl Opening {
+    pub fn new(snapshot: &Snapshot, inode: Inode, node: Node, asset: AssetRef) -> Self {
+        Self { inode, node, asset: Readable::of(snapshot.library(), asset), snapshot: snapshot.serial }
+    }
+
+    /// The file, if the kernel could read it by itself and the asset would lose nothing by that. A remote file gains
+    /// more from our read-ahead, and one with a copy from our turning to that.
+    fn file_to_pass_through(&self) -> Option<&StoredFile> {
+        let copies = &self.asset.copies;
+        copies.first().whole_file().filter(|file| !file.wants_order() && copies.count() == 1)
+    }
 }
 
 impl OpenAssets {
@@ -45,61 +75,69 @@ impl OpenAssets {
         Arc::new(Self { reader, state: Mutex::default() })
     }
 
-    pub fn open(
-        self: &Arc<Self>,
-        inode: Inode,
-        node: Node,
-        asset: Arc<Asset>,
-        may_pass_through: bool,
-        reply: ReplyOpen,
-    ) {
-        let this = Arc::clone(self);
+    pub fn open(self: &Arc<Self>, opening: Opening, may_pass_through: bool, reply: ReplyOpen) {
         let state = self.state.lock();
-        let may_pass_through = state.open.get(&inode).map_or(may_pass_through, |open| open.backing.is_some());
-        let was_cached = state.once_cached.contains_key(&inode);
+        let file = match state.open.get(&opening.inode) {
+            Some(open) => opening.asset.copies.first().whole_file().filter(|_| open.backing.is_some()),
+            None => opening.file_to_pass_through().filter(|_| may_pass_through),
+        };
+        let (file, marks) =
+            (file.cloned(), state.cached.get(&opening.inode).map(|cached| cached.marks.clone()));
         drop(state);
-        if let Some(chunk) = asset.content.whole_file().filter(|_| may_pass_through).cloned() {
-            // Passthrough hides the reads from us, so this is the only check that the file gets.
-            self.reader.open_file(&chunk, move |result| match result {
-                Ok(file) => this.admit(inode, node, &asset, Some(file), true, reply),
-                Err(error) => {
-                    this.reader.statistics.report(&asset, &error);
-                    reply.error(Errno::EIO);
-                }
-            });
-        } else if was_cached {
-            self.reader.recheck(inode, &Arc::clone(&asset), move |has_changed| {
-                this.admit(inode, node, &asset, None, !has_changed, reply)
-            });
-        } else {
-            self.admit(inode, node, &asset, None, true, reply);
+        let (this, asset) = (Arc::clone(self), Arc::clone(&opening.asset));
+        match (file, marks) {
+            (Some(file), _) => self.pass_through(opening, file, reply),
+            (None, Some(marks)) => self.reader.fetcher.recheck(asset.copies.first(), marks, move |marks| {
+                this.admit(opening, None, marks, reply);
+            }),
+            (None, None) => self.admit(opening, None, Some(Marks::as_found(asset.copies.first())), reply),
         }
     }
 
-    fn admit(
-        &self,
-        inode: Inode,
-        node: Node,
-        asset: &Arc<Asset>,
-        file: Option<File>,
-        mut keep_cache: bool,
-        reply: ReplyOpen,
-    ) {
+    /// Passthrough hides the reads from us, so this is the only check that the file gets.
+    fn pass_through(self: &Arc<Self>, opening: Opening, file: StoredFile, reply: ReplyOpen) {
+        let (this, opened) = (Arc::clone(self), file.clone());
+        let open = move |files: &OpenFiles| files.open_alone(&opened);
+        self.reader.fetcher.drives.get(file.place.device).submit(
+            &file,
+            Priority::Demand,
+            None,
+            open,
+            move |result| match result {
+                Ok(open) => {
+                    let marks = Marks::as_found(opening.asset.copies.first());
+                    this.admit(opening, open.descriptor(), Some(marks), reply);
+                }
+                Err(error) => {
+                    this.reader.statistics.report(&opening.asset, &error);
+                    reply.error(Errno::EIO);
+                }
+            },
+        );
+    }
+
+    /// `marks` are those of its files now, or `None` if one has changed.
+    fn admit(&self, opening: Opening, file: Option<&File>, marks: Option<Marks>, reply: ReplyOpen) {
+        let (inode, asset) = (opening.inode, Arc::clone(&opening.asset));
         let mut state = self.state.lock();
-        if !self.may_keep_cache(&mut state, inode, asset) {
-            self.reader.evict(inode);
-            keep_cache = false;
-        }
-        let open = state.open.entry(inode).or_insert_with(|| {
+        let State { open, cached } = &mut *state;
+        let has_other_files = cached.get(&inode).is_some_and(|cached| Some(&cached.marks) != marks.as_ref());
+        let open = open.entry(inode).or_insert_with(|| {
             let register = |file| {
                 reply.open_backing(file).inspect_err(|error| log::debug!("no passthrough: {error}")).ok()
             };
-            OpenAsset { node, count: 0, backing: file.as_ref().and_then(register).map(Arc::new) }
+            OpenAsset { opening, count: 0, backing: file.and_then(register).map(Arc::new) }
         });
         open.count += 1;
+        let mut keep_cache = !has_other_files;
+        if open.count == 1 {
+            keep_cache = self.reader.open(&asset, has_other_files);
+        } else if has_other_files {
+            self.reader.evict(asset.identity);
+        }
         let backing = open.backing.clone();
-        if backing.is_none() {
-            state.once_cached.entry(inode).or_insert_with(|| Arc::downgrade(asset));
+        if let Some(marks) = marks.filter(|_| backing.is_none()) {
+            cached.insert(inode, Cached { identity: asset.identity, marks });
         }
         drop(state);
         match backing {
@@ -109,19 +147,18 @@ impl OpenAssets {
         }
     }
 
-    /// Under `--watch`, a sound copy may have taken a corrupt one's place, with the same sizes and times.
-    fn may_keep_cache(&self, state: &mut State, inode: Inode, asset: &Arc<Asset>) -> bool {
-        let is_replaced =
-            state.once_cached.get(&inode).is_some_and(|cached| cached.as_ptr() != Arc::as_ptr(asset));
-        if state.open.contains_key(&inode) {
-            return !is_replaced;
+    /// With the copies that the snapshot has: its drive may have come back at another path.
+    pub fn readable(&self, inode: Inode, snapshot: &Snapshot) -> Option<Arc<Readable>> {
+        let mut state = self.state.lock();
+        let opening = &mut state.open.get_mut(&inode)?.opening;
+        if opening.snapshot < snapshot.serial {
+            opening.snapshot = snapshot.serial;
+            opening.asset = match snapshot.tree.kind(inode) {
+                Some(Kind::Asset(asset)) => Readable::of(snapshot.library(), asset),
+                _ => opening.asset.with_copies_in(snapshot.library()),
+            };
         }
-        if let Some(cached) = state.once_cached.get_mut(&inode) {
-            *cached = Arc::downgrade(asset);
-        }
-        let is_renewed =
-            self.reader.checks.as_ref().is_some_and(|checks| checks.renew(inode, asset, is_replaced));
-        !(is_replaced || is_renewed)
+        Some(Arc::clone(&opening.asset))
     }
 
     pub fn release(&self, inode: Inode) {
@@ -129,26 +166,39 @@ impl OpenAssets {
         let Some(open) = state.open.get_mut(&inode) else { return };
         open.count -= 1;
         if open.count == 0 {
-            let closed = state.open.remove(&inode);
+            self.reader.close(&open.opening.asset);
+            // Its backing file is closed outside the lock.
+            let _closed = state.open.remove(&inode);
             drop(state);
-            drop(closed);
-            self.reader.forget(inode);
+        }
+    }
+
+    /// Forgets the assets that are neither on show nor open.
+    pub fn tidy(&self, snapshot: &Snapshot) {
+        let mut state = self.state.lock();
+        let State { open, cached } = &mut *state;
+        for (_, gone) in
+            cached.extract_if(|&inode, _| snapshot.tree.kind(inode).is_none() && !open.contains_key(&inode))
+        {
+            self.reader.retire(gone.identity);
         }
     }
 
     pub fn node(&self, inode: Inode) -> Option<Node> {
-        self.state.lock().open.get(&inode).map(|open| open.node.clone())
+        self.state.lock().open.get(&inode).map(|open| open.opening.node)
     }
 
     pub fn list(&self) -> Vec<OpenAssetStatus> {
-        let status = |open: &OpenAsset| match &open.node.kind {
-            Kind::Asset(asset) => Some(OpenAssetStatus {
-                asset: Arc::clone(asset),
-                count: open.count,
-                is_passed_through: open.backing.is_some(),
-            }),
-            _ => None,
+        let status = |open: &OpenAsset| OpenAssetStatus {
+            asset: Arc::clone(&open.opening.asset),
+            count: open.count,
+            is_passed_through: open.backing.is_some(),
         };
-        self.state.lock().open.values().filter_map(status).collect()
+        self.state.lock().open.values().map(status).collect()
+    }
+
+    /// Those that have been read through us.
+    pub fn once_read(&self) -> Vec<(Inode, Identity)> {
+        self.state.lock().cached.iter().map(|(&inode, cached)| (inode, cached.identity)).collect()
     }
 }

@@ -10,7 +10,9 @@ use fuser::{MountOption, SessionACL};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::adapter::Adapter;
-use super::{FileSystem, MountPoint, unmount};
+use super::file_system::FileSystem;
+use super::mount_point::MountPoint;
+use super::unmount;
 use crate::failure::{Failure, OrMachine};
 use crate::{mount_table, system, text};
 
@@ -42,7 +44,11 @@ impl Events {
             let forward = move || signals.forever().try_for_each(|_| stop.send(Event::Stop));
             std::thread::Builder::new().name("signals".into()).spawn(forward)
         };
-        signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGHUP])
+        // Whoever starts us with nohup wants the mount to outlive the terminal.
+        let signals = [SIGINT, SIGTERM, SIGHUP]
+            .into_iter()
+            .filter(|&signal| signal != SIGHUP || !system::is_ignored(signal));
+        signal_hook::iterator::Signals::new(signals)
             .and_then(start)
             .map_err(|error| Failure::Machine(format!("cannot catch signals: {}", text::cause(&error))))?;
         Ok(Self { sender, receiver })

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::{FileSystem, Snapshot};
+use super::file_system::FileSystem;
+use super::snapshot::Snapshot;
 use crate::catalog::Set;
 use crate::tree::{Kind, STATUS_PATH};
 
@@ -15,14 +16,14 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let mut open = file_system.open_assets.list();
     open.sort_by(|a, b| (&a.asset.path, a.asset.id).cmp(&(&b.asset.path, b.asset.id)));
     let open = open.iter().map(|open| {
-        json!({ "id": open.asset.id, "path": open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
+        json!({ "id": open.asset.id, "path": &*open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
     });
-    let still_shown = |(inode, is_right)| match &snapshot.tree.node(inode)?.kind {
-        Kind::Asset(asset) => Some((&asset.path, asset.id, is_right)),
-        _ => None,
+    let verdict = |(inode, identity)| {
+        let Kind::Asset(asset) = snapshot.tree.kind(inode)? else { return None };
+        let asset = snapshot.library().asset(asset);
+        Some((&*asset.path, asset.id, file_system.reader.verdict(identity)?))
     };
-    let verified = file_system.reader.checks.iter().flat_map(|checks| checks.verified());
-    let mut verified: Vec<_> = verified.filter_map(still_shown).collect();
+    let mut verified: Vec<_> = file_system.open_assets.once_read().into_iter().filter_map(verdict).collect();
     verified.sort();
     let verified =
         verified.iter().map(|(path, id, is_right)| json!({ "id": id, "path": path, "matches": is_right }));
@@ -55,22 +56,22 @@ fn sets(file_system: &FileSystem, snapshot: &Snapshot) -> Vec<Value> {
             (1..=set.volume_count).map(|index| volume(file_system, set, index)).collect();
         json!({ "id": set.map().id, "name": set.name(), "folder": folder.as_deref(), "complete": set.is_complete(), "volumes": volumes })
     };
-    snapshot.library.sets.iter().zip(&snapshot.tree.set_folders).map(describe).collect()
+    snapshot.library().sets.iter().zip(&snapshot.tree.set_folders).map(describe).collect()
 }
 
 fn volume(file_system: &FileSystem, set: &Set, index: u32) -> Value {
     let Some(volume) = set.volume(index) else {
         return json!({ "index": index, "path": null, "state": "absent", "drive_bytes_read": 0 });
     };
-    let (is_hung, bytes_read) = file_system.reader.drive_state(volume.map_file.device());
-    let state = if is_hung {
+    let drive = file_system.reader.fetcher.drives.get(volume.map_file.place.device);
+    let state = if drive.is_hung() {
         "hung"
-    } else if volume.map_file.is_failing() {
+    } else if volume.map_file.place.is_failing() {
         "failing"
     } else {
         "present"
     };
-    json!({ "index": index, "path": volume.root().to_string_lossy(), "state": state, "drive_bytes_read": bytes_read })
+    json!({ "index": index, "path": volume.root().to_string_lossy(), "state": state, "drive_bytes_read": drive.bytes_read() })
 }
 
 pub fn read_from(mount_point: &Path) -> io::Result<Value> {

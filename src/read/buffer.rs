@@ -7,8 +7,8 @@ use std::sync::Arc;
 use memmap2::{Advice, MmapMut};
 use parking_lot::Mutex;
 
-/// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
-pub const ALIGNMENT: usize = 4096;
+use crate::storage::{ALIGNMENT, Mark};
+
 /// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
 pub const SLACK: usize = 3 * ALIGNMENT;
 const HUGE_PAGE: usize = 2 << 20;
@@ -30,8 +30,16 @@ struct State {
 /// Returns to its pool when dropped. It derefs to the bytes that were read.
 pub struct Buffer {
     memory: Option<MmapMut>,
-    pub filled: Range<usize>,
+    pub(super) filled: Range<usize>,
+    pub(super) origins: Vec<Origin>,
     pool: Arc<Pool>,
+}
+
+/// The file that a range of an asset was read from.
+#[derive(Debug, Clone)]
+pub struct Origin {
+    pub range: Range<u64>,
+    pub mark: Mark,
 }
 
 impl Pool {
@@ -49,7 +57,7 @@ impl Pool {
             state.in_use += 1;
             state.free.pop()
         };
-        let mut buffer = Buffer { memory: None, filled: 0..0, pool: Arc::clone(self) };
+        let mut buffer = Buffer { memory: None, filled: 0..0, origins: Vec::new(), pool: Arc::clone(self) };
         buffer.memory = Some(match spare.filter(|memory| memory.len() >= length + SLACK) {
             Some(memory) => memory,
             None => allocate(length)?,
@@ -70,7 +78,7 @@ fn allocate(length: usize) -> io::Result<MmapMut> {
 }
 
 impl Buffer {
-    pub fn memory(&mut self) -> &mut [u8] {
+    pub(super) fn memory(&mut self) -> &mut [u8] {
         self.memory.as_deref_mut().unwrap_or_default()
     }
 }

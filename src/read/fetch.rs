@@ -1,115 +1,160 @@
-//! Reads one range of an asset into one buffer, passing from drive to drive as its chunks do.
+//! Reads one range of an asset into one buffer, passing from drive to drive as its chunks do, and from copy to copy
+//! if one fails.
 
-use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use parking_lot::Mutex;
+use super::buffer::{Buffer, Origin, Pool};
+use super::copies::Copies;
+use crate::catalog::Content;
+use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
 
-use super::buffer::{ALIGNMENT, Buffer, Pool};
-use super::drive::{Drive, Priority};
-use super::open_files::OpenFiles;
-use crate::catalog::Asset;
-
-pub struct Drives {
-    timeout: Duration,
-    by_device: Mutex<HashMap<u64, Arc<Drive>>>,
-    /// Buffers that are in use for one request only, and so bounded by the number of threads.
-    pub scratch: Arc<Pool>,
+pub struct Fetcher {
+    pub drives: Drives,
+    /// Buffers that are in use for one read only.
+    scratch: Arc<Pool>,
 }
 
 /// Called on the drive's thread when the read starts, so that a queue holds no memory.
-type Allocate = Box<dyn FnOnce() -> io::Result<Buffer> + Send>;
+pub type Allocate = Arc<dyn Fn() -> io::Result<Buffer> + Send + Sync>;
 pub type Fetched = Box<dyn FnOnce(io::Result<Buffer>) + Send>;
 
-enum Destination {
-    NotYet(Allocate),
-    Partial(Buffer),
+struct Fetch {
+    fetcher: Arc<Fetcher>,
+    copies: Arc<Copies>,
+    range: Range<u64>,
+    priority: Priority,
+    allocate: Allocate,
+    then: Fetched,
+    /// The place of the copy that is being tried.
+    copy: usize,
+    /// Why the copies failed that have been tried since the last byte came.
+    errors: Vec<io::Error>,
 }
 
-impl Drives {
+/// What one turn on a drive brought.
+struct Turn {
+    buffer: Buffer,
+    /// Why it stopped, unless the range is read or goes on on another drive.
+    error: Option<io::Error>,
+}
+
+impl Fetcher {
     pub fn new(timeout: Duration) -> Arc<Self> {
-        Arc::new(Self { timeout, by_device: Mutex::default(), scratch: Pool::new(usize::MAX, 8) })
+        Arc::new(Self { drives: Drives::new(timeout), scratch: Pool::new(usize::MAX, 16) })
     }
 
-    pub fn get(&self, device: u64) -> Arc<Drive> {
-        Arc::clone(self.by_device.lock().entry(device).or_insert_with(|| Drive::new(self.timeout)))
-    }
-
-    pub fn take_scratch(&self, length: usize) -> io::Result<Buffer> {
+    pub(super) fn take_scratch(&self, length: usize) -> io::Result<Buffer> {
         self.scratch.take(length)?.ok_or_else(|| io::ErrorKind::OutOfMemory.into())
     }
 
-    /// `range` is not empty. `then` gets all of it, or an error.
+    /// `range` is not empty. `then` gets all of it, or an error, on this thread or another.
     pub fn fetch(
         self: &Arc<Self>,
-        asset: Arc<Asset>,
+        copies: &Arc<Copies>,
         range: Range<u64>,
         priority: Priority,
-        allocate: Allocate,
         then: Fetched,
     ) {
-        self.step(asset, range, priority, Destination::NotYet(allocate), then);
+        let (fetcher, length) = (Arc::clone(self), (range.end - range.start) as usize);
+        self.fetch_into(Arc::new(move || fetcher.take_scratch(length)), copies, range, priority, then);
     }
 
-    fn step(
+    pub(super) fn fetch_into(
         self: &Arc<Self>,
-        asset: Arc<Asset>,
-        rest: Range<u64>,
+        allocate: Allocate,
+        copies: &Arc<Copies>,
+        range: Range<u64>,
         priority: Priority,
-        into: Destination,
         then: Fetched,
     ) {
-        let file = match asset.content.first_piece(rest.clone()) {
-            Ok(piece) => piece.file.clone(),
-            Err(error) => return then(Err(error)),
-        };
-        let drive = self.get(file.device);
-        let (reading, range, counted) = (Arc::clone(&asset), rest.clone(), Arc::clone(&drive));
-        let work = move |files: &OpenFiles| {
-            let mut buffer = match into {
-                Destination::NotYet(allocate) => allocate()?,
-                Destination::Partial(buffer) => buffer,
-            };
-            let reached = read_pieces(files, &reading, range.clone(), &mut buffer)?;
-            counted.bytes_read.fetch_add(reached - range.start, Ordering::Relaxed);
-            Ok((buffer, reached))
-        };
-        let drives = Arc::clone(self);
-        drive.submit(priority, work, move |result| match result {
-            Ok((buffer, reached)) if reached == rest.end => then(Ok(buffer)),
-            Ok((buffer, reached)) => {
-                drives.step(asset, reached..rest.end, priority, Destination::Partial(buffer), then)
-            }
-            Err(error) if error.kind() == io::ErrorKind::TimedOut => then(Err(file.blame(&error))),
-            Err(error) => then(Err(error)),
-        });
+        let (fetcher, copy, copies) = (Arc::clone(self), copies.place_in_use(), Arc::clone(copies));
+        Fetch { fetcher, copies, range, priority, allocate, then, copy, errors: Vec::new() }.go_on(None);
     }
 }
 
-/// Appends the pieces that lie on the first one's drive, and returns the offset after them.
-fn read_pieces(files: &OpenFiles, asset: &Asset, range: Range<u64>, buffer: &mut Buffer) -> io::Result<u64> {
-    let device = asset.content.first_piece(range.clone())?.file.device;
-    let mut offset = range.start;
-    while offset < range.end {
-        let piece = asset.content.first_piece(offset..range.end)?;
-        if piece.file.device != device {
+impl Fetch {
+    /// `buffer` has the start of the range.
+    fn go_on(self, buffer: Option<Buffer>) {
+        let filled = buffer.as_ref().map_or(0, |buffer| buffer.len());
+        let (content, rest) =
+            (self.copies.get(self.copy).clone(), self.range.start + filled as u64..self.range.end);
+        let file = match content.first_piece(rest.clone()) {
+            Ok(piece) => piece.file.clone(),
+            Err(error) => return self.try_next_copy(error, buffer),
+        };
+        let allocate = Arc::clone(&self.allocate);
+        let work = move |files: &OpenFiles| {
+            let mut buffer = buffer.map_or_else(|| allocate(), Ok)?;
+            let error = read_pieces(files, &content, rest, &mut buffer).err();
+            Ok(Turn { buffer, error })
+        };
+        let drive = self.fetcher.drives.get(file.place.device);
+        drive.submit(&file, self.priority, None, work, move |result| self.take_turn(result, filled));
+    }
+
+    fn take_turn(mut self, result: io::Result<Turn>, filled_before: usize) {
+        let Turn { buffer, error } = match result {
+            Ok(turn) => turn,
+            // The buffer stays with the thread that is stuck, so the next copy starts from the start.
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => return self.try_next_copy(error, None),
+            Err(error) => return (self.then)(Err(error)),
+        };
+        if buffer.len() > filled_before
+            && let Some(cause) = self.errors.first()
+        {
+            if self.copies.turn_to(self.copy) {
+                log::warn!("{cause}; another copy is read instead");
+            }
+            // After a timeout, the same bytes come again, which is no progress.
+            self.errors.retain(|error| error.kind() == io::ErrorKind::TimedOut);
+        }
+        match error {
+            Some(error) => self.try_next_copy(error, Some(buffer)),
+            None if buffer.len() as u64 == self.range.end - self.range.start => (self.then)(Ok(buffer)),
+            None => self.go_on(Some(buffer)),
+        }
+    }
+
+    fn try_next_copy(mut self, error: io::Error, buffer: Option<Buffer>) {
+        self.errors.push(error);
+        self.copy += 1;
+        if self.errors.len() < self.copies.count() {
+            self.go_on(buffer);
+        } else {
+            (self.then)(Err(self.errors.swap_remove(0)));
+        }
+    }
+}
+
+/// Appends the pieces that lie on the first one's drive.
+fn read_pieces(
+    files: &OpenFiles,
+    content: &Content,
+    mut rest: Range<u64>,
+    buffer: &mut Buffer,
+) -> io::Result<()> {
+    let device = content.first_piece(rest.clone())?.file.place.device;
+    while !rest.is_empty() {
+        let piece = content.first_piece(rest.clone())?;
+        if piece.file.place.device != device {
             break;
         }
         // The drive can put a piece only at an aligned address. A later one is then moved down to close the gap.
         let (end, length) = (buffer.filled.end, piece.length as usize);
         let aligned = end.next_multiple_of(ALIGNMENT);
-        let start = aligned + files.read(&piece, &mut buffer.memory()[aligned..])?;
+        let read = files.read(piece.file, &mut buffer.memory()[aligned..], piece.file_offset, length)?;
+        let start = aligned + read.skew;
         if buffer.filled.is_empty() {
             buffer.filled = start..start;
         } else if start != end {
             buffer.memory().copy_within(start..start + length, end);
         }
         buffer.filled.end += length;
-        offset += piece.length;
+        buffer.origins.push(Origin { range: rest.start..rest.start + piece.length, mark: read.mark });
+        rest.start += piece.length;
     }
-    Ok(offset)
+    Ok(())
 }

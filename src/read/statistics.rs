@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use crate::catalog::Asset;
+use super::readable::Readable;
 
 const RECENT_ERRORS: NonZeroUsize = NonZeroUsize::new(32).unwrap();
 /// The kernel asks again for every page of a failed read, and readers retry.
@@ -52,7 +52,7 @@ impl Default for Statistics {
 
 impl Statistics {
     /// Counts and logs an error that a reader gets.
-    pub fn report(&self, asset: &Asset, error: &io::Error) {
+    pub fn report(&self, asset: &Readable, error: &io::Error) {
         self.errors.add(1);
         let line = format!("cannot read {} (asset {}): {error}", asset.path, asset.id);
         let mut recent = self.recent_errors.lock();

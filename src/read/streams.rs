@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::AssetKey;
-use crate::catalog::drive::FileSystem;
-use crate::catalog::{Asset, ChunkFile};
+use super::readable::Readable;
+use crate::catalog::Identity;
+use crate::storage::StoredFile;
 
 const MAX_STREAMS_PER_ASSET: usize = 64;
 /// A shorter run is a probe of a header, or one frame after a seek, with the kernel's own read-ahead.
@@ -26,8 +26,6 @@ const WINDOW_TIME: f64 = 10.0;
 const WAKE_TIME: f64 = 30.0;
 /// A stream that is quiet for longer is paused or abandoned, and claims no share of the cache.
 const ACTIVE_TIME: Duration = Duration::from_secs(5);
-/// Enough to keep a local drive's queue full.
-const LOCAL_DEPTH: usize = 4;
 
 pub type StreamId = u64;
 
@@ -35,14 +33,14 @@ pub struct Streams {
     block_size: u64,
     /// What all windows together may take.
     budget: u64,
-    by_asset: HashMap<AssetKey, Vec<Stream>>,
+    by_asset: HashMap<Identity, Vec<Stream>>,
     /// Counts requests. A stream is known by the number of its first.
     serial: u64,
 }
 
 struct Stream {
     id: StreamId,
-    asset: Arc<Asset>,
+    asset: Arc<Readable>,
     /// The end of the furthest request.
     front: u64,
     /// Bytes requested so far.
@@ -80,14 +78,8 @@ impl Streams {
         Self { block_size, budget, by_asset: HashMap::new(), serial: 0 }
     }
 
-    pub fn observe(
-        &mut self,
-        key: AssetKey,
-        asset: &Arc<Asset>,
-        request: &Range<u64>,
-        now: Instant,
-    ) -> Observation {
-        let block_size = self.block_size;
+    pub fn observe(&mut self, asset: &Arc<Readable>, request: &Range<u64>, now: Instant) -> Observation {
+        let (key, block_size) = (asset.identity, self.block_size);
         self.serial += 1;
         let place = self.find_or_start(key, asset, request, now);
         let stream = &mut self.by_asset.entry(key).or_default()[place];
@@ -124,8 +116,8 @@ impl Streams {
 
     fn find_or_start(
         &mut self,
-        key: AssetKey,
-        asset: &Arc<Asset>,
+        key: Identity,
+        asset: &Arc<Readable>,
         request: &Range<u64>,
         now: Instant,
     ) -> usize {
@@ -191,14 +183,16 @@ impl Streams {
     /// whether a block is cached or coming. Call `arrived` for each block that this returns.
     pub fn next_block(
         &mut self,
-        key: AssetKey,
+        key: Identity,
         id: StreamId,
         is_known: impl Fn(u64) -> bool,
-    ) -> Option<(u64, Arc<Asset>)> {
+    ) -> Option<(u64, Arc<Readable>)> {
         let block_size = self.block_size;
         let stream = self.find(key, id).filter(|stream| stream.window >= block_size)?;
-        let end = (stream.front + stream.window).min(stream.asset.content.size);
-        while stream.cursor * block_size < end && stream.in_flight < stream.depth(block_size) {
+        let end = (stream.front + stream.window).min(stream.asset.size());
+        while stream.cursor * block_size < end
+            && stream.in_flight < stream.asset.copies.depth_at(stream.cursor * block_size)
+        {
             let block = stream.cursor;
             stream.cursor += 1;
             if !is_known(block) {
@@ -209,23 +203,23 @@ impl Streams {
         None
     }
 
-    pub fn arrived(&mut self, key: AssetKey, id: StreamId) {
+    pub fn arrived(&mut self, key: Identity, id: StreamId) {
         if let Some(stream) = self.find(key, id) {
             stream.in_flight -= 1;
         }
     }
 
-    pub fn forget(&mut self, key: AssetKey) {
+    pub fn forget(&mut self, key: Identity) {
         self.by_asset.remove(&key);
     }
 
-    fn find(&mut self, key: AssetKey, id: StreamId) -> Option<&mut Stream> {
+    fn find(&mut self, key: Identity, id: StreamId) -> Option<&mut Stream> {
         self.by_asset.get_mut(&key)?.iter_mut().find(|stream| stream.id == id)
     }
 }
 
 impl Stream {
-    fn advance(&mut self, asset: &Arc<Asset>, request: &Range<u64>, now: Instant) {
+    fn advance(&mut self, asset: &Arc<Readable>, request: &Range<u64>, now: Instant) {
         // Under `--watch` the same asset may have moved to another path.
         self.asset = Arc::clone(asset);
         self.duration += now.duration_since(self.last_request).min(ACTIVE_TIME);
@@ -239,15 +233,11 @@ impl Stream {
         self.run >= STREAM_FROM.min(4 * block_size)
     }
 
-    /// A remote file system has the kernel's own read-ahead below us.
     fn near(&self, request: &Range<u64>) -> Option<Range<u64>> {
-        let is_worth_it = self.largest_request == SMALL_REQUEST && !self.is_remote_at(request.start);
-        let end = (self.front + NEAR.min(2 * self.run)).min(self.asset.content.size);
+        let wants_order = self.asset.copies.file_at(request.start).is_some_and(StoredFile::wants_order);
+        let is_worth_it = self.largest_request == SMALL_REQUEST && !wants_order;
+        let end = (self.front + NEAR.min(2 * self.run)).min(self.asset.size());
         is_worth_it.then_some(request.start..end)
-    }
-
-    fn is_remote_at(&self, offset: u64) -> bool {
-        self.file_at(offset).is_some_and(|file| file.volume.file_system == FileSystem::Remote)
     }
 
     fn is_active(&self, now: Instant) -> bool {
@@ -261,31 +251,19 @@ impl Stream {
 
     /// It grows with the run, so that a seek wastes no more than was read before it.
     fn demand(&self, block_size: u64) -> u64 {
-        let left = self.asset.content.size - self.front;
+        let left = self.asset.size() - self.front;
         self.run.min(self.bytes_in(WINDOW_TIME)).min(left).max(block_size)
-    }
-
-    fn file_at(&self, offset: u64) -> Option<&ChunkFile> {
-        let content = &self.asset.content;
-        content.file_of(content.extents_from(offset).first()?)
-    }
-
-    /// A remote file system gets its reads one by one: to an object store, disorder means seeking.
-    fn depth(&self, block_size: u64) -> usize {
-        if self.is_remote_at(self.cursor * block_size) { 1 } else { LOCAL_DEPTH }
     }
 
     fn drives_to_wake(&mut self, now: Instant) -> Vec<u64> {
         let horizon = self.front.saturating_add(self.bytes_in(WAKE_TIME));
-        let current = self.file_at(self.front).map(|file| file.device);
+        let current = self.asset.copies.file_at(self.front).map(|file| file.place.device);
         self.woken.retain(|(_, when)| now.duration_since(*when).as_secs_f64() < WAKE_TIME);
-        let content = &self.asset.content;
+        let content = self.asset.copies.in_use();
         let mut offsets = Vec::new();
-        for extent in
-            content.extents_from(self.woken_to.max(self.front)).iter().take_while(|e| e.start < horizon)
-        {
+        for extent in content.extents_from(self.woken_to.max(self.front)).take_while(|e| e.start < horizon) {
             self.woken_to = extent.end();
-            let Some(device) = content.file_of(extent).map(|file| file.device) else { continue };
+            let Some(device) = content.file_of(&extent).map(|file| file.place.device) else { continue };
             if Some(device) != current && self.woken.iter().all(|&(woken, _)| woken != device) {
                 self.woken.push((device, now));
                 offsets.push(extent.start);

@@ -8,24 +8,28 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use rustix::fs::{CWD, FileType, RenameFlags};
+use rustix::fs::{FileType, OFlags, RenameFlags};
 use rustix::io::Errno;
 
+use super::files::{self, in_the_way, sync_folder};
 use super::journal::{Header, Journal, Name, Record, WorkNumber};
-use super::sink::{Sink, in_the_way};
+use super::sink::Sink;
+use crate::catalog::Set;
 use crate::catalog::names::WORK_FOLDERS;
-use crate::catalog::{Set, Stamp};
 use crate::failure::{Failure, OrMachine};
 use crate::folders::{MadeFolders, canonical};
 use crate::format::Standard;
+use crate::storage::Stamp;
 
 pub struct Destination {
     /// Canonical.
     pub root: PathBuf,
     pub work: PathBuf,
     pub journal: Journal,
-    /// Held from `claim` on.
+    is_claimed: bool,
     lock: Option<File>,
+    /// The files that `put` has written, which the journal does not know.
+    unrecorded: Vec<String>,
     last_number: WorkNumber,
     made: MadeFolders,
 }
@@ -42,7 +46,16 @@ impl Destination {
             return Err(in_the_way(&work));
         }
         let journal = Journal::read(work.join("journal"))?;
-        let this = Self { root, work, journal, lock: None, last_number: 0, made: MadeFolders::default() };
+        let this = Self {
+            root,
+            work,
+            journal,
+            is_claimed: false,
+            lock: None,
+            unrecorded: Vec::new(),
+            last_number: 0,
+            made: MadeFolders::default(),
+        };
         match WORK_FOLDERS
             .iter()
             .find(|other| !this.work.ends_with(other) && this.root.join(other).join("journal").exists())
@@ -52,11 +65,14 @@ impl Destination {
         }
     }
 
+    /// For a folder in the destination that the user named. A link there is not theirs to follow.
+    pub fn look_in(parent: &Path, name: &str, command: &str) -> Result<Self, Failure> {
+        let root = parent.join(name);
+        if root.is_symlink() { Err(in_the_way(&root)) } else { Self::look(&root, command) }
+    }
+
     pub fn refuse_inside<'a>(&self, sets: impl IntoIterator<Item = &'a Set>) -> Result<(), Failure> {
-        match sets
-            .into_iter()
-            .flat_map(|set| &set.volumes)
-            .find(|volume| self.root.starts_with(volume.root()))
+        match sets.into_iter().flat_map(Set::all_volumes).find(|volume| self.root.starts_with(volume.root()))
         {
             Some(volume) => Err(Failure::Machine(format!(
                 "cannot write to {}: that would change the volume {}. Name a folder elsewhere.",
@@ -93,24 +109,29 @@ impl Destination {
 
     /// Shuts other runs out, finishes the naming that a crash cut off, and forgets the files that are gone.
     pub fn claim(&mut self) -> Result<(), Failure> {
-        if self.lock.is_some() {
+        if self.is_claimed {
             return Ok(());
         }
         self.made.make(&self.work).or_cannot("write to", &self.root)?;
         let path = self.work.join("lock");
-        let lock = File::options().append(true).create(true).open(&path).or_cannot("write", &path)?;
+        let lock = files::open(&path, OFlags::WRONLY | OFlags::CREATE).or_cannot("write", &path)?;
         // Some network file systems have no locks.
         if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
             return Err(Failure::Machine(format!("another dcpfs is writing to {}", self.root.display())));
         }
         self.journal = Journal::read(self.work.join("journal"))?;
-        self.lock = Some(lock);
+        (self.lock, self.is_claimed) = (Some(lock), true);
         for record in self.journal.records.clone().into_values() {
             if !self.is_in_place(&record) {
                 self.journal.remove(&record.key)?;
             }
         }
         Ok(())
+    }
+
+    /// For a volume of a split whose other volumes shut other runs out: there may be more than can be open.
+    pub fn unlock(&mut self) {
+        self.lock = None;
     }
 
     /// A job that has copied nothing binds nobody.
@@ -121,11 +142,16 @@ impl Destination {
     fn is_in_place(&self, record: &Record) -> bool {
         let Some(name) = &record.name else {
             return record.chunks.iter().all(|chunk| {
-                let size = self.work_file(chunk.file).symlink_metadata().map(|metadata| metadata.len());
-                size.is_ok_and(|size| size >= chunk.offset.saturating_add(chunk.stamp.size))
+                let metadata = self.work_file(chunk.file).symlink_metadata();
+                metadata.is_ok_and(|file| {
+                    file.is_file() && file.len() >= chunk.offset.saturating_add(chunk.stamp.size)
+                })
             });
         };
-        if let Some(number) = name.file.filter(|&number| self.work_file(number).exists()) {
+        if let Some(number) = name
+            .file
+            .filter(|&number| self.work_file(number).symlink_metadata().is_ok_and(|file| file.is_file()))
+        {
             let _ = self.move_into_place(number, &name.path);
         }
         self.occupant(&name.path).is_ok_and(|stamp| stamp == Some(name.stamp.into()))
@@ -144,7 +170,7 @@ impl Destination {
         self.last_number = in_use.iter().copied().fold(self.last_number, Ord::max);
         for entry in fs::read_dir(&self.work).or_cannot("list", &self.work)?.flatten() {
             if entry.file_name().to_string_lossy().parse().is_ok_and(|number| !in_use.contains(&number)) {
-                fs::remove_file(entry.path()).or_cannot("remove", &entry.path())?;
+                files::remove(&entry.path()).or_cannot("remove", &entry.path())?;
             }
         }
         Ok(())
@@ -188,8 +214,9 @@ impl Destination {
             return Ok(());
         }
         let probe = self.work.join(format!("a{doubtful}a"));
-        fs::write(&probe, "")
-            .and_then(|()| fs::remove_file(&probe))
+        files::open(&probe, OFlags::WRONLY | OFlags::CREATE)
+            .and_then(files::close)
+            .and_then(|()| files::remove(&probe))
             .or_cannot("use the name", &self.root.join(path))
     }
 
@@ -200,7 +227,7 @@ impl Destination {
             let is_it = |&(wanted, bytes): &(&str, &[u8])| {
                 wanted == name
                     && stamp.size == bytes.len() as u64
-                    && fs::read(&path).is_ok_and(|own| own == bytes)
+                    && files::read(&path).is_ok_and(|own| own == bytes)
             };
             if !generated.iter().any(is_it) {
                 return Err(Failure::Machine(format!(
@@ -240,7 +267,7 @@ impl Destination {
         let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
             return self.journal.remove(&record.key);
         };
-        fs::rename(self.root.join(&path), self.work_file(number))
+        files::rename(&self.root.join(&path), &self.work_file(number), RenameFlags::empty())
             .or_cannot("move", &self.root.join(&path))?;
         for folder in Path::new(&path).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty()) {
             let _ = fs::remove_dir(self.root.join(folder));
@@ -253,11 +280,9 @@ impl Destination {
         if self.occupant(path)?.is_some() {
             return Err(in_the_way(&to));
         }
-        to.parent().map_or(Ok(()), fs::create_dir_all).or_cannot("write", &to)?;
-        match rustix::fs::renameat_with(CWD, &from, CWD, &to, RenameFlags::NOREPLACE) {
-            Err(Errno::EXIST) => Err(in_the_way(&to)),
-            // NFS and most FUSE file systems lack the flag. The look just before has to do.
-            Err(Errno::INVAL | Errno::NOSYS) => fs::rename(&from, &to).or_cannot("write", &to),
+        to.parent().map_or(Ok(()), files::make_folder).or_cannot("write", &to)?;
+        match files::rename(&from, &to, RenameFlags::NOREPLACE) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(in_the_way(&to)),
             result => result.or_cannot("write", &to),
         }
     }
@@ -267,18 +292,23 @@ impl Destination {
         let mut sink = self.sink_for(path, bytes.len() as u64)?;
         let number = sink.number;
         sink.store(0, bytes)?;
-        sink.seal(bytes.len() as u64, modified)?;
+        sink.seal(bytes.len() as u64, modified)?.stamp()?;
+        self.unrecorded.push(path.into());
         number.map_or(Ok(()), |number| self.move_into_place(number, path))
     }
 
     /// Waits until the names and the journal are on the drive. The files' bytes are there already.
     pub fn sync(&self) -> Result<(), Failure> {
         self.journal.sync()?;
-        let names = self.journal.records.values().filter_map(|record| record.name.as_ref());
-        let inner =
-            names.flat_map(|name| Path::new(&name.path).ancestors().skip(1)).map(|path| self.root.join(path));
-        let outer = self.made.parents().chain([&*self.root, &*self.work]).map(Path::to_owned);
-        inner.chain(outer).collect::<BTreeSet<_>>().iter().try_for_each(|folder| sync_folder(folder))
+        let recorded = self.journal.records.values().filter_map(|record| Some(&record.name.as_ref()?.path));
+        let inner = recorded.chain(&self.unrecorded).flat_map(|path| Path::new(path).ancestors().skip(1));
+        let mut folders: BTreeSet<PathBuf> = inner.map(|path| self.root.join(path)).collect();
+        // Whoever made the folders above may not have waited for the drive.
+        let device = |path: &Path| path.metadata().map(|metadata| metadata.dev()).ok();
+        folders.extend(
+            self.work.ancestors().take_while(|&path| device(path) == device(&self.work)).map(Path::to_owned),
+        );
+        folders.iter().try_for_each(|folder| sync_folder(folder))
     }
 
     /// `generated` ends with the map: all else is on the drive before the folder looks like a package.
@@ -293,34 +323,19 @@ impl Destination {
     pub fn remove_state(&mut self) -> Result<(), Failure> {
         self.journal.end()?;
         // Closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
-        self.lock = None;
+        (self.lock, self.is_claimed) = (None, false);
         fs::remove_dir_all(&self.work).or_cannot("remove", &self.work)?;
         sync_folder(&self.root)
     }
 }
 
-pub fn sync_folder(folder: &Path) -> Result<(), Failure> {
-    match File::open(folder).and_then(|open| open.sync_all()) {
-        // Some file systems can't, and a parent of the destination may be closed to us.
-        Err(error)
-            if matches!(
-                error.kind(),
-                io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported | io::ErrorKind::PermissionDenied
-            ) =>
-        {
-            Ok(())
-        }
-        result => result.or_cannot("write", folder),
-    }
-}
-
 impl Drop for Destination {
     fn drop(&mut self) {
-        if self.lock.is_some() && self.journal.records.is_empty() {
+        if self.is_claimed && self.journal.records.is_empty() {
             let _ = self.journal.end();
             self.lock = None;
             let _ = fs::remove_dir_all(&self.work);
-        } else if self.lock.is_some() {
+        } else if self.is_claimed {
             let _ = self.remove_rubbish();
         }
     }

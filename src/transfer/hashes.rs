@@ -1,55 +1,136 @@
 //! Holds an asset against what its packing lists say.
 
-use crate::catalog::Asset;
+use std::sync::Arc;
+
+use super::pump::{Pump, Stop};
+use crate::catalog::{Asset, AssetRef, Content, Library, Set};
+use crate::failure::Failure;
 use crate::finding::{Code, Finding};
-use crate::format::hash::{Hash, Hasher};
-use crate::format::packing_list::ListedHash;
+use crate::format::hash::{Hash, Hasher, StatedHash};
+use crate::read::{Copies, Readable};
 use crate::text;
 
 /// What can be told without reading it.
-pub fn check_listings(asset: &Asset) -> Vec<Finding> {
+pub fn check_listings(set: &Set, asset: &Asset) -> Vec<Finding> {
     let mut findings = Vec::new();
-    for (list, listing) in &asset.listings {
-        if listing.size != asset.content.size {
+    for listed in &asset.listings {
+        let (list, listing) = (set.list_id(listed.package), &listed.listing);
+        if listing.size != asset.size() {
             let message =
-                format!("it has {} bytes, and packing list {list} says {}", asset.content.size, listing.size);
+                format!("it has {} bytes, and packing list {list} says {}", asset.size(), listing.size);
             findings.push(Finding::new(Code::SizeMismatch, message));
         }
-        findings.extend(match &listing.hash {
-            ListedHash::Is(_) => None,
-            ListedHash::Absent => {
-                Some(Finding::new(Code::NoHash, format!("packing list {list} has no Hash")))
+        match &listing.hash {
+            StatedHash::Is(_) => {}
+            StatedHash::Absent => {
+                findings.push(Finding::new(Code::NoHash, format!("packing list {list} has no Hash")))
             }
-            ListedHash::Unusable(why) => {
-                Some(Finding::new(Code::UnusableHash, format!("in packing list {list}, {why}")))
+            StatedHash::Unusable(why) => {
+                findings.push(Finding::new(Code::UnusableHash, format!("in packing list {list}, {why}")));
             }
-        });
+        }
     }
     findings.into_iter().map(|finding| asset.blame(finding)).collect()
 }
 
-pub fn check_hashes(asset: &Asset, measured: &[Hash]) -> Vec<Finding> {
-    let files: Vec<_> = asset.content.files.iter().flatten().map(|file| file.origin()).collect();
-    let chunks = match files.len() {
-        0 | 1 => String::new(),
-        _ => format!("; its chunks are {}", text::list(files.iter().map(|path| path.display()))),
-    };
-    let listed = asset.listings.iter().filter_map(|(list, listing)| Some((list, listing.hash.get()?)));
-    let mismatches = listed.filter_map(|(list, stated)| {
-        let real = measured.iter().find(|real| real.contradicts(stated))?;
-        let message =
-            format!("its {} is {real}, and packing list {list} says {stated}{chunks}", real.algorithm.name());
-        Some(Finding::new(Code::HashMismatch, message))
-    });
-    mismatches.map(|finding| asset.blame(finding)).collect()
+/// `measured` are the hashes of this copy of the asset.
+pub fn check_hashes(set: &Set, asset: &Asset, copy: &Content, measured: &[Hash]) -> Vec<Finding> {
+    let listed =
+        asset.listings.iter().filter_map(|listed| Some((listed.package, listed.listing.hash.get()?)));
+    let authorities =
+        listed.map(|(package, stated)| (format!("packing list {}", set.list_id(package)), stated));
+    authorities
+        .filter_map(|(authority, stated)| mismatch(asset, copy, measured, stated, &authority))
+        .collect()
 }
 
-/// For an asset whose bytes have all been through `hasher`.
-pub fn check_copy(asset: &Asset, hasher: Hasher) -> Vec<Finding> {
-    [check_listings(asset), check_hashes(asset, &hasher.finish())].concat()
+pub fn mismatch(
+    asset: &Asset,
+    copy: &Content,
+    measured: &[Hash],
+    stated: &Hash,
+    authority: &str,
+) -> Option<Finding> {
+    let real = measured.iter().find(|real| real.contradicts(stated))?;
+    let mut message = format!("its {} is {real}, and {authority} says {stated}", real.algorithm().name());
+    if copy.files().len() > 1 {
+        message += &format!(
+            "; its chunks are {}",
+            text::list(copy.stored_files().map(|file| file.path().display().to_string()))
+        );
+    }
+    Some(asset.blame_copy(copy, Finding::new(Code::HashMismatch, message)))
 }
 
 /// `error` names the file.
 pub fn read_error(asset: &Asset, error: &std::io::Error) -> Finding {
     Finding::new(Code::ReadError, error.to_string()).for_asset(asset.id)
+}
+
+/// An asset that is being copied, with what it must hash to.
+pub struct Original<'a> {
+    pub set: &'a Set,
+    pub asset: &'a Asset,
+    readable: Arc<Readable>,
+}
+
+impl<'a> Original<'a> {
+    pub fn new(library: &'a Library, reference: AssetRef) -> Self {
+        Self {
+            set: &library.sets[reference.set],
+            asset: library.asset(reference),
+            readable: Readable::of(library, reference),
+        }
+    }
+
+    pub fn hasher(&self) -> Hasher {
+        Hasher::new(self.readable.hashes.iter().chain(self.asset.measured_hash()).map(Hash::algorithm))
+    }
+
+    /// For a copy whose bytes have all been through `hasher`.
+    pub fn check(&self, copy: &Content, hasher: Hasher) -> Vec<Finding> {
+        let (measured, mut findings) = (hasher.finish(), check_listings(self.set, self.asset));
+        findings.extend(check_hashes(self.set, self.asset, copy, &measured));
+        if self.asset.hashes().next().is_none() {
+            let by_composition = self.readable.hashes.iter().map(|stated| (stated, "its composition"));
+            for (stated, authority) in
+                by_composition.chain(self.asset.measured_hash().map(|hash| (hash, "an earlier read")))
+            {
+                findings.extend(mismatch(self.asset, copy, &measured, stated, authority));
+            }
+        }
+        findings
+    }
+
+    /// Runs `copy`, which returns what `check` finds. If the hash is wrong and another copy is right, it runs again
+    /// on that. Only a fault of the destination is an `Err`.
+    pub fn copy_soundly(
+        &self,
+        pump: Pump<'_>,
+        mut copy: impl FnMut(&Arc<Copies>) -> Result<Vec<Finding>, Stop>,
+    ) -> Result<Vec<Finding>, Failure> {
+        let mut attempt = |copies: &Arc<Copies>| match copy(copies) {
+            Ok(findings) => Ok(findings),
+            Err(Stop::Source(error)) => Ok(vec![read_error(self.asset, &error)]),
+            Err(Stop::Destination(failure)) => Err(failure),
+        };
+        let copies = &self.readable.copies;
+        let mut findings = attempt(copies)?;
+        if copies.count() == 1 || findings.iter().all(|finding| finding.code != Code::HashMismatch) {
+            return Ok(findings);
+        }
+        // The one that has just failed comes last.
+        let mut candidates = copies.all().to_vec();
+        candidates.rotate_left(1);
+        if let Some(sound) = pump.find_sound(&candidates, &self.readable.hashes) {
+            pump.progress.extend(sound.size());
+            findings.retain(|finding| finding.code == Code::HashMismatch);
+            findings = findings
+                .into_iter()
+                .map(Finding::of_spare_copy)
+                .chain(attempt(&Copies::only(&sound))?)
+                .collect();
+        }
+        Ok(findings)
+    }
 }

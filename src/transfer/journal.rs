@@ -1,16 +1,18 @@
 //! The state of an unfinished join or split. `docs/split-join.md` documents the format.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use rustix::fs::OFlags;
 use serde::{Deserialize, Serialize};
 
+use super::files;
 use super::space::Room;
-use crate::catalog::{Asset, Stamp, names};
+use crate::catalog::{Asset, names};
 use crate::failure::{Failure, OrMachine};
+use crate::storage::Stamp;
 
 const FORMAT: u32 = 1;
 
@@ -65,7 +67,7 @@ const UNHASHED: &str = "modified ";
 
 /// The asset's hash, or its time if it has none.
 pub fn content_of(asset: &Asset) -> String {
-    match asset.hashes().chain(&asset.measured_hash).next() {
+    match asset.hash() {
         Some(hash) => hash.to_string(),
         None => {
             let modified = asset.content.modified().unwrap_or(SystemTime::UNIX_EPOCH);
@@ -118,13 +120,14 @@ pub struct Journal {
     path: PathBuf,
     pub header: Option<Header>,
     pub records: BTreeMap<String, Record>,
-    file: Option<File>,
+    /// Changes go to the file from then on. It is not held open: a split may have thousands.
+    is_begun: bool,
 }
 
 impl Journal {
     pub fn read(path: PathBuf) -> Result<Self, Failure> {
-        let mut journal = Self { path, header: None, records: BTreeMap::new(), file: None };
-        let bytes = match fs::read(&journal.path) {
+        let mut journal = Self { path, header: None, records: BTreeMap::new(), is_begun: false };
+        let bytes = match files::read(&journal.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(journal),
             result => result.or_cannot("read", &journal.path)?,
         };
@@ -149,31 +152,34 @@ impl Journal {
         Ok(journal)
     }
 
-    /// Writes it anew, without the records that were replaced, and keeps it open.
+    /// Writes it anew, without the records that were replaced.
     pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
-        // SMB does not replace a file that is open, nor rename one.
-        self.file = None;
-        let new = self.path.with_extension("new");
         let write = || {
-            let mut file = File::create(&new)?;
             let records = self.records.values().map(line).collect::<io::Result<Vec<_>>>()?;
-            file.write_all(&[line(&header)?, records.concat()].concat())?;
-            file.sync_all()?;
-            drop(file);
-            fs::rename(&new, &self.path)?;
-            File::options().append(true).open(&self.path)
+            files::replace(
+                &self.path,
+                &self.path.with_extension("new"),
+                &[line(&header)?, records.concat()].concat(),
+                None,
+            )
         };
-        self.file = Some(write().or_cannot("write", &self.path)?);
-        self.header = Some(header);
+        write().or_cannot("write", &self.path)?;
+        (self.header, self.is_begun) = (Some(header), true);
         Ok(())
     }
 
     pub fn add(&mut self, record: Record) -> Result<(), Failure> {
-        if let Some(file) = &mut self.file {
-            line(&record).and_then(|line| file.write_all(&line)).or_cannot("write", &self.path)?;
-        }
+        self.with_file(|mut file| file.write_all(&line(&record)?))?;
         self.apply(record);
         Ok(())
+    }
+
+    fn with_file(&self, action: impl FnOnce(&std::fs::File) -> io::Result<()>) -> Result<(), Failure> {
+        if !self.is_begun {
+            return Ok(());
+        }
+        let file = files::open(&self.path, OFlags::WRONLY | OFlags::APPEND);
+        file.and_then(|file| action(&file).and(files::close(file))).or_cannot("write", &self.path)
     }
 
     pub fn remove(&mut self, key: &str) -> Result<(), Failure> {
@@ -189,14 +195,14 @@ impl Journal {
     }
 
     pub fn sync(&self) -> Result<(), Failure> {
-        self.file.as_ref().map_or(Ok(()), File::sync_all).or_cannot("write", &self.path)
+        self.with_file(|file| file.sync_all())
     }
 
     /// Forgets it all, so that a crash while the rest is removed leaves only rubbish.
     pub fn end(&mut self) -> Result<(), Failure> {
-        (self.file, self.header) = (None, None);
+        (self.is_begun, self.header) = (false, None);
         self.records.clear();
-        fs::remove_file(&self.path).or_cannot("remove", &self.path)
+        files::remove(&self.path).or_cannot("remove", &self.path)
     }
 }
 

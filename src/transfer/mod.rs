@@ -1,7 +1,14 @@
-//! The commands that read whole assets from start to end: verify, split and join.
+//! The commands that read whole assets from start to end: `verify`, `split` and `join`.
+//!
+//! Each takes stock of its sources through an `intake`, and `pump`s bytes from `read` through the hashes. Where one of
+//! several `copies` is wrong, it looks for the right one. `split` and `join` write to a `destination`, whose `files`
+//! grow as `sink`s in a work folder and whose `journal` lets a run go on after a crash.
 
+mod copies;
 mod destination;
+mod files;
 mod hashes;
+mod intake;
 pub mod join;
 mod journal;
 mod pump;
@@ -10,8 +17,5 @@ mod space;
 pub mod split;
 pub mod verify;
 
-/// Hears how the work goes, from any thread.
-pub trait Progress: Sync {
-    fn begin(&self, total_bytes: u64);
-    fn advance(&self, bytes: u64);
-}
+pub use intake::{Intake, Stock};
+pub use pump::Progress;

@@ -1,16 +1,23 @@
-//! Reads a range of an asset once, in order. One thread reads and stores while another hashes.
+//! Takes a range of an asset once, in order, through a hash. While one thread hashes, another stores.
 
 use std::io;
 use std::ops::Range;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 
-use super::Progress;
-use crate::catalog::{Content, Piece};
 use crate::failure::Failure;
 use crate::format::hash::Hasher;
+use crate::read::{Buffer, Copies, Fetcher};
 
-const BUFFER_SIZE: u64 = 1 << 20;
-const BUFFERS: usize = 4;
+/// A smaller range is not worth a thread.
+const THREAD_FROM: u64 = 2 << 20;
+
+/// Hears how the work goes, from any thread.
+pub trait Progress: Sync {
+    fn begin(&self, total_bytes: u64);
+    fn advance(&self, bytes: u64);
+    /// For work that was not foreseen.
+    fn extend(&self, bytes: u64);
+}
 
 pub enum Stop {
     /// The error names the file. Other assets may still be sound.
@@ -24,67 +31,62 @@ impl From<Failure> for Stop {
     }
 }
 
-/// `store` gets the bytes with their offset in the asset.
-pub fn pump(
-    content: &Content,
-    range: Range<u64>,
-    hasher: &mut Hasher,
-    progress: &dyn Progress,
-    mut store: impl FnMut(u64, &[u8]) -> Result<(), Failure> + Send,
-) -> Result<(), Stop> {
-    let mut hash = |bytes: Vec<u8>| {
-        hasher.update(&bytes);
-        progress.advance(bytes.len() as u64);
-        bytes
-    };
-    if range.end - range.start <= BUFFER_SIZE {
-        return read(content, range, &mut store, &mut hash);
-    }
-    std::thread::scope(|scope| {
-        let (send_full, full) = mpsc::channel();
-        let (send_empty, empty) = mpsc::channel();
-        let mut unused = BUFFERS - 1;
-        let exchange = move |bytes| {
-            let _ = send_full.send(bytes);
-            match unused.checked_sub(1) {
-                Some(fewer) => {
-                    unused = fewer;
-                    Vec::new()
-                }
-                None => empty.recv().unwrap_or_default(),
-            }
-        };
-        let no_thread = |cause: String| Failure::Machine(format!("cannot run a thread: {cause}"));
-        let reader = std::thread::Builder::new()
-            .spawn_scoped(scope, move || read(content, range, store, exchange))
-            .map_err(|error| no_thread(error.to_string()))?;
-        for bytes in full {
-            let _ = send_empty.send(hash(bytes));
-        }
-        reader.join().map_err(|_| no_thread("it panicked".into()))?
-    })
+#[derive(Clone, Copy)]
+pub struct Pump<'a> {
+    pub fetcher: &'a Arc<Fetcher>,
+    pub progress: &'a dyn Progress,
 }
 
-/// `exchange` takes a full buffer and gives one to fill.
-fn read(
-    content: &Content,
-    mut rest: Range<u64>,
-    mut store: impl FnMut(u64, &[u8]) -> Result<(), Failure>,
-    mut exchange: impl FnMut(Vec<u8>) -> Vec<u8>,
-) -> Result<(), Stop> {
-    let mut buffer = Vec::new();
-    while !rest.is_empty() {
-        let Piece { file, file_offset, length } = content.first_piece(rest.clone()).map_err(Stop::Source)?;
-        let blame = |error| Stop::Source(file.blame(&error));
-        let open = file.open().map_err(blame)?;
-        let _ = rustix::fs::fadvise(&open, 0, None, rustix::fs::Advice::Sequential);
-        for done in (0..length).step_by(BUFFER_SIZE as usize) {
-            buffer.resize((length - done).min(BUFFER_SIZE) as usize, 0);
-            file.read_exact_at(&open, &mut buffer, file_offset + done).map_err(blame)?;
-            store(rest.start + done, &buffer)?;
-            buffer = exchange(buffer);
+impl Pump<'_> {
+    pub fn hash(&self, copies: &Arc<Copies>, range: Range<u64>, hasher: &mut Hasher) -> io::Result<()> {
+        for block in self.fetcher.in_order(copies, range) {
+            self.digest(&block?, hasher);
         }
-        rest.start += length;
+        Ok(())
     }
-    Ok(())
+
+    /// `store` gets the bytes with their offset in the asset.
+    pub fn copy(
+        &self,
+        copies: &Arc<Copies>,
+        range: Range<u64>,
+        hasher: &mut Hasher,
+        mut store: impl FnMut(u64, &[u8]) -> Result<(), Failure> + Send,
+    ) -> Result<(), Stop> {
+        let (is_small, mut offset) = (range.end - range.start <= THREAD_FROM, range.start);
+        let blocks = self.fetcher.in_order(copies, range);
+        let store_all = move |pass_on: &mut dyn FnMut(Buffer)| {
+            for block in blocks {
+                let block = block.map_err(Stop::Source)?;
+                store(offset, &block)?;
+                offset += block.len() as u64;
+                pass_on(block);
+            }
+            Ok(())
+        };
+        if is_small {
+            return store_all(&mut |block| self.digest(&block, hasher));
+        }
+        std::thread::scope(|scope| {
+            let (sender, stored) = mpsc::sync_channel(2);
+            let work = move || {
+                store_all(&mut |block| {
+                    let _ = sender.send(block);
+                })
+            };
+            let no_thread = |cause: String| Failure::Machine(format!("cannot run a thread: {cause}"));
+            let storer = std::thread::Builder::new()
+                .spawn_scoped(scope, work)
+                .map_err(|error| no_thread(error.to_string()))?;
+            for block in stored {
+                self.digest(&block, hasher);
+            }
+            storer.join().map_err(|_| no_thread("it panicked".into()))?
+        })
+    }
+
+    fn digest(&self, bytes: &[u8], hasher: &mut Hasher) {
+        hasher.update(bytes);
+        self.progress.advance(bytes.len() as u64);
+    }
 }

@@ -3,12 +3,15 @@
 use std::fs::File;
 use std::num::NonZeroU64;
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::SystemTime;
 
+use rustix::fs::{Advice, OFlags};
+
+use super::files;
 use super::journal::WorkNumber;
-use crate::catalog::Stamp;
 use crate::failure::{Failure, OrMachine};
+use crate::storage::Stamp;
 
 /// How much is written before the drive is told to start on it.
 const FLUSH_STEP: u64 = 8 << 20;
@@ -21,65 +24,80 @@ pub struct Sink {
     path: PathBuf,
     file: File,
     unflushed: u64,
-}
-
-pub fn in_the_way(path: &Path) -> Failure {
-    Failure::Machine(format!(
-        "{} is in the way, and dcpfs overwrites nothing. Move it, or name another destination.",
-        path.display()
-    ))
+    /// The file that is compared has other bytes. That is its fault only if the source turns out to be right.
+    differs: bool,
 }
 
 impl Sink {
     pub fn write_to(path: PathBuf, number: WorkNumber) -> Result<Self, Failure> {
-        let file =
-            File::options().write(true).create(true).truncate(false).open(&path).or_cannot("write", &path)?;
-        Ok(Self { number: Some(number), path, file, unflushed: 0 })
+        let file = files::open(&path, OFlags::WRONLY | OFlags::CREATE).or_cannot("write", &path)?;
+        Ok(Self { number: Some(number), path, file, unflushed: 0, differs: false })
     }
 
+    /// Another program may have just written it. What counts is what its drive has.
     pub fn compare_with(path: PathBuf) -> Result<Self, Failure> {
-        let file = File::open(&path).or_cannot("read", &path)?;
-        Ok(Self { number: None, path, file, unflushed: 0 })
+        let file = files::open(&path, OFlags::RDONLY).or_cannot("read", &path)?;
+        file.sync_all().or_cannot("write", &path)?;
+        let _ = rustix::fs::fadvise(&file, 0, None, Advice::DontNeed);
+        Ok(Self { number: None, path, file, unflushed: 0, differs: false })
     }
 
     pub fn store(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Failure> {
-        if self.number.is_none() {
+        if self.number.is_some() {
+            self.file.write_all_at(bytes, offset).or_cannot("write", &self.path)?;
+        } else if !self.differs {
             let mut present = vec![0; bytes.len()];
             self.file.read_exact_at(&mut present, offset).or_cannot("read", &self.path)?;
-            return if present == bytes { Ok(()) } else { Err(in_the_way(&self.path)) };
+            self.differs = present != bytes;
         }
-        self.file.write_all_at(bytes, offset).or_cannot("write", &self.path)?;
         self.unflushed += bytes.len() as u64;
         if self.unflushed >= FLUSH_STEP {
             self.unflushed = 0;
             // This starts the writing without waiting for it, so that the last sync has little left to do.
             let (start, end) = (offset.saturating_sub(DROP_BEHIND), offset + bytes.len() as u64);
-            let _ = rustix::fs::fadvise(
-                &self.file,
-                start,
-                NonZeroU64::new(end - start),
-                rustix::fs::Advice::DontNeed,
-            );
+            let _ = rustix::fs::fadvise(&self.file, start, NonZeroU64::new(end - start), Advice::DontNeed);
         }
         Ok(())
     }
 
-    pub fn sync(&self) -> Result<(), Failure> {
-        self.file.sync_all().or_cannot("write", &self.path)
+    /// Waits until it is on the drive.
+    pub fn close(self) -> Result<(), Failure> {
+        self.file.sync_all().and_then(|()| files::close(self.file)).or_cannot("write", &self.path)
     }
 
     /// Gives a work file its final size and time, and waits until it is on the drive.
-    pub fn seal(self, size: u64, modified: SystemTime) -> Result<Stamp, Failure> {
+    pub fn seal(self, size: u64, modified: SystemTime) -> Result<Sealed, Failure> {
+        let (path, differs) = (self.path.clone(), self.differs);
         if self.number.is_some() {
-            if self.file.metadata().or_cannot("write", &self.path)?.len() != size {
-                self.file.set_len(size).or_cannot("write", &self.path)?;
+            if self.file.metadata().or_cannot("write", &path)?.len() > size {
+                self.file.set_len(size).or_cannot("write", &path)?;
             }
             // Not every file system lets us.
             let _ = self.file.set_modified(modified);
-            self.sync()?;
+            // A network file system may settle the size and time only now.
+            self.close()?;
         }
-        // Closed first: a network file system may settle the time only then.
-        drop(self.file);
-        Ok(Stamp::of(&rustix::fs::lstat(&self.path).or_cannot("read", &self.path)?))
+        let stamp = Stamp::of(&rustix::fs::lstat(&path).or_cannot("read", &path)?);
+        if stamp.size != size {
+            let message =
+                format!("cannot write {}: its drive has kept {} of {size} bytes", path.display(), stamp.size);
+            return Err(Failure::Machine(message));
+        }
+        Ok(Sealed { stamp, other_file: differs.then_some(path) })
+    }
+}
+
+pub struct Sealed {
+    stamp: Stamp,
+    other_file: Option<PathBuf>,
+}
+
+impl Sealed {
+    /// Once the source's bytes are known to be right.
+    pub fn stamp(self) -> Result<Stamp, Failure> {
+        match self.other_file {
+            Some(path) => Err(files::in_the_way(&path)),
+            None => Ok(self.stamp),
+        }
     }
 }

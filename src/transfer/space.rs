@@ -7,8 +7,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::catalog::drive::FileSystem;
 use crate::failure::{Failure, OrMachine};
+use crate::storage::FileSystemKind;
 use crate::text;
 
 const MAX_FAT_FILE: u64 = (1 << 32) - 1;
@@ -38,14 +38,14 @@ impl Room {
             statistics.f_bavail.saturating_mul(statistics.f_frsize)
         };
         // A network file system may state its transfer size, which is no unit of space.
-        let block = match FileSystem::of(&open) {
-            FileSystem::Remote => statistics.f_frsize.min(128 << 10),
+        let block = match FileSystemKind::of(&open) {
+            FileSystemKind::Remote | FileSystemKind::LocalFuse => statistics.f_frsize.min(128 << 10),
             _ => statistics.f_frsize,
         };
         let room = Self {
             bytes: free,
             block,
-            max_file: if FileSystem::of(&open) == FileSystem::Fat { MAX_FAT_FILE } else { u64::MAX },
+            max_file: if FileSystemKind::of(&open) == FileSystemKind::Fat { MAX_FAT_FILE } else { u64::MAX },
         };
         Ok((room, open.metadata().or_cannot("write to", folder)?.dev()))
     }

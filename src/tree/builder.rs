@@ -1,153 +1,265 @@
-//! Fills the inode table, and hands out the numbers.
+//! Fills the inode table: a folder for each set, and the views by UUID and by title.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::collections::HashSet;
+use std::hash::Hash;
 use std::time::SystemTime;
 
-use super::folder_names::Holders;
-use super::{Entry, Folder, Inode, Kind, Link, Node, PackageView, ROOT, Tree};
-use crate::catalog::Asset;
-use crate::format::hash::Fingerprint;
+use super::folder_names::{self, Holders, Wish};
+use super::numbers::{Inode, Numbers, ROOT};
+use super::table::{
+    BY_TITLE, BY_UUID, CONTROL, InodeRange, Layout, Meaning, PackageFolder, STATUS, SetNodes, Subject, Tree,
+    View, ViewEntry,
+};
+use crate::catalog::names::parents;
+use crate::catalog::{AssetRef, Library, Set, Supply, Title};
 
-/// What one tree passes to the next under `--watch`, so that nothing that stays changes its number or
-/// name, and no number ever comes to mean other bytes.
+/// What one tree passes to the next under `--watch`, so that nothing that stays changes its number or name.
 #[derive(Default)]
 pub struct Memory {
-    numbers: HashMap<Fingerprint, Inode>,
-    pub(super) package_names: Holders,
-    pub(super) title_names: Holders,
+    numbers: Numbers,
+    package_names: Holders,
+    title_names: Holders,
 }
 
-pub(super) struct Builder<'a> {
-    nodes: Vec<Option<Node>>,
-    /// Without it, numbers are given in order of creation, which is the same for the same sources.
-    pub memory: Option<&'a mut Memory>,
-    /// By address, so that an asset in a joined folder is the same inode as its original.
-    assets: HashMap<*const Asset, Inode>,
+struct Builder<'a> {
+    tree: Tree,
+    memory: &'a mut Memory,
+    /// For each set, how many folders its assets lie in.
+    folder_counts: Vec<u64>,
+    is_all_served: Vec<bool>,
 }
 
-impl<'a> Builder<'a> {
-    pub fn new(modified: SystemTime, memory: Option<&'a mut Memory>) -> Self {
-        // The root has no name, and is its own `..` instead.
-        let root = Node { links: 2, ..new_folder(ROOT, modified, false) };
-        Self { nodes: vec![None, Some(root)], memory, assets: HashMap::new() }
-    }
-
-    /// `identity` must differ for any two nodes that differ in content.
-    fn add(&mut self, node: Node, identity: impl FnOnce() -> String) -> Inode {
-        let inode = match &mut self.memory {
-            Some(memory) => {
-                let next = ROOT + 1 + memory.numbers.len() as Inode;
-                *memory.numbers.entry(Fingerprint::of(identity().as_bytes())).or_insert(next)
-            }
-            None => self.nodes.len() as Inode,
+impl Tree {
+    pub fn build(library: Library, layout: Layout, memory: Option<&mut Memory>) -> Self {
+        // A watched mount's folders change, and clients that cache listings go by this time.
+        let newest = library.sets.iter().map(|set| set.modified()).max().unwrap_or(SystemTime::UNIX_EPOCH);
+        let modified = if memory.is_some() { SystemTime::now() } else { newest };
+        let folder_counts = library.sets.iter().map(|set| folder_count(set)).collect();
+        let is_all_served = library.served.iter().map(|served| !served.contains(&false)).collect();
+        let tree = Self {
+            set_folders: vec![None; library.sets.len()],
+            library,
+            modified,
+            ranges: vec![InodeRange { first: ROOT, count: 1, meaning: Meaning::View(0) }],
+            sets: Vec::new(),
+            package_folders: Vec::new(),
+            root_package: None,
+            views: vec![View { entries: Vec::new(), subfolder_count: 0 }],
+            shown_packages: Default::default(),
+            shown_assets: Default::default(),
+            laid_out: Default::default(),
         };
-        let place = inode as usize;
-        self.nodes.resize_with(self.nodes.len().max(place + 1), || None);
-        self.nodes[place].get_or_insert(node);
-        inode
-    }
-
-    fn link(&mut self, parent: Inode, name: &str, inode: Inode, is_listed: bool) {
-        let Some(child) = &mut self.nodes[inode as usize] else { return };
-        child.links += 1;
-        let is_folder = matches!(child.kind, Kind::Folder(_));
-        if let Some(Node { kind: Kind::Folder(folder), links, .. }) = &mut self.nodes[parent as usize] {
-            folder.entries.push(Entry { name: name.into(), inode, is_listed });
-            *links += u32::from(is_folder && is_listed);
+        let mut no_memory = Memory::default();
+        let mut builder =
+            Builder { tree, memory: memory.unwrap_or(&mut no_memory), folder_counts, is_all_served };
+        builder.memory.numbers.start_tree();
+        builder.add_sets(layout);
+        builder.add_views(layout != Layout::Package { list_views: false });
+        builder.memory.numbers.finish_tree();
+        let mut tree = builder.tree;
+        tree.ranges.sort_unstable_by_key(|range| range.first);
+        for view in &mut tree.views {
+            view.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         }
+        tree
     }
+}
 
-    pub fn has_entry(&self, parent: Inode, name: &str) -> bool {
-        matches!(&self.nodes[parent as usize], Some(Node { kind: Kind::Folder(folder), .. })
-            if folder.entries.iter().any(|entry| &*entry.name == name))
-    }
+fn folder_count(set: &Set) -> u64 {
+    set.assets.iter().flat_map(|asset| parents(&asset.path)).collect::<HashSet<_>>().len() as u64
+}
 
-    /// A folder in the root that belongs to no package.
-    pub fn add_view(&mut self, name: &str, modified: SystemTime, is_listed: bool) -> Inode {
-        let inode = self.add(new_folder(ROOT, modified, name == super::BY_UUID), || format!("view {name}"));
-        self.link(ROOT, name, inode, is_listed);
-        inode
-    }
+fn short(id: uuid::Uuid) -> String {
+    format!("{:08x}", id.as_fields().0)
+}
 
-    /// `owner` tells apart the folders that have this name at different times.
-    pub fn add_folder(&mut self, parent: Inode, name: &str, modified: SystemTime, owner: &str) -> Inode {
-        let inode =
-            self.add(new_folder(parent, modified, false), || format!("folder {parent} {owner} {name}"));
-        self.link(parent, name, inode, true);
-        inode
-    }
+/// Whether `by-title` would show the title under this name, alone or among rivals.
+pub fn is_name_of(library: &Library, title: &Title, name: &str) -> bool {
+    let safe = folder_names::make_safe(&library.composition(title).title);
+    name == safe || name == format!("{safe}.{}", short(library.asset(title.playlist).id))
+}
 
-    pub fn add_link(&mut self, parent: Inode, name: &str, link: Link, modified: SystemTime) {
-        let node = Node { kind: Kind::Link(link.clone()), modified, links: 0 };
-        let inode = self.add(node, || format!("link {parent} {name}/{}", link.target()));
-        self.link(parent, name, inode, true);
-    }
-
-    pub fn add_status(&mut self, parent: Inode, name: &str, modified: SystemTime) {
-        let inode = self.add(Node { kind: Kind::Status, modified, links: 0 }, || "status".into());
-        self.link(parent, name, inode, true);
-    }
-
-    /// `owner` is that of the folder's set.
-    pub fn add_package(&mut self, root: Inode, view: &PackageView, owner: &str) {
-        for (name, bytes) in view.generated_files() {
-            let node = Node { kind: Kind::Generated(Arc::clone(bytes)), modified: view.modified, links: 0 };
-            let inode = self.add(node, || format!("generated {root} {}", Fingerprint::of(bytes)));
-            self.link(root, name, inode, true);
+impl Builder<'_> {
+    fn add_range(&mut self, key: impl Hash, count: u64, meaning: Meaning) -> Inode {
+        let first = self.memory.numbers.range(key, count);
+        if count > 0 {
+            self.tree.ranges.push(InodeRange { first, count, meaning });
         }
-        let mut folders: HashMap<&str, Inode> = HashMap::new();
-        for (path, asset) in view.files.iter().chain(&view.second_names) {
-            let (mut parent, mut start) = (root, 0);
-            for (end, _) in path.match_indices('/') {
-                let add = || self.add_folder(parent, &path[start..end], view.modified, "");
-                (parent, start) = (*folders.entry(&path[..end]).or_insert_with(add), end + 1);
-            }
-            let inode = self.asset_inode(asset, view.modified, owner);
-            self.link(parent, &path[start..], inode, true);
-        }
+        first
     }
 
-    fn asset_inode(&mut self, asset: &Arc<Asset>, fallback_time: SystemTime, owner: &str) -> Inode {
-        if let Some(&inode) = self.assets.get(&Arc::as_ptr(asset)) {
-            return inode;
-        }
-        let content = &asset.content;
-        let node = Node {
-            kind: Kind::Asset(Arc::clone(asset)),
-            modified: content.modified().unwrap_or(fallback_time),
-            links: 0,
+    fn add_entry(&mut self, view: usize, name: &str, inode: Inode, is_folder: bool, is_listed: bool) {
+        self.tree.views[view].entries.push(ViewEntry { name: name.into(), inode, is_listed });
+        self.tree.views[view].subfolder_count += u32::from(is_folder && is_listed);
+    }
+
+    fn add_sets(&mut self, layout: Layout) {
+        let library = &self.tree.library;
+        let shown: Vec<usize> =
+            (0..library.sets.len()).filter(|&set| library.served[set].contains(&true)).collect();
+        let wish = |set: &Set| Wish {
+            key: set.key.to_string(),
+            name: set.name(),
+            suffix: short(set.map().id),
+            gives_way: false,
         };
-        // No path takes part: a drive that returns elsewhere has the same files.
-        let inode = self.add(node, || {
-            let stamps: Vec<_> =
-                content.files.iter().map(|file| file.as_ref().map(|file| file.stamp)).collect();
-            format!("asset {owner} {} {} {:?} {stamps:?}", asset.id, content.size, content.extents)
+        let wishes: Vec<Wish> = shown.iter().map(|&set| wish(&library.sets[set])).collect();
+        let names = folder_names::assign(&wishes, &[BY_UUID, BY_TITLE], &mut self.memory.package_names);
+        for (&set, name) in shown.iter().zip(names) {
+            self.tree.set_folders[set] =
+                Some(if layout == Layout::Library { name.into() } else { "".into() });
+        }
+        for set in 0..self.tree.library.sets.len() {
+            self.add_set(set, layout);
+        }
+    }
+
+    fn add_set(&mut self, set: usize, layout: Layout) {
+        let numbers = self.memory.numbers.set(&self.tree.library.sets[set]);
+        for run in numbers.runs.iter().filter(|run| run.count > 0) {
+            let meaning = Meaning::Assets(AssetRef { set, asset: run.first_asset });
+            self.tree.ranges.push(InodeRange { first: run.first, count: run.count, meaning });
+        }
+        let (owner, revision, name) = (numbers.owner, numbers.revision, self.tree.set_folders[set].clone());
+        let asset_count = self.tree.library.sets[set].assets.len() as u64;
+        let first_link = self.add_range(("links", revision, &name), asset_count, Meaning::UuidLinks(set));
+        self.tree.sets.push(SetNodes { numbers, first_link, times_shown: 0 });
+        let Some(name) = name else { return };
+        let index = self.tree.package_folders.len();
+        let inode = if layout == Layout::Library {
+            let inode = self.add_range(("set", owner, &name), 1, Meaning::PackageFolder(index));
+            self.add_entry(0, &name, inode, true, true);
+            inode
+        } else {
+            self.tree.root_package = Some(index);
+            ROOT
+        };
+        self.add_package_folder(Subject::Set(set), inode, ROOT, &[set], ());
+    }
+
+    /// It shows one package of each of `sets`, or all of one set. `key` must say which.
+    fn add_package_folder(
+        &mut self,
+        subject: Subject,
+        inode: Inode,
+        parent: Inode,
+        sets: &[usize],
+        key: impl Hash,
+    ) {
+        // At most: a map, an index, and for each package a new list and a folder to move into.
+        let generated_count = 2 + sets.len() as u64;
+        let subfolder_count: u64 = sets.iter().map(|&set| 1 + self.folder_counts[set]).sum::<u64>()
+            + self.folder_counts[sets[0]]
+            + 1;
+        let revisions: Vec<u64> = sets.iter().map(|&set| self.tree.sets[set].numbers.revision).collect();
+        let meaning = Meaning::Inside(self.tree.package_folders.len());
+        let first_generated =
+            self.add_range(("inside", inode, revisions, key), generated_count + subfolder_count, meaning);
+        let modified = sets
+            .iter()
+            .map(|&set| self.tree.library.sets[set].modified())
+            .max()
+            .unwrap_or(self.tree.modified);
+        let first_subfolder = first_generated + generated_count;
+        self.tree.package_folders.push(PackageFolder {
+            subject,
+            inode,
+            parent,
+            first_generated,
+            first_subfolder,
+            modified,
         });
-        self.assets.insert(Arc::as_ptr(asset), inode);
-        inode
     }
 
-    pub fn finish(mut self, set_folders: Vec<Option<Arc<str>>>) -> Tree {
-        let (mut file_count, mut total_size) = (0, 0u64);
-        for node in self.nodes.iter_mut().flatten() {
-            file_count += 1;
-            match &mut node.kind {
-                Kind::Folder(folder) => {
-                    folder.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
-                    folder.entries.shrink_to_fit();
-                }
-                Kind::Asset(_) | Kind::Generated(_) => total_size = total_size.saturating_add(node.size()),
-                Kind::Link(_) | Kind::Status => {}
+    fn add_views(&mut self, are_listed: bool) {
+        if self.is_free(BY_UUID) {
+            let inode = self.add_range(BY_UUID, 1, Meaning::ByUuid);
+            self.add_entry(0, BY_UUID, inode, true, are_listed);
+        }
+        if let Some((view, inode)) = self.add_view(BY_TITLE, are_listed) {
+            self.add_titles(view, inode);
+        }
+        if let Some((view, _)) = self.add_view(CONTROL, false) {
+            let inode = self.add_range(STATUS, 1, Meaning::Status);
+            self.add_entry(view, STATUS, inode, false, true);
+        }
+    }
+
+    /// A real asset or package wins over a view's name.
+    fn is_free(&self, name: &str) -> bool {
+        let is_asset = self
+            .tree
+            .root_package
+            .is_some_and(|root| self.tree.contents(root).folders[0].find(name).is_some());
+        !is_asset && self.tree.views[0].entries.iter().all(|entry| &*entry.name != name)
+    }
+
+    fn add_view(&mut self, name: &str, is_listed: bool) -> Option<(usize, Inode)> {
+        if !self.is_free(name) {
+            return None;
+        }
+        let view = self.tree.views.len();
+        self.tree.views.push(View { entries: Vec::new(), subfolder_count: 0 });
+        let inode = self.add_range(name, 1, Meaning::View(view));
+        self.add_entry(0, name, inode, true, is_listed);
+        Some((view, inode))
+    }
+
+    fn add_titles(&mut self, view: usize, parent: Inode) {
+        let library = &self.tree.library;
+        let shown: Vec<usize> =
+            (0..library.titles.len()).filter(|&title| library.shows(&library.titles[title])).collect();
+        let wish = |title: &Title| {
+            let id = library.asset(title.playlist).id;
+            Wish {
+                key: format!("{} {id}", library.sets[title.playlist.set].key),
+                name: library.composition(title).title.clone(),
+                suffix: short(id),
+                // One that is taken out of a damaged package must not cost a sound one its name.
+                gives_way: !title.packages.iter().all(|&package| library.offers(package)),
+            }
+        };
+        let wishes: Vec<Wish> = shown.iter().map(|&title| wish(&library.titles[title])).collect();
+        let names = folder_names::assign(&wishes, &[], &mut self.memory.title_names);
+        for (title, name) in shown.into_iter().zip(names) {
+            self.add_title(title, &name, view, parent);
+        }
+    }
+
+    fn add_title(&mut self, index: usize, name: &str, view: usize, parent: Inode) {
+        let library = &self.tree.library;
+        let title = library.titles[index].clone();
+        let (home, id) = (title.playlist.set, library.asset(title.playlist).id);
+        let owner = self.tree.sets[home].numbers.owner;
+        let is_in_own_folder = title.supply == Supply::Own
+            && title.packages.iter().all(|&package| library.offers(package))
+            && (self.is_all_served[home] || library.parts_of(&title).all(|part| library.is_served(part)));
+        let mut served =
+            library.sets[home].playlists.iter().filter(|playlist| library.served[home][playlist.asset]);
+        if is_in_own_folder && served.next().is_some_and(|first| first.asset == title.playlist.asset) {
+            let key = ("title link", owner, id, name, self.tree.set_folders[home].clone());
+            let inode = self.add_range(key, 1, Meaning::TitleLink(home));
+            return self.add_entry(view, name, inode, false, true);
+        }
+        let meaning = Meaning::PackageFolder(self.tree.package_folders.len());
+        let inode = self.add_range(("title", owner, id, name), 1, meaning);
+        self.add_entry(view, name, inode, true, true);
+        if is_in_own_folder {
+            self.tree.sets[home].times_shown += 1;
+            return self.add_package_folder(Subject::SetLedBy(index), inode, parent, &[home], ());
+        }
+        let (library, mut is_any_trimmed) = (&self.tree.library, false);
+        for &package in &title.packages {
+            *self.tree.shown_packages.entry(package).or_default() += u32::from(library.offers(package));
+            is_any_trimmed |= !library.offers(package);
+        }
+        if is_any_trimmed {
+            for part in library.parts_of(&title) {
+                *self.tree.shown_assets.entry(part).or_default() += 1;
             }
         }
-        self.nodes.shrink_to_fit();
-        Tree { nodes: self.nodes, set_folders, file_count, total_size }
+        let (sets, packages): (Vec<usize>, Vec<usize>) =
+            title.packages.iter().map(|each| (each.set, each.package)).unzip();
+        self.add_package_folder(Subject::Title(index), inode, parent, &sets, packages);
     }
-}
-
-fn new_folder(parent: Inode, modified: SystemTime, is_by_uuid: bool) -> Node {
-    // Its own `.` is the first link.
-    let kind = Kind::Folder(Box::new(Folder { parent, entries: Vec::new(), is_by_uuid }));
-    Node { kind, modified, links: 1 }
 }

@@ -17,27 +17,41 @@ pub(super) struct Wish {
     pub name: String,
     /// Added when several want one name.
     pub suffix: String,
+    /// It takes its suffix beside a rival, and does not make that take its own.
+    pub gives_way: bool,
 }
 
 /// Rivals all get their suffixes, so that none passes for the only one. A holder keeps its name.
 pub(super) fn assign(wishes: &[Wish], reserved: &[&str], holders: &mut Holders) -> Vec<String> {
     let safe: Vec<String> = wishes.iter().map(|wish| make_safe(&wish.name)).collect();
-    let mut rivals: HashMap<String, usize> = HashMap::new();
-    for name in &safe {
-        *rivals.entry(fold(name)).or_default() += 1;
+    let mut rivals: HashMap<(String, bool), usize> = HashMap::new();
+    for (name, wish) in safe.iter().zip(wishes) {
+        *rivals.entry((fold(name), true)).or_default() += 1;
+        *rivals.entry((fold(name), false)).or_default() += usize::from(!wish.gives_way);
     }
     let holder = |wish: &Wish| (wish.key.clone(), wish.name.clone());
     let mut taken: HashSet<String> = reserved.iter().copied().map(fold).collect();
     let held =
         wishes.iter().map(|wish| holders.remove(&holder(wish)).filter(|name| taken.insert(fold(name))));
     let held: Vec<Option<String>> = held.collect();
+    // For each name with its suffix, the last number that was put after it.
+    let mut attempts: HashMap<String, usize> = HashMap::new();
     let choose = |((wish, safe), held): ((&Wish, &String), Option<String>)| {
-        held.unwrap_or_else(|| {
-            let bare = (rivals[&fold(safe)] == 1).then(|| safe.clone());
-            let numbered = (2..).map(|number| format!("{safe}.{}.{number}", wish.suffix));
-            let mut candidates = bare.into_iter().chain([format!("{safe}.{}", wish.suffix)]).chain(numbered);
-            candidates.find(|name| taken.insert(fold(name))).unwrap_or_default()
-        })
+        if let Some(held) = held {
+            return held;
+        }
+        if rivals[&(fold(safe), wish.gives_way)] == 1 && taken.insert(fold(safe)) {
+            return safe.clone();
+        }
+        let suffixed = format!("{safe}.{}", wish.suffix);
+        let attempt = attempts.entry(fold(&suffixed)).or_default();
+        loop {
+            *attempt += 1;
+            let name = if *attempt == 1 { suffixed.clone() } else { format!("{suffixed}.{attempt}") };
+            if taken.insert(fold(&name)) {
+                return name;
+            }
+        }
     };
     let names: Vec<String> = wishes.iter().zip(&safe).zip(held).map(choose).collect();
     *holders = wishes.iter().map(holder).zip(names.iter().cloned()).collect();
@@ -65,6 +79,7 @@ mod tests {
             key: key.into(),
             name: name.into(),
             suffix: key[..1].into(),
+            gives_way: false,
         };
         assign(&wishes.iter().map(wish).collect::<Vec<_>>(), &["by-uuid"], holders)
     }

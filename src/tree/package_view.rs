@@ -1,137 +1,201 @@
 //! A plain single-volume package, as the mount shows it and `join` writes it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use uuid::Uuid;
+
 use crate::catalog::names::Namespace;
-use crate::catalog::{Asset, AssetRef, Library, PackageRef, Set, Title};
-use crate::format::asset_map::{Chunk, Entry, Header};
-use crate::format::{Number, Standard, UserText, asset_map_writer, volume_index};
+use crate::catalog::{AssetKind, AssetRef, Library, PackageRef, Supply, Title};
+use crate::format::asset_map::{Chunk, Entry, Header, PackingListFlag};
+use crate::format::packing_list_writer::{self, Written};
+use crate::format::{Number, UserText, asset_map_writer, volume_index};
+
+type Named = (Arc<str>, AssetRef);
 
 pub struct PackageView {
     /// Each asset with its path, in the map's order.
-    pub files: Vec<(String, Arc<Asset>)>,
+    pub files: Vec<Named>,
     /// Further paths of some of them, which the map does not name.
-    pub second_names: Vec<(String, Arc<Asset>)>,
-    pub map: Arc<[u8]>,
-    pub index: Arc<[u8]>,
-    pub standard: Standard,
+    pub second_names: Vec<Named>,
+    /// By name, the map last: until it is there, a folder does not look like a package.
+    pub generated: Vec<(String, Arc<[u8]>)>,
     pub modified: SystemTime,
 }
 
 impl PackageView {
-    pub fn of_set(set: &Set, served: &[usize]) -> Self {
-        let assets = || served.iter().map(|&index| &set.assets[index]);
-        let map = set.plain_map(served).unwrap_or_else(|| {
-            write_map(
-                &set.map().header,
-                &assets().map(|asset| entry(set, asset, &asset.path)).collect::<Vec<_>>(),
-            )
-        });
+    /// `assets` ascend. With a `title`, its composition comes first in the map: VLC plays the first that it finds.
+    pub fn of_set(
+        library: &Library,
+        set: usize,
+        assets: impl Iterator<Item = usize>,
+        title: Option<&Title>,
+    ) -> Self {
+        let named =
+            |asset: usize| (Arc::clone(&library.sets[set].assets[asset].path), AssetRef { set, asset });
+        let mut files: Vec<Named> = assets.map(named).collect();
+        let first = files.iter().find(|(_, asset)| library.asset(*asset).kind == AssetKind::Composition);
+        let leader = title.filter(|title| first.is_some_and(|(_, first)| *first != title.playlist));
+        if let Some(title) = leader {
+            lead_with(library, title, &mut files);
+        }
+        let set = &library.sets[set];
+        let is_as_it_is = leader.is_none() && files.len() == set.assets.len();
+        let plain_map = if is_as_it_is { set.plain_map() } else { None };
+        let map = plain_map
+            .unwrap_or_else(|| asset_map_writer::write(&set.map().header, 1, &entries(library, &files)));
+        let index = set.plain_index().unwrap_or_else(|| volume_index::write(set.standard(), 1).into());
+        let generated =
+            set.standard().index_and_map(index, map.into()).map(|(name, bytes)| (name.into(), bytes));
+        Self { files, second_names: Vec::new(), generated: generated.into(), modified: set.modified() }
+    }
+
+    /// A title and the packages that it draws on, each whole, so that signed packing lists hold. Of a package that
+    /// `is_trimmed` it has only what the title plays, under a new packing list.
+    pub fn of_title(library: &Library, title: &Title, is_trimmed: &dyn Fn(PackageRef) -> bool) -> Self {
+        let home = &library.sets[title.playlist.set];
+        if title.supply == Supply::Own && !title.packages.iter().any(|&package| is_trimmed(package)) {
+            let members = title.packages.iter().flat_map(|&package| library.members(package));
+            let assets: BTreeSet<usize> =
+                members.chain(library.parts_of(title)).map(|member| member.asset).collect();
+            return Self::of_set(library, title.playlist.set, assets.into_iter(), Some(title));
+        }
+        let annotation = Some(UserText::new(&library.composition(title).title));
+        let header = Header { annotation, ..home.map().header.clone() };
+        let mut joiner = Joiner::new(library);
+        let mut new_lists = Vec::new();
+        let parts: BTreeSet<AssetRef> = library.parts_of(title).collect();
+        for &package in &title.packages {
+            if is_trimmed(package) {
+                new_lists.extend(joiner.add_trimmed(package, &parts, &header));
+            } else {
+                joiner.add(package, library.members(package));
+            }
+        }
+        // A subtitle's font may be in a package of which the title needs nothing else.
+        let rest: Vec<AssetRef> =
+            parts.iter().copied().filter(|&part| !joiner.ids.contains(&library.asset(part).id)).collect();
+        if let Some(&package) = title.packages.first() {
+            joiner.add(package, rest.into_iter());
+        }
+        lead_with(library, title, &mut joiner.placed);
+        let mut entries = entries(library, &joiner.placed);
+        let mut generated = Vec::new();
+        for (Written { id, bytes }, place) in new_lists.into_iter().zip(1..) {
+            let name = format!("PKL_{id}.xml");
+            let chunks = [whole_chunk(name.as_str().into(), bytes.len() as u64)].into();
+            entries.insert(
+                place.min(entries.len()),
+                Entry { id, annotation: None, packing_list: PackingListFlag::Yes, chunks },
+            );
+            generated.push((name, bytes.into()));
+        }
+        let (index, map) =
+            (volume_index::write(home.standard(), 1), asset_map_writer::write(&header, 1, &entries));
+        generated.extend(
+            home.standard().index_and_map(index, map).map(|(name, bytes)| (name.into(), bytes.into())),
+        );
+        let times = title.packages.iter().map(|package| library.sets[package.set].modified());
         Self {
-            files: assets().map(|asset| (asset.path.clone(), Arc::clone(asset))).collect(),
-            second_names: Vec::new(),
-            map,
-            index: set.plain_index().unwrap_or_else(|| volume_index::write(set.standard(), 1).into()),
-            standard: set.standard(),
-            modified: set.modified(),
+            files: joiner.placed,
+            second_names: joiner.second_names,
+            generated,
+            modified: times.fold(home.modified(), Ord::max),
         }
-    }
-
-    /// A version file and the packages that it draws on, each whole, so that signed packing lists hold.
-    pub fn joined(library: &Library, title: &Title, packages: &[PackageRef]) -> Self {
-        let (home, playlist, composition) = title.parts(library);
-        let mut joiner =
-            Joiner { library, namespace: Namespace::default(), placed: Vec::new(), second_names: Vec::new() };
-        for &package in packages {
-            joiner.add(package);
-        }
-        // VLC plays the first composition that it finds.
-        joiner.placed.sort_by_key(|(_, member)| member.id != playlist.id);
-        let entries: Vec<Entry> = joiner
-            .placed
-            .iter()
-            .map(|(path, member)| entry(&library.sets[member.set], library.asset(*member), path))
-            .collect();
-        let header =
-            Header { annotation: Some(UserText::new(&composition.title)), ..home.map().header.clone() };
-        let with_assets = |named: Vec<(String, AssetRef)>| {
-            named.into_iter().map(|(path, member)| (path, Arc::clone(library.asset(member)))).collect()
-        };
-        Self {
-            files: with_assets(joiner.placed),
-            second_names: with_assets(joiner.second_names),
-            map: write_map(&header, &entries),
-            index: volume_index::write(home.standard(), 1).into(),
-            standard: home.standard(),
-            modified: packages
-                .iter()
-                .map(|package| library.sets[package.set].modified())
-                .fold(home.modified(), Ord::max),
-        }
-    }
-
-    pub fn generated_files(&self) -> [(&'static str, &Arc<[u8]>); 2] {
-        self.standard.index_and_map(&self.index, &self.map)
     }
 }
 
-fn entry(set: &Set, asset: &Asset, path: &str) -> Entry {
-    let length = Number::Is(asset.content.size);
-    set.new_entry(
-        asset,
-        vec![Chunk { path: path.into(), volume_index: Number::Is(1), offset: Number::Is(0), length }],
-    )
+fn lead_with(library: &Library, title: &Title, files: &mut [Named]) {
+    let list = title
+        .packages
+        .first()
+        .map(|&home| AssetRef { set: home.set, asset: library.package(home).packing_list });
+    files.sort_by_key(|&(_, asset)| (asset != title.playlist, Some(asset) != list));
 }
 
-fn write_map(header: &Header, entries: &[Entry]) -> Arc<[u8]> {
-    asset_map_writer::write(header, 1, entries).into()
+fn whole_chunk(path: Arc<str>, size: u64) -> Chunk {
+    Chunk { path, volume_index: Number::Is(1), offset: Number::Is(0), length: Number::Is(size) }
 }
 
+fn entries(library: &Library, files: &[Named]) -> Vec<Entry> {
+    let entry = |(path, reference): &Named| {
+        let asset = library.asset(*reference);
+        library.sets[reference.set].new_entry(asset, [whole_chunk(Arc::clone(path), asset.size())])
+    };
+    files.iter().map(entry).collect()
+}
+
+/// Puts packages into one folder.
 struct Joiner<'a> {
     library: &'a Library,
     namespace: Namespace,
-    placed: Vec<(String, AssetRef)>,
-    second_names: Vec<(String, AssetRef)>,
+    placed: Vec<Named>,
+    second_names: Vec<Named>,
+    ids: HashSet<Uuid>,
+    in_place: HashSet<(String, Uuid)>,
 }
 
-impl Joiner<'_> {
-    fn add(&mut self, package: PackageRef) {
-        let library = self.library;
-        let mut ids: HashSet<_> = self.placed.iter().map(|(_, member)| member.id).collect();
-        let in_place: HashSet<_> =
-            self.placed.iter().chain(&self.second_names).map(|(path, m)| (path.clone(), m.id)).collect();
-        let (by_name, by_id): (Vec<AssetRef>, Vec<AssetRef>) =
-            library.members(package).partition(|&member| is_found_by_name(library, member));
+impl<'a> Joiner<'a> {
+    fn new(library: &'a Library) -> Self {
+        let (namespace, placed, second_names, ids, in_place) = Default::default();
+        Self { library, namespace, placed, second_names, ids, in_place }
+    }
 
+    /// Returns the new packing list, unless the package has nothing to add.
+    fn add_trimmed(
+        &mut self,
+        package: PackageRef,
+        parts: &BTreeSet<AssetRef>,
+        header: &Header,
+    ) -> Option<Written> {
+        let library = self.library;
+        let is_new =
+            |member: &AssetRef| parts.contains(member) && !self.ids.contains(&library.asset(*member).id);
+        let members: Vec<AssetRef> = library.members(package).filter(is_new).collect();
+        self.add(package, members.iter().copied());
+        let assets = members.iter().map(|&member| library.asset(member));
+        let listed: Vec<_> = assets.filter_map(|asset| Some((asset.id, asset.listing()?))).collect();
+        (!listed.is_empty())
+            .then(|| packing_list_writer::write(header, &library.package(package).namespace, &listed))
+    }
+
+    fn add(&mut self, package: PackageRef, members: impl Iterator<Item = AssetRef>) {
+        let library = self.library;
+        let (by_name, by_id): (Vec<AssetRef>, Vec<AssetRef>) =
+            members.partition(|&member| is_found_by_name(library, member));
         // Subtitles find their fonts and images by relative name, so on a clash they all move together.
         let fits = |prefix: &String| {
-            by_name.iter().all(|&member| {
-                let path = format!("{prefix}{}", library.asset(member).path);
-                self.namespace.is_free(&path) || in_place.contains(&(path, member.id))
+            by_name.iter().map(|&member| library.asset(member)).all(|asset| {
+                let path = format!("{prefix}{}", asset.path);
+                self.namespace.is_free(&path) || self.in_place.contains(&(path, asset.id))
             })
         };
-        let list = by_id.first().map(|list| list.id.simple().to_string()).unwrap_or_default();
+        let list = library.sets[package.set].list_id(package.package as u32).simple().to_string();
         let folders = (8..=list.len()).map(|length| format!("{}/", &list[..length]));
         let prefix = std::iter::once(String::new()).chain(folders).find(fits).unwrap_or_default();
-
-        for (member, prefix) in
-            by_name.iter().map(|&m| (m, prefix.as_str())).chain(by_id.iter().map(|&m| (m, "")))
-        {
-            let asset = library.asset(member);
-            let path = format!("{prefix}{}", asset.path);
-            if ids.insert(member.id) {
-                let path = if self.namespace.claim(&path) {
-                    path
-                } else {
-                    self.namespace.claim_uuid(asset, Some(&path))
-                };
-                self.placed.push((path, member));
-            } else if is_found_by_name(library, member) && self.namespace.claim(&path) {
-                self.second_names.push((path, member));
-            }
+        for member in by_name {
+            self.place(member, &prefix);
         }
+        for member in by_id {
+            self.place(member, "");
+        }
+    }
+
+    fn place(&mut self, member: AssetRef, prefix: &str) {
+        let asset = self.library.asset(member);
+        let mut path = format!("{prefix}{}", asset.path);
+        if self.ids.insert(asset.id) {
+            if !self.namespace.claim(&path) {
+                path = self.namespace.claim_uuid(asset, Some(&path));
+            }
+            self.placed.push((path.as_str().into(), member));
+        } else if is_found_by_name(self.library, member) && self.namespace.claim(&path) {
+            self.second_names.push((path.as_str().into(), member));
+        } else {
+            return;
+        }
+        self.in_place.insert((path, asset.id));
     }
 }
 
@@ -139,7 +203,5 @@ impl Joiner<'_> {
 fn is_found_by_name(library: &Library, member: AssetRef) -> bool {
     let asset = library.asset(member);
     let is_track = asset.media_type().is_some_and(|kind| kind.contains("mxf"));
-    let is_composition =
-        library.sets[member.set].compositions.iter().any(|(index, _)| *index == member.asset);
-    !(asset.is_packing_list || is_track || is_composition)
+    !is_track && !matches!(asset.kind, AssetKind::PackingList | AssetKind::Composition)
 }

@@ -2,49 +2,53 @@
 
 use std::sync::Arc;
 
-use uuid::Uuid;
+use smallvec::SmallVec;
 
-use crate::catalog::layout::{ChunkFacts, Layout, lay_out};
-use crate::catalog::locate::Locator;
-use crate::catalog::volume::MapFile;
-use crate::catalog::{Asset, ChunkFile, Content, Extent, documents};
-use crate::finding::{Code, Finding, Severity};
-use crate::format::asset_map::Entry;
+use crate::catalog::asset::{self, Listed};
+use crate::catalog::content::ChunkFile;
+use crate::catalog::map_file::MapFile;
+use crate::finding::Finding;
+use crate::format::asset_map::{Entry, PackingListFlag};
 use crate::format::hash::Hash;
-use crate::format::packing_list::Listing;
 
 pub(super) struct Draft<'a> {
-    position: usize,
+    /// Its place in the map.
+    pub position: usize,
     pub entry: &'a Entry,
-    pub chunks: Vec<DraftChunk>,
-    pub listings: Vec<(Uuid, Listing)>,
+    pub chunks: SmallVec<[DraftChunk<'a>; 1]>,
+    pub listings: SmallVec<[Listed; 1]>,
     pub is_packing_list: bool,
-    pub measured_hash: Option<Hash>,
+    /// For a packing list: the files that it was read from, and their hash.
+    pub as_read: Option<Box<(Selection, Hash)>>,
     pub findings: Vec<Finding>,
 }
 
-#[derive(Default)]
-pub(super) struct DraftChunk {
+pub(super) struct DraftChunk<'a> {
     pub volume: u32,
     /// The Path, normalised. `None` if it was refused.
-    pub path: Option<String>,
-    pub file: Option<ChunkFile>,
-    /// The volume, if that is present and the file is not.
-    pub missing_from: Option<Arc<MapFile>>,
+    pub path: Option<Arc<str>>,
+    /// One for each copy of its volume, and at least one.
+    pub offers: SmallVec<[Offer<'a>; 1]>,
 }
+
+/// What one copy of a volume has for a chunk.
+#[derive(Default)]
+pub(super) struct Offer<'a> {
+    /// `None` if the volume is absent, or the file is a join's copy.
+    pub home: Option<&'a MapFile>,
+    pub file: Option<ChunkFile>,
+    /// The reading of the Path that led to the file.
+    pub path: Option<Arc<str>>,
+    pub findings: Vec<Finding>,
+}
+
+/// For each chunk, the index of the offer that is taken.
+pub(super) type Selection = SmallVec<[usize; 2]>;
 
 impl<'a> Draft<'a> {
     pub fn new(position: usize, entry: &'a Entry) -> Self {
-        let chunks = Vec::with_capacity(entry.chunks.len());
-        Self {
-            position,
-            entry,
-            chunks,
-            listings: Vec::new(),
-            is_packing_list: false,
-            measured_hash: None,
-            findings: Vec::new(),
-        }
+        let (chunks, listings, findings) = Default::default();
+        Self { position, entry, chunks, listings, is_packing_list: false, as_read: None, findings }
     }
 
     pub fn is_empty_and_unlisted(&self) -> bool {
@@ -53,110 +57,87 @@ impl<'a> Draft<'a> {
             && self.entry.chunks.iter().all(|chunk| chunk.path.is_empty())
     }
 
-    /// Its bytes as far as the map alone tells, if all are there.
-    pub fn content_by_map(&self) -> Option<Content> {
-        let layout = self.lay_out(None);
-        let files = self.chunks.iter().map(|chunk| chunk.file.clone()).collect();
-        Some(Content { size: layout.size, files, extents: layout.extents.into() })
-            .filter(Content::is_complete)
+    pub fn listed_size(&self) -> Option<u64> {
+        self.listings.first().map(|listed| listed.listing.size)
+    }
+
+    pub fn hash(&self) -> Option<&Hash> {
+        self.listings.iter().find_map(|listed| listed.listing.hash.get())
+    }
+
+    fn media_type(&self) -> Option<&str> {
+        self.listings.first().map(|listed| &*listed.listing.media_type)
+    }
+
+    pub fn first_path(&self) -> &str {
+        self.entry.chunks.first().map_or("", |chunk| &chunk.path)
+    }
+
+    pub fn is_track_file(&self) -> bool {
+        asset::is_track_file(self.media_type(), self.first_path())
+    }
+
+    /// With no packing list to say otherwise, anything but a track file may be.
+    pub fn may_be_xml(&self) -> bool {
+        asset::is_xml(self.media_type(), self.first_path())
+            || self.entry.packing_list != PackingListFlag::No
+            || self.listings.is_empty() && !self.is_track_file()
+    }
+
+    pub fn offers<'s>(&'s self, selection: &'s Selection) -> impl Iterator<Item = &'s Offer<'a>> {
+        self.chunks.iter().zip(selection).map(|(chunk, &offer)| &chunk.offers[offer])
+    }
+
+    pub fn files(&self, selection: &Selection) -> Vec<Option<ChunkFile>> {
+        self.offers(selection).map(|offer| offer.file.clone()).collect()
+    }
+
+    pub fn copy_count(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.offers.len()).max().unwrap_or(1)
+    }
+
+    /// The ways to put it together that are worth trying, in order. Each copy of a volume has its turn, and any
+    /// chunk that it lacks comes from another.
+    pub fn selections(&self) -> impl Iterator<Item = Selection> {
+        let best_by = |rank: &dyn Fn(usize, usize, u64) -> (bool, u64)| -> Selection {
+            let best = |(place, chunk): (usize, &DraftChunk<'_>)| {
+                let rank = |&offer: &usize| {
+                    chunk.offers[offer].file.as_ref().map(|file| rank(place, offer, file.size()))
+                };
+                (0..chunk.offers.len()).rev().max_by_key(rank).unwrap_or(0)
+            };
+            self.chunks.iter().enumerate().map(best).collect()
+        };
+        let count = self.copy_count();
+        let mut selections = SmallVec::<[Selection; 1]>::new();
+        selections.push(best_by(&|_, _, _| (true, 0)));
+        if count > 1 {
+            let length = |place: usize| self.entry.chunks[place].length.get();
+            selections.push(best_by(&|place, _, size| (length(place) == Some(size), 0)));
+            selections.push(best_by(&|_, _, size| (true, size)));
+        }
+        let own_turn = move |copy: usize| -> Selection {
+            let has_file =
+                |chunk: &DraftChunk<'_>| chunk.offers.get(copy).is_some_and(|offer| offer.file.is_some());
+            let first_file =
+                |chunk: &DraftChunk<'_>| chunk.offers.iter().position(|offer| offer.file.is_some());
+            self.chunks
+                .iter()
+                .map(|chunk| if has_file(chunk) { copy } else { first_file(chunk).unwrap_or(0) })
+                .collect()
+        };
+        selections.into_iter().chain((1..count).map(own_turn))
     }
 
     /// Ties a finding to one of its chunks.
-    pub fn blame(&self, chunk: usize, finding: Finding) -> Finding {
-        match self.chunks.get(chunk) {
-            Some(DraftChunk { volume, file: Some(file), .. }) => {
-                finding.on_volume(*volume).in_file(file.origin())
+    pub fn blame(&self, selection: &Selection, place: usize, finding: Finding) -> Finding {
+        let Some((chunk, &offer)) = self.chunks.get(place).zip(selection.get(place)) else { return finding };
+        match (&chunk.offers[offer].file, &chunk.path) {
+            (Some(file), _) => finding.on_volume(chunk.volume).in_file(file.stored.path()),
+            (None, Some(path)) => {
+                Finding { message: format!("{path}: {}", finding.message), ..finding }.on_volume(chunk.volume)
             }
-            Some(DraftChunk { volume, path: Some(path), .. }) => {
-                Finding { message: format!("{path}: {}", finding.message), ..finding }.on_volume(*volume)
-            }
-            _ => finding,
+            (None, None) => finding,
         }
-    }
-
-    fn lay_out(&self, listed_size: Option<u64>) -> Layout {
-        let facts = self.entry.chunks.iter().zip(&self.chunks).map(|(stated, found)| ChunkFacts {
-            offset: stated.offset,
-            length: stated.length,
-            file_size: found.file.as_ref().map(|file| file.stamp.size),
-        });
-        lay_out(&facts.collect::<Vec<_>>(), listed_size, |length| {
-            let files = Box::new([self.chunks[0].file.clone()]);
-            let extents = Box::new([Extent { start: 0, length, chunk: 0 }]);
-            documents::is_well_formed_xml(&Content { size: length, files, extents })
-        })
-    }
-
-    /// Where packing lists disagree on the size, the one that the files bear out counts.
-    fn best_layout(&mut self) -> Layout {
-        let first_size = self.listings.first().map(|(_, listing)| listing.size);
-        if self.listings.iter().any(|(_, listing)| Some(listing.size) != first_size) {
-            let on_disk =
-                self.chunks.iter().filter_map(|chunk| chunk.file.as_ref()).map(|file| file.stamp.size);
-            let on_disk = on_disk.fold(0, u64::saturating_add);
-            self.listings.sort_by_key(|(_, listing)| listing.size != on_disk);
-        }
-        self.lay_out(self.listings.first().map(|(_, listing)| listing.size))
-    }
-
-    /// The asset, still without a name, and its chunks' paths to choose one by.
-    pub fn finish(
-        mut self,
-        are_lists_known: bool,
-        locator: &Locator<'_>,
-        findings: &mut Vec<Finding>,
-    ) -> (Asset, Vec<Option<String>>) {
-        let id = self.entry.id;
-        let layout = self.best_layout();
-        let mut own = std::mem::take(&mut self.findings);
-        own.extend(self.missing_files(locator));
-        own.extend(
-            layout
-                .faults
-                .into_iter()
-                .map(|fault| self.blame(fault.chunk, Finding::new(fault.code, fault.message))),
-        );
-        if are_lists_known && self.listings.is_empty() && !self.is_packing_list {
-            own.push(self.blame(0, Finding::new(Code::NotInPackingList, "no packing list names it")));
-        }
-        let has_error = own.iter().any(|finding| finding.severity() == Severity::Error);
-        findings.extend(own.into_iter().map(|finding| finding.for_asset(id)));
-
-        let (paths, files): (Vec<_>, Vec<_>) =
-            self.chunks.into_iter().map(|chunk| (chunk.path, chunk.file)).unzip();
-        let content = Content { size: layout.size, files: files.into(), extents: layout.extents.into() };
-        let asset = Asset {
-            id,
-            path: String::new(),
-            entry: self.position,
-            is_packing_list: self.is_packing_list,
-            listings: self.listings.into(),
-            measured_hash: self.measured_hash,
-            is_damaged: has_error || !content.is_complete(),
-            content,
-        };
-        (asset, paths)
-    }
-
-    fn missing_files(&self, locator: &Locator<'_>) -> Vec<Finding> {
-        let listed_size =
-            self.listings.first().map(|(_, listing)| listing.size).filter(|_| self.chunks.len() == 1);
-        let missing = self.chunks.iter().zip(&self.entry.chunks).filter_map(|(chunk, stated)| {
-            let (volume, path) = (chunk.missing_from.as_ref()?, chunk.path.as_ref()?);
-            let what = if self.is_packing_list { "the packing list" } else { "the file" };
-            let mut message = format!("{what} is missing");
-            if let Some(stray) =
-                locator.find_renamed(volume, path, self.entry.id, listed_size.or(stated.length.get()))
-            {
-                message +=
-                    &format!("; {} has its size and UUID, so it was probably renamed", stray.display());
-            }
-            Some(
-                Finding::new(Code::MissingChunk, message)
-                    .on_volume(chunk.volume)
-                    .in_file(volume.root.join(path)),
-            )
-        });
-        missing.collect()
     }
 }

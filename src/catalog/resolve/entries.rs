@@ -1,43 +1,51 @@
-//! From the map's entries to drafts of assets: each entry once, each chunk with its file.
+//! From the map's entries to drafts of assets: each entry once, each chunk with what its volume's copies offer.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::draft::{Draft, DraftChunk};
-use crate::catalog::Volume;
-use crate::catalog::locate::{Located, Locator};
-use crate::catalog::volume::MapFile;
+use smallvec::{SmallVec, smallvec};
+use uuid::Uuid;
+
+use super::draft::{Draft, DraftChunk, Offer};
+use super::locate::{Located, Locator};
+use crate::catalog::map_file::MapFile;
+use crate::catalog::set::Volume;
 use crate::finding::{Code, Finding};
 use crate::format::asset_map::{Chunk, Entry, PackingListFlag};
 use crate::format::chunk_path::{self, Refusal};
 use crate::text;
 
 pub(super) struct Search<'a> {
-    pub map_file: &'a Arc<MapFile>,
+    pub map_file: &'a MapFile,
     pub volume_count: u32,
+    /// Ascending, with all copies.
     pub volumes: &'a [Volume],
-    pub folders: &'a [Arc<MapFile>],
+    /// Folders with this map, of which it can't be told which volume they are.
+    pub unknown: &'a [Arc<MapFile>],
     pub locator: &'a Locator<'a>,
+}
+
+pub(super) struct Drafts<'a> {
+    pub all: Vec<Draft<'a>>,
+    pub places: HashMap<Uuid, usize>,
 }
 
 /// How many chunks of each volume lay in which other folder.
 type Misplaced = BTreeMap<(u32, PathBuf), usize>;
 
 impl<'a> Search<'a> {
-    pub fn draft_all(&self, findings: &mut Vec<Finding>) -> Vec<Draft<'a>> {
+    pub fn draft_all(&self, findings: &mut Vec<Finding>) -> Drafts<'a> {
         self.check_header(findings);
         let entries = &self.map_file.map.assets;
-        let mut drafts: Vec<Draft<'a>> = Vec::with_capacity(entries.len());
-        let mut places: HashMap<_, usize> = HashMap::with_capacity(entries.len());
+        let mut drafts =
+            Drafts { all: Vec::with_capacity(entries.len()), places: HashMap::with_capacity(entries.len()) };
         let mut misplaced = Misplaced::new();
         for (position, entry) in entries.iter().enumerate() {
-            match places.get(&entry.id) {
-                Some(&place) => self.merge(&mut drafts[place], entry),
-                None => {
-                    places.insert(entry.id, drafts.len());
-                    drafts.push(self.draft(position, entry, &mut misplaced));
-                }
+            let place = *drafts.places.entry(entry.id).or_insert(drafts.all.len());
+            match drafts.all.get_mut(place) {
+                Some(first) => self.merge(first, entry),
+                None => drafts.all.push(self.draft(position, entry, &mut misplaced)),
             }
         }
         for ((volume, folder), count) in misplaced {
@@ -81,12 +89,14 @@ impl<'a> Search<'a> {
         let first = draft.entry;
         if first.chunks.len() == again.chunks.len() && first.chunks.iter().zip(&again.chunks).all(agree) {
             draft.findings.push(self.in_map(Code::RepeatedEntry, "it has the same entry more than once"));
-        } else {
-            let paths = |entry: &Entry| text::list(entry.chunks.iter().map(|chunk| &chunk.path));
+        } else if !draft.findings.iter().any(Finding::is_error) {
+            let paths = |entry: &Entry| text::first_few(entry.chunks.iter().map(|chunk| &chunk.path));
             let message =
                 format!("it has two entries that disagree, for {} and for {}", paths(first), paths(again));
-            draft.findings.push(self.in_map(Code::ConflictingEntries, message));
-            draft.chunks.iter_mut().for_each(|chunk| chunk.file = None);
+            draft.findings.insert(0, self.in_map(Code::ConflictingEntries, message));
+            for chunk in &mut draft.chunks {
+                chunk.offers = smallvec![Offer::default()];
+            }
         }
     }
 
@@ -97,25 +107,18 @@ impl<'a> Search<'a> {
         }
         let mut absent: BTreeMap<u32, Vec<&str>> = BTreeMap::new();
         for (place, chunk) in entry.chunks.iter().enumerate() {
-            let mut result = DraftChunk { volume: chunk.volume().unwrap_or(1), ..DraftChunk::default() };
-            let mut outcome = self.find(chunk, &mut result, &mut draft.findings, misplaced);
-            let (key, on_offer) =
-                ((self.map_file.fingerprint, entry.id, place), result.file.as_ref().map(|file| file.stamp));
-            // Nothing vouches for a packing list, so the one on offer may be a mended one.
-            let is_superseded = on_offer.is_some() && entry.packing_list != PackingListFlag::No;
-            if let Some(file) =
-                self.locator.sources.options.kept.get(key, on_offer).filter(|_| !is_superseded)
-            {
-                result.path = chunk_path::readings(&chunk.path)
-                    .unwrap_or_default()
-                    .into_iter()
-                    .nth(file.reading.into());
-                (result.file, result.missing_from, outcome) = (Some(file.clone()), None, Ok(true));
+            let mut result =
+                DraftChunk { volume: chunk.volume().unwrap_or(1), path: None, offers: SmallVec::new() };
+            let outcome = self.find(chunk, &mut result, &mut draft.findings, misplaced);
+            if let Some(kept) = self.kept_offer(entry, place, &result) {
+                result.offers = smallvec![kept];
+            } else if let Err(finding) = outcome {
+                draft.findings.push(finding.on_volume(result.volume));
+            } else if result.offers.is_empty() {
+                absent.entry(result.volume).or_default().push(&chunk.path);
             }
-            match outcome {
-                Ok(true) => {}
-                Ok(false) => absent.entry(result.volume).or_default().push(&chunk.path),
-                Err(finding) => draft.findings.push(finding.on_volume(result.volume)),
+            if result.offers.is_empty() {
+                result.offers.push(Offer::default());
             }
             draft.chunks.push(result);
         }
@@ -128,19 +131,35 @@ impl<'a> Search<'a> {
         draft
     }
 
-    /// Fills `result` in. `Ok(false)` means that the chunk's volume is absent.
+    fn kept_offer(&self, entry: &Entry, place: usize, chunk: &DraftChunk<'_>) -> Option<Offer<'a>> {
+        let on_offer = || chunk.offers.iter().filter_map(|offer| Some(offer.file.as_ref()?.stored.stamp));
+        // Nothing vouches for a packing list, so the one on offer may be a mended one.
+        if entry.packing_list != PackingListFlag::No && on_offer().next().is_some() {
+            return None;
+        }
+        let file =
+            self.locator.scope.options.kept.get((self.map_file.fingerprint, entry.id, place), on_offer())?;
+        let readings = chunk_path::readings(&entry.chunks[place].path).unwrap_or_default();
+        let path = readings.get(usize::from(file.reading)).map(|path| path.as_str().into());
+        Some(Offer { file: Some(file.clone()), path, ..Offer::default() })
+    }
+
+    /// Fills `result` in. It is left without offers if the chunk's volume is absent.
     fn find(
         &self,
         chunk: &Chunk,
-        result: &mut DraftChunk,
+        result: &mut DraftChunk<'a>,
         findings: &mut Vec<Finding>,
         misplaced: &mut Misplaced,
-    ) -> Result<bool, Box<Finding>> {
+    ) -> Result<(), Box<Finding>> {
         let readings = chunk_path::readings(&chunk.path).map_err(|refusal| {
             let code = if refusal == Refusal::Empty { Code::BadEntry } else { Code::UnsafePath };
             self.in_map(code, format!("the Path \"{}\" {refusal}", chunk.path))
         })?;
-        result.path = readings.last().cloned();
+        let share = |path: &String| {
+            if **path == *chunk.path { Arc::clone(&chunk.path) } else { path.as_str().into() }
+        };
+        result.path = readings.last().map(share);
         if chunk.volume().is_none() {
             let message = format!("the VolumeIndex of {} is not a number from 1 up", chunk.path);
             if self.volume_count > 1 {
@@ -148,33 +167,53 @@ impl<'a> Search<'a> {
             }
             findings.push(self.in_map(Code::VolumeCount, message));
         }
-        let place = self.volumes.binary_search_by_key(&result.volume, |volume| volume.index);
-        let home = place.ok().map(|place| &self.volumes[place].map_file);
-        let mut located = home.map(|home| self.locator.locate(home, &readings)).transpose()?.flatten();
-        if located.is_none() && !self.folders.is_empty() && self.locator.is_own_name(&readings, result.volume)
+        let index = result.volume;
+        let from_first = &self.volumes[self.volumes.partition_point(|volume| volume.index < index)..];
+        for home in
+            from_first.iter().take_while(|volume| volume.index == index).map(|volume| &*volume.map_file)
         {
-            located = self.folders.iter().find_map(|folder| self.locator.locate(folder, &readings).ok()?);
-            if let Some(Located { file, .. }) = &located {
-                *misplaced.entry((result.volume, file.volume.root.clone())).or_default() += 1;
+            result.offers.push(offer(home, self.locator.locate(home, &chunk.path, &readings), chunk));
+        }
+        let is_nowhere = result.offers.iter().all(|offer| offer.file.is_none() && offer.findings.is_empty());
+        if is_nowhere && self.volume_count > 1 && self.locator.is_own_name(&readings, index) {
+            let folders = self.volumes.iter().map(|volume| &volume.map_file).chain(self.unknown);
+            let locate = |home: &'a Arc<MapFile>| {
+                Some(offer(
+                    home,
+                    Ok(Some(self.locator.locate_if_listed(home, &chunk.path, &readings)?)),
+                    chunk,
+                ))
+            };
+            let elsewhere: SmallVec<_> = folders.filter_map(locate).collect();
+            for home in elsewhere.iter().filter_map(|offer: &Offer<'_>| offer.home) {
+                *misplaced.entry((index, home.root().into())).or_default() += 1;
+            }
+            if !elsewhere.is_empty() {
+                result.offers = elsewhere;
             }
         }
-        let Some(Located { file, path, is_literal }) = located else {
-            result.missing_from = home.cloned();
-            return Ok(home.is_some());
-        };
-        let warn = |code, message: String| {
-            Finding::new(code, message).on_volume(result.volume).in_file(file.full_path())
-        };
-        if !is_literal {
-            findings.push(warn(Code::InexactPath, format!("the map spells it \"{}\"", chunk.path)));
-        }
-        if !chunk_path::is_portable(&path) {
-            findings.push(warn(
-                Code::UnportableName,
-                "its name has characters outside A-Z a-z 0-9 - _ . /".into(),
-            ));
-        }
-        (result.path, result.file) = (Some(path), Some(file));
-        Ok(true)
+        Ok(())
     }
+}
+
+fn offer<'a>(home: &'a MapFile, outcome: Result<Option<Located>, Box<Finding>>, chunk: &Chunk) -> Offer<'a> {
+    let volume = chunk.volume().unwrap_or(1);
+    let Located { file, path, is_literal } = match outcome {
+        Ok(Some(located)) => located,
+        Ok(None) => return Offer { home: Some(home), ..Offer::default() },
+        Err(finding) => {
+            return Offer { home: Some(home), findings: vec![finding.on_volume(volume)], ..Offer::default() };
+        }
+    };
+    let warn =
+        |code, message: String| Finding::new(code, message).on_volume(volume).in_file(file.stored.path());
+    let mut findings = Vec::new();
+    if !is_literal {
+        findings.push(warn(Code::InexactPath, format!("the map spells it \"{}\"", chunk.path)));
+    }
+    if !chunk_path::is_portable(&path) {
+        findings
+            .push(warn(Code::UnportableName, "its name has characters outside A-Z a-z 0-9 - _ . /".into()));
+    }
+    Offer { home: Some(home), file: Some(file), path: Some(path), findings }
 }

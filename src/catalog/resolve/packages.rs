@@ -1,140 +1,229 @@
 //! Finds and reads a set's packing lists, and judges each package complete or not.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::draft::Draft;
-use crate::catalog::volume::MapFile;
-use crate::catalog::{Asset, Package, documents};
+use super::choice::Chooser;
+use super::draft::{Draft, Selection};
+use super::judgement::Judge;
+use crate::catalog::asset::{Asset, Listed};
+use crate::catalog::documents;
+use crate::catalog::set::Package;
 use crate::finding::{Code, Finding};
+use crate::format::InnerId;
 use crate::format::asset_map::PackingListFlag;
-use crate::format::hash::Hash;
+use crate::format::hash::{Fingerprint, Hash};
 use crate::format::packing_list::{self, PackingList};
+use crate::text;
 
-/// Gives each draft its listings. The packages refer to drafts by index, and are not judged yet.
-pub(super) fn read(
-    drafts: &mut [Draft<'_>],
-    map_file: &MapFile,
-    findings: &mut Vec<Finding>,
-) -> Vec<Package> {
-    let places: HashMap<Uuid, usize> =
-        drafts.iter().enumerate().map(|(place, draft)| (draft.entry.id, place)).collect();
+#[derive(Default)]
+pub(super) struct Packages {
+    /// In the map's order. They refer to drafts by index, and are not judged yet.
+    pub all: Vec<Package>,
+    /// The assets that a list names, and the map does not.
+    pub unmapped: HashSet<Uuid>,
+    pub findings: Vec<Finding>,
+}
+
+enum Reading {
+    List(Selection, PackingList, Hash),
+    /// With the cause, unless its files' own findings will say it.
+    Unreadable(Option<Finding>),
+    NoList(Option<Finding>),
+}
+
+/// Gives each draft its listings.
+pub(super) fn read<'a>(drafts: &mut [Draft<'a>], judge: &Judge<'_>, chooser: &mut Chooser<'a>) -> Packages {
     let (flagged, mut others): (Vec<usize>, Vec<usize>) =
         (0..drafts.len()).partition(|&place| drafts[place].entry.packing_list != PackingListFlag::No);
+    let (mut packages, mut doubtful) = (Packages::default(), Vec::new());
+    for place in flagged {
+        let mut reading = read_list(&drafts[place], judge);
+        if !matches!(reading, Reading::List(..)) && chooser.offer_renamed(&mut drafts[place]) {
+            reading = read_list(&drafts[place], judge);
+        }
+        match reading {
+            Reading::NoList(cause) => doubtful.push((place, cause)),
+            reading => packages.add(reading, place, drafts, judge.places),
+        }
+    }
     // XML first: once a list is found, the essence that it names need not be touched.
-    others.sort_by_key(|&place| !drafts[place].entry.chunks.iter().any(|chunk| chunk.path.contains(".xml")));
-
-    let mut packages = Vec::new();
-    let mut failed = Vec::new();
-    for place in flagged.into_iter().chain(others) {
-        let flag = drafts[place].entry.packing_list;
-        if flag == PackingListFlag::No && !drafts[place].listings.is_empty() {
-            continue;
-        }
-        let content = drafts[place].content_by_map();
-        let root = content.as_ref().and_then(|content| documents::root_name(content).ok()?);
-        let Some(content) = content.as_ref().filter(|_| root.as_deref() == Some(packing_list::ROOT)) else {
-            failed.extend((flag != PackingListFlag::No).then_some(place));
-            continue;
-        };
-        let parse = |bytes: &[u8]| Ok((PackingList::parse(bytes)?, Hash::sha1(bytes)));
-        match documents::parse(content, Code::UnreadablePackingList, parse) {
-            Ok((list, hash)) => {
-                drafts[place].measured_hash = Some(hash);
-                packages.push(adopt(list, place, drafts, &places, findings));
-            }
-            Err(finding) => packages.push(unknown(place, Some(*finding), drafts)),
-        }
-        if flag != PackingListFlag::Yes {
-            let finding = Finding::new(
-                Code::PackingListFlag,
-                "it is a packing list, and the map does not say so clearly",
-            );
-            let finding = drafts[place].blame(0, finding);
-            drafts[place].findings.push(finding);
+    others.retain(|&place| drafts[place].listings.is_empty());
+    others.sort_by_key(|&place| !drafts[place].first_path().contains(".xml"));
+    for place in others {
+        if drafts[place].listings.is_empty() {
+            packages.add(read_list(&drafts[place], judge), place, drafts, judge.places);
         }
     }
-    for place in failed {
-        let draft = &mut drafts[place];
-        if draft.listings.is_empty() {
-            let parse =
-                |content| documents::parse(&content, Code::UnreadablePackingList, PackingList::parse).err();
-            let cause = draft.content_by_map().and_then(parse);
-            packages.push(unknown(place, cause.map(|finding| *finding), drafts));
+    for (place, cause) in doubtful {
+        if drafts[place].listings.is_empty() {
+            packages.add(Reading::Unreadable(cause), place, drafts, judge.places);
         } else {
-            let finding =
-                Finding::new(Code::PackingListFlag, "the map marks it as a packing list, and it is none");
-            draft.findings.push(draft.blame(0, finding));
+            warn_of_flag(&mut drafts[place], "the map marks it as a packing list, and it is none");
         }
     }
-    if packages.is_empty() {
-        findings.push(Finding::new(Code::NoPackingList, "it names no packing list").in_file(&map_file.path));
-    }
-    packages.sort_by_key(|package| package.packing_list);
+    packages.sort(drafts);
     packages
 }
 
-fn unknown(place: usize, cause: Option<Finding>, drafts: &mut [Draft<'_>]) -> Package {
-    let draft = &mut drafts[place];
-    draft.is_packing_list = true;
-    draft.findings.extend(cause.map(|finding| draft.blame(0, finding)));
-    Package { packing_list: place, ..Package::default() }
+/// From the first copy that has it readable.
+fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
+    let mut failure = None;
+    for selection in draft.selections() {
+        let content = judge.judge(draft, &selection).content;
+        if !content.is_complete() {
+            continue;
+        }
+        let is_list =
+            documents::root_name(&content).is_ok_and(|root| root.as_deref() == Some(packing_list::ROOT));
+        if !is_list && draft.entry.packing_list == PackingListFlag::No {
+            return Reading::NoList(None);
+        }
+        let parse = |bytes: &[u8]| Ok((PackingList::parse(bytes)?, Hash::sha1(bytes)));
+        let cause = match documents::parse(&content, Code::UnreadablePackingList, parse) {
+            Ok((PackingList { id: InnerId::Is(inner), .. }, _))
+                if judge.is_of_another(inner, draft.entry.id) =>
+            {
+                Finding::new(
+                    Code::IdMismatch,
+                    format!("the Id inside it is {inner}, which is another asset of this map"),
+                )
+            }
+            Ok((list, hash)) => return Reading::List(selection, list, hash),
+            Err(finding) => *finding,
+        };
+        let cause = Some(draft.blame(&selection, 0, cause));
+        failure.get_or_insert(if is_list { Reading::Unreadable(cause) } else { Reading::NoList(cause) });
+    }
+    failure.unwrap_or(Reading::NoList(None))
 }
 
-fn adopt(
-    list: PackingList,
-    place: usize,
-    drafts: &mut [Draft<'_>],
-    places: &HashMap<Uuid, usize>,
-    findings: &mut Vec<Finding>,
-) -> Package {
-    drafts[place].is_packing_list = true;
-    let list_id = drafts[place].entry.id;
-    let (annotation, is_imf) = (list.annotation, list.is_imf);
-    let mut package = Package {
-        packing_list: place,
-        annotation,
-        is_imf,
-        is_known: true,
-        is_complete: true,
-        assets: Vec::new(),
-    };
-    for (id, listing) in list.assets {
-        let Some(&member) = places.get(&id) else {
-            let name = listing.original_file_name.map_or("an asset".into(), String::from);
-            let finding =
-                Finding::new(Code::NotInMap, format!("it lists {name}, which the map lacks")).for_asset(id);
-            findings.push(drafts[place].blame(0, finding));
-            package.is_complete = false;
-            continue;
+fn warn_of_flag(draft: &mut Draft<'_>, message: &str) {
+    let selection = draft.selections().next().unwrap_or_default();
+    draft.findings.push(draft.blame(&selection, 0, Finding::new(Code::PackingListFlag, message)));
+}
+
+impl Packages {
+    fn add(
+        &mut self,
+        reading: Reading,
+        place: usize,
+        drafts: &mut [Draft<'_>],
+        places: &HashMap<Uuid, usize>,
+    ) {
+        let is_plainly_a_list = match reading {
+            Reading::NoList(_) => return,
+            Reading::Unreadable(cause) => {
+                drafts[place].findings.extend(cause);
+                self.all.push(Package { packing_list: place, ..Package::default() });
+                drafts[place].entry.packing_list == PackingListFlag::No
+            }
+            Reading::List(selection, list, hash) => {
+                let own = self.adopt(list, place, drafts, places);
+                self.findings
+                    .extend(own.into_iter().map(|finding| drafts[place].blame(&selection, 0, finding)));
+                drafts[place].as_read = Some(Box::new((selection, hash)));
+                true
+            }
         };
-        let listings = &mut drafts[member].listings;
-        if listings.last().is_none_or(|(last, _)| *last != list_id) {
-            package.assets.push(member);
+        drafts[place].is_packing_list = true;
+        if is_plainly_a_list && drafts[place].entry.packing_list != PackingListFlag::Yes {
+            warn_of_flag(&mut drafts[place], "it is a packing list, and the map does not say so clearly");
         }
-        listings.reserve_exact(1);
-        listings.push((list_id, listing));
     }
-    package
+
+    /// Returns the list's findings.
+    fn adopt(
+        &mut self,
+        list: PackingList,
+        place: usize,
+        drafts: &mut [Draft<'_>],
+        places: &HashMap<Uuid, usize>,
+    ) -> Vec<Finding> {
+        let list_id = drafts[place].entry.id;
+        let mut findings: Vec<Finding> =
+            documents::lapse_findings(&list.lapses).map(|f| f.for_asset(list_id)).collect();
+        findings.extend(encoded_twice(&list.encoded_twice).map(|finding| finding.for_asset(list_id)));
+        let facts: Vec<_> =
+            list.assets.iter().map(|(id, listing)| (id, listing.size, listing.hash.get())).collect();
+        let mut package = Package {
+            packing_list: place,
+            contents: Some(Fingerprint::of_value(&facts)),
+            annotation: list.annotation,
+            namespace: list.namespace,
+            assets: Vec::with_capacity(list.assets.len()),
+            is_complete: true,
+        };
+        let number = self.all.len() as u32;
+        for (id, mut listing) in list.assets {
+            let Some(&member) = places.get(&id) else {
+                let name = listing.original_file_name.as_deref().unwrap_or("an asset");
+                findings.push(
+                    Finding::new(Code::NotInMap, format!("it lists {name}, which the map lacks"))
+                        .for_asset(id),
+                );
+                self.unmapped.insert(id);
+                package.is_complete = false;
+                continue;
+            };
+            let draft = &mut drafts[member];
+            if let Some(chunk) =
+                draft.entry.chunks.first().filter(|c| listing.original_file_name.as_ref() == Some(&c.path))
+            {
+                listing.original_file_name = Some(Arc::clone(&chunk.path));
+            }
+            if draft.listings.last().is_none_or(|last| last.package != number) {
+                package.assets.push(member);
+            }
+            draft.listings.push(Listed { package: number, listing });
+        }
+        self.all.push(package);
+        findings
+    }
+
+    /// Into the map's order.
+    fn sort(&mut self, drafts: &mut [Draft<'_>]) {
+        if self.all.is_sorted_by_key(|package| package.packing_list) {
+            return;
+        }
+        let as_found: Vec<usize> = self.all.iter().map(|package| package.packing_list).collect();
+        self.all.sort_by_key(|package| package.packing_list);
+        for draft in drafts {
+            for listed in &mut draft.listings {
+                let list = as_found[listed.package as usize];
+                listed.package = self.all.partition_point(|package| package.packing_list < list) as u32;
+            }
+            draft.listings.sort_by_key(|listed| listed.package);
+        }
+    }
+}
+
+pub(super) fn encoded_twice(assets: &[Uuid]) -> Option<Finding> {
+    let message =
+        || format!("its Hash for {} is base64 of base64, and was decoded twice", text::first_few(assets));
+    (!assets.is_empty()).then(|| Finding::new(Code::HashEncodedTwice, message()))
 }
 
 /// Completeness is judged for each packing list, so that a sound one in the same map is still served.
-pub(super) fn judge(package: &mut Package, assets: &[Asset], findings: &mut Vec<Finding>) {
-    let list = &assets[package.packing_list];
-    let has_damage = package.members().any(|index| assets[index].is_damaged);
-    package.is_complete &= !has_damage;
-    for asset in package.assets.iter().map(|&index| &assets[index]) {
-        let Some((chosen_list, chosen)) = asset.listings.first() else { continue };
-        let is_at_odds =
-            |(id, listing): &&(Uuid, packing_list::Listing)| *id == list.id && listing.size != chosen.size;
-        if let Some((_, listing)) = asset.listings.iter().find(is_at_odds) {
-            let message = format!(
-                "packing list {} says {} bytes, and packing list {chosen_list} says {}",
-                list.id, listing.size, chosen.size
-            );
+pub(super) fn judge(packages: &mut [Package], assets: &[Asset], findings: &mut Vec<Finding>) {
+    for package in packages.iter_mut() {
+        let has_damage = package.members().any(|index| assets[index].is_damaged);
+        package.is_complete &= !has_damage;
+    }
+    for asset in assets {
+        let [chosen, others @ ..] = &asset.listings[..] else { continue };
+        for listed in others.iter().filter(|listed| listed.listing.size != chosen.listing.size) {
+            let says = |listed: &Listed| {
+                format!(
+                    "packing list {} says {}",
+                    assets[packages[listed.package as usize].packing_list].id, listed.listing.size
+                )
+            };
+            let message = format!("{} bytes, and {}", says(listed), says(chosen));
             findings.push(asset.blame(Finding::new(Code::ConflictingEntries, message)));
-            package.is_complete = false;
+            packages[listed.package as usize].is_complete = false;
         }
     }
 }

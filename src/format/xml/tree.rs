@@ -89,6 +89,13 @@ pub fn sniff(head: &[u8]) -> Head {
     }
 }
 
+/// Whether it ends with its root's end tag, whatever lies between: it was not cut off.
+pub fn ends_as_it_starts(bytes: &[u8]) -> bool {
+    let (Head::Root(root), Ok(decoded)) = (sniff(bytes), decode(bytes)) else { return false };
+    let last_tag = decoded.text.trim_end().rsplit_once("</").and_then(|(_, tag)| tag.strip_suffix('>'));
+    last_tag.is_some_and(|tag| tag.trim_end().rsplit(':').next() == Some(&root))
+}
+
 impl<'a> Document<'a> {
     fn parse(source: &'a str) -> Result<Self, Error> {
         let mut document = Self { source, nodes: Vec::new(), is_plain: true, lapses: Vec::new() };

@@ -1,6 +1,8 @@
 use super::*;
-use crate::catalog::{Content, Extent};
-use crate::read::tests::chunked_asset;
+use crate::catalog::{AssetRef, Content, Extent, Library};
+use crate::read::copies::Copies;
+use crate::storage::memory::Memory;
+use crate::testing::{Draft, scan};
 
 const MIB: u64 = 1 << 20;
 const BLOCK: u64 = 2 * MIB;
@@ -11,31 +13,41 @@ const CHUNK: u64 = 10_000 * MIB;
 /// A clock, and a drive that delivers every block at once.
 struct Bench {
     streams: Streams,
-    asset: Arc<Asset>,
+    assets: Vec<Arc<Readable>>,
     now: Instant,
     blocks: Vec<u64>,
     woken: Vec<u64>,
 }
 
 impl Bench {
-    /// Two chunks, on two drives.
+    /// Six assets, each in two chunks on two drives.
     fn new() -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let Ok(mut asset) = Arc::try_unwrap(chunked_asset(folder.path(), &[1, 1]).0) else { panic!() };
-        asset.content.files[1].as_mut().unwrap().device += 1;
-        let extents = [0, 1].map(|chunk| Extent { start: chunk as u64 * CHUNK, length: CHUNK, chunk }).into();
-        asset.content = Content { size: 2 * CHUNK, extents, ..asset.content };
+        let memory = Memory::new();
+        ["a", "b", "c", "d", "e"]
+            .into_iter()
+            .fold(Draft::new(1), |draft, name| draft.file(name, b"a"))
+            .write(&memory, "/d");
+        let library = Library::new(scan(&memory, &["/d"]).sets, false);
+        let files = ["/d/0", "/e/1"].map(|path| Some(memory.stored(path, b"a").into()));
+        let extents = [0, 1].map(|chunk| Extent { start: chunk as u64 * CHUNK, length: CHUNK, chunk });
+        let content = Content::new(2 * CHUNK, files.into(), extents.into());
+        let asset = |asset| {
+            let mut readable = Arc::into_inner(Readable::of(&library, AssetRef { set: 0, asset })).unwrap();
+            readable.copies = Copies::only(&content);
+            Arc::new(readable)
+        };
         Self {
             streams: Streams::new(BLOCK, BUDGET),
-            asset: asset.into(),
+            assets: (0..6).map(asset).collect(),
             now: Instant::now(),
             blocks: Vec::new(),
             woken: Vec::new(),
         }
     }
 
-    fn request(&mut self, key: AssetKey, offset: u64, length: u64) {
-        let observation = self.streams.observe(key, &self.asset, &(offset..offset + length), self.now);
+    fn request(&mut self, key: usize, offset: u64, length: u64) {
+        let (asset, key) = (&self.assets[key], self.assets[key].identity);
+        let observation = self.streams.observe(asset, &(offset..offset + length), self.now);
         self.woken.extend(observation.wake);
         while let Some((block, _)) = self.streams.next_block(key, observation.stream, |_| false) {
             self.streams.arrived(key, observation.stream);
@@ -44,7 +56,7 @@ impl Bench {
     }
 
     /// Each pair of requests arrives the wrong way round.
-    fn play(&mut self, keys: Range<AssetKey>, from: u64, seconds: u64) {
+    fn play(&mut self, keys: Range<usize>, from: u64, seconds: u64) {
         for offset in (from..from + seconds * PLAYBACK).step_by(2 * SMALL_REQUEST as usize) {
             for key in keys.clone() {
                 self.request(key, offset + SMALL_REQUEST, SMALL_REQUEST);

@@ -1,72 +1,76 @@
 //! Copies one asset, or those of its chunks that are on offer.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
 
 use super::selection::Item;
-use crate::catalog::{ChunkFile, Content, Extent};
+use crate::catalog::{ChunkFile, Content, Extent, Library};
 use crate::failure::Failure;
-use crate::finding::Finding;
+use crate::finding::{Code, Finding};
 use crate::format::hash::Hasher;
+use crate::read::Copies;
+use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
+use crate::transfer::hashes::{self, Original};
 use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
-use crate::transfer::pump::{Stop, pump};
+use crate::transfer::pump::{Pump, Stop};
 use crate::transfer::sink::Sink;
-use crate::transfer::{Progress, hashes};
 
 #[derive(Default)]
 pub struct Outcome {
     pub copied_bytes: u64,
+    pub has_failed: bool,
     pub findings: Vec<Finding>,
 }
 
 /// The chunks that are on offer and not copied yet, each with its place in the list.
-fn fresh(item: &Item) -> impl Iterator<Item = (usize, &ChunkFile)> {
+fn fresh<'a>(item: &Item<'a>) -> impl Iterator<Item = (usize, &'a ChunkFile)> + use<'a> {
     // No other volume can mend a damaged asset of one file.
-    let is_hopeless = item.asset.is_damaged && item.path.is_some() && item.asset.content.files.len() == 1;
-    let files = item.asset.content.files.iter().enumerate().filter(move |_| !is_hopeless);
-    files.filter_map(|(place, file)| Some((place, file.as_ref().filter(|file| file.kept.is_none())?)))
+    let is_hopeless = item.asset.is_damaged && item.path.is_some() && item.asset.content.files().len() == 1;
+    let files = item.asset.content.files().iter().enumerate().filter(move |_| !is_hopeless);
+    files.filter_map(|(place, file)| Some((place, file.as_ref().filter(|file| !file.is_kept)?)))
 }
 
 /// A whole asset is hashed when its last chunk arrives, and when it gets its name.
-fn is_due(item: &Item) -> bool {
+fn is_due(item: &Item<'_>) -> bool {
     !item.asset.is_damaged && (item.path.is_some() || fresh(item).next().is_some())
 }
 
-pub fn bytes_to_read(item: &Item) -> u64 {
+pub fn bytes_to_read(item: &Item<'_>) -> u64 {
     match is_due(item) {
-        true => item.asset.content.size,
-        false => fresh(item).map(|(_, file)| file.stamp.size).fold(0, u64::saturating_add),
+        true => item.asset.size(),
+        false => fresh(item).map(|(_, file)| file.size()).fold(0, u64::saturating_add),
     }
 }
 
 /// How much more space the asset takes: by its end if it has a name, or else in this round.
-pub fn bytes_to_write(destination: &Destination, item: &Item) -> u64 {
+pub fn bytes_to_write(destination: &Destination, item: &Item<'_>) -> u64 {
     let (number, kept) = main_file(destination, item).unzip();
     // More than its chunks after a crash, and on a file system without holes.
     let allocated = number
         .and_then(|number| destination.work_file(number).metadata().ok())
         .map(|file| file.blocks() * 512);
     let needed = match item.path.is_some() || is_due(item) {
-        true => item.asset.content.size,
+        true => item.asset.size(),
         false => bytes_to_read(item).saturating_add(kept.unwrap_or(0)),
     };
     needed.saturating_sub(kept.max(allocated).unwrap_or(0))
 }
 
 /// The kept chunks that the catalog went by.
-fn kept<'a>(destination: &'a Destination, item: &'a Item) -> impl Iterator<Item = &'a KeptChunk> {
-    let is_used = |chunk: &&KeptChunk| matches!(item.asset.content.files.get(chunk.place), Some(Some(file)) if file.kept.is_some());
+fn kept<'a>(destination: &'a Destination, item: &'a Item<'_>) -> impl Iterator<Item = &'a KeptChunk> {
+    let is_used = |chunk: &&KeptChunk| matches!(item.asset.content.files().get(chunk.place), Some(Some(file)) if file.is_kept);
     destination.journal.records.get(&item.key()).into_iter().flat_map(|record| &record.chunks).filter(is_used)
 }
 
 fn extents_by_chunk(content: &Content) -> HashMap<usize, Extent> {
-    content.extents.iter().map(|extent| (extent.chunk, *extent)).collect()
+    content.extents().map(|extent| (extent.chunk, extent)).collect()
 }
 
 /// The work file that will become the asset: all its chunks lie at their offsets. With their total size.
-fn main_file(destination: &Destination, item: &Item) -> Option<(WorkNumber, u64)> {
+fn main_file(destination: &Destination, item: &Item<'_>) -> Option<(WorkNumber, u64)> {
     let extents = extents_by_chunk(&item.asset.content);
     let mut totals: HashMap<WorkNumber, Option<u64>> = HashMap::new();
     for chunk in kept(destination, item).filter(|chunk| chunk.stamp.size > 0) {
@@ -82,7 +86,12 @@ fn main_file(destination: &Destination, item: &Item) -> Option<(WorkNumber, u64)
         .max_by_key(|&(file, total)| (total, file))
 }
 
-pub fn copy(destination: &mut Destination, item: &Item, progress: &dyn Progress) -> Result<Outcome, Failure> {
+pub fn copy(
+    destination: &mut Destination,
+    library: &Library,
+    item: &Item<'_>,
+    pump: Pump<'_>,
+) -> Result<Outcome, Failure> {
     if !is_due(item) && fresh(item).next().is_none() {
         return Ok(Outcome::default());
     }
@@ -92,21 +101,35 @@ pub fn copy(destination: &mut Destination, item: &Item, progress: &dyn Progress)
     {
         destination.journal.add(Record { key: item.key(), chunks: chunks.clone(), name: None })?;
     }
-    let mut copier = Copier { destination, item, progress, chunks, outcome: Outcome::default() };
-    match if is_due(item) { copier.assemble() } else { copier.keep() } {
-        Ok(()) => {}
-        Err(Stop::Source(error)) => copier.outcome.findings.push(hashes::read_error(&item.asset, &error)),
-        Err(Stop::Destination(failure)) => return Err(failure),
+    let original = Original::new(library, item.reference);
+    let mut copier = Copier { destination, item, original: &original, pump, chunks, copied_bytes: 0 };
+    let findings = if is_due(item) {
+        original.copy_soundly(pump, |copies| copier.assemble(copies))?
+    } else {
+        match copier.keep() {
+            Ok(()) => Vec::new(),
+            Err(Stop::Source(error)) => vec![hashes::read_error(item.asset, &error)],
+            Err(Stop::Destination(failure)) => return Err(failure),
+        }
+    };
+    let (copied_bytes, has_failed) = (copier.copied_bytes, findings.iter().any(Finding::is_error));
+    if has_failed {
+        // Any chunk may be the bad one, so none is kept.
+        if findings.iter().any(|finding| finding.is_error() && finding.code != Code::ReadError) {
+            destination.journal.remove(&item.key())?;
+        }
+        destination.remove_rubbish()?;
     }
-    Ok(copier.outcome)
+    Ok(Outcome { copied_bytes, has_failed, findings })
 }
 
 struct Copier<'a> {
     destination: &'a mut Destination,
-    item: &'a Item,
-    progress: &'a dyn Progress,
+    item: &'a Item<'a>,
+    original: &'a Original<'a>,
+    pump: Pump<'a>,
     chunks: Vec<KeptChunk>,
-    outcome: Outcome,
+    copied_bytes: u64,
 }
 
 impl Copier<'_> {
@@ -117,58 +140,70 @@ impl Copier<'_> {
         }
     }
 
-    fn describe(&self, place: usize, file: &ChunkFile, sink: &Sink, range: Range<u64>) -> KeptChunk {
-        KeptChunk {
-            place,
-            reading: file.reading,
-            origin: file.origin().to_string_lossy().into(),
-            stamp: crate::catalog::Stamp { size: range.end - range.start, ..file.stamp }.into(),
-            file: sink.number.unwrap_or(0),
-            offset: range.start,
-        }
-    }
-
     /// Hashes the whole asset, and writes those of its bytes that are not in place yet.
-    fn assemble(&mut self) -> Result<(), Stop> {
-        let Item { asset, path, .. } = self.item;
-        let content = &asset.content;
+    fn assemble(&mut self, copies: &Arc<Copies>) -> Result<Vec<Finding>, Stop> {
+        let (Item { asset, path, .. }, copy) = (self.item, copies.first());
+        // The work file of a copy that has just failed takes room.
+        if self.copied_bytes > 0 {
+            self.destination.remove_rubbish()?;
+        }
         let mut sink = match path {
-            Some(path) if self.destination.has_lookalike(path, content.size)? => {
-                Sink::compare_with(self.destination.root.join(path))?
+            Some(path) if self.destination.has_lookalike(path, asset.size())? => {
+                Sink::compare_with(self.destination.root.join(&**path))?
             }
             _ => self.main_sink()?,
         };
-        let mut is_in_place = vec![false; content.files.len()];
-        for chunk in self.chunks.iter().filter(|chunk| Some(chunk.file) == sink.number) {
-            is_in_place[chunk.place] = true;
-        }
-        let (mut hasher, copied_bytes) = (Hasher::new(asset.algorithms()), &mut self.outcome.copied_bytes);
-        // No buffer spans two extents.
-        pump(content, 0..content.size, &mut hasher, self.progress, |offset, bytes| {
-            if content.extents_from(offset).first().is_some_and(|extent| is_in_place[extent.chunk]) {
-                return Ok(());
+        let in_this_file: HashSet<usize> = self
+            .chunks
+            .iter()
+            .filter(|chunk| Some(chunk.file) == sink.number)
+            .map(|chunk| chunk.place)
+            .collect();
+        let is_in_place = |extent: &Extent| {
+            in_this_file.contains(&extent.chunk)
+                && copy.files()[extent.chunk].as_ref().is_some_and(|file| file.is_kept)
+        };
+        let (mut hasher, copied_bytes) = (self.original.hasher(), &mut self.copied_bytes);
+        self.pump.copy(copies, 0..asset.size(), &mut hasher, |offset, bytes| {
+            let end = offset + bytes.len() as u64;
+            for extent in copy
+                .extents_from(offset)
+                .take_while(|extent| extent.start < end)
+                .filter(|extent| !is_in_place(extent))
+            {
+                let part = &bytes
+                    [(extent.start.max(offset) - offset) as usize..(extent.end().min(end) - offset) as usize];
+                *copied_bytes += sink.number.map_or(0, |_| part.len() as u64);
+                sink.store(extent.start.max(offset), part)?;
             }
-            *copied_bytes += sink.number.map_or(0, |_| bytes.len() as u64);
-            sink.store(offset, bytes)
+            Ok(())
         })?;
-        self.outcome.findings = hashes::check_copy(asset, hasher);
-        if self.outcome.findings.iter().any(Finding::is_error) {
-            // Any chunk may be the bad one, so none is kept.
-            self.destination.journal.remove(&self.item.key())?;
-            drop(sink);
-            return Ok(self.destination.remove_rubbish()?);
+        let findings = self.original.check(copies.in_use(), hasher);
+        if findings.iter().any(Finding::is_error) {
+            return Ok(findings);
         }
 
-        let extents = extents_by_chunk(content);
-        let files =
-            content.files.iter().enumerate().filter_map(|(place, file)| Some((place, file.as_ref()?)));
-        let describe = |(place, file)| {
-            self.describe(place, file, &sink, extents.get(&place).map_or(0..0, |e| e.start..e.end()))
-        };
-        let (chunks, file) = (files.map(describe).collect(), sink.number);
-        let stamp = sink.seal(content.size, content.modified().unwrap_or(self.item.set.modified()))?.into();
-        let name = path.clone().map(|path| Name { path, stamp, content: content_of(asset), file });
-        Ok(self.destination.settle(Record { key: self.item.key(), chunks, name })?)
+        let (extents, file) = (extents_by_chunk(&asset.content), sink.number);
+        let files = asset
+            .content
+            .files()
+            .iter()
+            .enumerate()
+            .filter_map(|(place, file)| Some((place, file.as_ref()?)));
+        let range = |place| extents.get(&place).map_or(0..0, |extent| extent.start..extent.end());
+        let chunks = files.map(|(place, chunk)| describe(place, chunk, &sink, range(place))).collect();
+        let stamp = sink
+            .seal(asset.size(), asset.content.modified().unwrap_or(self.item.set.modified()))?
+            .stamp()?
+            .into();
+        let name = path.as_ref().map(|path| Name {
+            path: path.to_string(),
+            stamp,
+            content: content_of(asset),
+            file,
+        });
+        self.destination.settle(Record { key: self.item.key(), chunks, name })?;
+        Ok(findings)
     }
 
     /// A chunk whose place is certain goes there. Any other is kept whole in a file of its own.
@@ -176,22 +211,36 @@ impl Copier<'_> {
         let extents = extents_by_chunk(&self.item.asset.content);
         let mut main = self.main_sink()?;
         for (place, file) in fresh(self.item) {
-            let length = file.stamp.size;
+            let length = file.size();
             let start =
                 extents.get(&place).filter(|extent| extent.length == length).map(|extent| extent.start);
-            let mut own = start.is_none().then(|| self.destination.new_sink()).transpose()?;
+            let mut own = if start.is_none() { Some(self.destination.new_sink()?) } else { None };
             let (sink, start) = (own.as_mut().unwrap_or(&mut main), start.unwrap_or(0));
-            let store = |offset, bytes: &[u8]| sink.store(start + offset, bytes);
-            pump(&Content::of_file(file.clone()), 0..length, &mut Hasher::new([]), self.progress, store)?;
-            self.outcome.copied_bytes += length;
-            self.chunks.push(self.describe(place, file, sink, start..start + length));
-            own.as_ref().map_or(Ok(()), Sink::sync)?;
+            let spares = self.item.asset.copies().skip(1).filter_map(|copy| copy.files()[place].clone());
+            let copies = Copies::new(Content::of_file(file.clone()), spares.map(Content::of_file));
+            self.pump.copy(&copies, 0..length, &mut Hasher::new([]), |offset, bytes| {
+                sink.store(start + offset, bytes)
+            })?;
+            self.copied_bytes += length;
+            self.chunks.push(describe(place, file, sink, start..start + length));
+            own.map_or(Ok(()), Sink::close)?;
         }
-        main.sync()?;
+        main.close()?;
         Ok(self.destination.settle(Record {
             key: self.item.key(),
             chunks: self.chunks.clone(),
             name: None,
         })?)
+    }
+}
+
+fn describe(place: usize, file: &ChunkFile, sink: &Sink, range: Range<u64>) -> KeptChunk {
+    KeptChunk {
+        place,
+        reading: file.reading,
+        origin: file.stored.path().to_string_lossy().into(),
+        stamp: Stamp { size: range.end - range.start, ..file.stored.stamp }.into(),
+        file: sink.number.unwrap_or(0),
+        offset: range.start,
     }
 }

@@ -1,9 +1,9 @@
 //! Which assets a join wants, and under which names.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::catalog::{Asset, Library, PackageRef, Set, Supply, Title};
+use crate::catalog::{Asset, AssetRef, Cause, Library, PackageRef, Set, Supply, Title};
 use crate::failure::Failure;
 use crate::finding::{Code, Finding};
 use crate::format::parse_uuid;
@@ -11,188 +11,200 @@ use crate::text;
 use crate::tree::{self, PackageView};
 
 #[derive(Default)]
-pub struct Selection {
-    pub title: Option<String>,
-    /// The names of the sets on offer, if none of them is wanted.
-    pub strangers: Vec<String>,
-    pub sets: Vec<Arc<Set>>,
-    pub items: Vec<Item>,
+pub struct Selection<'a> {
+    /// As the user gave it, and once it has been found, the title itself.
+    pub words: Option<String>,
+    pub title: Option<&'a Title>,
+    /// By their indexes in the library.
+    pub sets: BTreeSet<usize>,
+    pub items: Vec<Item<'a>>,
     /// Once every packing list has been seen.
     pub view: Option<PackageView>,
-    /// Whether each of its packages is complete.
+    /// Whether all that it wants is there.
     pub is_sound: bool,
-    pub needs_original: bool,
+    /// The packages of which it takes only what the title plays.
+    pub trimmed: Vec<PackageRef>,
 }
 
-pub struct Item {
-    pub set: Arc<Set>,
-    pub asset: Arc<Asset>,
+pub struct Item<'a> {
+    pub reference: AssetRef,
+    pub set: &'a Set,
+    pub asset: &'a Asset,
     /// Known when the view is.
-    pub path: Option<String>,
+    pub path: Option<Arc<str>>,
 }
 
-impl Item {
+/// What a join knows beyond its sources.
+pub struct History<'a> {
+    /// Whether it has chunks of the set.
+    pub is_begun: &'a dyn Fn(&Set) -> bool,
+    /// The keys of the assets that have failed in this run, and that the title can do without.
+    pub given_up: &'a HashSet<String>,
+}
+
+impl<'a> Item<'a> {
+    fn new(library: &'a Library, reference: AssetRef, path: Option<Arc<str>>) -> Self {
+        Self { reference, set: &library.sets[reference.set], asset: library.asset(reference), path }
+    }
+
     /// Of its record in the journal.
     pub fn key(&self) -> String {
         format!("{}/{}", self.set.map_file.fingerprint, self.asset.id)
     }
 }
 
-fn are_lists_known(set: &Set) -> bool {
-    !set.packages.is_empty() && set.packages.iter().all(|package| package.is_known)
+fn awaits_a_volume(set: &Set, asset: &Asset) -> bool {
+    asset.is_damaged && !set.absent_volumes_of(asset).is_empty()
 }
 
-fn awaits_a_volume(set: &Set, asset: &Asset) -> bool {
-    asset.is_damaged && set.volumes_of(asset).into_iter().any(|volume| set.volume(volume).is_none())
+fn are_lists_known(set: &Set) -> bool {
+    !set.packages.is_empty() && set.packages.iter().all(|package| package.is_known())
+}
+
+/// Until its lists have come, any of its assets may be needed, under any name.
+fn awaits_a_list(set: &Set) -> bool {
+    set.packages.is_empty()
+        || set.packages.iter().any(|package| awaits_a_volume(set, &set.assets[package.packing_list]))
 }
 
 /// The sets that may have a composition on a volume that is still to come.
-fn sets_with_unread_documents(library: &Library) -> Vec<&Arc<Set>> {
-    let is_unread = |set: &Set, asset: &Asset| {
-        awaits_a_volume(set, asset)
-            && (!are_lists_known(set) || asset.media_type().is_none_or(|kind| kind.contains("xml")))
+fn sets_with_unread_documents(library: &Library) -> Vec<usize> {
+    let has_one = |set: &Set| {
+        let are_lists_known = are_lists_known(set);
+        let may_be_xml =
+            |asset: &Asset| !are_lists_known || asset.media_type().is_none_or(|kind| kind.contains("xml"));
+        set.assets.iter().any(|asset| awaits_a_volume(set, asset) && may_be_xml(asset))
     };
-    library.sets.iter().filter(|set| set.assets.iter().any(|asset| is_unread(set, asset))).collect()
+    (0..library.sets.len()).filter(|&set| has_one(&library.sets[set])).collect()
 }
 
 pub fn may_have_title(library: &Library, words: &str) -> bool {
     !matches!(find_title(library, words), Ok(None)) || !sets_with_unread_documents(library).is_empty()
 }
 
-impl Selection {
+impl<'a> Selection<'a> {
+    /// If it fails, it adds the `findings` that may say why.
     pub fn new(
-        library: &Library,
-        title: Option<&str>,
-        is_begun: &dyn Fn(&Set) -> bool,
+        library: &'a Library,
+        words: Option<&str>,
+        history: &History<'_>,
         findings: &mut Vec<Finding>,
     ) -> Result<Self, Failure> {
         if library.sets.is_empty() {
             return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
         }
-        let selection = match title.map(|words| find_title(library, words)).transpose()? {
+        let selection = match words.map(|words| find_title(library, words)).transpose()? {
             None => {
-                let set = only_set(library, is_begun)?;
-                findings.extend(
-                    library
-                        .findings
-                        .iter()
-                        .filter(|finding| finding.map.as_deref() == Some(set.map_path()))
-                        .cloned(),
-                );
-                Self::of_whole_set(set, are_lists_known(set))
+                let set = only_set(library, history)?;
+                Self::of_set(library, set, are_lists_known(&library.sets[set]))
             }
-            Some(Some(title)) => Self::of_title(library, title, findings)?,
+            Some(Some(title)) => Self::of_title(library, title, history, findings)?,
             Some(None) => match sets_with_unread_documents(library)[..] {
-                [set] => Self::of_whole_set(set, false),
+                [set] => Self::of_set(library, set, false),
                 _ => {
-                    let all = library.sets.iter().flat_map(|set| &set.findings);
-                    findings.extend(
-                        all.filter(|finding| finding.is_error() && finding.code != Code::MissingVolume)
-                            .cloned(),
-                    );
+                    let errors = library.all_findings().filter(|finding| finding.is_error());
+                    findings.extend(errors.filter(|finding| finding.code != Code::MissingVolume).cloned());
                     return Err(Failure::Packages(format!(
                         "no composition here is called \"{}\". There are: {}. A version file must be offered before its original.",
-                        title.unwrap_or_default(),
+                        words.unwrap_or_default(),
                         all_titles(library)
                     )));
                 }
             },
         };
-        let is_on_offer = |set: &&Arc<Set>| !set.volumes.is_empty();
-        let has_wanted = selection.sets.iter().any(|set| is_on_offer(&set));
-        let strangers =
-            library.sets.iter().filter(is_on_offer).filter(|_| !has_wanted).map(|set| set.name()).collect();
-        Ok(Self { title: title.map(str::to_owned), strangers, ..selection })
+        Ok(Self { words: words.map(str::to_owned), ..selection })
     }
 
-    fn of_whole_set(set: &Arc<Set>, has_view: bool) -> Self {
-        // As a mount does, it leaves out a damaged asset that no packing list names.
-        let is_lost = |asset: &Asset| {
-            has_view
-                && asset.is_damaged
-                && asset.listings.is_empty()
-                && !asset.is_packing_list
-                && !awaits_a_volume(set, asset)
-        };
-        let wanted: Vec<usize> =
-            (0..set.assets.len()).filter(|&index| !is_lost(&set.assets[index])).collect();
-        let item = |&index: &usize| {
-            let asset = Arc::clone(&set.assets[index]);
-            Item { set: Arc::clone(set), path: has_view.then(|| asset.path.clone()), asset }
+    pub fn of_set(library: &'a Library, set: usize, has_view: bool) -> Self {
+        let assets = &library.sets[set].assets;
+        let item = |asset: usize| {
+            Item::new(library, AssetRef { set, asset }, has_view.then(|| Arc::clone(&assets[asset].path)))
         };
         Self {
-            sets: vec![Arc::clone(set)],
-            items: wanted.iter().map(item).collect(),
-            view: has_view.then(|| PackageView::of_set(set, &wanted)),
-            is_sound: set.is_complete(),
+            sets: [set].into(),
+            items: (0..assets.len()).map(item).collect(),
+            view: has_view.then(|| PackageView::of_set(library, set, 0..assets.len(), None)),
+            is_sound: library.sets[set].is_complete() && assets.iter().all(Asset::is_sound),
             ..Self::default()
         }
     }
 
-    fn of_title(library: &Library, title: &Title, findings: &mut Vec<Finding>) -> Result<Self, Failure> {
-        let (home, playlist, composition) = title.parts(library);
-        findings
-            .extend(library.findings.iter().filter(|finding| finding.asset == Some(playlist.id)).cloned());
-        if matches!(title.supply, Supply::Ambiguous | Supply::Damaged) {
+    fn of_title(
+        library: &'a Library,
+        title: &'a Title,
+        history: &History<'_>,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Self, Failure> {
+        let (home, playlist) = (&library.sets[title.playlist.set], library.asset(title.playlist));
+        let has_lost_list =
+            title.lacks.iter().any(|lack| lack.cause == Cause::LostList) && !awaits_a_list(home);
+        if title.supply == Supply::Ambiguous || title.packages.is_empty() || has_lost_list {
+            findings.extend(
+                library.findings.iter().filter(|finding| finding.asset == Some(playlist.id)).cloned(),
+            );
             findings.extend(home.findings.iter().cloned());
             return Err(Failure::Packages(format!(
-                "nothing was copied: \"{}\" can't be put together",
-                composition.title
+                "nothing was copied: \"{}\" can't be put together. It lacks {}.",
+                library.composition(title).title,
+                title.lacks_in_words()
             )));
         }
-        let packages = library.packages_for(title);
-        let members = members(library, &packages);
-        let sets: BTreeSet<usize> = packages.iter().map(|package| package.set).collect();
-        let sets: Vec<Arc<Set>> = sets.into_iter().map(|set| Arc::clone(&library.sets[set])).collect();
-        let view = match title.supply {
-            _ if !sets.iter().all(|set| are_lists_known(set)) => None,
-            Supply::Own => {
-                Some(PackageView::of_set(home, &members.iter().map(|&(_, asset)| asset).collect::<Vec<_>>()))
-            }
-            Supply::Joined(_) => Some(PackageView::joined(library, title, &packages)),
-            _ => None,
+        let sets: BTreeSet<usize> = title.packages.iter().map(|package| package.set).collect();
+        let is_trimmed =
+            |package: &PackageRef| title.lacks.is_empty() && is_past_mending(library, *package, history);
+        let trimmed: Vec<PackageRef> = title.packages.iter().copied().filter(is_trimmed).collect();
+        let has_view = title.supply != Supply::NeedsOriginal
+            && !sets.iter().any(|&set| awaits_a_list(&library.sets[set]));
+        let view =
+            has_view.then(|| PackageView::of_title(library, title, &|package| trimmed.contains(&package)));
+        let wanted: HashMap<AssetRef, Option<Arc<str>>> = match &view {
+            Some(view) => view.files.iter().map(|(path, asset)| (*asset, Some(Arc::clone(path)))).collect(),
+            None => title
+                .packages
+                .iter()
+                .flat_map(|&package| may_be_needed(library, package))
+                .map(|asset| (asset, None))
+                .collect(),
         };
-        let paths: HashMap<*const Asset, &String> = view
-            .iter()
-            .flat_map(|view| &view.files)
-            .map(|(path, asset)| (Arc::as_ptr(asset), path))
-            .collect();
-        let item = |(set, asset): (usize, usize)| {
-            let (set, asset) = (Arc::clone(&library.sets[set]), Arc::clone(&library.sets[set].assets[asset]));
-            Item { set, path: paths.get(&Arc::as_ptr(&asset)).map(|&path| path.clone()), asset }
-        };
-        // An asset that two packages have is in the view once.
-        let items =
-            members.into_iter().map(item).filter(|item| view.is_none() || item.path.is_some()).collect();
-        let is_sound = packages.iter().all(|p| library.sets[p.set].packages[p.package].is_complete);
-        Ok(Self {
-            sets,
-            items,
-            view,
-            is_sound,
-            needs_original: matches!(title.supply, Supply::NeedsOriginal(_)),
-            ..Self::default()
-        })
+        let mut items: Vec<Item<'a>> =
+            wanted.into_iter().map(|(asset, path)| Item::new(library, asset, path)).collect();
+        let parts: HashSet<AssetRef> = library.parts_of(title).collect();
+        items.sort_by_key(|item| {
+            (!parts.contains(&item.reference) && !item.asset.is_packing_list(), item.reference)
+        });
+        let is_whole =
+            |package: &PackageRef| trimmed.contains(package) || library.package(*package).is_complete;
+        let is_sound = title.lacks.is_empty() && title.packages.iter().all(is_whole);
+        Ok(Self { words: None, title: Some(title), sets, items, view, is_sound, trimmed })
     }
 }
 
-/// As indexes of sets and assets. Until a set's packing lists are known, any of its assets may be needed.
-fn members(library: &Library, packages: &[PackageRef]) -> BTreeSet<(usize, usize)> {
-    let mut members = BTreeSet::new();
-    for &package in packages {
-        match &library.sets[package.set] {
-            set if are_lists_known(set) => members.extend(library.members(package).map(|m| (m.set, m.asset))),
-            set => members.extend((0..set.assets.len()).map(|asset| (package.set, asset))),
+/// Whether no volume that is still to come would make the package whole.
+fn is_past_mending(library: &Library, package: PackageRef, history: &History<'_>) -> bool {
+    let items = || library.members(package).map(|member| Item::new(library, member, None));
+    let is_lost = |item: Item<'_>| {
+        item.asset.is_damaged && !awaits_a_volume(item.set, item.asset)
+            || !history.given_up.is_empty() && history.given_up.contains(&item.key())
+    };
+    items().any(is_lost)
+        || !library.package(package).is_complete && !items().any(|item| item.asset.is_damaged)
+}
+
+fn may_be_needed(library: &Library, package: PackageRef) -> Vec<AssetRef> {
+    match &library.sets[package.set] {
+        set if awaits_a_list(set) => {
+            (0..set.assets.len()).map(|asset| AssetRef { set: package.set, asset }).collect()
         }
+        _ => library.members(package).collect(),
     }
-    members
 }
 
-fn only_set<'a>(library: &'a Library, is_begun: &dyn Fn(&Set) -> bool) -> Result<&'a Arc<Set>, Failure> {
-    let on_offer: Vec<&Arc<Set>> = library.sets.iter().filter(|set| !set.volumes.is_empty()).collect();
-    let begun = library.sets.iter().find(|set| is_begun(set));
-    match (begun, &on_offer[..], &library.sets[..]) {
-        (Some(set), ..) | (None, &[set], _) | (None, [], [set, ..]) => Ok(set),
+fn only_set(library: &Library, history: &History<'_>) -> Result<usize, Failure> {
+    let sets = || 0..library.sets.len();
+    let on_offer: Vec<usize> = sets().filter(|&set| !library.sets[set].volumes.is_empty()).collect();
+    match (sets().find(|&set| (history.is_begun)(&library.sets[set])), &on_offer[..]) {
+        (Some(set), _) | (None, &[set]) => Ok(set),
+        (None, []) => Ok(0),
         _ => Err(Failure::CommandLine(format!(
             "the sources hold {} packages. Name the volumes of one, or choose with --title: {}",
             on_offer.len(),
@@ -201,22 +213,22 @@ fn only_set<'a>(library: &'a Library, is_begun: &dyn Fn(&Set) -> bool) -> Result
     }
 }
 
-fn all_titles(library: &Library) -> String {
+pub fn all_titles(library: &Library) -> String {
     let titles: BTreeSet<_> =
-        library.titles.iter().map(|title| format!("\"{}\"", title.parts(library).2.title)).collect();
+        library.titles.iter().map(|title| format!("\"{}\"", library.composition(title).title)).collect();
     if titles.is_empty() { "none that can be read".into() } else { text::list(titles) }
 }
 
 /// By its UUID, its title, or its name in `by-title`.
-fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Failure> {
+pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Failure> {
+    let playlist = |title: &Title| library.asset(title.playlist);
     let is_meant = |title: &&Title| {
-        let (_, playlist, composition) = title.parts(library);
-        composition.title == words
-            || parse_uuid(words) == Some(playlist.id)
+        library.composition(title).title == words
+            || parse_uuid(words) == Some(playlist(title).id)
             || tree::is_name_of(library, title, words)
     };
-    let mut found: Vec<&Title> = library.titles.iter().filter(is_meant).collect();
-    let ids: BTreeSet<_> = found.iter().map(|title| title.parts(library).1.id).collect();
+    let found: Vec<&Title> = library.titles.iter().filter(is_meant).collect();
+    let ids: BTreeSet<_> = found.iter().map(|title| playlist(title).id).collect();
     if ids.len() > 1 {
         return Err(Failure::CommandLine(format!(
             "{} compositions are called \"{words}\". Give --title one of their UUIDs: {}",
@@ -224,15 +236,14 @@ fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>
             text::list(ids)
         )));
     }
-    if found.windows(2).any(|pair| !pair[0].parts(library).1.has_same_content(pair[1].parts(library).1)) {
-        let places = found.iter().map(|title| title.parts(library).0.map_file.root.display());
+    if found.windows(2).any(|pair| !playlist(pair[0]).has_same_content(playlist(pair[1]))) {
+        let places = found.iter().map(|title| library.sets[title.playlist.set].map_file.root().display());
         return Err(Failure::CommandLine(format!(
             "different compositions have this title and UUID. Name only one of these: {}",
             text::list(places)
         )));
     }
-    found.sort_by_key(|title| {
-        (!matches!(title.supply, Supply::Own | Supply::Joined(_)), !title.parts(library).0.is_complete())
-    });
-    Ok(found.first().copied())
+    Ok(found
+        .into_iter()
+        .min_by_key(|title| (!title.lacks.is_empty(), !library.sets[title.playlist.set].is_complete())))
 }

@@ -1,41 +1,39 @@
 //! Keeps the maps of an unfinished join, and turns its journal into what the catalog understands.
 
 use std::collections::HashMap;
-use std::fs::{self, File};
-use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::catalog::{ChunkFile, Kept, KeptCopy, Set};
+use crate::catalog::{ChunkFile, Content, Kept, Set};
 use crate::failure::{Failure, OrMachine};
 use crate::format::Standard;
-use crate::transfer::destination::{Destination, sync_folder};
+use crate::read::{Copies, Fetcher};
+use crate::storage::{self, Disk, LinkRules, PageCache, Sources};
+use crate::transfer::destination::Destination;
+use crate::transfer::files;
 use crate::transfer::journal::Name;
 
 fn map_folder(destination: &Destination, fingerprint: &str) -> PathBuf {
     destination.work.join(format!("map-{fingerprint}"))
 }
 
-pub fn keep_map(destination: &Destination, set: &Set) -> Result<(), Failure> {
+pub fn keep_map(destination: &Destination, set: &Set, fetcher: &Arc<Fetcher>) -> Result<(), Failure> {
     let folder = map_folder(destination, &set.map_file.fingerprint.to_string());
     // Not under a map's name: nothing unfinished may look like a package.
-    let (copy, new) = (folder.join(copy_name(set.standard())), folder.join("new"));
+    let copy = folder.join(copy_name(set.standard()));
     if copy.exists() {
         return Ok(());
     }
-    let bytes = set.map_file.read_bytes().map_err(|error| {
-        Failure::Packages(format!("cannot read {}: {}", set.map_path().display(), crate::text::cause(&error)))
-    })?;
+    let map = Copies::only(&Content::of_file(set.map_file.file.clone()));
+    let bytes = fetcher
+        .read(&map, 0..map.size())
+        .map_err(|error| Failure::Packages(format!("cannot read {error}")))?;
     let write = || {
-        fs::create_dir_all(&folder)?;
-        let mut file = File::create(&new)?;
-        file.write_all(&bytes)?;
-        let _ = file.set_modified(set.modified());
-        file.sync_all()?;
-        fs::rename(&new, &copy)
+        files::make_folder(&folder)
+            .and_then(|()| files::replace(&copy, &folder.join("new"), &bytes, Some(set.modified())))
     };
     write().or_cannot("write", &copy)?;
-    sync_folder(&folder)
+    files::sync_folder(&folder)
 }
 
 fn copy_name(standard: Standard) -> &'static str {
@@ -47,39 +45,43 @@ fn copy_name(standard: Standard) -> &'static str {
 
 pub fn load(destination: &Destination) -> Result<Kept, Failure> {
     let (mut kept, mut maps) = (Kept::default(), HashMap::new());
+    if destination.journal.records.is_empty() {
+        return Ok(kept);
+    }
+    let unusable = |cause: String| {
+        Failure::Machine(format!("{cause}. To start again, remove {}", destination.work.display()))
+    };
+    let sources = Sources::of_folders(Disk::new(PageCache::Trusted), Vec::new(), LinkRules::default());
+    let open = |folder: &Path| {
+        sources.open(folder, false).map_err(|error| unusable(format!("{}: {error}", folder.display())))
+    };
+    let root = open(&destination.root)?;
     for record in destination.journal.records.values() {
-        let Some((fingerprint, Ok(asset))) = record.key.split_once('/').map(|(map, id)| (map, id.parse()))
-        else {
+        let Some((map, Ok(asset))) = record.key.split_once('/').map(|(map, id)| (map, id.parse())) else {
             continue;
         };
-        if !maps.contains_key(fingerprint) {
-            let copy = |standard| map_folder(destination, fingerprint).join(copy_name(standard));
-            let standard = if copy(Standard::Interop).exists() { Standard::Interop } else { Standard::Smpte };
-            let map_file = kept.add_map(&copy(standard), standard).map_err(|finding| {
-                Failure::Machine(format!("{finding}. To start again, remove {}", destination.work.display()))
-            })?;
-            maps.insert(fingerprint, map_file);
+        if !maps.contains_key(map) {
+            let folder = open(&map_folder(destination, map))?;
+            let is_interop = folder.look(copy_name(Standard::Interop).as_ref()).is_ok();
+            let standard = if is_interop { Standard::Interop } else { Standard::Smpte };
+            let added = kept.add_map(&folder, copy_name(standard).as_ref(), &sources, standard);
+            maps.insert(map, added.map_err(|finding| unusable(finding.to_string()))?);
         }
         for chunk in &record.chunks {
-            let path = record
-                .name
-                .as_ref()
-                .map_or_else(|| destination.work_file(chunk.file), |name| destination.root.join(&name.path));
-            let copy = KeptCopy {
-                offset: chunk.offset,
-                origin: chunk.origin.clone().into(),
-                is_verified: record.name.as_ref().is_some_and(Name::is_hashed),
+            let work_file = destination.work_file(chunk.file);
+            let path = match &record.name {
+                Some(name) => Path::new(&name.path),
+                None => work_file.strip_prefix(&destination.root).unwrap_or(&work_file),
             };
-            let volume = Arc::clone(&maps[fingerprint]);
-            let file = ChunkFile {
-                device: volume.device(),
-                volume,
-                path: path.into(),
-                stamp: chunk.stamp.into(),
-                reading: chunk.reading,
-                kept: Some(copy.into()),
-            };
-            kept.add_chunk(asset, chunk.place, file);
+            // One that has gone since the run began is copied again.
+            let Ok(Some(holder)) = sources.find(&root, path.into()) else { continue };
+            let stored = storage::part_of(holder, chunk.offset, chunk.origin.as_ref(), chunk.stamp.into());
+            let is_verified = record.name.as_ref().is_some_and(Name::is_hashed);
+            kept.add_chunk(
+                (maps[map], asset, chunk.place),
+                ChunkFile { stored, reading: chunk.reading, is_kept: true },
+                is_verified,
+            );
         }
     }
     Ok(kept)

@@ -2,11 +2,10 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::packing::{Item, MAX_CHUNKS, Misfit, Packer, Piece};
 use crate::catalog::names::{self, Namespace};
-use crate::catalog::{Asset, Set};
+use crate::catalog::{Asset, AssetKind, Set};
 use crate::failure::Failure;
 use crate::format::asset_map::{Chunk, Entry, Header};
 use crate::format::{self, MAX_VOLUMES, Number, asset_map_writer, volume_index};
@@ -16,8 +15,10 @@ use crate::transfer::space::Room;
 pub struct Plan {
     /// For each volume, the index of its room. Rooms that are not needed are left out.
     pub rooms: Vec<usize>,
-    /// In the map's order.
-    pub assets: Vec<(Arc<Asset>, Vec<PlannedChunk>)>,
+    /// For each asset of the set, its chunks.
+    pub assets: Vec<Vec<PlannedChunk>>,
+    /// For each volume, the places of its chunks in `assets`.
+    by_volume: Vec<Vec<(usize, usize)>>,
     pub map: Vec<u8>,
 }
 
@@ -37,14 +38,12 @@ impl PlannedChunk {
 
 impl Plan {
     pub fn new(set: &Set, rooms: &[Room], is_endless: bool, may_cut: bool) -> Result<Self, Failure> {
-        let compositions: HashSet<usize> = set.compositions.iter().map(|(index, _)| *index).collect();
         let item = |index: usize| Item {
-            size: set.assets[index].content.size,
-            is_document: set.assets[index].is_packing_list || compositions.contains(&index),
+            size: set.assets[index].size(),
+            is_document: matches!(set.assets[index].kind, AssetKind::PackingList | AssetKind::Composition),
         };
-        let served = set.served(false);
-        let items: Vec<Item> = served.iter().copied().map(item).collect();
-        let explain = |misfit| explain(misfit, set, &served, rooms, is_endless);
+        let items: Vec<Item> = (0..set.assets.len()).map(item).collect();
+        let explain = |misfit| explain(misfit, set, rooms, is_endless);
         let folders: HashSet<&str> =
             set.assets.iter().flat_map(|asset| names::parents(&asset.path)).collect();
         let folder_space = folders.len() as u64 * rooms.iter().map(|room| room.block).max().unwrap_or(0);
@@ -54,7 +53,7 @@ impl Plan {
             let overheads = [map_size, index_size, folder_space];
             let packer = Packer { rooms, is_endless, may_cut, overheads: &overheads };
             let pieces = packer.pack(&items).map_err(explain)?;
-            let plan = Self::describe(set, &served, &pieces);
+            let plan = Self::describe(set, &pieces);
             let sizes = (
                 plan.map.len() as u64,
                 volume_index::write(set.standard(), plan.rooms.len() as u32).len() as u64,
@@ -67,7 +66,7 @@ impl Plan {
         }
     }
 
-    fn describe(set: &Set, served: &[usize], pieces: &[Vec<Piece>]) -> Self {
+    fn describe(set: &Set, pieces: &[Vec<Piece>]) -> Self {
         let rooms: BTreeSet<usize> = pieces.iter().flatten().map(|piece| piece.room).collect();
         let rooms: Vec<usize> = rooms.into_iter().collect();
         // The names of cut assets too, which they get back when they are joined.
@@ -75,23 +74,23 @@ impl Plan {
         for asset in &set.assets {
             namespace.claim(&asset.path);
         }
-        let plan_asset = |(asset, pieces): (&Arc<Asset>, &Vec<Piece>)| {
-            let mut offset = 0;
-            let plan_chunk = |(piece, path): (&Piece, String)| {
-                offset += piece.length;
+        let (mut assets, mut by_volume) = (Vec::new(), vec![Vec::new(); rooms.len()]);
+        for (index, pieces) in pieces.iter().enumerate() {
+            let (mut chunks, mut offset) = (Vec::new(), 0);
+            for (piece, path) in
+                pieces.iter().zip(chunk_paths(&set.assets[index], pieces.len(), &mut namespace))
+            {
                 let volume = rooms.partition_point(|&room| room < piece.room);
-                PlannedChunk { volume, path, range: offset - piece.length..offset }
-            };
-            (
-                Arc::clone(asset),
-                pieces.iter().zip(chunk_paths(asset, pieces.len(), &mut namespace)).map(plan_chunk).collect(),
-            )
-        };
-        let assets: Vec<(Arc<Asset>, Vec<PlannedChunk>)> =
-            served.iter().map(|&index| &set.assets[index]).zip(pieces).map(plan_asset).collect();
-        let entries: Vec<Entry> = assets.iter().map(|(asset, chunks)| entry(set, asset, chunks)).collect();
+                by_volume[volume].push((index, chunks.len()));
+                chunks.push(PlannedChunk { volume, path, range: offset..offset + piece.length });
+                offset += piece.length;
+            }
+            assets.push(chunks);
+        }
+        let entries: Vec<Entry> =
+            set.assets.iter().zip(&assets).map(|(asset, chunks)| entry(set, asset, chunks)).collect();
         let header = Header { namespace: set.standard().map_namespace().into(), ..set.map().header.clone() };
-        Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets }
+        Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets, by_volume }
     }
 
     fn check_map_size(self, rooms: &[Room], is_endless: bool) -> Result<Self, Failure> {
@@ -105,19 +104,20 @@ impl Plan {
         }
     }
 
-    pub fn chunks_on(&self, volume: usize) -> impl Iterator<Item = &PlannedChunk> {
-        self.assets.iter().flat_map(|(_, chunks)| chunks).filter(move |chunk| chunk.volume == volume)
+    /// Each with the index of its asset.
+    pub fn chunks_on(&self, volume: usize) -> impl Iterator<Item = (usize, &PlannedChunk)> {
+        self.by_volume[volume].iter().map(|&(asset, chunk)| (asset, &self.assets[asset][chunk]))
     }
 }
 
 /// With a suffix that is dropped when the chunks are joined.
 fn chunk_paths(asset: &Asset, count: usize, namespace: &mut Namespace) -> Vec<String> {
     if count == 1 {
-        return vec![asset.path.clone()];
+        return vec![asset.path.to_string()];
     }
     let width = count.to_string().len();
-    let spellings = [(&asset.path, "part", width), (&asset.path, "", width), (&asset.path, "part", 7)];
-    let spell = |(stem, word, width): (&String, &str, usize)| -> Vec<String> {
+    let spellings = [(&*asset.path, "part", width), (&*asset.path, "", width), (&*asset.path, "part", 7)];
+    let spell = |(stem, word, width): (&str, &str, usize)| -> Vec<String> {
         (1..=count).map(|number| format!("{stem}.{word}{number:0width$}")).collect()
     };
     let is_free = |path: &String| names::is_usable(path) && namespace.is_free(path);
@@ -129,22 +129,22 @@ fn chunk_paths(asset: &Asset, count: usize, namespace: &mut Namespace) -> Vec<St
 
 fn entry(set: &Set, asset: &Asset, chunks: &[PlannedChunk]) -> Entry {
     let chunk = |chunk: &PlannedChunk| Chunk {
-        path: chunk.path.clone(),
+        path: chunk.path.as_str().into(),
         volume_index: Number::Is(chunk.volume as u64 + 1),
         offset: Number::Is(chunk.range.start),
         length: Number::Is(chunk.length()),
     };
-    set.new_entry(asset, chunks.iter().map(chunk).collect())
+    set.new_entry(asset, chunks.iter().map(chunk))
 }
 
-fn explain(misfit: Misfit, set: &Set, served: &[usize], rooms: &[Room], is_endless: bool) -> Failure {
+fn explain(misfit: Misfit, set: &Set, rooms: &[Room], is_endless: bool) -> Failure {
     let size = text::size(set.size());
     let message = match misfit {
         Misfit::Whole(index) => {
-            let Asset { path, id, content, .. } = &*set.assets[served[index]];
+            let Asset { path, id, content, .. } = &set.assets[index];
             format!(
                 "{path} ({}, asset {id}) fits on no volume whole, and --no-chunks forbids cutting it",
-                text::size(content.size)
+                text::size(content.size())
             )
         }
         Misfit::TooManyChunks => {

@@ -1,0 +1,22 @@
+//! The one value that says "the same content, from the same stored files".
+
+use super::asset::Asset;
+use super::set::Set;
+use crate::format::hash::Fingerprint;
+
+/// Inodes, cached blocks, blocks on their way and hash verdicts all hang on it, so a replacement inherits none of
+/// them. No path takes part: a folder that is moved has the same files.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Identity(Fingerprint);
+
+impl Identity {
+    pub fn of(set: &Set, asset: &Asset) -> Self {
+        let files = asset
+            .content
+            .files()
+            .iter()
+            .map(|file| file.as_ref().map(|file| (file.stored.stamp, file.stored.mark)));
+        let (files, extents): (Vec<_>, Vec<_>) = (files.collect(), asset.content.extents().collect());
+        Self(Fingerprint::of_value(&(set.key, asset.id, asset.size(), extents, files)))
+    }
+}

@@ -1,0 +1,110 @@
+//! The files among the sources that are no part of any package, and so would not be in a copy of one.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::content::Content;
+use super::documents;
+use super::map_file::MapFile;
+use super::scope::{Scope, is_passed_over};
+use super::set::Set;
+use super::strays::Claims;
+use crate::finding::{Code, Finding};
+use crate::format::Standard;
+use crate::format::key_message::KeyMessage;
+use crate::storage::{Kind, StoredFile};
+use crate::text;
+
+/// How many levels deeper than the search for maps this one goes.
+const MORE_DEPTH: usize = 10;
+/// What file browsers leave in any folder.
+const CLUTTER: [&str; 3] = ["Thumbs.db", "desktop.ini", "Icon\r"];
+/// No KDM comes near it.
+const MAX_KEY_MESSAGE: u64 = 4 << 20;
+
+#[derive(Clone)]
+pub struct Leftover {
+    pub path: PathBuf,
+    /// The map in or nearest above its folder.
+    pub map: Option<PathBuf>,
+    /// If it is a KDM.
+    pub key: Option<(StoredFile, KeyMessage)>,
+}
+
+pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
+    let mut maps: HashMap<&Path, Vec<(&Arc<MapFile>, &Path)>> = HashMap::new();
+    for set in sets {
+        for volume in set.all_volumes() {
+            maps.entry(volume.root()).or_default().push((&volume.map_file, set.map_path()));
+        }
+    }
+    let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
+    let (mut leftovers, mut seen) = (Vec::new(), HashSet::new());
+    let mut queue: Vec<_> =
+        scope.sources.roots().map(|root| (root.to_owned(), 0, Claims::default(), None)).collect();
+    // Outer sources first, so that each folder has the claims of all maps above it.
+    queue.sort_by(|a, b| b.0.cmp(&a.0));
+    while let Some((folder, depth, claims, map)) = queue.pop() {
+        let Some(open) = scope.open(&folder).ok().filter(|_| seen.insert(folder.clone())) else { continue };
+        let own = maps.get(&*folder).map_or(&[][..], Vec::as_slice);
+        let claims = claims.with(own.iter().map(|&(map_file, _)| Some(map_file)));
+        let map = own.first().map(|&(_, path)| path).or(map);
+        for entry in open.list(Path::new("")).unwrap_or_default() {
+            let path = folder.join(&entry.name);
+            if is_passed_over(&entry.name) || CLUTTER.iter().any(|name| entry.name == *name) {
+                continue;
+            }
+            if entry.kind == Kind::Folder {
+                if depth < scope.options.depth.saturating_add(MORE_DEPTH)
+                    && !scope.options.excluded.contains(&path)
+                {
+                    queue.push((path, depth + 1, claims.clone(), map));
+                }
+                continue;
+            }
+            let is_volumes_own = !own.is_empty() && is_map_or_index(&entry.name);
+            let is_link_to_package = entry.kind == Kind::Link
+                && (claims.has_folder(&path)
+                    || scope.sources.follow(&path).is_ok_and(|(_, to)| to.kind == Kind::Folder));
+            if !(is_volumes_own || is_link_to_package || claims.has_file(&path) || used.contains(&path)) {
+                let is_xml = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"));
+                let file = if is_xml {
+                    scope.sources.find(&open, Path::new(&entry.name).into()).ok().flatten()
+                } else {
+                    None
+                };
+                leftovers.push(Leftover { key: file.and_then(read_key), map: map.map(Path::to_owned), path });
+            }
+        }
+    }
+    leftovers.sort_by(|a, b| a.path.cmp(&b.path));
+    leftovers
+}
+
+fn is_map_or_index(name: &OsStr) -> bool {
+    let mut names =
+        Standard::ALL.into_iter().flat_map(|standard| [standard.map_file_name(), standard.index_file_name()]);
+    names.any(|own| name.eq_ignore_ascii_case(own))
+}
+
+fn read_key(file: StoredFile) -> Option<(StoredFile, KeyMessage)> {
+    let content = Some(Content::of_file(file.clone())).filter(|content| content.size() <= MAX_KEY_MESSAGE)?;
+    Some((file, documents::parse(&content, Code::BrokenXml, KeyMessage::parse).ok()?))
+}
+
+/// One for each KDM, and one for all other files.
+pub fn findings<'a>(leftovers: impl IntoIterator<Item = &'a Leftover>) -> Vec<Finding> {
+    let (keys, others): (Vec<&Leftover>, Vec<&Leftover>) =
+        leftovers.into_iter().partition(|each| each.key.is_some());
+    let of_key =
+        |key: &Leftover| Finding::new(Code::LeftBehind, "it is a KDM, and is not copied").in_file(&key.path);
+    let mut findings: Vec<Finding> = keys.into_iter().map(of_key).collect();
+    if !others.is_empty() {
+        let paths = text::first_few(others.iter().map(|other| other.path.display()));
+        findings
+            .push(Finding::new(Code::LeftBehind, format!("no part of the package, and not copied: {paths}")));
+    }
+    findings
+}

@@ -1,0 +1,21 @@
+//! A key delivery message (KDM, SMPTE ST 430-1), as far as telling which composition it is for.
+
+use uuid::Uuid;
+
+use super::error::Error;
+use super::value::parse_uuid;
+use super::xml;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct KeyMessage {
+    pub composition: Option<Uuid>,
+}
+
+impl KeyMessage {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
+        xml::read(bytes, "DCinemaSecurityMessage", |root| {
+            let id = root.descendants().find(|element| element.name() == "CompositionPlaylistId");
+            Ok(Self { composition: id.and_then(|id| parse_uuid(id.text())) })
+        })
+    }
+}

@@ -1,0 +1,81 @@
+//! Key-length-value packets, and the local sets within them.
+
+pub type Key = [u8; 16];
+
+/// A key, and the longest length that a reader has to take.
+pub const MAX_PREFIX: usize = 16 + 9;
+
+const ESSENCE: [u8; 12] = [6, 0x0e, 0x2b, 0x34, 1, 2, 1, 1, 0x0d, 1, 3, 1];
+const FILL: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 1, 1, 1, 2, 3, 1, 2, 0x10, 1];
+
+/// A packet's key and length.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Prefix {
+    pub key: Key,
+    /// Of the key and the length together.
+    pub size: u64,
+    pub value_length: u64,
+}
+
+impl Prefix {
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let (key, rest) = bytes.split_first_chunk::<16>()?;
+        let (&first, rest) = rest.split_first()?;
+        let (digit_count, value_length) = match first {
+            0..=0x7f => (0, first.into()),
+            0x81..=0x88 => (first & 0x7f, number(rest.get(..usize::from(first & 0x7f))?)?),
+            _ => return None,
+        };
+        // So that offsets can be added up without a check.
+        let is_possible = key.starts_with(&FILL[..4]) && value_length < 1 << 62;
+        is_possible.then_some(Self { key: *key, size: 17 + u64::from(digit_count), value_length })
+    }
+
+    pub fn packet_size(&self) -> u64 {
+        self.size + self.value_length
+    }
+
+    /// In the clear.
+    pub fn is_essence(&self) -> bool {
+        key_starts_with(&self.key, &ESSENCE)
+    }
+}
+
+/// Byte 8 of a key is the version of its registry, and takes no part in comparisons.
+pub fn key_starts_with(key: &[u8], start: &[u8]) -> bool {
+    key.len() >= start.len() && key[..7] == start[..7] && key[8..start.len()] == start[8..]
+}
+
+/// The whole packets at the start of the bytes, each with its value.
+pub fn packets(mut bytes: &[u8]) -> impl Iterator<Item = (Prefix, &[u8])> {
+    std::iter::from_fn(move || {
+        let prefix = Prefix::parse(bytes)?;
+        let packet = bytes.split_off(..usize::try_from(prefix.packet_size()).ok()?)?;
+        Some((prefix, &packet[prefix.size as usize..]))
+    })
+}
+
+/// The tags and values of a local set.
+pub fn fields(mut set: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+    std::iter::from_fn(move || {
+        let (&[tag_high, tag_low, high, low], rest) = set.split_first_chunk()?;
+        let (value, rest) = rest.split_at_checked(u16::from_be_bytes([high, low]).into())?;
+        set = rest;
+        Some((u16::from_be_bytes([tag_high, tag_low]), value))
+    })
+}
+
+pub fn field(set: &[u8], wanted_tag: u16) -> Option<&[u8]> {
+    fields(set).find(|&(tag, _)| tag == wanted_tag).map(|(_, value)| value)
+}
+
+/// Big-endian, of one to eight bytes.
+pub fn number(bytes: &[u8]) -> Option<u64> {
+    (1..=8).contains(&bytes.len()).then(|| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+}
+
+/// The items of an array or batch, which states their count and size.
+pub fn items(batch: &[u8]) -> Option<impl Iterator<Item = &[u8]>> {
+    let (count, size) = (number(batch.get(..4)?)? as usize, number(batch.get(4..8)?)? as usize);
+    Some(batch[8..].get(..count.checked_mul(size)?)?.chunks_exact(size.max(1)))
+}

@@ -1,0 +1,88 @@
+//! Partition packs, and the random index pack at a file's end, which lists them.
+
+use super::klv::{self, Prefix, key_starts_with};
+
+const PACK: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1];
+const RANDOM_INDEX: u8 = 0x11;
+
+/// Enough bytes for `Partition::parse`.
+pub const MAX_PARTITION_PACK: u64 = 128;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PartitionKind {
+    Header,
+    Body,
+    Footer,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Partition {
+    pub kind: PartitionKind,
+    /// Of the pack itself.
+    pub size: u64,
+    pub previous: u64,
+    /// 0 if the writer did not know yet.
+    pub footer: u64,
+    pub header_bytes: u64,
+    pub index_bytes: u64,
+    /// Where its essence starts, counted in the essence of all partitions.
+    pub body_offset: u64,
+    /// 0 if it has no essence.
+    pub body_stream: u64,
+}
+
+pub fn is_mxf(head: &[u8]) -> bool {
+    key_starts_with(head, &PACK) && head.get(13) == Some(&2)
+}
+
+impl Partition {
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let prefix = Prefix::parse(bytes).filter(|prefix| key_starts_with(&prefix.key, &PACK))?;
+        let kind = match prefix.key[13] {
+            2 => PartitionKind::Header,
+            3 => PartitionKind::Body,
+            4 => PartitionKind::Footer,
+            _ => return None,
+        };
+        let value = bytes.get(prefix.size as usize..)?.get(..64).filter(|_| prefix.value_length >= 64)?;
+        // No file is that large, and smaller numbers can be added up without a check.
+        let number =
+            |at: usize, size: usize| klv::number(&value[at..at + size]).filter(|&number| number < 1 << 60);
+        Some(Self {
+            kind,
+            size: prefix.packet_size(),
+            previous: number(16, 8)?,
+            footer: number(24, 8)?,
+            header_bytes: number(32, 8)?,
+            index_bytes: number(40, 8)?,
+            body_offset: number(52, 8)?,
+            body_stream: number(60, 4)?,
+        })
+    }
+}
+
+/// How long the random index pack says that it is, in a file's last four bytes.
+pub fn random_index_length(last_bytes: &[u8]) -> Option<u64> {
+    const POSSIBLE: std::ops::RangeInclusive<u64> = 21..=16 << 20;
+    klv::number(last_bytes.last_chunk::<4>()?).filter(|length| POSSIBLE.contains(length))
+}
+
+/// Where each partition starts, if the bytes are exactly a random index pack.
+pub fn random_index_offsets(pack: &[u8]) -> Option<Vec<u64>> {
+    let (prefix, value) = klv::packets(pack).next()?;
+    let is_it = key_starts_with(&prefix.key, &PACK) && prefix.key[13] == RANDOM_INDEX;
+    let offsets = value.chunks_exact(12).filter_map(|entry| klv::number(&entry[4..]));
+    (is_it && prefix.packet_size() == pack.len() as u64).then(|| offsets.collect())
+}
+
+/// Where the value of the first essence packet lies, if that starts within the head.
+pub fn first_essence(head: &[u8]) -> Option<std::ops::Range<u64>> {
+    let mut offset = 0;
+    loop {
+        let prefix = Prefix::parse(head.get(usize::try_from(offset).ok()?..)?)?;
+        if prefix.is_essence() {
+            return Some(offset + prefix.size..offset + prefix.packet_size());
+        }
+        offset += prefix.packet_size();
+    }
+}

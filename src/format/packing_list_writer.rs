@@ -1,0 +1,38 @@
+//! Writes an unsigned packing list, for a title that is taken out of a damaged package.
+
+use uuid::Uuid;
+
+use super::asset_map::Header;
+use super::packing_list::{Listing, ROOT};
+use super::value::UserText;
+use super::writer::Writer;
+pub use super::writer::Written;
+
+/// `header` is that of the map that will name the list, and `namespace` that of the list that it stands in for.
+pub fn write(header: &Header, namespace: &str, assets: &[(Uuid, &Listing)]) -> Written {
+    let mut writer = Writer::new(header.standard);
+    writer.user_text("AnnotationText", header.annotation.as_ref());
+    writer.issue_date(header.issue_date.as_deref());
+    writer.user_text("Issuer", Some(header.issuer.as_ref().unwrap_or(&UserText::new("dcpfs"))));
+    writer.value("Creator", "dcpfs");
+    writer.nest("AssetList", |writer| {
+        for (id, listing) in assets {
+            writer.nest("Asset", |writer| {
+                writer.value("Id", id.urn());
+                if let Some(hash) = listing.hash.get() {
+                    writer.value("Hash", hash);
+                }
+                writer.value("Size", listing.size);
+                writer.value("Type", &listing.media_type);
+                if let Some(name) = &listing.original_file_name {
+                    writer.value("OriginalFileName", name);
+                }
+                // IMF's list must name the algorithm, and a DCP's has no place for it.
+                if let Some(hash) = listing.hash.get().filter(|_| namespace.contains("/2067-")) {
+                    writer.with_attribute("HashAlgorithm", "Algorithm", hash.algorithm().uri(), "");
+                }
+            });
+        }
+    });
+    writer.finish(ROOT, namespace)
+}

@@ -1,0 +1,66 @@
+//! A subtitle document, of Interop (`DCSubtitle`) or SMPTE ST 428-7 (`SubtitleReel`), and the files that it needs.
+
+use std::collections::HashSet;
+
+use super::error::Error;
+use super::value::InnerId;
+use super::xml::{self, Lapse};
+
+pub const ROOTS: [&str; 2] = ["DCSubtitle", "SubtitleReel"];
+
+#[derive(Debug)]
+pub struct Subtitle {
+    pub id: InnerId,
+    /// Each once.
+    pub resources: Vec<Resource>,
+    pub lapses: Vec<Lapse>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Resource {
+    pub kind: ResourceKind,
+    /// In Interop, a path from the document's folder. In SMPTE, a UUID.
+    pub name: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ResourceKind {
+    Font,
+    Image,
+}
+
+impl ResourceKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Font => "font",
+            Self::Image => "image",
+        }
+    }
+}
+
+impl Subtitle {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
+        xml::read_any(bytes, |root| {
+            if !ROOTS.contains(&root.name()) {
+                return Err(Error::Malformed(format!(
+                    "its root element is {}, not that of subtitles",
+                    root.name()
+                )));
+            }
+            let (mut resources, mut seen) = (Vec::new(), HashSet::new());
+            for element in root.descendants() {
+                let kind = match element.name() {
+                    "LoadFont" => ResourceKind::Font,
+                    "Image" => ResourceKind::Image,
+                    _ => continue,
+                };
+                let name = element.attribute("URI").unwrap_or_else(|| element.text().to_owned());
+                let resource = Resource { kind, name };
+                if !resource.name.is_empty() && seen.insert(resource.clone()) {
+                    resources.push(resource);
+                }
+            }
+            Ok(Self { id: InnerId::read(root), resources, lapses: root.lapses() })
+        })
+    }
+}

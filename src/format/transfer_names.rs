@@ -1,0 +1,36 @@
+//! The names that browsers and transfer tools give a file while it is on its way.
+
+/// Chrome, Firefox, Safari, Aspera and WinSCP.
+const ENDINGS: [&str; 7] =
+    [".crdownload", ".part", ".download", ".partial", ".aspx", ".aspera-ckpt", ".filepart"];
+/// Signiant.
+const STARTS: [&str; 2] = ["#work_file#", "#chkpt_file#"];
+
+/// The name that the file is to get, or whose transfer it records.
+pub fn final_name(name: &str) -> Option<&str> {
+    let without_ending = |ending: &str| {
+        let (stem, rest) = name.split_at_checked(name.len().checked_sub(ending.len())?)?;
+        rest.eq_ignore_ascii_case(ending).then_some(stem)
+    };
+    let of_rsync = || {
+        let (stem, random) = name.strip_prefix('.')?.rsplit_once('.')?;
+        (random.len() == 6 && random.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(stem)
+    };
+    let by_start = || STARTS.iter().find_map(|start| name.strip_prefix(start));
+    ENDINGS.into_iter().find_map(without_ending).or_else(by_start).or_else(of_rsync)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn each_tools_name_leads_back_and_a_chunks_does_not() {
+        for name in
+            ["a.mxf.crdownload", "a.mxf.PART", "a.mxf.aspera-ckpt", "#work_file#a.mxf", ".a.mxf.Xy12zQ"]
+        {
+            assert_eq!(super::final_name(name), Some("a.mxf"));
+        }
+        for name in ["a.mxf", "a.mxf.part1", "._a.mxf", "é"] {
+            assert_eq!(super::final_name(name), None);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The few calls that all of `storage` is built on. Only `resolve` ever follows a link.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::file_system::FileSystemKind;
+use super::stamp::{Mark, Stamp};
+
+/// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
+pub const ALIGNMENT: usize = 4096;
+
+pub trait Backend: Send + Sync {
+    /// The absolute path with every link followed.
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
+    /// `path` is absolute. A link at any step of it is refused.
+    fn open_folder(&self, path: &Path) -> io::Result<Box<dyn OpenFolder>>;
+}
+
+/// Its paths are relative. The empty one is the folder itself.
+pub trait OpenFolder: Send + Sync {
+    fn file_system(&self) -> FileSystemKind;
+    fn list(&self, path: &Path) -> io::Result<Vec<Entry>>;
+    /// Stops at the first step that is a link.
+    fn look(&self, path: &Path) -> io::Result<Metadata>;
+    fn open(&self, path: &Path, access: Access) -> io::Result<Box<dyn OpenFile>>;
+
+    fn check_readable(&self, _path: &Path) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn read_link(&self, _path: &Path) -> io::Result<PathBuf> {
+        Err(io::ErrorKind::InvalidInput.into())
+    }
+}
+
+pub trait OpenFile: Send + Sync {
+    fn look(&self) -> io::Result<Metadata>;
+    /// For `Access::Small`. It may read fewer bytes than are asked for.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    /// Reads all `length` bytes to `memory[skew..]`, and returns `skew`, which is less than `ALIGNMENT`. `memory` is
+    /// aligned, and has room to widen the range to aligned edges.
+    fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<usize> {
+        self.read_exact_at(&mut memory[..length], offset).map(|()| 0)
+    }
+
+    fn read_exact_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+        while !buffer.is_empty() {
+            match self.read_at(buffer, offset) {
+                Ok(0) => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "it ends too early")),
+                Ok(count) => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// If it is a plain file, which the kernel could read without us.
+    fn descriptor(&self) -> Option<&File> {
+        None
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Documents and headers.
+    Small,
+    /// Essence, which is not left in the source's page cache: a film is to be in memory once.
+    Bulk,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    File,
+    Folder,
+    Link,
+    Fifo,
+    Socket,
+    Device,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub name: OsString,
+    pub kind: Kind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Metadata {
+    pub kind: Kind,
+    pub stamp: Stamp,
+    pub mark: Mark,
+    /// Its ctime, which no copier can set.
+    pub changed: SystemTime,
+    pub device: u64,
+    pub mode: u32,
+    pub owner: u32,
+}
+
+impl Metadata {
+    /// For what has no owner or mode of its own.
+    pub(super) fn plain(kind: Kind, stamp: Stamp, mark: Mark, device: u64) -> Self {
+        Self { kind, stamp, mark, changed: stamp.modified, device, mode: 0o555, owner: 0 }
+    }
+}

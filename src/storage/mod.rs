@@ -1,0 +1,37 @@
+//! Where bytes lie. This is the only module that reads sources.
+//!
+//! A `Place` is a folder, and a `StoredFile` a file in one. Both are plain values that hold nothing open, and
+//! nothing above this module asks what is behind them. That is a `Backend`: the machine's `disk`, a `part` of an
+//! unfinished join's work file, or in tests a `memory` whose calls can be made to fail.
+//!
+//! `Sources` finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
+//! reading goes through a `drive`, which has the threads, the timeouts and the `open_files`.
+
+mod backend;
+mod disk;
+mod drive;
+mod file_system;
+mod links;
+#[cfg(test)]
+pub mod memory;
+mod open_files;
+mod part;
+mod patience;
+mod place;
+mod pulse;
+mod schedule;
+mod sources;
+mod stamp;
+
+pub use backend::{ALIGNMENT, Backend, Entry, Kind, Metadata};
+pub use disk::{Disk, PageCache};
+pub use drive::Drives;
+pub use file_system::FileSystemKind;
+pub use links::LinkRules;
+pub use open_files::OpenFiles;
+pub use part::part_of;
+pub use patience::with_patience;
+pub use place::{FileName, Landmark, OpenPlace, Place, StoredFile};
+pub use schedule::Priority;
+pub use sources::{Refusal, Sources};
+pub use stamp::{Mark, Stamp};

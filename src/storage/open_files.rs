@@ -1,0 +1,117 @@
+//! One drive's open files, least recently used first out.
+
+use std::hash::Hash;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::backend::Access;
+use super::place::{BulkRead, FileKey, OpenPlace, OpenStoredFile, StoredFile};
+use super::stamp::Mark;
+
+const MAX_OPEN_FILES: usize = 16;
+const MAX_OPEN_PLACES: usize = 8;
+
+pub struct OpenFiles {
+    places: Recent<u64, OpenPlace>,
+    files: Recent<FileKey, Arc<OpenStoredFile>>,
+    pub(super) bytes_read: AtomicU64,
+}
+
+/// Nothing is opened or closed under its lock: either can hang with the drive.
+struct Recent<K: Hash + Eq, V> {
+    entries: Mutex<LruCache<K, V>>,
+    limit: usize,
+}
+
+impl<K: Hash + Eq, V: Clone> Recent<K, V> {
+    fn new(limit: usize) -> Self {
+        Self { entries: Mutex::new(LruCache::unbounded()), limit }
+    }
+
+    fn get_or_open(&self, key: K, open: impl FnOnce() -> io::Result<V>) -> io::Result<V> {
+        if let Some(value) = self.entries.lock().get(&key) {
+            return Ok(value.clone());
+        }
+        let value = open()?;
+        let mut entries = self.entries.lock();
+        let _replaced = entries.put(key, value.clone());
+        let _oldest = if entries.len() > self.limit { entries.pop_lru() } else { None };
+        drop(entries);
+        Ok(value)
+    }
+
+    fn close(&self, key: &K) {
+        let _closed = self.entries.lock().pop(key);
+    }
+
+    fn close_all(&self) {
+        let _closed = std::mem::replace(&mut *self.entries.lock(), LruCache::unbounded());
+    }
+}
+
+impl OpenFiles {
+    pub(super) fn new() -> Self {
+        Self {
+            places: Recent::new(MAX_OPEN_PLACES),
+            files: Recent::new(MAX_OPEN_FILES),
+            bytes_read: 0.into(),
+        }
+    }
+
+    /// Reads exactly `length` bytes to `memory[skew..]`. `memory` is aligned, and has slack.
+    pub fn read(
+        &self,
+        file: &StoredFile,
+        memory: &mut [u8],
+        offset: u64,
+        length: usize,
+    ) -> io::Result<BulkRead> {
+        let open = || Ok(Arc::new(self.place(file)?.open(file, Access::Bulk)?));
+        let read = self.with_second_try(file, || {
+            self.files.get_or_open(file.key(), open)?.read_bulk(memory, offset, length)
+        })?;
+        self.bytes_read.fetch_add(length as u64, Ordering::Relaxed);
+        Ok(read)
+    }
+
+    /// Whether the file is still the one that was found, without opening it.
+    pub fn check(&self, file: &StoredFile) -> io::Result<Mark> {
+        self.with_second_try(file, || self.place(file)?.check(file))
+    }
+
+    /// For the kernel to read by itself.
+    pub fn open_alone(&self, file: &StoredFile) -> io::Result<OpenStoredFile> {
+        self.with_second_try(file, || file.open())
+    }
+
+    pub(super) fn close_all(&self) {
+        self.files.close_all();
+        self.places.close_all();
+    }
+
+    /// Descriptors go stale when a drive is replugged, and run out under a low limit. Fresh ones mend both.
+    fn with_second_try<T>(
+        &self,
+        file: &StoredFile,
+        mut attempt: impl FnMut() -> io::Result<T>,
+    ) -> io::Result<T> {
+        let result = attempt().or_else(|error| {
+            if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
+                self.close_all();
+            }
+            self.files.close(&file.key());
+            self.places.close(&file.place.serial);
+            attempt()
+        });
+        file.place.note_outcome(&result);
+        result.map_err(|error| file.blame(&error))
+    }
+
+    fn place(&self, file: &StoredFile) -> io::Result<OpenPlace> {
+        self.places.get_or_open(file.place.serial, || file.place.open())
+    }
+}

@@ -1,0 +1,31 @@
+//! Gives up on a scan whose drive has stopped answering.
+
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use super::pulse::Pulse;
+
+/// Runs `work`, and all that it does in parallel, on threads of its own. `None` means that they went for `timeout`
+/// without an answer from storage. They are then left behind.
+pub fn with_patience<T: Send + 'static>(
+    timeout: Duration,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Option<T> {
+    let pulse = Pulse::new();
+    let attached = Arc::clone(&pulse);
+    let Ok(threads) = rayon::ThreadPoolBuilder::new().start_handler(move |_| attached.attach()).build()
+    else {
+        return Some(work());
+    };
+    let (sender, result) = mpsc::channel();
+    threads.spawn(move || {
+        let _ = sender.send(work());
+    });
+    loop {
+        let left = timeout.checked_sub(pulse.signs().progressed.elapsed())?;
+        match result.recv_timeout(left) {
+            Err(mpsc::RecvTimeoutError::Timeout) => {}
+            result => return result.ok(),
+        }
+    }
+}

@@ -1,0 +1,313 @@
+//! Places and stored files, and the checks that what is opened and read is still what was found.
+
+use std::ffi::OsStr;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
+use super::file_system::FileSystemKind;
+use super::stamp::{Mark, Stamp};
+use super::{links, pulse};
+use crate::format::MAX_DOCUMENT_SIZE;
+use crate::format::hash::Fingerprint;
+use crate::text;
+
+/// The kernel breaks a lease by force after 45 seconds.
+const LEASE_PATIENCE: Duration = Duration::from_secs(46);
+
+/// A folder as it was found.
+pub struct Place {
+    /// Absolute, and free of links.
+    pub path: PathBuf,
+    pub device: u64,
+    pub file_system: FileSystemKind,
+    pub(super) backend: Arc<dyn Backend>,
+    /// Its files are served only while every user may read them.
+    pub(super) must_be_public: bool,
+    pub(super) guard: Arc<Guard>,
+    /// No two have the same.
+    pub(super) serial: u64,
+}
+
+/// What a volume's folder shares with the places that its links lead to.
+#[derive(Default)]
+pub(super) struct Guard {
+    landmarks: Vec<Landmark>,
+    /// Whether the last read from it gave an error.
+    is_failing: AtomicBool,
+}
+
+/// A document that says which volume a folder is. Volumes of one set may hold files of one name, size and time, so a
+/// chunk's own stamp can't tell that another drive took this one's place.
+pub struct Landmark {
+    pub file: StoredFile,
+    /// What it says, however it is spelt.
+    pub meaning: Fingerprint,
+    pub read_meaning: fn(&[u8]) -> Option<Fingerprint>,
+    /// With this stamp it is not read again. `None` if other volumes may have the same.
+    pub trusted_stamp: Option<Mutex<Stamp>>,
+}
+
+/// A relative path. It can share its bytes with the map that names it.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct FileName(Arc<[u8]>);
+
+/// A regular file as it was found.
+#[derive(Clone)]
+pub struct StoredFile {
+    pub place: Arc<Place>,
+    /// Free of links.
+    pub name: FileName,
+    pub stamp: Stamp,
+    pub mark: Mark,
+}
+
+/// The same for two `StoredFile`s only if they were found as one.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct FileKey {
+    place: u64,
+    name: FileName,
+}
+
+#[derive(Clone)]
+pub struct OpenPlace {
+    pub place: Arc<Place>,
+    pub(super) folder: Arc<dyn OpenFolder>,
+}
+
+pub struct OpenStoredFile {
+    file: StoredFile,
+    folder: Arc<dyn OpenFolder>,
+    handle: Box<dyn OpenFile>,
+}
+
+/// Where a bulk read put its bytes, and whose they are.
+#[derive(Debug, Clone, Copy)]
+pub struct BulkRead {
+    pub skew: usize,
+    pub mark: Mark,
+}
+
+impl From<Arc<str>> for FileName {
+    fn from(text: Arc<str>) -> Self {
+        Self(text.into())
+    }
+}
+
+impl From<&Path> for FileName {
+    fn from(path: &Path) -> Self {
+        Self(path.as_os_str().as_bytes().into())
+    }
+}
+
+impl std::ops::Deref for FileName {
+    type Target = Path;
+
+    fn deref(&self) -> &Path {
+        Path::new(OsStr::from_bytes(&self.0))
+    }
+}
+
+impl PartialEq for Place {
+    fn eq(&self, other: &Self) -> bool {
+        self.serial == other.serial
+    }
+}
+
+fn next_serial() -> u64 {
+    static LAST: AtomicU64 = AtomicU64::new(0);
+    LAST.fetch_add(1, Ordering::Relaxed)
+}
+
+impl Place {
+    pub(super) fn new(
+        backend: Arc<dyn Backend>,
+        path: &Path,
+        device: u64,
+        file_system: FileSystemKind,
+    ) -> Self {
+        let (path, guard) = (path.to_owned(), Arc::default());
+        Self { path, device, file_system, backend, must_be_public: false, guard, serial: next_serial() }
+    }
+
+    /// The same folder, to be opened only while it has these.
+    pub fn with_landmarks(&self, landmarks: Vec<Landmark>) -> Arc<Self> {
+        Arc::new(Self {
+            must_be_public: self.must_be_public,
+            guard: Arc::new(Guard { landmarks, ..Guard::default() }),
+            ..Self::new(Arc::clone(&self.backend), &self.path, self.device, self.file_system)
+        })
+    }
+
+    pub fn open(self: &Arc<Self>) -> io::Result<OpenPlace> {
+        let open =
+            OpenPlace { place: Arc::clone(self), folder: self.backend.open_folder(&self.path)?.into() };
+        for landmark in &self.guard.landmarks {
+            let is_here = landmark.file.place.path == self.path;
+            landmark.check(&if is_here { open.clone() } else { landmark.file.place.open()? })?;
+        }
+        Ok(open)
+    }
+
+    pub fn is_failing(&self) -> bool {
+        self.guard.is_failing.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn note_outcome<T>(&self, result: &io::Result<T>) {
+        self.guard.is_failing.store(result.is_err(), Ordering::Relaxed);
+    }
+}
+
+impl Landmark {
+    fn check(&self, place: &OpenPlace) -> io::Result<()> {
+        let Ok(Metadata { stamp, .. }) = place.look(&self.file.name) else {
+            return Err(io::Error::other("its volume is no longer there"));
+        };
+        if self.trusted_stamp.as_ref().is_some_and(|trusted| *trusted.lock() == stamp) {
+            return Ok(());
+        }
+        let bytes = place.read_document(&StoredFile { stamp, ..self.file.clone() })?;
+        if (self.read_meaning)(&bytes) != Some(self.meaning) {
+            return Err(io::Error::other("another volume is in its volume's place"));
+        }
+        if let Some(trusted) = &self.trusted_stamp {
+            *trusted.lock() = stamp;
+        }
+        Ok(())
+    }
+}
+
+impl OpenPlace {
+    pub fn list(&self, folder: &Path) -> io::Result<Vec<Entry>> {
+        self.folder.list(folder)
+    }
+
+    /// Stops at the first step that is a link.
+    pub fn look(&self, path: &Path) -> io::Result<Metadata> {
+        self.folder.look(path)
+    }
+
+    /// Where the link points, by its words alone: the target is not touched.
+    pub fn link_target(&self, link: &Path) -> Option<PathBuf> {
+        let words = self.folder.read_link(link).ok()?;
+        Some(links::target_by_words(self.place.path.join(link).parent()?, &words))
+    }
+
+    /// Whether the file's name still stands for the file that was found.
+    pub fn check(&self, file: &StoredFile) -> io::Result<Mark> {
+        file.compare(self.look(&file.name))
+    }
+
+    pub(super) fn open(&self, file: &StoredFile, access: Access) -> io::Result<OpenStoredFile> {
+        // Looked at first, since opening a device that took the file's place could do harm.
+        self.check(file)?;
+        if file.place.must_be_public {
+            links::check_public(&*file.place.backend, &file.path())?;
+        }
+        let start = Instant::now();
+        let handle = loop {
+            match self.folder.open(&file.name, access) {
+                // Another process, such as Samba, has a lease on it, and has been asked to give that up.
+                Err(error)
+                    if error.kind() == io::ErrorKind::WouldBlock && start.elapsed() < LEASE_PATIENCE =>
+                {
+                    pulse::note_answer();
+                    std::thread::sleep(Duration::from_millis(10));
+                }
+                result => break result?,
+            }
+        };
+        file.compare(handle.look())?;
+        Ok(OpenStoredFile { file: file.clone(), folder: Arc::clone(&self.folder), handle })
+    }
+
+    fn read_document(&self, file: &StoredFile) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; file.stamp.size.min(MAX_DOCUMENT_SIZE + 1) as usize];
+        self.open(file, Access::Small)?.read_exact_at(&mut bytes, 0)?;
+        Ok(bytes)
+    }
+}
+
+impl StoredFile {
+    pub fn path(&self) -> PathBuf {
+        self.place.path.join(&*self.name)
+    }
+
+    /// Whether it is best read in order, one read at a time. To an object store, disorder means seeking, and the
+    /// kernel reads ahead there by itself.
+    pub fn wants_order(&self) -> bool {
+        !self.place.file_system.is_in_kernel()
+    }
+
+    pub(super) fn key(&self) -> FileKey {
+        FileKey { place: self.place.serial, name: self.name.clone() }
+    }
+
+    /// For documents and headers. It waits for the drive on this thread.
+    pub fn open(&self) -> io::Result<OpenStoredFile> {
+        self.place.open()?.open(self, Access::Small)
+    }
+
+    /// All of it, or just too much for a document. It waits for the drive on this thread.
+    pub fn read_document(&self) -> io::Result<Vec<u8>> {
+        self.place.open()?.read_document(self)
+    }
+
+    /// The error, with the file's name in it.
+    pub fn blame(&self, error: &io::Error) -> io::Error {
+        io::Error::new(error.kind(), format!("{}: {}", self.path().display(), text::cause(error)))
+    }
+
+    fn compare(&self, now: io::Result<Metadata>) -> io::Result<Mark> {
+        let (before, now) = match now {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                return Err(io::Error::other("it was removed"));
+            }
+            now => (self.stamp, now?),
+        };
+        if now.kind != Kind::File {
+            Err(io::Error::other("it is no longer a regular file"))
+        } else if now.stamp.size != before.size {
+            Err(io::Error::other(format!(
+                "its size changed from {} to {} bytes",
+                before.size, now.stamp.size
+            )))
+        } else if now.stamp.modified != before.modified {
+            Err(io::Error::other("it was changed or replaced"))
+        } else {
+            Ok(now.mark)
+        }
+    }
+}
+
+impl OpenStoredFile {
+    pub fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let result = self.handle.read_exact_at(buffer, offset);
+        self.check().and(result)
+    }
+
+    /// As `OpenFile::read_bulk`.
+    pub(super) fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<BulkRead> {
+        let result = self.handle.read_bulk(memory, offset, length);
+        Ok(BulkRead { mark: self.check()?, skew: result? })
+    }
+
+    /// Only a look after a read proves that the bytes came from the file that was found.
+    fn check(&self) -> io::Result<Mark> {
+        let mark = self.file.compare(self.handle.look())?;
+        self.file.compare(self.folder.look(&self.file.name))?;
+        pulse::note_progress();
+        Ok(mark)
+    }
+
+    /// If it is a plain file, which the kernel could read without us.
+    pub fn descriptor(&self) -> Option<&std::fs::File> {
+        self.handle.descriptor()
+    }
+}

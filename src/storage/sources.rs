@@ -1,0 +1,220 @@
+//! The folders that the user named. All places and files are found through them, so nothing outside is served.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::backend::{Backend, Entry, Kind, Metadata};
+use super::links::{self, LinkRules};
+use super::place::{FileName, OpenPlace, Place, StoredFile};
+use super::pulse;
+use crate::text;
+
+#[derive(Clone)]
+pub struct Sources {
+    /// Free of links, and sorted, as are `files`.
+    pub folders: Vec<PathBuf>,
+    /// Each stands for the folder that it is named in, even if it is a link.
+    pub files: Vec<PathBuf>,
+    /// The paths that led nowhere, each with the cause.
+    pub unreadable: Vec<(PathBuf, String)>,
+    pub rules: LinkRules,
+    backend: Arc<dyn Backend>,
+}
+
+/// Why a file that is there can't be used.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("it is a link to {}, outside the sources", .0.display())]
+    LeavesSources(PathBuf),
+    #[error("it is reached by a link, and {0}")]
+    NotPublic(String),
+    #[error("it is {0}, not a file")]
+    NotAFile(&'static str),
+    #[error("{0}")]
+    Denied(String),
+    #[error("{0}")]
+    Unreadable(String),
+}
+
+impl Sources {
+    pub fn new(backend: Arc<dyn Backend>, paths: &[PathBuf], rules: LinkRules) -> Self {
+        let mut sources = Self::of_folders(backend, Vec::new(), rules);
+        for path in paths {
+            if let Err(error) = sources.add(path) {
+                sources.unreadable.push((path.clone(), text::cause(&error)));
+            }
+        }
+        for paths in [&mut sources.folders, &mut sources.files] {
+            paths.sort();
+            paths.dedup();
+        }
+        sources
+    }
+
+    /// They are absolute and free of links, and need not exist yet.
+    pub fn of_folders(backend: Arc<dyn Backend>, folders: Vec<PathBuf>, rules: LinkRules) -> Self {
+        Self { folders, files: Vec::new(), unreadable: Vec::new(), rules, backend }
+    }
+
+    fn add(&mut self, path: &Path) -> io::Result<()> {
+        let real = self.backend.resolve(path)?;
+        if self.look(&real)?.kind == Kind::Folder {
+            self.folders.push(real);
+        } else {
+            let named = std::path::absolute(path)?;
+            let folder = self.backend.resolve(named.parent().unwrap_or(&named))?;
+            self.files.push(folder.join(named.file_name().unwrap_or_default()));
+        }
+        Ok(())
+    }
+
+    pub fn roots(&self) -> impl Iterator<Item = &Path> {
+        self.folders.iter().map(PathBuf::as_path).chain(self.files.iter().filter_map(|file| file.parent()))
+    }
+
+    pub fn contains(&self, path: &Path) -> bool {
+        self.roots().any(|root| path.starts_with(root))
+    }
+
+    /// `path` is a source, or came from a listing or from `follow`. It `needs_link` if only a link leads to it.
+    pub fn open(&self, path: &Path, needs_link: bool) -> io::Result<OpenPlace> {
+        let folder = self.backend.open_folder(path)?;
+        let device = folder.look(Path::new(""))?.device;
+        let place = Place::new(Arc::clone(&self.backend), path, device, folder.file_system());
+        let place = Place { must_be_public: needs_link && self.rules.is_shared, ..place };
+        Ok(OpenPlace { place: Arc::new(place), folder: folder.into() })
+    }
+
+    /// Where a path with links in it leads, and what is there.
+    pub fn follow(&self, path: &Path) -> io::Result<(PathBuf, Metadata)> {
+        let target = self.backend.resolve(path)?;
+        let metadata = self.look(&target)?;
+        Ok((target, metadata))
+    }
+
+    pub fn check_link_target(&self, target: &Path) -> Result<(), Refusal> {
+        if self.rules.may_leave_sources || self.contains(target) {
+            Ok(())
+        } else {
+            Err(Refusal::LeavesSources(target.to_owned()))
+        }
+    }
+
+    /// Lists a folder of the place, which may be a link.
+    pub fn list(&self, open: &OpenPlace, folder: &Path) -> io::Result<Vec<Entry>> {
+        open.list(folder).or_else(|error| {
+            let target = open.place.backend.resolve(&open.place.path.join(folder))?;
+            self.check_link_target(&target).map_err(|_| error)?;
+            open.place.backend.open_folder(&target)?.list(Path::new(""))
+        })
+    }
+
+    /// Looks for a regular, readable file without opening it. `Ok(None)` means that it is absent.
+    pub fn find(&self, open: &OpenPlace, name: FileName) -> Result<Option<StoredFile>, Refusal> {
+        let result = open.look(&name);
+        pulse::note_progress();
+        match result {
+            // The file may lie elsewhere, on another kind of drive.
+            Ok(metadata) if metadata.kind == Kind::Link || metadata.device != open.place.device => {
+                self.find_elsewhere(open, &name)
+            }
+            Ok(metadata) => self.admit(open, name, &metadata),
+            Err(error) => self.absent_or_refused(&error, &open.place.path.join(&*name)),
+        }
+    }
+
+    fn find_elsewhere(&self, from: &OpenPlace, name: &Path) -> Result<Option<StoredFile>, Refusal> {
+        let (volume, named) = (&from.place, from.place.path.join(name));
+        let target = match volume.backend.resolve(&named) {
+            Ok(target) => target,
+            Err(error) => return self.absent_or_refused(&error, &named),
+        };
+        self.check_link_target(&target)?;
+        let Some((parent, name)) = target.parent().zip(target.file_name()) else {
+            return Err(Refusal::NotAFile("a folder"));
+        };
+        let found =
+            volume.backend.open_folder(parent).and_then(|folder| Ok((folder.look(name.as_ref())?, folder)));
+        let (metadata, folder) = match found {
+            Ok(found) => found,
+            Err(error) => return self.absent_or_refused(&error, &target),
+        };
+        // The map could have named a file of its own volume without a link.
+        let leaves_volume =
+            target != named && !(target.starts_with(&volume.path) && metadata.device == volume.device);
+        let place = Place {
+            must_be_public: volume.must_be_public || leaves_volume && self.rules.is_shared,
+            guard: Arc::clone(&volume.guard),
+            ..Place::new(Arc::clone(&volume.backend), parent, metadata.device, folder.file_system())
+        };
+        self.admit(
+            &OpenPlace { place: Arc::new(place), folder: folder.into() },
+            Path::new(name).into(),
+            &metadata,
+        )
+    }
+
+    fn admit(
+        &self,
+        open: &OpenPlace,
+        name: FileName,
+        metadata: &Metadata,
+    ) -> Result<Option<StoredFile>, Refusal> {
+        match metadata.kind {
+            Kind::File => {}
+            Kind::Folder => return Err(Refusal::NotAFile("a folder")),
+            Kind::Link => return Err(Refusal::NotAFile("a link")),
+            Kind::Fifo => return Err(Refusal::NotAFile("a FIFO")),
+            Kind::Socket => return Err(Refusal::NotAFile("a socket")),
+            Kind::Device => return Err(Refusal::NotAFile("a device")),
+        }
+        let file =
+            StoredFile { place: Arc::clone(&open.place), name, stamp: metadata.stamp, mark: metadata.mark };
+        // Most files are readable by all, which saves a system call each.
+        if metadata.mode & 0o444 != 0o444
+            && let Err(error) = open.folder.check_readable(&file.name)
+        {
+            return self.absent_or_refused(&error, &file.path());
+        }
+        if open.place.must_be_public {
+            let result = links::check_public(&*open.place.backend, &file.path());
+            result.map_err(|error| Refusal::NotPublic(text::cause(&error)))?;
+        }
+        Ok(Some(file))
+    }
+
+    fn absent_or_refused(&self, error: &io::Error, path: &Path) -> Result<Option<StoredFile>, Refusal> {
+        match error.kind() {
+            io::ErrorKind::NotFound | io::ErrorKind::NotADirectory | io::ErrorKind::InvalidFilename => {
+                Ok(None)
+            }
+            _ => Err(self.explain(error, path)),
+        }
+    }
+
+    /// With the owner and mode, if permission was denied.
+    pub fn explain(&self, error: &io::Error, path: &Path) -> Refusal {
+        if error.kind() != io::ErrorKind::PermissionDenied {
+            return Refusal::Unreadable(text::cause(error));
+        }
+        // The nearest path that can be looked at is the one that shuts us out.
+        let Some((barrier, metadata)) = path.ancestors().find_map(|path| self.follow(path).ok()) else {
+            return Refusal::Denied(text::cause(error));
+        };
+        let owner = match nix::unistd::User::from_uid(metadata.owner.into()) {
+            Ok(Some(user)) => format!("{} (uid {})", user.name, metadata.owner),
+            _ => format!("uid {}", metadata.owner),
+        };
+        let subject = if barrier == path { "it".into() } else { barrier.to_string_lossy() };
+        Refusal::Denied(format!(
+            "permission denied: {subject} has owner {owner} and mode {:04o}",
+            metadata.mode
+        ))
+    }
+
+    fn look(&self, path: &Path) -> io::Result<Metadata> {
+        let name = path.file_name().unwrap_or_default();
+        self.backend.open_folder(path.parent().unwrap_or(path))?.look(name.as_ref())
+    }
+}

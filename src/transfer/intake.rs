@@ -1,0 +1,76 @@
+//! How a command gets at its sources: what it scans them with, and reads them through.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::catalog::leftovers::{self, Leftover};
+use crate::catalog::{Catalog, Library, Scope, SearchOptions};
+use crate::failure::Failure;
+use crate::finding::Finding;
+use crate::read::Fetcher;
+use crate::storage::{self, Backend, LinkRules, Sources};
+use crate::text;
+
+#[derive(Clone)]
+pub struct Intake {
+    pub backend: Arc<dyn Backend>,
+    pub rules: LinkRules,
+    pub search: SearchOptions,
+    pub timeout: Duration,
+    pub fetcher: Arc<Fetcher>,
+}
+
+/// What the sources hold.
+pub struct Stock {
+    pub library: Library,
+    /// Those that belong neither to a set nor to the library.
+    pub findings: Vec<Finding>,
+    pub leftovers: Vec<Leftover>,
+}
+
+impl Intake {
+    pub fn new(
+        backend: Arc<dyn Backend>,
+        rules: LinkRules,
+        search: SearchOptions,
+        timeout: Duration,
+    ) -> Self {
+        Self {
+            backend,
+            rules,
+            search: SearchOptions { is_thorough: true, ..search },
+            timeout,
+            fetcher: Fetcher::new(timeout),
+        }
+    }
+
+    pub fn take_stock(&self, paths: &[PathBuf]) -> Result<Stock, Failure> {
+        let (intake, own_paths) = (self.clone(), paths.to_vec());
+        let scan = move || {
+            let scope = Scope {
+                sources: Sources::new(intake.backend, &own_paths, intake.rules),
+                options: intake.search,
+            };
+            let catalog = Catalog::scan(&scope);
+            (leftovers::find(&scope, &catalog.sets), catalog)
+        };
+        let Some((leftovers, Catalog { sets, findings, .. })) = storage::with_patience(self.timeout, scan)
+        else {
+            let (paths, time) = (
+                text::first_few(paths.iter().map(|path| path.display())),
+                humantime::format_duration(self.timeout),
+            );
+            return Err(Failure::Packages(format!(
+                "cannot read {paths}: a drive does not answer after {time}. Check it, or raise --io-timeout."
+            )));
+        };
+        Ok(Stock { library: Library::new(sets, false), findings, leftovers })
+    }
+}
+
+impl Stock {
+    pub fn all_findings(&self) -> impl Iterator<Item = &Finding> {
+        self.findings.iter().chain(self.library.all_findings())
+    }
+}

@@ -1,0 +1,78 @@
+//! Hands out work, the largest first so that the threads finish together, and one at a time on a drive that seeks.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+
+use parking_lot::{Condvar, Mutex};
+
+use crate::catalog::Content;
+use crate::storage::Drives;
+
+type Devices = BTreeSet<u64>;
+
+pub(super) struct Queue<'a> {
+    drives: &'a Drives,
+    state: Mutex<State>,
+    has_changed: Condvar,
+}
+
+struct State {
+    lanes: BTreeMap<Devices, VecDeque<usize>>,
+    /// How many jobs are under way on each device.
+    busy: HashMap<u64, usize>,
+}
+
+impl<'a> Queue<'a> {
+    pub fn new(jobs: &[&Content], drives: &'a Drives) -> Self {
+        let mut order: Vec<usize> = (0..jobs.len()).collect();
+        order.sort_by_key(|&job| std::cmp::Reverse(jobs[job].size()));
+        let mut lanes: BTreeMap<Devices, VecDeque<usize>> = BTreeMap::new();
+        for job in order {
+            lanes
+                .entry(jobs[job].stored_files().map(|file| file.place.device).collect())
+                .or_default()
+                .push_back(job);
+        }
+        Self { drives, state: Mutex::new(State { lanes, busy: HashMap::new() }), has_changed: Condvar::new() }
+    }
+
+    pub fn lane_count(&self) -> usize {
+        self.state.lock().lanes.len()
+    }
+
+    /// Does jobs until none is left.
+    pub fn work(&self, mut run: impl FnMut(usize)) {
+        while let Some((job, devices)) = self.take() {
+            run(job);
+            let mut state = self.state.lock();
+            for device in devices {
+                state.busy.entry(device).and_modify(|count| *count -= 1);
+            }
+            self.has_changed.notify_all();
+        }
+    }
+
+    fn take(&self) -> Option<(usize, Devices)> {
+        let mut state = self.state.lock();
+        loop {
+            let State { lanes, busy } = &mut *state;
+            lanes.retain(|_, waiting| !waiting.is_empty());
+            let load = |devices: &Devices| {
+                devices.iter().map(|device| busy.get(device).copied().unwrap_or(0)).sum::<usize>()
+            };
+            let is_free = |device: &u64| {
+                busy.get(device).is_none_or(|&count| count == 0) || !self.drives.get(*device).is_seeking()
+            };
+            let free = lanes.iter_mut().filter(|(devices, _)| devices.iter().all(is_free));
+            if let Some((devices, waiting)) = free.min_by_key(|(devices, _)| load(devices)) {
+                for &device in devices {
+                    *busy.entry(device).or_default() += 1;
+                }
+                return Some((waiting.pop_front()?, devices.clone()));
+            }
+            if lanes.is_empty() {
+                return None;
+            }
+            self.has_changed.wait(&mut state);
+        }
+    }
+}

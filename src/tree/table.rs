@@ -1,0 +1,401 @@
+//! The inode table, and the questions that it answers.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::contents::{Contents, Target};
+use super::numbers::{Inode, ROOT, SetNumbers};
+use super::package_view::PackageView;
+use crate::catalog::{AssetRef, Library, PackageRef, UuidEntry};
+use crate::format::parse_uuid;
+
+pub const BY_UUID: &str = "by-uuid";
+pub const BY_TITLE: &str = "by-title";
+pub(super) const CONTROL: &str = ".dcpfs";
+pub(super) const STATUS: &str = "status.json";
+pub const STATUS_PATH: [&str; 2] = [CONTROL, STATUS];
+
+/// The folders that were last looked into stay laid out, up to this many bytes, and at least so many.
+const MAX_LAID_OUT: u64 = 32 << 20;
+const MIN_LAID_OUT: usize = 8;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    /// The mount point is the package. Checkers report strangers in it, so the views are unlisted unless asked for.
+    Package { list_views: bool },
+    /// A folder for each map.
+    Library,
+}
+
+pub struct Tree {
+    pub library: Library,
+    /// Each set's folder below the mount point: empty for the root, `None` if it is left out.
+    pub set_folders: Vec<Option<Arc<str>>>,
+    pub(super) modified: SystemTime,
+    /// Ascending.
+    pub(super) ranges: Vec<InodeRange>,
+    pub(super) sets: Vec<SetNodes>,
+    pub(super) package_folders: Vec<PackageFolder>,
+    /// The package folder that is the root.
+    pub(super) root_package: Option<usize>,
+    /// The root first.
+    pub(super) views: Vec<View>,
+    /// How many titles' folders show each of these.
+    pub(super) shown_packages: HashMap<PackageRef, u32>,
+    pub(super) shown_assets: HashMap<AssetRef, u32>,
+    pub(super) laid_out: Mutex<LaidOut>,
+}
+
+pub(super) struct InodeRange {
+    pub first: Inode,
+    pub count: u64,
+    pub meaning: Meaning,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Meaning {
+    /// From this one on.
+    Assets(AssetRef),
+    /// Those in `by-uuid`, for the assets of this set.
+    UuidLinks(usize),
+    /// From `by-title` to this set's folder.
+    TitleLink(usize),
+    PackageFolder(usize),
+    /// The generated files and subfolders of this package folder.
+    Inside(usize),
+    View(usize),
+    ByUuid,
+    Status,
+}
+
+pub(super) struct SetNodes {
+    pub numbers: SetNumbers,
+    pub first_link: Inode,
+    /// How many titles' folders show all that its own does.
+    pub times_shown: u32,
+}
+
+pub(super) struct PackageFolder {
+    pub subject: Subject,
+    pub inode: Inode,
+    pub parent: Inode,
+    /// Its generated files have the numbers from here, and its subfolders those from `first_subfolder`.
+    pub first_generated: Inode,
+    pub first_subfolder: Inode,
+    pub modified: SystemTime,
+}
+
+#[derive(Clone, Copy, Hash)]
+pub(super) enum Subject {
+    Set(usize),
+    /// This title's set, with that title first in the map.
+    SetLedBy(usize),
+    Title(usize),
+}
+
+/// A folder whose few entries are simply listed.
+pub(super) struct View {
+    /// Sorted by name.
+    pub entries: Vec<ViewEntry>,
+    pub subfolder_count: u32,
+}
+
+pub(super) struct ViewEntry {
+    pub name: Box<str>,
+    pub inode: Inode,
+    pub is_listed: bool,
+}
+
+pub(super) struct LaidOut {
+    contents: LruCache<usize, Arc<Contents>>,
+    weight: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Folder,
+    Asset(AssetRef),
+    Generated,
+    Link,
+    /// Its content is made when it is opened.
+    Status,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Node {
+    pub kind: Kind,
+    pub size: u64,
+    pub modified: SystemTime,
+    pub links: u32,
+}
+
+/// A folder inside a package folder, or that folder itself.
+struct Inner<'a> {
+    folder: &'a PackageFolder,
+    contents: Arc<Contents>,
+    place: usize,
+}
+
+impl Default for LaidOut {
+    fn default() -> Self {
+        Self { contents: LruCache::unbounded(), weight: 0 }
+    }
+}
+
+impl Tree {
+    /// With the inode's place in its range.
+    fn meaning(&self, inode: Inode) -> Option<(Meaning, usize)> {
+        let range = &self.ranges[self.ranges.partition_point(|range| range.first <= inode).checked_sub(1)?];
+        (inode - range.first < range.count).then(|| (range.meaning, (inode - range.first) as usize))
+    }
+
+    pub fn kind(&self, inode: Inode) -> Option<Kind> {
+        Some(match self.meaning(inode)? {
+            (Meaning::Assets(first), place) => Kind::Asset(AssetRef { asset: first.asset + place, ..first }),
+            (Meaning::UuidLinks(_) | Meaning::TitleLink(_), _) => Kind::Link,
+            (Meaning::Inside(folder), _) if inode < self.package_folders[folder].first_subfolder => {
+                Kind::Generated
+            }
+            (Meaning::PackageFolder(_) | Meaning::Inside(_) | Meaning::View(_) | Meaning::ByUuid, _) => {
+                Kind::Folder
+            }
+            (Meaning::Status, _) => Kind::Status,
+        })
+    }
+
+    pub fn node(&self, inode: Inode) -> Option<Node> {
+        let kind = self.kind(inode)?;
+        let mut node = Node { kind, size: 0, modified: self.modified, links: 1 };
+        match self.meaning(inode)?.0 {
+            Meaning::Assets(AssetRef { set, .. }) | Meaning::UuidLinks(set) | Meaning::TitleLink(set) => {
+                node.modified = self.library.sets[set].modified();
+            }
+            Meaning::PackageFolder(folder) | Meaning::Inside(folder) => {
+                node.modified = self.package_folders[folder].modified
+            }
+            Meaning::View(_) | Meaning::ByUuid | Meaning::Status => {}
+        }
+        match kind {
+            Kind::Asset(reference) => {
+                let content = &self.library.asset(reference).content;
+                (node.size, node.links) = (content.size(), self.names_of(reference));
+                node.modified = content.modified().unwrap_or(node.modified);
+            }
+            Kind::Generated => node.size = self.generated(inode)?.len() as u64,
+            Kind::Link => node.size = self.link_target(inode)?.len() as u64,
+            Kind::Folder => node.links = 2 + self.subfolder_count(inode)?,
+            Kind::Status => {}
+        }
+        Some(node)
+    }
+
+    /// `du` and `tar` take a file for one only if it has more than one link. A name may be counted twice.
+    fn names_of(&self, asset: AssetRef) -> u32 {
+        let in_own = u32::from(self.library.is_served(asset)) * (1 + self.sets[asset.set].times_shown);
+        let with_packages =
+            self.library.packages_of(asset).filter_map(|package| self.shown_packages.get(&package));
+        with_packages
+            .chain(self.shown_assets.get(&asset))
+            .fold(in_own, |sum, &more| sum.saturating_add(more))
+            .max(1)
+    }
+
+    fn subfolder_count(&self, inode: Inode) -> Option<u32> {
+        let (view, inner) = (self.view(inode), self.inner(inode));
+        let is_folder =
+            view.is_some() || inner.is_some() || matches!(self.meaning(inode)?.0, Meaning::ByUuid);
+        let in_package = inner.map_or(0, |inner| inner.contents.folders[inner.place].subfolder_count);
+        is_folder.then(|| in_package + view.map_or(0, |view| view.subfolder_count))
+    }
+
+    pub fn generated(&self, inode: Inode) -> Option<Arc<[u8]>> {
+        let (Meaning::Inside(folder), place) = self.meaning(inode)? else { return None };
+        self.contents(folder).generated.get(place).cloned()
+    }
+
+    pub fn link_target(&self, inode: Inode) -> Option<String> {
+        let (set, path) = match self.meaning(inode)? {
+            (Meaning::UuidLinks(set), asset) => (set, &*self.library.sets[set].assets[asset].path),
+            (Meaning::TitleLink(set), _) => (set, ""),
+            _ => return None,
+        };
+        let segments = ["..", self.set_folders[set].as_deref()?, path];
+        Some(segments.into_iter().filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/"))
+    }
+
+    /// Not if an asset has its name.
+    pub fn has_view(&self, name: &str) -> bool {
+        self.views[0].entries.iter().any(|entry| &*entry.name == name)
+    }
+
+    pub fn parent(&self, folder: Inode) -> Inode {
+        match self.inner(folder) {
+            Some(Inner { folder, place: 0, .. }) => folder.parent,
+            Some(inner) => {
+                self.inode_of(inner.folder, Target::Folder(inner.contents.folders[inner.place].parent))
+            }
+            None => ROOT,
+        }
+    }
+
+    pub fn lookup(&self, parent: Inode, name: &str) -> Option<Inode> {
+        if matches!(self.meaning(parent)?.0, Meaning::ByUuid) {
+            return self.lookup_uuid(name);
+        }
+        let in_package = || {
+            let inner = self.inner(parent)?;
+            Some(self.inode_of(inner.folder, inner.contents.folders[inner.place].find(name)?))
+        };
+        let in_view = || {
+            let entries = &self.view(parent)?.entries;
+            Some(entries[entries.binary_search_by(|entry| (*entry.name).cmp(name)).ok()?].inode)
+        };
+        in_package().or_else(in_view)
+    }
+
+    /// `<uuid>` or `<uuid>.<package>`, with the UUID in any spelling.
+    fn lookup_uuid(&self, name: &str) -> Option<Inode> {
+        let (uuid, package) =
+            name.split_once('.').map_or((name, None), |(uuid, package)| (uuid, Some(package)));
+        let is_meant = |&(asset, entry): &(AssetRef, UuidEntry)| match entry {
+            UuidEntry::Hidden => false,
+            UuidEntry::Bare => package.is_none(),
+            UuidEntry::Qualified => package.is_some() && self.set_folders[asset.set].as_deref() == package,
+        };
+        self.library.with_id(parse_uuid(uuid)?).find(is_meant).map(|(asset, _)| self.link_to(asset))
+    }
+
+    fn link_to(&self, asset: AssetRef) -> Inode {
+        self.sets[asset.set].first_link + asset.asset as u64
+    }
+
+    /// Gives `take` each entry from the position `from` on, with its own, until that returns false.
+    pub fn list(&self, folder: Inode, from: usize, mut take: impl FnMut(usize, &str, Inode) -> bool) {
+        if matches!(self.meaning(folder), Some((Meaning::ByUuid, _))) {
+            return self.list_uuids(from, take);
+        }
+        let inner = self.inner(folder);
+        let in_package = inner.as_ref().map_or(&[][..], |inner| &inner.contents.folders[inner.place].entries);
+        let in_view = self.view(folder).map_or(&[][..], |view| &view.entries);
+        for position in from..in_package.len() + in_view.len() {
+            let (name, inode) = match inner.as_ref().zip(in_package.get(position)) {
+                Some((inner, (name, target))) => (name, self.inode_of(inner.folder, *target)),
+                None => match &in_view[position - in_package.len()] {
+                    entry if entry.is_listed => (&entry.name, entry.inode),
+                    _ => continue,
+                },
+            };
+            if !take(position, name, inode) {
+                return;
+            }
+        }
+    }
+
+    fn list_uuids(&self, from: usize, mut take: impl FnMut(usize, &str, Inode) -> bool) {
+        for ((asset, entry), position) in self.library.by_uuid_from(from).zip(from..) {
+            let id = self.library.asset(asset).id;
+            let name = match entry {
+                UuidEntry::Hidden => continue,
+                UuidEntry::Bare => id.to_string(),
+                UuidEntry::Qualified => {
+                    format!("{id}.{}", self.set_folders[asset.set].as_deref().unwrap_or_default())
+                }
+            };
+            if !take(position, &name, self.link_to(asset)) {
+                return;
+            }
+        }
+    }
+
+    /// The number of files, and their size. In a library, a set's own map stands in for the one that is shown.
+    pub fn totals(&self) -> (u64, u64) {
+        let (mut count, mut size) =
+            (0, self.root_package.map_or(0, |root| self.contents(root).generated_size()));
+        for ((set, served), folder) in
+            self.library.sets.iter().zip(&self.library.served).zip(&self.set_folders)
+        {
+            if folder.as_ref().is_some_and(|folder| !folder.is_empty()) {
+                size = size.saturating_add(set.map_file.file.stamp.size);
+            }
+            for (asset, _) in set.assets.iter().zip(served).filter(|&(_, &is_served)| is_served) {
+                (count, size) = (count + 1, size.saturating_add(asset.size()));
+            }
+        }
+        (count + 2 * self.package_folders.len() as u64, size)
+    }
+
+    fn view(&self, inode: Inode) -> Option<&View> {
+        match self.meaning(inode)?.0 {
+            Meaning::View(view) => Some(&self.views[view]),
+            _ => None,
+        }
+    }
+
+    fn inner(&self, inode: Inode) -> Option<Inner<'_>> {
+        let (index, place) = match self.meaning(inode)?.0 {
+            _ if inode == ROOT => (self.root_package?, 0),
+            Meaning::PackageFolder(index) => (index, 0),
+            Meaning::Inside(index) => {
+                (index, 1 + inode.checked_sub(self.package_folders[index].first_subfolder)? as usize)
+            }
+            _ => return None,
+        };
+        let contents = self.contents(index);
+        (place < contents.folders.len()).then(|| Inner {
+            folder: &self.package_folders[index],
+            contents,
+            place,
+        })
+    }
+
+    fn inode_of(&self, folder: &PackageFolder, target: Target) -> Inode {
+        match target {
+            Target::Asset(asset) => self.sets[asset.set].numbers.inode(asset.asset),
+            Target::Folder(0) => folder.inode,
+            Target::Folder(place) => folder.first_subfolder + place as u64 - 1,
+            Target::Generated(place) => folder.first_generated + place as u64,
+        }
+    }
+
+    pub(super) fn contents(&self, folder: usize) -> Arc<Contents> {
+        if let Some(contents) = self.laid_out.lock().contents.get(&folder) {
+            return Arc::clone(contents);
+        }
+        let contents = Arc::new(Contents::new(&self.package_view(self.package_folders[folder].subject)));
+        self.laid_out.lock().keep(folder, Arc::clone(&contents));
+        contents
+    }
+
+    fn package_view(&self, subject: Subject) -> PackageView {
+        let library = &self.library;
+        let of_set = |set: usize, title| {
+            let served = (0..library.served[set].len()).filter(|&asset| library.served[set][asset]);
+            PackageView::of_set(library, set, served, title)
+        };
+        match subject {
+            Subject::Set(set) => of_set(set, None),
+            Subject::SetLedBy(title) => {
+                of_set(library.titles[title].playlist.set, Some(&library.titles[title]))
+            }
+            Subject::Title(title) => {
+                PackageView::of_title(library, &library.titles[title], &|package| !library.offers(package))
+            }
+        }
+    }
+}
+
+impl LaidOut {
+    fn keep(&mut self, folder: usize, contents: Arc<Contents>) {
+        self.weight += contents.weight();
+        if let Some(twin) = self.contents.put(folder, contents) {
+            self.weight -= twin.weight();
+        }
+        while self.weight > MAX_LAID_OUT && self.contents.len() > MIN_LAID_OUT {
+            self.weight -= self.contents.pop_lru().map_or(0, |(_, oldest)| oldest.weight());
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! `--watch`: a new catalog whenever the sources change.
+//!
+//! Each `region` (a source, or a drive mounted in one) has a `surveyor` on a thread of its own, which keeps its list of
+//! maps up to date by the `notices` of inotify, and holds a volume back until it is `quiet`. The `resolver` turns
+//! those maps into sets. The `watcher` gathers both, and its thread never touches a drive.
+
+mod notices;
+mod quiet;
+mod region;
+mod resolver;
+mod surveyor;
+mod watcher;
+
+pub use watcher::Watcher;
