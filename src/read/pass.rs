@@ -14,7 +14,7 @@ use crate::format::hash::{Hash, Hasher};
 use crate::storage::Mark;
 
 /// Bytes that overtook others by no more than this are kept until their turn. Any others are read again then.
-const MAX_EARLY: u64 = 8 << 20;
+pub const MAX_EARLY: u64 = 8 << 20;
 pub const MAX_EARLY_READS: usize = 8;
 /// Beyond this, gaps between what was served are counted as served, which only brings the verdict forward.
 const MAX_RANGES: usize = 4096;
@@ -79,6 +79,25 @@ impl Pass {
         self.size
     }
 
+    pub fn hashed(&self) -> u64 {
+        self.hashed
+    }
+
+    /// Whether a reader at this offset may be going on from what this pass has served.
+    pub fn leads_up_to(&self, offset: u64) -> bool {
+        offset <= self.hashed || self.served.contains(&(offset - 1))
+    }
+
+    /// Takes the place of a later pass, and answers for what that has served too.
+    pub fn take_over_from(&mut self, later: &Self) {
+        self.given.extend(later.given.iter().cloned());
+        for (range, &mark) in later.origins.iter().chain(later.second_origins.iter()) {
+            let origin = Origin { range: range.clone(), mark };
+            self.note_if_second(&origin);
+            self.note_origins(&[origin]);
+        }
+    }
+
     /// The same, for a reader that goes on with other files.
     pub fn duplicate(&self) -> Self {
         Self {
@@ -100,9 +119,7 @@ impl Pass {
     /// Takes bytes that a reader is to get, and says whether it may. If so, they count as served.
     pub fn offer(&mut self, offset: u64, bytes: &[u8], origins: &[Origin]) -> Gate {
         for origin in origins {
-            if self.is_contradicted(origin, 0) {
-                self.second_origins.insert(origin.range.clone(), origin.mark);
-            }
+            self.note_if_second(origin);
         }
         if self.verdict == Some(Verdict::Right) && !self.second_origins.is_empty() {
             self.given.insert(0..self.size);
@@ -111,6 +128,12 @@ impl Pass {
         // If they can't be hashed, neither can they be later, and the read that completes the asset will fail.
         let _ = self.feed(offset, bytes, origins);
         self.gate(&(offset..offset + bytes.len() as u64))
+    }
+
+    fn note_if_second(&mut self, origin: &Origin) {
+        if self.is_contradicted(origin, 0) {
+            self.second_origins.insert(origin.range.clone(), origin.mark);
+        }
     }
 
     fn is_contradicted(&self, origin: &Origin, from: u64) -> bool {
@@ -203,12 +226,11 @@ impl Pass {
             {
                 Gate::Shut(cause.clone())
             }
-            Some(_) => Gate::Open,
             // The kernel's last request may overtake the few before it, and is still the one to fail.
             None if range.end == self.size && self.size - self.hashed <= MAX_EARLY || completes() => {
                 Gate::Wait
             }
-            None => {
+            _ => {
                 for ranges in [&mut self.served, &mut self.given] {
                     ranges.insert(range.clone());
                     if ranges.len() > MAX_RANGES {

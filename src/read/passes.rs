@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::buffer::{Buffer, Origin, Pool};
-use super::pass::{Gate, MAX_EARLY_READS, Pass, Verdict};
+use super::pass::{Gate, MAX_EARLY, MAX_EARLY_READS, Pass, Verdict};
 use super::readable::Readable;
 use super::request::Request;
 use crate::catalog::Identity;
@@ -39,6 +39,11 @@ pub struct SharedPass(Arc<Mutex<Progress>>);
 
 struct Progress {
     pass: Pass,
+    /// The furthest that was broken off. A reader that starts at the start may only be looking, and the transfer may
+    /// yet resume.
+    set_aside: Option<SetAside>,
+    /// Nothing has been asked for since it was opened afresh.
+    is_untouched: bool,
     waiting: Vec<Request>,
     is_catching_up: bool,
     opens: usize,
@@ -48,6 +53,11 @@ struct Progress {
     is_inherited: bool,
     /// In the pass before this one.
     was_right: bool,
+}
+
+struct SetAside {
+    pass: Pass,
+    is_inherited: bool,
 }
 
 /// What the reader is to do next.
@@ -77,13 +87,16 @@ impl Passes {
         }
         let content = (asset.id, asset.hashes.clone());
         let inherited = state.latest.get(&content).and_then(|earlier| {
-            let pass = &earlier.0.lock().pass;
+            let earlier = earlier.0.lock();
+            let pass = earlier.further_pass().map_or(&earlier.pass, |set_aside| &set_aside.pass);
             (pass.verdict != Some(Verdict::Right) && pass.size() == asset.size()).then(|| pass.duplicate())
         });
         let progress = Progress {
             may_restart: inherited.is_some(),
             is_inherited: inherited.is_some(),
             pass: inherited.unwrap_or_else(|| Pass::new(asset.size(), &asset.hashes, &self.early_reads)),
+            set_aside: None,
+            is_untouched: true,
             waiting: Vec::new(),
             is_catching_up: false,
             opens: 0,
@@ -107,9 +120,10 @@ impl Passes {
             Some(Verdict::Wrong { .. }) if !progress.is_inherited => return false,
             Some(Verdict::Right) => {
                 progress.pass = Pass::new(asset.size(), &asset.hashes, &self.early_reads);
+                progress.set_aside = None;
                 (progress.was_right, progress.is_inherited) = (!has_other_files, false);
             }
-            _ => progress.may_restart = true,
+            _ => (progress.may_restart, progress.is_untouched) = (true, true),
         }
         true
     }
@@ -144,9 +158,14 @@ impl SharedPass {
     /// for what was hashed of bytes that it will read again.
     pub fn note_request(&self, offset: u64) {
         let mut progress = self.0.lock();
-        if std::mem::take(&mut progress.may_restart) && offset == 0 {
-            (progress.pass, progress.is_inherited) = (progress.pass.restarted(), false);
+        let is_first = std::mem::take(&mut progress.is_untouched);
+        if offset == 0 && progress.may_restart {
+            progress.restart();
+        } else if progress.is_resumed_at(offset, is_first) {
+            progress.take_up_again();
         }
+        // The kernel's request for the start may be overtaken by those after it.
+        progress.may_restart &= (1..=MAX_EARLY).contains(&offset);
     }
 
     /// Gives the request back if it may have the bytes now.
@@ -178,6 +197,35 @@ impl SharedPass {
 }
 
 impl Progress {
+    fn further_pass(&self) -> Option<&SetAside> {
+        self.set_aside.as_ref().filter(|set_aside| set_aside.pass.hashed() > self.pass.hashed())
+    }
+
+    fn restart(&mut self) {
+        let (is_furthest, restarted) = (self.further_pass().is_none(), self.pass.restarted());
+        let pass = std::mem::replace(&mut self.pass, restarted);
+        if is_furthest {
+            self.set_aside = Some(SetAside { pass, is_inherited: self.is_inherited });
+        }
+        self.is_inherited = false;
+    }
+
+    /// Whether the request goes on with the pass that was set aside. A player that has read the header and seeks to the
+    /// footer does not, or a sound copy would never play where a corrupt one has failed.
+    fn is_resumed_at(&self, offset: u64, is_first: bool) -> bool {
+        let Some(SetAside { pass, .. }) = self.further_pass() else { return false };
+        let is_leap = offset > self.pass.hashed() + MAX_EARLY && pass.verdict.is_none();
+        !self.pass.leads_up_to(offset) && pass.leads_up_to(offset) && (is_first || is_leap)
+    }
+
+    fn take_up_again(&mut self) {
+        if let Some(SetAside { mut pass, is_inherited }) = self.set_aside.take() {
+            pass.take_over_from(&self.pass);
+            self.pass = pass;
+            self.is_inherited |= is_inherited;
+        }
+    }
+
     fn go_on(&mut self) -> Sequel {
         if self.pass.verdict.is_some() {
             return Sequel { released: std::mem::take(&mut self.waiting), ..Sequel::default() };

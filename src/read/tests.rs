@@ -57,6 +57,21 @@ fn transfer(
     result.map(|pieces| pieces.concat())
 }
 
+/// The model's timeout is so short that a busy machine can cause one.
+fn is_unexplained<T>(result: &io::Result<T>, is_disturbed: bool) -> bool {
+    !is_disturbed && result.as_ref().is_err_and(|error| !error.to_string().contains("does not answer"))
+}
+
+fn patiently<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    for _ in 0..1000 {
+        match attempt() {
+            result if result.is_ok() || is_unexplained(&result, false) => return result,
+            _ => std::thread::sleep(Duration::from_millis(20)),
+        }
+    }
+    attempt()
+}
+
 fn flipped(bytes: &[u8], offset: usize) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     bytes[offset] ^= 1;
@@ -133,6 +148,7 @@ proptest! {
         };
         let mut bytes = write_version(0);
         let (mut asset, mut offset, mut replies) = (find(&memory, folders), 0, Vec::new());
+        let is_disturbed = steps.iter().any(|step| !matches!(step, Step::Read { .. } | Step::Resume));
         for (step, number) in steps.into_iter().zip(1..) {
             match step {
                 Step::Read { seek, length } => {
@@ -152,9 +168,14 @@ proptest! {
         }
         for (bytes, range, reply) in replies {
             let answer = reply.recv_timeout(Duration::from_secs(60)).expect("it is answered");
+            // An error needs a cause, or a reader that always fails would pass.
+            prop_assert!(!is_unexplained(&answer, is_disturbed));
             prop_assert!(answer.is_err() || answer? == bytes[range]);
         }
+        // Nothing that happened stays in the way of the next version.
         memory.resume();
+        let (bytes, asset) = (write_version(u64::MAX), find(&memory, folders));
+        prop_assert!(patiently(|| transfer(&reader, &asset, 0..size))? == *bytes);
     }
 
     #[test]
@@ -316,4 +337,46 @@ fn a_map_with_a_new_time_is_read_again_once() {
         call.path.ends_with("ASSETMAP.xml") && matches!(call.operation, Operation::Read { .. })
     };
     assert_eq!(calls.iter().filter(is_read_of_map).count(), 1);
+}
+
+#[test]
+fn a_peek_at_a_sound_replacement_does_not_vouch_for_what_a_transfer_had_from_a_corrupt_copy() {
+    for (was_sound, is_reopened) in [(false, true), (false, false), (true, true), (true, false)] {
+        let memory = Memory::new();
+        let bytes = write(&memory, "/d", &[20 * MIB]);
+        if !was_sound {
+            memory.swap("/d/a.0", &flipped(&bytes, 5 * MIB));
+        }
+        let reader = Reader::new(VERIFYING);
+        transfer(&reader, &find(&memory, &["/d"]), 0..15 * MIB).unwrap();
+        memory.swap("/d/a.0", &bytes);
+        let sound = find(&memory, &["/d"]);
+        if !is_reopened {
+            reader.open(&sound, false);
+        }
+        transfer(&reader, &sound, 0..100).unwrap();
+        assert_eq!(transfer(&reader, &sound, 15 * MIB..20 * MIB).is_ok(), was_sound);
+        if !is_reopened {
+            reader.close(&sound);
+        }
+        assert!(transfer(&reader, &sound, 0..20 * MIB).unwrap() == bytes);
+    }
+}
+
+#[test]
+fn a_sound_replacement_plays_and_copies_though_its_first_requests_overtake_each_other() {
+    let memory = Memory::new();
+    let bytes = write(&memory, "/d", &[12 * MIB]);
+    memory.swap("/d/a.0", &flipped(&bytes, 5 * MIB));
+    let reader = Reader::new(VERIFYING);
+    transfer(&reader, &find(&memory, &["/d"]), 0..12 * MIB).unwrap_err();
+    memory.swap("/d/a.0", &bytes);
+    let sound = find(&memory, &["/d"]);
+    reader.open(&sound, false);
+    for piece in [1, 0, 11].into_iter().chain(2..11) {
+        assert!(
+            ask(&reader, &sound, piece * MIB, MIB).recv().unwrap().unwrap() == bytes[piece * MIB..][..MIB]
+        );
+    }
+    assert_eq!(reader.verdict(sound.identity), Some(true));
 }

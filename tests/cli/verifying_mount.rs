@@ -103,3 +103,23 @@ fn a_pass_that_was_broken_off_vouches_for_no_new_one_and_is_finished_by_one_that
         assert_errno(read_at(&mount.open("picture.mxf"), start as u64, SIZE - start), libc::EIO);
     }
 }
+
+#[test]
+fn a_corrupt_copy_that_arrives_while_the_sound_one_is_open_fails() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::sized("Film", 12_000_000));
+    let (folder, spare) = (film.write(&scratch.at("watched/film")), scratch.at("spare"));
+    shell(r#"cp -a "$0" "$1""#, &[&folder, &spare]).exits(0);
+    flip_bit(&spare.join("picture.mxf"), 5_000_000);
+    shell(r#"touch -r "$0"/picture.mxf "$1"/picture.mxf"#, &[&folder, &spare]).exits(0);
+    let mount = Mount::with(&[scratch.at("watched")], &["--watch", "--verify"]);
+    let is_shown = || names(&mount.point).contains(&"film".into());
+    eventually("it appears", is_shown);
+    let _held = mount.open("film/picture.mxf");
+    cp(&mount.at("film/picture.mxf"), &scratch).exits(0);
+    rename(&folder, &scratch.at("away"));
+    eventually("it goes", || !is_shown());
+    rename(&spare, &folder);
+    eventually("the copy appears", is_shown);
+    assert_errno(fs::read(mount.at("film/picture.mxf")), libc::EIO);
+}
