@@ -42,7 +42,7 @@ impl Adapter {
     ) -> Result<(), Errno> {
         let snapshot = self.0.snapshot_to_list(handle, offset == 0)?;
         let tree = &snapshot.tree;
-        tree.kind(inode).filter(|&kind| kind == Kind::Folder).ok_or(Errno::ENOENT)?;
+        tree.kind(inode).filter(|&kind| kind == Kind::Folder).ok_or(Errno::ESTALE)?;
         // The kernel gives back the number that came with the last entry that it took.
         let mut add = |position: usize, name: &str, inode: Inode| {
             let kind = tree.kind(inode).map_or(FileType::RegularFile, file_type);
@@ -129,6 +129,8 @@ impl fuser::Filesystem for Adapter {
         match found.and_then(|inode| Some((inode, tree.node(inode)?))) {
             // No number ever changes its meaning, so there is only one generation.
             Some((inode, node)) => reply.entry(self.ttl(), &attributes(inode, &node), Generation(0)),
+            // The kernel then walks the path again, and finds the folder that has taken this one's place.
+            None if tree.kind(parent.0).is_none() => reply.error(Errno::ESTALE),
             None => reply.error(Errno::ENOENT),
         }
     }
@@ -187,8 +189,12 @@ impl fuser::Filesystem for Adapter {
         reply.ok();
     }
 
-    fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        reply.opened(self.0.open_folder(), fuser::FopenFlags::empty());
+    fn opendir(&self, _: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        // Not ENOENT, here or in a listing: the C library takes that for the end of an empty folder.
+        match self.0.snapshot().tree.kind(inode.0) {
+            Some(_) => reply.opened(self.0.open_folder(), fuser::FopenFlags::empty()),
+            None => reply.error(Errno::ESTALE),
+        }
     }
 
     fn readdir(

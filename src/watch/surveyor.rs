@@ -1,5 +1,6 @@
 //! The thread that keeps one region's maps up to date. It touches only the folders that have changed.
 
+use std::cell::RefCell;
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::path::{Path, PathBuf};
@@ -54,6 +55,8 @@ pub(super) struct Surveyor {
     incomplete: Incomplete,
     notices: Notices,
     folders: HashMap<PathBuf, Folder>,
+    /// As they were at the last survey.
+    mounts: Vec<Mount>,
     /// Other machines may change it, unannounced.
     is_remote: bool,
 }
@@ -64,6 +67,8 @@ struct Folder {
     volumes: HashMap<MapLocation, WatchedVolume>,
     /// With the claims that they were found under.
     strays: Option<(ClaimsKey, Vec<Stray>)>,
+    /// Its links that lead nowhere, and may yet lead to a folder outside the sources.
+    dangling_links: Vec<PathBuf>,
     is_stale: bool,
 }
 
@@ -106,6 +111,7 @@ impl Surveyor {
             incomplete,
             notices: Notices::new(),
             folders: HashMap::new(),
+            mounts: Vec::new(),
             is_remote: false,
         };
         std::thread::Builder::new().name("watch".into()).spawn(move || surveyor.run(orders, tell))?;
@@ -164,6 +170,10 @@ impl Surveyor {
                     folder.is_stale |= volume.has_changed(location, &self.scope, &mut self.notices);
                 }
             }
+            let is_back =
+                folder.survey.is_err() && folder.watch.is_none() && self.notices.watch(path).is_some();
+            folder.is_stale |=
+                is_back || folder.dangling_links.iter().any(|link| self.scope.sources.follow(link).is_ok());
             has_changed |= folder.is_stale;
         }
         has_changed
@@ -200,7 +210,17 @@ impl Surveyor {
 
     fn survey(&mut self) -> Report {
         let mounts = mount_table::read();
-        let other_mounts: HashSet<&PathBuf> = mounts.iter().map(|mount| &mount.point).collect();
+        // Those in the sources are regions of their own. Only a link leads to the others.
+        let points = mounts.iter().map(|mount| &mount.point);
+        let other_mounts: HashSet<&PathBuf> =
+            points.filter(|point| self.scope.sources.contains(point)).collect();
+        if mounts != self.mounts {
+            for (path, folder) in &mut self.folders {
+                folder.is_stale |=
+                    mount_table::holding(&mounts, path) != mount_table::holding(&self.mounts, path);
+            }
+            self.mounts = mounts.clone();
+        }
         let (mut earlier, mut report) = (std::mem::take(&mut self.folders), Report::default());
         let mut queue = VecDeque::from([(self.region.root.clone(), self.region.depth, Claims::default())]);
         while let Some((path, depth, claims)) = queue.pop_front() {
@@ -263,11 +283,21 @@ impl Surveyor {
             self.notices.watch_the_way_to(path);
         }
         let (watch, mut volumes) = (self.notices.watch(path), HashMap::new());
+        let dangling_links = RefCell::new(Vec::new());
         let survey = self.scope.open(path).and_then(|open| {
             if path == self.region.root {
                 self.is_remote = open.place.file_system == FileSystemKind::Remote;
             }
-            let survey = Survey::take(&open, &self.scope, |link| self.may_follow(&open, link, mounts))?;
+            let may_follow = |link: &Path| {
+                let may_follow = self.may_follow(&open, link, mounts);
+                let sources = &self.scope.sources;
+                if may_follow && sources.rules.may_leave_sources && sources.follow(&path.join(link)).is_err()
+                {
+                    dangling_links.borrow_mut().push(path.join(link));
+                }
+                may_follow
+            };
+            let survey = Survey::take(&open, &self.scope, may_follow)?;
             for location in &survey.maps {
                 let mut volume = WatchedVolume::look(
                     location,
@@ -282,6 +312,13 @@ impl Surveyor {
             Ok(survey)
         });
         let survey = survey.map_err(|error| survey::unreadable_folder(&error, path, &self.scope));
-        Folder { watch, survey, volumes, strays: None, is_stale: false }
+        Folder {
+            watch,
+            survey,
+            volumes,
+            strays: None,
+            dangling_links: dangling_links.into_inner(),
+            is_stale: false,
+        }
     }
 }

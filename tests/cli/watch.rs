@@ -176,6 +176,49 @@ fn a_package_appears_when_the_target_of_its_link_arrives() {
 }
 
 #[test]
+fn a_package_appears_when_its_file_is_finished_through_a_hard_link() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let picture = film.write(&scratch.at("watched/film")).join("picture.mxf");
+    resize(&picture, 1000);
+    fs::hard_link(&picture, scratch.at("download")).unwrap();
+    let mount = watch(&scratch);
+    eventually("it is found", || mount.status()["sets"] != serde_json::json!([]));
+    await_packages(&mount, &[]);
+    write(&scratch.at("download"), &film.picture().bytes);
+    await_packages(&mount, &["film"]);
+    film.assert_is_in(&mount.at("film"));
+}
+
+#[test]
+fn a_folder_outside_the_sources_appears_whenever_a_link_leads_to_it() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    std::os::unix::fs::symlink(scratch.at("pool/film"), scratch.folder("watched").join("link")).unwrap();
+    film.write(&scratch.at("away"));
+    let mount = Mount::with(&[scratch.at("watched")], &["--watch", "--follow-symlinks"]);
+    for _ in 0..2 {
+        rename(&scratch.at("away"), &scratch.at("pool/film"));
+        await_packages(&mount, &["film"]);
+        rename(&scratch.at("pool/film"), &scratch.at("away"));
+        await_packages(&mount, &[]);
+    }
+}
+
+#[test]
+fn a_held_folder_that_has_gone_gives_an_error_and_not_an_empty_listing() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let folder = Film::new("Film").write(&scratch.at("watched/film"));
+    let mount = watch(&scratch);
+    await_packages(&mount, &["film"]);
+    let mut held = fs::read_dir(mount.at("film")).unwrap();
+    rename(&folder, &scratch.at("away"));
+    await_packages(&mount, &[]);
+    assert_errno(held.next().unwrap(), libc::ESTALE);
+}
+
+#[test]
 fn changes_that_a_remote_drive_does_not_announce_are_found_by_polling() {
     needs!(fuse, "bindfs");
     let (scratch, film) = (Scratch::new(), Film::new("Film"));
@@ -234,6 +277,18 @@ mod as_root {
     }
 
     #[test]
+    fn a_drive_outside_the_sources_appears_when_it_is_mounted_where_a_link_leads() {
+        needs!(root, fuse, "mke2fs");
+        let (scratch, film) = (Scratch::new(), Film::new("Film"));
+        std::os::unix::fs::symlink(scratch.folder("bay"), scratch.folder("watched").join("link")).unwrap();
+        let mount = Mount::with(&[scratch.at("watched")], &["--watch", "--follow-symlinks"]);
+        let drive = Cleared::drive(&film.write(&scratch.at("film")), &scratch.at("bay"));
+        await_packages(&mount, &["bay"]);
+        eject(drive);
+        await_packages(&mount, &[]);
+    }
+
+    #[test]
     fn an_idle_mount_does_not_touch_its_drives() {
         needs!(root, fuse, "strace");
         let scratch = Scratch::new();
@@ -257,8 +312,8 @@ mod as_root {
         needs!(root, fuse, "strace");
         let scratch = Scratch::new();
         let mount = watch(&scratch);
-        // Only assets are read at an offset.
         let mut strace = std::process::Command::new("strace");
+        strace.arg("-P").arg(scratch.at("watched/film/PKL.xml"));
         strace.args([
             "-fo",
             "/dev/null",
