@@ -101,3 +101,21 @@ fn a_signal_frees_the_readers_of_a_drive_that_stays_hung() {
         assert!(reader.join().unwrap().is_err() && !is_mounted(&mount.point));
     });
 }
+
+#[test]
+fn a_file_that_does_not_answer_costs_no_other_on_its_drive() {
+    needs!(fuse, "python3");
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let source = film.write(&scratch.at("film"));
+    let mount = Mount::with(&[&source], &["--io-timeout=1"]);
+    // The holder of a lease who never gives it up keeps us from opening the file.
+    let script = "import fcntl, signal, subprocess, sys\n\
+                  signal.signal(signal.SIGIO, signal.SIG_IGN)\n\
+                  file = open(sys.argv[1], 'r+')\n\
+                  fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)\n\
+                  assert subprocess.call(['cat', sys.argv[2] + '/picture.mxf']) == 1\n\
+                  assert len(subprocess.check_output(['cat', sys.argv[2] + '/sound.mxf'])) == 9000";
+    succeed(needs::python().args(["-c", script]).args([&source.join("picture.mxf"), &mount.point]));
+    eventually("it reads again", || std::fs::read(mount.at("picture.mxf")).is_ok());
+    film.assert_is_in(&mount.point);
+}

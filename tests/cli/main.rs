@@ -18,6 +18,7 @@ mod mounting;
 mod reading;
 mod real_packages;
 mod real_tools;
+mod service;
 mod sharing;
 mod split;
 mod tree;

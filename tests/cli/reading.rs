@@ -207,6 +207,62 @@ fn a_lease_on_a_chunk_is_waited_for() {
 }
 
 #[test]
+fn a_file_that_changes_behind_a_remote_mount_is_not_read_as_part_old_and_part_new() {
+    needs!(fuse, "bindfs");
+    let (scratch, film) = (Scratch::new(), Film::sized("Film", 24_000_000));
+    let server = film.write(&scratch.at("server"));
+    // Read-only, so that the kernel keeps the size and time that it has across reads.
+    let mut bindfs = Command::new("bindfs");
+    bindfs.args(["-f", "-r", "--no-allow-other", "-o", "attr_timeout=600,entry_timeout=600"]).arg(&server);
+    let remote = ForeignMount::start(&mut bindfs, &scratch.at("remote"));
+    let mount = Mount::new(&remote.point);
+    let file = mount.open("picture.mxf");
+    assert_eq!(read_at(&file, 0, 10).unwrap(), film.picture().bytes[..10]);
+    flip_bit(&server.join("picture.mxf"), 20_000_000);
+    assert_errno(read_at(&file, 20_000_000, 10), EIO);
+}
+
+#[test]
+fn a_file_system_that_takes_the_flag_for_direct_reads_and_refuses_them_is_read_all_the_same() {
+    needs!(fuse, "gcc");
+    const MOCK: &str = "#define _GNU_SOURCE\n#include <errno.h>\n#include <fcntl.h>\n#include <stdio.h>\n\
+        #include <sys/uio.h>\n\
+        ssize_t pread64(int file, void *buffer, size_t length, off64_t offset) {\n\
+            struct iovec piece = {buffer, length};\n\
+            if ((fcntl(file, F_GETFL) & O_DIRECT) == 0) return preadv64(file, &piece, 1, offset);\n\
+            fputs(\"refused\\n\", stderr);\n\
+            errno = EOPNOTSUPP;\n\
+            return -1;\n\
+        }\n";
+    let (scratch, film) = (Scratch::new(), Film::sized("Film", 1_000_000));
+    write(&scratch.at("mock.c"), MOCK);
+    succeed(
+        Command::new("gcc").args(["-shared", "-fPIC", "-o", "mock.so", "mock.c"]).current_dir(scratch.at("")),
+    );
+    let mut command = Command::new(program());
+    command.env("LD_PRELOAD", scratch.at("mock.so"));
+    let mount = Mount::by(command, &[film.write(&scratch.at("film"))], &["--no-passthrough"]);
+    film.assert_is_in(&mount.point);
+    let mut direct = fs::OpenOptions::new();
+    let has_direct = direct.read(true).custom_flags(libc::O_DIRECT).open(scratch.at("mock.c")).is_ok();
+    assert_eq!(mount.log().contains("refused"), has_direct);
+}
+
+#[test]
+fn a_reader_gets_its_bytes_from_another_package_when_its_own_copy_fails() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::sized("Film", 24_000_000));
+    let own = film.write(&scratch.at("drives/own"));
+    Film::of("Other", std::slice::from_ref(film.picture())).cut(&scratch.at("drives/other"), 2);
+    let mount = Mount::new(&scratch.at("drives"));
+    let file = mount.open("own/picture.mxf");
+    read_at(&file, 0, 10).unwrap();
+    resize(&own.join("picture.mxf"), 100);
+    assert!(read_at(&file, 0, 24_000_000).unwrap() == film.picture().bytes);
+    assert!(mount.log().contains("another copy is read instead"));
+}
+
+#[test]
 fn a_link_planted_after_mounting_is_not_followed() {
     needs!(fuse);
     let scratch = Scratch::new();
