@@ -12,6 +12,8 @@ mod format;
 mod fuse;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+#[cfg(test)]
+mod growth_tests;
 mod mount_table;
 mod read;
 mod storage;

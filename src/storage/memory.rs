@@ -29,6 +29,7 @@ struct Shared {
 struct State {
     files: BTreeMap<PathBuf, Arc<Mutex<Version>>>,
     calls: Vec<Call>,
+    entries_listed: usize,
     faults: BTreeMap<usize, Fault>,
     faulty_paths: Vec<(PathBuf, Fault)>,
     clock: u64,
@@ -149,6 +150,10 @@ impl Memory {
         self.0.state.lock().calls.clone()
     }
 
+    pub fn entries_listed(&self) -> usize {
+        self.0.state.lock().entries_listed
+    }
+
     /// True if it is to come back short.
     fn call(&self, operation: Operation, path: &Path) -> io::Result<bool> {
         let mut state = self.0.state.lock();
@@ -200,7 +205,7 @@ impl OpenFolder for MemoryFolder {
     fn list(&self, path: &Path) -> io::Result<Vec<Entry>> {
         let folder = self.path.join(path);
         self.memory.call(Operation::List, &folder)?;
-        let state = self.memory.0.state.lock();
+        let mut state = self.memory.0.state.lock();
         let below =
             state.files.range(folder.clone()..).map_while(|(path, _)| path.strip_prefix(&folder).ok());
         let entry = |path: &Path| {
@@ -209,6 +214,7 @@ impl OpenFolder for MemoryFolder {
         };
         let mut entries: Vec<Entry> = below.filter_map(entry).collect();
         entries.dedup();
+        state.entries_listed += entries.len();
         Ok(entries)
     }
 
