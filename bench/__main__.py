@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import library, machine, reads, scale, stall, transfer
+from . import beside, library, machine, reads, scale, stall, transfer
 from .packages import Workshop
 from .report import Report
 
@@ -24,10 +24,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--rounds", type=int, default=5, help="how often each case is measured (default: 5)")
-    parser.add_argument("--folder", type=Path, help="keep the test data (about 50 GB) here, for the next run")
+    parser.add_argument("--folder", type=Path, help="keep the test data (about 55 GB) here, for the next run")
     parser.add_argument("--chart", type=Path, help="draw the cold reads into this SVG file")
+    parser.add_argument(
+        "--beside",
+        type=Path,
+        metavar="PROGRAM",
+        help="measure each way of reading beside another build of dcpfs. A SECTION is then the start of a case's name",
+    )
     arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(SECTIONS):
+    if not arguments.beside and (unknown := set(arguments.sections) - set(SECTIONS)):
         parser.error(f"no such section: {', '.join(unknown)}")
 
     folder = arguments.folder or Path(tempfile.mkdtemp(prefix="dcpfs-bench-", dir="/var/tmp"))
@@ -36,8 +42,11 @@ def main() -> None:
         machine.open_fuse_to_all()
         report = Report(arguments.rounds, arguments.chart)
         print(f"{machine.describe(folder)}. Medians of {arguments.rounds} interleaved rounds, ± half the range.")
-        for name in arguments.sections or SECTIONS:
-            SECTIONS[name](workshop, report)
+        if arguments.beside:
+            beside.run(workshop, report, arguments.beside, arguments.sections)
+        else:
+            for name in arguments.sections or SECTIONS:
+                SECTIONS[name](workshop, report)
         report.print_targets()
     finally:
         if not arguments.folder:

@@ -8,6 +8,7 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 MIB = 1 << 20
@@ -54,11 +55,15 @@ def write_asset(volumes: list[Path], name: str, size: int, chunk_count: int) -> 
     return Asset(new_id(), size, digest.digest(), chunks)
 
 
+def media_type(asset: Asset) -> str:
+    return "image/png" if asset.chunks[0][1].endswith(".png") else "application/mxf"
+
+
 def write_documents(volumes: list[Path], assets: list[Asset]) -> None:
     list_id = new_id()
     listings = "".join(
         f"<Asset><Id>{asset.id}</Id><Hash>{base64.b64encode(asset.sha1).decode()}</Hash>"
-        f"<Size>{asset.size}</Size><Type>application/mxf</Type></Asset>\n"
+        f"<Size>{asset.size}</Size><Type>{media_type(asset)}</Type></Asset>\n"
         for asset in assets
     )
     size = (volumes[0] / "PKL.xml").write_text(
@@ -87,6 +92,7 @@ def write_documents(volumes: list[Path], assets: list[Asset]) -> None:
         (folder / "VOLINDEX.xml").write_text(f'<VolumeIndex xmlns="{NAMESPACE}"><Index>{index}</Index></VolumeIndex>')
 
 
+@cache
 def expected_sha1(size: int) -> str:
     digest = hashlib.sha1()
     for part in content(size):
@@ -143,10 +149,10 @@ class Workshop:
             for number in range(package_count):
                 package, assets = folder / f"package{number}", []
                 package.mkdir(parents=True)
-                for name in (f"reel{reel}.mxf" for reel in range(asset_count - 1)):
+                for name in (f"sub_{uuid.uuid4()}.png" for _ in range(asset_count - 1)):
                     data = os.urandom(16)
                     (package / name).write_bytes(data)
                     assets.append(Asset(new_id(), len(data), hashlib.sha1(data).digest(), [(1, name, len(data))]))
                 write_documents([package], assets)
 
-        return self.once(f"library-{package_count}", make)
+        return self.once(f"library-{package_count}-of-{asset_count}", make)

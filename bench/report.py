@@ -1,6 +1,7 @@
 """Tables of medians, and the list of targets."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from statistics import median
 from typing import TypeVar
@@ -26,7 +27,7 @@ class Report:
 
     def table(self, title: str, heads: list[str], rows: Iterable[list[str]]) -> None:
         print(f"\n### {title}\n")
-        for row in [heads, ["---"] * len(heads), *rows]:
+        for row in chain([heads, ["---"] * len(heads)], rows):
             print(f"| {' | '.join(row)} |", flush=True)
 
     def at_least(self, case: str, value: float, target: float) -> None:
