@@ -37,7 +37,8 @@ impl Survey {
         for entry in folder.list(Path::new(""))? {
             let name = entry.name;
             if name.as_encoded_bytes().starts_with(b".") {
-                survey.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work);
+                survey.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
+                    && folder.look(&Path::new(&name).join("journal")).is_ok();
             } else if entry.kind == Kind::Folder {
                 if !is_passed_over(&name) {
                     survey.subfolders.push(root.join(name));

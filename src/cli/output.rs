@@ -17,14 +17,23 @@ impl Report {
 
     /// Columns that are as wide as their cells. Those in `right` are aligned to the right.
     pub fn table(&mut self, indent: &str, right: &[usize], rows: &[Vec<String>]) {
+        /// A wider cell pushes on the rest of its own row only.
+        const MAX_WIDTH: usize = 120;
         let width = |cell: &String| text::printable(cell).chars().count();
         let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
         let widths: Vec<usize> = (0..columns)
-            .map(|column| rows.iter().filter_map(|row| row.get(column)).map(width).max().unwrap_or(0))
+            .map(|column| {
+                rows.iter()
+                    .filter_map(|row| row.get(column))
+                    .map(width)
+                    .filter(|&width| width <= MAX_WIDTH)
+                    .max()
+                    .unwrap_or(0)
+            })
             .collect();
         for row in rows {
             let pad = |(column, cell): (usize, &String)| {
-                let padding = " ".repeat(widths[column] - width(cell));
+                let padding = " ".repeat(widths[column].saturating_sub(width(cell)));
                 if right.contains(&column) { format!("{padding}{cell}") } else { format!("{cell}{padding}") }
             };
             self.line(format!("{indent}{}", row.iter().enumerate().map(pad).collect::<Vec<_>>().join("  ")));

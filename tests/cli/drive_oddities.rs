@@ -53,6 +53,14 @@ impl Drive {
         Self::whole().edit("<Path>picture.mxf<", &format!("<Path>{path}<"))
     }
 
+    /// The picture is not at this path, is found elsewhere on the volume, and is served under it.
+    #[track_caller]
+    fn serves_as(&self, path: &str) -> Outcome {
+        assert_bytes(&Mount::new(&self.root).at(path), &self.film.picture().bytes);
+        assert_eq!(dcpfs!("ls", "--json", self.root).exits(0).faults(), ["renamed-file"]);
+        dcpfs!("verify", "--json", self.root).exits(1).says("missing-chunk")
+    }
+
     /// It has exactly these warnings, and mounts with the film's exact bytes.
     #[track_caller]
     fn serves(&self, warnings: &[&str]) -> Outcome {
@@ -162,12 +170,11 @@ mod paths {
 
     #[test]
     fn the_file_scheme_is_relative_to_the_volume() {
+        needs!(fuse);
         for prefix in ["file:///", "file://", "file:", "./", "a/../"] {
             Drive::with_picture_path(&format!("{prefix}picture.mxf")).serves(&[]);
         }
-        Drive::with_picture_path("file:///etc/passwd")
-            .is_refused(&["missing-chunk"])
-            .says("drive/etc/passwd");
+        Drive::with_picture_path("file:///etc/passwd").serves_as("etc/passwd").says("drive/etc/passwd");
     }
 
     #[test]
@@ -250,10 +257,11 @@ mod paths {
 
     #[test]
     fn a_track_renamed_by_a_cloud_drive() {
+        needs!(fuse);
         let drive = Drive::whole();
         rename(&drive.at("picture.mxf"), &drive.at("picture-002.mxf"));
         write(&drive.at("decoy.mxf"), Asset::track("other", "", 30_000).bytes);
-        drive.is_refused(&["missing-chunk"]).says("picture-002.mxf has its size and UUID");
+        drive.serves_as("picture.mxf").says("it is at picture-002.mxf");
     }
 
     #[test]
@@ -386,12 +394,17 @@ mod documents {
                 text.replace("<Offset>0</Offset>", "").replace("<Chunk>", "<Chunk><Offset>0</Offset>").into()
             },
         ];
-        for save in savers {
+        for (number, save) in savers.into_iter().enumerate() {
+            let warnings: &[&str] = match number {
+                4 => &["guessed-encoding", "unportable-name"],
+                1 | 8 => &["lax-xml", "unportable-name"],
+                _ => &["unportable-name"],
+            };
             let drive = Drive::holding(Film::of("Été", &[Asset::track("", "été.mxf", 999)]));
             let text = fs::read_to_string(drive.at(MAP)).unwrap();
             assert_ne!(save(&text), text.as_bytes());
             write(&drive.at(MAP), save(&text));
-            assert_eq!(drive.serves(&["unportable-name"]).json()["sets"][0]["annotation"], "Été");
+            assert_eq!(drive.serves(warnings).json()["sets"][0]["annotation"], "Été");
         }
     }
 
@@ -460,7 +473,7 @@ mod volumes {
         assert_eq!(twice.json(), drive.serves(&[]).json());
         copy_folder(&drive.at("vol2"), &drive.at("a worse copy"));
         resize(&drive.at("a worse copy/picture.mxf.part2"), 5);
-        assert_eq!(drive.serves(&[]).finding("second-copy")["volume"], 2);
+        assert_eq!(drive.serves(&["damaged-copy"]).finding("second-copy")["volume"], 2);
     }
 
     #[test]

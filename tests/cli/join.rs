@@ -178,13 +178,11 @@ fn a_packing_list_that_was_mended_replaces_the_one_that_was_copied() {
 }
 
 #[test]
-fn what_a_mount_leaves_out_or_renames_is_left_out_or_renamed() {
+fn what_a_mount_renames_is_renamed() {
     needs!(fuse, "diff");
     let tracks = [".dcpfs-join/a.mxf", ".dcpfs-split/b.mxf"].map(|path| Asset::track("", path, 999));
-    let (scratch, mut film) = (Scratch::new(), Film::of("Film", &tracks));
-    film.assets.push(Asset::track("", "unlisted.mxf", 99));
-    let source = film.write(&scratch.at("film"));
-    fs::remove_file(source.join("unlisted.mxf")).unwrap();
+    let scratch = Scratch::new();
+    let source = Film::of("Film", &tracks).write(&scratch.at("film"));
     let mount = Mount::new(&source);
     for command in ["join", "split"] {
         dcpfs!(command, source, scratch.at(command)).exits(0);

@@ -20,7 +20,10 @@ fn each_package_mounts_byte_for_byte_as_it_is_and_cut_in_every_style() {
                 assert_bytes(&mount.at("by-uuid").join(id), &fs::read(package.join(path)).unwrap());
             }
             dcpfs!("verify", source).exits(0);
-            dcpfs!("verify", "--strict", mount.point).exits(0);
+            // Its composition has a Hash that was encoded twice, which no mount mends.
+            let own: &[&str] =
+                if package.ends_with("imf-transkoder") { &["hash-encoded-twice"] } else { &[] };
+            assert_eq!(dcpfs!("verify", "--json", mount.point).exits(0).faults(), own);
         }
     }
 }

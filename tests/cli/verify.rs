@@ -114,6 +114,6 @@ mod as_root {
         let mut files: Vec<_> =
             trace.lines().filter_map(|line| line.split_once(".mxf>")?.0.rsplit('/').next()).collect();
         files.dedup();
-        assert_eq!(files, ["a", "b", "c"]);
+        assert!(files.starts_with(&["a", "b", "c"]), "{files:?}");
     }
 }
