@@ -1,4 +1,5 @@
-//! Work grows in step with the input, in every shape. Work is what a scan asks of storage, and what it has to say.
+//! Work grows in step with the input, in every shape. Work is what a scan asks of storage, what it has to say,
+//! and what the tree lays out.
 
 use std::fmt::Write;
 
@@ -24,6 +25,10 @@ fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
         make(&memory, count);
         let catalog = scan(&memory, &["/d"]);
         let tree = Tree::build(Library::new(catalog.sets, false), Layout::Library, None);
+        // As `ls -l` does.
+        for folder in [ROOT, tree.lookup(ROOT, BY_TITLE).unwrap()] {
+            tree.list(folder, 0, |entry| tree.node(entry.inode).is_some());
+        }
         let findings = catalog.findings.iter().chain(tree.library.all_findings());
         let calls = memory.calls();
         let bytes = calls.iter().map(|call| match call.operation {
@@ -34,6 +39,7 @@ fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
             ("calls", calls.len()),
             ("bytes read", bytes.sum()),
             ("entries listed", memory.entries_listed()),
+            ("bytes laid out", tree.bytes_laid_out() as usize),
             ("letters in findings", findings.map(|finding| finding.message.len()).sum()),
         ];
         (work, tree)
@@ -48,7 +54,7 @@ fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
 
 fn count_in(tree: &Tree, folder: Inode) -> usize {
     let mut names = std::collections::HashSet::new();
-    tree.list(folder, 0, |_, name, _| names.insert(name.to_lowercase()));
+    tree.list(folder, 0, |entry| names.insert(entry.name.to_lowercase()));
     names.len()
 }
 

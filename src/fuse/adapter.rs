@@ -16,7 +16,7 @@ use super::{linger, status};
 use crate::catalog::names::MAX_NAME;
 use crate::read::SMALL_REQUEST;
 use crate::storage::FileSystemKind;
-use crate::tree::{Inode, Kind, Node};
+use crate::tree::{Entry, Inode, Kind, Node};
 
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
 const WATCHED_TREE_TTL: Duration = Duration::from_secs(1);
@@ -44,20 +44,19 @@ impl Adapter {
         let tree = &snapshot.tree;
         tree.kind(inode).filter(|&kind| kind == Kind::Folder).ok_or(Errno::ESTALE)?;
         // The kernel gives back the number that came with the last entry that it took.
-        let mut add = |position: usize, name: &str, inode: Inode| {
-            let kind = tree.kind(inode).map_or(FileType::RegularFile, file_type);
-            !reply.add(INodeNo(inode), position as u64 + 1, kind, name)
-        };
         let dots = [(".", inode), ("..", tree.parent(inode))];
-        if dots
-            .iter()
-            .enumerate()
-            .skip(offset as usize)
-            .all(|(position, &(name, inode))| add(position, name, inode))
-        {
-            let from = (offset as usize).saturating_sub(dots.len());
-            tree.list(inode, from, |position, name, inode| add(dots.len() + position, name, inode));
+        for (position, (name, inode)) in dots.into_iter().enumerate().skip(offset as usize) {
+            if reply.add(INodeNo(inode), position as u64 + 1, FileType::Directory, name) {
+                return Ok(());
+            }
         }
+        tree.list(
+            inode,
+            (offset as usize).saturating_sub(dots.len()),
+            |Entry { position, name, inode, kind }| {
+                !reply.add(INodeNo(inode), (dots.len() + position) as u64 + 1, file_type(kind), name)
+            },
+        );
         Ok(())
     }
 }

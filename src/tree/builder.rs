@@ -4,11 +4,13 @@ use std::collections::HashSet;
 use std::hash::Hash;
 use std::time::SystemTime;
 
+use rayon::prelude::*;
+
 use super::folder_names::{self, Holders, Wish};
 use super::numbers::{Inode, Numbers, ROOT};
 use super::table::{
-    BY_TITLE, BY_UUID, CONTROL, InodeRange, Layout, Meaning, PackageFolder, STATUS, SetNodes, Subject, Tree,
-    View, ViewEntry,
+    BY_TITLE, BY_UUID, CONTROL, Census, InodeRange, Layout, Meaning, PackageFolder, STATUS, SetNodes,
+    Subject, Tree, View, ViewEntry,
 };
 use crate::catalog::names::parents;
 use crate::catalog::{AssetRef, Library, Set, Supply, Title};
@@ -24,9 +26,8 @@ pub struct Memory {
 struct Builder<'a> {
     tree: Tree,
     memory: &'a mut Memory,
-    /// For each set, how many folders its assets lie in.
-    folder_counts: Vec<u64>,
-    is_all_served: Vec<bool>,
+    /// By set.
+    censuses: Vec<Census>,
 }
 
 impl Tree {
@@ -34,8 +35,8 @@ impl Tree {
         // A watched mount's folders change, and clients that cache listings go by this time.
         let newest = library.sets.iter().map(|set| set.modified()).max().unwrap_or(SystemTime::UNIX_EPOCH);
         let modified = if memory.is_some() { SystemTime::now() } else { newest };
-        let folder_counts = library.sets.iter().map(|set| folder_count(set)).collect();
-        let is_all_served = library.served.iter().map(|served| !served.contains(&false)).collect();
+        let censuses =
+            library.sets.par_iter().zip(&library.served).map(|(set, served)| census(set, served)).collect();
         let tree = Self {
             set_folders: vec![None; library.sets.len()],
             library,
@@ -50,8 +51,7 @@ impl Tree {
             laid_out: Default::default(),
         };
         let mut no_memory = Memory::default();
-        let mut builder =
-            Builder { tree, memory: memory.unwrap_or(&mut no_memory), folder_counts, is_all_served };
+        let mut builder = Builder { tree, memory: memory.unwrap_or(&mut no_memory), censuses };
         builder.memory.numbers.start_tree();
         builder.add_sets(layout);
         builder.add_views(layout != Layout::Package { list_views: false });
@@ -65,8 +65,14 @@ impl Tree {
     }
 }
 
-fn folder_count(set: &Set) -> u64 {
-    set.assets.iter().flat_map(|asset| parents(&asset.path)).collect::<HashSet<_>>().len() as u64
+fn census(set: &Set, served: &[bool]) -> Census {
+    let folders: HashSet<&str> = set.assets.iter().flat_map(|asset| parents(&asset.path)).collect();
+    let mut census = Census { folder_count: folders.len() as u64, ..Census::default() };
+    for (asset, _) in set.assets.iter().zip(served).filter(|&(_, &is_served)| is_served) {
+        census.served_count += 1;
+        census.served_size = census.served_size.saturating_add(asset.size());
+    }
+    census
 }
 
 fn short(id: uuid::Uuid) -> String {
@@ -123,9 +129,10 @@ impl Builder<'_> {
         let (owner, revision, name) = (numbers.owner, numbers.revision, self.tree.set_folders[set].clone());
         let asset_count = self.tree.library.sets[set].assets.len() as u64;
         let first_link = self.add_range(("links", revision, &name), asset_count, Meaning::UuidLinks(set));
-        self.tree.sets.push(SetNodes { numbers, first_link, times_shown: 0 });
-        let Some(name) = name else { return };
         let index = self.tree.package_folders.len();
+        let (folder, census) = (name.is_some().then_some(index), self.censuses[set]);
+        self.tree.sets.push(SetNodes { numbers, first_link, times_shown: 0, folder, census });
+        let Some(name) = name else { return };
         let inode = if layout == Layout::Library {
             let inode = self.add_range(("set", owner, &name), 1, Meaning::PackageFolder(index));
             self.add_entry(0, &name, inode, true, true);
@@ -148,8 +155,8 @@ impl Builder<'_> {
     ) {
         // At most: a map, an index, and for each package a new list and a folder to move into.
         let generated_count = 2 + sets.len() as u64;
-        let subfolder_count: u64 = sets.iter().map(|&set| 1 + self.folder_counts[set]).sum::<u64>()
-            + self.folder_counts[sets[0]]
+        let subfolder_count: u64 = sets.iter().map(|&set| 1 + self.censuses[set].folder_count).sum::<u64>()
+            + self.censuses[sets[0]].folder_count
             + 1;
         let revisions: Vec<u64> = sets.iter().map(|&set| self.tree.sets[set].numbers.revision).collect();
         let meaning = Meaning::Inside(self.tree.package_folders.len());
@@ -231,9 +238,10 @@ impl Builder<'_> {
         let title = library.titles[index].clone();
         let (home, id) = (title.playlist.set, library.asset(title.playlist).id);
         let owner = self.tree.sets[home].numbers.owner;
+        let is_all_served = self.censuses[home].served_count == library.sets[home].assets.len() as u64;
         let is_in_own_folder = title.supply == Supply::Own
             && title.packages.iter().all(|&package| library.offers(package))
-            && (self.is_all_served[home] || library.parts_of(&title).all(|part| library.is_served(part)));
+            && (is_all_served || library.parts_of(&title).all(|part| library.is_served(part)));
         let mut served =
             library.sets[home].playlists.iter().filter(|playlist| library.served[home][playlist.asset]);
         if is_in_own_folder && served.next().is_some_and(|first| first.asset == title.playlist.asset) {

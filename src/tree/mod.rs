@@ -15,4 +15,4 @@ mod table;
 pub use builder::{Memory, is_name_of};
 pub use numbers::Inode;
 pub use package_view::PackageView;
-pub use table::{BY_TITLE, BY_UUID, Kind, Layout, Node, STATUS_PATH, Tree};
+pub use table::{BY_TITLE, BY_UUID, Entry, Kind, Layout, Node, STATUS_PATH, Tree};

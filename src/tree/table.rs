@@ -77,6 +77,18 @@ pub(super) struct SetNodes {
     pub first_link: Inode,
     /// How many titles' folders show all that its own does.
     pub times_shown: u32,
+    /// Its own package folder, unless it is left out.
+    pub folder: Option<usize>,
+    pub census: Census,
+}
+
+/// What takes a walk through all of a set's assets to know.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Census {
+    /// How many folders its assets lie in.
+    pub folder_count: u64,
+    pub served_count: u64,
+    pub served_size: u64,
 }
 
 pub(super) struct PackageFolder {
@@ -131,6 +143,14 @@ pub struct Node {
     pub size: u64,
     pub modified: SystemTime,
     pub links: u32,
+}
+
+/// One line of a folder's listing.
+pub struct Entry<'a> {
+    pub position: usize,
+    pub name: &'a str,
+    pub inode: Inode,
+    pub kind: Kind,
 }
 
 /// A folder inside a package folder, or that folder itself.
@@ -205,6 +225,13 @@ impl Tree {
     }
 
     fn subfolder_count(&self, inode: Inode) -> Option<u32> {
+        // Or `ls -l by-title` would lay out a whole set for each of its titles.
+        if let Meaning::PackageFolder(folder) = self.meaning(inode)?.0
+            && let Subject::SetLedBy(title) = self.package_folders[folder].subject
+            && let Some(own) = self.sets[self.library.titles[title].playlist.set].folder
+        {
+            return Some(self.contents(own).folders[0].subfolder_count);
+        }
         let (view, inner) = (self.view(inode), self.inner(inode));
         let is_folder =
             view.is_some() || inner.is_some() || matches!(self.meaning(inode)?.0, Meaning::ByUuid);
@@ -273,8 +300,8 @@ impl Tree {
         self.sets[asset.set].first_link + asset.asset as u64
     }
 
-    /// Gives `take` each entry from the position `from` on, with its own, until that returns false.
-    pub fn list(&self, folder: Inode, from: usize, mut take: impl FnMut(usize, &str, Inode) -> bool) {
+    /// Gives `take` each entry from the position `from` on, until that returns false.
+    pub fn list(&self, folder: Inode, from: usize, mut take: impl FnMut(Entry<'_>) -> bool) {
         if matches!(self.meaning(folder), Some((Meaning::ByUuid, _))) {
             return self.list_uuids(from, take);
         }
@@ -289,13 +316,13 @@ impl Tree {
                     _ => continue,
                 },
             };
-            if !take(position, name, inode) {
+            if self.kind(inode).is_some_and(|kind| !take(Entry { position, name, inode, kind })) {
                 return;
             }
         }
     }
 
-    fn list_uuids(&self, from: usize, mut take: impl FnMut(usize, &str, Inode) -> bool) {
+    fn list_uuids(&self, from: usize, mut take: impl FnMut(Entry<'_>) -> bool) {
         for ((asset, entry), position) in self.library.by_uuid_from(from).zip(from..) {
             let id = self.library.asset(asset).id;
             let name = match entry {
@@ -305,7 +332,7 @@ impl Tree {
                     format!("{id}.{}", self.set_folders[asset.set].as_deref().unwrap_or_default())
                 }
             };
-            if !take(position, &name, self.link_to(asset)) {
+            if !take(Entry { position, name: &name, inode: self.link_to(asset), kind: Kind::Link }) {
                 return;
             }
         }
@@ -315,15 +342,12 @@ impl Tree {
     pub fn totals(&self) -> (u64, u64) {
         let (mut count, mut size) =
             (0, self.root_package.map_or(0, |root| self.contents(root).generated_size()));
-        for ((set, served), folder) in
-            self.library.sets.iter().zip(&self.library.served).zip(&self.set_folders)
-        {
+        for ((set, nodes), folder) in self.library.sets.iter().zip(&self.sets).zip(&self.set_folders) {
             if folder.as_ref().is_some_and(|folder| !folder.is_empty()) {
                 size = size.saturating_add(set.map_file.file.stamp.size);
             }
-            for (asset, _) in set.assets.iter().zip(served).filter(|&(_, &is_served)| is_served) {
-                (count, size) = (count + 1, size.saturating_add(asset.size()));
-            }
+            count += nodes.census.served_count;
+            size = size.saturating_add(nodes.census.served_size);
         }
         (count + 2 * self.package_folders.len() as u64, size)
     }
@@ -368,6 +392,11 @@ impl Tree {
         let contents = Arc::new(Contents::new(&self.package_view(self.package_folders[folder].subject)));
         self.laid_out.lock().keep(folder, Arc::clone(&contents));
         contents
+    }
+
+    #[cfg(test)]
+    pub fn bytes_laid_out(&self) -> u64 {
+        self.laid_out.lock().weight
     }
 
     fn package_view(&self, subject: Subject) -> PackageView {
