@@ -214,7 +214,8 @@ impl Progress {
     /// footer does not, or a sound copy would never play where a corrupt one has failed.
     fn is_resumed_at(&self, offset: u64, is_first: bool) -> bool {
         let Some(SetAside { pass, .. }) = self.further_pass() else { return false };
-        let is_leap = offset > self.pass.hashed() + MAX_EARLY && pass.verdict.is_none();
+        let is_near_the_break = pass.verdict.is_none() && offset.abs_diff(pass.hashed()) <= 2 * MAX_EARLY;
+        let is_leap = offset > self.pass.hashed() + MAX_EARLY && is_near_the_break;
         !self.pass.leads_up_to(offset) && pass.leads_up_to(offset) && (is_first || is_leap)
     }
 

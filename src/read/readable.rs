@@ -10,6 +10,8 @@ use crate::format::hash::Hash;
 
 /// More than this add nothing but time to a read that fails on all.
 const MAX_COPIES: usize = 8;
+/// They are looked for among this many assets with its Id, at each open.
+const MAX_NAMESAKES: usize = 256;
 
 pub struct Readable {
     pub identity: Identity,
@@ -27,6 +29,7 @@ impl Readable {
         let asset = library.asset(reference);
         let namesakes = library.with_id(asset.id).map(|(other, _)| other).filter(|&other| other != reference);
         let elsewhere = namesakes
+            .take(MAX_NAMESAKES)
             .map(|other| library.asset(other))
             .filter(|other| other.is_sound() && other.has_same_content(asset));
         let others = asset.copies().skip(1).chain(elsewhere.flat_map(|other| other.copies()));
