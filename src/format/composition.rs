@@ -208,6 +208,7 @@ impl Role {
             "MainStereoscopicPicture" => Self::StereoPicture,
             "MainSound" | "MainAudioSequence" => Self::Sound,
             "MainSubtitle" | "SubtitlesSequence" | "ForcedNarrativeSequence" => Self::Subtitles,
+            "VisuallyImpairedTextSequence" | "CommentarySequence" | "KaraokeSequence" => Self::Captions,
             _ if name.contains("Caption") || name.contains("Subtitle") => Self::Captions,
             _ => Self::Data,
         }

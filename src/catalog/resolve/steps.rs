@@ -83,7 +83,7 @@ fn resolve_in_order(
     }
 
     let documents = playlists::read(&mut assets, &judge, &mut findings);
-    subtitles::follow(&documents.subtitles, &mut assets, volumes, locator, &mut findings);
+    subtitles::follow(&documents, &mut assets, volumes, locator, &mut findings);
     packages::judge(&mut packages.all, &assets, &mut findings);
 
     let (volumes, further_copies) = split_copies(volumes, &mut findings);

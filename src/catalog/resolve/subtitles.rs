@@ -4,17 +4,18 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::locate::Locator;
+use super::playlists::Documents;
 use crate::catalog::asset::Asset;
 use crate::catalog::set::Volume;
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path::{self, fold};
 use crate::format::parse_uuid;
-use crate::format::subtitle::{Resource, Subtitle};
+use crate::format::subtitle::{Resource, ResourceKind};
 use crate::text;
 
 /// Gives each subtitle its resources. The assets have their names.
 pub(super) fn follow(
-    subtitles: &[(usize, Subtitle)],
+    Documents { subtitles, playlists }: &Documents,
     assets: &mut [Asset],
     volumes: &[Volume],
     locator: &Locator<'_>,
@@ -25,6 +26,12 @@ pub(super) fn follow(
     }
     let by_path: HashMap<String, usize> = assets.iter().map(|asset| fold(&asset.path)).zip(0..).collect();
     let by_id: HashMap<_, usize> = assets.iter().map(|asset| asset.id).zip(0..).collect();
+    let mut titles: HashMap<_, Vec<&str>> = HashMap::new();
+    for composition in playlists.iter().map(|playlist| &playlist.composition) {
+        for (id, _) in composition.references() {
+            titles.entry(id).or_default().push(&composition.title);
+        }
+    }
     for (index, subtitle) in subtitles {
         let document = &assets[*index];
         let (mut mapped, mut unmapped, mut absent) = (Vec::new(), Vec::new(), Vec::new());
@@ -49,17 +56,27 @@ pub(super) fn follow(
             (Code::MissingResource, absent, "not in the package"),
         ] {
             if !resources.is_empty() {
-                let names = resources
-                    .iter()
-                    .map(|resource| format!("the {} {}", resource.kind.name(), resource.name));
-                let message = format!("these subtitles need what is {fate}: {}", text::first_few(names));
-                findings.push(document.blame(Finding::new(code, message)));
+                let titles = titles.get(&document.id).map_or(&[][..], Vec::as_slice);
+                findings.push(document.blame(lack_finding(code, &resources, fate, titles)));
             }
         }
         let has_damaged_resource = mapped.iter().any(|&place| !assets[place].is_sound());
         let rare = assets[*index].rare.get_or_insert_default();
         (rare.resources, rare.has_damaged_resource) = (mapped, has_damaged_resource);
     }
+}
+
+fn lack_finding(code: Code, resources: &[&Resource], fate: &str, titles: &[&str]) -> Finding {
+    let names = resources.iter().map(|resource| format!("the {} {}", resource.kind.name(), resource.name));
+    let mut message = format!("these subtitles need what is {fate}: {}", text::first_few(names));
+    if !titles.is_empty() {
+        message +=
+            &format!("; they belong to {}", text::first_few(titles.iter().map(|t| format!("\"{t}\""))));
+    }
+    let finding = Finding::new(code, message);
+    // A projector may have a font of its own. Nothing stands in for an image.
+    let lacks_image = resources.iter().any(|resource| resource.kind == ResourceKind::Image);
+    if lacks_image { finding.failing_verify_as(Code::NotInMap) } else { finding }
 }
 
 /// What its name could mean, from the package's root.
