@@ -77,9 +77,13 @@ impl<'a> Draft<'a> {
         asset::is_track_file(self.media_type(), self.first_path())
     }
 
+    pub fn is_xml(&self) -> bool {
+        asset::is_xml(self.media_type(), self.first_path())
+    }
+
     /// With no packing list to say otherwise, anything but a track file may be.
     pub fn may_be_xml(&self) -> bool {
-        asset::is_xml(self.media_type(), self.first_path())
+        self.is_xml()
             || self.entry.packing_list != PackingListFlag::No
             || self.listings.is_empty() && !self.is_track_file()
     }

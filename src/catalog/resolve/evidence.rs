@@ -23,6 +23,33 @@ pub(super) enum Xml {
     Neither,
 }
 
+/// What a file's first bytes look like.
+#[derive(PartialEq, Eq)]
+pub(super) enum Start {
+    Track,
+    Xml,
+    WebPage,
+    Zeros,
+    Other,
+}
+
+pub(super) fn start_of(content: &Content) -> Start {
+    const FIRST_LOOK: u64 = 4096;
+    let Ok(bytes) = content.read(0..FIRST_LOOK) else { return Start::Other };
+    let has = |word: &[u8]| bytes.windows(word.len()).any(|window| window.eq_ignore_ascii_case(word));
+    if mxf::is_mxf(&bytes) {
+        Start::Track
+    } else if bytes.iter().all(|&byte| byte == 0) {
+        Start::Zeros
+    } else if has(b"<html") {
+        Start::WebPage
+    } else if xml::sniff(&bytes) != xml::Head::NotXml {
+        Start::Xml
+    } else {
+        Start::Other
+    }
+}
+
 fn steps(start: u64, end: u64) -> impl Iterator<Item = std::ops::Range<u64>> {
     (start..end).step_by(STEP as usize).map(move |offset| offset..end.min(offset + STEP))
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use uuid::Uuid;
 
 use super::draft::{Draft, Selection};
-use super::evidence::{self, Xml};
+use super::evidence::{self, Start, Xml};
 use super::placement::{ChunkFacts, Fault, Placement, place};
 use crate::catalog::content::{ChunkFile, Content, Extent};
 use crate::catalog::documents;
@@ -62,8 +62,14 @@ impl Judge<'_> {
             case.check_document();
             if self.are_lists_known.is_some() && !draft.is_packing_list {
                 case.check_unlisted();
+                case.check_start();
                 case.check_inner_id();
+                case.check_one_of_several_copies();
             }
+        }
+        // Nothing but its own words can show that a file is the packing list.
+        if draft.is_packing_list && draft.as_read.is_none() {
+            case.withhold();
         }
         let finding = |fault: &Fault| {
             let finding = Finding::new(fault.code, &fault.message);
@@ -79,7 +85,8 @@ impl Judge<'_> {
         let is_plain = draft.listed_size() == Some(file.size())
             && stated.length.or(file.size()) == Some(file.size())
             && matches!(stated.offset, Number::Absent | Number::Is(0));
-        (is_plain && !self.could_be_swapped(draft)).then(|| Content::of_file(file.clone()))
+        (is_plain && !self.could_be_swapped(draft) && !is_track_with_copies(draft))
+            .then(|| Content::of_file(file.clone()))
     }
 
     /// A size is no evidence where two tracks share it.
@@ -92,6 +99,10 @@ impl Judge<'_> {
     pub fn is_of_another(&self, inner: Uuid, own: Uuid) -> bool {
         inner != own && self.places.contains_key(&inner)
     }
+}
+
+fn is_track_with_copies(draft: &Draft<'_>) -> bool {
+    draft.copy_count() > 1 && draft.is_track_file() && draft.listed_size() >= Some(MIN_TRACK_SIZE)
 }
 
 impl Case<'_, '_> {
@@ -113,10 +124,15 @@ impl Case<'_, '_> {
         self.draft.may_be_xml() && matches!(evidence::as_xml(&start, self.draft.entry.id), Xml::Whole)
     }
 
-    /// Takes all its bytes away. `fault` is then the only one.
-    fn condemn(&mut self, code: Code, message: String) {
+    /// Takes all its bytes away.
+    fn withhold(&mut self) {
         self.placement.extents.clear();
         self.placement.size = self.placement.size.max(1);
+    }
+
+    /// Withholds it for this one fault.
+    fn condemn(&mut self, code: Code, message: String) {
+        self.withhold();
         self.placement.faults = vec![Fault { code, chunk: 0, message }];
     }
 
@@ -203,6 +219,10 @@ impl Case<'_, '_> {
         let is_whole =
             || has_lengths || evidence::ends_as_track(&content) || self.is_whole_xml(content.size());
         let (code, message) = if evidence::is_cut_off_track(&content) {
+            if evidence::ends_as_track(&content) {
+                let message = "its footer is not where its header says, as after a transfer in text mode";
+                return self.condemn(Code::SizeMismatch, message.into());
+            }
             (Code::CutOffTrack, "it ends before the footer that its header points to")
         } else if self.judge.are_lists_known == Some(false) && !is_whole() {
             (Code::UnknownSize, "its packing list can't be read, and nothing else says how long it should be")
@@ -212,6 +232,57 @@ impl Case<'_, '_> {
         // So that it ends in an error.
         self.placement.size += 1;
         self.placement.faults.push(Fault { code, chunk: 0, message: message.into() });
+    }
+
+    /// A file of the wrong size may not be the asset cut short, but something else under its name.
+    fn check_start(&mut self) {
+        let is_of_size =
+            |fault: &Fault| fault.chunk == 0 && matches!(fault.code, Code::ShortChunk | Code::SizeMismatch);
+        let Some(fault) = self.placement.faults.iter().position(is_of_size) else { return };
+        let (Some(Some(file)), Some(stated)) = (self.files.first(), self.draft.entry.chunks.first()) else {
+            return;
+        };
+        if stated.offset.or(0) != Some(0) {
+            return;
+        }
+        let file = Content::of_file(file.clone());
+        let inner = documents::inner_ids(&file);
+        if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
+            let message = format!("it is another asset: the Id inside it is {}", text::list(inner));
+            return self.condemn(Code::IdMismatch, message);
+        }
+        let start = evidence::start_of(&file);
+        if start == Start::WebPage {
+            self.placement.faults[fault].message += "; it is a web page, as a refused download leaves";
+        }
+        let is_foreign = match start {
+            Start::Track => self.draft.is_xml(),
+            Start::Xml => self.draft.is_track_file(),
+            Start::WebPage => true,
+            Start::Zeros | Start::Other => self.draft.is_track_file() || self.draft.is_xml(),
+        };
+        if is_foreign {
+            self.placement.extents.retain(|extent| extent.chunk != 0);
+        }
+    }
+
+    /// A copier may set a file's size before it has the bytes. With a finding, another copy is preferred.
+    fn check_one_of_several_copies(&mut self) {
+        let content = self.content();
+        if !is_track_with_copies(self.draft) || !content.is_complete() {
+            return;
+        }
+        let inner = documents::inner_ids(&content);
+        let (code, message) = if evidence::start_of(&content) == Start::Zeros {
+            (Code::NoId, "it starts with nothing but zeros".into())
+        } else if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
+            (Code::NoId, format!("the Id inside it is {}", text::list(inner)))
+        } else if evidence::is_cut_off_track(&content) {
+            (Code::NoFooter, "it has no footer where its header puts one".into())
+        } else {
+            return;
+        };
+        self.placement.faults.push(Fault { code, chunk: 0, message });
     }
 
     fn check_inner_id(&mut self) {

@@ -68,9 +68,9 @@ pub(super) fn read<'a>(drafts: &mut [Draft<'a>], judge: &Judge<'_>, chooser: &mu
     packages
 }
 
-/// From the first copy that has it readable.
+/// From the first copy that has it readable, and if possible with its own Id.
 fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
-    let mut failure = None;
+    let (mut failure, mut with_other_id) = (None, None);
     for selection in draft.selections() {
         let content = judge.judge(draft, &selection).content;
         if !content.is_complete() {
@@ -79,7 +79,7 @@ fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
         let is_list =
             documents::root_name(&content).is_ok_and(|root| root.as_deref() == Some(packing_list::ROOT));
         if !is_list && draft.entry.packing_list == PackingListFlag::No {
-            return Reading::NoList(None);
+            return with_other_id.unwrap_or(Reading::NoList(None));
         }
         let parse = |bytes: &[u8]| Ok((PackingList::parse(bytes)?, Hash::sha1(bytes)));
         let cause = match documents::parse(&content, Code::UnreadablePackingList, parse) {
@@ -91,13 +91,19 @@ fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
                     format!("the Id inside it is {inner}, which is another asset of this map"),
                 )
             }
-            Ok((list, hash)) => return Reading::List(selection, list, hash),
+            Ok((list, hash)) if list.id == InnerId::Is(draft.entry.id) => {
+                return Reading::List(selection, list, hash);
+            }
+            Ok((list, hash)) => {
+                with_other_id.get_or_insert(Reading::List(selection, list, hash));
+                continue;
+            }
             Err(finding) => *finding,
         };
         let cause = Some(draft.blame(&selection, 0, cause));
         failure.get_or_insert(if is_list { Reading::Unreadable(cause) } else { Reading::NoList(cause) });
     }
-    failure.unwrap_or(Reading::NoList(None))
+    with_other_id.or(failure).unwrap_or(Reading::NoList(None))
 }
 
 fn warn_of_flag(draft: &mut Draft<'_>, message: &str) {

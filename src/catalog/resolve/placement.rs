@@ -254,7 +254,8 @@ impl Placement {
             && chunks.iter().all(|chunk| chunk.offset != Number::Unreadable)
             && chunks.iter().filter_map(|chunk| chunk.offset.get()).is_sorted();
         // A surplus may be anywhere in its file.
-        let is_long = first.file_size > first.declared().or(first.file_size);
+        let next_offset = chunks.get(1).and_then(|chunk| chunk.offset.get()).filter(|&offset| offset > 0);
+        let is_long = first.file_size > first.declared().or(next_offset).or(first.file_size);
         let length = first.file_size.unwrap_or(0).min(self.size - 1);
         if starts_the_asset && length > 0 && !is_long {
             self.extents.push(Extent { start: 0, length, chunk: 0 });

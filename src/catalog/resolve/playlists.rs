@@ -1,9 +1,10 @@
 //! Reads the documents among a set's assets: its compositions, and its subtitles.
 
-use super::evidence;
+use super::evidence::{self, Start, Xml};
 use super::judgement::Judge;
 use super::packages::encoded_twice;
 use crate::catalog::asset::{self, Asset, AssetKind};
+use crate::catalog::content::Content;
 use crate::catalog::documents::{self, lapse_findings};
 use crate::catalog::set::Playlist;
 use crate::finding::{Code, Finding};
@@ -29,6 +30,11 @@ pub(super) fn read(assets: &mut [Asset], judge: &Judge<'_>, findings: &mut Vec<F
         let mut own = Vec::new();
         if let Err(finding) = found.add(index, asset, judge, &mut own) {
             own.push(*finding);
+        }
+        if asset.kind == AssetKind::Other
+            && let Some(finding) = check_unread(asset, judge)
+        {
+            own = vec![finding];
         }
         findings.extend(own.into_iter().map(|finding| asset.blame(finding)));
     }
@@ -90,26 +96,61 @@ impl Documents {
     }
 }
 
-/// Two documents of one size may have changed places.
-fn check_id(asset: &mut Asset, inner: &InnerId, judge: &Judge<'_>) -> Result<(), Box<Finding>> {
-    match *inner {
-        InnerId::Is(other)
-            if judge.is_of_another(other, asset.id)
-                && evidence::has_hash(&asset.content, asset.hash(), judge.scope) == Some(false) =>
-        {
-            let files = asset.content.files().to_vec();
-            (asset.content, asset.is_damaged) =
-                (crate::catalog::content::Content::new(asset.size(), files, Vec::new()), true);
-            let message = format!("the Id inside it is {other}, which is another asset of this map");
-            Err(Finding::new(Code::IdMismatch, message).into())
-        }
-        _ => Ok(()),
+/// A document of another size than its list states has been judged already.
+fn has_right_size_and_wrong_hash(asset: &Asset, judge: &Judge<'_>) -> bool {
+    asset.listing().is_some_and(|listing| listing.size == asset.size())
+        && evidence::has_hash(&asset.content, asset.hash(), judge.scope) == Some(false)
+}
+
+fn condemn(asset: &mut Asset) {
+    asset.content = Content::new(asset.size(), asset.content.files().to_vec(), Vec::new());
+    asset.is_damaged = true;
+}
+
+/// What is neither a composition nor subtitles may have been one, before it was damaged.
+fn check_unread(asset: &mut Asset, judge: &Judge<'_>) -> Option<Finding> {
+    if asset.is_damaged || !has_right_size_and_wrong_hash(asset, judge) {
+        return None;
     }
+    // Like a track of zeros, it is served: nothing takes it for a document.
+    if evidence::start_of(&asset.content) == Start::Zeros {
+        let finding = Finding::new(Code::UnreadableComposition, "it starts with nothing but zeros");
+        return Some(finding.failing_verify_as(Code::BlankTrack));
+    }
+    let cause = match evidence::as_xml(&asset.content, asset.id) {
+        Xml::Whole => return None,
+        Xml::Broken(cause) => format!("its XML is broken: {cause}"),
+        Xml::Foreign(what) => format!("it is {what}"),
+        Xml::Neither => "it is no whole XML document".into(),
+    };
+    condemn(asset);
+    Some(Finding::new(Code::HashMismatch, format!("its hash is not its packing list's, and {cause}")))
+}
+
+/// Another document of the same size may have taken its place.
+fn check_id(asset: &mut Asset, inner: &InnerId, judge: &Judge<'_>) -> Result<(), Box<Finding>> {
+    let message = match inner {
+        InnerId::Is(other) if judge.is_of_another(*other, asset.id) => {
+            format!("the Id inside it is {other}, which is another asset of this map")
+        }
+        InnerId::Is(other) if *other != asset.id => format!("the Id inside it is {other}"),
+        InnerId::Garbled(text) => format!("the Id inside it, \"{text}\", is not a UUID"),
+        InnerId::Is(_) | InnerId::Absent => return Ok(()),
+    };
+    if !has_right_size_and_wrong_hash(asset, judge) {
+        return Ok(());
+    }
+    condemn(asset);
+    Err(Finding::new(Code::IdMismatch, message).into())
 }
 
 fn check_composition(composition: &Composition) -> Vec<Finding> {
     let mut findings: Vec<Finding> = lapse_findings(&composition.lapses).collect();
     findings.extend(encoded_twice(&composition.encoded_twice));
+    if composition.tracks.is_empty() {
+        let message = format!("\"{}\" names no picture, sound or other track", composition.title);
+        findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
+    }
     for track in &composition.tracks {
         let subject =
             || format!("\"{}\", for the {} of reel {}", composition.title, track.role.name(), track.reel);
