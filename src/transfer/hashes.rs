@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::inspection::Inspection;
 use super::pump::{Pump, Stop};
-use crate::catalog::{Asset, AssetRef, Content, Library, Set};
+use crate::catalog::{Asset, AssetKind, AssetRef, Content, Library, Set};
 use crate::failure::Failure;
 use crate::finding::{Code, Finding};
 use crate::format::hash::{Hash, Hasher, StatedHash};
@@ -88,7 +89,8 @@ impl<'a> Original<'a> {
     }
 
     /// For a copy whose bytes have all been through `hasher`.
-    pub fn check(&self, copy: &Content, hasher: Hasher) -> Vec<Finding> {
+    pub fn check(&self, copies: &Arc<Copies>, hasher: Hasher, pump: Pump<'_>) -> Vec<Finding> {
+        let copy = copies.in_use();
         let (measured, mut findings) = (hasher.finish(), check_listings(self.set, self.asset));
         findings.extend(check_hashes(self.set, self.asset, copy, &measured));
         if self.asset.hashes().next().is_none() {
@@ -99,7 +101,32 @@ impl<'a> Original<'a> {
                 findings.extend(mismatch(self.asset, copy, &measured, stated, authority));
             }
         }
+        if !findings.iter().any(Finding::is_error) {
+            findings.extend(self.inspect(copies, pump));
+        }
         findings
+    }
+
+    /// What `verify` would fail the copy for. If the sender hashed it so, no better one exists: that is a warning.
+    fn inspect(&self, copies: &Arc<Copies>, pump: Pump<'_>) -> Vec<Finding> {
+        let (asset, has_right_hash) = (self.asset, !self.readable.hashes.is_empty());
+        if asset.kind == AssetKind::Other && !asset.is_track_file() {
+            return Vec::new();
+        }
+        let inside = match (Inspection { fetcher: pump.fetcher, copy: copies, asset, has_right_hash }).run() {
+            Ok(inside) => inside,
+            Err(error) => return vec![read_error(asset, &error)],
+        };
+        let soften = |finding: Finding| {
+            let code = match finding.code {
+                code if !has_right_hash => code,
+                Code::IdMismatch => Code::NoId,
+                Code::BrokenXml => Code::UnreadableSubtitle,
+                _ => Code::NoFooter,
+            };
+            asset.blame_copy(copies.in_use(), Finding { code, ..finding })
+        };
+        inside.into_iter().filter(Finding::is_error).map(soften).collect()
     }
 
     /// Runs `copy`, which returns what `check` finds. If the hash is wrong and another copy is right, it runs again

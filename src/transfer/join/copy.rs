@@ -178,7 +178,7 @@ impl Copier<'_> {
             }
             Ok(())
         })?;
-        let findings = self.original.check(copies.in_use(), hasher);
+        let findings = self.original.check(copies, hasher, self.pump);
         if findings.iter().any(Finding::is_error) {
             return Ok(findings);
         }

@@ -253,7 +253,7 @@ impl AssetWriter<'_> {
             self.copied_bytes += sink.number.map_or(0, |_| chunk.length());
             written.push((chunk, sink.number, sink.seal(chunk.length(), modified)?));
         }
-        let findings = self.original.check(copies.in_use(), hasher);
+        let findings = self.original.check(copies, hasher, self.pump);
         if !findings.iter().any(Finding::is_error) {
             for (chunk, file, sealed) in written {
                 let name = Name {

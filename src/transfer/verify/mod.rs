@@ -1,9 +1,8 @@
 //! Checks every copy of every asset, and says which titles a fault touches.
 //!
-//! `run` takes the copies from the `queue`, hashes them, and has `inspection` look inside each. `titles` then holds the
+//! `run` takes the copies from the `queue`, hashes them, and looks inside each. `titles` then holds the
 //! compositions' own Hashes against the results.
 
-mod inspection;
 mod queue;
 mod run;
 mod titles;

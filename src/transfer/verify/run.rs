@@ -4,7 +4,6 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use parking_lot::Mutex;
 
-use super::inspection::Inspection;
 use super::queue::Queue;
 use super::titles::{self, Failures};
 use crate::catalog::{AssetRef, Cause, Content, Library, Title, profile};
@@ -12,6 +11,7 @@ use crate::finding::{Code, Finding};
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::read::Copies;
 use crate::transfer::hashes;
+use crate::transfer::inspection::Inspection;
 use crate::transfer::intake::{Intake, Stock};
 use crate::transfer::pump::{Progress, Pump};
 
@@ -118,6 +118,7 @@ fn failures_in_catalog(library: &Library) -> Failures {
             let cause = match finding.code {
                 Code::DamagedCopy => Cause::DamagedCopy,
                 Code::RenamedFile => Cause::Renamed,
+                Code::MissingResource | Code::UnmappedResource => Cause::DamagedResource,
                 _ => Cause::Damage,
             };
             failures.extend(finding.asset.and_then(|id| library.in_set(set, id)).map(|asset| (asset, cause)));
@@ -254,6 +255,7 @@ impl<'a> Verifier<'a> {
         let mut hashed = outcomes
             .iter()
             .zip(asset.copies())
+            .filter(|(outcome, _)| !outcome.has_failed())
             .filter_map(|(outcome, copy)| Some((outcome.hashes.as_ref()?, copy)));
         let Some((first_hashes, first)) = hashed.next() else { return Vec::new() };
         let differs = |(_, copy): (_, &Content)| {

@@ -57,10 +57,14 @@ impl Inspection<'_> {
     }
 
     fn check_document(&self) -> io::Result<Option<Finding>> {
-        // One that doesn't parse has a finding of its own already.
-        let Ok(inner) = xml::read_any(&self.read(0, MAX_DOCUMENT_SIZE)?, |root| Ok(InnerId::read(root)))
-        else {
-            return Ok(None);
+        let inner = match xml::read_any(&self.read(0, MAX_DOCUMENT_SIZE)?, |root| Ok(InnerId::read(root))) {
+            Ok(inner) => inner,
+            // The catalog has read only one of the copies.
+            Err(error) => {
+                let is_list = self.asset.is_packing_list();
+                let code = if is_list { Code::UnreadablePackingList } else { Code::BrokenXml };
+                return Ok(Some(Finding::new(code, error.to_string())));
+            }
         };
         let is_subtitle = self.asset.kind == AssetKind::Subtitle;
         let code = if is_subtitle { Code::SubtitleId } else { Code::IdMismatch };
