@@ -22,6 +22,7 @@ mod service;
 mod sharing;
 mod split;
 mod tree;
+mod verdicts;
 mod verify;
 mod verifying_mount;
 mod watch;
