@@ -203,7 +203,8 @@ impl Progress {
 
     fn restart(&mut self) {
         let (is_furthest, restarted) = (self.further_pass().is_none(), self.pass.restarted());
-        let pass = std::mem::replace(&mut self.pass, restarted);
+        let mut pass = std::mem::replace(&mut self.pass, restarted);
+        pass.drop_early_bytes();
         if is_furthest {
             self.set_aside = Some(SetAside { pass, is_inherited: self.is_inherited });
         }
