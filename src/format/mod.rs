@@ -1,8 +1,10 @@
 //! Bytes to values and back. No I/O.
 //!
 //! Each document of a package has a file, built on the lenient reader in `xml`. `mxf` reads the parts of a track
-//! file that say what it is and where its frames lie.
+//! file that say what it is and where its frames lie, and `archive` the zips and tars that packages
+//! arrive in.
 
+pub mod archive;
 pub mod asset_map;
 mod asset_map_structure;
 pub mod asset_map_writer;

@@ -1,0 +1,159 @@
+//! What an archive holds, and the limits that zip and tar share.
+
+use std::ffi::OsStr;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+pub(super) const MAX_MEMBERS: usize = 1_000_000;
+/// For a zip's directory, and for all the names and hole maps of a tar.
+pub(super) const MAX_DIRECTORY_SIZE: u64 = 256 << 20;
+pub const MAX_MEMBER_SIZE: u64 = 16 << 40;
+const MAX_NAME: usize = 4096;
+
+/// An archive's files, end to end.
+pub trait Bytes {
+    fn size(&self) -> u64;
+
+    /// As far as there are any.
+    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>>;
+}
+
+impl Bytes for &[u8] {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        let end = offset.saturating_add(length).min(self.size());
+        Ok(self[offset.min(end) as usize..end as usize].to_vec())
+    }
+}
+
+/// Why an archive can't be listed. The caller adds the file's name.
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error("it is cut off: {0}")]
+    CutOff(String),
+    #[error("it is damaged: {0}")]
+    Damaged(String),
+    #[error("{0}")]
+    Limit(String),
+    #[error(transparent)]
+    Read(#[from] io::Error),
+}
+
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
+pub struct Directory {
+    /// In the archive's order, without folders.
+    pub members: Vec<Member>,
+    /// The names that would lead out of the archive, or are no possible path.
+    pub skipped: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Member {
+    /// Relative, with no `.` or `..`.
+    pub path: PathBuf,
+    /// The name's own bytes, if it is in a code page that the archive does not state.
+    pub legacy_name: Option<Box<[u8]>>,
+    pub size: u64,
+    pub storage: Storage,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Storage {
+    /// Ascending. What they leave out is zeros.
+    Runs(Vec<Run>),
+    Zip(ZipData),
+    Link,
+    Device,
+    /// Why it can't be read in place.
+    Packed(String),
+}
+
+/// Bytes of a member that lie in the archive as they are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Run {
+    pub start: u64,
+    pub length: u64,
+    /// In the archive.
+    pub at: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ZipData {
+    /// Where its local header is, after which its data starts.
+    pub header: u64,
+    /// Where the next member or the directory starts.
+    pub limit: u64,
+    pub packed_size: u64,
+    pub crc: u32,
+    /// `None` if it is stored.
+    pub method: Option<Method>,
+    pub has_descriptor: bool,
+    /// Its writer had only 32 bits for its size, and may have dropped the rest.
+    pub may_wrap: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Method {
+    Deflate,
+    Deflate64,
+}
+
+impl Method {
+    /// No stream inflates to more.
+    pub fn most_from(self, packed_size: u64) -> u64 {
+        let factor = match self {
+            Self::Deflate => 1032,
+            Self::Deflate64 => 30_000,
+        };
+        packed_size.saturating_mul(factor)
+    }
+}
+
+impl Directory {
+    pub(super) fn add(
+        &mut self,
+        name: &[u8],
+        legacy_name: Option<Box<[u8]>>,
+        size: u64,
+        storage: Storage,
+    ) -> Result<(), Fault> {
+        let shown = || String::from_utf8_lossy(&name[..name.len().min(MAX_NAME)]).into_owned();
+        if self.members.len() + self.skipped.len() >= MAX_MEMBERS {
+            return Err(too_many_members());
+        }
+        if size > MAX_MEMBER_SIZE {
+            return Err(Fault::Limit(format!("{} has {size} bytes, and the limit is 16 TiB", shown())));
+        }
+        match path_of(name) {
+            Some(path) => self.members.push(Member { path, legacy_name, size, storage }),
+            None => self.skipped.push(shown()),
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn too_many_members() -> Fault {
+    Fault::Limit(format!("it has more than the limit of {MAX_MEMBERS} members"))
+}
+
+pub(super) fn directory_too_large() -> Fault {
+    Fault::Limit("its directory is larger than the limit of 256 MiB".into())
+}
+
+/// A slash at the start is dropped, as unzip and tar do.
+pub(super) fn path_of(name: &[u8]) -> Option<PathBuf> {
+    let segments = || name.split(|&byte| byte == b'/').filter(|segment| !matches!(*segment, b"" | b"."));
+    let is_possible = name.len() <= MAX_NAME && !name.contains(&0) && segments().next().is_some();
+    (is_possible && segments().all(|segment| segment != b".."))
+        .then(|| segments().map(OsStr::from_bytes).collect())
+}
+
+/// The little-endian number of this size at this place, or 0 if the bytes end before it.
+pub(super) fn number(bytes: &[u8], at: usize, size: usize) -> u64 {
+    let digits = bytes.get(at..at + size).unwrap_or_default();
+    digits.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}

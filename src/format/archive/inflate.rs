@@ -1,0 +1,213 @@
+//! Inflates a member step by step, and saves and resumes its state. The crates do the decoding.
+
+use std::sync::Arc;
+
+use deflate64::InflaterManaged;
+use miniz_oxide::inflate::TINFLStatus;
+use miniz_oxide::inflate::core::{BlockBoundaryState, DecompressorOxide, decompress, inflate_flags};
+
+use super::directory::{Method, number};
+
+/// How far back Deflate refers. The Deflate64 decoder keeps its own history.
+const WINDOW: usize = 32 << 10;
+/// Small enough to stay in the processor's cache.
+const BUFFER: usize = 256 << 10;
+
+pub struct Inflater {
+    decoder: Decoder,
+    /// It ends with the latest output.
+    buffer: Box<[u8]>,
+    filled: usize,
+    pub consumed: u64,
+    pub produced: u64,
+    crc: crc32fast::Hasher,
+    pub is_finished: bool,
+    is_between_blocks: bool,
+    /// Where the run of stored blocks began that it is in.
+    stored_run: Option<Checkpoint>,
+}
+
+enum Decoder {
+    Deflate(Box<DecompressorOxide>),
+    Deflate64(Box<InflaterManaged>),
+}
+
+/// A place from which inflating can go on. The default is the start.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Checkpoint {
+    pub produced: u64,
+    consumed: u64,
+    /// Of all that was produced.
+    crc: u32,
+    /// How many bits of the last consumed byte belong to the next block, and their value.
+    bits: [u8; 2],
+    /// For Deflate the last output, if it is needed. For Deflate64 the decoder's own record.
+    state: Arc<[u8]>,
+}
+
+impl Inflater {
+    /// `None` if the checkpoint is not one of this method's.
+    pub fn resume(method: Method, checkpoint: &Checkpoint) -> Option<Self> {
+        let Checkpoint { produced, consumed, crc, bits: [num_bits, bit_buf], ref state } = *checkpoint;
+        let (mut buffer, mut filled) = (vec![0; BUFFER].into_boxed_slice(), 0);
+        let decoder = match method {
+            Method::Deflate if num_bits < 8 && state.len() <= WINDOW => {
+                filled = state.len();
+                buffer[..filled].copy_from_slice(state);
+                let boundary = BlockBoundaryState { num_bits, bit_buf, ..BlockBoundaryState::default() };
+                Decoder::Deflate(Box::new(DecompressorOxide::from_block_boundary_state(&boundary)))
+            }
+            Method::Deflate => return None,
+            Method::Deflate64 => {
+                let mut decoder = Box::new(InflaterManaged::new());
+                if consumed > 0 {
+                    decoder.restore_from_checkpoint(state)?;
+                }
+                Decoder::Deflate64(decoder)
+            }
+        };
+        let crc = crc32fast::Hasher::new_with_initial(crc);
+        let (is_finished, is_between_blocks, stored_run) = (false, true, None);
+        Some(Self {
+            decoder,
+            buffer,
+            filled,
+            consumed,
+            produced,
+            crc,
+            is_finished,
+            is_between_blocks,
+            stored_run,
+        })
+    }
+
+    /// `input` starts at `consumed`, and is empty only where the member's data ends. Returns the new output.
+    pub fn step(&mut self, input: &[u8]) -> Result<&[u8], &'static str> {
+        if self.filled > BUFFER - WINDOW {
+            self.buffer.copy_within(self.filled - WINDOW..self.filled, 0);
+            self.filled = WINDOW;
+        }
+        self.note_block_start(input);
+        let (consumed, produced) = self.decode(input)?;
+        if consumed == 0 && produced == 0 && !self.is_finished && !self.is_between_blocks {
+            return Err("its compressed data ends too early");
+        }
+        let output = &self.buffer[self.filled..self.filled + produced];
+        self.crc.update(output);
+        self.filled += produced;
+        self.consumed += consumed as u64;
+        self.produced += produced as u64;
+        Ok(output)
+    }
+
+    fn decode(&mut self, input: &[u8]) -> Result<(usize, usize), &'static str> {
+        const GARBLED: &str = "its compressed data is garbled";
+        match &mut self.decoder {
+            Decoder::Deflate(decoder) => {
+                let flags = inflate_flags::TINFL_FLAG_USING_NON_WRAPPING_OUTPUT_BUF
+                    | inflate_flags::TINFL_FLAG_HAS_MORE_INPUT
+                    | inflate_flags::TINFL_FLAG_STOP_ON_BLOCK_BOUNDARY;
+                let (status, consumed, produced) =
+                    decompress(decoder, input, &mut self.buffer, self.filled, flags);
+                self.is_finished = status == TINFLStatus::Done;
+                self.is_between_blocks = status == TINFLStatus::BlockBoundary;
+                if (status as i8) < 0 { Err(GARBLED) } else { Ok((consumed, produced)) }
+            }
+            Decoder::Deflate64(decoder) => {
+                let result = decoder.inflate(input, &mut self.buffer[self.filled..]);
+                (self.is_finished, self.is_between_blocks) = (decoder.finished(), false);
+                if decoder.errored() {
+                    Err(GARBLED)
+                } else {
+                    Ok((result.bytes_consumed, result.bytes_written))
+                }
+            }
+        }
+    }
+
+    fn note_block_start(&mut self, input: &[u8]) {
+        let Some([count, value]) = self.bits_between_blocks() else { return };
+        let header = input.first().map(|&next| u16::from(value) | u16::from(next) << count);
+        // After the bit that marks the last block, two zeros mean that this one is stored.
+        if header.is_none_or(|header| header & 0b110 != 0) {
+            self.stored_run = None;
+        } else if self.stored_run.is_none() {
+            self.stored_run = Some(self.here([count, value], &[]));
+        }
+    }
+
+    fn bits_between_blocks(&self) -> Option<[u8; 2]> {
+        let Decoder::Deflate(decoder) = &self.decoder else { return None };
+        let state = if self.is_between_blocks { decoder.block_boundary_state()? } else { return None };
+        Some([state.num_bits, state.bit_buf & ((1 << state.num_bits) - 1)])
+    }
+
+    fn here(&self, bits: [u8; 2], state: &[u8]) -> Checkpoint {
+        Checkpoint {
+            produced: self.produced,
+            consumed: self.consumed,
+            crc: self.crc(),
+            bits,
+            state: state.into(),
+        }
+    }
+
+    /// The latest output, which ends at `produced`.
+    pub fn recent(&self) -> &[u8] {
+        &self.buffer[..self.filled]
+    }
+
+    pub fn crc(&self) -> u32 {
+        self.crc.clone().finalize()
+    }
+
+    /// A checkpoint at this very place, if it is one.
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        match &self.decoder {
+            // Just after a light checkpoint, the window is not all there yet.
+            Decoder::Deflate(_) if (self.filled as u64) < self.produced.min(WINDOW as u64) => None,
+            Decoder::Deflate(_) => Some(
+                self.here(self.bits_between_blocks()?, &self.recent()[self.filled.saturating_sub(WINDOW)..]),
+            ),
+            Decoder::Deflate64(decoder) => {
+                let (state, positions) = decoder.checkpoint()?;
+                Some(Checkpoint { consumed: positions.input_bytes_to_skip, ..self.here([0; 2], &state) })
+            }
+        }
+    }
+
+    /// One that needs no window, since a whole window of stored bytes follows it. Picture tracks have many.
+    pub fn take_light_checkpoint(&mut self) -> Option<Checkpoint> {
+        self.stored_run.take_if(|start| start.produced + WINDOW as u64 <= self.produced)
+    }
+}
+
+impl Checkpoint {
+    const HEAD: usize = 26;
+
+    /// About how many bytes it takes.
+    pub fn weight(&self) -> u64 {
+        (2 * size_of::<Self>() + self.state.len()) as u64
+    }
+
+    pub fn write(&self, bytes: &mut Vec<u8>) {
+        bytes.extend(self.produced.to_le_bytes());
+        bytes.extend(self.consumed.to_le_bytes());
+        bytes.extend(self.crc.to_le_bytes());
+        bytes.extend(self.bits);
+        bytes.extend((self.state.len() as u32).to_le_bytes());
+        bytes.extend_from_slice(&self.state);
+    }
+
+    /// Takes one from the start of the bytes.
+    pub fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let head = bytes.split_off(..Self::HEAD)?;
+        Some(Self {
+            produced: number(head, 0, 8),
+            consumed: number(head, 8, 8),
+            crc: number(head, 16, 4) as u32,
+            bits: [head[20], head[21]],
+            state: bytes.split_off(..number(head, 22, 4) as usize)?.into(),
+        })
+    }
+}

@@ -1,0 +1,21 @@
+//! Zip and tar, as far as finding each member's bytes.
+//!
+//! `file_names` tells which files make one archive. `zip` and `tar` each read a `directory` of members, through a
+//! `Bytes` that the caller hands in. `zip_end` finds a zip's directory, `wrapped` mends the offsets that macOS cuts to
+//! 32 bits, and `code_pages` reads old names. `inflate` turns a deflated member into its bytes, from any checkpoint.
+
+pub mod code_pages;
+mod directory;
+pub mod file_names;
+mod inflate;
+pub mod tar;
+mod wrapped;
+pub mod zip;
+mod zip_end;
+
+pub use directory::{Bytes, Directory, Fault, MAX_MEMBER_SIZE, Member, Method, Run, Storage, ZipData};
+pub use inflate::{Checkpoint, Inflater};
+pub use zip_end::count_disks;
+
+#[cfg(test)]
+pub mod tests;

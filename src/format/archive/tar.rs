@@ -1,0 +1,228 @@
+//! The members of a tar: ustar, GNU and pax, with each of their ways to store a file that has holes.
+
+use std::collections::HashMap;
+
+use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header, PaxExtensions};
+
+use super::directory::{
+    Bytes, Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large,
+    too_many_members,
+};
+
+pub const BLOCK: u64 = 512;
+
+/// What the headers before a member's own say of it.
+#[derive(Default)]
+struct Preamble {
+    long_name: Option<Vec<u8>>,
+    pax: HashMap<Vec<u8>, Vec<u8>>,
+    /// The offsets and lengths of the oldest pax form, which repeats its keys.
+    pax_map: Vec<u64>,
+}
+
+struct Walk<'a> {
+    bytes: &'a dyn Bytes,
+    position: u64,
+    /// How much more may be read of names and maps.
+    allowance: u64,
+}
+
+/// Whether the block is a header with the right checksum.
+pub fn is_header(block: &[u8]) -> bool {
+    let Some(block) = block.get(..BLOCK as usize) else { return false };
+    let stated = Header::from_byte_slice(block).cksum().ok();
+    let blanked = block[..148].iter().chain(b"        ").chain(&block[156..]);
+    stated == Some(blanked.map(|&byte| u32::from(byte)).sum())
+}
+
+pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
+    let mut walk = Walk { bytes, position: 0, allowance: MAX_DIRECTORY_SIZE };
+    let (mut directory, mut preamble) = (Directory::default(), Preamble::default());
+    // Each member may have a few headers, and a folder.
+    for _ in 0..4 * MAX_MEMBERS {
+        let block = walk.block()?;
+        if block.iter().all(|&byte| byte == 0) {
+            return walk.check_end().map(|()| directory);
+        }
+        if !is_header(&block) {
+            return Err(walk.garbled());
+        }
+        let header = Header::from_byte_slice(&block);
+        match header.entry_type() {
+            EntryType::GNULongName => {
+                let name = walk.text(header)?;
+                preamble.long_name = name.split(|&byte| byte == 0).next().map(Vec::from);
+            }
+            EntryType::XHeader => preamble.add_pax(&walk.text(header)?).ok_or_else(|| walk.garbled())?,
+            EntryType::XGlobalHeader | EntryType::GNULongLink => {
+                walk.text(header)?;
+            }
+            _ => walk.add_member(header, &std::mem::take(&mut preamble), &mut directory)?,
+        }
+    }
+    Err(too_many_members())
+}
+
+fn decimal(digits: &[u8]) -> Option<u64> {
+    std::str::from_utf8(digits).ok()?.parse().ok()
+}
+
+impl Preamble {
+    fn add_pax(&mut self, records: &[u8]) -> Option<()> {
+        // An attribute of macOS may have line ends in it, which the crate takes for the record's end.
+        for record in PaxExtensions::new(records).flatten() {
+            match record.key_bytes() {
+                b"GNU.sparse.offset" | b"GNU.sparse.numbytes" => {
+                    self.pax_map.push(decimal(record.value_bytes())?)
+                }
+                b"GNU.sparse.map" => {
+                    self.pax_map =
+                        record.value_bytes().split(|&b| b == b',').map(decimal).collect::<Option<_>>()?;
+                }
+                key => {
+                    self.pax.insert(key.into(), record.value_bytes().into());
+                }
+            }
+        }
+        Some(())
+    }
+
+    fn get(&self, key: &str) -> Option<&[u8]> {
+        self.pax.get(key.as_bytes()).map(Vec::as_slice)
+    }
+}
+
+impl Walk<'_> {
+    fn garbled(&self) -> Fault {
+        Fault::Damaged(format!("a header before offset {} is garbled", self.position))
+    }
+
+    fn take(&mut self, length: u64) -> Result<Vec<u8>, Fault> {
+        let bytes = self.bytes.read(self.position, length)?;
+        if (bytes.len() as u64) < length {
+            return Err(Fault::CutOff("the tar has no end mark".into()));
+        }
+        self.position += length.next_multiple_of(BLOCK);
+        Ok(bytes)
+    }
+
+    fn block(&mut self) -> Result<Vec<u8>, Fault> {
+        self.take(BLOCK)
+    }
+
+    fn spend(&mut self, length: u64) -> Result<(), Fault> {
+        self.allowance = self.allowance.checked_sub(length).ok_or_else(directory_too_large)?;
+        Ok(())
+    }
+
+    fn text(&mut self, header: &Header) -> Result<Vec<u8>, Fault> {
+        let length = header.entry_size().map_err(|_| self.garbled())?;
+        self.spend(length)?;
+        self.take(length)
+    }
+
+    /// A download manager gives a file its full size first, so zeros may also be where its bytes have not come.
+    fn check_end(&self) -> Result<(), Fault> {
+        /// More than any usual blocking factor pads.
+        const MAX_PADDING: u64 = 4 << 20;
+        match self.bytes.size().saturating_sub(self.position) {
+            ..=MAX_PADDING => Ok(()),
+            rest => Err(Fault::CutOff(format!("the tar stops {rest} bytes before the end of its file"))),
+        }
+    }
+
+    fn add_member(
+        &mut self,
+        header: &Header,
+        preamble: &Preamble,
+        directory: &mut Directory,
+    ) -> Result<(), Fault> {
+        let own_name = header.path_bytes();
+        let name = preamble.get("GNU.sparse.name").or(preamble.get("path")).or(preamble.long_name.as_deref());
+        let name = name.unwrap_or(&own_name);
+        let stored_size = preamble.get("size").map_or(header.entry_size().ok(), decimal);
+        let stored_size = stored_size.ok_or_else(|| self.garbled())?;
+        let gnu_holes = if header.entry_type().is_gnu_sparse() { Some(self.gnu_map(header)?) } else { None };
+        let end = self.position.saturating_add(stored_size);
+        let storage = match header.entry_type() {
+            EntryType::Directory => return Ok(()),
+            EntryType::Link | EntryType::Symlink => Storage::Link,
+            EntryType::Char | EntryType::Block | EntryType::Fifo => Storage::Device,
+            _ if end > self.bytes.size() => {
+                return Err(Fault::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))));
+            }
+            EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse if !name.ends_with(b"/") => {
+                let (size, map) = match gnu_holes {
+                    Some(holes) => holes,
+                    None => self.pax_map(preamble)?.unwrap_or((stored_size, vec![0, stored_size])),
+                };
+                let runs = runs_of(&map, size, self.position..end).ok_or_else(|| self.garbled())?;
+                self.position = end.next_multiple_of(BLOCK);
+                return directory.add(name, None, size, Storage::Runs(runs));
+            }
+            // A label, the listing of an incremental dump, or the rest of a file from another tape.
+            _ => {
+                self.position = end.next_multiple_of(BLOCK);
+                return Ok(());
+            }
+        };
+        directory.add(name, None, 0, storage)
+    }
+
+    /// The true size, and the offset and length of each run.
+    fn gnu_map(&mut self, header: &Header) -> Result<(u64, Vec<u64>), Fault> {
+        let numbers = |entries: &[GnuSparseHeader]| -> Option<Vec<u64>> {
+            let used = entries.iter().filter(|entry| !entry.is_empty());
+            used.flat_map(|entry| [entry.offset().ok(), entry.length().ok()]).collect()
+        };
+        let gnu = header.as_gnu().ok_or_else(|| self.garbled())?;
+        let (mut map, mut goes_on) = (numbers(&gnu.sparse).ok_or_else(|| self.garbled())?, gnu.is_extended());
+        while goes_on {
+            self.spend(BLOCK)?;
+            let mut extension = GnuExtSparseHeader::new();
+            extension.as_mut_bytes().copy_from_slice(&self.block()?);
+            map.extend(numbers(extension.sparse()).ok_or_else(|| self.garbled())?);
+            goes_on = extension.is_extended();
+        }
+        Ok((gnu.real_size().map_err(|_| self.garbled())?, map))
+    }
+
+    /// As `gnu_map`. The latest form has the map in lines at the start of the member's data.
+    fn pax_map(&mut self, preamble: &Preamble) -> Result<Option<(u64, Vec<u64>)>, Fault> {
+        let Some(size) = preamble.get("GNU.sparse.realsize").or(preamble.get("GNU.sparse.size")) else {
+            return Ok(None);
+        };
+        let size = decimal(size).ok_or_else(|| self.garbled())?;
+        if preamble.get("GNU.sparse.major") != Some(b"1") {
+            return Ok(Some((size, preamble.pax_map.clone())));
+        }
+        let (mut numbers, mut line) = (Vec::new(), Vec::new());
+        loop {
+            self.spend(4 * BLOCK)?;
+            for byte in self.block()? {
+                if byte != b'\n' {
+                    line.push(byte);
+                    continue;
+                }
+                numbers.push(decimal(&std::mem::take(&mut line)).ok_or_else(|| self.garbled())?);
+                if numbers[0].checked_mul(2) == Some(numbers.len() as u64 - 1) {
+                    return Ok(Some((size, numbers.split_off(1))));
+                }
+            }
+        }
+    }
+}
+
+/// `None` unless the runs ascend within the size, and fill `data`.
+fn runs_of(map: &[u64], size: u64, data: std::ops::Range<u64>) -> Option<Vec<Run>> {
+    let (mut runs, mut at, mut reached) = (Vec::new(), data.start, 0);
+    for pair in map.chunks(2) {
+        let &[start, length] = pair else { return None };
+        reached = start.checked_add(length).filter(|&end| start >= reached && end <= size)?;
+        if length > 0 {
+            runs.push(Run { start, length, at });
+        }
+        at = at.checked_add(length)?;
+    }
+    (at == data.end).then_some(runs)
+}
