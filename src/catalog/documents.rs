@@ -30,8 +30,7 @@ pub(super) fn parse<T>(
     parse: impl FnOnce(&[u8]) -> Result<T, format::Error>,
 ) -> Result<T, Box<Finding>> {
     format::check_document_size(content.size()).map_err(|error| format_finding(code, &error))?;
-    let bytes =
-        content.read(0..content.size()).map_err(|error| Finding::new(Code::ReadError, error.to_string()))?;
+    let bytes = content.read(0..content.size()).map_err(|error| Finding::of_failed_read(&error))?;
     parse(&bytes).map_err(|error| format_finding(code, &error).into())
 }
 

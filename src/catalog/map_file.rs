@@ -94,6 +94,15 @@ impl MapFile {
         &self.place.path
     }
 
+    pub(super) fn is_in_drive_download(&self) -> bool {
+        self.place.enclosure.as_ref().is_some_and(|enclosure| enclosure.loose_files.is_some())
+    }
+
+    /// The files beside its download, which may be its own.
+    pub(super) fn loose_files(&self) -> impl Iterator<Item = &StoredFile> {
+        self.place.enclosure.iter().flat_map(|enclosure| enclosure.loose_files.iter().flatten())
+    }
+
     pub(super) fn plain_bytes(&self) -> Option<Vec<u8>> {
         lz4_flex::block::decompress_size_prepended(self.plain_bytes.as_ref()?).ok()
     }
@@ -128,6 +137,8 @@ pub(super) fn refusal_finding(refusal: &Refusal, path: &Path) -> Finding {
         Refusal::NotAFile(_) => Code::NotAFile,
         Refusal::Denied(_) => Code::PermissionDenied,
         Refusal::Unreadable(_) => Code::ReadError,
+        Refusal::Packed(_) => Code::PackedArchive,
+        Refusal::DamagedInArchive(_) => Code::DamagedArchive,
     };
     Finding::new(code, refusal.to_string()).in_file(path)
 }

@@ -1,7 +1,7 @@
 //! Decides what the sources hold: volumes into sets, assets into extents, compositions into titles, with findings.
 //! It reads through `storage` alone, and only documents and a few headers.
 //!
-//! `scan` is the way through. It takes a `survey` of each folder, reads each `map_file`, and notes the `strays` that no
+//! `scan` is the way through. Its `search` takes a `survey` of each folder, reads each `map_file`, and notes the `strays` that no
 //! map names. `group` puts equal maps together, `volumes` tells which volume or copy each is, and `resolve` makes a
 //! `Set` of `Asset`s from them. A `Library` sees several sets together, and works out what each title plays.
 
@@ -19,6 +19,7 @@ pub mod profile;
 mod resolve;
 mod scan;
 mod scope;
+pub mod search;
 mod set;
 pub mod strays;
 pub mod survey;

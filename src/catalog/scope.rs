@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::kept::Kept;
-use crate::storage::{OpenPlace, Sources};
+use crate::storage::{OpenPlace, Place, Sources};
 
 /// What operating systems and file servers keep on a drive for themselves. A package in a bin is not on offer.
 const SYSTEM_FOLDERS: [&str; 15] = [
@@ -33,6 +33,8 @@ pub struct SearchOptions {
     pub depth: usize,
     /// Never searched: mount points of dcpfs itself, and the destinations of a split or join.
     pub excluded: Vec<PathBuf>,
+    /// Even in a source that holds an unpacked package.
+    pub opens_all_archives: bool,
     pub kept: Arc<Kept>,
     /// The command reads every byte anyway, so a file of any size may be hashed to settle a doubt.
     pub is_thorough: bool,
@@ -52,6 +54,11 @@ impl Scope {
     /// For a folder that the search has come to.
     pub fn open(&self, folder: &Path) -> io::Result<OpenPlace> {
         self.sources.open(folder, self.sources.rules.is_shared && self.needs_link(folder))
+    }
+
+    /// For one that may lie in the archive with this root.
+    pub fn open_within(&self, archive: Option<&Place>, folder: &Path) -> io::Result<OpenPlace> {
+        archive.map_or_else(|| self.open(folder), |root| root.open_in_archive(folder))
     }
 
     fn needs_link(&self, folder: &Path) -> bool {

@@ -1,7 +1,6 @@
 //! A set: the volumes that share one asset map, and the packages and assets on them.
 
 use std::collections::{BTreeSet, HashSet};
-use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -149,7 +148,7 @@ impl Set {
 
     /// A single volume goes by its folder, several by their annotation or first title.
     pub fn name(&self) -> String {
-        let folder = self.map_file.root().file_name().map(OsStr::to_string_lossy);
+        let folder = self.map_file.place.name();
         let annotation = self.map().header.annotation.as_ref().map(|annotation| annotation.text.as_str());
         let title = self.playlists.first().map(|playlist| playlist.composition.title.as_str());
         let candidates = [folder.as_deref().filter(|_| self.volume_count == 1), annotation, title];

@@ -10,10 +10,11 @@ use super::map_file::MapFile;
 use super::names::{self, name_as_text};
 use super::scope::Scope;
 use super::set::Set;
-use super::survey::Survey;
+use super::survey::{STUB_ENDING, Survey};
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path::{self, fold};
 use crate::format::hash::Fingerprint;
+use crate::format::transfer_names::final_name;
 use crate::format::{composition, packing_list};
 use crate::storage::OpenPlace;
 use crate::text;
@@ -30,6 +31,8 @@ pub struct Stray {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum StrayKind {
     UnfinishedCopy,
+    Stub,
+    MapOnItsWay,
     MisnamedMap,
     /// A packing list or a composition.
     Document,
@@ -133,6 +136,8 @@ pub fn find(survey: &Survey, depth: usize, folder: &OpenPlace, claims: &Claims, 
     if survey.has_unfinished_copy {
         strays.push(stray(StrayKind::UnfinishedCopy, survey.path.clone()));
     }
+    let stubs = survey.stubs.iter().map(|name| survey.path.join(name));
+    strays.extend(stubs.filter(|path| !claims.has_file(path)).map(|path| stray(StrayKind::Stub, path)));
     if claims.is_everything {
         return strays;
     }
@@ -161,6 +166,9 @@ fn kind_of(
 ) -> Option<StrayKind> {
     let name = path.file_name()?;
     let lower_name = name.to_string_lossy().to_lowercase();
+    if survey.maps.is_empty() && final_name(&lower_name).is_some_and(|name| name.starts_with("assetmap")) {
+        return Some(StrayKind::MapOnItsWay);
+    }
     if lower_name.contains(".mxf") || lower_name.starts_with("volindex") {
         return match claims.has_folder(&survey.path) {
             true => lower_name.ends_with(".mxf").then_some(StrayKind::SpareTrack),
@@ -201,6 +209,10 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<Set>], depth: usize) -> Vec<
                     "it is an asset map under a name that nothing looks for, so its package is not checked";
                 return Finding::new(Code::MisnamedMap, message).in_file(&first.path);
             }
+            StrayKind::Stub => (Code::DownloadStub, describe_stubs(strays)),
+            StrayKind::MapOnItsWay => {
+                (Code::UnfinishedTransfer, format!("its asset map has not finished arriving: {names}"))
+            }
             StrayKind::SpareTrack => (Code::UnmappedFile, format!("the map does not name {names}")),
             _ => {
                 (Code::UnmappedPackage, format!("no asset map names {names}, so that package is not checked"))
@@ -208,7 +220,10 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<Set>], depth: usize) -> Vec<
         };
         Finding::new(code, message).in_file(&first.folder)
     };
-    let mut findings: Vec<Finding> = strays.chunk_by(|a, b| a.folder == b.folder).map(of_folder).collect();
+    let mut findings: Vec<Finding> = strays
+        .chunk_by(|a, b| a.folder == b.folder && (a.kind == StrayKind::Stub) == (b.kind == StrayKind::Stub))
+        .map(of_folder)
+        .collect();
     if let [first, others @ ..] = &too_deep[..] {
         let more = if others.is_empty() {
             String::new()
@@ -219,6 +234,13 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<Set>], depth: usize) -> Vec<
         findings.push(Finding::new(Code::TooDeep, message).in_file(&first.path));
     }
     findings
+}
+
+fn describe_stubs(strays: &[Stray]) -> String {
+    let stubs = strays.iter().filter(|stray| stray.kind == StrayKind::Stub);
+    let names: Vec<_> = stubs.filter_map(|stub| Some(stub.path.file_name()?.to_string_lossy())).collect();
+    let lost = text::first_few(names.iter().map(|name| name.trim_end_matches(STUB_ENDING)));
+    format!("OneDrive could not fetch {lost}, and left {} instead", text::first_few(&names))
 }
 
 /// For a source in which no map was found: the likeliest reason.
@@ -232,6 +254,8 @@ pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
         StrayKind::MisnamedMap => {
             format!("{path} is a map under another name: call it ASSETMAP.xml, or ASSETMAP for Interop")
         }
+        StrayKind::Stub => format!("in {folder}, {}", describe_stubs(strays)),
+        StrayKind::MapOnItsWay => format!("{path} is a map whose transfer has not finished"),
         StrayKind::Document => format!("{folder} has XML files and no map"),
         StrayKind::Remnant | StrayKind::SpareTrack => format!("{folder} has files of a package and no map"),
         StrayKind::TooDeep => format!("{folder} lies below --depth, and was not searched"),

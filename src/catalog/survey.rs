@@ -10,7 +10,10 @@ use super::scope::Scope;
 pub use super::scope::is_passed_over;
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
-use crate::storage::{Kind, OpenPlace};
+use crate::format::archive::file_names::{self, Delivery};
+use crate::storage::{Entry, Kind, OpenPlace};
+
+pub(super) const STUB_ENDING: &str = "_Error.txt";
 
 #[derive(Default)]
 pub struct Survey {
@@ -23,6 +26,9 @@ pub struct Survey {
     /// The files whose names suggest that they belong to a package.
     pub(super) suspects: Vec<OsString>,
     pub(super) has_unfinished_copy: bool,
+    pub deliveries: Vec<Delivery>,
+    /// What OneDrive leaves in place of a file that it could not fetch.
+    pub(super) stubs: Vec<OsString>,
 }
 
 impl Survey {
@@ -34,7 +40,9 @@ impl Survey {
         let root = &folder.place.path;
         let mut survey = Self { path: root.clone(), ..Self::default() };
         let (mut map_names, mut index_names) = (Vec::new(), Vec::new());
-        for entry in folder.list(Path::new(""))? {
+        let entries = folder.list(Path::new(""))?;
+        survey.deliveries = deliveries(&entries);
+        for entry in entries {
             let name = entry.name;
             if name.as_encoded_bytes().starts_with(b".") {
                 survey.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
@@ -47,7 +55,9 @@ impl Survey {
                 map_names.push(name);
             } else if is_one_of(&name, Standard::index_file_name) {
                 index_names.push(name);
-            } else if is_suspect(&name) {
+            } else if name.as_encoded_bytes().ends_with(STUB_ENDING.as_bytes()) {
+                survey.stubs.push(name);
+            } else if is_suspect(&name) && !file_names::is_archive(&name) {
                 survey.suspects.push(name);
             } else if entry.kind == Kind::Link && !is_passed_over(&name) && may_follow(name.as_ref()) {
                 survey.add_link(&root.join(name), scope);
@@ -79,6 +89,16 @@ impl Survey {
             }
         }
     }
+}
+
+pub(super) fn deliveries(entries: &[Entry]) -> Vec<Delivery> {
+    let files = || entries.iter().filter(|entry| entry.kind != Kind::Folder && !is_passed_over(&entry.name));
+    if !entries.iter().any(|entry| file_names::is_archive(&entry.name)) {
+        return Vec::new();
+    }
+    let mut names: Vec<OsString> = files().map(|entry| entry.name.clone()).collect();
+    names.sort();
+    file_names::deliveries(&names)
 }
 
 /// Anywhere in the name, since copiers and editors add endings of their own.

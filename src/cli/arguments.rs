@@ -14,7 +14,7 @@ use crate::transfer::Intake;
 pub const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 
 const AFTERWORD: &str = "\
-A SOURCE is a volume's folder, its asset map file, or a folder with volumes somewhere below it. Order never matters.
+A SOURCE is a package's folder or any of its files, a zip or tar, or a folder with these below it. Order never matters.
 
 In a SIZE, K, M, G and T, like KiB, MiB, GiB and TiB, are powers of 1024. KB, MB, GB and TB are powers of 1000.
 
@@ -88,11 +88,19 @@ pub struct Search {
     /// Follow symbolic links that lead out of the sources
     #[arg(long)]
     follow_symlinks: bool,
+    /// Open the zips and tars in a folder even if it holds an unpacked package
+    #[arg(long)]
+    archives: bool,
 }
 
 impl Search {
     pub fn options(&self) -> SearchOptions {
-        SearchOptions { depth: self.depth, excluded: mount_table::dcpfs_points(), ..SearchOptions::default() }
+        SearchOptions {
+            opens_all_archives: self.archives,
+            depth: self.depth,
+            excluded: mount_table::dcpfs_points(),
+            ..SearchOptions::default()
+        }
     }
 
     /// What is found `is_shared` if other users will read it.

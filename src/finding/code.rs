@@ -85,6 +85,12 @@ codes! {
     Error CutOffTrack "cut-off-track": "Copy the file again. If it is the same, it was made so: ask the sender for a new package.",
     Error CopiesDiffer "copies-differ": "Compare both with the sender's, and replace the wrong one.",
     Error PrivateLink "private-link": "Put the file itself in the package, or let all users read it, or mount without --allow-other.",
+    Error DamagedArchive "damaged-archive": "Download it again. If it is the same, ask the sender for a new one.",
+    Error MissingPart "missing-part": "Download that part too, and put it beside the others under this name.",
+    Error PackedArchive "packed-archive": "Unpack it with the tool that made it, and name the folder.",
+    Warning SkippedArchive "skipped-archive": "If it holds a package, unpack it, and name the folder.",
+    Warning SkippedMember "skipped-member": "Don't unpack it without care. Tell whoever made the archive.",
+    Warning DownloadStub "download-stub": "Download that file by itself, and put it in the unpacked folder.",
     Warning DamagedCopy "damaged-copy": "Another copy is used. Replace this file from there.",
     Warning RenamedFile "renamed-file": "Give it back its name, or make a good copy with dcpfs join.",
     Warning UnfinishedTransfer "unfinished-transfer": "Let the download or transfer finish, or start it again.",
@@ -134,6 +140,8 @@ codes! {
     Warning UuidConflict "uuid-conflict": "Don't ingest both on one server. In by-uuid, use UUID.PACKAGE.",
     Warning AmbiguousOriginal "ambiguous-original": "Name only the right original version among the sources.",
     Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
+    Note UnopenedArchive "unopened-archive": "To look inside, name it as a source, or add --archives.",
+    Note LooseFile "loose-file": "Nothing. dcpfs copy gives it back its name.",
     Note BeingWritten "being-written": "Wait. The volume is taken once its files have been left alone for two seconds.",
     Note SecondCopy "second-copy": "Nothing. dcpfs verify checks every copy.",
     Note UnmappedFile "unmapped-file": "Nothing. It is no part of the package.",
@@ -149,8 +157,17 @@ codes! {
 impl Code {
     /// Whether it speaks of a place that may hold a package, and that no verdict covers.
     pub fn leaves_unchecked(self) -> bool {
-        use Code::{MisnamedMap, SkippedFolder, SkippedLink, TooDeep, UnfinishedCopy, UnmappedPackage};
-        matches!(self, MisnamedMap | SkippedFolder | SkippedLink | TooDeep | UnfinishedCopy | UnmappedPackage)
+        matches!(
+            self,
+            Self::MisnamedMap
+                | Self::SkippedArchive
+                | Self::SkippedFolder
+                | Self::SkippedLink
+                | Self::TooDeep
+                | Self::UnfinishedCopy
+                | Self::UnmappedPackage
+                | Self::UnopenedArchive
+        )
     }
 }
 

@@ -37,6 +37,12 @@ impl Finding {
         }
     }
 
+    /// `error` names the file.
+    pub fn of_failed_read(error: &std::io::Error) -> Self {
+        let is_damage = error.kind() == std::io::ErrorKind::InvalidData;
+        Self::new(if is_damage { Code::DamagedArchive } else { Code::ReadError }, error.to_string())
+    }
+
     pub fn in_map(self, map: impl Into<PathBuf>) -> Self {
         Self { map: Some(map.into()), ..self }
     }

@@ -17,6 +17,32 @@ pub trait Backend: Send + Sync {
     fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
     /// `path` is absolute. A link at any step of it is refused.
     fn open_folder(&self, path: &Path) -> io::Result<Box<dyn OpenFolder>>;
+
+    /// Where what is learnt of its files may be kept for a later run.
+    fn cache_folder(&self) -> Option<PathBuf> {
+        None
+    }
+
+    /// Whether a read of the file may have to go through all that comes before.
+    fn is_deflated(&self, _path: &Path) -> bool {
+        false
+    }
+
+    /// For a file whose size is known only in part: takes this one for it, if it can be.
+    fn settle_size(&self, _path: &Path, _size: u64) -> bool {
+        false
+    }
+
+    fn long_seek(&self, _path: &Path) -> Option<Seek> {
+        None
+    }
+}
+
+/// A read that is on its way through a deflated file.
+#[derive(Debug, Clone, Copy)]
+pub struct Seek {
+    pub position: u64,
+    pub target: u64,
 }
 
 /// Its paths are relative. The empty one is the folder itself.

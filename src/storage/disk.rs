@@ -1,5 +1,6 @@
 //! The machine's own file systems, as a backend.
 
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use parking_lot::Mutex;
 use rustix::fs::{Advice, AtFlags, CWD, FileType, OFlags, StatxFlags};
 
 use super::backend::{ALIGNMENT, Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
@@ -27,7 +29,11 @@ const DROP_BEHIND: u64 = 4 << 20;
 /// Even a slow drive takes this much in a few seconds.
 const FLUSH_STEP: u64 = 32 << 20;
 
-pub struct Disk(PageCache);
+/// The large files that were emptied from the page cache, or `None` if that is trusted. An archive is opened once for
+/// each member, and needs it only the first time.
+type Emptied = Option<Arc<Mutex<HashSet<(PathBuf, Mark)>>>>;
+
+pub struct Disk(Emptied);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PageCache {
@@ -39,7 +45,7 @@ pub enum PageCache {
 struct DiskFolder {
     folder: OwnedFd,
     file_system: FileSystemKind,
-    page_cache: PageCache,
+    emptied: Emptied,
 }
 
 struct DiskFile {
@@ -51,7 +57,7 @@ struct DiskFile {
 
 impl Disk {
     pub fn new(page_cache: PageCache) -> Arc<Self> {
-        Arc::new(Self(page_cache))
+        Arc::new(Self((page_cache == PageCache::Emptied).then(Arc::default)))
     }
 }
 
@@ -62,7 +68,12 @@ impl Backend for Disk {
 
     fn open_folder(&self, path: &Path) -> io::Result<Box<dyn OpenFolder>> {
         let folder = open_without_links(CWD, path, OFlags::PATH | OFlags::DIRECTORY)?;
-        Ok(Box::new(DiskFolder { file_system: FileSystemKind::of(&folder), folder, page_cache: self.0 }))
+        Ok(Box::new(DiskFolder { file_system: FileSystemKind::of(&folder), folder, emptied: self.0.clone() }))
+    }
+
+    fn cache_folder(&self) -> Option<PathBuf> {
+        let stated = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+        Some(stated.or_else(|| Some(std::env::home_dir()?.join(".cache")))?.join("dcpfs/checkpoints"))
     }
 }
 
@@ -137,8 +148,12 @@ impl OpenFolder for DiskFolder {
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY;
         let file = File::from(open_without_links(self.folder.as_fd(), path, flags)?);
         let size = file.metadata()?.len();
-        if self.page_cache == PageCache::Emptied {
-            empty_page_cache(&file, size)?;
+        if let Some(emptied) = &self.emptied {
+            let key = (path.to_owned(), look(&file, Path::new(""), self.file_system)?.mark);
+            if !emptied.lock().contains(&key) {
+                empty_page_cache(&file, size)?;
+                emptied.lock().extend((size > FLUSH_STEP).then_some(key));
+            }
         }
         // Direct I/O spares a copy. Where another process or machine answers, it would also turn off the kernel's
         // read-ahead, which hides the latency there.

@@ -1,12 +1,13 @@
 //! Where bytes lie. This is the only module that reads sources.
 //!
 //! A `Place` is a folder, and a `StoredFile` a file in one. Both are plain values that hold nothing open, and
-//! nothing above this module asks what is behind them. That is a `Backend`: the machine's `disk`, a `part` of an
+//! nothing above this module asks what is behind them. That is a `Backend`: the machine's `disk`, an `archive`, a `part` of an
 //! unfinished join's work file, or in tests a `memory` whose calls can be made to fail.
 //!
-//! `Sources` finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
+//! `Sources` knows what the user has `named`, finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
 //! reading goes through a `drive`, which has the threads, the timeouts and the `open_files`.
 
+mod archive;
 mod backend;
 mod disk;
 mod drive;
@@ -14,6 +15,7 @@ mod file_system;
 mod links;
 #[cfg(test)]
 pub mod memory;
+mod named;
 mod open_files;
 mod part;
 mod patience;
@@ -23,6 +25,7 @@ mod schedule;
 mod sources;
 mod stamp;
 
+pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend, Entry, Kind, Metadata};
 pub use disk::{Disk, PageCache};
 pub use drive::Drives;

@@ -5,16 +5,17 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
+use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder, Seek};
 use super::file_system::FileSystemKind;
 use super::stamp::{Mark, Stamp};
 use super::{links, pulse};
 use crate::format::MAX_DOCUMENT_SIZE;
+use crate::format::archive::file_names;
 use crate::format::hash::Fingerprint;
 use crate::text;
 
@@ -33,6 +34,24 @@ pub struct Place {
     pub(super) guard: Arc<Guard>,
     /// No two have the same.
     pub(super) serial: u64,
+    /// If it lies in an archive.
+    pub enclosure: Option<Arc<Enclosure>>,
+}
+
+/// What the places in one archive, or in one download of several, have in common.
+pub struct Enclosure {
+    /// That of its root, which is that of its first file.
+    pub path: PathBuf,
+    /// Those that it is read from.
+    pub files: Vec<PathBuf>,
+    /// For a Google Drive download: the files beside it that may be its large ones, under other names.
+    pub loose_files: Option<Vec<StoredFile>>,
+    /// The names of members that are not shown, since they would lead out of it.
+    pub skipped: Vec<String>,
+    /// 1 unless it lies in another.
+    pub(super) depth: usize,
+    /// How many archives have been opened in the outermost.
+    pub(super) inner_count: Arc<AtomicUsize>,
 }
 
 /// What a volume's folder shares with the places that its links lead to.
@@ -133,13 +152,36 @@ impl Place {
         file_system: FileSystemKind,
     ) -> Self {
         let (path, guard) = (path.to_owned(), Arc::default());
-        Self { path, device, file_system, backend, must_be_public: false, guard, serial: next_serial() }
+        Self {
+            path,
+            device,
+            file_system,
+            backend,
+            must_be_public: false,
+            guard,
+            serial: next_serial(),
+            enclosure: None,
+        }
+    }
+
+    /// Another folder of the archive that it lies in.
+    pub fn open_in_archive(&self, path: &Path) -> io::Result<OpenPlace> {
+        let place = Self::new(Arc::clone(&self.backend), path, self.device, self.file_system);
+        Arc::new(Self { enclosure: self.enclosure.clone(), ..place }).open()
+    }
+
+    /// What its folder is called, or would be if its archive were unpacked.
+    pub fn name(&self) -> Option<String> {
+        let name = self.path.file_name()?.to_string_lossy();
+        let is_archive = self.enclosure.as_ref().is_some_and(|enclosure| enclosure.path == self.path);
+        Some(if is_archive { file_names::unpacked_name(&name) } else { &name }.into())
     }
 
     /// The same folder, to be opened only while it has these.
     pub fn with_landmarks(&self, landmarks: Vec<Landmark>) -> Arc<Self> {
         Arc::new(Self {
             must_be_public: self.must_be_public,
+            enclosure: self.enclosure.clone(),
             guard: Arc::new(Guard { landmarks, ..Guard::default() }),
             ..Self::new(Arc::clone(&self.backend), &self.path, self.device, self.file_system)
         })
@@ -242,7 +284,30 @@ impl StoredFile {
     /// Whether it is best read in order, one read at a time. To an object store, disorder means seeking, and the
     /// kernel reads ahead there by itself.
     pub fn wants_order(&self) -> bool {
-        !self.place.file_system.is_in_kernel()
+        !self.place.file_system.is_in_kernel() || self.is_deflated()
+    }
+
+    pub fn is_in_archive(&self) -> bool {
+        self.place.enclosure.is_some()
+    }
+
+    /// Whether a read may have to go through all that comes before it.
+    pub fn is_deflated(&self) -> bool {
+        self.is_in_archive() && self.place.backend.is_deflated(&self.path())
+    }
+
+    pub fn long_seek(&self) -> Option<Seek> {
+        self.place.backend.long_seek(&self.path())
+    }
+
+    /// Some zips keep only the low 32 bits of a size. If this is the rest of it, the file has it from here on.
+    pub fn settle_size(&mut self, size: u64) {
+        if size != self.stamp.size
+            && self.is_in_archive()
+            && self.place.backend.settle_size(&self.path(), size)
+        {
+            self.stamp.size = size;
+        }
     }
 
     pub(super) fn key(&self) -> FileKey {
@@ -296,6 +361,21 @@ impl OpenStoredFile {
     pub(super) fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<BulkRead> {
         let result = self.handle.read_bulk(memory, offset, length);
         Ok(BulkRead { mark: self.check()?, skew: result? })
+    }
+
+    /// As one of those, by how it was opened.
+    pub(super) fn read(
+        &self,
+        access: Access,
+        memory: &mut [u8],
+        offset: u64,
+        length: usize,
+    ) -> io::Result<BulkRead> {
+        if access == Access::Bulk {
+            return self.read_bulk(memory, offset, length);
+        }
+        let result = self.handle.read_exact_at(&mut memory[..length], offset);
+        Ok(BulkRead { mark: self.check()?, skew: result.map(|()| 0)? })
     }
 
     /// Only a look after a read proves that the bytes came from the file that was found.

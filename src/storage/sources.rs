@@ -4,10 +4,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::archive::{self, ArchiveFault, Seekers};
 use super::backend::{Backend, Entry, Kind, Metadata};
 use super::links::{self, LinkRules};
+use super::named::{self, Named};
 use super::place::{FileName, OpenPlace, Place, StoredFile};
 use super::pulse;
+use crate::format::archive::file_names::{self, Delivery};
 use crate::text;
 
 #[derive(Clone)]
@@ -16,10 +19,13 @@ pub struct Sources {
     pub folders: Vec<PathBuf>,
     /// Each stands for the folder that it is named in, even if it is a link.
     pub files: Vec<PathBuf>,
+    /// Each stands for all the parts, or all the download, that it is one of.
+    pub archives: Vec<PathBuf>,
     /// The paths that led nowhere, each with the cause.
     pub unreadable: Vec<(PathBuf, String)>,
     pub rules: LinkRules,
     backend: Arc<dyn Backend>,
+    seekers: Arc<Seekers>,
 }
 
 /// Why a file that is there can't be used.
@@ -35,17 +41,30 @@ pub enum Refusal {
     Denied(String),
     #[error("{0}")]
     Unreadable(String),
+    #[error("{0}, and can't be read in place: unpack it first")]
+    Packed(String),
+    #[error("{0}")]
+    DamagedInArchive(String),
 }
 
 impl Sources {
     pub fn new(backend: Arc<dyn Backend>, paths: &[PathBuf], rules: LinkRules) -> Self {
-        let mut sources = Self::of_folders(backend, Vec::new(), rules);
+        let (mut sources, mut packages) = (Self::of_folders(backend, Vec::new(), rules), Vec::new());
         for path in paths {
-            if let Err(error) = sources.add(path) {
+            if let Err(error) = sources.add(path, &mut packages) {
                 sources.unreadable.push((path.clone(), text::cause(&error)));
             }
         }
-        for paths in [&mut sources.folders, &mut sources.files] {
+        // `film/*` names the package's subfolders too, and `downloads/*` the loose files of a download.
+        packages.dedup();
+        sources.folders.retain(|folder| !packages.iter().any(|package| folder.starts_with(package)));
+        sources.folders.extend(packages);
+        let Self { files, archives, .. } = &mut sources;
+        files.retain(|file| {
+            let is_beside_archive = archives.iter().any(|archive| archive.parent() == file.parent());
+            !(is_beside_archive && file.file_name().is_some_and(file_names::may_be_loose))
+        });
+        for paths in [&mut sources.folders, &mut sources.files, &mut sources.archives] {
             paths.sort();
             paths.dedup();
         }
@@ -54,17 +73,32 @@ impl Sources {
 
     /// They are absolute and free of links, and need not exist yet.
     pub fn of_folders(backend: Arc<dyn Backend>, folders: Vec<PathBuf>, rules: LinkRules) -> Self {
-        Self { folders, files: Vec::new(), unreadable: Vec::new(), rules, backend }
+        let (files, archives, unreadable) = Default::default();
+        Self {
+            folders,
+            files,
+            archives,
+            unreadable,
+            rules,
+            seekers: Seekers::new(backend.cache_folder()),
+            backend,
+        }
     }
 
-    fn add(&mut self, path: &Path) -> io::Result<()> {
+    /// `packages` gets the folder of a package that is named by one of its files.
+    fn add(&mut self, path: &Path, packages: &mut Vec<PathBuf>) -> io::Result<()> {
         let real = self.backend.resolve(path)?;
         if self.look(&real)?.kind == Kind::Folder {
             self.folders.push(real);
-        } else {
-            let named = std::path::absolute(path)?;
-            let folder = self.backend.resolve(named.parent().unwrap_or(&named))?;
-            self.files.push(folder.join(named.file_name().unwrap_or_default()));
+            return Ok(());
+        }
+        let named = std::path::absolute(path)?;
+        let folder = self.backend.resolve(named.parent().unwrap_or(&named))?;
+        let named = folder.join(named.file_name().unwrap_or_default());
+        match named::classify(&*self.backend, &named, &real) {
+            Named::Map => self.files.push(named),
+            Named::Archive => self.archives.push(real),
+            Named::PartOf(package) => packages.push(package),
         }
         Ok(())
     }
@@ -84,6 +118,15 @@ impl Sources {
         let place = Place::new(Arc::clone(&self.backend), path, device, folder.file_system());
         let place = Place { must_be_public: needs_link && self.rules.is_shared, ..place };
         Ok(OpenPlace { place: Arc::new(place), folder: folder.into() })
+    }
+
+    /// The root of a delivery whose files are in this folder.
+    pub fn open_delivery(&self, home: &OpenPlace, delivery: &Delivery) -> Result<Arc<Place>, ArchiveFault> {
+        let find = |name: &std::ffi::OsStr| match self.find(home, Path::new(name).into()) {
+            Ok(file) => file.ok_or_else(|| "it leads to no file".to_owned()),
+            Err(refusal) => Err(refusal.to_string()),
+        };
+        archive::open(&home.place, delivery, &find, &self.seekers)
     }
 
     /// Where a path with links in it leads, and what is there.
@@ -115,6 +158,7 @@ impl Sources {
         let result = open.look(&name);
         pulse::note_progress();
         match result {
+            Ok(metadata) if open.place.enclosure.is_some() => self.admit(open, name, &metadata),
             // The file may lie elsewhere, on another kind of drive.
             Ok(metadata) if metadata.kind == Kind::Link || metadata.device != open.place.device => {
                 self.find_elsewhere(open, &name)
@@ -195,8 +239,13 @@ impl Sources {
 
     /// With the owner and mode, if permission was denied.
     pub fn explain(&self, error: &io::Error, path: &Path) -> Refusal {
-        if error.kind() != io::ErrorKind::PermissionDenied {
-            return Refusal::Unreadable(text::cause(error));
+        match error.kind() {
+            io::ErrorKind::PermissionDenied => {}
+            io::ErrorKind::Unsupported if error.raw_os_error().is_none() => {
+                return Refusal::Packed(error.to_string());
+            }
+            io::ErrorKind::InvalidData => return Refusal::DamagedInArchive(error.to_string()),
+            _ => return Refusal::Unreadable(text::cause(error)),
         }
         // The nearest path that can be looked at is the one that shuts us out.
         let Some((barrier, metadata)) = path.ancestors().find_map(|path| self.follow(path).ok()) else {

@@ -34,14 +34,16 @@ impl<'a> Chooser<'a> {
         judge: &Judge<'_>,
         findings: &mut Vec<Finding>,
     ) -> (Asset, ChunkPaths) {
+        settle_wrapped_sizes(&mut draft);
         prefer_listing_that_files_bear_out(&mut draft);
         let (mut selection, mut judgement) = best(&draft, judge);
         if judgement.is_damaged() && !draft.is_packing_list && self.offer_renamed(&mut draft) {
             (selection, judgement) = best(&draft, judge);
         }
         let mut own = std::mem::take(&mut draft.findings);
+        let is_faulty = judgement.is_damaged() || own.iter().any(Finding::is_error);
         for place in 0..draft.chunks.len() {
-            own.extend(self.findings_of(&draft, place, selection[place], judgement.is_damaged()));
+            own.extend(self.findings_of(&draft, place, selection[place], is_faulty));
         }
         own.append(&mut judgement.findings);
         let is_unlisted = draft.listings.is_empty() && !draft.is_packing_list;
@@ -125,6 +127,9 @@ impl<'a> Chooser<'a> {
             let wanted = Wanted { id: draft.entry.id, size, hash: draft.hash() };
             if let Some(lookalike) = self.strays.lookalike(home, path, &wanted) {
                 message += &format!("; {lookalike}");
+            } else if home.is_in_drive_download() {
+                message +=
+                    "; it is in none of the download's zips, and no file beside them has its size and Id";
             }
             findings.push(
                 Finding::new(Code::MissingChunk, message)
@@ -187,6 +192,9 @@ impl<'a> Chooser<'a> {
 
 fn renamed_finding(home: &MapFile, path: &str, file: &crate::storage::StoredFile) -> Finding {
     let real = file.path();
+    if home.is_in_drive_download() && !file.is_in_archive() {
+        return Finding::new(Code::LooseFile, format!("it is the download's {path}")).in_file(real);
+    }
     let message = format!(
         "a cinema server will not find it: it is at {}",
         real.strip_prefix(home.root()).unwrap_or(&real).display()
@@ -194,6 +202,17 @@ fn renamed_finding(home: &MapFile, path: &str, file: &crate::storage::StoredFile
     Finding::new(Code::RenamedFile, message)
         .failing_verify_as(Code::MissingChunk)
         .in_file(home.root().join(path))
+}
+
+/// A zip from macOS keeps only the low 32 bits of a size. The package knows the rest.
+fn settle_wrapped_sizes(draft: &mut Draft<'_>) {
+    let listed = draft.listed_size().filter(|_| draft.chunks.len() == 1);
+    for (chunk, stated) in draft.chunks.iter_mut().zip(&draft.entry.chunks) {
+        let Some(size) = listed.or(stated.length.get()) else { continue };
+        for file in chunk.offers.iter_mut().filter_map(|offer| offer.file.as_mut()) {
+            file.stored.settle_size(size);
+        }
+    }
 }
 
 /// Where packing lists disagree on the size, the one that the files bear out counts.

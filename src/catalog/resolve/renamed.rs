@@ -13,6 +13,7 @@ use crate::catalog::documents;
 use crate::catalog::map_file::MapFile;
 use crate::catalog::names::name_as_text;
 use crate::catalog::scope::is_passed_over;
+use crate::catalog::survey::STUB_ENDING;
 use crate::format::Standard;
 use crate::format::chunk_path::fold;
 use crate::format::hash::{Algorithm, Hash, Hasher};
@@ -89,7 +90,11 @@ impl<'a> Strays<'a> {
         if let Some(other) = wanted.size.and_then(|size| strays.with_id.get(&size)) {
             return Some(format!("{} has its size, and is another asset", other.display()));
         }
-        let namesake = strays.by_name.get(&fold(path.rsplit('/').next()?))?;
+        let name = path.rsplit('/').next()?;
+        if strays.by_name.contains_key(&fold(&format!("{name}{STUB_ENDING}"))) {
+            return Some(format!("OneDrive could not fetch it, and left {name}{STUB_ENDING} in its place"));
+        }
+        let namesake = strays.by_name.get(&fold(name))?;
         Some(format!("a file of its name is in another folder: {}", namesake.display()))
     }
 
@@ -123,6 +128,9 @@ impl OfVolume {
                     strays.add(&path, volume, locator);
                 }
             }
+        }
+        for file in volume.loose_files() {
+            strays.unread.entry(file.stamp.size).or_default().push(file.clone());
         }
         strays
     }

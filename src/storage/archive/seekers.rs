@@ -1,0 +1,52 @@
+//! The seekers of the deflated members that were last read, within a bound on their memory.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::cache::CacheFile;
+use super::cursor::Stream;
+use super::seeker::Seeker;
+use crate::format::hash::Fingerprint;
+
+/// For those of the members that are not open. It holds the tracks of a reel.
+const MAX_WEIGHT: u64 = 96 << 20;
+/// A smaller member is inflated again in no time.
+const KEPT_FROM: u64 = 1 << 20;
+
+pub struct Seekers {
+    cache_folder: Option<PathBuf>,
+    recent: Mutex<LruCache<Fingerprint, Arc<Seeker>>>,
+}
+
+impl Seekers {
+    pub fn new(cache_folder: Option<PathBuf>) -> Arc<Self> {
+        Arc::new(Self { cache_folder, recent: Mutex::new(LruCache::unbounded()) })
+    }
+
+    pub(super) fn find(&self, key: Fingerprint) -> Option<Arc<Seeker>> {
+        self.recent.lock().peek(&key).cloned()
+    }
+
+    pub(super) fn get(&self, key: Fingerprint, stream: Stream) -> Arc<Seeker> {
+        if stream.size < KEPT_FROM {
+            return Arc::new(Seeker::new(stream, None));
+        }
+        let cache = self.cache_folder.clone().map(|folder| CacheFile { folder, key });
+        let mut recent = self.recent.lock();
+        let seeker = Arc::clone(recent.get_or_insert(key, || Arc::new(Seeker::new(stream, cache))));
+        let (mut weight, mut surplus) = (0, Vec::new());
+        for (key, closed) in recent.iter().filter(|(_, seeker)| Arc::strong_count(seeker) == 1) {
+            weight += closed.weight();
+            if weight > MAX_WEIGHT {
+                surplus.push(*key);
+            }
+        }
+        for key in surplus {
+            recent.pop(&key);
+        }
+        seeker
+    }
+}
