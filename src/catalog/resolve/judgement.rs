@@ -216,6 +216,13 @@ impl Case<'_, '_> {
         if !draft.listings.is_empty() || !content.is_complete() {
             return;
         }
+        if self.judge.are_lists_known == Some(false)
+            && !has_lengths
+            && self.is_foreign(evidence::start_of(&content))
+        {
+            let message = "its packing list can't be read, and it does not start as a file of its name does";
+            return self.condemn(Code::UnknownSize, message.into());
+        }
         let is_whole =
             || has_lengths || evidence::ends_as_track(&content) || self.is_whole_xml(content.size());
         let (code, message) = if evidence::is_cut_off_track(&content) {
@@ -234,35 +241,42 @@ impl Case<'_, '_> {
         self.placement.faults.push(Fault { code, chunk: 0, message: message.into() });
     }
 
-    /// A file of the wrong size may not be the asset cut short, but something else under its name.
+    /// A first file whose size is wrong, or can't be checked, may be something else under the asset's name.
     fn check_start(&mut self) {
-        let is_of_size =
-            |fault: &Fault| fault.chunk == 0 && matches!(fault.code, Code::ShortChunk | Code::SizeMismatch);
-        let Some(fault) = self.placement.faults.iter().position(is_of_size) else { return };
         let (Some(Some(file)), Some(stated)) = (self.files.first(), self.draft.entry.chunks.first()) else {
             return;
         };
-        if stated.offset.or(0) != Some(0) {
+        let is_of_size =
+            |fault: &Fault| fault.chunk == 0 && matches!(fault.code, Code::ShortChunk | Code::SizeMismatch);
+        let size_fault = self.placement.faults.iter().position(is_of_size);
+        let is_unchecked = stated.length.get().is_none() && !self.content().is_complete();
+        if stated.offset.or(0) != Some(0) || size_fault.is_none() && !is_unchecked {
             return;
         }
         let file = Content::of_file(file.clone());
-        let inner = documents::inner_ids(&file);
-        if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
-            let message = format!("it is another asset: the Id inside it is {}", text::list(inner));
-            return self.condemn(Code::IdMismatch, message);
-        }
         let start = evidence::start_of(&file);
-        if start == Start::WebPage {
-            self.placement.faults[fault].message += "; it is a web page, as a refused download leaves";
+        if let Some(fault) = size_fault {
+            let inner = documents::inner_ids(&file);
+            if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
+                let message = format!("it is another asset: the Id inside it is {}", text::list(inner));
+                return self.condemn(Code::IdMismatch, message);
+            }
+            if start == Start::WebPage {
+                self.placement.faults[fault].message += "; it is a web page, as a refused download leaves";
+            }
         }
-        let is_foreign = match start {
+        if self.is_foreign(start) {
+            self.placement.extents.retain(|extent| extent.chunk != 0);
+        }
+    }
+
+    /// Whether an asset of its kind can't start like this.
+    fn is_foreign(&self, start: Start) -> bool {
+        match start {
             Start::Track => self.draft.is_xml(),
             Start::Xml => self.draft.is_track_file(),
             Start::WebPage => true,
             Start::Zeros | Start::Other => self.draft.is_track_file() || self.draft.is_xml(),
-        };
-        if is_foreign {
-            self.placement.extents.retain(|extent| extent.chunk != 0);
         }
     }
 
@@ -287,7 +301,9 @@ impl Case<'_, '_> {
 
     fn check_inner_id(&mut self) {
         let (own, content) = (self.draft.entry.id, self.content());
-        let is_doubtful = self.judge.could_be_swapped(self.draft) || self.draft.listings.is_empty();
+        let is_doubtful = self.judge.could_be_swapped(self.draft)
+            || self.draft.listings.is_empty()
+            || !content.is_complete();
         if !is_doubtful {
             return;
         }

@@ -128,6 +128,29 @@ fn a_shifted_track_without_list_or_length_gives_no_byte() {
 }
 
 #[test]
+fn the_end_of_a_track_is_no_playlist_even_without_list_or_length() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), two_trailers());
+    let folder = film.write(&scratch.at("drive"));
+    strip_from_maps(&folder, "Length");
+    fs::remove_file(folder.join("PKL_Ash.xml")).unwrap();
+    write(&folder.join("Ash.xml"), &film.asset("Ash.mxf").bytes[9000..]);
+    assert_gives_no_byte(&Mount::with(&[&folder], &["--allow-missing"]).at("Ash.xml"));
+}
+
+#[test]
+fn a_strange_first_chunk_gives_no_byte_while_a_volume_is_absent() {
+    needs!(fuse);
+    for other in ["vol1/sound.mxf.part1", "vol2/sound.mxf.part2"] {
+        let scratch = Scratch::new();
+        let first = &moor().cut(&scratch.at("cut"), 2)[0];
+        strip_from_maps(first, "Length");
+        swap(&first.join("picture.mxf.part1"), &scratch.at("cut").join(other));
+        assert_gives_no_byte(&Mount::with(&[first], &["--allow-missing"]).at("picture.mxf"));
+    }
+}
+
+#[test]
 fn a_first_chunk_that_runs_past_the_next_offset_gives_no_byte() {
     needs!(fuse);
     let scratch = Scratch::new();
