@@ -60,6 +60,8 @@ pub(super) struct Guard {
     landmarks: Vec<Landmark>,
     /// Whether the last read from it gave an error.
     is_failing: AtomicBool,
+    /// Whether any has since `take_failure`.
+    has_failed: AtomicBool,
 }
 
 /// A document that says which volume a folder is. Volumes of one set may hold files of one name, size and time, so a
@@ -201,7 +203,13 @@ impl Place {
         self.guard.is_failing.load(Ordering::Relaxed)
     }
 
+    /// Whether a read from it has given an error since this was last asked.
+    pub fn take_failure(&self) -> bool {
+        self.guard.has_failed.swap(false, Ordering::Relaxed)
+    }
+
     pub(super) fn note_outcome<T>(&self, result: &io::Result<T>) {
+        self.guard.has_failed.fetch_or(result.is_err(), Ordering::Relaxed);
         self.guard.is_failing.store(result.is_err(), Ordering::Relaxed);
     }
 }

@@ -323,8 +323,7 @@ impl Tree {
     }
 
     fn list_uuids(&self, from: usize, mut take: impl FnMut(Entry<'_>) -> bool) {
-        for ((asset, entry), position) in self.library.by_uuid_from(from).zip(from..) {
-            let id = self.library.asset(asset).id;
+        for ((id, asset, entry), position) in self.library.by_uuid_from(from).zip(from..) {
             let name = match entry {
                 UuidEntry::Hidden => continue,
                 UuidEntry::Bare => id.to_string(),

@@ -74,7 +74,7 @@ impl WatchedVolume {
 
     /// Whether a file of it may have changed without a notice, although its sets were complete.
     pub fn is_in_doubt(&self) -> bool {
-        self.map.as_ref().ok().is_none_or(|map| map.place.is_failing())
+        self.map.as_ref().ok().is_none_or(|map| map.place.take_failure() || map.place.is_failing())
     }
 
     pub fn has_changed(&self, location: &MapLocation, scope: &Scope, notices: &mut Notices) -> bool {

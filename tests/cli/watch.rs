@@ -191,6 +191,24 @@ fn a_package_appears_when_its_file_is_finished_through_a_hard_link() {
 }
 
 #[test]
+fn a_file_that_changed_unannounced_is_found_again_though_other_reads_succeed() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let picture = film.write(&scratch.at("watched/film")).join("picture.mxf");
+    fs::hard_link(picture, scratch.at("download")).unwrap();
+    let mount = Mount::with(&[scratch.at("watched")], &["--watch", "--no-passthrough"]);
+    await_packages(&mount, &["film"]);
+    write(&scratch.at("download"), &film.picture().bytes);
+    assert_errno(fs::read(mount.at("film/picture.mxf")), libc::EIO);
+    assert_bytes(&mount.at("film/sound.mxf"), &film.asset("sound.mxf").bytes);
+    eventually("it has its new time", || {
+        let time = |path| fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
+        time(mount.at("film/picture.mxf")) == time(scratch.at("download"))
+    });
+    film.assert_is_in(&mount.at("film"));
+}
+
+#[test]
 fn a_folder_outside_the_sources_appears_whenever_a_link_leads_to_it() {
     needs!(fuse);
     let (scratch, film) = (Scratch::new(), Film::new("Film"));

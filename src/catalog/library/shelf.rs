@@ -177,8 +177,9 @@ impl Library {
     }
 
     /// All assets from this place on, sorted by Id.
-    pub fn by_uuid_from(&self, place: usize) -> impl Iterator<Item = (AssetRef, UuidEntry)> {
-        self.by_id.get(place..).into_iter().flatten().map(|shelved| (shelved.reference(), shelved.entry))
+    pub fn by_uuid_from(&self, place: usize) -> impl Iterator<Item = (Uuid, AssetRef, UuidEntry)> {
+        let rest = self.by_id.get(place..).unwrap_or_default();
+        rest.iter().map(|shelved| (shelved.id, shelved.reference(), shelved.entry))
     }
 
     pub fn with_id(&self, id: Uuid) -> impl Iterator<Item = (AssetRef, UuidEntry)> {
