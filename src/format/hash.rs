@@ -158,6 +158,11 @@ impl Hasher {
         Self(distinct.into_iter().map(|a| (a, digest::Context::new(a.implementation()))).collect())
     }
 
+    /// Whether it was given no algorithm.
+    pub fn is_idle(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn update(&mut self, bytes: &[u8]) {
         for (_, context) in &mut self.0 {
             context.update(bytes);

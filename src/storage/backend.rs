@@ -6,6 +6,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use memmap2::{Advice, MmapMut};
+
 use super::file_system::FileSystemKind;
 use super::stamp::{Mark, Stamp};
 
@@ -132,4 +134,15 @@ impl Metadata {
     pub(super) fn plain(kind: Kind, stamp: Stamp, mark: Mark, device: u64) -> Self {
         Self { kind, stamp, mark, changed: stamp.modified, device, mode: 0o555, owner: 0 }
     }
+}
+
+/// Fit for a bulk read of this length.
+pub(super) fn aligned_memory(length: usize) -> io::Result<MmapMut> {
+    const HUGE_PAGE: usize = 2 << 20;
+    if length < HUGE_PAGE {
+        return MmapMut::map_anon(length + 2 * ALIGNMENT);
+    }
+    let memory = MmapMut::map_anon((length + 2 * ALIGNMENT).next_multiple_of(HUGE_PAGE))?;
+    let _ = memory.advise_range(Advice::HugePage, 0, length / HUGE_PAGE * HUGE_PAGE);
+    Ok(memory)
 }

@@ -11,25 +11,6 @@ pub(super) const MAX_DIRECTORY_SIZE: u64 = 256 << 20;
 pub const MAX_MEMBER_SIZE: u64 = 16 << 40;
 const MAX_NAME: usize = 4096;
 
-/// An archive's files, end to end.
-pub trait Bytes {
-    fn size(&self) -> u64;
-
-    /// As far as there are any.
-    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>>;
-}
-
-impl Bytes for &[u8] {
-    fn size(&self) -> u64 {
-        self.len() as u64
-    }
-
-    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
-        let end = offset.saturating_add(length).min(self.size());
-        Ok(self[offset.min(end) as usize..end as usize].to_vec())
-    }
-}
-
 /// Why an archive can't be listed. The caller adds the file's name.
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {

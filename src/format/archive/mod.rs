@@ -13,7 +13,7 @@ mod wrapped;
 pub mod zip;
 mod zip_end;
 
-pub use directory::{Bytes, Directory, Fault, MAX_MEMBER_SIZE, Member, Method, Run, Storage, ZipData};
+pub use directory::{Directory, Fault, MAX_MEMBER_SIZE, Member, Method, Run, Storage, ZipData};
 pub use inflate::{Checkpoint, Inflater};
 pub use zip_end::count_disks;
 

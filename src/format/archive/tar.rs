@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header, PaxExtensions};
 
 use super::directory::{
-    Bytes, Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large,
-    too_many_members,
+    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, too_many_members,
 };
+use crate::format::Bytes;
 
 pub const BLOCK: u64 = 512;
 

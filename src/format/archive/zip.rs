@@ -4,11 +4,12 @@ use std::io;
 
 use super::code_pages;
 use super::directory::{
-    Bytes, Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Method, Storage, ZipData, directory_too_large,
-    number, too_many_members,
+    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Method, Storage, ZipData, directory_too_large, number,
+    too_many_members,
 };
 use super::wrapped;
 use super::zip_end::End;
+use crate::format::Bytes;
 
 const LOCAL_HEADER: &[u8] = b"PK\x03\x04";
 const LOCAL_HEADER_SIZE: u64 = 30;

@@ -1,6 +1,7 @@
 //! The records at the end of a zip, which say where its directory is.
 
-use super::directory::{Bytes, Fault, number};
+use super::directory::{Fault, number};
+use crate::format::Bytes;
 
 const END: &[u8] = b"PK\x05\x06";
 const END_SIZE: usize = 22;

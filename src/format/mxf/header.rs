@@ -1,11 +1,11 @@
 //! The header metadata of a track file: its Id, and what kind of essence it has.
 
-use std::collections::HashMap;
-
 use uuid::Uuid;
 
+use super::descriptors::Descriptors;
 use super::klv::{self, key_starts_with};
 use super::partition::{Partition, is_mxf};
+use super::primer::Primer;
 use crate::format::error::Error;
 
 const PRIMER: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1, 5];
@@ -35,6 +35,7 @@ pub struct Header {
     pub ids: Vec<Uuid>,
     pub partition: Option<Partition>,
     pub is_encrypted: bool,
+    pub descriptors: Descriptors,
     pub timed_text: Option<TimedText>,
 }
 
@@ -44,25 +45,6 @@ pub struct TimedText {
     pub document: Option<Uuid>,
     /// The fonts and images in the file.
     pub resources: Vec<Uuid>,
-}
-
-/// The tags that this file gives to fields, by the second half of their label.
-#[derive(Default)]
-struct Primer<'a>(HashMap<&'a [u8], u16>);
-
-impl<'a> Primer<'a> {
-    fn parse(value: &'a [u8]) -> Self {
-        let entries = klv::items(value).into_iter().flatten().filter(|entry| entry.len() == 18);
-        Self(entries.map(|entry| (&entry[10..], u16::from_be_bytes([entry[0], entry[1]]))).collect())
-    }
-
-    fn field<'s>(&self, set: &'s [u8], label: [u8; 8]) -> Option<&'s [u8]> {
-        klv::field(set, *self.0.get(&label[..])?)
-    }
-
-    fn uuid(&self, set: &[u8], label: [u8; 8]) -> Option<Uuid> {
-        Uuid::from_slice(self.field(set, label)?).ok()
-    }
 }
 
 impl Header {
@@ -117,7 +99,7 @@ impl Header {
                     .resources
                     .extend(primer.uuid(set, ANCILLARY_RESOURCE_ID));
             }
-            _ => {}
+            _ => self.descriptors.add_set(kind, set, primer),
         }
     }
 }

@@ -39,6 +39,15 @@ impl Prefix {
     pub fn is_essence(&self) -> bool {
         key_starts_with(&self.key, &ESSENCE)
     }
+
+    /// Fill, or the system item with a time code that some writers put in each edit unit.
+    pub fn is_padding(&self) -> bool {
+        self.is_fill() || self.key[4] == 2 && self.key[8..13] == [0x0d, 1, 3, 1, 4]
+    }
+
+    pub fn is_fill(&self) -> bool {
+        key_starts_with(&self.key, &FILL)
+    }
 }
 
 /// Byte 8 of a key is the version of its registry, and takes no part in comparisons.

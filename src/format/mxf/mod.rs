@@ -1,13 +1,19 @@
 //! The parts of an MXF track file (SMPTE ST 377-1) that say what it is and where its frames lie.
 //!
-//! A file is a run of `klv` packets, in `partition`s. The `header` names and describes the essence.
+//! A file is a run of `klv` packets, in `partition`s. The `header` names the essence and has its `descriptors`, some of
+//! whose fields are found through the `primer`. The `index` says where each frame is.
 
+mod descriptors;
 mod header;
+mod index;
 pub mod klv;
 mod partition;
+mod primer;
 
+pub use descriptors::{Coding, Descriptors, Sound};
 pub use header::{HEAD_SIZE, Header, TimedText};
+pub use index::{MAX_EDIT_UNITS, read_index};
 pub use partition::{
-    MAX_PARTITION_PACK, Partition, PartitionKind, first_essence, is_mxf, random_index_length,
-    random_index_offsets,
+    MAX_PARTITION_PACK, Partition, PartitionKind, first_essence, first_essence_packet, is_mxf,
+    random_index_length, random_index_offsets,
 };

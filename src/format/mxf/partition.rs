@@ -75,14 +75,19 @@ pub fn random_index_offsets(pack: &[u8]) -> Option<Vec<u64>> {
     (is_it && prefix.packet_size() == pack.len() as u64).then(|| offsets.collect())
 }
 
-/// Where the value of the first essence packet lies, if that starts within the head.
-pub fn first_essence(head: &[u8]) -> Option<std::ops::Range<u64>> {
+/// Where the first essence packet starts, if that is within the head.
+pub fn first_essence_packet(head: &[u8]) -> Option<(u64, Prefix)> {
     let mut offset = 0;
     loop {
         let prefix = Prefix::parse(head.get(usize::try_from(offset).ok()?..)?)?;
         if prefix.is_essence() {
-            return Some(offset + prefix.size..offset + prefix.packet_size());
+            return Some((offset, prefix));
         }
         offset += prefix.packet_size();
     }
+}
+
+/// Where its value lies.
+pub fn first_essence(head: &[u8]) -> Option<std::ops::Range<u64>> {
+    first_essence_packet(head).map(|(offset, prefix)| offset + prefix.size..offset + prefix.packet_size())
 }

@@ -8,4 +8,4 @@ mod strict;
 mod tree;
 
 pub use strict::{Lapse, is_legal_character};
-pub use tree::{Element, Head, ends_as_it_starts, read, read_any, sniff};
+pub use tree::{Content, Element, Head, ends_as_it_starts, read, read_any, sniff};

@@ -38,6 +38,12 @@ pub struct Element<'a> {
     index: usize,
 }
 
+/// A piece of an element's content.
+pub enum Content<'a> {
+    Text(String),
+    Element(Element<'a>),
+}
+
 /// Parses a document whose root must be `root_name`, and hands the root to `convert`.
 pub fn read<T>(
     bytes: &[u8],
@@ -275,6 +281,37 @@ impl<'a> Element<'a> {
         std::iter::successors(at(self.index + 1), move |child| at(child.node().end as usize))
     }
 
+    /// Its text and children in their order, with all blanks. The tree does not keep that, so it is parsed again.
+    pub fn content(self) -> Vec<Content<'a>> {
+        let mut reader = Reader::from_str(
+            self.document.source.get(self.position().saturating_sub(1)..).unwrap_or_default(),
+        );
+        let (mut content, mut children) = (Vec::new(), self.children());
+        if !matches!(reader.read_event(), Ok(Event::Start(_))) {
+            return content;
+        }
+        loop {
+            match reader.read_event() {
+                Ok(Event::Text(text)) => content.push(Content::Text(text.xml10_content().into())),
+                Ok(Event::CData(text)) => content.push(Content::Text(text.xml10_content().into())),
+                Ok(Event::GeneralRef(name)) => {
+                    content.extend(resolve(&name).map(|text| Content::Text(text.into())))
+                }
+                Ok(Event::Empty(_)) => content.extend(children.next().map(Content::Element)),
+                Ok(Event::Start(tag)) if reader.read_to_end(tag.name()).is_ok() => {
+                    content.extend(children.next().map(Content::Element));
+                }
+                Ok(Event::Comment(_) | Event::PI(_)) => {}
+                _ => return content,
+            }
+        }
+    }
+
+    /// Of its name in the source.
+    fn position(self) -> usize {
+        self.node().tag.as_ptr().addr() - self.document.source.as_ptr().addr()
+    }
+
     /// In document order.
     pub fn descendants(self) -> impl Iterator<Item = Element<'a>> {
         (self.index + 1..self.node().end as usize)
@@ -322,8 +359,7 @@ impl<'a> Element<'a> {
     }
 
     pub fn error(self, cause: impl Display) -> Error {
-        let position = self.node().tag.as_ptr().addr() - self.document.source.as_ptr().addr();
-        self.document.error_at(position, cause)
+        self.document.error_at(self.position(), cause)
     }
 }
 

@@ -8,8 +8,9 @@ use std::thread::JoinHandle;
 
 use memmap2::MmapMut;
 
-use super::parts::{OpenParts, aligned_memory};
+use super::parts::OpenParts;
 use crate::format::archive::{Checkpoint, Inflater, Method};
+use crate::storage::backend::aligned_memory;
 use crate::storage::pulse;
 
 /// A header is small. Each later piece is twice as large as the last, up to the largest.

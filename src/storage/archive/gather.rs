@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::container::{Container, Layout};
 use super::parts::Parts;
+use crate::format::Bytes;
 use crate::format::archive::file_names::{self, Parts as Names};
-use crate::format::archive::{Bytes, Fault, count_disks, tar};
+use crate::format::archive::{Fault, count_disks, tar};
 use crate::storage::backend::Access;
 use crate::storage::place::StoredFile;
 use crate::text;

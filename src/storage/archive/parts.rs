@@ -4,11 +4,10 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use memmap2::{Advice, MmapMut};
 use parking_lot::Mutex;
 
-use crate::format::archive::Bytes;
-use crate::storage::backend::{ALIGNMENT, Access};
+use crate::format::Bytes;
+use crate::storage::backend::{Access, aligned_memory};
 use crate::storage::place::{OpenStoredFile, StoredFile};
 use crate::storage::stamp::Mark;
 
@@ -123,15 +122,4 @@ impl Bytes for OpenParts {
         let mut bytes = vec![0; length.min(self.size().saturating_sub(offset)) as usize];
         self.read_exact_at(&mut bytes, offset).map(|()| bytes)
     }
-}
-
-/// Fit for a bulk read of this length.
-pub(super) fn aligned_memory(length: usize) -> io::Result<MmapMut> {
-    const HUGE_PAGE: usize = 2 << 20;
-    if length < HUGE_PAGE {
-        return MmapMut::map_anon(length + 2 * ALIGNMENT);
-    }
-    let memory = MmapMut::map_anon((length + 2 * ALIGNMENT).next_multiple_of(HUGE_PAGE))?;
-    let _ = memory.advise_range(Advice::HugePage, 0, length / HUGE_PAGE * HUGE_PAGE);
-    Ok(memory)
 }

@@ -1,0 +1,143 @@
+//! The times and words of text subtitles, of Interop (`DCSubtitle`) or SMPTE ST 428-7 (`SubtitleReel`).
+
+use super::error::Error;
+use super::subtitle::ROOTS;
+use super::value::Rate;
+use super::xml::{self, Content, Element};
+
+const HOUR: f64 = 3600.0;
+/// Interop counts in ticks of 4 ms.
+const INTEROP_TICKS: f64 = 250.0;
+
+#[derive(Debug, Default)]
+pub struct Cues {
+    /// In the document's order.
+    pub all: Vec<Cue>,
+    pub has_images: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cue {
+    /// In seconds from the start of the track.
+    pub start: f64,
+    pub end: f64,
+    /// From the top of the screen.
+    pub lines: Vec<Line>,
+}
+
+pub type Line = Vec<Words>;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Words {
+    pub text: String,
+    pub is_italic: bool,
+}
+
+impl Cues {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
+        xml::read_any(bytes, |root| {
+            if !ROOTS.contains(&root.name()) {
+                return Err(Error::Malformed(format!(
+                    "they are a <{}> document, as no DCP has",
+                    root.name()
+                )));
+            }
+            let is_smpte = root.name() == "SubtitleReel";
+            let ticks = if is_smpte { time_code_rate(root)? } else { INTEROP_TICKS };
+            let mut cues = Self::default();
+            cues.collect(root, false, ticks)?;
+            let start = match root.first("StartTime").filter(|_| is_smpte) {
+                Some(start) => {
+                    seconds(start.text(), ticks).ok_or_else(|| start.error("the StartTime is no time"))?
+                }
+                // The standard's default is one hour, and many writers mean zero.
+                None if is_smpte && cues.all.iter().all(|cue| cue.start >= HOUR) => HOUR,
+                None => 0.0,
+            };
+            for cue in &mut cues.all {
+                (cue.start, cue.end) = (cue.start - start, cue.end - start);
+            }
+            Ok(cues)
+        })
+    }
+
+    fn collect(&mut self, element: Element<'_>, is_italic: bool, ticks: f64) -> Result<(), Error> {
+        let is_italic = italic_in(element, is_italic);
+        if element.name() != "Subtitle" {
+            return element.children().try_for_each(|child| self.collect(child, is_italic, ticks));
+        }
+        let time = |name: &str| {
+            let time = element.attribute(name).and_then(|text| seconds(&text, ticks));
+            time.ok_or_else(|| element.error(format!("a subtitle's {name} is no time")))
+        };
+        let (start, end, mut placed) = (time("TimeIn")?, time("TimeOut")?, Vec::new());
+        self.has_images |= element.descendants().any(|inner| inner.name() == "Image");
+        collect_lines(element, is_italic, &mut placed);
+        placed.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let lines: Vec<Line> = placed.into_iter().map(|(_, line)| line).collect();
+        if !lines.is_empty() {
+            self.all.push(Cue { start, end, lines });
+        }
+        Ok(())
+    }
+}
+
+fn time_code_rate(root: Element<'_>) -> Result<f64, Error> {
+    let stated =
+        root.first("TimeCodeRate").and_then(|rate| rate.text().parse::<u32>().ok()).filter(|&rate| rate > 0);
+    let by_edit_rate = || Some(Rate::parse(root.first("EditRate")?.text())?.per_second().ceil());
+    stated.map(f64::from).or_else(by_edit_rate).ok_or_else(|| root.error("it has no TimeCodeRate"))
+}
+
+/// `HH:MM:SS:TICKS`, or `HH:MM:SS` with decimals.
+fn seconds(text: &str, ticks: f64) -> Option<f64> {
+    let number = |term: &str| term.trim().parse().ok().filter(|number| (0.0..1e9).contains(number));
+    match text.split(':').map(number).collect::<Option<Vec<f64>>>()?[..] {
+        [hours, minutes, seconds] => Some(hours * HOUR + minutes * 60.0 + seconds),
+        [hours, minutes, seconds, rest] => Some(hours * HOUR + minutes * 60.0 + seconds + rest / ticks),
+        _ => None,
+    }
+}
+
+fn italic_in(element: Element<'_>, outside: bool) -> bool {
+    let stated = if element.name() == "Font" { element.attribute("Italic") } else { None };
+    stated.map_or(outside, |word| word != "no")
+}
+
+/// Each with its distance from the top, in hundredths of the screen.
+fn collect_lines(element: Element<'_>, is_italic: bool, placed: &mut Vec<(f64, Line)>) {
+    for child in element.children() {
+        if child.name() != "Text" {
+            collect_lines(child, italic_in(child, is_italic), placed);
+            continue;
+        }
+        // The two standards differ in a capital letter.
+        let attribute = |names: [&str; 2]| names.into_iter().find_map(|name| child.attribute(name));
+        let offset: f64 =
+            attribute(["VPosition", "Vposition"]).and_then(|text| text.parse().ok()).unwrap_or(0.0);
+        let from_top = match attribute(["VAlign", "Valign"]).as_deref() {
+            Some("top") => offset,
+            Some("bottom") => 100.0 - offset,
+            _ => 50.0 + offset,
+        };
+        let mut line = Line::new();
+        collect_words(child, is_italic, &mut line);
+        if line.iter().any(|words| !words.text.trim().is_empty()) {
+            placed.push((from_top, line));
+        }
+    }
+}
+
+fn collect_words(element: Element<'_>, is_italic: bool, line: &mut Line) {
+    for node in element.content() {
+        match node {
+            Content::Text(text) => line.push(Words { text, is_italic }),
+            Content::Element(child) if child.name() == "Space" => {
+                line.push(Words { text: " ".into(), is_italic })
+            }
+            // The reading that stands above a Japanese word.
+            Content::Element(child) if child.name() == "Rt" => {}
+            Content::Element(child) => collect_words(child, italic_in(child, is_italic), line),
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! Writes the header of a QuickTime movie with one JPEG 2000 track and at most one of PCM.
+
+use super::value::Rate;
+
+/// More than a header takes without its tables.
+const FIXED_SIZE: u64 = 4096;
+/// What the tables take at most for a frame and its sound.
+const SIZE_PER_FRAME: u64 = 32;
+const MOVIE_TIMESCALE: u64 = 48_000;
+
+pub struct Picture {
+    pub width: u16,
+    pub height: u16,
+    pub rate: Rate,
+    /// The offset and size of each, in the order of playing.
+    pub frames: Vec<(u64, u32)>,
+}
+
+pub struct Sound {
+    pub sample_rate: u32,
+    pub sample_size: usize,
+    pub mix: Mix,
+    /// The offset of each, and how many samples of each channel it has.
+    pub chunks: Vec<(u64, u32)>,
+}
+
+/// Ordered from the smallest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Mix {
+    Mono,
+    Stereo,
+    Surround51,
+    Surround71,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Speaker {
+    Left,
+    Right,
+    Centre,
+    LowFrequency,
+    LeftSurround,
+    RightSurround,
+    LeftRear,
+    RightRear,
+}
+
+impl Mix {
+    pub const ALL: [Self; 4] = [Self::Mono, Self::Stereo, Self::Surround51, Self::Surround71];
+
+    /// In the order of their samples. FFmpeg takes that of WAVE for granted, which has the rear before the sides.
+    pub fn speakers(self) -> &'static [Speaker] {
+        use Speaker::*;
+        match self {
+            Self::Mono => &[Centre],
+            Self::Stereo => &[Left, Right],
+            Self::Surround51 => &[Left, Right, Centre, LowFrequency, LeftSurround, RightSurround],
+            Self::Surround71 => {
+                &[Left, Right, Centre, LowFrequency, LeftRear, RightRear, LeftSurround, RightSurround]
+            }
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Mono => "mono",
+            Self::Stereo => "stereo",
+            Self::Surround51 => "5.1",
+            Self::Surround71 => "7.1",
+        }
+    }
+
+    /// Core Audio's layout tag, and the bitmap that goes with it.
+    fn layout(self) -> [u32; 2] {
+        const USE_BITMAP: u32 = 1 << 16;
+        match self {
+            Self::Mono => [100 << 16 | 1, 0],
+            Self::Stereo => [101 << 16 | 2, 0],
+            Self::Surround51 => [121 << 16 | 6, 0],
+            Self::Surround71 => [USE_BITMAP, 0x63f],
+        }
+    }
+}
+
+/// No header for so many frames is larger.
+pub fn header_room(frame_count: u64) -> u64 {
+    (FIXED_SIZE + frame_count * SIZE_PER_FRAME).next_multiple_of(4096)
+}
+
+/// The start of a file of this size. All the rest of it is media data.
+pub fn write_header(picture: &Picture, sound: Option<&Sound>, file_size: u64) -> Vec<u8> {
+    let ticks = picture.frames.len() as u64 * u64::from(picture.rate.seconds);
+    let duration =
+        (u128::from(ticks) * u128::from(MOVIE_TIMESCALE)).div_ceil(picture.rate.count.into()) as u64;
+    let mut tracks = picture_track(picture, ticks, duration);
+    tracks.extend(sound.map(|sound| sound_track(sound, duration)).unwrap_or_default());
+    let timing =
+        [&words(&[1 << 24, 0, 0, 0, 0, MOVIE_TIMESCALE as u32])[..], &duration.to_be_bytes()].concat();
+    let (normal_play, next_track) = (words(&[1 << 16, 1 << 24, 0, 0]), words(&[0, 0, 0, 0, 0, 0, 3]));
+    let movie = atom(b"moov", &[&atom(b"mvhd", &[&timing, &normal_play, &matrix(), &next_track]), &tracks]);
+    let mut header = [atom(b"ftyp", &[b"qt  ", &words(&[0x200]), b"qt  "]), movie].concat();
+    let data_size = file_size - header.len() as u64;
+    header.extend([&words(&[1])[..], b"mdat", &data_size.to_be_bytes()].concat());
+    header
+}
+
+fn atom(kind: &[u8; 4], parts: &[&[u8]]) -> Vec<u8> {
+    let size = 8 + parts.iter().map(|part| part.len()).sum::<usize>();
+    [&words(&[size as u32])[..], kind, &parts.concat()].concat()
+}
+
+fn words(numbers: &[u32]) -> Vec<u8> {
+    numbers.iter().flat_map(|number| number.to_be_bytes()).collect()
+}
+
+/// With no version or flags, and a count.
+fn table(kind: &[u8; 4], count: usize, rows: &[u8]) -> Vec<u8> {
+    atom(kind, &[&words(&[0, count as u32]), rows])
+}
+
+fn matrix() -> Vec<u8> {
+    words(&[1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30])
+}
+
+fn offsets(chunks: &[(u64, u32)]) -> Vec<u8> {
+    table(
+        b"co64",
+        chunks.len(),
+        &chunks.iter().flat_map(|(offset, _)| offset.to_be_bytes()).collect::<Vec<_>>(),
+    )
+}
+
+/// What both kinds of track have.
+struct Track<'a> {
+    id: u32,
+    handler: &'a [u8; 4],
+    /// In the movie's timescale.
+    duration: u64,
+    timescale: u32,
+    ticks: u64,
+    volume: u32,
+    size: [u32; 2],
+    media_header: Vec<u8>,
+    tables: Vec<u8>,
+}
+
+impl Track<'_> {
+    fn write(&self) -> Vec<u8> {
+        const ENABLED_AND_IN_MOVIE: u32 = 3;
+        const NO_LANGUAGE: u32 = 0x7fff << 16;
+        let start = words(&[1 << 24 | ENABLED_AND_IN_MOVIE, 0, 0, 0, 0, self.id, 0]);
+        let (duration, middle) = (self.duration.to_be_bytes(), words(&[0, 0, 0, self.volume << 16]));
+        let header =
+            atom(b"tkhd", &[&start, &duration, &middle, &matrix(), &words(&self.size.map(|n| n << 16))]);
+        let timing = words(&[1 << 24, 0, 0, 0, 0, self.timescale]);
+        let timing = atom(b"mdhd", &[&timing, &self.ticks.to_be_bytes(), &words(&[NO_LANGUAGE])]);
+        let handler = |role: &[u8], kind: &[u8]| atom(b"hdlr", &[&[0; 4], role, kind, &[0; 13]]);
+        let in_this_file = atom(b"dinf", &[&table(b"dref", 1, &atom(b"url ", &[&words(&[1])]))]);
+        let samples = atom(b"stbl", &[&self.tables]);
+        let information =
+            atom(b"minf", &[&self.media_header, &handler(b"dhlr", b"url "), &in_this_file, &samples]);
+        atom(b"trak", &[&header, &atom(b"mdia", &[&timing, &handler(b"mhlr", self.handler), &information])])
+    }
+}
+
+fn picture_track(picture: &Picture, ticks: u64, duration: u64) -> Vec<u8> {
+    const DOTS_PER_INCH: u32 = 72 << 16;
+    const DEPTH_AND_NO_PALETTE: u32 = 24 << 16 | 0xffff;
+    let (size, count) = ([picture.width, picture.height].map(u32::from), picture.frames.len());
+    let start = words(&[0, 1, 0, 0, 0, 0, size[0] << 16 | size[1], DOTS_PER_INCH, DOTS_PER_INCH, 0]);
+    let description = atom(b"mjp2", &[&start, &[0, 1], &[0; 32], &words(&[DEPTH_AND_NO_PALETTE])]);
+    let sizes: Vec<u32> = picture.frames.iter().map(|&(_, size)| size).collect();
+    let tables = [
+        table(b"stsd", 1, &description),
+        table(b"stts", 1, &words(&[count as u32, picture.rate.seconds])),
+        table(b"stsc", 1, &words(&[1, 1, 1])),
+        atom(b"stsz", &[&words(&[0, 0, count as u32]), &words(&sizes)]),
+        offsets(&picture.frames),
+    ]
+    .concat();
+    let (timescale, media_header) = (picture.rate.count, atom(b"vmhd", &[&words(&[1, 0, 0])]));
+    Track { id: 1, handler: b"vide", duration, timescale, ticks, volume: 0, size, media_header, tables }
+        .write()
+}
+
+fn sound_track(sound: &Sound, duration: u64) -> Vec<u8> {
+    const SIGNED_AND_PACKED: u32 = 0x0c;
+    let (channels, sample_size) = (sound.mix.speakers().len() as u32, sound.sample_size as u32);
+    // Version 2 of the description keeps the older fields, with fixed values.
+    let start = words(&[0, 1, 2 << 16, 0, 3 << 16 | 16, 0xfffe << 16, 1 << 16, 72]);
+    let format =
+        words(&[channels, 0x7f00_0000, 8 * sample_size, SIGNED_AND_PACKED, channels * sample_size, 1]);
+    let layout = atom(b"chan", &[&[0; 4], &words(&sound.mix.layout()), &[0; 4]]);
+    let description = atom(b"lpcm", &[&start, &f64::from(sound.sample_rate).to_be_bytes(), &format, &layout]);
+
+    let ticks: u64 = sound.chunks.iter().map(|&(_, count)| u64::from(count)).sum();
+    let (mut runs, mut first_chunk) = (Vec::new(), 1);
+    for run in sound.chunks.chunk_by(|a, b| a.1 == b.1) {
+        runs.extend([first_chunk, run[0].1, 1]);
+        first_chunk += run.len() as u32;
+    }
+    let tables = [
+        table(b"stsd", 1, &description),
+        table(b"stts", 1, &words(&[ticks as u32, 1])),
+        table(b"stsc", runs.len() / 3, &words(&runs)),
+        atom(b"stsz", &[&words(&[0, channels * sample_size, ticks as u32])]),
+        offsets(&sound.chunks),
+    ]
+    .concat();
+    let (timescale, media_header) = (sound.sample_rate, atom(b"smhd", &[&[0; 8]]));
+    Track {
+        id: 2,
+        handler: b"soun",
+        duration,
+        timescale,
+        ticks,
+        volume: 1 << 8,
+        size: [0; 2],
+        media_header,
+        tables,
+    }
+    .write()
+}
