@@ -24,7 +24,8 @@ fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
         let memory = Memory::new();
         make(&memory, count);
         let catalog = scan(&memory, &["/d"]);
-        let tree = Tree::build(Library::new(catalog.sets, false), Layout::Library, None);
+        let tree =
+            Tree::build(Library::new(catalog.sets, false), Layout::Library { list_views: false }, None);
         // As `ls -l` does.
         for folder in [ROOT, tree.lookup(ROOT, BY_TITLE).unwrap()] {
             tree.list(folder, 0, |entry| tree.node(entry.inode).is_some());

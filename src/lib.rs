@@ -15,12 +15,14 @@ pub mod fuzzing;
 #[cfg(test)]
 mod growth_tests;
 mod mount_table;
+mod movie;
 mod read;
 mod storage;
 mod system;
 #[cfg(test)]
 mod testing;
 mod text;
+mod threads;
 mod transfer;
 mod tree;
 mod watch;

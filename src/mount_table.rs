@@ -13,6 +13,8 @@ pub struct Mount {
     /// `MAJOR:MINOR`.
     pub device: String,
     pub point: PathBuf,
+    /// Such as `ext4` or `fuse.sshfs`.
+    pub file_system: String,
     pub is_dcpfs: bool,
 }
 
@@ -33,6 +35,12 @@ pub fn holding<'a>(mounts: &'a [Mount], path: &Path) -> Option<&'a Mount> {
         .max_by_key(|mount| mount.point.as_os_str().len())
 }
 
+/// The point of the dcpfs mount that the path lies in.
+pub fn dcpfs_point_above(path: &Path) -> Option<PathBuf> {
+    let path = crate::folders::canonical(path).ok()?;
+    holding(&read(), &path).filter(|mount| mount.is_dcpfs).map(|mount| mount.point.clone())
+}
+
 pub fn dcpfs_points() -> Vec<PathBuf> {
     read().into_iter().filter(|mount| mount.is_dcpfs).map(|mount| mount.point).collect()
 }
@@ -42,7 +50,13 @@ fn parse_line(line: &[u8]) -> Option<Mount> {
     let kind = fields.iter().skip(6).skip_while(|&&field| field != b"-").nth(1)?;
     let text = |index: usize| String::from_utf8_lossy(fields[index]).into_owned();
     let is_dcpfs = kind.strip_prefix(b"fuse.") == Some(SUBTYPE.as_bytes());
-    Some(Mount { id: text(0), device: text(2), point: unescape(fields[4]), is_dcpfs })
+    Some(Mount {
+        id: text(0),
+        device: text(2),
+        point: unescape(fields[4]),
+        file_system: String::from_utf8_lossy(kind).into(),
+        is_dcpfs,
+    })
 }
 
 /// The kernel writes spaces, tabs, newlines and backslashes as three octal digits.

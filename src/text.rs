@@ -30,6 +30,17 @@ pub fn json(value: &serde_json::Value) -> String {
     json
 }
 
+/// A path or title as it must be typed in a shell.
+pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
+    let word = word.as_ref();
+    let start = if word.as_encoded_bytes().starts_with(b"-") { "./" } else { "" };
+    let plain = word.to_str().filter(|word| !word.contains(is_unprintable));
+    match plain.and_then(|word| shlex::try_quote(word).ok()) {
+        Some(quoted) => format!("{start}{quoted}"),
+        None => format!("{start}$'{}'", word.as_encoded_bytes().escape_ascii()),
+    }
+}
+
 /// "1 asset", "2 assets".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

@@ -8,7 +8,7 @@ use std::path::Path;
 const LAYERS: [&str; 10] =
     ["format", "storage", "catalog", "watch", "read", "movie", "tree", "transfer", "fuse", "cli"];
 /// Any module may use these. They know only `format` and each other.
-const HELPERS: [&str; 6] = ["failure", "finding", "folders", "mount_table", "system", "text"];
+const HELPERS: [&str; 7] = ["failure", "finding", "folders", "mount_table", "system", "text", "threads"];
 
 /// Its segments, without `crate`.
 type ItemPath = Vec<String>;

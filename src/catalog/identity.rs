@@ -1,5 +1,7 @@
 //! The one value that says "the same content, from the same stored files".
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use super::asset::Asset;
 use super::set::Set;
 use crate::format::hash::Fingerprint;
@@ -10,6 +12,12 @@ use crate::format::hash::Fingerprint;
 pub struct Identity(Fingerprint);
 
 impl Identity {
+    /// For bytes that are made, and have no files.
+    pub fn fresh() -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        Self(Fingerprint::of_value(&LAST.fetch_add(1, Ordering::Relaxed)))
+    }
+
     pub fn of(set: &Set, asset: &Asset) -> Self {
         let files = asset
             .content

@@ -14,7 +14,7 @@ use super::strays::Claims;
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
 use crate::format::key_message::KeyMessage;
-use crate::storage::{Kind, StoredFile};
+use crate::storage::{Kind, Place, StoredFile};
 use crate::text;
 
 /// How many levels deeper than the search for maps this one goes.
@@ -40,14 +40,30 @@ pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
             maps.entry(volume.root()).or_default().push((&volume.map_file, set.map_path()));
         }
     }
-    let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
+    let mut used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
+    // Each archive that holds a volume, with any place in it.
+    let mut archives: HashMap<&Path, &Place> = HashMap::new();
+    for place in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.place) {
+        if let Some(enclosure) = &place.enclosure {
+            used.extend(&enclosure.files);
+            archives.insert(&enclosure.path, place);
+        }
+    }
     let (mut leftovers, mut seen) = (Vec::new(), HashSet::new());
-    let mut queue: Vec<_> =
-        scope.sources.roots().map(|root| (root.to_owned(), 0, Claims::default(), None)).collect();
+    let mut queue: Vec<_> = scope
+        .sources
+        .roots()
+        .chain(archives.keys().copied())
+        .map(|root| (root.to_owned(), 0, Claims::default(), None))
+        .collect();
     // Outer sources first, so that each folder has the claims of all maps above it.
     queue.sort_by(|a, b| b.0.cmp(&a.0));
     while let Some((folder, depth, claims, map)) = queue.pop() {
-        let Some(open) = scope.open(&folder).ok().filter(|_| seen.insert(folder.clone())) else { continue };
+        let archive = folder.ancestors().find_map(|path| archives.get(path).copied());
+        let Some(open) = scope.open_within(archive, &folder).ok().filter(|_| seen.insert(folder.clone()))
+        else {
+            continue;
+        };
         let own = maps.get(&*folder).map_or(&[][..], Vec::as_slice);
         let claims = claims.with(own.iter().map(|&(map_file, _)| Some(map_file)));
         let map = own.first().map(|&(_, path)| path).or(map);

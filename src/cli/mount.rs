@@ -76,7 +76,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
 fn scan(arguments: &Mount) -> Snapshot {
     let catalog = Catalog::scan(&arguments.search.scope(&arguments.sources, arguments.allow_other));
     let layout = match arguments.library || catalog.has_several_maps() {
-        true => Layout::Library,
+        true => Layout::Library { list_views: arguments.list_views },
         false => Layout::Package { list_views: arguments.list_views },
     };
     let library = Library::new(catalog.sets, arguments.allow_missing);

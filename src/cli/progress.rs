@@ -24,6 +24,10 @@ impl Progress for Bar {
         self.0.set_draw_target(ProgressDrawTarget::stderr_with_hz(4));
     }
 
+    fn rename(&self, verb: &'static str) {
+        self.0.set_prefix(verb);
+    }
+
     fn extend(&self, bytes: u64) {
         self.0.inc_length(bytes);
     }

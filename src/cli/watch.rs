@@ -18,13 +18,14 @@ pub struct Follower {
     watcher: Watcher,
     memory: Memory,
     allow_missing: bool,
+    layout: Layout,
 }
 
 impl Follower {
     pub fn start(arguments: &Mount, mount_point: &Path) -> Result<(Self, Snapshot), Failure> {
         if let Some(file) = arguments.sources.iter().find(|source| source.is_file()) {
             return Err(Failure::CommandLine(format!(
-                "--watch takes folders, and {} is a file",
+                "--watch takes folders, and {} is a file. Name the folder that it is in.",
                 file.display()
             )));
         }
@@ -38,14 +39,16 @@ impl Follower {
         let mut watcher =
             Watcher::start(Scope { sources, options }).or_cannot("watch", &arguments.sources[0])?;
         let catalog = watcher.first();
-        let mut watch = Self { watcher, memory: Memory::default(), allow_missing: arguments.allow_missing };
+        let layout = Layout::Library { list_views: arguments.list_views };
+        let mut watch =
+            Self { watcher, layout, memory: Memory::default(), allow_missing: arguments.allow_missing };
         let snapshot = watch.snapshot(catalog);
         Ok((watch, snapshot))
     }
 
     fn snapshot(&mut self, catalog: Catalog) -> Snapshot {
         let library = Library::new(catalog.sets, self.allow_missing);
-        Snapshot::new(Tree::build(library, Layout::Library, Some(&mut self.memory)), catalog.findings)
+        Snapshot::new(Tree::build(library, self.layout, Some(&mut self.memory)), catalog.findings)
     }
 
     pub fn follow(mut self, file_system: Arc<FileSystem>) -> std::io::Result<()> {

@@ -40,7 +40,12 @@ impl Adapter {
         offset: u64,
         reply: &mut ReplyDirectory,
     ) -> Result<(), Errno> {
-        let snapshot = self.0.snapshot_to_list(handle, offset == 0)?;
+        let listing = self.0.listing(handle);
+        let snapshot = if listing.is_some() {
+            self.0.snapshot()
+        } else {
+            self.0.snapshot_to_list(handle, offset == 0)?
+        };
         let tree = &snapshot.tree;
         tree.kind(inode).filter(|&kind| kind == Kind::Folder).ok_or(Errno::ESTALE)?;
         // The kernel gives back the number that came with the last entry that it took.
@@ -50,13 +55,19 @@ impl Adapter {
                 return Ok(());
             }
         }
-        tree.list(
-            inode,
-            (offset as usize).saturating_sub(dots.len()),
-            |Entry { position, name, inode, kind }| {
-                !reply.add(INodeNo(inode), (dots.len() + position) as u64 + 1, file_type(kind), name)
-            },
-        );
+        let mut add = |position: usize, name: &str, inode, kind| {
+            !reply.add(INodeNo(inode), (dots.len() + position) as u64 + 1, kind, name)
+        };
+        let from = (offset as usize).saturating_sub(dots.len());
+        match listing {
+            Some(listing) => {
+                let mut files = listing.iter().enumerate().skip(from);
+                files.all(|(position, (name, inode))| add(position, name, *inode, FileType::RegularFile));
+            }
+            None => tree.list(inode, from, |Entry { position, name, inode, kind }| {
+                add(position, name, inode, file_type(kind))
+            }),
+        }
         Ok(())
     }
 }
@@ -65,7 +76,9 @@ fn file_type(kind: Kind) -> FileType {
     match kind {
         Kind::Folder => FileType::Directory,
         Kind::Link => FileType::Symlink,
-        Kind::Asset(_) | Kind::Generated | Kind::Status => FileType::RegularFile,
+        Kind::Asset(_) | Kind::Generated | Kind::Movie(_) | Kind::Subtitles(_) | Kind::Status => {
+            FileType::RegularFile
+        }
     }
 }
 
@@ -124,21 +137,26 @@ impl fuser::Filesystem for Adapter {
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let tree = &self.0.snapshot().tree;
-        let found = name.to_str().and_then(|name| tree.lookup(parent.0, name));
-        match found.and_then(|inode| Some((inode, tree.node(inode)?))) {
+        let Some(inode) = name.to_str().and_then(|name| tree.lookup(parent.0, name)) else {
+            // With ESTALE the kernel walks the path again, and finds the folder that has taken this one's place.
+            return reply.error(if tree.kind(parent.0).is_none() { Errno::ESTALE } else { Errno::ENOENT });
+        };
+        let ttl = self.ttl();
+        self.0.with_node(inode, move |node| match node {
             // No number ever changes its meaning, so there is only one generation.
-            Some((inode, node)) => reply.entry(self.ttl(), &attributes(inode, &node), Generation(0)),
-            // The kernel then walks the path again, and finds the folder that has taken this one's place.
-            None if tree.kind(parent.0).is_none() => reply.error(Errno::ESTALE),
-            None => reply.error(Errno::ENOENT),
-        }
+            Ok(Some(node)) => reply.entry(ttl, &attributes(inode, &node), Generation(0)),
+            Ok(None) => reply.error(Errno::ENOENT),
+            Err(errno) => reply.error(errno),
+        });
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        match self.0.node(inode.0) {
-            Some(node) => reply.attr(self.ttl(), &attributes(inode.0, &node)),
-            None => reply.error(Errno::ESTALE),
-        }
+        let ttl = self.ttl();
+        self.0.with_node(inode.0, move |node| match node {
+            Ok(Some(node)) => reply.attr(ttl, &attributes(inode.0, &node)),
+            Ok(None) => reply.error(Errno::ESTALE),
+            Err(errno) => reply.error(errno),
+        });
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
@@ -189,11 +207,7 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn opendir(&self, _: &Request, inode: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        // Not ENOENT, here or in a listing: the C library takes that for the end of an empty folder.
-        match self.0.snapshot().tree.kind(inode.0) {
-            Some(_) => reply.opened(self.0.open_folder(), fuser::FopenFlags::empty()),
-            None => reply.error(Errno::ESTALE),
-        }
+        self.0.open_folder(inode.0, reply);
     }
 
     fn readdir(

@@ -9,9 +9,11 @@ use std::time::Instant;
 use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen};
 use parking_lot::{Mutex, RwLock};
 
+use super::movies::{Movies, OpenMovie};
 use super::open_assets::{OpenAssets, Opening};
 use super::snapshot::Snapshot;
 use crate::read::{self, Reader};
+use crate::threads;
 use crate::tree::{Inode, Kind, Node};
 
 #[derive(Debug, Clone, Copy)]
@@ -25,7 +27,8 @@ pub struct Options {
 
 pub struct FileSystem {
     pub(super) options: Options,
-    pub(super) reader: Arc<Reader>,
+    pub reader: Arc<Reader>,
+    pub movies: Movies,
     pub(super) open_assets: Arc<OpenAssets>,
     pub(super) started: Instant,
     /// Whether the kernel offers passthrough to us.
@@ -42,7 +45,12 @@ pub struct FileSystem {
 enum Handle {
     Bytes(Arc<[u8]>),
     Folder(Arc<Snapshot>),
+    Movie(Arc<OpenMovie>),
+    /// The files in `movies` that exist.
+    Listing(Listing),
 }
+
+type Listing = Arc<[(String, Inode)]>;
 
 impl FileSystem {
     pub fn new(snapshot: Snapshot, options: Options) -> Arc<Self> {
@@ -50,6 +58,7 @@ impl FileSystem {
         Arc::new(Self {
             options,
             open_assets: OpenAssets::new(Arc::clone(&reader)),
+            movies: Movies::new(Arc::clone(&reader)),
             reader,
             started: Instant::now(),
             can_pass_through: AtomicBool::new(false),
@@ -70,9 +79,39 @@ impl FileSystem {
         self.open_assets.tidy(&self.snapshot());
     }
 
-    /// An open asset outlives its package.
-    pub(super) fn node(&self, inode: Inode) -> Option<Node> {
-        self.snapshot().tree.node(inode).or_else(|| self.open_assets.node(inode))
+    /// Gives `answer` the node, or `None` if there is no such file, now or from another thread. An open asset outlives
+    /// its package.
+    pub(super) fn with_node(
+        self: &Arc<Self>,
+        inode: Inode,
+        answer: impl FnOnce(Result<Option<Node>, Errno>) + Send + 'static,
+    ) {
+        let snapshot = self.snapshot();
+        let node = match snapshot.tree.node(inode) {
+            Some(node @ Node { kind: Kind::Movie(_) | Kind::Subtitles(_), .. }) => node,
+            node => {
+                return answer(Ok(node
+                    .or_else(|| self.open_assets.node(inode))
+                    .or_else(|| self.movies.node_if_open(inode))));
+            }
+        };
+        let this = Arc::clone(self);
+        let complete = move || this.movies.complete(&snapshot, node).map_err(|_| Errno::EIO);
+        threads::spawn_with(answer, move |answer| answer(complete()), |answer, _| answer(Err(Errno::EAGAIN)));
+    }
+
+    /// For a handle that takes a look at the tracks to make. The kernel is not to keep what it has of the file.
+    fn open_slowly(
+        self: &Arc<Self>,
+        reply: ReplyOpen,
+        make: impl FnOnce(&Self) -> Option<Handle> + Send + 'static,
+    ) {
+        let this = Arc::clone(self);
+        let work = move |reply: ReplyOpen| match make(&this) {
+            Some(handle) => reply.opened(this.add_handle(handle), FopenFlags::empty()),
+            None => reply.error(Errno::EIO),
+        };
+        threads::spawn_with(reply, work, |reply, _| reply.error(Errno::EAGAIN));
     }
 
     fn add_handle(&self, handle: Handle) -> FileHandle {
@@ -81,7 +120,12 @@ impl FileSystem {
         FileHandle(number)
     }
 
-    pub(super) fn open(&self, inode: Inode, render_status: impl FnOnce() -> Vec<u8>, reply: ReplyOpen) {
+    pub(super) fn open(
+        self: &Arc<Self>,
+        inode: Inode,
+        render_status: impl FnOnce() -> Vec<u8>,
+        reply: ReplyOpen,
+    ) {
         let snapshot = self.snapshot();
         let Some(node) = snapshot.tree.node(inode) else { return reply.error(Errno::ESTALE) };
         match (node.kind, snapshot.tree.generated(inode)) {
@@ -93,6 +137,14 @@ impl FileSystem {
             (Kind::Generated, Some(bytes)) => {
                 reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
+            (Kind::Movie(title), _) => {
+                self.open_slowly(reply, move |this| {
+                    this.movies.open(&snapshot, title).ok().map(Handle::Movie)
+                });
+            }
+            (Kind::Subtitles(title), _) => self.open_slowly(reply, move |this| {
+                this.movies.files_of(&snapshot, title).ok()?.subtitles.srt.clone().map(Handle::Bytes)
+            }),
             // Direct, since its size is not known before it is opened.
             (Kind::Status, _) => {
                 reply.opened(
@@ -112,17 +164,18 @@ impl FileSystem {
         length: usize,
         reply: ReplyData,
     ) {
-        if handle != OpenAssets::HANDLE {
-            let Some(Handle::Bytes(bytes)) = self.handles.lock().get(&handle.0).cloned() else {
-                return reply.error(Errno::EBADF);
-            };
-            let rest =
-                usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
-            return reply.data(&rest[..rest.len().min(length)]);
-        }
-        let Some(asset) = self.open_assets.readable(inode, &self.snapshot()) else {
-            return reply.error(Errno::EBADF);
+        let kept =
+            if handle == OpenAssets::HANDLE { None } else { self.handles.lock().get(&handle.0).cloned() };
+        let asset = match kept {
+            Some(Handle::Bytes(bytes)) => {
+                let rest =
+                    usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
+                return reply.data(&rest[..rest.len().min(length)]);
+            }
+            Some(Handle::Movie(movie)) => Some(Arc::clone(&movie.readable)),
+            _ => self.open_assets.readable(inode, &self.snapshot()),
         };
+        let Some(asset) = asset else { return reply.error(Errno::EBADF) };
         let answer = Box::new(move |result: std::io::Result<&[u8]>| match result {
             Ok(bytes) => reply.data(bytes),
             Err(_) => reply.error(Errno::EIO),
@@ -130,8 +183,36 @@ impl FileSystem {
         self.reader.read(&asset, offset, length, answer);
     }
 
-    pub(super) fn open_folder(&self) -> FileHandle {
-        self.add_handle(Handle::Folder(self.snapshot()))
+    pub(super) fn open_folder(self: &Arc<Self>, inode: Inode, reply: ReplyOpen) {
+        let snapshot = self.snapshot();
+        if snapshot.tree.kind(inode).is_none() {
+            // Not ENOENT, here or in a listing: the C library takes that for the end of an empty folder.
+            reply.error(Errno::ESTALE);
+        } else if snapshot.tree.movies_folder == Some(inode) {
+            self.open_slowly(reply, move |this| Some(Handle::Listing(this.list_movies(&snapshot, inode))));
+        } else {
+            reply.opened(self.add_handle(Handle::Folder(snapshot)), FopenFlags::empty());
+        }
+    }
+
+    /// One whose drive fails is listed, so that opening it gives the error.
+    fn list_movies(&self, snapshot: &Snapshot, folder: Inode) -> Listing {
+        let mut listing = Vec::new();
+        snapshot.tree.list(folder, 0, |entry| {
+            let node = snapshot.tree.node(entry.inode).map(|node| self.movies.complete(snapshot, node));
+            if matches!((node, entry.kind), (Some(Ok(Some(_))), _) | (Some(Err(_)), Kind::Movie(_))) {
+                listing.push((entry.name.to_owned(), entry.inode));
+            }
+            true
+        });
+        listing.into()
+    }
+
+    pub(super) fn listing(&self, handle: FileHandle) -> Option<Listing> {
+        match self.handles.lock().get(&handle.0)? {
+            Handle::Listing(listing) => Some(Arc::clone(listing)),
+            _ => None,
+        }
     }
 
     /// A listing that is under way keeps to one snapshot. One that starts again sees the newest.
@@ -152,7 +233,7 @@ impl FileSystem {
         if handle == OpenAssets::HANDLE {
             self.open_assets.release(inode);
         } else {
-            self.handles.lock().remove(&handle.0);
+            let _closed = self.handles.lock().remove(&handle.0);
         }
     }
 }

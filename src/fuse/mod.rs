@@ -1,7 +1,7 @@
 //! The only user of fuser.
 //!
 //! The `adapter` takes the kernel's requests to the `file_system`, which has the `snapshot` on show and the
-//! `open_assets`. A `session` is one mount on its `mount_point`, until `unmount`. `daemon` and `logging` take it into
+//! `open_assets` and `movies`. A `session` is one mount on its `mount_point`, until `unmount`. `daemon` and `logging` take it into
 //! the background, and `status` tells how it is doing.
 
 mod adapter;
@@ -10,6 +10,7 @@ mod file_system;
 mod linger;
 pub mod logging;
 mod mount_point;
+pub mod movies;
 mod open_assets;
 mod session;
 mod snapshot;

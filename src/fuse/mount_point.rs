@@ -27,7 +27,7 @@ impl MountPoint {
             if rustix::fs::statfs(&path).err() != Some(rustix::io::Errno::NOTCONN) {
                 return refuse(format!(
                     "dcpfs is mounted there already. To end that: dcpfs unmount {}",
-                    given.display()
+                    crate::text::quoted(given)
                 ));
             }
             unmount::detach(&path)?;
@@ -44,10 +44,10 @@ impl MountPoint {
         }
         match fs::read_dir(&path).map(|mut entries| entries.next().is_none()) {
             Ok(false) => refuse(
-                "it is not empty. The last argument is the mount point: name an empty or new folder.".into(),
+                "it is not empty. The last argument is the mount point, MOUNTPOINT: name an empty or new folder.".into(),
             ),
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                refuse(format!("{}. Name an empty or new folder.", crate::text::cause(&error)))
+                refuse(format!("{}. The last argument is MOUNTPOINT: name an empty or new folder.", crate::text::cause(&error)))
             }
             _ => Ok(Self { path, made: MadeFolders::default() }),
         }

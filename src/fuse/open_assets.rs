@@ -63,7 +63,10 @@ impl Opening {
     /// more from our read-ahead, and one with a copy from our turning to that.
     fn file_to_pass_through(&self) -> Option<&StoredFile> {
         let copies = &self.asset.copies;
-        copies.first().whole_file().filter(|file| !file.wants_order() && copies.count() == 1)
+        copies
+            .first()
+            .whole_file()
+            .filter(|file| !file.wants_order() && !file.is_in_archive() && copies.count() == 1)
     }
 }
 
@@ -84,27 +87,46 @@ impl OpenAssets {
         let (file, marks) =
             (file.cloned(), state.cached.get(&opening.inode).map(|cached| cached.marks.clone()));
         drop(state);
-        let (this, asset) = (Arc::clone(self), Arc::clone(&opening.asset));
-        match (file, marks) {
-            (Some(file), _) => self.pass_through(opening, file, reply),
-            (None, Some(marks)) => self.reader.fetcher.recheck(asset.copies.first(), marks, move |marks| {
-                this.admit(opening, None, marks, reply);
-            }),
-            (None, None) => self.admit(opening, None, Some(Marks::as_found(asset.copies.first())), reply),
+        match file {
+            Some(file) => self.pass_through(opening, file, marks, reply),
+            None => self.serve_ourselves(opening, marks, reply),
         }
     }
 
-    /// Passthrough hides the reads from us, so this is the only check that the file gets.
-    fn pass_through(self: &Arc<Self>, opening: Opening, file: StoredFile, reply: ReplyOpen) {
+    /// `marks` are those of the files that its cached bytes came from.
+    fn serve_ourselves(self: &Arc<Self>, opening: Opening, marks: Option<Marks>, reply: ReplyOpen) {
+        let (this, asset) = (Arc::clone(self), Arc::clone(&opening.asset));
+        match marks {
+            Some(marks) => self.reader.fetcher.recheck(asset.copies.first(), marks, move |marks| {
+                this.admit(opening, None, marks, reply);
+            }),
+            None => self.admit(opening, None, Some(Marks::as_found(asset.copies.first())), reply),
+        }
+    }
+
+    /// Passthrough hides the reads from us, so this is the only check that the file gets. On a slow drive it gains
+    /// nothing, and loses our read-ahead and our turns.
+    fn pass_through(
+        self: &Arc<Self>,
+        opening: Opening,
+        file: StoredFile,
+        marks: Option<Marks>,
+        reply: ReplyOpen,
+    ) {
         let (this, opened) = (Arc::clone(self), file.clone());
-        let open = move |files: &OpenFiles| files.open_alone(&opened);
-        self.reader.fetcher.drives.get(file.place.device).submit(
+        let is_decided = self.state.lock().open.contains_key(&opening.inode);
+        let open = move |files: &OpenFiles| {
+            let open = files.open_alone(&opened)?;
+            Ok((is_decided || !files.is_slow_for(&opened)).then_some(open))
+        };
+        self.reader.fetcher.drives.of(&file.place).submit(
             &file,
             Priority::Demand,
             None,
             open,
             move |result| match result {
-                Ok(open) => {
+                Ok(None) => this.serve_ourselves(opening, marks, reply),
+                Ok(Some(open)) => {
                     let marks = Marks::as_found(opening.asset.copies.first());
                     this.admit(opening, open.descriptor(), Some(marks), reply);
                 }

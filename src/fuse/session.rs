@@ -108,6 +108,11 @@ impl Session {
         &self.point.path
     }
 
+    /// Waits this long for a signal, or for the end of the mount.
+    pub fn is_told_to_stop(&self, timeout: Duration) -> bool {
+        self.events.receiver.recv_timeout(timeout).is_ok()
+    }
+
     /// Until it is unmounted from outside, or told to stop.
     pub fn wait(mut self) -> Result<(), Failure> {
         let mut event = self.events.receiver.recv().ok();

@@ -2,18 +2,25 @@
 
 use std::io;
 use std::path::Path;
+use std::sync::atomic::Ordering;
 
 use serde_json::{Value, json};
 
 use super::file_system::FileSystem;
+use super::movies;
+use super::open_assets::OpenAssetStatus;
 use super::snapshot::Snapshot;
 use crate::catalog::Set;
-use crate::tree::{Kind, STATUS_PATH};
+use crate::movie::{Obstacle, obstacle_in_catalog};
+use crate::storage::{Handling, Place, StoredFile};
+use crate::tree::{Kind, MOVIES, STATUS_PATH};
 
 pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let snapshot = file_system.snapshot();
     let statistics = &file_system.reader.statistics;
     let mut open = file_system.open_assets.list();
+    let movies = file_system.movies.list_open().into_iter();
+    open.extend(movies.map(|(asset, count)| OpenAssetStatus { asset, count, is_passed_through: false }));
     open.sort_by(|a, b| (&a.asset.path, a.asset.id).cmp(&(&b.asset.path, b.asset.id)));
     let open = open.iter().map(|open| {
         json!({ "id": open.asset.id, "path": &*open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
@@ -34,6 +41,8 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
         "watching": file_system.options.is_watched,
         "verifying": file_system.options.reader.verify,
         "sets": sets(file_system, &snapshot),
+        "titles": (0..snapshot.library().titles.len()).map(|index| title(&snapshot, index)).collect::<Value>(),
+        "first_passes": first_passes(&snapshot),
         "findings": snapshot.all_findings().collect::<Vec<_>>(),
         "open_assets": open.collect::<Vec<_>>(),
         "bytes_read": statistics.bytes_served.get(),
@@ -50,6 +59,59 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     crate::text::json(&status).into_bytes()
 }
 
+/// `movie` is null if it has none, or none that can be reached. `reason` is null until it is known to have none.
+fn title(snapshot: &Snapshot, index: usize) -> Value {
+    let (library, files) = (snapshot.library(), snapshot.title_files(index));
+    let title = &library.titles[index];
+    let reason = match &files {
+        _ if snapshot.tree.movies_folder.is_none() => {
+            Some(format!("a package or asset has the name {MOVIES}"))
+        }
+        Some(files) => {
+            files.outline.as_ref().err().map(Obstacle::to_string).or_else(|| files.failure.lock().clone())
+        }
+        None => obstacle_in_catalog(library, title).map(|obstacle| obstacle.0),
+    };
+    json!({
+        "id": library.asset(title.playlist).id,
+        "title": library.composition(title).title,
+        "state": title.state().name(),
+        "movie": reason.is_none().then(|| movies::path_of(snapshot, index)),
+        "reason": reason,
+        "subtitles_reason": files.and_then(|files| files.subtitles.obstacle.clone()),
+    })
+}
+
+/// The reads that have far to go through a deflated member.
+fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
+    let sets = snapshot.library().sets.iter();
+    let in_archives =
+        sets.filter(|set| set.all_volumes().any(|volume| volume.map_file.place.enclosure.is_some()));
+    let copies = in_archives.flat_map(|set| &set.assets).flat_map(|asset| asset.copies());
+    let describe = |file: &StoredFile| {
+        let seek = file.long_seek()?;
+        Some(
+            json!({ "file": file.path().to_string_lossy(), "position": seek.position, "target": seek.target }),
+        )
+    };
+    copies
+        .flat_map(|copy| copy.stored_files())
+        .filter(|file| file.stamp.size > 1 << 20)
+        .filter_map(describe)
+        .collect()
+}
+
+fn handling(file_system: &FileSystem, place: &Place, handling: Handling) -> Value {
+    let may_pass_through = file_system.can_pass_through.load(Ordering::Relaxed);
+    json!({
+        "bytes_per_second": handling.speed,
+        "slow": handling.is_slow,
+        "readers": handling.readers,
+        "turn_bytes": handling.turn,
+        "passthrough": may_pass_through && !handling.is_slow && place.file_system.is_in_kernel() && place.enclosure.is_none(),
+    })
+}
+
 fn sets(file_system: &FileSystem, snapshot: &Snapshot) -> Vec<Value> {
     let describe = |(set, folder): (&std::sync::Arc<Set>, &Option<std::sync::Arc<str>>)| {
         let volumes: Vec<Value> =
@@ -61,9 +123,9 @@ fn sets(file_system: &FileSystem, snapshot: &Snapshot) -> Vec<Value> {
 
 fn volume(file_system: &FileSystem, set: &Set, index: u32) -> Value {
     let Some(volume) = set.volume(index) else {
-        return json!({ "index": index, "path": null, "state": "absent", "drive_bytes_read": 0 });
+        return json!({ "index": index, "path": null, "state": "absent", "drive_bytes_read": 0, "drive": null });
     };
-    let drive = file_system.reader.fetcher.drives.get(volume.map_file.place.device);
+    let drive = file_system.reader.fetcher.drives.of(&volume.map_file.place);
     let state = if drive.is_hung() {
         "hung"
     } else if volume.map_file.place.is_failing() {
@@ -71,7 +133,13 @@ fn volume(file_system: &FileSystem, set: &Set, index: u32) -> Value {
     } else {
         "present"
     };
-    json!({ "index": index, "path": volume.root().to_string_lossy(), "state": state, "drive_bytes_read": drive.bytes_read() })
+    json!({
+        "index": index,
+        "path": volume.root().to_string_lossy(),
+        "state": state,
+        "drive_bytes_read": drive.bytes_read(),
+        "drive": handling(file_system, &volume.map_file.place, drive.handling()),
+    })
 }
 
 pub fn read_from(mount_point: &Path) -> io::Result<Value> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::assembly::Assembly;
 use crate::catalog::Content;
 use crate::storage::StoredFile;
 
@@ -10,6 +11,8 @@ pub struct Copies {
     /// At least one, and all of one size.
     contents: Vec<Content>,
     in_use: AtomicUsize,
+    /// If the bytes come from here, the one content has no files.
+    pub(super) assembly: Option<Arc<dyn Assembly>>,
 }
 
 impl Copies {
@@ -17,7 +20,18 @@ impl Copies {
         Arc::new(Self {
             contents: std::iter::once(first).chain(others).collect(),
             in_use: AtomicUsize::new(0),
+            assembly: None,
         })
+    }
+
+    pub(super) fn of_assembly(assembly: Arc<dyn Assembly>) -> Arc<Self> {
+        let contents = vec![Content::new(assembly.size(), Vec::new(), Vec::new())];
+        Arc::new(Self { contents, in_use: AtomicUsize::new(0), assembly: Some(assembly) })
+    }
+
+    /// Whether any of it is best read in order.
+    pub fn wants_order(&self) -> bool {
+        self.in_use().stored_files().any(StoredFile::wants_order)
     }
 
     pub fn only(content: &Content) -> Arc<Self> {
@@ -50,7 +64,8 @@ impl Copies {
     pub(super) fn depth_at(&self, offset: u64) -> usize {
         /// Enough to keep a local drive's queue full.
         const LOCAL_DEPTH: usize = 4;
-        if self.file_at(offset).is_some_and(StoredFile::wants_order) { 1 } else { LOCAL_DEPTH }
+        let is_in_order = self.assembly.as_ref().is_some_and(|assembly| assembly.wants_order());
+        if is_in_order || self.file_at(offset).is_some_and(StoredFile::wants_order) { 1 } else { LOCAL_DEPTH }
     }
 
     pub fn count(&self) -> usize {

@@ -6,10 +6,12 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::assembly::Assembly;
 use super::buffer::{Buffer, Origin, Pool};
 use super::copies::Copies;
 use crate::catalog::Content;
 use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
+use crate::threads;
 
 pub struct Fetcher {
     pub drives: Drives,
@@ -70,9 +72,28 @@ impl Fetcher {
         priority: Priority,
         then: Fetched,
     ) {
+        if let Some(assembly) = &copies.assembly {
+            return assemble(Arc::clone(assembly), allocate, range, priority, then);
+        }
         let (fetcher, copy, copies) = (Arc::clone(self), copies.place_in_use(), Arc::clone(copies));
         Fetch { fetcher, copies, range, priority, allocate, then, copy, errors: Vec::new() }.go_on(None);
     }
+}
+
+fn assemble(
+    assembly: Arc<dyn Assembly>,
+    allocate: Allocate,
+    range: Range<u64>,
+    priority: Priority,
+    then: Fetched,
+) {
+    let make = move || {
+        let (mut buffer, length) = (allocate()?, (range.end - range.start) as usize);
+        assembly.fill(&mut buffer.memory()[..length], range.start, priority)?;
+        buffer.filled = 0..length;
+        Ok(buffer)
+    };
+    threads::spawn_with(then, move |then| then(make()), |then, error| then(Err(error)));
 }
 
 impl Fetch {
@@ -91,7 +112,7 @@ impl Fetch {
             let error = read_pieces(files, &content, rest, &mut buffer).err();
             Ok(Turn { buffer, error })
         };
-        let drive = self.fetcher.drives.get(file.place.device);
+        let drive = self.fetcher.drives.of(&file.place);
         drive.submit(&file, self.priority, None, work, move |result| self.take_turn(result, filled));
     }
 

@@ -8,16 +8,19 @@ use std::sync::{Arc, mpsc};
 use super::buffer::Buffer;
 use super::copies::Copies;
 use super::fetch::Fetcher;
-use crate::storage::Priority;
+use crate::storage::{Priority, StreamId};
 
 const BLOCK_SIZE: u64 = 2 << 20;
+
+type Coming = mpsc::Receiver<io::Result<Buffer>>;
 
 /// Gives the blocks in order. It must not be asked again after an error.
 pub struct InOrder {
     fetcher: Arc<Fetcher>,
     copies: Arc<Copies>,
+    stream: StreamId,
     unasked: Range<u64>,
-    coming: VecDeque<mpsc::Receiver<io::Result<Buffer>>>,
+    coming: VecDeque<Coming>,
 }
 
 impl Fetcher {
@@ -25,19 +28,47 @@ impl Fetcher {
         InOrder {
             fetcher: Arc::clone(self),
             copies: Arc::clone(copies),
+            stream: StreamId::fresh(),
             unasked: range,
             coming: VecDeque::new(),
         }
     }
 
-    /// As far as the asset has it.
+    /// As far as the asset has it. For documents and headers, which somebody is waiting for.
     pub fn read(self: &Arc<Self>, copies: &Arc<Copies>, range: Range<u64>) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        for block in self.in_order(copies, range.start..range.end.min(copies.size())) {
-            bytes.extend_from_slice(&block?);
+        let (mut bytes, end) = (Vec::new(), range.end.min(copies.size()));
+        for start in (range.start..end).step_by(BLOCK_SIZE as usize) {
+            bytes.extend_from_slice(&self.wait_for(
+                copies,
+                start..end.min(start + BLOCK_SIZE),
+                Priority::Demand,
+            )?);
         }
         Ok(bytes)
     }
+
+    /// `range` is not empty.
+    pub fn wait_for(
+        self: &Arc<Self>,
+        copies: &Arc<Copies>,
+        range: Range<u64>,
+        priority: Priority,
+    ) -> io::Result<Buffer> {
+        receive(&self.ask(copies, range, priority))
+    }
+
+    fn ask(self: &Arc<Self>, copies: &Arc<Copies>, range: Range<u64>, priority: Priority) -> Coming {
+        let (sender, receiver) = mpsc::sync_channel(1);
+        let then = move |result| {
+            let _ = sender.send(result);
+        };
+        self.fetch(copies, range, priority, Box::new(then));
+        receiver
+    }
+}
+
+fn receive(coming: &Coming) -> io::Result<Buffer> {
+    coming.recv().unwrap_or_else(|error| Err(io::Error::other(error)))
 }
 
 impl InOrder {
@@ -45,12 +76,7 @@ impl InOrder {
         while !self.unasked.is_empty() && self.coming.len() < self.copies.depth_at(self.unasked.start) {
             let block = self.unasked.start..self.unasked.end.min(self.unasked.start + BLOCK_SIZE);
             self.unasked.start = block.end;
-            let (sender, receiver) = mpsc::sync_channel(1);
-            self.coming.push_back(receiver);
-            let then = move |result| {
-                let _ = sender.send(result);
-            };
-            self.fetcher.fetch(&self.copies, block, Priority::Ahead, Box::new(then));
+            self.coming.push_back(self.fetcher.ask(&self.copies, block, Priority::Bulk(self.stream)));
         }
     }
 }
@@ -60,7 +86,7 @@ impl Iterator for InOrder {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.ask();
-        let result = self.coming.pop_front()?.recv().unwrap_or_else(|error| Err(io::Error::other(error)));
+        let result = receive(&self.coming.pop_front()?);
         if result.is_ok() {
             self.ask();
         }

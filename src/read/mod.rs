@@ -6,7 +6,11 @@
 //! A mount puts the `reader` on top, in which no call waits for a drive. It answers a `request` from the block `cache`,
 //! or when the block that `streams` asked for arrives, or by a fetch of just its range. With `--verify`, each answer
 //! first goes through its asset's hashing `pass`, which `passes` keeps from one open to the next.
+//!
+//! Each stream's `appetite` tells a player from a copy. An `assembly`, such as a movie, is read as an asset is.
 
+mod appetite;
+mod assembly;
 mod buffer;
 mod cache;
 mod copies;
@@ -23,6 +27,7 @@ mod streams;
 #[cfg(test)]
 mod tests;
 
+pub use assembly::Assembly;
 pub use buffer::Buffer;
 pub use copies::Copies;
 pub use fetch::Fetcher;

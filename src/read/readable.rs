@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::assembly::Assembly;
 use super::copies::Copies;
 use crate::catalog::{AssetRef, Content, Identity, Library};
 use crate::format::hash::Hash;
@@ -41,6 +42,12 @@ impl Readable {
             known_hash: asset.hash().cloned(),
             copies: Copies::new(asset.content.clone(), others.take(MAX_COPIES - 1).cloned()),
         })
+    }
+
+    /// It shares no cached byte with anything else.
+    pub fn of_assembly(id: Uuid, path: &str, assembly: Arc<dyn Assembly>) -> Arc<Self> {
+        let (identity, copies) = (Identity::fresh(), Copies::of_assembly(assembly));
+        Arc::new(Self { identity, id, path: path.into(), hashes: Vec::new(), known_hash: None, copies })
     }
 
     /// For an open asset that a new library no longer has. Its drive may be back, or a copy may be there.

@@ -14,9 +14,9 @@ use super::passes::{Passes, Sequel, SharedPass};
 use super::readable::Readable;
 use super::request::{Reply, Request};
 use super::statistics::Statistics;
-use super::streams::{StreamId, Streams};
+use super::streams::Streams;
 use crate::catalog::Identity;
-use crate::storage::{ALIGNMENT, Priority};
+use crate::storage::{ALIGNMENT, Priority, StreamId};
 
 const MAX_LONG_BLOCK: u64 = 2 << 20;
 const MAX_SHORT_BLOCK: u64 = 256 << 10;
@@ -25,6 +25,8 @@ const MAX_SHORT_MEMORY: u64 = 16 << 20;
 const MAX_NEAR_BLOCKS: usize = 8;
 /// By how many long blocks the kernel's requests may be ahead of the drive.
 const MAX_LEAD: u64 = 4;
+/// More free blocks than this go back to the system.
+const MAX_SPARE_BLOCKS: usize = 64;
 /// A small cache gets smaller blocks, so as to hold this many.
 const MIN_BLOCKS: u64 = 16;
 
@@ -44,6 +46,8 @@ pub struct Reader {
     pub statistics: Statistics,
     /// With `--verify`.
     passes: Option<Passes>,
+    /// What the passes read again goes as one stream.
+    catching_up: StreamId,
 }
 
 /// Long blocks are for streams. Short ones bridge the kernel's small requests within one frame after a seek.
@@ -68,7 +72,7 @@ impl Blocks {
     fn new(memory: u64, max_size: u64) -> Self {
         let size = 1 << (memory / MIN_BLOCKS).clamp(ALIGNMENT as u64, max_size).ilog2();
         let count = usize::try_from(memory / (size + buffer::SLACK as u64)).unwrap_or(usize::MAX);
-        Self { size, pool: Pool::new(count, count) }
+        Self { size, pool: Pool::new(count, MAX_SPARE_BLOCKS) }
     }
 
     fn covering(&self, range: &Range<u64>) -> Range<u64> {
@@ -89,6 +93,7 @@ impl Reader {
             state: Mutex::new(State { caches: Default::default(), streams }),
             statistics: Statistics::default(),
             passes: options.verify.then(Passes::new),
+            catching_up: StreamId::fresh(),
         })
     }
 
@@ -104,7 +109,11 @@ impl Reader {
 
     /// For the last of them.
     pub fn close(&self, asset: &Readable) {
-        self.state.lock().streams.forget(asset.identity);
+        let mut state = self.state.lock();
+        for blocks in state.streams.forget(asset.identity) {
+            state.caches[Tier::Long as usize].discard(asset.identity, blocks);
+        }
+        drop(state);
         if let Some(passes) = &self.passes {
             passes.close(asset);
         }
@@ -150,6 +159,9 @@ impl Reader {
         let mut state = self.state.lock();
         let observation = state.streams.observe(asset, &range, Instant::now());
         state.caches[Tier::Long as usize].discard(asset.identity, observation.passed);
+        for (identity, blocks) in observation.abandoned {
+            state.caches[Tier::Long as usize].discard(identity, blocks);
+        }
         drop(state);
         self.read_ahead(asset.identity, observation.stream);
         if let Some(near) = observation.near {
@@ -162,7 +174,7 @@ impl Reader {
             reply,
         });
         for offset in observation.wake {
-            self.fetcher.fetch(&asset.copies, offset..offset + 1, Priority::Ahead, Box::new(drop));
+            self.fetcher.fetch(&asset.copies, offset..offset + 1, Priority::Demand, Box::new(drop));
         }
     }
 
@@ -254,7 +266,7 @@ impl Reader {
         if let Some(range) = sequel.lag {
             let (reader, copies, offset) = (Arc::clone(self), Arc::clone(&asset.copies), range.start);
             let feed = move |result| reader.go_on_with(pass.clone(), asset, pass.catch_up(offset, result));
-            self.fetcher.fetch(&copies, range, Priority::Ahead, Box::new(feed));
+            self.fetcher.fetch(&copies, range, Priority::Bulk(self.catching_up), Box::new(feed));
         }
     }
 
@@ -273,14 +285,14 @@ impl Reader {
         loop {
             let mut state = self.state.lock();
             let State { caches: [cache, _], streams } = &mut *state;
-            let Some((block, asset)) =
+            let Some((block, asset, priority)) =
                 streams.next_block(identity, stream, |block| cache.is_known((identity, block)))
             else {
                 return;
             };
             cache.expect((identity, block));
             drop(state);
-            self.fetch_block(Tier::Long, &asset, block, Some(stream));
+            self.fetch_block(Tier::Long, &asset, block, priority);
         }
     }
 
@@ -291,20 +303,22 @@ impl Reader {
             if !cache.is_known((asset.identity, block)) {
                 cache.expect((asset.identity, block));
                 drop(state);
-                self.fetch_block(Tier::Short, asset, block, None);
+                self.fetch_block(Tier::Short, asset, block, Priority::Demand);
             }
         }
     }
 
-    fn fetch_block(self: &Arc<Self>, tier: Tier, asset: &Readable, block: u64, stream: Option<StreamId>) {
+    fn fetch_block(self: &Arc<Self>, tier: Tier, asset: &Readable, block: u64, priority: Priority) {
+        let stream = match priority {
+            Priority::Paced(stream) | Priority::Bulk(stream) => Some(stream),
+            Priority::Demand => None,
+        };
         let (size, key) = (self.tiers[tier as usize].size, (asset.identity, block));
         let range = block * size..(block * size + size).min(asset.size());
         let (allocator, receiver) = (Arc::clone(self), Arc::clone(self));
         let allocate = Arc::new(move || allocator.take_block(tier));
         let arrive =
             Box::new(move |result: io::Result<Buffer>| receiver.arrive(tier, key, stream, result.ok()));
-        // A reader waits for a short block almost at once.
-        let priority = if stream.is_some() { Priority::Ahead } else { Priority::Demand };
         self.fetcher.fetch_into(allocate, &asset.copies, range, priority, arrive);
     }
 
@@ -325,7 +339,7 @@ impl Reader {
         let mut state = self.state.lock();
         let waiting = state.caches[tier as usize].arrive(key, block);
         if let Some(stream) = stream {
-            state.streams.arrived(key.0, stream);
+            state.streams.arrived(key.0, stream, Instant::now());
         }
         drop(state);
         if let Some(stream) = stream.filter(|_| was_read) {

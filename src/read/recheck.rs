@@ -55,7 +55,7 @@ impl Fetcher {
             let (tally, first) = (Arc::clone(&tally), files[0].clone());
             let check = move |open: &OpenFiles| Ok(files.iter().map(|file| open.check(file).ok()).collect());
             let count = move |result| tally.lock().count(device, result);
-            self.drives.get(device).submit(&first, Priority::Demand, Some(PATIENCE), check, count);
+            self.drives.of(&first.place).submit(&first, Priority::Demand, Some(PATIENCE), check, count);
         }
     }
 }

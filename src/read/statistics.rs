@@ -53,8 +53,11 @@ impl Default for Statistics {
 impl Statistics {
     /// Counts and logs an error that a reader gets.
     pub fn report(&self, asset: &Readable, error: &io::Error) {
+        self.report_line(format!("cannot read {} (asset {}): {error}", asset.path, asset.id));
+    }
+
+    pub fn report_line(&self, line: String) {
         self.errors.add(1);
-        let line = format!("cannot read {} (asset {}): {error}", asset.path, asset.id);
         let mut recent = self.recent_errors.lock();
         if recent.get(&line).is_none_or(|logged| logged.elapsed() >= REPEAT_AFTER) {
             recent.put(line.clone(), Instant::now());

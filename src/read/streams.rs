@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::appetite::Appetite;
 use super::readable::Readable;
 use crate::catalog::Identity;
-use crate::storage::StoredFile;
+use crate::storage::{Priority, StoredFile, StreamId};
 
 const MAX_STREAMS_PER_ASSET: usize = 64;
 /// A shorter run is a probe of a header, or one frame after a seek, with the kernel's own read-ahead.
@@ -20,21 +21,29 @@ const RECENT_RUNS: usize = 2;
 pub const SMALL_REQUEST: u64 = 128 << 10;
 /// How far to read on after such a request.
 const NEAR: u64 = 512 << 10;
-/// No stream needs more than this much playing time in hand.
-const WINDOW_TIME: f64 = 10.0;
+/// The playing time that a player gets in hand: enough for a drive to hang for ten seconds.
+const WINDOW_TIME: f64 = 14.0;
+/// A player's window is at most this many times its run, so that a seek wastes little.
+const WINDOW_GROWTH: u64 = 4;
+/// A copy has nothing to gain from more, and memory that is used again is faster than new.
+const BULK_WINDOW: u64 = 32 << 20;
+/// A window is topped up by an eighth at a time, or by this much, so that a disk can stay with one stream.
+const MAX_TOP_UP: u64 = 32 << 20;
+/// For this long a new stream is taken for a player. A real one could not afford to wait until that is known.
+const TRIAL: u64 = 32 << 20;
+/// After this long a paused stream gives its blocks back.
+const ABANDONED_AFTER: Duration = Duration::from_secs(120);
 /// How long before a stream reaches another drive that drive is woken. Disks take up to 15 s to spin up.
 const WAKE_TIME: f64 = 30.0;
 /// A stream that is quiet for longer is paused or abandoned, and claims no share of the cache.
 const ACTIVE_TIME: Duration = Duration::from_secs(5);
-
-pub type StreamId = u64;
 
 pub struct Streams {
     block_size: u64,
     /// What all windows together may take.
     budget: u64,
     by_asset: HashMap<Identity, Vec<Stream>>,
-    /// Counts requests. A stream is known by the number of its first.
+    /// Counts requests.
     serial: u64,
 }
 
@@ -50,7 +59,9 @@ struct Stream {
     last_request: Instant,
     last_serial: u64,
     largest_request: u64,
+    appetite: Appetite,
     window: u64,
+    is_topping_up: bool,
     /// The next block to ask for.
     cursor: u64,
     in_flight: usize,
@@ -67,6 +78,8 @@ pub struct Observation {
     pub is_established: bool,
     /// Blocks that the stream has left behind.
     pub passed: Range<u64>,
+    /// Those that were read ahead for other streams, which have stopped.
+    pub abandoned: Vec<(Identity, Range<u64>)>,
     /// For a run that is no stream yet: the bytes worth having in short blocks.
     pub near: Option<Range<u64>>,
     /// Offsets at which to read a little, to wake a drive.
@@ -90,6 +103,7 @@ impl Streams {
             stream: stream.id,
             is_established: stream.is_established(block_size),
             passed: 0..0,
+            abandoned: Vec::new(),
             near: None,
             wake: Vec::new(),
         };
@@ -97,6 +111,7 @@ impl Streams {
             observation.near = stream.near(request);
             return observation;
         }
+        stream.appetite.note_request(request.end - request.start, stream.must_wait(block_size), now);
         // A block that a late request still needs is not passed yet.
         let passed =
             (stream.front.saturating_sub(DISORDER.min(4 * block_size)) / block_size).max(stream.passed);
@@ -110,8 +125,24 @@ impl Streams {
             let demand = stream.demand(block_size);
             let window = demand.min(self.fair_share(now));
             self.by_asset.entry(key).or_default()[place].window = window;
+            observation.abandoned = self.take_abandoned(key, now);
         }
         observation
+    }
+
+    /// A stream that is quiet while another of its asset runs has been left by a seek.
+    fn take_abandoned(&mut self, running: Identity, now: Instant) -> Vec<(Identity, Range<u64>)> {
+        let mut abandoned = Vec::new();
+        for (&key, streams) in &mut self.by_asset {
+            let patience = if key == running { ACTIVE_TIME } else { ABANDONED_AFTER };
+            let has_stopped =
+                |stream: &Stream| stream.in_flight == 0 && now - stream.last_request >= patience;
+            for stream in streams.iter_mut().filter(|stream| stream.window > 0 && has_stopped(stream)) {
+                abandoned.push((key, stream.passed..stream.cursor));
+                (stream.window, stream.cursor) = (0, stream.front / self.block_size);
+            }
+        }
+        abandoned
     }
 
     fn find_or_start(
@@ -144,7 +175,9 @@ impl Streams {
             streams.swap_remove(least.unwrap_or(0));
         }
         streams.push(Stream {
-            id: self.serial,
+            id: StreamId::fresh(),
+            appetite: Appetite::default(),
+            is_topping_up: false,
             asset: Arc::clone(asset),
             front: request.start,
             run: 0,
@@ -186,31 +219,40 @@ impl Streams {
         key: Identity,
         id: StreamId,
         is_known: impl Fn(u64) -> bool,
-    ) -> Option<(u64, Arc<Readable>)> {
+    ) -> Option<(u64, Arc<Readable>, Priority)> {
         let block_size = self.block_size;
         let stream = self.find(key, id).filter(|stream| stream.window >= block_size)?;
         let end = (stream.front + stream.window).min(stream.asset.size());
-        while stream.cursor * block_size < end
+        let in_hand = (stream.cursor * block_size).saturating_sub(stream.front);
+        stream.is_topping_up |= in_hand + (stream.window / 8).min(MAX_TOP_UP) <= stream.window;
+        stream.is_topping_up &= stream.cursor * block_size < end;
+        while stream.is_topping_up
+            && stream.cursor * block_size < end
             && stream.in_flight < stream.asset.copies.depth_at(stream.cursor * block_size)
         {
             let block = stream.cursor;
             stream.cursor += 1;
             if !is_known(block) {
                 stream.in_flight += 1;
-                return Some((block, Arc::clone(&stream.asset)));
+                return Some((block, Arc::clone(&stream.asset), stream.priority()));
             }
         }
         None
     }
 
-    pub fn arrived(&mut self, key: Identity, id: StreamId) {
+    pub fn arrived(&mut self, key: Identity, id: StreamId, now: Instant) {
+        let block_size = self.block_size;
         if let Some(stream) = self.find(key, id) {
             stream.in_flight -= 1;
+            if !stream.must_wait(block_size) {
+                stream.appetite.note_served(now);
+            }
         }
     }
 
-    pub fn forget(&mut self, key: Identity) {
-        self.by_asset.remove(&key);
+    /// Returns the blocks that were read ahead for it.
+    pub fn forget(&mut self, key: Identity) -> Vec<Range<u64>> {
+        self.by_asset.remove(&key).into_iter().flatten().map(|stream| stream.passed..stream.cursor).collect()
     }
 
     fn find(&mut self, key: Identity, id: StreamId) -> Option<&mut Stream> {
@@ -240,6 +282,19 @@ impl Stream {
         is_worth_it.then_some(request.start..end)
     }
 
+    /// Whether it has asked for more than has arrived.
+    fn must_wait(&self, block_size: u64) -> bool {
+        self.front > self.cursor.saturating_sub(self.in_flight as u64) * block_size
+    }
+
+    fn priority(&self) -> Priority {
+        if self.run >= TRIAL && self.appetite.is_greedy() {
+            Priority::Bulk(self.id)
+        } else {
+            Priority::Paced(self.id)
+        }
+    }
+
     fn is_active(&self, now: Instant) -> bool {
         now.duration_since(self.last_request) < ACTIVE_TIME
     }
@@ -249,10 +304,13 @@ impl Stream {
         (self.run as f64 / self.duration.as_secs_f64().max(0.001) * seconds) as u64
     }
 
-    /// It grows with the run, so that a seek wastes no more than was read before it.
     fn demand(&self, block_size: u64) -> u64 {
         let left = self.asset.size() - self.front;
-        self.run.min(self.bytes_in(WINDOW_TIME)).min(left).max(block_size)
+        let wanted = match self.appetite.is_greedy() {
+            true => self.run.min(BULK_WINDOW),
+            false => (WINDOW_GROWTH * self.run).min(self.bytes_in(WINDOW_TIME)),
+        };
+        wanted.min(left).max(block_size)
     }
 
     fn drives_to_wake(&mut self, now: Instant) -> Vec<u64> {

@@ -11,11 +11,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::file_system::claims_to_spin;
+use super::file_system::FileSystemKind;
 use super::open_files::OpenFiles;
-use super::place::{FileKey, StoredFile};
+use super::place::{FileKey, Place, StoredFile};
 use super::pulse::Pulse;
-use super::schedule::{Priority, Schedule};
+use super::schedule::{Priority, Schedule, Turns};
+use super::speed::FAST_FROM;
 
 /// At once, and also for any one file.
 const MAX_TASKS: usize = 8;
@@ -26,6 +27,11 @@ const MAX_THREADS: usize = 32;
 const SILENT_FILES_OF_A_HUNG_DRIVE: usize = 3;
 /// Then the threads end and the files close, so that the drive can be unmounted.
 const IDLE_AFTER: Duration = Duration::from_secs(1);
+/// On a drive that seeks: how long a bulk stream has it to itself, in tasks of about this size.
+const TURN: Duration = Duration::from_millis(500);
+const TASK_SIZE: u64 = 2 << 20;
+/// How long such a drive waits for a reader's next task before it goes elsewhere. A seek takes longer.
+const ANTICIPATION: Duration = Duration::from_millis(3);
 const WATCHDOG_TICK: Duration = Duration::from_millis(50);
 
 pub struct Drives {
@@ -35,10 +41,22 @@ pub struct Drives {
 
 pub struct Drive {
     timeout: Duration,
-    is_seeking: bool,
+    is_local: bool,
     files: OpenFiles,
     state: Mutex<State>,
     has_work: Condvar,
+}
+
+/// What has been observed of a drive, and what follows from that.
+#[derive(Debug, Clone, Copy)]
+pub struct Handling {
+    /// In bytes a second.
+    pub speed: Option<u64>,
+    pub is_slow: bool,
+    /// How many reads it gets at once.
+    pub readers: usize,
+    /// How many bytes a bulk stream gets in a row, if streams take turns.
+    pub turn: Option<u64>,
 }
 
 struct State {
@@ -109,18 +127,14 @@ impl Drives {
         Self { timeout, by_device: Mutex::default() }
     }
 
-    pub fn get(&self, device: u64) -> Arc<Drive> {
-        Arc::clone(
-            self.by_device
-                .lock()
-                .entry(device)
-                .or_insert_with(|| Drive::new(self.timeout, claims_to_spin(device))),
-        )
+    pub fn of(&self, place: &Place) -> Arc<Drive> {
+        let new = || Drive::new(self.timeout, place.file_system != FileSystemKind::Remote);
+        Arc::clone(self.by_device.lock().entry(place.device).or_insert_with(new))
     }
 }
 
 impl Drive {
-    fn new(timeout: Duration, is_seeking: bool) -> Arc<Self> {
+    fn new(timeout: Duration, is_local: bool) -> Arc<Self> {
         let state = State {
             waiting: Schedule::new(),
             running: HashMap::new(),
@@ -134,7 +148,7 @@ impl Drive {
         };
         Arc::new(Self {
             timeout,
-            is_seeking,
+            is_local,
             files: OpenFiles::new(),
             state: Mutex::new(state),
             has_work: Condvar::new(),
@@ -146,9 +160,27 @@ impl Drive {
         self.state.lock().silent_files > 0
     }
 
-    /// Whether it has heads that several readers would send back and forth.
-    pub fn is_seeking(&self) -> bool {
-        self.is_seeking
+    /// A slow drive of this machine is taken for one that seeks. A slow server may gain from several readers.
+    pub fn handling(&self) -> Handling {
+        let speed = self.files.speed();
+        let slow_speed = speed.filter(|&speed| speed < FAST_FROM);
+        let turn = |speed| ((speed as f64 * TURN.as_secs_f64()) as u64).max(8 * TASK_SIZE);
+        let turn = slow_speed.filter(|_| self.is_local).map(turn);
+        Handling {
+            speed,
+            is_slow: slow_speed.is_some(),
+            readers: if turn.is_some() { 1 } else { MAX_TASKS },
+            turn,
+        }
+    }
+
+    /// As `handling`, after reading a little of the file if nothing is known yet. It waits for that.
+    pub fn handling_for(self: &Arc<Self>, file: &StoredFile) -> Handling {
+        let ((sender, receiver), probed) = (std::sync::mpsc::channel(), file.clone());
+        let answer = move |_: io::Result<bool>| drop(sender);
+        self.submit(file, Priority::Demand, None, move |files| Ok(files.is_slow_for(&probed)), answer);
+        let _: Result<(), _> = receiver.recv();
+        self.handling()
     }
 
     pub fn bytes_read(&self) -> u64 {
@@ -203,7 +235,11 @@ impl Drive {
         let mut state = self.state.lock();
         let mut is_idle = false;
         loop {
-            let Some(Task { work, ticket }) = state.next_task() else {
+            let Some(Task { work, ticket }) = state.next_task(self.handling()) else {
+                if state.running.is_empty() && state.waiting.len() > 0 {
+                    self.has_work.wait_for(&mut state, ANTICIPATION);
+                    continue;
+                }
                 if is_idle {
                     break;
                 }
@@ -264,14 +300,16 @@ impl State {
         self.running.values().filter(|running| now - running.started >= STALLED_AFTER).count()
     }
 
-    fn next_task(&mut self) -> Option<Task> {
-        if self.running.len() - self.stalled_tasks() >= MAX_TASKS {
+    fn next_task(&mut self, handling: Handling) -> Option<Task> {
+        if self.running.len() - self.stalled_tasks() >= handling.readers {
             return None;
         }
         let running = &self.running;
         let on_file =
             |task: &Task| running.values().filter(|other| other.ticket.file == task.ticket.file).count();
-        self.waiting.pop(|task| running.len() < MAX_TASKS || on_file(task) < MAX_TASKS)
+        let may_wait = self.last_answer.elapsed() < ANTICIPATION;
+        let turns = handling.turn.map(|turn| Turns { length: (turn / TASK_SIZE) as usize, may_wait });
+        self.waiting.pop(|task| running.len() < MAX_TASKS || on_file(task) < MAX_TASKS, turns)
     }
 
     fn start(&mut self, ticket: Ticket, pulse: Arc<Pulse>) -> u64 {

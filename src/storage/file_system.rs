@@ -54,15 +54,3 @@ impl FileSystemKind {
         !matches!(self, Self::LocalFuse | Self::Remote)
     }
 }
-
-/// Whether the kernel says that the device's disk has heads. Virtual disks say so whatever they are stored on.
-pub(super) fn claims_to_spin(device: u64) -> bool {
-    let (major, minor) = (rustix::fs::major(device), rustix::fs::minor(device));
-    let Ok(mut disk) = std::fs::canonicalize(format!("/sys/dev/block/{major}:{minor}")) else { return false };
-    if disk.join("partition").exists() {
-        disk.pop();
-    }
-    let name = disk.file_name().unwrap_or_default().to_string_lossy();
-    let is_virtual = name.starts_with("vd") || name.starts_with("xvd");
-    !is_virtual && std::fs::read_to_string(disk.join("queue/rotational")).is_ok_and(|flag| flag.trim() == "1")
-}

@@ -5,7 +5,8 @@
 //! unfinished join's work file, or in tests a `memory` whose calls can be made to fail.
 //!
 //! `Sources` knows what the user has `named`, finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
-//! reading goes through a `drive`, which has the threads, the timeouts and the `open_files`.
+//! reading goes through a `drive`, which has the threads, the timeouts and the `open_files`. It goes by the
+//! `speed` that it observes, and has a `schedule` for what goes next.
 
 mod archive;
 mod backend;
@@ -23,18 +24,19 @@ mod place;
 mod pulse;
 mod schedule;
 mod sources;
+mod speed;
 mod stamp;
 
 pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend, Entry, Kind, Metadata};
 pub use disk::{Disk, PageCache};
-pub use drive::Drives;
+pub use drive::{Drives, Handling};
 pub use file_system::FileSystemKind;
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
 pub use part::part_of;
 pub use patience::with_patience;
 pub use place::{FileName, Landmark, OpenPlace, Place, StoredFile};
-pub use schedule::Priority;
+pub use schedule::{Priority, StreamId};
 pub use sources::{Refusal, Sources};
 pub use stamp::{Mark, Stamp};

@@ -2,14 +2,18 @@
 
 use std::hash::Hash;
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::backend::Access;
+use super::backend::aligned_memory;
 use super::place::{BulkRead, FileKey, OpenPlace, OpenStoredFile, StoredFile};
+use super::speed::{FAST_FROM, LARGE_READ, SAMPLE_SIZE, Speedometer};
 use super::stamp::Mark;
 
 const MAX_OPEN_FILES: usize = 16;
@@ -19,6 +23,7 @@ pub struct OpenFiles {
     places: Recent<u64, OpenPlace>,
     files: Recent<FileKey, Arc<OpenStoredFile>>,
     pub(super) bytes_read: AtomicU64,
+    speedometer: Mutex<Speedometer>,
 }
 
 /// Nothing is opened or closed under its lock: either can hang with the drive.
@@ -59,6 +64,7 @@ impl OpenFiles {
             places: Recent::new(MAX_OPEN_PLACES),
             files: Recent::new(MAX_OPEN_FILES),
             bytes_read: 0.into(),
+            speedometer: Mutex::default(),
         }
     }
 
@@ -72,10 +78,43 @@ impl OpenFiles {
     ) -> io::Result<BulkRead> {
         let open = || Ok(Arc::new(self.place(file)?.open(file, Access::Bulk)?));
         let read = self.with_second_try(file, || {
-            self.files.get_or_open(file.key(), open)?.read_bulk(memory, offset, length)
+            let open = self.files.get_or_open(file.key(), open)?;
+            if length < LARGE_READ {
+                return open.read_bulk(memory, offset, length);
+            }
+            self.speedometer.lock().start(Instant::now());
+            let read = open.read_bulk(memory, offset, length);
+            self.speedometer.lock().finish(Instant::now(), read.as_ref().map_or(0, |_| length as u64));
+            read
         })?;
         self.bytes_read.fetch_add(length as u64, Ordering::Relaxed);
         Ok(read)
+    }
+
+    /// In bytes a second, once enough has been read.
+    pub(super) fn speed(&self) -> Option<u64> {
+        self.speedometer.lock().speed()
+    }
+
+    /// Whether the drive is slower than we are. If that is not known yet, it reads a little of a large file to see.
+    pub fn is_slow_for(&self, file: &StoredFile) -> bool {
+        const PIECE: usize = SAMPLE_SIZE as usize / 2;
+        /// A fast drive may have had one bad moment.
+        const WORTH_A_SECOND_SAMPLE: Range<u64> = 50_000_000..FAST_FROM;
+        if self.speed().is_none()
+            && file.stamp.size >= 4 * SAMPLE_SIZE
+            && let Ok(mut memory) = aligned_memory(PIECE)
+        {
+            // So that the time of making its pages does not count as the drive's.
+            memory[..PIECE].fill(0);
+            for piece in 0..4 {
+                let is_known = self.speed().is_some_and(|speed| !WORTH_A_SECOND_SAMPLE.contains(&speed));
+                if is_known || self.read(file, &mut memory, (piece * PIECE) as u64, PIECE).is_err() {
+                    break;
+                }
+            }
+        }
+        self.speed().is_some_and(|speed| speed < FAST_FROM)
     }
 
     /// Whether the file is still the one that was found, without opening it.

@@ -9,9 +9,11 @@ use crate::format::mxf::{self, Header, Partition, PartitionKind, TimedText, klv}
 use crate::format::subtitle::Subtitle;
 use crate::format::{InnerId, MAX_DOCUMENT_SIZE, parse_uuid, xml};
 use crate::read::{Copies, Fetcher};
+use crate::storage::StoredFile;
 use crate::text;
 
 const FIRST_LOOK: u64 = 4096;
+const FAR: u64 = 64 << 20;
 /// A footer has some tens of packets. After this many it is taken for whole.
 const MAX_FOOTER_PACKETS: usize = 1000;
 
@@ -98,6 +100,13 @@ impl Inspection<'_> {
         if footer >= size {
             let message = format!("it ends after {size} bytes, and its header puts the footer at {footer}");
             return Ok(Some(Finding::new(Code::CutOffTrack, message)));
+        }
+        // The end of a deflated track is reached only by reading all of it.
+        if !self.has_right_hash
+            && size > FAR
+            && self.copy.in_use().stored_files().any(StoredFile::is_deflated)
+        {
+            return Ok(None);
         }
         if footer == 0 {
             let length = mxf::random_index_length(&self.read(size.saturating_sub(4), 4)?).unwrap_or(0);

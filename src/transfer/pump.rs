@@ -14,6 +14,8 @@ const THREAD_FROM: u64 = 2 << 20;
 /// Hears how the work goes, from any thread.
 pub trait Progress: Sync {
     fn begin(&self, total_bytes: u64);
+    /// For the next `begin`.
+    fn rename(&self, verb: &'static str);
     fn advance(&self, bytes: u64);
     /// For work that was not foreseen.
     fn extend(&self, bytes: u64);

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::folder_names::{self, Holders, Wish};
 use super::numbers::{Inode, Numbers, ROOT};
 use super::table::{
-    BY_TITLE, BY_UUID, CONTROL, Census, InodeRange, Layout, Meaning, PackageFolder, STATUS, SetNodes,
+    BY_TITLE, BY_UUID, CONTROL, Census, InodeRange, Layout, MOVIES, Meaning, PackageFolder, STATUS, SetNodes,
     Subject, Tree, View, ViewEntry,
 };
 use crate::catalog::names::parents;
@@ -39,6 +39,8 @@ impl Tree {
             library.sets.par_iter().zip(&library.served).map(|(set, served)| census(set, served)).collect();
         let tree = Self {
             set_folders: vec![None; library.sets.len()],
+            title_names: vec![None; library.titles.len()],
+            movies_folder: None,
             library,
             modified,
             ranges: vec![InodeRange { first: ROOT, count: 1, meaning: Meaning::View(0) }],
@@ -54,7 +56,7 @@ impl Tree {
         let mut builder = Builder { tree, memory: memory.unwrap_or(&mut no_memory), censuses };
         builder.memory.numbers.start_tree();
         builder.add_sets(layout);
-        builder.add_views(layout != Layout::Package { list_views: false });
+        builder.add_views(layout);
         builder.memory.numbers.finish_tree();
         let mut tree = builder.tree;
         tree.ranges.sort_unstable_by_key(|range| range.first);
@@ -79,9 +81,23 @@ fn short(id: uuid::Uuid) -> String {
     format!("{:08x}", id.as_fields().0)
 }
 
+fn wish_of(set: &Set) -> Wish {
+    Wish { key: set.key.to_string(), name: set.name(), suffix: short(set.map().id), gives_way: false }
+}
+
+/// A name for each set's folder, as a library would give them.
+pub fn package_names(library: &Library) -> Vec<String> {
+    let wishes: Vec<Wish> = library.sets.iter().map(|set| wish_of(set)).collect();
+    folder_names::assign(&wishes, &[], &mut Holders::new())
+}
+
+pub fn title_name(library: &Library, title: &Title) -> String {
+    folder_names::make_safe(&library.composition(title).title)
+}
+
 /// Whether `by-title` would show the title under this name, alone or among rivals.
 pub fn is_name_of(library: &Library, title: &Title, name: &str) -> bool {
-    let safe = folder_names::make_safe(&library.composition(title).title);
+    let safe = title_name(library, title);
     name == safe || name == format!("{safe}.{}", short(library.asset(title.playlist).id))
 }
 
@@ -103,17 +119,13 @@ impl Builder<'_> {
         let library = &self.tree.library;
         let shown: Vec<usize> =
             (0..library.sets.len()).filter(|&set| library.served[set].contains(&true)).collect();
-        let wish = |set: &Set| Wish {
-            key: set.key.to_string(),
-            name: set.name(),
-            suffix: short(set.map().id),
-            gives_way: false,
-        };
-        let wishes: Vec<Wish> = shown.iter().map(|&set| wish(&library.sets[set])).collect();
-        let names = folder_names::assign(&wishes, &[BY_UUID, BY_TITLE], &mut self.memory.package_names);
+        let wishes: Vec<Wish> = shown.iter().map(|&set| wish_of(&library.sets[set])).collect();
+        let reserved: &[&str] =
+            if layout == Layout::ForPlayer { &[BY_UUID, BY_TITLE, MOVIES] } else { &[BY_UUID, BY_TITLE] };
+        let names = folder_names::assign(&wishes, reserved, &mut self.memory.package_names);
         for (&set, name) in shown.iter().zip(names) {
             self.tree.set_folders[set] =
-                Some(if layout == Layout::Library { name.into() } else { "".into() });
+                Some(if let Layout::Package { .. } = layout { "".into() } else { name.into() });
         }
         for set in 0..self.tree.library.sets.len() {
             self.add_set(set, layout);
@@ -133,7 +145,7 @@ impl Builder<'_> {
         let (folder, census) = (name.is_some().then_some(index), self.censuses[set]);
         self.tree.sets.push(SetNodes { numbers, first_link, times_shown: 0, folder, census });
         let Some(name) = name else { return };
-        let inode = if layout == Layout::Library {
+        let inode = if !matches!(layout, Layout::Package { .. }) {
             let inode = self.add_range(("set", owner, &name), 1, Meaning::PackageFolder(index));
             self.add_entry(0, &name, inode, true, true);
             inode
@@ -178,13 +190,25 @@ impl Builder<'_> {
         });
     }
 
-    fn add_views(&mut self, are_listed: bool) {
+    fn add_views(&mut self, layout: Layout) {
+        let are_listed = layout != Layout::Package { list_views: false };
+        self.name_titles();
         if self.is_free(BY_UUID) {
             let inode = self.add_range(BY_UUID, 1, Meaning::ByUuid);
             self.add_entry(0, BY_UUID, inode, true, are_listed);
         }
         if let Some((view, inode)) = self.add_view(BY_TITLE, are_listed) {
-            self.add_titles(view, inode);
+            for (title, name) in self.named_titles() {
+                self.add_title(title, &name, view, inode);
+            }
+        }
+        let lists_all =
+            matches!(layout, Layout::Package { list_views: true } | Layout::Library { list_views: true });
+        if let Some((view, inode)) = self.add_view(MOVIES, lists_all) {
+            self.tree.movies_folder = Some(inode);
+            for (title, name) in self.named_titles() {
+                self.add_movie(title, &name, view);
+            }
         }
         if let Some((view, _)) = self.add_view(CONTROL, false) {
             let inode = self.add_range(STATUS, 1, Meaning::Status);
@@ -212,7 +236,7 @@ impl Builder<'_> {
         Some((view, inode))
     }
 
-    fn add_titles(&mut self, view: usize, parent: Inode) {
+    fn name_titles(&mut self) {
         let library = &self.tree.library;
         let shown: Vec<usize> =
             (0..library.titles.len()).filter(|&title| library.shows(&library.titles[title])).collect();
@@ -229,8 +253,28 @@ impl Builder<'_> {
         let wishes: Vec<Wish> = shown.iter().map(|&title| wish(&library.titles[title])).collect();
         let names = folder_names::assign(&wishes, &[], &mut self.memory.title_names);
         for (title, name) in shown.into_iter().zip(names) {
-            self.add_title(title, &name, view, parent);
+            self.tree.title_names[title] = Some(name.into());
         }
+    }
+
+    fn named_titles(&self) -> Vec<(usize, Box<str>)> {
+        self.tree
+            .title_names
+            .iter()
+            .enumerate()
+            .filter_map(|(title, name)| Some((title, name.clone()?)))
+            .collect()
+    }
+
+    /// It keeps its number only while all its tracks keep theirs.
+    fn add_movie(&mut self, index: usize, name: &str, view: usize) {
+        let title = &self.tree.library.titles[index];
+        let parts = title.tracks.values().chain([&title.playlist]);
+        let parts: Vec<Inode> =
+            parts.map(|part| self.tree.sets[part.set].numbers.inode(part.asset)).collect();
+        let movie = self.add_range((MOVIES, name, parts), 2, Meaning::Movie(index));
+        self.add_entry(view, &format!("{name}.mov"), movie, false, true);
+        self.add_entry(view, &format!("{name}.srt"), movie + 1, false, true);
     }
 
     fn add_title(&mut self, index: usize, name: &str, view: usize, parent: Inode) {

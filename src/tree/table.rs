@@ -15,6 +15,7 @@ use crate::format::parse_uuid;
 
 pub const BY_UUID: &str = "by-uuid";
 pub const BY_TITLE: &str = "by-title";
+pub const MOVIES: &str = "movies";
 pub(super) const CONTROL: &str = ".dcpfs";
 pub(super) const STATUS: &str = "status.json";
 pub const STATUS_PATH: [&str; 2] = [CONTROL, STATUS];
@@ -27,14 +28,20 @@ const MIN_LAID_OUT: usize = 8;
 pub enum Layout {
     /// The mount point is the package. Checkers report strangers in it, so the views are unlisted unless asked for.
     Package { list_views: bool },
-    /// A folder for each map.
-    Library,
+    /// A folder for each map. Only `movies` is unlisted unless asked for.
+    Library { list_views: bool },
+    /// As a library, in which no package takes the name `movies`.
+    ForPlayer,
 }
 
 pub struct Tree {
     pub library: Library,
     /// Each set's folder below the mount point: empty for the root, `None` if it is left out.
     pub set_folders: Vec<Option<Arc<str>>>,
+    /// For each title that `by-title` shows, its name there.
+    pub title_names: Vec<Option<Box<str>>>,
+    /// Only a look at the tracks can tell which of its entries exist.
+    pub movies_folder: Option<Inode>,
     pub(super) modified: SystemTime,
     /// Ascending.
     pub(super) ranges: Vec<InodeRange>,
@@ -68,6 +75,8 @@ pub(super) enum Meaning {
     /// The generated files and subfolders of this package folder.
     Inside(usize),
     View(usize),
+    /// This title's, and then its subtitles.
+    Movie(usize),
     ByUuid,
     Status,
 }
@@ -133,6 +142,9 @@ pub enum Kind {
     Asset(AssetRef),
     Generated,
     Link,
+    /// A title's. Its size is not known here, nor is that of its subtitles.
+    Movie(usize),
+    Subtitles(usize),
     /// Its content is made when it is opened.
     Status,
 }
@@ -183,6 +195,8 @@ impl Tree {
             (Meaning::PackageFolder(_) | Meaning::Inside(_) | Meaning::View(_) | Meaning::ByUuid, _) => {
                 Kind::Folder
             }
+            (Meaning::Movie(title), 0) => Kind::Movie(title),
+            (Meaning::Movie(title), _) => Kind::Subtitles(title),
             (Meaning::Status, _) => Kind::Status,
         })
     }
@@ -197,6 +211,7 @@ impl Tree {
             Meaning::PackageFolder(folder) | Meaning::Inside(folder) => {
                 node.modified = self.package_folders[folder].modified
             }
+            Meaning::Movie(title) => node.modified = self.title_modified(title),
             Meaning::View(_) | Meaning::ByUuid | Meaning::Status => {}
         }
         match kind {
@@ -208,9 +223,19 @@ impl Tree {
             Kind::Generated => node.size = self.generated(inode)?.len() as u64,
             Kind::Link => node.size = self.link_target(inode)?.len() as u64,
             Kind::Folder => node.links = 2 + self.subfolder_count(inode)?,
-            Kind::Status => {}
+            Kind::Movie(_) | Kind::Subtitles(_) | Kind::Status => {}
         }
         Some(node)
+    }
+
+    pub fn movie_of(&self, title: usize) -> Option<Inode> {
+        self.lookup(self.movies_folder?, &format!("{}.mov", self.title_names[title].as_deref()?))
+    }
+
+    fn title_modified(&self, title: usize) -> SystemTime {
+        let title = &self.library.titles[title];
+        let parts = title.tracks.values().chain([&title.playlist]);
+        parts.filter_map(|&part| self.library.asset(part).content.modified()).max().unwrap_or(self.modified)
     }
 
     /// `du` and `tar` take a file for one only if it has more than one link. A name may be counted twice.

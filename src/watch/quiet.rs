@@ -16,9 +16,9 @@ use crate::format::transfer_names::final_name;
 use crate::storage::{Kind, Metadata, OpenPlace};
 use crate::system;
 
-const QUIET_TIME: Duration = Duration::from_secs(2);
+pub(super) const QUIET_TIME: Duration = Duration::from_secs(2);
 /// A file that has not changed for longer is not opened to see whether it has a writer.
-const LONGEST_PAUSE: Duration = Duration::from_secs(24 * 60 * 60);
+pub(super) const LONGEST_PAUSE: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// The files that the volume's assets could be, by their paths in it.
 type Files = BTreeMap<PathBuf, FileState>;
@@ -119,7 +119,7 @@ impl WatchedVolume {
     }
 }
 
-fn has_writer(open: &OpenPlace, path: &Path, scope: &Scope) -> Option<bool> {
+pub(super) fn has_writer(open: &OpenPlace, path: &Path, scope: &Scope) -> Option<bool> {
     let file = scope.sources.find(open, path.into()).ok()??;
     system::is_open_for_writing(file.open().ok()?.descriptor()?)
 }
@@ -181,7 +181,7 @@ fn find_files(
 }
 
 /// If it is a file, or a link to one.
-fn look(open: &OpenPlace, path: &Path, scope: &Scope) -> Option<Metadata> {
+pub(super) fn look(open: &OpenPlace, path: &Path, scope: &Scope) -> Option<Metadata> {
     let metadata = match open.look(path).ok()? {
         Metadata { kind: Kind::Link, .. } => scope.sources.follow(&open.place.path.join(path)).ok()?.1,
         metadata => metadata,

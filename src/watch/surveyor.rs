@@ -10,9 +10,11 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec};
 
+use super::archives::{Archives, Sighting};
 use super::notices::{Changes, Notices, WatchId};
 use super::quiet::WatchedVolume;
 use super::region::Region;
+use crate::catalog::search;
 use crate::catalog::strays::{self, Claims, ClaimsKey, Stray};
 use crate::catalog::survey::{self, Survey};
 use crate::catalog::{MapFile, MapLocation, Scope};
@@ -55,6 +57,7 @@ pub(super) struct Surveyor {
     incomplete: Incomplete,
     notices: Notices,
     folders: HashMap<PathBuf, Folder>,
+    archives: Archives,
     /// As they were at the last survey.
     mounts: Vec<Mount>,
     /// Other machines may change it, unannounced.
@@ -111,6 +114,7 @@ impl Surveyor {
             incomplete,
             notices: Notices::new(),
             folders: HashMap::new(),
+            archives: Archives::default(),
             mounts: Vec::new(),
             is_remote: false,
         };
@@ -151,12 +155,13 @@ impl Surveyor {
 
     /// For what may pass without a notice.
     fn retry_interval(&self) -> Option<Duration> {
-        if self.folders.values().any(Folder::is_restless) {
+        if self.folders.values().any(Folder::is_restless) || self.archives.is_restless() {
             Some(WHILE_WRITTEN)
         } else if self.folders.get(&self.region.root).is_none_or(|root| root.survey.is_err()) {
             Some(WHILE_ABSENT)
         } else {
-            self.folders.values().any(Folder::has_read_error).then_some(AFTER_READ_ERROR)
+            (self.folders.values().any(Folder::has_read_error) || self.archives.has_read_error())
+                .then_some(AFTER_READ_ERROR)
         }
     }
 
@@ -223,10 +228,12 @@ impl Surveyor {
         }
         let (mut earlier, mut report) = (std::mem::take(&mut self.folders), Report::default());
         let mut queue = VecDeque::from([(self.region.root.clone(), self.region.depth, Claims::default())]);
+        let mut sightings = Vec::new();
         while let Some((path, depth, claims)) = queue.pop_front() {
             if self.folders.contains_key(&path) {
                 continue;
             }
+            let may_have_changed = earlier.get(&path).is_none_or(|folder| folder.is_stale);
             let mut folder = match earlier.remove(&path) {
                 Some(folder) if !folder.is_stale => folder,
                 stale => {
@@ -242,6 +249,15 @@ impl Surveyor {
                 }
             }
             report.strays.extend_from_slice(self.strays(&mut folder, depth, &claims));
+            for delivery in
+                folder.survey.iter().flat_map(|survey| search::unclaimed_deliveries(survey, &claims))
+            {
+                sightings.push(Sighting {
+                    folder: path.clone(),
+                    delivery: delivery.clone(),
+                    may_have_changed,
+                });
+            }
             match &folder.survey {
                 Ok(survey) if self.scope.goes_below(depth) => {
                     report.findings.extend(survey.findings.iter().cloned());
@@ -254,7 +270,21 @@ impl Surveyor {
             self.folders.insert(path, folder);
         }
         self.notices.keep_only(self.folders.values().flat_map(Folder::watches).collect());
+        self.add_archives(sightings, &mut report);
         report
+    }
+
+    fn add_archives(&mut self, sightings: Vec<Sighting>, report: &mut Report) {
+        let has_unpacked = self.folders.values().any(|folder| !folder.volumes.is_empty());
+        let found = self.archives.survey(sightings, has_unpacked, self.is_remote, &self.scope);
+        for (_, map) in found.maps {
+            match map {
+                Ok(map) => report.maps.push(map),
+                Err(finding) => report.findings.push(*finding),
+            }
+        }
+        report.strays.extend(found.strays);
+        report.findings.extend(found.findings);
     }
 
     fn strays<'a>(&self, folder: &'a mut Folder, depth: usize, claims: &Claims) -> &'a [Stray] {

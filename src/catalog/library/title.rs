@@ -88,7 +88,7 @@ pub enum Cause {
 
 impl Cause {
     /// Whether the fault lies with the title's own package.
-    fn is_own(&self) -> bool {
+    pub fn is_own(&self) -> bool {
         !matches!(self, Self::RivalOriginals | Self::IncompleteOriginal | Self::AbsentOriginal)
     }
 

@@ -49,8 +49,8 @@ impl Bench {
         let (asset, key) = (&self.assets[key], self.assets[key].identity);
         let observation = self.streams.observe(asset, &(offset..offset + length), self.now);
         self.woken.extend(observation.wake);
-        while let Some((block, _)) = self.streams.next_block(key, observation.stream, |_| false) {
-            self.streams.arrived(key, observation.stream);
+        while let Some((block, ..)) = self.streams.next_block(key, observation.stream, |_| false) {
+            self.streams.arrived(key, observation.stream, self.now);
             self.blocks.push(block);
         }
     }
@@ -108,4 +108,44 @@ fn the_next_drive_is_woken_once_and_in_time_to_spin_up() {
     assert!(bench.woken.is_empty());
     bench.play(0..1, CHUNK - 35 * PLAYBACK, 15);
     assert_eq!(bench.woken, [CHUNK]);
+}
+
+#[test]
+fn with_room_a_player_has_more_than_ten_seconds_in_hand_after_five() {
+    let mut bench = Bench { streams: Streams::new(BLOCK, 750 * MIB), ..Bench::new() };
+    bench.play(0..1, 0, 5);
+    for second in 5..40 {
+        let in_hand = bench.blocks.last().unwrap() * BLOCK - second * PLAYBACK;
+        assert!((11 * PLAYBACK..15 * PLAYBACK).contains(&in_hand), "{in_hand} after {second} s");
+        bench.play(0..1, second * PLAYBACK, 1);
+    }
+}
+
+#[test]
+fn a_copy_that_is_as_slow_as_a_player_because_it_waits_is_no_player() {
+    let mut bench = Bench::new();
+    let (asset, mut priorities) = (Arc::clone(&bench.assets[0]), Vec::new());
+    let block_time = Duration::from_secs_f64(BLOCK as f64 / PLAYBACK as f64);
+    for offset in (0..100 * BLOCK).step_by(BLOCK as usize) {
+        let stream = bench.streams.observe(&asset, &(offset..offset + BLOCK), bench.now).stream;
+        let asked = std::iter::from_fn(|| bench.streams.next_block(asset.identity, stream, |_| false));
+        priorities.extend(asked.map(|(.., priority)| priority));
+        bench.now += block_time;
+        if !priorities.is_empty() {
+            bench.streams.arrived(asset.identity, stream, bench.now);
+        }
+    }
+    assert!(matches!(priorities[..], [Priority::Paced(_), .., Priority::Bulk(_)]));
+    assert_eq!(bench.windows(), [BULK_WINDOW]);
+
+    bench.play(1..2, 0, 3);
+    assert!(matches!(bench.streams.by_asset[&bench.assets[1].identity][0].priority(), Priority::Paced(_)));
+}
+
+#[test]
+fn a_window_that_a_seek_has_left_is_given_back() {
+    let mut bench = Bench::new();
+    bench.play(0..1, 0, 3);
+    bench.play(0..1, CHUNK, 6);
+    assert_eq!(bench.windows(), [0, BUDGET]);
 }

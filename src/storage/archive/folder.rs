@@ -73,7 +73,8 @@ pub(in crate::storage) fn open(
     };
     let loose_files =
         delivery.loose_files.as_ref().map(|names| names.iter().flat_map(|name| find(name)).collect());
-    let files = delivery.names().map(|name| home.path.join(name)).collect();
+    let outer_files = home.enclosure.iter().flat_map(|outer| outer.files.iter().cloned());
+    let files = delivery.names().map(|name| home.path.join(name)).chain(outer_files).collect();
     let mut enclosure = Enclosure { path, files, loose_files, skipped: Vec::new(), depth, inner_count };
     for mut container in containers {
         let directory = std::mem::take(&mut container.directory);

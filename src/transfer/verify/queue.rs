@@ -9,8 +9,9 @@ use crate::storage::Drives;
 
 type Devices = BTreeSet<u64>;
 
-pub(super) struct Queue<'a> {
-    drives: &'a Drives,
+pub(super) struct Queue {
+    /// Those that take one reader at a time.
+    seeking: Devices,
     state: Mutex<State>,
     has_changed: Condvar,
 }
@@ -21,18 +22,30 @@ struct State {
     busy: HashMap<u64, usize>,
 }
 
-impl<'a> Queue<'a> {
-    pub fn new(jobs: &[&Content], drives: &'a Drives) -> Self {
+impl Queue {
+    pub fn new(jobs: &[&Content], drives: &Drives) -> Self {
         let mut order: Vec<usize> = (0..jobs.len()).collect();
         order.sort_by_key(|&job| std::cmp::Reverse(jobs[job].size()));
         let mut lanes: BTreeMap<Devices, VecDeque<usize>> = BTreeMap::new();
+        let mut readers = HashMap::new();
         for job in order {
+            for file in jobs[job].stored_files() {
+                readers
+                    .entry(file.place.device)
+                    .or_insert_with(|| drives.of(&file.place).handling_for(file).readers);
+            }
             lanes
                 .entry(jobs[job].stored_files().map(|file| file.place.device).collect())
                 .or_default()
                 .push_back(job);
         }
-        Self { drives, state: Mutex::new(State { lanes, busy: HashMap::new() }), has_changed: Condvar::new() }
+        let seeking =
+            readers.into_iter().filter(|&(_, readers)| readers == 1).map(|(device, _)| device).collect();
+        Self {
+            seeking,
+            state: Mutex::new(State { lanes, busy: HashMap::new() }),
+            has_changed: Condvar::new(),
+        }
     }
 
     pub fn lane_count(&self) -> usize {
@@ -60,7 +73,7 @@ impl<'a> Queue<'a> {
                 devices.iter().map(|device| busy.get(device).copied().unwrap_or(0)).sum::<usize>()
             };
             let is_free = |device: &u64| {
-                busy.get(device).is_none_or(|&count| count == 0) || !self.drives.get(*device).is_seeking()
+                busy.get(device).is_none_or(|&count| count == 0) || !self.seeking.contains(device)
             };
             let free = lanes.iter_mut().filter(|(devices, _)| devices.iter().all(is_free));
             if let Some((devices, waiting)) = free.min_by_key(|(devices, _)| load(devices)) {
