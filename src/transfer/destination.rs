@@ -12,7 +12,7 @@ use rustix::fs::{FileType, OFlags, RenameFlags};
 use rustix::io::Errno;
 
 use super::files::{self, in_the_way, sync_folder};
-use super::journal::{Header, Journal, Name, Record, WorkNumber};
+use super::journal::{Header, Journal, Name, Record, WorkNumber, Written};
 use super::sink::Sink;
 use crate::catalog::Set;
 use crate::catalog::names::WORK_FOLDERS;
@@ -75,7 +75,7 @@ impl Destination {
         match sets.into_iter().flat_map(Set::all_volumes).find(|volume| self.root.starts_with(volume.root()))
         {
             Some(volume) => Err(Failure::Machine(format!(
-                "cannot write to {}: that would change the volume {}. Name a folder elsewhere.",
+                "cannot write to {}: that would change the volume {}. The last argument is the destination, DEST: name a folder elsewhere.",
                 self.root.display(),
                 volume.root().display()
             ))),
@@ -140,6 +140,12 @@ impl Destination {
     }
 
     fn is_in_place(&self, record: &Record) -> bool {
+        if let Some(Written { file, end, .. }) = record.written {
+            return self
+                .work_file(file)
+                .symlink_metadata()
+                .is_ok_and(|file| file.is_file() && file.len() >= end);
+        }
         let Some(name) = &record.name else {
             return record.chunks.iter().all(|chunk| {
                 let metadata = self.work_file(chunk.file).symlink_metadata();
@@ -157,16 +163,13 @@ impl Destination {
         self.occupant(&name.path).is_ok_and(|stamp| stamp == Some(name.stamp.into()))
     }
 
+    pub fn is_in_use(&self, number: WorkNumber) -> bool {
+        self.journal.records.values().flat_map(Record::work_files).any(|own| own == number)
+    }
+
     pub fn remove_rubbish(&mut self) -> Result<(), Failure> {
-        let numbers = |record: &Record| -> Vec<WorkNumber> {
-            record
-                .chunks
-                .iter()
-                .map(|chunk| chunk.file)
-                .chain(record.name.as_ref().and_then(|name| name.file))
-                .collect()
-        };
-        let in_use: HashSet<WorkNumber> = self.journal.records.values().flat_map(numbers).collect();
+        let in_use: HashSet<WorkNumber> =
+            self.journal.records.values().flat_map(Record::work_files).collect();
         self.last_number = in_use.iter().copied().fold(self.last_number, Ord::max);
         for entry in fs::read_dir(&self.work).or_cannot("list", &self.work)?.flatten() {
             if entry.file_name().to_string_lossy().parse().is_ok_and(|number| !in_use.contains(&number)) {
@@ -231,7 +234,7 @@ impl Destination {
             };
             if !generated.iter().any(is_it) {
                 return Err(Failure::Machine(format!(
-                    "{} holds a package already: it has {name}. Check that with dcpfs verify, or name another destination.",
+                    "{} holds a package already: it has {name}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
                     self.root.display()
                 )));
             }

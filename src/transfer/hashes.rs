@@ -65,7 +65,11 @@ pub fn mismatch(
 
 /// `error` names the file.
 pub fn read_error(asset: &Asset, error: &std::io::Error) -> Finding {
-    Finding::new(Code::ReadError, error.to_string()).for_asset(asset.id)
+    Finding::of_failed_read(error).for_asset(asset.id)
+}
+
+pub fn is_of_wrong_bytes(finding: &Finding) -> bool {
+    matches!(finding.code, Code::HashMismatch | Code::DamagedArchive)
 }
 
 /// An asset that is being copied, with what it must hash to.
@@ -84,8 +88,13 @@ impl<'a> Original<'a> {
         }
     }
 
+    /// What a copy of it must hash to. A packing list goes by the bytes that the scan read.
+    pub fn known_hashes(&self) -> impl Iterator<Item = &Hash> {
+        self.readable.hashes.iter().chain(self.asset.measured_hash())
+    }
+
     pub fn hasher(&self) -> Hasher {
-        Hasher::new(self.readable.hashes.iter().chain(self.asset.measured_hash()).map(Hash::algorithm))
+        Hasher::new(self.known_hashes().map(Hash::algorithm))
     }
 
     /// For a copy whose bytes have all been through `hasher`.
@@ -143,7 +152,7 @@ impl<'a> Original<'a> {
         };
         let copies = &self.readable.copies;
         let mut findings = attempt(copies)?;
-        if copies.count() == 1 || findings.iter().all(|finding| finding.code != Code::HashMismatch) {
+        if copies.count() == 1 || findings.iter().all(|finding| !is_of_wrong_bytes(finding)) {
             return Ok(findings);
         }
         // The one that has just failed comes last.
@@ -151,7 +160,7 @@ impl<'a> Original<'a> {
         candidates.rotate_left(1);
         if let Some(sound) = pump.find_sound(&candidates, &self.readable.hashes) {
             pump.progress.extend(sound.size());
-            findings.retain(|finding| finding.code == Code::HashMismatch);
+            findings.retain(is_of_wrong_bytes);
             findings = findings
                 .into_iter()
                 .map(Finding::of_spare_copy)

@@ -38,6 +38,19 @@ pub struct Record {
     pub chunks: Vec<KeptChunk>,
     /// Once the hash is right. All its chunks are then in this file.
     pub name: Option<Name>,
+    /// For a record with neither. A release that does not know this field takes it for a removal, and copies again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub written: Option<Written>,
+}
+
+/// How far the copy of one large range has come.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Written {
+    pub file: WorkNumber,
+    /// The work file is right up to this offset.
+    pub end: u64,
+    /// It differs if the source has changed since.
+    pub source: String,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -73,6 +86,17 @@ pub fn content_of(asset: &Asset) -> String {
             let modified = asset.content.modified().unwrap_or(SystemTime::UNIX_EPOCH);
             format!("{UNHASHED}{}", SavedStamp::from(Stamp { size: 0, modified }).modified_ns)
         }
+    }
+}
+
+impl Record {
+    pub fn new(key: String, chunks: Vec<KeptChunk>, name: Option<Name>) -> Self {
+        Self { key, chunks, name, written: None }
+    }
+
+    pub fn work_files(&self) -> impl Iterator<Item = WorkNumber> {
+        let named = self.name.as_ref().and_then(|name| name.file);
+        self.chunks.iter().map(|chunk| chunk.file).chain(named).chain(self.written.as_ref().map(|it| it.file))
     }
 }
 
@@ -183,11 +207,11 @@ impl Journal {
     }
 
     pub fn remove(&mut self, key: &str) -> Result<(), Failure> {
-        self.add(Record { key: key.into(), chunks: Vec::new(), name: None })
+        self.add(Record::new(key.into(), Vec::new(), None))
     }
 
     fn apply(&mut self, record: Record) {
-        if record.chunks.is_empty() && record.name.is_none() {
+        if record.chunks.is_empty() && record.name.is_none() && record.written.is_none() {
             self.records.remove(&record.key);
         } else {
             self.records.insert(record.key.clone(), record);

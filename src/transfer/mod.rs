@@ -1,11 +1,12 @@
-//! The commands that read whole assets from start to end: `verify`, `split` and `join`.
+//! The commands that read whole assets from start to end: `verify`, `copy`, `split` and `join`.
 //!
 //! Each takes stock of its sources through an `intake`, and `pump`s bytes from `read` through the `hashes`. An
 //! `inspection` finds what a hash can't. Where one of several `copies` is wrong, it looks for the right one. `split` and
 //! `join` write to a `destination`, whose `files` grow as `sink`s in a work folder and whose `journal` lets a run go on
-//! after a crash.
+//! after a crash, and `resume` within a file. `copy` is a join for each package, with a `read_back`.
 
 mod copies;
+pub mod copy;
 mod destination;
 mod files;
 mod hashes;
@@ -14,6 +15,8 @@ mod intake;
 pub mod join;
 mod journal;
 mod pump;
+mod read_back;
+mod resume;
 mod sink;
 mod space;
 pub mod split;
@@ -21,3 +24,6 @@ pub mod verify;
 
 pub use intake::{Intake, Stock};
 pub use pump::Progress;
+
+#[cfg(test)]
+mod tests;

@@ -60,6 +60,10 @@ impl Sink {
         Ok(())
     }
 
+    pub fn sync(&self) -> Result<(), Failure> {
+        self.file.sync_data().or_cannot("write", &self.path)
+    }
+
     /// Waits until it is on the drive.
     pub fn close(self) -> Result<(), Failure> {
         self.file.sync_all().and_then(|()| files::close(self.file)).or_cannot("write", &self.path)

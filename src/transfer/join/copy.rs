@@ -16,6 +16,7 @@ use crate::transfer::destination::Destination;
 use crate::transfer::hashes::{self, Original};
 use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
 use crate::transfer::pump::{Pump, Stop};
+use crate::transfer::resume::{self, Stretch};
 use crate::transfer::sink::Sink;
 
 #[derive(Default)]
@@ -56,7 +57,7 @@ pub fn bytes_to_write(destination: &Destination, item: &Item<'_>) -> u64 {
         true => item.asset.size(),
         false => bytes_to_read(item).saturating_add(kept.unwrap_or(0)),
     };
-    needed.saturating_sub(kept.max(allocated).unwrap_or(0))
+    needed.saturating_sub(kept.max(allocated).unwrap_or(0).max(resume::space_taken(destination, &item.key())))
 }
 
 /// The kept chunks that the catalog went by.
@@ -99,7 +100,7 @@ pub fn copy(
     // First, since a chunk that has changed at its source is about to be written over.
     if destination.journal.records.get(&item.key()).is_some_and(|record| record.chunks.len() != chunks.len())
     {
-        destination.journal.add(Record { key: item.key(), chunks: chunks.clone(), name: None })?;
+        destination.journal.add(Record::new(item.key(), chunks.clone(), None))?;
     }
     let original = Original::new(library, item.reference);
     let mut copier = Copier { destination, item, original: &original, pump, chunks, copied_bytes: 0 };
@@ -117,6 +118,7 @@ pub fn copy(
         // Any chunk may be the bad one, so none is kept.
         if findings.iter().any(|finding| finding.is_error() && finding.code != Code::ReadError) {
             destination.journal.remove(&item.key())?;
+            resume::forget(destination, &item.key())?;
         }
         destination.remove_rubbish()?;
     }
@@ -133,13 +135,6 @@ struct Copier<'a> {
 }
 
 impl Copier<'_> {
-    fn main_sink(&mut self) -> Result<Sink, Failure> {
-        match main_file(self.destination, self.item) {
-            Some((number, _)) => Sink::write_to(self.destination.work_file(number), number),
-            None => self.destination.new_sink(),
-        }
-    }
-
     /// Hashes the whole asset, and writes those of its bytes that are not in place yet.
     fn assemble(&mut self, copies: &Arc<Copies>) -> Result<Vec<Finding>, Stop> {
         let (Item { asset, path, .. }, copy) = (self.item, copies.first());
@@ -147,11 +142,15 @@ impl Copier<'_> {
         if self.copied_bytes > 0 {
             self.destination.remove_rubbish()?;
         }
+        let stretch = Stretch::new(&self.item.key(), None, self.original, copies, 0..asset.size(), 0);
         let mut sink = match path {
             Some(path) if self.destination.has_lookalike(path, asset.size())? => {
                 Sink::compare_with(self.destination.root.join(&**path))?
             }
-            _ => self.main_sink()?,
+            _ => {
+                let main = main_file(self.destination, self.item).map(|(number, _)| number);
+                stretch.sink(self.destination, main)?
+            }
         };
         let in_this_file: HashSet<usize> = self
             .chunks
@@ -164,21 +163,32 @@ impl Copier<'_> {
                 && copy.files()[extent.chunk].as_ref().is_some_and(|file| file.is_kept)
         };
         let (mut hasher, copied_bytes) = (self.original.hasher(), &mut self.copied_bytes);
-        self.pump.copy(copies, 0..asset.size(), &mut hasher, |offset, bytes| {
-            let end = offset + bytes.len() as u64;
-            for extent in copy
-                .extents_from(offset)
-                .take_while(|extent| extent.start < end)
-                .filter(|extent| !is_in_place(extent))
-            {
-                let part = &bytes
-                    [(extent.start.max(offset) - offset) as usize..(extent.end().min(end) - offset) as usize];
-                *copied_bytes += sink.number.map_or(0, |_| part.len() as u64);
-                sink.store(extent.start.max(offset), part)?;
-            }
-            Ok(())
-        })?;
+        let was_resumed =
+            stretch.copy(self.destination, &mut sink, self.pump, &mut hasher, |sink, offset, bytes| {
+                let end = offset + bytes.len() as u64;
+                for extent in copy
+                    .extents_from(offset)
+                    .take_while(|extent| extent.start < end)
+                    .filter(|extent| !is_in_place(extent))
+                {
+                    let part = &bytes[(extent.start.max(offset) - offset) as usize
+                        ..(extent.end().min(end) - offset) as usize];
+                    *copied_bytes += sink.number.map_or(0, |_| part.len() as u64);
+                    sink.store(extent.start.max(offset), part)?;
+                }
+                Ok(())
+            })?;
         let findings = self.original.check(copies, hasher, self.pump);
+        if findings.iter().any(hashes::is_of_wrong_bytes) {
+            resume::forget(self.destination, &self.item.key())?;
+            // The fault may be in what the earlier run left.
+            if was_resumed {
+                drop(sink);
+                self.destination.remove_rubbish()?;
+                self.pump.progress.extend(asset.size());
+                return self.assemble(copies);
+            }
+        }
         if findings.iter().any(Finding::is_error) {
             return Ok(findings);
         }
@@ -202,35 +212,47 @@ impl Copier<'_> {
             content: content_of(asset),
             file,
         });
-        self.destination.settle(Record { key: self.item.key(), chunks, name })?;
+        self.destination.settle(Record::new(self.item.key(), chunks, name))?;
+        resume::forget(self.destination, &self.item.key())?;
         Ok(findings)
     }
 
     /// A chunk whose place is certain goes there. Any other is kept whole in a file of its own.
     fn keep(&mut self) -> Result<(), Stop> {
         let extents = extents_by_chunk(&self.item.asset.content);
-        let mut main = self.main_sink()?;
+        let mut main = main_file(self.destination, self.item).map(|(number, _)| number);
         for (place, file) in fresh(self.item) {
             let length = file.size();
             let start =
                 extents.get(&place).filter(|extent| extent.length == length).map(|extent| extent.start);
-            let mut own = if start.is_none() { Some(self.destination.new_sink()?) } else { None };
-            let (sink, start) = (own.as_mut().unwrap_or(&mut main), start.unwrap_or(0));
             let spares = self.item.asset.copies().skip(1).filter_map(|copy| copy.files()[place].clone());
             let copies = Copies::new(Content::of_file(file.clone()), spares.map(Content::of_file));
-            self.pump.copy(&copies, 0..length, &mut Hasher::new([]), |offset, bytes| {
-                sink.store(start + offset, bytes)
-            })?;
-            self.copied_bytes += length;
-            self.chunks.push(describe(place, file, sink, start..start + length));
-            own.map_or(Ok(()), Sink::close)?;
+            let stretch = Stretch::new(
+                &self.item.key(),
+                Some(place),
+                self.original,
+                &copies,
+                0..length,
+                start.unwrap_or(0),
+            );
+            let (mut sink, copied_bytes) =
+                (stretch.sink(self.destination, start.and(main))?, &mut self.copied_bytes);
+            stretch.copy(
+                self.destination,
+                &mut sink,
+                self.pump,
+                &mut Hasher::new([]),
+                |sink, offset, bytes| {
+                    *copied_bytes += bytes.len() as u64;
+                    sink.store(offset, bytes)
+                },
+            )?;
+            self.chunks.push(describe(place, file, &sink, stretch.start..stretch.start + length));
+            main = if start.is_some() { sink.number } else { main };
+            sink.close()?;
         }
-        main.close()?;
-        Ok(self.destination.settle(Record {
-            key: self.item.key(),
-            chunks: self.chunks.clone(),
-            name: None,
-        })?)
+        self.destination.settle(Record::new(self.item.key(), self.chunks.clone(), None))?;
+        Ok(resume::forget(self.destination, &self.item.key())?)
     }
 }
 

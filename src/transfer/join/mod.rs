@@ -2,12 +2,14 @@
 //!
 //! Each offer of volumes is one of the `rounds`. `state` hands the chunks of earlier ones to the catalog, which then
 //! resolves each asset just as it would for a mount. `selection` says which assets are wanted, `copy` copies them,
-//! and `account` says what was wrong or left behind.
+//! and `account` says what was wrong or left behind. For `dcpfs copy`, `proof` reads the result back.
 
 mod account;
 mod copy;
+mod proof;
 mod rounds;
 mod selection;
 mod state;
 
-pub use rounds::{Join, Round};
+pub use rounds::{Errand, Join, Round};
+pub use selection::{all_titles, find_title};

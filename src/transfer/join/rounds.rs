@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::selection::{self, History, Item, Selection};
-use super::{account, copy, state};
-use crate::catalog::{Library, Set, Supply};
+use super::{account, copy, proof, state};
+use crate::catalog::{Library, Set, Supply, Volume};
 use crate::failure::{Failure, OrMachine};
 use crate::finding::Finding;
 use crate::text;
@@ -26,6 +26,14 @@ pub struct Join {
     intake: Intake,
     /// As in `History`.
     given_up: HashSet<String>,
+    errand: Option<Errand>,
+}
+
+/// What makes a join one of those of `dcpfs copy`, which speaks for the sources as a whole by itself.
+pub struct Errand {
+    /// Those to choose from, as the sources were first seen.
+    pub sets: Vec<Arc<Set>>,
+    pub reads_back: bool,
 }
 
 /// How one offer of volumes ended.
@@ -45,6 +53,8 @@ pub struct Round {
     pub has_failures: bool,
     /// The titles that can't be had whole, each with what it lacks.
     pub damaged_titles: Vec<String>,
+    /// The files of an earlier copy that were wrong, and were written again.
+    pub replaced: Vec<String>,
     /// What copying has found, and once the round is over, all else.
     findings: Vec<Finding>,
 }
@@ -62,7 +72,27 @@ impl Join {
             destination.claim()?;
         }
         intake.search.excluded.push(destination.root.clone());
-        Ok(Self { destination, title, intake, given_up: HashSet::new() })
+        Ok(Self { destination, title, intake, given_up: HashSet::new(), errand: None })
+    }
+
+    pub fn on_errand(self, errand: Errand) -> Self {
+        Self { errand: Some(errand), ..self }
+    }
+
+    fn take_stock(&self, sources: &[PathBuf]) -> Result<Stock, Failure> {
+        let Some(Errand { sets, .. }) = &self.errand else { return self.intake.take_stock(sources) };
+        let mut sets = sets.clone();
+        // What an earlier run has copied stands in for volumes, and only a new scan sees that.
+        if self.destination.earlier_job().is_some() {
+            let is_same = |new: &Set, old: &Set| {
+                let is_shared = |a: &Volume| old.all_volumes().any(|b| a.root() == b.root());
+                new.map_file.fingerprint == old.map_file.fingerprint && new.all_volumes().any(is_shared)
+            };
+            let is_wanted =
+                |new: &Arc<Set>| new.volumes.is_empty() || sets.iter().any(|old| is_same(new, old));
+            sets = self.intake.take_stock(sources)?.library.sets.into_iter().filter(is_wanted).collect();
+        }
+        Ok(Stock { library: Library::new(sets, false), findings: Vec::new(), leftovers: Vec::new() })
     }
 
     /// `findings` is filled whatever the result.
@@ -75,7 +105,7 @@ impl Join {
         let mut round = Round::default();
         loop {
             self.intake.search.kept = Arc::new(state::load(&self.destination)?);
-            let stock = self.intake.take_stock(sources)?;
+            let stock = self.take_stock(sources)?;
             findings.clone_from(&stock.findings);
             let step = self.step(&stock, progress, &mut round, findings);
             if !matches!(step, Ok(Step::Again)) {
@@ -114,6 +144,13 @@ impl Join {
         self.destination.begin(Header::new(job, Vec::new()))?;
         // Only a run that has every byte can tell that a finished package here is this one.
         self.destination.refuse_other_package(if selection.is_sound { &generated } else { &[] })?;
+        let fetcher = Arc::clone(&self.intake.fetcher);
+        let pump = Pump { fetcher: &fetcher, progress };
+        let has_own_map =
+            generated.last().map_or(Ok(None), |(name, _)| self.destination.occupant(name))?.is_some();
+        if self.errand.is_some() && has_own_map {
+            round.replaced.extend(proof::adopt(&mut self.destination, library, &selection.items, pump)?);
+        }
         let open: Vec<&Item<'_>> = selection.items.iter().filter(|item| !self.is_named(item)).collect();
         self.check_room(library, &open, &selection, &generated)?;
         for &set in &selection.sets {
@@ -121,10 +158,9 @@ impl Join {
         }
 
         progress.begin(open.iter().map(|item| copy::bytes_to_read(item)).fold(0, u64::saturating_add));
-        let (fetcher, mut failed) = (Arc::clone(&self.intake.fetcher), HashSet::new());
+        let mut failed = HashSet::new();
         for item in open {
-            let outcome =
-                copy::copy(&mut self.destination, library, item, Pump { fetcher: &fetcher, progress })?;
+            let outcome = copy::copy(&mut self.destination, library, item, pump)?;
             round.copied_bytes += outcome.copied_bytes;
             let own = outcome.findings.into_iter().map(|finding| finding.in_map(item.set.map_path()));
             if !outcome.has_failed {
@@ -149,6 +185,9 @@ impl Join {
         round.has_failures = !failed.is_empty() || is_whole && has_error;
         round.damaged_titles = account::damaged_titles(library, &selection, &failed);
         if let Some(view) = selection.view.as_ref().filter(|_| is_whole && !has_error) {
+            if self.errand.as_ref().is_some_and(|errand| errand.reads_back) {
+                proof::read_back(&mut self.destination, library, &selection.items, pump)?;
+            }
             self.finish(library, view, &generated)?;
             round.is_finished = true;
         }

@@ -12,10 +12,12 @@ use crate::format::hash::Fingerprint;
 use crate::format::volume_index;
 use crate::read::Copies;
 use crate::transfer::destination::Destination;
-use crate::transfer::hashes::Original;
+use crate::transfer::hashes::{self, Original};
 use crate::transfer::intake::Intake;
 use crate::transfer::journal::{Header, Name, Record, content_of};
 use crate::transfer::pump::{Progress, Pump, Stop};
+use crate::transfer::resume::{self, Stretch};
+use crate::transfer::sink::Sink;
 use crate::transfer::space::{self, Room};
 
 /// Of this many volumes the locks are held. Two runs that share only later ones are not kept apart.
@@ -172,7 +174,7 @@ impl<'a> Split<'a> {
             let mut sizes = Vec::new();
             for (path, size) in chunks.chain(generated.map(|(name, bytes)| (name, bytes.len() as u64))) {
                 if !destination.has_lookalike(path, size)? {
-                    sizes.push(size);
+                    sizes.push(size.saturating_sub(resume::space_taken(destination, path)));
                 }
             }
             needs.push(sizes);
@@ -241,16 +243,23 @@ impl AssetWriter<'_> {
         }
         let asset = self.original.asset;
         let modified = asset.content.modified().unwrap_or(std::time::UNIX_EPOCH);
-        let (mut hasher, mut written) = (self.original.hasher(), Vec::new());
+        let (mut hasher, mut written, mut was_resumed) = (self.original.hasher(), Vec::new(), false);
         for chunk in self.chunks {
             if is_written(self.destinations, chunk) {
                 self.pump.hash(copies, chunk.range.clone(), &mut hasher).map_err(Stop::Source)?;
                 continue;
             }
-            let mut sink = self.destinations[chunk.volume].sink_for(&chunk.path, chunk.length())?;
-            let store = |offset, bytes: &[u8]| sink.store(offset - chunk.range.start, bytes);
-            self.pump.copy(copies, chunk.range.clone(), &mut hasher, store)?;
-            self.copied_bytes += sink.number.map_or(0, |_| chunk.length());
+            let (destination, copied_bytes) = (&mut self.destinations[chunk.volume], &mut self.copied_bytes);
+            let stretch = Stretch::new(&chunk.path, None, self.original, copies, chunk.range.clone(), 0);
+            let mut sink = match destination.has_lookalike(&chunk.path, chunk.length())? {
+                true => Sink::compare_with(destination.root.join(&chunk.path))?,
+                false => stretch.sink(destination, None)?,
+            };
+            was_resumed |=
+                stretch.copy(destination, &mut sink, self.pump, &mut hasher, |sink, offset, bytes| {
+                    *copied_bytes += sink.number.map_or(0, |_| bytes.len() as u64);
+                    sink.store(offset, bytes)
+                })?;
             written.push((chunk, sink.number, sink.seal(chunk.length(), modified)?));
         }
         let findings = self.original.check(copies, hasher, self.pump);
@@ -262,12 +271,21 @@ impl AssetWriter<'_> {
                     file,
                     stamp: sealed.stamp()?.into(),
                 };
-                self.destinations[chunk.volume].settle(Record {
-                    key: chunk.path.clone(),
-                    chunks: Vec::new(),
-                    name: Some(name),
-                })?;
+                self.destinations[chunk.volume].settle(Record::new(
+                    chunk.path.clone(),
+                    Vec::new(),
+                    Some(name),
+                ))?;
             }
+        }
+        for chunk in self.chunks {
+            resume::forget(&mut self.destinations[chunk.volume], &chunk.path)?;
+        }
+        // The fault may be in what the earlier run left.
+        if was_resumed && findings.iter().any(hashes::is_of_wrong_bytes) {
+            self.destinations.iter_mut().try_for_each(Destination::remove_rubbish)?;
+            self.pump.progress.extend(asset.size());
+            return self.write(copies);
         }
         Ok(findings)
     }

@@ -7,4 +7,4 @@ mod queue;
 mod run;
 mod titles;
 
-pub use run::{Verdict, verify};
+pub use run::{Verdict, Verification, verify};
