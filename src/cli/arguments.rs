@@ -20,7 +20,7 @@ In a SIZE, K, M, G and T, like KiB, MiB, GiB and TiB, are powers of 1024. KB, MB
 
 Exit codes: 0 done; 1 the packages are at fault; 2 the command line is; 3 the machine is.";
 
-/// Shows DCP and IMF packages as plain read-only folders, however they are spread over drives
+/// Checks, plays, copies and mounts cinema packages (DCP and IMF), from folders, downloads and several drives
 #[derive(Parser)]
 #[command(name = "dcpfs", version, after_help = AFTERWORD, max_term_width = 110)]
 pub struct Arguments {
@@ -30,31 +30,37 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Say whether each title will play: check every size, hash and Id. Signatures and essence are not checked
+    #[command(after_help = AFTERWORD, visible_alias = "check")]
+    Verify(Verify),
+    /// Watch a title in mpv, VLC or ffplay. It is a preview, not a calibrated projection
+    #[command(after_help = AFTERWORD)]
+    Play(Play),
+    /// Copy each package, with its KDMs, into a folder of its own on a drive, and read it back
+    #[command(after_help = AFTERWORD)]
+    Copy(Copy),
+    /// Show the titles, their picture, sound and files, and what is wrong with them, without hashing
+    #[command(after_help = AFTERWORD)]
+    Ls(Ls),
     /// Mount volumes as one folder, and return once the mount answers
     #[command(after_help = AFTERWORD)]
     Mount(Mount),
     /// Unmount, and say whether the drives are free
     #[command(alias = "umount")]
     Unmount {
-        /// The folder that dcpfs is mounted on
+        /// The folder that dcpfs is mounted on, or one inside it
         #[arg(value_name = "MOUNTPOINT")]
         mount_point: PathBuf,
     },
     /// Show a mount's volumes, findings, open assets and counters
     Status {
-        /// The folder that dcpfs is mounted on
-        #[arg(value_name = "MOUNTPOINT")]
+        /// The folder that dcpfs is mounted on, or one inside it
+        #[arg(value_name = "MOUNTPOINT", default_value = ".")]
         mount_point: PathBuf,
         /// Print everything, as JSON
         #[arg(long)]
         json: bool,
     },
-    /// List the volumes, compositions and assets, and what is wrong with them, without reading the essence
-    #[command(after_help = AFTERWORD)]
-    Ls(Ls),
-    /// Check every asset's size, hash and Id, and the asset map. Signatures and essence are not checked
-    #[command(after_help = AFTERWORD)]
-    Verify(Verify),
     /// Write a package as several volumes, checking its hashes on the way
     #[command(after_help = AFTERWORD)]
     Split(Split),
@@ -136,7 +142,7 @@ impl Reading {
 #[derive(Args)]
 #[command(args_override_self = true)]
 pub struct Mount {
-    /// The volumes, or folders that hold them
+    /// Packages, volumes, zips or tars, or folders that hold them
     #[arg(value_name = "SOURCE", required = true)]
     pub sources: Vec<PathBuf>,
     /// An empty folder. It is made if it is missing, and then removed afterwards
@@ -154,7 +160,7 @@ pub struct Mount {
     /// Hash assets as they are read, and fail the last read of one that is wrong. Turns passthrough off
     #[arg(long)]
     pub verify: bool,
-    /// List by-uuid and by-title in a single package's folder, for file browsers
+    /// List movies, and in a single package's folder by-uuid and by-title too, for file browsers
     #[arg(long)]
     pub list_views: bool,
     /// Mount incomplete packages too. What is missing gives I/O errors
@@ -163,9 +169,9 @@ pub struct Mount {
     /// Let other users read the mount. Unless you are root, /etc/fuse.conf must have user_allow_other
     #[arg(long)]
     pub allow_other: bool,
-    /// The memory for reading ahead
-    #[arg(long, value_name = "SIZE", default_value = "256MiB", value_parser = parse_size)]
-    pub cache_size: u64,
+    /// The most memory for reading ahead [default: an eighth of the machine's, from 256MiB to 1GiB]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub cache_size: Option<u64>,
     /// Give readers an I/O error after this long without an answer from a drive. Turns passthrough off [default: 30s]
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pub io_timeout: Option<Duration>,
@@ -185,19 +191,22 @@ pub struct Mount {
 
 #[derive(Args)]
 pub struct Ls {
-    /// The volumes, or folders that hold them
+    /// Packages, volumes, zips or tars, or folders that hold them
     #[arg(value_name = "SOURCE", required = true)]
     pub sources: Vec<PathBuf>,
     /// Print everything, as JSON
     #[arg(long)]
     pub json: bool,
+    /// List every asset, with its whole name and its UUID
+    #[arg(long)]
+    pub all: bool,
     #[command(flatten)]
     pub search: Search,
 }
 
 #[derive(Args)]
 pub struct Verify {
-    /// The volumes, or folders that hold them
+    /// Packages, volumes, zips or tars, or folders that hold them
     #[arg(value_name = "SOURCE", required = true)]
     pub sources: Vec<PathBuf>,
     /// Print everything, as JSON
@@ -209,6 +218,9 @@ pub struct Verify {
     /// Fail on warnings too
     #[arg(long)]
     pub strict: bool,
+    /// Also write the result as one web page, to send to whoever made the film
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -239,7 +251,7 @@ pub struct Split {
 
 #[derive(Args)]
 pub struct Join {
-    /// The volumes, or folders that hold them. Those that are left out can follow in a later run
+    /// Packages, volumes, zips or tars, or folders that hold them. Those that are left out can follow in a later run
     #[arg(value_name = "SOURCE", required = true)]
     pub sources: Vec<PathBuf>,
     /// The folder of the new package
@@ -250,4 +262,37 @@ pub struct Join {
     pub title: Option<String>,
     #[command(flatten)]
     pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Copy {
+    /// Packages, volumes, zips or tars, or folders that hold them
+    #[arg(value_name = "SOURCE", required = true)]
+    pub sources: Vec<PathBuf>,
+    /// The drive, or a folder on it. It must exist
+    #[arg(value_name = "DRIVE")]
+    pub drive: PathBuf,
+    /// Copy one composition, by its title or UUID, with the packages that it draws on
+    #[arg(long, value_name = "TITLE")]
+    pub title: Option<String>,
+    /// Don't read the copy back from the drive. It is still hashed on the way
+    #[arg(long)]
+    pub no_read_back: bool,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Play {
+    /// Packages, volumes, zips or tars, or folders that hold them
+    #[arg(value_name = "SOURCE", required = true)]
+    pub sources: Vec<PathBuf>,
+    /// The composition to play, by its title or UUID
+    #[arg(long, value_name = "TITLE")]
+    pub title: Option<String>,
+    /// The program to run, with any arguments. The movie is its last [default: mpv, vlc or ffplay]
+    #[arg(long, value_name = "PROGRAM")]
+    pub player: Option<std::ffi::OsString>,
+    #[command(flatten)]
+    pub search: Search,
 }

@@ -8,11 +8,11 @@ use clap::Parser;
 
 use super::arguments::{Arguments, Command};
 use super::mount;
-use super::output::{Report, quoted};
+use super::output::Report;
 use crate::catalog::Set;
 use crate::failure::{Failure, OrMachine};
 use crate::format::hash::Hash;
-use crate::fuse::{Event, Events};
+use crate::fuse::{Event, Events, movies};
 use crate::text;
 
 macro_rules! embed {
@@ -51,7 +51,7 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
     let (session, file_system) = mount::start(&arguments, Some(events))?;
     let is_interactive = io::stdin().is_terminal();
     for set in &file_system.snapshot().library().sets {
-        show(set, &drives, session.path(), is_interactive)?;
+        show(set, &drives, session.path(), &movies::path_of(&file_system.snapshot(), 0), is_interactive)?;
     }
     std::thread::spawn(move || {
         if is_interactive {
@@ -72,7 +72,7 @@ fn unpack(drives: &Path) -> Result<(), Failure> {
     })
 }
 
-fn show(set: &Set, drives: &Path, film: &Path, is_interactive: bool) -> Result<(), Failure> {
+fn show(set: &Set, drives: &Path, film: &Path, movie: &str, is_interactive: bool) -> Result<(), Failure> {
     let mut rows = vec![
         ["On the two volumes", "Bytes", "", "In the mount", "Bytes", "SHA-1"].map(String::from).to_vec(),
     ];
@@ -101,23 +101,26 @@ fn show(set: &Set, drives: &Path, film: &Path, is_interactive: bool) -> Result<(
     let mut names: Vec<_> =
         fs::read_dir(film).or_cannot("list", film)?.flatten().map(|entry| entry.file_name()).collect();
     names.sort();
-    let (film_word, drives_word) = (quoted(film), quoted(drives));
+    let movie = film.join(movie);
+    let movie_size = fs::read(&movie).or_cannot("read", &movie)?.len();
+    let (film_word, drives_word) = (text::quoted(film), text::quoted(drives));
     let mut report = Report::default();
     report.line("A DCP is cut over two volumes, which no player can read. dcpfs shows it as one folder, and copies nothing:");
     report.line("");
     report.line(format!("  dcpfs mount {drives_word} {film_word}"));
     report.line("");
-    report.table("  ", &[1, 4], &rows);
+    report.table("  ", &[1, 4], None, &rows);
     report.line("");
     report.line(format!("The folder now lists {}.", text::list(names.iter().map(|name| name.display()))));
+    report.line(format!("Its picture and sound are also one movie of {movie_size} bytes, for any player."));
     report.line(if is_interactive {
         "To try it, in another terminal:"
     } else {
         "While it is mounted, these work:"
     });
     report.line("");
+    report.line(format!("  mpv {}", text::quoted(&movie)));
     report.line(format!("  ffplay {film_word}/picture.mxf"));
-    report.line(format!("  ffplay {film_word}/sound.mxf"));
     report.line(format!("  ls -l {film_word}/by-uuid/"));
     report.line("");
     report.line(if is_interactive {

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::readiness::Readiness;
 use crate::catalog::{Asset, Lack, Library, Package, PackageRef, Set, State, Title, Volume};
 use crate::finding::Finding;
 use crate::format::Standard;
@@ -14,7 +15,7 @@ pub struct Inventory<'a> {
 }
 
 impl Inventory<'_> {
-    pub fn titles_of(&self, set: usize) -> &[Title] {
+    fn titles_of(&self, set: usize) -> &[Title] {
         &self.titles[self.library.titles_of(set)]
     }
 
@@ -66,6 +67,8 @@ impl Inventory<'_> {
             "duration_seconds": composition.seconds(),
             "encrypted": composition.is_encrypted(),
             "state": title.state().name(),
+            "verdict": Readiness::of(self.library, title).name(),
+            "reels": composition.reel_count,
             "assets": composition.references().map(|(id, _)| id).collect::<Vec<_>>(),
             "missing_assets": title.wanted_from_original(),
             "lacks": title.lacks.iter().map(lack).collect::<Value>(),

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::output::{self, Report};
 use super::progress::Bar;
-use super::{arguments, findings};
+use super::{arguments, destinations, findings};
 use crate::failure::Failure;
 use crate::storage::PageCache;
 use crate::text;
@@ -18,13 +18,22 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
         arguments.title.clone(),
         arguments.reading.intake(PageCache::Trusted),
     )?;
+    let folders = std::slice::from_ref(&arguments.destination);
+    destinations::say_if_new(&arguments.destination);
+    destinations::explain_interruption(folders.into());
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
     let (mut sources, mut copied_bytes) = (arguments.sources.clone(), 0);
     loop {
         let mut found = Vec::new();
         let result = join.offer(&sources, &Bar::new("Joining"), &mut found);
         findings::say(&found);
-        let round = result?;
+        let round = match result {
+            Ok(round) => round,
+            Err(failure) => {
+                drop(join);
+                return Err(destinations::with_advice(failure, folders));
+            }
+        };
         copied_bytes += round.copied_bytes;
         round.damaged_titles.iter().for_each(output::say);
         if !round.strangers.is_empty() {

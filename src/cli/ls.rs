@@ -1,54 +1,94 @@
 //! `dcpfs ls`.
 
-use super::arguments::Ls;
-use super::findings;
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::arguments::{DEFAULT_IO_TIMEOUT, Ls};
+use super::film::{self, Film, Roles};
 use super::inventory::{Inventory, standard_name};
 use super::output::{self, Report};
-use crate::catalog::{Asset, AssetKind, Catalog, Library, Set, State, Title};
+use super::{findings, readiness};
+use crate::catalog::{AssetRef, Catalog, Library, Set};
 use crate::failure::Failure;
 use crate::finding::Finding;
+use crate::read::Fetcher;
 use crate::text;
+
+/// More sound assets of one role than this are folded. A long film has about as many reels.
+const MAX_ALIKE: usize = 12;
+const SHOWN_OF_FOLDED: usize = 3;
+/// On a terminal that leaves less for the names, the UUIDs are left out.
+const LEAST_FOR_NAMES: usize = 24;
 
 pub fn run(arguments: &Ls) -> Result<u8, Failure> {
     let Catalog { sets, mut findings, .. } =
         Catalog::scan(&arguments.search.scope(&arguments.sources, false));
-    let library = Library::new(sets, false);
+    let (library, fetcher) = (Library::new(sets, false), Fetcher::new(DEFAULT_IO_TIMEOUT));
     findings.extend(library.all_findings().cloned());
+    let films: Vec<Film> =
+        library.titles.par_iter().map(|title| Film::read(&library, title, &fetcher)).collect();
     let inventory = Inventory { library: &library, titles: &library.titles, findings: &findings };
     if arguments.json {
-        output::print_json(&inventory.json())?;
+        let mut json = inventory.json();
+        for set in 0..library.sets.len() {
+            for (place, title) in library.titles_of(set).enumerate() {
+                for (name, value) in films[title].json(library.composition(&library.titles[title])) {
+                    json["sets"][set]["compositions"][place][name] = value;
+                }
+            }
+        }
+        output::print_json(&json)?;
     } else {
-        let mut report = Report::default();
-        for index in 0..inventory.library.sets.len() {
-            describe(&mut report, &inventory, index);
+        let (mut report, roles) = (Report::default(), Roles::new(&library));
+        for (index, set) in library.sets.iter().enumerate() {
+            describe_titles(&mut report, &library, &films, index);
+            describe_package(&mut report, set);
+            list_assets(&mut report, set, index, &roles, arguments.all);
             report.line("");
         }
-        findings::write(&mut report, inventory.findings);
-        let sets = text::count(inventory.library.sets.len(), "set");
-        report.line(format!("{sets}; {}", findings::tally(inventory.findings)));
+        findings::write(&mut report, &findings);
+        report.line(format!(
+            "{}; {}",
+            text::count(library.sets.len(), "package"),
+            findings::tally(&findings)
+        ));
         report.print()?;
     }
-    Ok(inventory.findings.iter().any(Finding::is_error).into())
+    Ok(findings.iter().any(Finding::is_error).into())
 }
 
 pub fn headline(set: &Set) -> String {
-    let (assets, size) = (text::count(set.assets.len(), "asset"), text::size(set.size()));
-    format!("{}  ({}, {assets}, {size})", set.name(), standard_name(set))
+    format!("{} ({}, {})", set.name(), standard_name(set), text::size(set.size()))
 }
 
-fn describe(report: &mut Report, inventory: &Inventory<'_>, index: usize) {
-    let set = &inventory.library.sets[index];
-    report.line(format!("{}{}", headline(set), if set.is_complete() { "" } else { "  INCOMPLETE" }));
+fn describe_titles(report: &mut Report, library: &Library, films: &[Film], set: usize) {
+    for index in library.titles_of(set) {
+        let (title, composition) = (&library.titles[index], library.composition(&library.titles[index]));
+        readiness::write(report, "", library, title, false);
+        report.line(format!("  {}", film::summary(composition)));
+        let rows = films[index].rows(composition).into_iter().map(|(label, words)| vec![label.into(), words]);
+        report.table("  ", &[], None, &rows.collect::<Vec<_>>());
+        report.line("");
+    }
+}
+
+fn describe_package(report: &mut Report, set: &Set) {
+    let state = if set.is_complete() { "" } else { ", INCOMPLETE" };
+    report.line(format!("Package {}: {}{state}", headline(set), text::count(set.assets.len(), "asset")));
     let mut rows = Vec::new();
     for volume in &set.volumes {
-        let label = format!("Volume {} of {}", volume.index, set.volume_count);
+        let label = match set.volume_count {
+            1 => "Folder".into(),
+            count => format!("Volume {} of {count}", volume.index),
+        };
         rows.push(vec![label, volume.root().display().to_string()]);
     }
     let absent: Vec<u32> = (1..=set.volume_count).filter(|&index| set.volume(index).is_none()).collect();
     if !absent.is_empty() {
         rows.push(vec!["ABSENT".into(), text::volumes(&absent)]);
     }
-    for package in &set.packages {
+    for package in set.packages.iter().filter(|package| set.packages.len() > 1 || !package.is_known()) {
         let state = match (package.is_known(), package.is_complete) {
             (false, _) => "NOT READ".into(),
             (true, false) => format!("{}, INCOMPLETE", text::count(package.assets.len(), "asset")),
@@ -56,54 +96,52 @@ fn describe(report: &mut Report, inventory: &Inventory<'_>, index: usize) {
         };
         let name = package.annotation.as_deref().filter(|annotation| !annotation.is_empty());
         let name = name.unwrap_or(&set.assets[package.packing_list].path);
-        rows.push(vec!["Packing list".into(), format!("{name}  ({state})")]);
+        rows.push(vec!["Packing list".into(), format!("{name} ({state})")]);
     }
-    for title in inventory.titles_of(index) {
-        rows.push(vec!["Composition".into(), composition(inventory.library, title)]);
-    }
-    report.table("  ", &[], &rows);
+    report.table("  ", &[], Some(1), &rows);
+}
 
-    let heading = ["UUID", "Size", "Type", "Volumes", "Path"].map(String::from).to_vec();
-    let row = |asset: &Asset| {
-        let path = format!("{}{}", asset.path, if asset.is_damaged { "  DAMAGED" } else { "" });
+fn list_assets(report: &mut Report, set: &Set, index: usize, roles: &Roles<'_>, shows_all: bool) {
+    let reference = |asset| AssetRef { set: index, asset };
+    let mut counts: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
+    for asset in (0..set.assets.len()).filter(|&asset| !set.assets[asset].is_damaged) {
+        counts.entry(roles.name(reference(asset))).or_default().0 += 1;
+    }
+    let mut rows = vec![["Name", "Role", "Size", "Volumes", "UUID"].map(String::from).to_vec()];
+    for (place, asset) in set.assets.iter().enumerate() {
+        let mut role = roles.words(reference(place));
+        if asset.is_damaged {
+            role += if set.absent_volumes_of(asset).is_empty() { ", DAMAGED" } else { ", NOT HERE" };
+        } else if let Some((total, shown)) = counts.get_mut(roles.name(reference(place))) {
+            if !shows_all && *total > MAX_ALIKE && *shown >= SHOWN_OF_FOLDED {
+                continue;
+            }
+            *shown += 1;
+        }
         let volumes = text::ranges(&set.volumes_of(asset));
-        vec![asset.id.to_string(), text::size(asset.size()), kind(asset), volumes, path]
-    };
-    let rows: Vec<_> = std::iter::once(heading).chain(set.assets.iter().map(row)).collect();
-    report.table("  ", &[1], &rows);
-}
-
-pub fn composition(library: &Library, title: &Title) -> String {
-    let (composition, lacks) = (library.composition(title), title.lacks_in_words());
-    let state = match title.state() {
-        State::Complete => None,
-        State::Joined => {
-            let names = title.packages[1..].iter().map(|package| library.sets[package.set].name());
-            Some(format!("a version file, completed by {}", text::first_few(names)))
-        }
-        State::NeedsOriginal | State::AmbiguousOriginal => {
-            Some(format!("NEEDS AN ORIGINAL VERSION for {lacks}"))
-        }
-        State::Damaged => Some(format!("DAMAGED: it lacks {lacks}")),
-    };
-    let duration = composition.seconds().map(|seconds| {
-        let seconds = seconds.round() as u64;
-        format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
-    });
-    let encryption = if composition.is_encrypted() { "encrypted" } else { "not encrypted" };
-    let facts = [composition.kind.clone(), duration, Some(encryption.into()), state];
-    format!("{}  ({})", composition.title, text::list(facts.into_iter().flatten()))
-}
-
-/// `application/x-smpte-mxf;asdcpKind=Picture` is "Picture", and `application/mxf` is "mxf".
-fn kind(asset: &Asset) -> String {
-    if asset.is_packing_list() {
-        "PKL".into()
-    } else if asset.kind == AssetKind::Composition {
-        "CPL".into()
-    } else {
-        let media_type = asset.media_type().unwrap_or("?");
-        let bare = media_type.split(';').next().and_then(|bare| bare.rsplit('/').next());
-        media_type.split_once("asdcpKind=").map(|(_, kind)| kind).or(bare).unwrap_or_default().into()
+        rows.push(vec![
+            asset.path.to_string(),
+            role,
+            text::size(asset.size()),
+            volumes,
+            asset.id.to_string(),
+        ]);
+    }
+    if set.volume_count == 1 {
+        rows.iter_mut().for_each(|row| row.swap(3, 4));
+        rows.iter_mut().for_each(|row| row.truncate(4));
+    }
+    let widest = |column: usize| rows.iter().map(|row| output::width_of(&row[column]) + 2).max().unwrap_or(0);
+    let needed = widest(0).min(LEAST_FOR_NAMES) + (1..rows[0].len()).map(widest).sum::<usize>();
+    let has_no_room = !shows_all && output::terminal_width().is_some_and(|width| width < needed);
+    if has_no_room {
+        rows.iter_mut().for_each(|row| row.truncate(row.len() - 1));
+    }
+    report.table("  ", &[2], (!shows_all).then_some(0), &rows);
+    for (role, (total, shown)) in counts.into_iter().filter(|(_, (total, shown))| total > shown) {
+        report.line(format!("  and {} more with the role {role} (--all lists them)", total - shown));
+    }
+    if has_no_room {
+        report.line("  (--all shows the UUIDs)");
     }
 }

@@ -1,7 +1,14 @@
 //! Arguments, tables, JSON and progress. Each command has a file.
+//!
+//! `options` and `slips` come before the parser in `arguments`. What several commands say is shared: a title's
+//! `readiness`, what its `film` is like, the `findings`, and the words on `destinations`. The `outcome` of `verify` is
+//! also a `page`. All of it is printed through `output`.
 
 mod arguments;
+mod copy;
 mod demo;
+mod destinations;
+mod film;
 mod findings;
 mod inventory;
 mod join;
@@ -9,8 +16,14 @@ mod ls;
 mod manual;
 mod mount;
 mod options;
+mod outcome;
 mod output;
+mod page;
+mod play;
+mod players;
 mod progress;
+mod readiness;
+mod slips;
 mod split;
 mod status;
 mod units;
@@ -37,6 +50,7 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 
 fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
     let expanded = options::expand(arguments)?;
+    slips::check(&expanded.arguments)?;
     let command = match Arguments::try_parse_from(expanded.arguments) {
         Ok(_) if expanded.is_fake => return Ok(0),
         Ok(arguments) => arguments.command,
@@ -45,8 +59,16 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
             return Ok(if error.use_stderr() { 2 } else { 0 });
         }
     };
+    if let Some(namespace) = &expanded.namespace {
+        options::enter_namespace(namespace)?;
+    }
     logging::start();
     match command {
+        Command::Mount(arguments) if expanded.is_remount => {
+            mount::remount(&arguments.mount_point).map(|()| 0)
+        }
+        Command::Play(arguments) => play::run(&arguments),
+        Command::Copy(arguments) => copy::run(&arguments),
         Command::Mount(arguments) => mount::mount(&arguments),
         Command::Unmount { mount_point } => mount::unmount(&mount_point).map(|()| 0),
         Command::Status { mount_point, json } => status::run(&mount_point, json).map(|()| 0),

@@ -11,8 +11,8 @@ use crate::catalog::{Catalog, Library};
 use crate::failure::{Failure, OrMachine};
 use crate::fuse::daemon::{self, Role};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
-use crate::tree::{BY_TITLE, BY_UUID, Layout, Tree};
-use crate::{read, text};
+use crate::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
+use crate::{mount_table, read, text};
 
 const MAX_PACKAGES_SHOWN: usize = 12;
 
@@ -56,7 +56,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
         .make(snapshot.library().sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root()))?;
     let options = fuse::Options {
         reader: read::Options {
-            cache_size: arguments.cache_size,
+            cache_size: arguments.cache_size.unwrap_or_else(default_cache_size),
             io_timeout: arguments.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT),
             verify: arguments.verify,
         },
@@ -71,6 +71,15 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
         watch.follow(Arc::clone(&file_system)).or_cannot("watch", &source)?;
     }
     Ok((session, file_system))
+}
+
+/// An eighth of the memory that we may use, from 256 MiB to 1 GiB. Only players take it, and only as they need it.
+pub fn default_cache_size() -> u64 {
+    let machine = rustix::system::sysinfo();
+    let in_container =
+        std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok().and_then(|it| it.trim().parse().ok());
+    let memory = (machine.totalram as u64).saturating_mul(machine.mem_unit.into());
+    (memory.min(in_container.unwrap_or(u64::MAX)) / 8).clamp(256 << 20, 1 << 30)
 }
 
 fn scan(arguments: &Mount) -> Snapshot {
@@ -133,7 +142,7 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
     }
     let mut report = Report::default();
     report.line(format!("Mounted {} on {}", text::count(rows.len(), "package"), point.display()));
-    report.table("  ", &[], &rows[..rows.len().min(MAX_PACKAGES_SHOWN)]);
+    report.table("  ", &[], Some(0), &rows[..rows.len().min(MAX_PACKAGES_SHOWN)]);
     if rows.len() > MAX_PACKAGES_SHOWN {
         report.line(format!("  and {} more", rows.len() - MAX_PACKAGES_SHOWN));
     }
@@ -143,7 +152,9 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
             text::count(library.sets.len() - rows.len(), "incomplete package")
         ));
     }
-    for (label, view) in [("Assets by UUID: ", BY_UUID), ("Titles to play: ", BY_TITLE)] {
+    for (label, view) in
+        [("Assets by UUID: ", BY_UUID), ("Titles to play: ", BY_TITLE), ("Movie files:    ", MOVIES)]
+    {
         if snapshot.tree.has_view(view) {
             report.line(format!("{label}{}/", point.join(view).display()));
         }
@@ -151,15 +162,37 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
     if arguments.watch {
         report.line(format!(
             "Watching for packages that come and go. To see them: dcpfs status {}",
-            output::quoted(point)
+            text::quoted(point)
         ));
     }
     let or_interrupt = if arguments.foreground { ", or Ctrl-C" } else { "" };
-    report.line(format!("To unmount:     dcpfs unmount {}{or_interrupt}", output::quoted(point)));
+    report.line(format!("To unmount:     dcpfs unmount {}{or_interrupt}", text::quoted(point)));
     report
 }
 
-pub fn unmount(point: &Path) -> Result<(), Failure> {
+/// A mount is read-only and keeps its options, so there is nothing to change.
+pub fn remount(given: &Path) -> Result<(), Failure> {
+    let point = crate::folders::canonical(given).or_cannot("remount", given)?;
+    if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
+        return Err(Failure::Machine(format!(
+            "cannot remount {}: dcpfs is not mounted there",
+            given.display()
+        )));
+    }
+    output::say(format!(
+        "{} stays read-only, with the options that it has. To change them, mount it anew.",
+        given.display()
+    ));
+    Ok(())
+}
+
+pub fn unmount(given: &Path) -> Result<(), Failure> {
+    let above = mount_table::dcpfs_point_above(given);
+    let point = above.as_deref().unwrap_or(given);
+    // Or we would keep it in use ourselves.
+    if above.is_some() {
+        let _ = std::env::set_current_dir("/");
+    }
     let remark = match fuse::unmount(point)? {
         Unmounted::Completely => "The drives are free.",
         Unmounted::StillInUse => {

@@ -1,35 +1,43 @@
 //! Rewrites `-o` options, and a call as `mount.dcpfs`, into a plain command line, so that there is one parser.
 
 use std::ffi::{OsStr, OsString};
+use std::os::fd::AsFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
+use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 
 use super::arguments::Arguments;
-use crate::failure::Failure;
+use crate::failure::{Failure, OrMachine};
 
 /// What mount(8) passes on and is not for us. A mount is `ro,nosuid,nodev` whatever they say.
 const IGNORED: &str = "defaults auto noauto nofail _netdev user nouser users owner group comment ro rw dev nodev suid nosuid \
     exec noexec sync async dirsync atime noatime diratime nodiratime relatime norelatime strictatime lazytime nolazytime \
     default_permissions";
 
+#[derive(Default)]
 pub struct Expanded {
     pub arguments: Vec<OsString>,
     /// `mount -f` asks its helper to do all but the mounting.
     pub is_fake: bool,
+    pub is_remount: bool,
+    /// From `mount -N`: the file of a mount namespace, or a process that is in it.
+    pub namespace: Option<OsString>,
 }
 
 pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Failure> {
     let name = arguments.first().and_then(|program| Path::new(program).file_name());
     let is_helper = name.is_some_and(|name| name == "mount.dcpfs" || name == "mount.fuse.dcpfs");
     if !is_helper && arguments.get(1).is_none_or(|command| command != "mount") {
-        return Ok(Expanded { arguments: flags_first(arguments), is_fake: false });
+        return Ok(Expanded { arguments: flags_first(arguments), ..Expanded::default() });
     }
     let mut words = arguments.into_iter().skip(if is_helper { 1 } else { 2 });
     let (mut options, mut switches, mut rest) = (Vec::new(), Vec::new(), Vec::new());
+    let mut namespace = None;
     while let Some(word) = words.next() {
         match word.as_bytes() {
+            b"-N" if is_helper => namespace = words.next(),
             b"--" => rest.extend(std::iter::once(word).chain(&mut words)),
             b"-o" => match words.next() {
                 Some(list) => options.extend(split(list.as_bytes())),
@@ -44,6 +52,11 @@ pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Failure> {
             }
             _ => rest.push(word),
         }
+    }
+    let is_remount = options.iter().any(|option| option == b"remount");
+    // mount(8) then passes on the kernel's own options too, such as user_id.
+    if is_remount {
+        options.clear();
     }
     let (sources, flags): (Vec<_>, Vec<_>) =
         options.iter().partition(|option| option.starts_with(b"source="));
@@ -60,7 +73,22 @@ pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Failure> {
     let quiet = (is_helper && !switches.contains(&b'v')).then(|| "--quiet".into());
     let arguments =
         ["dcpfs".into(), "mount".into()].into_iter().chain(quiet).chain(flags).chain(rest).collect();
-    Ok(Expanded { arguments: flags_first(arguments), is_fake: switches.contains(&b'f') })
+    Ok(Expanded {
+        arguments: flags_first(arguments),
+        is_fake: switches.contains(&b'f'),
+        is_remount,
+        namespace,
+    })
+}
+
+/// Before any thread is started.
+pub fn enter_namespace(named: &OsStr) -> Result<(), Failure> {
+    let process = named.to_str().and_then(|number| number.parse::<u32>().ok());
+    let path =
+        process.map_or_else(|| named.into(), |process| PathBuf::from(format!("/proc/{process}/ns/mnt")));
+    let file = std::fs::File::open(&path).or_cannot("enter the namespace", &path)?;
+    move_into_link_name_space(file.as_fd(), Some(LinkNameSpaceType::Mount))
+        .or_cannot("enter the namespace", &path)
 }
 
 /// clap can't tell `SOURCE... DEST` apart if a flag stands among them.

@@ -1,17 +1,17 @@
 //! `dcpfs split`.
 
 use super::join::hashes_checked;
-use super::output::{self, Report};
+use super::output::Report;
 use super::progress::Bar;
-use super::{arguments, findings};
+use super::{arguments, destinations, findings};
 use crate::catalog::{AssetRef, leftovers};
 use crate::failure::Failure;
 use crate::finding::Finding;
 use crate::folders::canonical;
 use crate::storage::PageCache;
+use crate::text;
 use crate::transfer::Stock;
 use crate::transfer::split::{Limits, Split};
-use crate::{mount_table, text};
 
 pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
     let mut intake = arguments.reading.intake(PageCache::Trusted);
@@ -25,20 +25,32 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         may_cut: !arguments.no_chunks,
     };
     let mut split = Split::plan(library, &arguments.destinations, limits)?;
-    warn_of_new_folders(&split, arguments);
+    arguments
+        .destinations
+        .iter()
+        .filter(|folder| is_used(&split, folder))
+        .for_each(|it| destinations::say_if_new(it));
     let mut report = Report::default();
     let outline = format!("{} into {}", set.name(), text::count(split.plan.rooms.len(), "volume"));
     if arguments.dry_run {
         report.line(format!("Would split {outline}. Nothing was written."));
     } else {
-        let mut found = Vec::new();
+        let (mut found, folders) = (Vec::new(), split.folders().cloned().collect::<Vec<_>>());
+        destinations::explain_interruption(folders.clone());
         let result = split.write(&intake, &Bar::new("Splitting"), &mut found);
         findings::say(&found);
+        let copied_bytes = match result {
+            Ok(copied_bytes) => copied_bytes,
+            Err(failure) => {
+                drop(split);
+                return Err(destinations::with_advice(failure, &folders));
+            }
+        };
         let unhashed =
             (0..set.assets.len()).filter(|&asset| !library.is_vouched_for(AssetRef { set: 0, asset }));
         report.line(format!(
             "Split {outline}. Copied {}, {}.",
-            text::size(result?),
+            text::size(copied_bytes),
             hashes_checked(unhashed.count())
         ));
     }
@@ -54,18 +66,8 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
     report.print()
 }
 
-/// A misspelt or unmounted stick would fill the system's drive unnoticed.
-fn warn_of_new_folders(split: &Split<'_>, arguments: &arguments::Split) {
-    let mounts = mount_table::read();
-    for folder in split.folders().filter(|folder| arguments.destinations.len() > 1 && !folder.exists()) {
-        let drive =
-            mount_table::holding(&mounts, folder).map(|mount| mount.point.clone()).unwrap_or_default();
-        output::say(format!(
-            "{} is a new folder, on the drive that is mounted at {}",
-            folder.display(),
-            drive.display()
-        ));
-    }
+fn is_used(split: &Split<'_>, given: &std::path::Path) -> bool {
+    canonical(given).is_ok_and(|given| split.folders().any(|folder| folder.starts_with(&given)))
 }
 
 fn check_source(stock: &Stock) -> Result<(), Failure> {
@@ -83,7 +85,7 @@ fn check_source(stock: &Stock) -> Result<(), Failure> {
         sets => Err(Failure::CommandLine(format!(
             "the source holds {} packages, and split takes one: {}",
             sets.len(),
-            text::list(sets.iter().map(|set| output::quoted(set.map_file.root())))
+            text::list(sets.iter().map(|set| text::quoted(set.map_file.root())))
         ))),
     }
 }
@@ -101,6 +103,7 @@ fn describe(report: &mut Report, split: &Split<'_>, with_files: bool) {
             report.table(
                 "    ",
                 &[0],
+                Some(1),
                 &[rows, vec![vec![generated.to_string(), "the asset map and the volume index".into()]]]
                     .concat(),
             );

@@ -12,7 +12,9 @@ use crate::text;
 
 const MAX_LINES: usize = 20;
 
-pub fn run(mount_point: &Path, is_json: bool) -> Result<(), Failure> {
+pub fn run(given: &Path, is_json: bool) -> Result<(), Failure> {
+    let above = crate::mount_table::dcpfs_point_above(given);
+    let mount_point = above.as_deref().unwrap_or(given);
     let status = status::read_from(mount_point).map_err(|error| {
         let point = mount_point.display();
         Failure::Machine(match error.kind() {
@@ -73,10 +75,28 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
             (false, false) => " (INCOMPLETE)",
         };
         let volume = |volume: &Value| {
-            format!("volume {}  {:7}  {}", volume["index"], words(&volume["state"]), words(&volume["path"]))
+            let (index, state, path) = (&volume["index"], words(&volume["state"]), words(&volume["path"]));
+            format!("volume {index}  {state:7}  {path}{}", handling(&volume["drive"]))
         };
         section(&mut report, &format!("{name}{state}"), items(&set["volumes"]).iter().map(volume));
     }
+    let title = |title: &Value| {
+        let subtitles =
+            title["subtitles_reason"].as_str().map(|reason| format!(" ({reason})")).unwrap_or_default();
+        match title["reason"].as_str() {
+            Some(reason) => format!("{} has no movie: {reason}", words(&title["title"])),
+            None => format!("{}{subtitles}", words(&title["movie"])),
+        }
+    };
+    section(&mut report, "Titles", items(&status["titles"]).iter().map(title));
+    let pass = |pass: &Value| {
+        format!("{}: {} of {}", words(&pass["file"]), size(&pass["position"]), size(&pass["target"]))
+    };
+    section(
+        &mut report,
+        "First pass through a compressed file",
+        items(&status["first_passes"]).iter().map(pass),
+    );
     let open = |asset: &Value| {
         let how = if asset["passthrough"] == true { ", read by the kernel directly" } else { "" };
         format!("{} ({}){how}", words(&asset["path"]), words(&asset["id"]))
@@ -116,6 +136,16 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
         ["error", "warning", "note"].into_iter().flat_map(by_severity).map(finding),
     );
     report
+}
+
+fn handling(drive: &Value) -> String {
+    let how = match (drive["turn_bytes"].is_null(), drive["passthrough"] == true) {
+        _ if drive["bytes_per_second"].is_null() => return String::new(),
+        (false, _) => format!("one reader, in turns of {}, no passthrough", size(&drive["turn_bytes"])),
+        (true, true) => format!("{} readers, passthrough", drive["readers"]),
+        (true, false) => format!("{} readers, no passthrough", drive["readers"]),
+    };
+    format!("  ({}/s: {how})", size(&drive["bytes_per_second"]))
 }
 
 fn section(report: &mut Report, title: &str, lines: impl Iterator<Item = String>) {

@@ -25,13 +25,13 @@ fn it_shows_volumes_compositions_and_assets() {
 }
 
 #[test]
-fn it_opens_no_track_file() {
+fn it_reads_no_more_of_a_track_than_its_header() {
     needs!("strace");
     let scratch = Scratch::new();
-    Film::new("Film").cut(&scratch.at(""), 2);
-    let traced =
-        shell(r#"strace -f -e trace=open,openat "$0" ls "$1" >/dev/null"#, &[&program(), &scratch.at("")]);
-    assert!(!traced.exits(0).says("CPL.xml").stderr.contains(".mxf"));
+    Film::sized("Film", 20 << 20).cut(&scratch.at(""), 2);
+    let script = r#"strace -f -e trace=open,openat,openat2 "$0" ls "$1" >/dev/null"#;
+    let traced = shell(script, &[&program(), &scratch.at("")]).exits(0).says("picture.mxf.part1");
+    assert!(!traced.stderr.contains("picture.mxf.part2"));
 }
 
 #[test]
@@ -47,10 +47,7 @@ fn it_tells_a_missing_original_from_damage_and_names_the_supplier() {
             (&alone["state"], &alone["missing_assets"]),
             (&json!("needs-original"), &json!([original.picture().id]))
         );
-        dcpfs!(command, vf)
-            .exits(0)
-            .says("NEEDS AN ORIGINAL VERSION")
-            .says(original.picture().id.to_string());
+        dcpfs!(command, vf).exits(0).says("VF: needs its original").says(original.picture().id.to_string());
         let together = title(dcpfs!(command, "--json", ov, vf).exits(0));
         assert_eq!(
             (&together["state"], &together["supplied_by"][0]["name"]),

@@ -78,7 +78,7 @@ fn a_bad_mount_point_is_the_machines_fault_and_a_bad_flag_the_command_lines() {
     let source = Film::new("Film").write(&scratch.at("drive/film"));
     write(&scratch.at("full/file"), "");
     for (point, advice) in [
-        ("full/file", "Name an empty or new folder"),
+        ("full/file", "MOUNTPOINT: name an empty or new folder"),
         ("full/file/below", "Name an empty or new folder"),
         ("full", "not empty"),
         ("drive", "would hide the source"),

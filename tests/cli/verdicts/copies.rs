@@ -121,7 +121,7 @@ fn one_map_under_two_names_is_one_package() {
     fs::copy(folder.join(MAP), folder.join("ASSETMAP")).unwrap();
     assert_eq!(states(&dcpfs!("verify", "--strict", "--json", folder).exits(0)), ["Moor complete"]);
     film.assert_is_in(&Mount::new(&folder).point);
-    assert_eq!(dcpfs!("join", folder, scratch.at("joined")).exits(0).stderr, "");
+    assert_eq!(dcpfs!("join", folder, scratch.folder("joined")).exits(0).stderr, "");
     dcpfs!("split", folder, scratch.at("split"), "--volume-size=30K").exits(0);
 }
 

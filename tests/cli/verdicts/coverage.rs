@@ -138,5 +138,5 @@ fn recycle_bins_are_passed_over_in_silence() {
         states(&dcpfs!("verify", "--strict", "--json", scratch.at("drive")).exits(0)),
         ["Moor complete"]
     );
-    assert_eq!(dcpfs!("join", scratch.at("drive"), scratch.at("joined")).exits(0).stderr, "");
+    assert_eq!(dcpfs!("join", scratch.at("drive"), scratch.folder("joined")).exits(0).stderr, "");
 }

@@ -1,0 +1,149 @@
+//! What a title looks and sounds like, from its documents and its tracks' headers.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use crate::catalog::{AssetKind, AssetRef, Library, Title};
+use crate::format::composition::{Composition, Role};
+use crate::movie::{Facts, Outline, Tracks};
+use crate::read::Fetcher;
+use crate::text;
+
+pub struct Film {
+    facts: Facts,
+    /// Why it has no movie.
+    obstacle: Option<String>,
+}
+
+fn languages(composition: &Composition, role: Role) -> Option<BTreeSet<&str>> {
+    let mut tracks = composition.tracks.iter().filter(|track| track.role == role).peekable();
+    tracks.peek()?;
+    Some(tracks.filter_map(|track| track.language.as_deref()).collect())
+}
+
+/// Such as "feature, 1:32:10, not encrypted, 5 reels".
+pub fn summary(composition: &Composition) -> String {
+    let duration = composition.seconds().map(|seconds| {
+        let seconds = seconds.round() as u64;
+        format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+    });
+    let encryption = if composition.is_encrypted() { "encrypted" } else { "not encrypted" };
+    let reels = text::count(composition.reel_count, if composition.is_imf { "segment" } else { "reel" });
+    text::list(
+        [composition.kind.clone(), duration, Some(encryption.into()), Some(reels)].into_iter().flatten(),
+    )
+}
+
+impl Film {
+    pub fn read(library: &Library, title: &Title, fetcher: &Arc<Fetcher>) -> Self {
+        match Tracks::read(library, title, fetcher) {
+            Ok(tracks) => Self {
+                facts: tracks.facts(library.composition(title)),
+                obstacle: Outline::new(library, title, &tracks).err().map(|obstacle| obstacle.0),
+            },
+            Err(error) => Self { facts: Facts::default(), obstacle: Some(format!("cannot read {error}")) },
+        }
+    }
+
+    /// Each with its label.
+    pub fn rows(&self, composition: &Composition) -> Vec<(&'static str, String)> {
+        let Facts { picture_size, rate, is_3d, sound } = self.facts;
+        let has = |is_it: fn(Role) -> bool| composition.tracks.iter().any(|track| is_it(track.role));
+        let picture = [
+            picture_size.map(|(width, height)| format!("{width} x {height}")),
+            rate.map(|rate| format!("{} fps", (rate.per_second() * 1000.0).round() / 1000.0)),
+            Some(if is_3d { "3D" } else { "2D" }.into()),
+        ];
+        let sound = match sound {
+            Some((Some(mix), channels)) => format!("{} ({})", mix.name(), text::count(channels, "channel")),
+            Some((None, channels)) => format!("{}, none for the speakers", text::count(channels, "channel")),
+            None if has(|role| role == Role::Sound) => "not known".into(),
+            None => "none".into(),
+        };
+        let texts = |role| match languages(composition, role) {
+            Some(languages) if languages.is_empty() => "yes".into(),
+            languages => languages.map_or("none".into(), text::list),
+        };
+        let picture =
+            if has(Role::is_picture) { text::list(picture.into_iter().flatten()) } else { "none".into() };
+        let mut rows = vec![("Picture", picture), ("Sound", sound), ("Subtitles", texts(Role::Subtitles))];
+        if has(|role| role == Role::Captions) {
+            rows.push(("Captions", texts(Role::Captions)));
+        }
+        if let Some(obstacle) = &self.obstacle {
+            rows.push(("No movie", obstacle.clone()));
+        }
+        rows
+    }
+
+    /// The fields that it adds to a composition.
+    pub fn json(&self, composition: &Composition) -> [(&'static str, Value); 4] {
+        let Facts { picture_size, rate, is_3d, sound } = self.facts;
+        let ((width, height), rate) = (picture_size.unzip(), rate.map(|rate| rate.per_second()));
+        let sound =
+            sound.map(|(mix, channels)| json!({ "mix": mix.map(|mix| mix.name()), "channels": channels }));
+        [
+            (
+                "picture",
+                json!({ "width": width, "height": height, "frames_per_second": rate, "stereoscopic": is_3d }),
+            ),
+            ("sound", sound.into()),
+            ("subtitle_languages", json!(languages(composition, Role::Subtitles))),
+            ("movie", json!({ "available": self.obstacle.is_none(), "reason": self.obstacle })),
+        ]
+    }
+}
+
+/// What the assets are for.
+pub struct Roles<'a> {
+    library: &'a Library,
+    /// Each track's role, and the reels that play it.
+    tracks: HashMap<AssetRef, (Role, BTreeSet<u32>)>,
+}
+
+impl<'a> Roles<'a> {
+    pub fn new(library: &'a Library) -> Self {
+        let mut tracks = HashMap::new();
+        for title in &library.titles {
+            for track in &library.composition(title).tracks {
+                if let Some(&asset) = track.id.as_ref().ok().and_then(|id| title.tracks.get(id)) {
+                    tracks.entry(asset).or_insert((track.role, BTreeSet::new())).1.insert(track.reel as u32);
+                }
+            }
+        }
+        Self { library, tracks }
+    }
+
+    pub fn name(&self, reference: AssetRef) -> &'static str {
+        let asset = self.library.asset(reference);
+        let ending = asset.path.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
+        let says = |word: &str| ending == word || asset.media_type().is_some_and(|kind| kind.contains(word));
+        match (asset.kind, self.tracks.get(&reference)) {
+            (AssetKind::PackingList, _) => "packing list",
+            (AssetKind::Composition, _) => "composition",
+            (_, Some((role, _))) => role.name(),
+            (AssetKind::Subtitle, _) => "subtitles",
+            _ if says("png") => "image",
+            _ if says("ttf") || says("otf") || says("font") => "font",
+            _ if asset.is_track_file() => "track",
+            _ => "other",
+        }
+    }
+
+    /// Such as "picture, reel 2".
+    pub fn words(&self, reference: AssetRef) -> String {
+        match self
+            .tracks
+            .get(&reference)
+            .map(|(_, reels)| reels.iter().copied().collect::<Vec<_>>())
+            .as_deref()
+        {
+            Some([reel]) => format!("{}, reel {reel}", self.name(reference)),
+            Some(reels @ [_, _]) => format!("{}, reels {}", self.name(reference), text::ranges(reels)),
+            Some(reels) => format!("{}, {} reels", self.name(reference), reels.len()),
+            None => self.name(reference).into(),
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! `dcpfs play`: a mount in a private place, for as long as a player runs.
+
+use std::collections::HashSet;
+use std::io::{self, IsTerminal};
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, ExitStatus};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal};
+
+use super::arguments::{DEFAULT_IO_TIMEOUT, Play};
+use super::players::{self, Player};
+use super::{findings, mount, output};
+use crate::catalog::{Catalog, Library, Title};
+use crate::failure::{Failure, OrMachine};
+use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
+use crate::movie::obstacle_in_catalog;
+use crate::transfer::join::{all_titles, find_title};
+use crate::tree::{Layout, Tree};
+use crate::{read, text};
+
+/// How long a player gets to end by itself after a signal.
+const GRACE: Duration = Duration::from_secs(2);
+const INTERRUPTED: u8 = 130;
+
+pub fn run(arguments: &Play) -> Result<u8, Failure> {
+    let catalog = Catalog::scan(&arguments.search.scope(&arguments.sources, false));
+    let tree = Tree::build(Library::new(catalog.sets, false), Layout::ForPlayer, None);
+    let reader = read::Options {
+        cache_size: mount::default_cache_size(),
+        io_timeout: DEFAULT_IO_TIMEOUT,
+        verify: false,
+    };
+    let options = fuse::Options { reader, passthrough: false, allow_other: false, is_watched: false };
+    let file_system = FileSystem::new(Snapshot::new(tree, catalog.findings), options);
+    let snapshot = file_system.snapshot();
+    findings::say(snapshot.all_findings().filter(|finding| finding.is_error()));
+
+    let title = choose(snapshot.library(), arguments.title.as_deref())?;
+    let name = &snapshot.library().composition(&snapshot.library().titles[title]).title;
+    let cannot = |why: String| Failure::Packages(format!("\"{name}\" can't be played: {why}"));
+    let files = file_system.movies.files_of(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
+    let outline = files.outline.as_ref().map_err(|obstacle| cannot(obstacle.to_string()))?;
+    let player = Player::choose(arguments.player.as_deref())?;
+    if outline.is_deflated() {
+        output::say(
+            "It is compressed in its zip. Unless it was checked or played before, it must be read once to start.",
+        );
+    }
+    // Before any signal is caught, since it can take long. The player then finds it ready.
+    let _movie = file_system.movies.open(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
+
+    let events = Events::catch_signals()?;
+    let mut builder = tempfile::Builder::new();
+    let place = builder.prefix("dcpfs-play-").permissions(PermissionsExt::from_mode(0o700)).tempdir();
+    let place = place.or_cannot("write to", &std::env::temp_dir())?;
+    let mut point = MountPoint::check(&place.path().join("mount"), &[])?;
+    point.make(std::iter::empty())?;
+    let session = Session::start(Arc::clone(&file_system), point, name, events)?;
+
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let reduction = if player.can_reduce() { players::reduction(outline, cores) } else { 0 };
+    output::say(format!(
+        "Playing \"{name}\" with {}. This is a preview, not a calibrated projection.",
+        player.program.display()
+    ));
+    if reduction > 0 {
+        let (part, cores) = (1 << reduction, text::count(cores, "core"));
+        output::say(format!(
+            "The picture is reduced to 1/{part} of its width and height, so that {cores} can keep up."
+        ));
+    }
+    if let Some(obstacle) = &files.subtitles.obstacle {
+        output::say(format!("warning: {obstacle}"));
+    }
+    let movie = session.path().join(movies::path_of(&snapshot, title));
+    let subtitles = files.subtitles.srt.as_ref().map(|_| movie.with_extension("srt"));
+    let child =
+        player.command(&movie, subtitles.as_deref(), reduction).spawn().or_cannot("run", &player.program)?;
+    let status = wait(child, &session).or_cannot("run", &player.program)?;
+    drop(session);
+
+    match (status, file_system.reader.statistics.recent_errors().first()) {
+        (None, _) => Ok(INTERRUPTED),
+        (_, Some(error)) => {
+            Err(Failure::Packages(format!("not all of it could be played: {error}. Run dcpfs check on it.")))
+        }
+        (Some(status), None) if status.success() => Ok(0),
+        (Some(status), None) => {
+            Err(Failure::Machine(format!("{} ended with {status}", player.program.display())))
+        }
+    }
+}
+
+/// `None` if it was interrupted.
+fn wait(mut child: Child, session: &Session) -> io::Result<Option<ExitStatus>> {
+    const TICK: Duration = Duration::from_millis(50);
+    let mut stopped: Option<Instant> = None;
+    loop {
+        let has_ended = child.try_wait()?;
+        if session.is_told_to_stop(if has_ended.is_some() { Duration::ZERO } else { TICK })
+            && stopped.is_none()
+        {
+            stopped = Some(Instant::now());
+            if has_ended.is_none() {
+                let _ = rustix::process::kill_process(Pid::from_child(&child), Signal::TERM);
+            }
+        }
+        match has_ended {
+            Some(status) => {
+                return Ok((stopped.is_none() && status.signal() != Some(libc::SIGINT)).then_some(status));
+            }
+            None if stopped.is_some_and(|since| since.elapsed() > GRACE) => {
+                return child.kill().map(|()| None);
+            }
+            None => {}
+        }
+    }
+}
+
+/// By its index in the library.
+fn choose(library: &Library, words: Option<&str>) -> Result<usize, Failure> {
+    let index_of =
+        |title: &Title| library.titles.iter().position(|other| other.playlist == title.playlist).unwrap_or(0);
+    if let Some(words) = words {
+        let missing = || {
+            Failure::Packages(format!(
+                "no title here is called \"{words}\". There are: {}.",
+                all_titles(library)
+            ))
+        };
+        return find_title(library, words)?.map(index_of).ok_or_else(missing);
+    }
+    // Of the copies of one title, a whole one.
+    let (mut titles, mut seen): (Vec<&Title>, _) = (library.titles.iter().collect(), HashSet::new());
+    titles.sort_by_key(|title| (&library.composition(title).title, !title.lacks.is_empty()));
+    titles.retain(|title| seen.insert(library.asset(title.playlist).id));
+    match titles[..] {
+        [] => Err(Failure::Packages("there is nothing to play: no title was found".into())),
+        [only] => Ok(index_of(only)),
+        _ => ask(library, &titles).map(index_of),
+    }
+}
+
+fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Failure> {
+    let (is_interactive, name) =
+        (io::stdin().is_terminal() && io::stderr().is_terminal(), |title| &library.composition(title).title);
+    for (title, number) in titles.iter().zip(1..) {
+        let remark = obstacle_in_catalog(library, title).map(|why| format!("  ({why})")).unwrap_or_default();
+        let is_unique = titles.iter().filter(|other| name(other) == name(title)).count() == 1;
+        let words = if is_unique && !name(title).starts_with('-') {
+            text::quoted(name(title))
+        } else {
+            format!("{}  # {}", library.asset(title.playlist).id, name(title))
+        };
+        output::say(if is_interactive {
+            format!("{number:3}  {}{remark}", name(title))
+        } else {
+            format!("  --title {words}{remark}")
+        });
+    }
+    let mut line = String::new();
+    if is_interactive {
+        output::say("Type the number of the title to play:");
+        let _ = io::stdin().read_line(&mut line);
+    }
+    let chosen = line.trim().parse::<usize>().ok().and_then(|number| titles.get(number.checked_sub(1)?));
+    chosen.copied().ok_or_else(|| {
+        Failure::CommandLine(format!("there are {} titles: choose one with --title", titles.len()))
+    })
+}

@@ -1,0 +1,118 @@
+//! Finds a player, and tells it how to show a movie that is too much for the machine.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::failure::Failure;
+use crate::movie::Outline;
+
+/// FFmpeg needs about this many cores for 2K at 24 frames a second and 250 Mbit/s, most of them for the bits.
+const CORES_FOR_2K: f64 = 9.0;
+/// The share of that which is left each time the picture's size is halved.
+const COSTS: [f64; 4] = [1.0, 0.29, 0.11, 0.05];
+
+pub struct Player {
+    pub program: PathBuf,
+    own_arguments: Vec<String>,
+    kind: Option<Kind>,
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Mpv,
+    Vlc,
+    Ffplay,
+}
+
+fn find(program: &OsStr) -> Option<PathBuf> {
+    let is_program =
+        |path: &PathBuf| path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok();
+    if program.as_encoded_bytes().contains(&b'/') {
+        return Some(program.into()).filter(is_program);
+    }
+    std::env::split_paths(&std::env::var_os("PATH")?).map(|folder| folder.join(program)).find(is_program)
+}
+
+/// How often the picture's width and height are to be halved.
+pub fn reduction(outline: &Outline, cores: usize) -> usize {
+    let pixels = f64::from(outline.width) * f64::from(outline.height) * outline.rate.per_second();
+    let load = 0.75 * outline.picture_rate() / 31.25e6 + 0.25 * pixels / (2048.0 * 1080.0 * 24.0);
+    COSTS.iter().position(|cost| CORES_FOR_2K * load * cost <= cores as f64).unwrap_or(COSTS.len() - 1)
+}
+
+impl Player {
+    /// What the user names may have arguments after it.
+    pub fn choose(named: Option<&OsStr>) -> Result<Self, Failure> {
+        let Some(named) = named else {
+            // VLC refuses to run as root.
+            let mut usual = ["mpv", "vlc", "ffplay"]
+                .into_iter()
+                .filter(|&it| it != "vlc" || !rustix::process::geteuid().is_root());
+            let found = usual.find_map(|name| find(name.as_ref()));
+            return found.map(|program| Self::new(program, Vec::new())).ok_or_else(|| {
+                let advice = "Install mpv (on Debian and Ubuntu: sudo apt install mpv), VLC or ffplay, or name one with --player";
+                Failure::Machine(format!("no player was found. {advice}."))
+            });
+        };
+        let with_arguments = || {
+            let words = shlex::split(named.to_str()?)?;
+            Some(Self::new(find(words.first()?.as_ref())?, words[1..].to_vec()))
+        };
+        let player = find(named).map(|program| Self::new(program, Vec::new())).or_else(with_arguments);
+        player.ok_or_else(|| {
+            Failure::Machine(format!("the player {} was not found. Install it first.", named.display()))
+        })
+    }
+
+    fn new(program: PathBuf, own_arguments: Vec<String>) -> Self {
+        let kind = match program.file_name().and_then(OsStr::to_str) {
+            Some("mpv") => Some(Kind::Mpv),
+            Some("vlc" | "cvlc") => Some(Kind::Vlc),
+            Some("ffplay") => Some(Kind::Ffplay),
+            _ => None,
+        };
+        Self { program, own_arguments, kind }
+    }
+
+    pub fn can_reduce(&self) -> bool {
+        self.kind.is_some()
+    }
+
+    /// The user's own arguments come after ours, and so win.
+    pub fn command(&self, movie: &Path, subtitles: Option<&Path>, reduction: usize) -> Command {
+        let mut command = Command::new(&self.program);
+        let with_path =
+            |flag: &str, path: &Path| [flag.as_ref(), path.as_os_str()].into_iter().collect::<OsString>();
+        match self.kind {
+            Some(Kind::Mpv) => {
+                command.args(subtitles.map(|path| with_path("--sub-file=", path)));
+                command.args((reduction > 0).then(|| format!("--vd-lavc-o=lowres={reduction}")));
+            }
+            Some(Kind::Vlc) => {
+                command.arg("--play-and-exit").args(subtitles.map(|path| with_path("--sub-file=", path)));
+                command.args((reduction > 0).then(|| format!("--avcodec-options={{lowres={reduction}}}")));
+            }
+            Some(Kind::Ffplay) => {
+                command.args(["-autoexit", "-loglevel", "error"]);
+                if let Some(path) = subtitles {
+                    command.arg("-vf").arg(format!("subtitles=filename={}", for_filter(path)));
+                }
+                if reduction > 0 {
+                    command.arg("-lowres").arg(reduction.to_string());
+                }
+            }
+            None => {}
+        }
+        command.args(&self.own_arguments).arg(movie);
+        command
+    }
+}
+
+/// FFmpeg reads a filter's option twice, each time with other special characters.
+fn for_filter(path: &Path) -> String {
+    let escape = |text: &str, special: &str| -> String {
+        text.chars().flat_map(|c| special.contains(c).then_some('\\').into_iter().chain([c])).collect()
+    };
+    escape(&escape(&path.to_string_lossy(), "\\':"), "\\'[],;")
+}
