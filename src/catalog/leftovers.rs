@@ -13,8 +13,9 @@ use super::set::Set;
 use super::strays::Claims;
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
+use crate::format::archive::file_names::{self, Delivery};
 use crate::format::key_message::KeyMessage;
-use crate::storage::{Kind, Place, StoredFile};
+use crate::storage::{Kind, OpenPlace, Place, StoredFile};
 use crate::text;
 
 /// How many levels deeper than the search for maps this one goes.
@@ -23,6 +24,7 @@ const MORE_DEPTH: usize = 10;
 const CLUTTER: [&str; 3] = ["Thumbs.db", "desktop.ini", "Icon\r"];
 /// No KDM comes near it.
 const MAX_KEY_MESSAGE: u64 = 4 << 20;
+const MAX_KEY_ARCHIVE: u64 = 32 << 20;
 
 #[derive(Clone)]
 pub struct Leftover {
@@ -85,18 +87,50 @@ pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
                 && (claims.has_folder(&path)
                     || scope.sources.follow(&path).is_ok_and(|(_, to)| to.kind == Kind::Folder));
             if !(is_volumes_own || is_link_to_package || claims.has_file(&path) || used.contains(&path)) {
-                let is_xml = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"));
-                let file = if is_xml {
-                    scope.sources.find(&open, Path::new(&entry.name).into()).ok().flatten()
-                } else {
-                    None
-                };
-                leftovers.push(Leftover { key: file.and_then(read_key), map: map.map(Path::to_owned), path });
+                leftovers.extend(of_file(&open, &entry.name, map, scope));
             }
         }
     }
+    for file in scope.sources.keys.iter().chain(&scope.sources.archives).filter(|file| !used.contains(file)) {
+        let open = file.parent().and_then(|folder| scope.sources.open(folder, false).ok());
+        if let Some((open, name)) = open.zip(file.file_name()) {
+            leftovers.extend(of_file(&open, name, None, scope).into_iter().filter(|it| it.key.is_some()));
+        }
+    }
     leftovers.sort_by(|a, b| a.path.cmp(&b.path));
+    leftovers.dedup_by(|a, b| a.path == b.path);
     leftovers
+}
+
+/// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.
+fn of_file(folder: &OpenPlace, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
+    let leftover = |folder: &OpenPlace, name: &Path| {
+        let is_xml = name.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"));
+        let file = is_xml.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
+        Leftover {
+            key: file.and_then(read_key),
+            map: map.map(Path::to_owned),
+            path: folder.place.path.join(name),
+        }
+    };
+    let mut inside = Vec::new();
+    let is_small = || folder.look(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KEY_ARCHIVE);
+    if file_names::is_archive(name)
+        && is_small()
+        && let Ok(root) = scope.sources.open_delivery(folder, &Delivery::of_file(name))
+        && let Ok(root) = root.open()
+    {
+        let mut folders = vec![PathBuf::new()];
+        while let Some(path) = folders.pop() {
+            for entry in root.list(&path).unwrap_or_default().iter().filter(|it| !is_passed_over(&it.name)) {
+                match entry.kind {
+                    Kind::Folder => folders.push(path.join(&entry.name)),
+                    _ => inside.push(leftover(&root, &path.join(&entry.name))),
+                }
+            }
+        }
+    }
+    if inside.iter().any(|it| it.key.is_some()) { inside } else { vec![leftover(folder, name.as_ref())] }
 }
 
 fn is_map_or_index(name: &OsStr) -> bool {

@@ -90,11 +90,23 @@ pub(super) fn search_all(scope: &Scope) -> Found {
         in_source.explain_if_empty(source, scope.options.depth);
         found.add(in_source);
     }
-    let mut opened = HashSet::new();
+    let (mut opened, mut with_keys) = (HashSet::new(), scope.sources.keys.clone());
     for file in &scope.sources.archives {
-        if !opened.contains(file) {
-            found.add(search_named_archive(file, scope, &mut opened));
+        if opened.contains(file) {
+            continue;
         }
+        let mut inside = search_named_archive(file, scope, &mut opened);
+        if inside.maps.is_empty() && strays::are_keys(&inside.strays) {
+            with_keys.push(file.clone());
+        } else {
+            inside.explain_if_empty(file, scope.options.depth);
+        }
+        found.add(inside);
+    }
+    if found.maps.is_empty() {
+        let alone =
+            |file| Finding::new(Code::NoAssetMap, "it holds only a KDM: name its film too").in_file(file);
+        found.findings.extend(with_keys.into_iter().map(alone));
     }
     let was_opened = |finding: &Finding| finding.file.as_ref().is_some_and(|file| opened.contains(file));
     found.findings.retain(|finding| finding.code != Code::UnopenedArchive || !was_opened(finding));
@@ -131,9 +143,7 @@ fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf
         survey::deliveries(&beside).into_iter().find(|delivery| delivery.names().any(|own| own == name));
     let delivery = delivery.unwrap_or_else(|| Delivery::of_file(name));
     opened.extend(delivery.names().map(|name| folder.place.path.join(name)));
-    let mut found = search_delivery(&folder, &delivery, scope);
-    found.explain_if_empty(file, scope.options.depth);
-    found
+    search_delivery(&folder, &delivery, scope)
 }
 
 pub fn search_delivery(folder: &OpenPlace, delivery: &Delivery, scope: &Scope) -> Found {
@@ -142,6 +152,10 @@ pub fn search_delivery(folder: &OpenPlace, delivery: &Delivery, scope: &Scope) -
         Err(fault) => return Found::of_finding(fault_finding(fault)),
     };
     let mut found = Search { scope, archive: Some(&root) }.run(&root.path);
+    if let count @ 1.. = delivery.count_absent() {
+        let message = format!("by its numbers, the download lacks at least {}", text::count(count, "file"));
+        found.findings.push(Finding::new(Code::DownloadGap, message).in_file(&root.path));
+    }
     if let Some(enclosure) = root.enclosure.as_ref().filter(|enclosure| !enclosure.skipped.is_empty()) {
         let message = format!("these names would lead out of it: {}", text::first_few(&enclosure.skipped));
         found.findings.push(Finding::new(Code::SkippedMember, message).in_file(&root.path));

@@ -15,7 +15,7 @@ use crate::finding::{Code, Finding};
 use crate::format::chunk_path::{self, fold};
 use crate::format::hash::Fingerprint;
 use crate::format::transfer_names::final_name;
-use crate::format::{composition, packing_list};
+use crate::format::{composition, key_message, packing_list};
 use crate::storage::OpenPlace;
 use crate::text;
 
@@ -41,6 +41,8 @@ enum StrayKind {
     /// A track file beside a package's own.
     SpareTrack,
     TooDeep,
+    /// A KDM in an archive. It is no fault, and explains why the archive has no map.
+    Key,
 }
 
 /// The names that the maps in and above a folder lay claim to.
@@ -178,6 +180,7 @@ fn kind_of(
     let content = Content::of_file(scope.sources.find(folder, Path::new(name).into()).ok()??);
     match documents::root_name(&content).ok()??.as_str() {
         "AssetMap" if survey.maps.is_empty() => Some(StrayKind::MisnamedMap),
+        key_message::ROOT if folder.place.enclosure.is_some() => Some(StrayKind::Key),
         packing_list::ROOT | composition::ROOT => {
             // A second file of a mapped document is no package of its own.
             let is_mapped = |id| claims.by_map.iter().any(|map| map.names().ids.contains(id));
@@ -192,7 +195,7 @@ fn kind_of(
 /// One for each folder, and one for all that lie too deep. Files that the sets have found a use for are no strays.
 pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<Set>], depth: usize) -> Vec<Finding> {
     let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
-    strays.retain(|stray| !used.contains(&stray.path));
+    strays.retain(|stray| stray.kind != StrayKind::Key && !used.contains(&stray.path));
     strays.sort();
     strays.dedup();
     let (too_deep, strays): (Vec<Stray>, _) =
@@ -243,6 +246,10 @@ fn describe_stubs(strays: &[Stray]) -> String {
     format!("OneDrive could not fetch {lost}, and left {} instead", text::first_few(&names))
 }
 
+pub(super) fn are_keys(strays: &[Stray]) -> bool {
+    !strays.is_empty() && strays.iter().all(|stray| stray.kind == StrayKind::Key)
+}
+
 /// For a source in which no map was found: the likeliest reason.
 pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
     let Stray { folder, kind, path } = strays.iter().min_by_key(|stray| (stray.kind, &stray.path))?;
@@ -258,6 +265,7 @@ pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
         StrayKind::MapOnItsWay => format!("{path} is a map whose transfer has not finished"),
         StrayKind::Document => format!("{folder} has XML files and no map"),
         StrayKind::Remnant | StrayKind::SpareTrack => format!("{folder} has files of a package and no map"),
+        StrayKind::Key => format!("{path} is only a KDM"),
         StrayKind::TooDeep => format!("{folder} lies below --depth, and was not searched"),
     })
 }

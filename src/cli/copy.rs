@@ -70,7 +70,8 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
             && (arguments.title.is_none() || plan.iter().flat_map(|each| &each.titles).any(is_wanted))
     };
     findings::say(&leftovers::findings(stock.leftovers.iter().filter(is_left)));
-    conclude(plan.len(), &failed, code, &drive)?;
+    let is_all = !stock.findings.iter().any(|finding| finding.code.leaves_unchecked());
+    conclude(plan.len(), &failed, code, is_all, &drive)?;
     Ok(code)
 }
 
@@ -103,7 +104,7 @@ fn describe_drive(drive: &Path) {
     }
 }
 
-fn conclude(count: usize, failed: &[&str], code: u8, drive: &Path) -> Result<(), Failure> {
+fn conclude(count: usize, failed: &[&str], code: u8, is_all: bool, drive: &Path) -> Result<(), Failure> {
     let mut report = Report::default();
     if !failed.is_empty() {
         let rest = format!(": {} of {count} not copied: {}.", failed.len(), text::list(failed));
@@ -119,7 +120,7 @@ fn conclude(count: usize, failed: &[&str], code: u8, drive: &Path) -> Result<(),
     if code <= 1 && failed.len() < count {
         let folder = std::fs::File::open(drive).or_cannot("write to", drive)?;
         folder.sync_all().or_else(|_| rustix::fs::syncfs(&folder)).or_cannot("write to", drive)?;
-        let subject = if code == 0 { "Everything" } else { "What was copied" };
+        let subject = if code == 0 && is_all { "Everything" } else { "What was copied" };
         report.line(format!("{subject} is on the drive. Eject it, and it is safe to remove."));
     }
     report.print()

@@ -47,11 +47,13 @@ fn shortened(finding: &Finding) -> Finding {
     }
 }
 
-/// For commands whose result is something else. Of the notes, only a missing original is worth a line.
+/// For commands whose result is something else. Of the notes, only those on something absent are worth a line.
 pub fn say<'a>(findings: impl IntoIterator<Item = &'a Finding>) {
     let mut report = Report::default();
-    let matters =
-        |finding: &&Finding| finding.severity() != Severity::Note || finding.code == Code::NeedsOriginal;
+    let matters = |finding: &&Finding| {
+        finding.severity() != Severity::Note
+            || [Code::NeedsOriginal, Code::DownloadGap].contains(&finding.code)
+    };
     write(&mut report, findings.into_iter().filter(matters));
     report.say();
 }

@@ -68,7 +68,7 @@ codes! {
     Error UnsafePath "unsafe-path": "Ask for a package whose paths are relative to its folder.",
     Error LinkLeavesSources "link-leaves-sources": "If you trust the link, add --follow-symlinks.",
     Error NotAFile "not-a-file": "Ask the sender for a new copy of the package.",
-    Error MissingChunk "missing-chunk": "Copy the file again, or give it back its name.",
+    Error MissingChunk "missing-chunk": "Copy the file again. If it was renamed, give it back its name, or make a good copy with dcpfs join.",
     Error AmbiguousPath "ambiguous-path": "Rename the right file exactly as the map spells it.",
     Error PermissionDenied "permission-denied": "Have its owner allow reading (chmod -R a+rX), or run as a user who may.",
     Error ReadError "read-error": "Check the drive and its cable, then try again.",
@@ -142,6 +142,7 @@ codes! {
     Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
     Note UnopenedArchive "unopened-archive": "To look inside, name it as a source, or add --archives.",
     Note LooseFile "loose-file": "Nothing. dcpfs copy gives it back its name.",
+    Note DownloadGap "download-gap": "Download the others too. What is here may be whole, and another package lost.",
     Note BeingWritten "being-written": "Wait. The volume is taken once its files have been left alone for two seconds.",
     Note SecondCopy "second-copy": "Nothing. dcpfs verify checks every copy.",
     Note UnmappedFile "unmapped-file": "Nothing. It is no part of the package.",
@@ -159,7 +160,11 @@ impl Code {
     pub fn leaves_unchecked(self) -> bool {
         matches!(
             self,
-            Self::MisnamedMap
+            Self::DownloadGap
+                | Self::DownloadStub
+                | Self::SkippedMember
+                | Self::UnfinishedTransfer
+                | Self::MisnamedMap
                 | Self::SkippedArchive
                 | Self::SkippedFolder
                 | Self::SkippedLink

@@ -6,6 +6,8 @@ use super::error::Error;
 use super::value::parse_uuid;
 use super::xml;
 
+pub const ROOT: &str = "DCinemaSecurityMessage";
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct KeyMessage {
     pub composition: Option<Uuid>,
@@ -13,7 +15,7 @@ pub struct KeyMessage {
 
 impl KeyMessage {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        xml::read(bytes, "DCinemaSecurityMessage", |root| {
+        xml::read(bytes, ROOT, |root| {
             let id = root.descendants().find(|element| element.name() == "CompositionPlaylistId");
             Ok(Self { composition: id.and_then(|id| parse_uuid(id.text())) })
         })

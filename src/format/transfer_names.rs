@@ -20,6 +20,11 @@ pub fn final_name(name: &str) -> Option<&str> {
     ENDINGS.into_iter().find_map(without_ending).or_else(by_start).or_else(of_rsync)
 }
 
+/// Whether it only records a transfer, and so may outlive one that went well.
+pub fn is_record(name: &str) -> bool {
+    name.ends_with(".aspx") || name.ends_with(".aspera-ckpt") || name.starts_with("#chkpt_file#")
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

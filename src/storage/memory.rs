@@ -150,6 +150,15 @@ impl Memory {
         self.0.state.lock().calls.clone()
     }
 
+    /// As asked for.
+    pub fn bytes_read(&self) -> u64 {
+        let length = |call: &Call| match call.operation {
+            Operation::Read { length, .. } => length as u64,
+            _ => 0,
+        };
+        self.0.state.lock().calls.iter().map(length).sum()
+    }
+
     pub fn entries_listed(&self) -> usize {
         self.0.state.lock().entries_listed
     }

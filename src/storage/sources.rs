@@ -21,6 +21,8 @@ pub struct Sources {
     pub files: Vec<PathBuf>,
     /// Each stands for all the parts, or all the download, that it is one of.
     pub archives: Vec<PathBuf>,
+    /// KDMs.
+    pub keys: Vec<PathBuf>,
     /// The paths that led nowhere, each with the cause.
     pub unreadable: Vec<(PathBuf, String)>,
     pub rules: LinkRules,
@@ -49,13 +51,27 @@ pub enum Refusal {
 
 impl Sources {
     pub fn new(backend: Arc<dyn Backend>, paths: &[PathBuf], rules: LinkRules) -> Self {
-        let (mut sources, mut packages) = (Self::of_folders(backend, Vec::new(), rules), Vec::new());
+        let mut sources = Self::of_folders(backend, Vec::new(), rules);
+        let (mut packages, mut strangers) = (Vec::new(), Vec::new());
         for path in paths {
-            if let Err(error) = sources.add(path, &mut packages) {
-                sources.unreadable.push((path.clone(), text::cause(&error)));
+            match sources.classify(path) {
+                Ok((folder, None)) => sources.folders.push(folder),
+                Ok((file, Some(Named::Map))) => sources.files.push(file),
+                Ok((file, Some(Named::Key))) => sources.keys.push(file),
+                Ok((_, Some(Named::Archive(archive)))) => sources.archives.push(archive),
+                Ok((_, Some(Named::PartOf(package)))) => packages.push(package),
+                Ok((file, Some(Named::Stranger(package)))) => strangers.push((file, package)),
+                Err(error) => sources.unreadable.push((path.clone(), text::cause(&error))),
             }
         }
-        // `film/*` names the package's subfolders too, and `downloads/*` the loose files of a download.
+        // `film/*` names the package's subfolders and stray files too, and `downloads/*` the loose files of a download.
+        for (file, package) in strangers {
+            if !packages.contains(&package) && !sources.contains(&package) {
+                let cause =
+                    format!("it is no zip or tar, and no file of the package in {}", package.display());
+                sources.unreadable.push((file, cause));
+            }
+        }
         packages.dedup();
         sources.folders.retain(|folder| !packages.iter().any(|package| folder.starts_with(package)));
         sources.folders.extend(packages);
@@ -73,11 +89,12 @@ impl Sources {
 
     /// They are absolute and free of links, and need not exist yet.
     pub fn of_folders(backend: Arc<dyn Backend>, folders: Vec<PathBuf>, rules: LinkRules) -> Self {
-        let (files, archives, unreadable) = Default::default();
+        let (files, archives, keys, unreadable) = Default::default();
         Self {
             folders,
             files,
             archives,
+            keys,
             unreadable,
             rules,
             seekers: Seekers::new(backend.cache_folder()),
@@ -85,22 +102,17 @@ impl Sources {
         }
     }
 
-    /// `packages` gets the folder of a package that is named by one of its files.
-    fn add(&mut self, path: &Path, packages: &mut Vec<PathBuf>) -> io::Result<()> {
+    /// A folder's real path, or a file's path in its real folder with what it stands for.
+    fn classify(&self, path: &Path) -> io::Result<(PathBuf, Option<Named>)> {
         let real = self.backend.resolve(path)?;
         if self.look(&real)?.kind == Kind::Folder {
-            self.folders.push(real);
-            return Ok(());
+            return Ok((real, None));
         }
         let named = std::path::absolute(path)?;
         let folder = self.backend.resolve(named.parent().unwrap_or(&named))?;
         let named = folder.join(named.file_name().unwrap_or_default());
-        match named::classify(&*self.backend, &named, &real) {
-            Named::Map => self.files.push(named),
-            Named::Archive => self.archives.push(real),
-            Named::PartOf(package) => packages.push(package),
-        }
-        Ok(())
+        let kind = named::classify(&*self.backend, &named, &real);
+        Ok((named, Some(kind)))
     }
 
     pub fn roots(&self) -> impl Iterator<Item = &Path> {

@@ -85,6 +85,10 @@ impl Consignment {
         join.on_errand(Errand { sets: self.sets.clone(), reads_back }).offer(sources, progress, findings)
     }
 
+    fn is_in_home(&self, path: &Path) -> bool {
+        self.home.all_volumes().any(|volume| path != volume.root() && path.starts_with(volume.root()))
+    }
+
     /// Where the KDM goes, if it belongs with this: into its folder if it lay in the package, and else beside that.
     pub fn place_of_key(&self, stock: &Stock, key: &Leftover) -> Option<PathBuf> {
         let library = &stock.library;
@@ -95,6 +99,19 @@ impl Consignment {
         let is_own = wanted.is_some_and(|id| ids(&mut self.titles.iter().copied()).contains(&id));
         let is_anothers = || wanted.is_some_and(|id| ids(&mut (0..library.titles.len())).contains(&id));
         match self.home.all_volumes().find_map(|volume| key.path.strip_prefix(volume.root()).ok()) {
+            // One from a zip in the package is not to make a folder of that zip's name.
+            Some(_)
+                if key
+                    .key
+                    .as_ref()?
+                    .0
+                    .place
+                    .enclosure
+                    .as_ref()
+                    .is_some_and(|it| self.is_in_home(&it.path)) =>
+            {
+                (is_own || self.title.is_none()).then_some(self.folder.join(key.path.file_name()?))
+            }
             Some(within) if is_own || self.title.is_none() || !is_anothers() => {
                 Some(self.folder.join(within))
             }

@@ -112,10 +112,17 @@ impl Watched {
             age.unwrap_or_default().max(self.unchanged_since.elapsed()) >= QUIET_TIME
                 && !(may_ask && has_writer(folder, Path::new(name), scope) == Some(true))
         };
-        if (!self.is_current || self.has_read_error())
-            && self.own_files.iter().chain(&self.loose_files).all(is_quiet)
-        {
-            (self.found, self.is_current) = (Some(search::search_delivery(folder, delivery, scope)), true);
+        if self.is_current && !self.has_read_error() || !self.own_files.iter().all(is_quiet) {
+            return;
+        }
+        // A loose file that is still being written may belong to anything, so the download shows without it.
+        let quiet: Vec<OsString> =
+            self.loose_files.iter().filter(|it| is_quiet(it)).map(|it| it.0.clone()).collect();
+        self.is_current = quiet.len() == self.loose_files.len();
+        if self.is_current || self.found.is_none() {
+            let loose_files = delivery.loose_files.as_ref().map(|_| quiet);
+            self.found =
+                Some(search::search_delivery(folder, &Delivery { loose_files, ..delivery.clone() }, scope));
         }
     }
 }

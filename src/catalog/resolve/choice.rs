@@ -89,7 +89,7 @@ impl<'a> Chooser<'a> {
         let wanted = Wanted { id: draft.entry.id, size, hash: draft.hash() };
         let mut offers = Vec::new();
         for home in chunk.offers.iter().filter_map(|offer| offer.home) {
-            if let Some(file) = self.strays.find(home, &wanted).into_iter().next() {
+            for file in self.strays.find(home, &wanted) {
                 let finding = renamed_finding(home, path, &file).on_volume(chunk.volume);
                 let reading =
                     crate::format::chunk_path::readings(&stated.path).map_or(0, |all| all.len() - 1) as u8;
@@ -128,8 +128,7 @@ impl<'a> Chooser<'a> {
             if let Some(lookalike) = self.strays.lookalike(home, path, &wanted) {
                 message += &format!("; {lookalike}");
             } else if home.is_in_drive_download() {
-                message +=
-                    "; it is in none of the download's zips, and no file beside them has its size and Id";
+                message += "; it is in none of the download's zips, and no finished file beside them has its size and Id";
             }
             findings.push(
                 Finding::new(Code::MissingChunk, message)
@@ -192,7 +191,7 @@ impl<'a> Chooser<'a> {
 
 fn renamed_finding(home: &MapFile, path: &str, file: &crate::storage::StoredFile) -> Finding {
     let real = file.path();
-    if home.is_in_drive_download() && !file.is_in_archive() {
+    if home.loose_files().any(|loose| loose.path() == real) {
         return Finding::new(Code::LooseFile, format!("it is the download's {path}")).in_file(real);
     }
     let message = format!(

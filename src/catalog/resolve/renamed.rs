@@ -15,6 +15,7 @@ use crate::catalog::names::name_as_text;
 use crate::catalog::scope::is_passed_over;
 use crate::catalog::survey::STUB_ENDING;
 use crate::format::Standard;
+use crate::format::archive::file_names::unnumbered;
 use crate::format::chunk_path::fold;
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::format::transfer_names::final_name;
@@ -93,6 +94,15 @@ impl<'a> Strays<'a> {
         let name = path.rsplit('/').next()?;
         if strays.by_name.contains_key(&fold(&format!("{name}{STUB_ENDING}"))) {
             return Some(format!("OneDrive could not fetch it, and left {name}{STUB_ENDING} in its place"));
+        }
+        let had_the_name =
+            |file: &&StoredFile| unnumbered(&file.name.to_string_lossy()).as_deref() == Some(name);
+        if let Some((loose, size)) = volume.loose_files().find(had_the_name).zip(wanted.size) {
+            return Some(format!(
+                "{} is named like it, and has {} bytes for {size}",
+                loose.name.display(),
+                loose.stamp.size
+            ));
         }
         let namesake = strays.by_name.get(&fold(name))?;
         Some(format!("a file of its name is in another folder: {}", namesake.display()))

@@ -30,6 +30,8 @@ pub struct Directory {
     pub members: Vec<Member>,
     /// The names that would lead out of the archive, or are no possible path.
     pub skipped: Vec<String>,
+    /// Of a tar, which has no checksums of its members to tell it from another: their times at least.
+    pub headers_crc: u32,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

@@ -1,9 +1,9 @@
 //! Tells by their names which files of a folder are archives, and which belong together.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};
 
-use crate::format::transfer_names::final_name;
+use crate::format::transfer_names::{final_name, is_record};
 
 /// The endings of what must be unpacked first, but for the parts of a rar.
 const PACKED: [&str; 11] =
@@ -63,7 +63,8 @@ fn role_of(name: &str) -> Option<(Role, &str)> {
     }
     match digits(ending, 3) {
         Some(number) => stem_of(stem).map(|_| (Role::Slice(number), stem)),
-        None => Some((Role::OnItsWay, stem_of(final_name(name)?)?)),
+        None if name.starts_with("Unconfirmed ") && ending == "crdownload" => Some((Role::OnItsWay, stem)),
+        None => Some((Role::OnItsWay, role_of(final_name(name)?)?.1)),
     }
 }
 
@@ -86,9 +87,19 @@ fn without_copy_number(stem: &str) -> &str {
     split.filter(|(_, number)| digits(number, 1).is_some()).map_or(stem, |(stem, _)| stem.trim_end())
 }
 
-fn without_counter(stem: &str) -> Option<&str> {
+fn split_counter(stem: &str) -> Option<(&str, u32)> {
     let (rest, counter) = without_copy_number(stem).rsplit_once('-')?;
-    digits(counter, 3).map(|_| rest)
+    Some((rest, digits(counter, 3)?))
+}
+
+fn without_counter(stem: &str) -> Option<&str> {
+    split_counter(stem).map(|(rest, _)| rest)
+}
+
+/// What a loose file was called before Google Drive and the browser numbered it.
+pub fn unnumbered(name: &str) -> Option<String> {
+    let (stem, ending) = name.rsplit_once('.')?;
+    Some(format!("{}.{ending}", without_counter(stem)?))
 }
 
 /// `FOLDER-TIME` of `FOLDER-TIME-NNN` or `FOLDER-TIME-N-NNN`.
@@ -112,6 +123,8 @@ pub fn may_be_loose(name: &OsStr) -> bool {
 
 /// `names` are those of one folder's files.
 pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
+    let known: HashSet<&OsStr> = names.iter().map(OsString::as_os_str).collect();
+    let is_here = |name: Option<&str>| name.is_some_and(|name| known.contains(OsStr::new(name)));
     let mut archives = Vec::new();
     let mut disks: BTreeMap<String, BTreeMap<u32, OsString>> = BTreeMap::new();
     let mut slices: BTreeMap<String, BTreeMap<u32, OsString>> = BTreeMap::new();
@@ -119,6 +132,7 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
         let (text, name) = (name.to_string_lossy(), name.clone());
         match role_of(&text) {
             Some((Role::Whole, _)) => archives.push(Parts::Whole { name, disks: BTreeMap::new() }),
+            Some((Role::OnItsWay, _)) if is_record(&text) && is_here(final_name(&text)) => {}
             Some((Role::OnItsWay, _)) => archives.push(Parts::OnItsWay(name)),
             Some((Role::Disk(number), stem)) => {
                 disks.entry(stem.to_lowercase()).or_default().insert(number, name);
@@ -142,7 +156,8 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
     let (mut all, mut downloads) = (Vec::<Delivery>::new(), BTreeMap::new());
     for parts in archives {
         let name = parts.name().to_string_lossy().into_owned();
-        let Some(download) = strip_ending(&name, "zip").and_then(download_of) else {
+        let awaited = final_name(&name).filter(|&name| !is_here(Some(name)));
+        let Some(download) = strip_ending(awaited.unwrap_or(&name), "zip").and_then(download_of) else {
             all.push(Delivery { archives: vec![parts], loose_files: None });
             continue;
         };
@@ -167,6 +182,12 @@ impl Parts {
         }
     }
 
+    /// The same for a zip of a Google Drive download and for a second download of that zip.
+    pub fn counter(&self) -> Option<(String, u32)> {
+        let name = self.name().to_string_lossy();
+        split_counter(strip_ending(&name, "zip")?).map(|(rest, counter)| (rest.into(), counter))
+    }
+
     fn names(&self) -> Vec<&OsString> {
         match self {
             Self::Whole { name, disks } => disks.values().chain([name]).collect(),
@@ -185,6 +206,13 @@ impl Delivery {
     /// The file that it goes by.
     pub fn name(&self) -> &OsStr {
         self.archives.first().map_or("".as_ref(), Parts::name)
+    }
+
+    /// Google Drive numbers its zips and loose files with one counter. How many does that show to be absent?
+    pub fn count_absent(&self) -> usize {
+        let counters: HashSet<(String, u32)> = self.archives.iter().filter_map(Parts::counter).collect();
+        let last = counters.iter().map(|&(_, counter)| counter as usize).max().unwrap_or(0);
+        self.loose_files.as_ref().map_or(0, |loose| last.saturating_sub(counters.len() + loose.len()))
     }
 
     /// Those of its archives' files.

@@ -2,19 +2,24 @@
 
 use std::collections::HashMap;
 
-use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header, PaxExtensions};
+use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 
 use super::directory::{
-    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, too_many_members,
+    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, path_of,
+    too_many_members,
 };
 use crate::format::Bytes;
 
 pub const BLOCK: u64 = 512;
+/// A tar is padded to a whole record, which is 10 KiB unless its maker asks for a larger power of two.
+const USUAL_PADDING: u64 = 128 << 10;
+const LARGEST_RECORD: u64 = 4 << 20;
 
 /// What the headers before a member's own say of it.
 #[derive(Default)]
 struct Preamble {
     long_name: Option<Vec<u8>>,
+    long_link: Option<Vec<u8>>,
     pax: HashMap<Vec<u8>, Vec<u8>>,
     /// The offsets and lengths of the oldest pax form, which repeats its keys.
     pax_map: Vec<u64>,
@@ -40,13 +45,11 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
     let (mut directory, mut preamble) = (Directory::default(), Preamble::default());
     // Each member may have a few headers, and a folder.
     for _ in 0..4 * MAX_MEMBERS {
-        let block = walk.block()?;
-        if block.iter().all(|&byte| byte == 0) {
-            return walk.check_end().map(|()| directory);
-        }
+        let Some(block) = walk.next_header()? else { return Ok(directory) };
         if !is_header(&block) {
             return Err(walk.garbled());
         }
+        directory.headers_crc = directory.headers_crc.rotate_left(1) ^ crc32fast::hash(&block);
         let header = Header::from_byte_slice(&block);
         match header.entry_type() {
             EntryType::GNULongName => {
@@ -54,7 +57,11 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
                 preamble.long_name = name.split(|&byte| byte == 0).next().map(Vec::from);
             }
             EntryType::XHeader => preamble.add_pax(&walk.text(header)?).ok_or_else(|| walk.garbled())?,
-            EntryType::XGlobalHeader | EntryType::GNULongLink => {
+            EntryType::GNULongLink => {
+                let name = walk.text(header)?;
+                preamble.long_link = name.split(|&byte| byte == 0).next().map(Vec::from);
+            }
+            EntryType::XGlobalHeader => {
                 walk.text(header)?;
             }
             _ => walk.add_member(header, &std::mem::take(&mut preamble), &mut directory)?,
@@ -68,23 +75,29 @@ fn decimal(digits: &[u8]) -> Option<u64> {
 }
 
 impl Preamble {
-    fn add_pax(&mut self, records: &[u8]) -> Option<()> {
-        // An attribute of macOS may have line ends in it, which the crate takes for the record's end.
-        for record in PaxExtensions::new(records).flatten() {
-            match record.key_bytes() {
-                b"GNU.sparse.offset" | b"GNU.sparse.numbytes" => {
-                    self.pax_map.push(decimal(record.value_bytes())?)
+    /// Each record starts with its length. The `tar` crate goes by line ends, which a value may hold too.
+    fn add_pax(&mut self, mut records: &[u8]) -> Option<()> {
+        while records.first().is_some_and(|&byte| byte != 0) {
+            let digits = records.iter().position(|&byte| byte == b' ')?;
+            let length = usize::try_from(decimal(&records[..digits])?).ok()?;
+            let record = records.split_off(..length)?.get(digits + 1..)?.strip_suffix(b"\n")?;
+            let equals = record.iter().position(|&byte| byte == b'=')?;
+            match (&record[..equals], &record[equals + 1..]) {
+                (b"GNU.sparse.offset" | b"GNU.sparse.numbytes", value) => self.pax_map.push(decimal(value)?),
+                (b"GNU.sparse.map", value) => {
+                    self.pax_map = value.split(|&byte| byte == b',').map(decimal).collect::<Option<_>>()?;
                 }
-                b"GNU.sparse.map" => {
-                    self.pax_map =
-                        record.value_bytes().split(|&b| b == b',').map(decimal).collect::<Option<_>>()?;
-                }
-                key => {
-                    self.pax.insert(key.into(), record.value_bytes().into());
+                (key, value) => {
+                    self.pax.insert(key.into(), value.into());
                 }
             }
         }
         Some(())
+    }
+
+    fn link_target(&self, header: &Header) -> Option<std::path::PathBuf> {
+        let own = header.link_name_bytes();
+        path_of(self.get("linkpath").or(self.long_link.as_deref()).or(own.as_deref())?)
     }
 
     fn get(&self, key: &str) -> Option<&[u8]> {
@@ -121,14 +134,26 @@ impl Walk<'_> {
         self.take(length)
     }
 
-    /// A download manager gives a file its full size first, so zeros may also be where its bytes have not come.
-    fn check_end(&self) -> Result<(), Fault> {
-        /// More than any usual blocking factor pads.
-        const MAX_PADDING: u64 = 4 << 20;
-        match self.bytes.size().saturating_sub(self.position) {
-            ..=MAX_PADDING => Ok(()),
-            rest => Err(Fault::CutOff(format!("the tar stops {rest} bytes before the end of its file"))),
+    /// `None` at the end. After an end mark and its padding, another tar may follow.
+    fn next_header(&mut self) -> Result<Option<Vec<u8>>, Fault> {
+        let (start, mut block) = (self.position, self.block()?);
+        while block.iter().all(|&byte| byte == 0) {
+            let padding = self.bytes.size() - start;
+            // A download manager gives a file its full size first, so zeros may also be where bytes have not come.
+            let allowed = match self.bytes.size().is_multiple_of((padding - BLOCK).next_power_of_two()) {
+                true => LARGEST_RECORD,
+                false => USUAL_PADDING,
+            };
+            if self.position - start > allowed {
+                return Err(Fault::CutOff(format!(
+                    "the tar stops {padding} bytes before the end of its file"
+                )));
+            } else if self.position + BLOCK > self.bytes.size() {
+                return Ok(None);
+            }
+            block = self.block()?;
         }
+        Ok(Some(block))
     }
 
     fn add_member(
@@ -146,6 +171,12 @@ impl Walk<'_> {
         let end = self.position.saturating_add(stored_size);
         let storage = match header.entry_type() {
             EntryType::Directory => return Ok(()),
+            // A file that was named twice is stored once, and then as a link to itself.
+            EntryType::Link
+                if path_of(name).is_some_and(|path| Some(path) == preamble.link_target(header)) =>
+            {
+                return Ok(());
+            }
             EntryType::Link | EntryType::Symlink => Storage::Link,
             EntryType::Char | EntryType::Block | EntryType::Fifo => Storage::Device,
             _ if end > self.bytes.size() => {

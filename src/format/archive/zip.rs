@@ -55,7 +55,9 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Director
     let mut directory = Directory::default();
     for entry in entries {
         let (name, legacy_name) = entry.decode_name();
-        let name = name.replace('\\', "/");
+        // In an Asian code page, the byte of a backslash is also the second half of some letters.
+        let has_own_slashes = legacy_name.is_some() && name.contains('/');
+        let name = if has_own_slashes { name } else { name.replace('\\', "/") };
         if !name.ends_with('/') && !entry.is_marked_as_folder() {
             let size = match entry.data.may_wrap {
                 true => wrapped::least_size(entry.size, entry.data.packed_size),

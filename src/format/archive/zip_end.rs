@@ -33,7 +33,16 @@ fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), Fault> {
         tail[at..].starts_with(END)
             && after().is_some_and(|rest| rest.iter().all(|&byte| byte == 0 || byte.is_ascii_whitespace()))
     };
-    let at = (0..tail.len()).rfind(is_it);
+    // Unless its offsets count from this file's start.
+    let is_in_its_place = |&at: &usize| {
+        let directory_end =
+            match at.checked_sub(LOCATOR_SIZE as usize).filter(|&at| tail[at..].starts_with(LOCATOR)) {
+                Some(locator) => number(&tail, locator + 8, 8).saturating_add(END64_SIZE + LOCATOR_SIZE),
+                None => number(&tail, at + 12, 4) + number(&tail, at + 16, 4),
+            };
+        tail[at..].starts_with(END) && at + END_SIZE <= tail.len() && directory_end == start + at as u64
+    };
+    let at = (0..tail.len()).rfind(is_it).or_else(|| (0..tail.len()).rfind(is_in_its_place));
     let at = at.ok_or_else(|| Fault::CutOff("the directory at the end of the zip is missing".into()))?;
     Ok((start + at as u64, tail[at..at + END_SIZE].to_vec()))
 }

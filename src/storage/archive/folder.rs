@@ -59,9 +59,7 @@ pub(in crate::storage) fn open(
             format!("the limit is {MAX_NESTING} levels of archives, and {MAX_INNER_ARCHIVES} within one");
         return Err(ArchiveFault::new(FaultKind::Limit, path, message));
     }
-    let gatherer = Gatherer { folder: &home.path, find };
-    let containers =
-        delivery.archives.iter().map(|names| gatherer.gather(names)).collect::<Result<Vec<_>, _>>()?;
+    let containers = Gatherer { folder: &home.path, find }.gather_all(delivery)?;
     let first = containers.first().map_or(home, |container| &container.parts.files[0].place);
     let mut tree = Tree {
         path: path.clone(),

@@ -1,13 +1,13 @@
 //! Finds the files of one archive, and says which is lost, cut off or no archive to read in place.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use super::container::{Container, Layout};
 use super::parts::Parts;
 use crate::format::Bytes;
-use crate::format::archive::file_names::{self, Parts as Names};
+use crate::format::archive::file_names::{self, Delivery, Parts as Names};
 use crate::format::archive::{Fault, count_disks, tar};
 use crate::storage::backend::Access;
 use crate::storage::place::StoredFile;
@@ -55,7 +55,25 @@ impl ArchiveFault {
 }
 
 impl Gatherer<'_> {
-    pub fn gather(&self, names: &Names) -> Result<Container, ArchiveFault> {
+    /// A zip that is at fault is passed over if it has been downloaded again.
+    pub fn gather_all(&self, delivery: &Delivery) -> Result<Vec<Container>, ArchiveFault> {
+        let (mut containers, mut sound, mut faults) = (Vec::new(), HashSet::new(), Vec::new());
+        for names in &delivery.archives {
+            match self.gather(names) {
+                Ok(container) => {
+                    containers.push(container);
+                    sound.insert(names.counter());
+                }
+                Err(fault) => faults.push((names.counter(), fault)),
+            }
+        }
+        match faults.into_iter().find(|(counter, _)| !sound.contains(counter)) {
+            Some((_, fault)) => Err(fault),
+            None => Ok(containers),
+        }
+    }
+
+    fn gather(&self, names: &Names) -> Result<Container, ArchiveFault> {
         match names {
             Names::Whole { name, disks } => self.with_disks(self.file(name)?, disks),
             Names::Slices(slices) => self.of_slices(slices),
@@ -121,7 +139,14 @@ impl Gatherer<'_> {
         let short = shorter_than_the_rest(&files, 1 << 10);
         files.push(last.clone());
         let container = Container::read(Layout::SplitZip, Parts::new(files));
-        container.map_err(|fault| short.unwrap_or_else(|| ArchiveFault::of(fault, &last)))
+        container.map_err(|fault| match (short, fault) {
+            (Some(short), _) => short,
+            (None, Fault::Damaged(cause)) => {
+                let cause = format!("{cause}. Any of its {count} parts may be the one that is cut off");
+                ArchiveFault::of(Fault::Damaged(cause), &last)
+            }
+            (None, fault) => ArchiveFault::of(fault, &last),
+        })
     }
 
     fn of_slices(&self, slices: &BTreeMap<u32, OsString>) -> Result<Container, ArchiveFault> {
@@ -172,7 +197,7 @@ fn explain(fault: Fault, file: &StoredFile) -> ArchiveFault {
     let words = match head.trim_ascii_start() {
         _ if !matches!(fault, Fault::CutOff(_)) || tar::is_header(&head) => None,
         [b'P', b'K', ..] => None,
-        [] => Some("it is empty"),
+        [] => Some("it is empty: its download has not finished, or has failed"),
         [b'<' | b'{', ..] => Some("it is a web page or a server's message, and no archive"),
         _ if head.iter().all(|&byte| byte == 0) => {
             Some("it starts with zeros: its download has not finished")
