@@ -141,3 +141,51 @@ fn collect_words(element: Element<'_>, is_italic: bool, line: &mut Line) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::format::srt;
+    use crate::testing::seeded;
+
+    fn interop(time_in: &str, texts: &str) -> Cues {
+        let subtitle = format!("<Subtitle TimeIn='{time_in}' TimeOut='10:00:00:000'>{texts}</Subtitle>");
+        Cues::parse(format!("<DCSubtitle><Font>{subtitle}</Font></DCSubtitle>").as_bytes()).unwrap()
+    }
+
+    #[test]
+    fn lines_go_from_the_top_with_their_italics() {
+        let texts = "<Text VAlign='bottom' VPosition='8'>low <Font Italic='yes'>one</Font></Text>\
+                     <Text VAlign='bottom' VPosition='14'>high</Text><Text VAlign='top' VPosition='9'>top</Text>";
+        assert_eq!(
+            srt::write(&interop("00:00:01.5", texts).all),
+            "1\n00:00:01,500 --> 10:00:00,000\ntop\nhigh\nlow <i>one</i>\n\n"
+        );
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn times_count_in_each_standards_ticks(minute in 0..60u32, tick in 0..24u32, hour in 0..3u32, rate in 24..61u32) {
+            let start = interop(&format!("00:{minute:02}:00:{tick:03}"), "<Text>a</Text>").all[0].start;
+            prop_assert!((start - f64::from(minute * 60_000 + tick * 4) / 1000.0).abs() < 1e-6);
+            let smpte = format!(
+                "<SubtitleReel><TimeCodeRate>{rate}</TimeCodeRate><StartTime>0{hour}:00:00:00</StartTime><SubtitleList>\
+                 <Subtitle TimeIn='0{hour}:{minute:02}:00:{tick:02}' TimeOut='09:00:00:00'><Text>a</Text></Subtitle>\
+                 </SubtitleList></SubtitleReel>"
+            );
+            let start = Cues::parse(smpte.as_bytes()).unwrap().all[0].start;
+            prop_assert!((start - f64::from(minute * 60) - f64::from(tick) / f64::from(rate)).abs() < 1e-6);
+        }
+
+        #[test]
+        fn no_text_becomes_another_cue_or_markup(text in r"a(&#10;|&lt;|&gt;|--|b|/|\{|\\|2| ){0,30}") {
+            let srt = srt::write(&interop("00:00:00:000", &format!("<Text>{text}</Text>")).all);
+            prop_assert_eq!((srt.lines().count(), srt.matches("-->").count()), (4, 1));
+            prop_assert!(["<b", "</", "{\\"].iter().all(|markup| !srt.contains(markup)), "{srt}");
+        }
+    }
+}

@@ -152,3 +152,75 @@ fn locate(offsets: &[u64], bodies: &[Body]) -> io::Result<Vec<Range<u64>>> {
     }
     Ok(units)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn packet(key_start: &[u8], value: &[u8]) -> Vec<u8> {
+        let key = [key_start, &[1; 16][key_start.len()..]].concat();
+        [&key[..], &[0x83], &(value.len() as u32).to_be_bytes()[1..], value].concat()
+    }
+
+    fn partition(kind: u8, this: usize, footer: usize, index_bytes: usize, body_stream: u32) -> Vec<u8> {
+        let numbers = [this, 0, footer, 0, index_bytes].map(|number| (number as u64).to_be_bytes()).concat();
+        let value = [&[0, 1, 0, 2, 0, 0, 0, 1], &numbers[..], &[0; 12], &body_stream.to_be_bytes(), &[0; 24]]
+            .concat();
+        packet(&[6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1, kind, 4, 0], &value)
+    }
+
+    fn segment(start: usize, units: &[Range<u64>], essence_start: u64) -> Vec<u8> {
+        let field = |tag: u16, value: &[u8]| {
+            [&tag.to_be_bytes(), &(value.len() as u16).to_be_bytes(), value].concat()
+        };
+        let mut entries = [units.len() as u32, 11].map(u32::to_be_bytes).concat();
+        for unit in units {
+            entries.extend([&[0; 3], &(unit.start - essence_start).to_be_bytes()[..]].concat());
+        }
+        let (start, count) = ((start as u64).to_be_bytes(), (units.len() as u64).to_be_bytes());
+        packet(
+            &SEGMENT,
+            &[field(START_POSITION, &start), field(DURATION, &count), field(ENTRIES, &entries)].concat(),
+        )
+    }
+
+    /// A track with frames of these sizes, and where each lies.
+    fn track(sizes: &[usize], per_segment: usize) -> (Vec<u8>, Vec<Range<u64>>) {
+        let (mut file, mut units) = (partition(2, 0, 0, 0, 1), Vec::new());
+        let start = file.len();
+        for &size in sizes {
+            let from = file.len() as u64;
+            file.extend(packet(&[6, 0x0e, 0x2b, 0x34, 1, 2, 1, 1, 0x0d, 1, 3, 1], &vec![7; size]));
+            units.push(from..file.len() as u64);
+        }
+        let segments = units.chunks(per_segment).enumerate();
+        let index: Vec<u8> =
+            segments.flat_map(|(n, units)| segment(n * per_segment, units, start as u64)).collect();
+        let footer = file.len();
+        file[..start].copy_from_slice(&partition(2, 0, footer, 0, 1));
+        ([file, partition(4, footer, footer, index.len(), 0), index].concat(), units)
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn every_frame_is_found(sizes in prop::collection::vec(1..300usize, 1..40), per_segment in 1..50usize) {
+            let (file, units) = track(&sizes, per_segment);
+            prop_assert_eq!(read_index(&&file[..]).unwrap(), units);
+        }
+
+        #[test]
+        fn a_changed_index_is_refused_or_still_ascends_within_the_file(at in 1..700usize, change in 1..=255u8) {
+            let (mut file, _) = track(&[50; 20], 7);
+            let at = file.len() - at;
+            file[at] ^= change;
+            let units = read_index(&&file[..]).unwrap_or_default();
+            prop_assert!(units.iter().all(|unit| unit.start < unit.end && unit.end <= file.len() as u64));
+            prop_assert!(units.is_sorted_by(|a, b| a.end <= b.start));
+        }
+    }
+}
