@@ -1,1 +1,149 @@
+//! Going on within a track, counted in the bytes that are read of the source.
 
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::join::Join;
+use super::split::{Limits, Split};
+use super::{Intake, Progress};
+use crate::catalog::SearchOptions;
+use crate::storage::LinkRules;
+use crate::storage::memory::{Fault, Memory};
+use crate::testing::{Draft, noise};
+
+const MIB: u64 = 1 << 20;
+const SIZE: u64 = 80 * MIB;
+/// What is left after the stop, with what was on its way or not recorded yet.
+const MOST_READ_AGAIN: u64 = SIZE / 5 * 2;
+
+/// Pulls the source's drive once so many bytes of it have been read in all.
+struct Pull<'a>(&'a Memory, u64);
+
+impl Progress for Pull<'_> {
+    fn begin(&self, _: u64) {}
+    fn rename(&self, _: &'static str) {}
+    fn extend(&self, _: u64) {}
+    fn advance(&self, _: u64) {
+        if self.0.bytes_read() >= self.1 {
+            self.0.break_reads("/d", Fault::Fail);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Job {
+    Join,
+    Split,
+}
+
+struct Case {
+    job: Job,
+    memory: Memory,
+    bytes: Vec<u8>,
+    destination: tempfile::TempDir,
+}
+
+impl Case {
+    /// Stopped 80% through a track that has these chunks in the source.
+    fn stopped(job: Job, chunk_count: usize) -> Self {
+        let (memory, bytes) = (Memory::new(), noise(1, SIZE as usize));
+        let lengths = vec![bytes.len() / chunk_count; chunk_count];
+        Draft::new(1).chunked("track", &bytes, &lengths).write(&memory, "/d");
+        let case = Self { job, memory, bytes, destination: tempfile::tempdir().unwrap() };
+        assert!(!case.run(SIZE / 5 * 4));
+        case.memory.resume();
+        assert!(!case.at("ASSETMAP.xml").exists());
+        case
+    }
+
+    fn at(&self, name: &str) -> PathBuf {
+        self.destination.path().join(name)
+    }
+
+    /// Whether it has finished.
+    fn run(&self, pull_after: u64) -> bool {
+        let (backend, timeout) = (Arc::new(self.memory.clone()), Duration::from_secs(600));
+        let intake = Intake::new(backend, LinkRules::default(), SearchOptions::default(), timeout);
+        let (sources, pull, folder) =
+            (["/d".into()], Pull(&self.memory, pull_after), self.destination.path());
+        match self.job {
+            Job::Join => {
+                let round = Join::new(folder, None, intake).unwrap().offer(&sources, &pull, &mut Vec::new());
+                round.unwrap().is_finished
+            }
+            Job::Split => {
+                let stock = intake.take_stock(&sources).unwrap();
+                let limits = Limits { volume_size: None, max_chunk_size: None, may_cut: true };
+                let mut split = Split::plan(&stock.library, &[folder.into()], limits).unwrap();
+                split.write(&intake, &pull, &mut Vec::new()).is_ok()
+            }
+        }
+    }
+
+    /// Returns how much of the source it has read.
+    fn finish(&self) -> u64 {
+        let before = self.memory.bytes_read();
+        assert!(self.run(u64::MAX), "{:?}", self.job);
+        assert!(std::fs::read(largest_file(self.destination.path())).unwrap() == self.bytes);
+        self.memory.bytes_read() - before
+    }
+
+    fn work_file(&self) -> PathBuf {
+        largest_file(&self.at(&format!(".dcpfs-{:?}", self.job).to_lowercase()))
+    }
+}
+
+fn largest_file(folder: &Path) -> PathBuf {
+    let entries = std::fs::read_dir(folder).unwrap().map(Result::unwrap);
+    entries.max_by_key(|entry| entry.metadata().unwrap().len()).unwrap().path()
+}
+
+#[test]
+fn what_was_written_before_a_stop_is_not_read_again() {
+    for (job, chunk_count) in [(Job::Join, 1), (Job::Join, 2), (Job::Split, 1), (Job::Split, 4)] {
+        let read = Case::stopped(job, chunk_count).finish();
+        assert!(read <= MOST_READ_AGAIN, "{job:?} of {chunk_count}: {read}");
+    }
+}
+
+#[test]
+fn a_source_that_has_changed_since_is_copied_from_its_start() {
+    for job in [Job::Join, Job::Split] {
+        let case = Case::stopped(job, 1);
+        case.memory.write("/d/track.0", &case.bytes);
+        assert!(case.finish() >= SIZE);
+    }
+}
+
+#[test]
+fn a_work_file_that_was_damaged_or_lost_since_is_written_again() {
+    let faults: [fn(&Path) -> std::io::Result<()>; 3] = [
+        |file| {
+            std::os::unix::fs::FileExt::write_all_at(
+                &std::fs::File::options().write(true).open(file)?,
+                b"wrong",
+                MIB,
+            )
+        },
+        |file| std::fs::File::options().write(true).open(file)?.set_len(MIB),
+        |file| std::fs::remove_file(file),
+    ];
+    for job in [Job::Join, Job::Split] {
+        for fault in faults {
+            let case = Case::stopped(job, 1);
+            fault(&case.work_file()).unwrap();
+            assert!(case.finish() >= SIZE);
+        }
+    }
+}
+
+#[test]
+fn a_source_that_goes_wrong_after_the_part_that_was_kept_gets_no_name() {
+    for job in [Job::Join, Job::Split] {
+        let case = Case::stopped(job, 1);
+        case.memory.swap("/d/track.0", &[&case.bytes[..SIZE as usize - 5], b"wrong"].concat());
+        assert!(!case.run(u64::MAX));
+        assert!(largest_file(case.destination.path()).metadata().unwrap().len() < MIB);
+    }
+}
