@@ -5,7 +5,9 @@
 
 mod support;
 
+mod archives;
 mod demo;
+mod downloads;
 mod drive_oddities;
 mod hung_drives;
 mod installing;
@@ -15,6 +17,8 @@ mod library;
 mod limits;
 mod ls;
 mod mounting;
+mod movies;
+mod play;
 mod reading;
 mod real_packages;
 mod real_tools;

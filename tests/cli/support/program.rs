@@ -31,7 +31,16 @@ pub struct Outcome {
     pub stderr: String,
 }
 
+/// No test writes to the user's own cache.
+pub fn without_cache(command: &mut Command) -> &mut Command {
+    if command.get_envs().all(|(name, _)| name != "XDG_CACHE_HOME") {
+        command.env("XDG_CACHE_HOME", "/dev/null");
+    }
+    command
+}
+
 pub fn run(command: &mut Command) -> Outcome {
+    without_cache(command);
     let output = command.stdin(Stdio::null()).output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
     Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }

@@ -1,0 +1,133 @@
+//! `dcpfs play`, with real players and with scripts in their place.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::json;
+
+use crate::support::needs::*;
+use crate::support::*;
+use crate::{dcpfs, needs};
+
+fn short_film(folder: &Path, title: &str) -> PathBuf {
+    Reels(json!({ "reels": [[9, 2, 4], [4]], "title": title })).write(folder)
+}
+
+/// With its temporary folder in the scratch folder's `tmp`.
+fn play(scratch: &Scratch, source: &Path) -> Command {
+    let mut command = Command::new(program());
+    command.arg("play").arg(source).env("TMPDIR", scratch.folder("tmp")).env_remove("XDG_RUNTIME_DIR");
+    command.env("HOME", scratch.at(""));
+    command
+}
+
+fn script(path: &Path, text: &str) -> PathBuf {
+    write(&path.with_extension("text"), format!("#!/bin/sh\n{text}\n"));
+    succeed(Command::new("install").arg(path.with_extension("text")).arg(path));
+    path.to_owned()
+}
+
+#[test]
+fn mpv_plays_a_zipped_film_to_its_end() {
+    needs!(fuse, shared, "mpv", "zip");
+    let scratch = Scratch::new();
+    let archive = zip(&short_film(&scratch.at("film"), "Film"), &scratch.at("film.zip"));
+    let (frames, sound) = (scratch.folder("frames"), scratch.at("sound"));
+    let player = format!(
+        "mpv --no-config --vf=scale=32:16 --vo=image --vo-image-outdir={} --ao=pcm --ao-pcm-waveheader=no \
+         --audio-format=s16 --audio-channels=5.1 --ao-pcm-file={}",
+        frames.display(),
+        sound.display()
+    );
+    run(play(&scratch, &archive).args(["--player", &player])).exits(0).says("End of file");
+    assert_eq!((names(&frames).len(), fs::metadata(sound).unwrap().len()), (8, 8 * 2000 * 6 * 2));
+    assert_eq!(names(&scratch.at("tmp")), [""; 0]);
+}
+
+#[test]
+fn vlc_plays_a_film_to_its_end() {
+    needs!(fuse, shared, "cvlc");
+    let scratch = Scratch::new();
+    let mount = Mount::with(
+        &[short_film(&scratch.at("film"), "Film")],
+        if has::root() { &["--allow-other"] } else { &[] },
+    );
+    let user = if has::root() { "setpriv --reuid=nobody --regid=nogroup --clear-groups" } else { "" };
+    let script = format!(
+        r#"HOME="$1" {user} cvlc -vv --play-and-exit --no-dbus -V dummy -A afile --audiofile-file="$1/sound" \
+           --no-audiofile-wav --audiofile-channels=6 "$0""#
+    );
+    let played = shell(&script, &[&mount.at("movies/Film.mov"), &scratch.at("")]).exits(0);
+    played.says("Received first picture").says("EOF reached");
+    assert!(fs::metadata(scratch.at("sound")).unwrap().len() >= 7 * 2000 * 6 * 2);
+}
+
+#[test]
+fn the_default_player_is_the_first_that_is_installed() {
+    needs!(fuse, shared);
+    let scratch = Scratch::new();
+    let (film, programs) = (shared_package("smpte-subfolder"), scratch.folder("bin"));
+    let helper = shell("command -v fusermount3", &[]).stdout;
+    std::os::unix::fs::symlink(helper.trim(), programs.join("fusermount3")).unwrap();
+    run(play(&scratch, &film).env("PATH", &programs)).exits(3).says("apt install mpv");
+    for (name, subtitles) in [("ffplay", "subtitles=filename="), ("mpv", "--sub-file=")] {
+        script(&programs.join(name), r#"echo "${0##*/} was given $*""#);
+        let played = run(play(&scratch, &film).env("PATH", &programs)).exits(0);
+        assert!(played.stdout.trim_end().ends_with("SMPTE.mov"));
+        played.says(format!("{name} was given")).says(subtitles);
+    }
+}
+
+#[test]
+fn no_mount_is_left_however_it_ends() {
+    needs!(fuse, shared, "script");
+    let scratch = Scratch::new();
+    let film = short_film(&scratch.at("film"), "Film");
+    assert_ne!(run(play(&scratch, &film).args(["--player", "false"])).code, Some(0));
+    assert_eq!(names(&scratch.at("tmp")), [""; 0]);
+
+    let told = scratch.at("told");
+    let player = script(
+        &scratch.at("player"),
+        &format!(r#"exec <"$1"; echo "$1" >{}; echo playing; exec sleep 600"#, told.display()),
+    );
+    let mut terminal = Terminal::run(&["play".as_ref(), &film, "--player".as_ref(), &player]);
+    terminal.expect("playing\r");
+    let movie = PathBuf::from(fs::read_to_string(told).unwrap().trim());
+    let point = Cleared(movie.ancestors().find(|folder| is_mounted(folder)).unwrap().into());
+    terminal.press("\x03");
+    assert_eq!(terminal.exit_code(), Some(130));
+    assert!(!is_mounted(&point.0) && !point.0.exists());
+}
+
+#[test]
+fn several_titles_are_listed_or_asked_for() {
+    needs!(fuse, shared, "script");
+    let scratch = Scratch::new();
+    let films = scratch.at("films");
+    for title in ["One film", "Two"] {
+        short_film(&films.join(title), title);
+    }
+    run(play(&scratch, &films).args(["--player", "echo"]))
+        .exits(2)
+        .says("--title 'One film'")
+        .says("--title Two");
+    run(play(&scratch, &films).args(["--player", "echo", "--title", "Two"])).exits(0).says("/Two.mov");
+    let mut terminal = Terminal::run(&["play".as_ref(), &films, "--player=echo".as_ref()]);
+    terminal.expect("Type the number");
+    terminal.press("2\n");
+    terminal.expect("/Two.mov");
+    assert_eq!(terminal.exit_code(), Some(0));
+}
+
+#[test]
+fn a_title_with_no_movie_says_why() {
+    needs!(shared);
+    for (package, why) in
+        [("smpte-encrypted", "it is encrypted"), ("smpte-clipster-vf", "needs its original")]
+    {
+        dcpfs!("play", shared_package(package), "--player", "true").exits(1).says(why);
+        dcpfs!("ls", shared_package(package)).exits(0).says("No movie").says(why);
+    }
+}

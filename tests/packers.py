@@ -1,0 +1,101 @@
+"""Packs a folder as makers do whose own tools can't run here: packers.py MAKER FOLDER ARCHIVE"""
+
+import struct
+import sys
+import tarfile
+import zipfile
+import zlib
+from pathlib import Path
+
+
+def files(folder):
+    return [(path, path.relative_to(folder.parent).as_posix()) for path in sorted(folder.rglob("*")) if path.is_file()]
+
+
+class Unseekable:
+    """zipfile then writes data descriptors."""
+
+    def __init__(self, file):
+        self.write, self.flush = file.write, file.flush
+
+
+def python(folder, archive, rename=lambda name: name, wrap=lambda file: file, extras=()):
+    with archive.open("wb") as file, zipfile.ZipFile(wrap(file), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+        for name, content in extras:
+            packed.writestr(zipfile.ZipInfo(name), content)
+        for path, name in files(folder):
+            packed.write(path, rename(name))
+
+
+def python_tar(folder, archive):
+    with tarfile.open(archive, "w", format=tarfile.PAX_FORMAT) as packed:
+        packed.add(folder, folder.name)
+
+
+def powershell(folder, archive):
+    python(folder, archive, lambda name: name.replace("/", "\\"))
+
+
+def explorer(folder, archive):
+    """Names in the code page of a Russian Windows."""
+    zipfile.ZipInfo._encodeFilenameFlags = lambda info: (info.filename.encode("cp866"), info.flag_bits)
+    python(folder, archive)
+
+
+def dropbox(folder, archive):
+    python(folder, archive, lambda name: name.split("/", 1)[1], Unseekable, [("/", "")])
+
+
+def onedrive(folder, archive):
+    zipfile.ZIP64_LIMIT = 10
+    python(folder, archive, wrap=Unseekable)
+    with archive.open("r+b") as file:
+        file.seek(-22 - 4, 2)
+        file.write(bytes(4))
+
+
+def escaping(folder, archive):
+    python(folder, archive, extras=[("../outside", "no"), (f"{folder.name}/../../outside", "no")])
+
+
+def mac(folder, archive):
+    """Without ZIP64, whatever the sizes."""
+
+    def narrow(*numbers):
+        return struct.pack(f"<{len(numbers)}I", *(number % 2**32 for number in numbers))
+
+    members = files(folder)
+    members += [(Path("/dev/null"), f"__MACOSX/{folder.name}/._{path.name}") for path, _ in members]
+    directory, extra = b"", struct.pack("<HH8x", 0x5855, 8)
+    with archive.open("wb") as out:
+        for path, text in members:
+            name, offset = text.encode(), out.tell()
+            start, lengths = struct.pack("<5H", 20, 8, 8, 0, 33), struct.pack("<HH", len(name), len(extra))
+            out.write(b"PK\3\4" + start + bytes(12) + lengths + name + extra)
+            data_start, crc, deflater = out.tell(), 0, zlib.compressobj(1, wbits=-15)
+            with path.open("rb") as file:
+                while block := file.read(1 << 20):
+                    crc = zlib.crc32(block, crc)
+                    out.write(deflater.compress(block))
+            out.write(deflater.flush())
+            sizes = narrow(crc, out.tell() - data_start, path.stat().st_size)
+            out.write(b"PK\7\x08" + sizes)
+            directory += b"PK\1\2\x15\3" + start + sizes + lengths + bytes(10) + narrow(offset) + name + extra
+        end = struct.pack("<4xHH", len(members), len(members)) + narrow(len(directory), out.tell()) + bytes(2)
+        out.write(directory + b"PK\5\6" + end)
+
+
+def drive(folder, download):
+    """Two zips that share the small files, and each track loose."""
+    download.mkdir()
+    tracks = sorted(folder.rglob("*.mxf"))
+    small = [(path, name) for path, name in files(folder) if path.suffix != ".mxf"]
+    for number, share in [(1, small[::2]), (len(tracks) + 2, small[1::2])]:
+        with zipfile.ZipFile(download / f"{folder.name}-20260101T120000Z-1-{number:03}.zip", "w", 8) as packed:
+            for path, name in share:
+                packed.write(path, name)
+    for number, path in enumerate(tracks, 2):
+        (download / f"{path.stem}-{number:03}.mxf").write_bytes(path.read_bytes())
+
+
+globals()[sys.argv[1]](Path(sys.argv[2]), Path(sys.argv[3]))
