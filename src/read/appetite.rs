@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 /// 1 Gbit/s, which is more than any package plays at.
 const FASTEST_PLAYER: f64 = 125e6;
+/// 360 Mbit/s, which leaves room above the 250 of nearly every film.
+const USUAL_PLAYER: f64 = 45e6;
 /// What is older than about this many bytes fades, since a player may first fill a buffer of its own.
 const MEMORY: f64 = (64 << 20) as f64;
 /// A longer pause is no part of the pace.
@@ -34,6 +36,10 @@ impl Appetite {
     /// All that it has asked for is there.
     pub fn note_served(&mut self, now: Instant) {
         self.free_since.get_or_insert(now);
+    }
+
+    pub fn is_modest(&self) -> bool {
+        self.bytes <= USUAL_PLAYER * self.free_seconds
     }
 
     pub fn is_greedy(&self) -> bool {

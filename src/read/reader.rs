@@ -309,10 +309,7 @@ impl Reader {
     }
 
     fn fetch_block(self: &Arc<Self>, tier: Tier, asset: &Readable, block: u64, priority: Priority) {
-        let stream = match priority {
-            Priority::Paced(stream) | Priority::Bulk(stream) => Some(stream),
-            Priority::Demand => None,
-        };
+        let stream = priority.stream();
         let (size, key) = (self.tiers[tier as usize].size, (asset.identity, block));
         let range = block * size..(block * size + size).min(asset.size());
         let (allocator, receiver) = (Arc::clone(self), Arc::clone(self));

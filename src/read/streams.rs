@@ -97,6 +97,10 @@ impl Streams {
         let place = self.find_or_start(key, asset, request, now);
         let stream = &mut self.by_asset.entry(key).or_default()[place];
         let old_front = stream.front;
+        // During a pause, others may have taken the memory of what it had in hand.
+        if !stream.is_active(now) && stream.in_flight == 0 {
+            stream.cursor = stream.cursor.min(request.start / block_size);
+        }
         stream.advance(asset, request, now);
         stream.last_serial = self.serial;
         let mut observation = Observation {
@@ -288,10 +292,12 @@ impl Stream {
     }
 
     fn priority(&self) -> Priority {
-        if self.run >= TRIAL && self.appetite.is_greedy() {
+        if self.run < TRIAL || self.appetite.is_modest() {
+            Priority::Paced(self.id)
+        } else if self.appetite.is_greedy() {
             Priority::Bulk(self.id)
         } else {
-            Priority::Paced(self.id)
+            Priority::Brisk(self.id)
         }
     }
 

@@ -127,6 +127,12 @@ impl Drives {
         Self { timeout, by_device: Mutex::default() }
     }
 
+    /// A file that is removed keeps its space for as long as it is open.
+    pub fn close_files(&self) {
+        let drives: Vec<Arc<Drive>> = self.by_device.lock().values().cloned().collect();
+        drives.iter().for_each(|drive| drive.files.close_all());
+    }
+
     pub fn of(&self, place: &Place) -> Arc<Drive> {
         let new = || Drive::new(self.timeout, place.file_system != FileSystemKind::Remote);
         Arc::clone(self.by_device.lock().entry(place.device).or_insert_with(new))

@@ -101,8 +101,12 @@ impl OpenFiles {
         const PIECE: usize = SAMPLE_SIZE as usize / 2;
         /// A fast drive may have had one bad moment.
         const WORTH_A_SECOND_SAMPLE: Range<u64> = 50_000_000..FAST_FROM;
-        if self.speed().is_none()
-            && file.stamp.size >= 4 * SAMPLE_SIZE
+        let is_large = file.stamp.size >= 4 * SAMPLE_SIZE;
+        if is_large {
+            self.speedometer.lock().forget_if_fast_and_old(Instant::now());
+        }
+        if is_large
+            && self.speed().is_none()
             && let Ok(mut memory) = aligned_memory(PIECE)
         {
             // So that the time of making its pages does not count as the drive's.

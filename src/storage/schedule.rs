@@ -1,15 +1,18 @@
 //! Which of a drive's waiting tasks goes next. No I/O, and no clock.
 //!
 //! A fast drive takes them in order of priority. One that seeks loses some 10 ms each time it changes from one stream
-//! to another, so there each stream gets a long turn, which only a task of a higher priority breaks into.
+//! to another, so there each stream gets a long turn, which only a task of a higher priority breaks into. None waits
+//! for ever, since a stream can be taken for the wrong kind.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// After so many in a row a stream gets one task, so that a reader that only seeks can't starve a player.
+/// After so many in a row a stream gets a turn, so that a reader that only seeks can't starve a player.
 const MAX_DEMANDS: usize = 16;
+/// After so many whole turns' worth of being passed over, a stream gets a short turn whatever its priority.
+const MAX_TURNS_PASSED_OVER: usize = 3;
 /// Players are few, and each must be reached soon.
-const PACED_SHARE_OF_TURN: usize = 4;
+const SHORT_TURNS_IN_ONE: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Priority {
@@ -17,6 +20,8 @@ pub enum Priority {
     Demand,
     /// For a stream that takes its bytes at a pace of its own, as a player does.
     Paced(StreamId),
+    /// For one whose own pace is above most films': a high frame rate, or a copy to a slow drive.
+    Brisk(StreamId),
     /// For one that takes all that it can get.
     Bulk(StreamId),
 }
@@ -35,9 +40,18 @@ pub(super) struct Turns {
 
 pub(super) struct Schedule<T> {
     waiting: VecDeque<(Priority, T)>,
-    /// Whose turn it is, and how many tasks it has had.
-    turn: Option<(Priority, usize)>,
+    turn: Option<Turn>,
     demands_in_a_row: usize,
+    /// How many tasks of streams have gone before a waiting stream of a lower priority.
+    overtakings: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Turn {
+    owner: Priority,
+    taken: usize,
+    /// Until it has had so many, nothing breaks in.
+    guaranteed: usize,
 }
 
 impl StreamId {
@@ -53,14 +67,22 @@ impl Priority {
         match self {
             Self::Demand => 0,
             Self::Paced(_) => 1,
-            Self::Bulk(_) => 2,
+            Self::Brisk(_) => 2,
+            Self::Bulk(_) => 3,
+        }
+    }
+
+    pub fn stream(self) -> Option<StreamId> {
+        match self {
+            Self::Demand => None,
+            Self::Paced(stream) | Self::Brisk(stream) | Self::Bulk(stream) => Some(stream),
         }
     }
 }
 
 impl<T> Schedule<T> {
     pub fn new() -> Self {
-        Self { waiting: VecDeque::new(), turn: None, demands_in_a_row: 0 }
+        Self { waiting: VecDeque::new(), turn: None, demands_in_a_row: 0, overtakings: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -68,59 +90,67 @@ impl<T> Schedule<T> {
     }
 
     pub fn push(&mut self, priority: Priority, task: T) {
-        // A stream's tasks keep their order when it turns out to be of the other kind.
-        if let Priority::Paced(stream) | Priority::Bulk(stream) = priority {
-            let former = [Priority::Paced(stream), Priority::Bulk(stream)];
-            self.waiting
-                .iter_mut()
-                .filter(|(own, _)| former.contains(own))
-                .for_each(|(own, _)| *own = priority);
+        // A stream's tasks keep their order when it turns out to be of another kind.
+        for (own, _) in self.waiting.iter_mut().filter(|(own, _)| own.stream() == priority.stream()) {
+            *own = priority;
         }
         self.waiting.push_back((priority, task));
     }
 
     pub fn pop(&mut self, may_start: impl Fn(&T) -> bool, turns: Option<Turns>) -> Option<T> {
-        let first = |is_wanted: &dyn Fn(Priority) -> bool| {
-            let ready =
-                self.waiting.iter().enumerate().filter(|(_, (own, task))| is_wanted(*own) && may_start(task));
-            ready
-                .min_by_key(|(_, (priority, _))| priority.rank())
-                .map(|(place, &(priority, _))| (place, priority))
+        let ready: Vec<Priority> =
+            self.waiting.iter().filter(|(_, task)| may_start(task)).map(|it| it.0).collect();
+        let next = match turns {
+            Some(turns) => self.next_in_turn(&ready, turns)?,
+            None => most_urgent(&ready, |_| true)?,
         };
-        let demand = first(&|priority| priority == Priority::Demand);
-        let stream = first(&|priority| priority != Priority::Demand);
-        let (place, priority) = match (turns, stream) {
-            (Some(turns), Some(_)) if self.demands_in_a_row >= MAX_DEMANDS || demand.is_none() => {
-                self.next_in_turn(turns, &first)?
-            }
-            _ => demand.or(stream)?,
-        };
-        if priority == Priority::Demand {
+        if next == Priority::Demand {
             self.demands_in_a_row += 1;
         } else {
-            let taken = self.turn.filter(|&(owner, _)| owner == priority).map_or(0, |(_, taken)| taken);
-            (self.turn, self.demands_in_a_row) = (Some((priority, taken + 1)), 0);
+            let turn = self.turn.filter(|turn| turn.owner == next).unwrap_or(Turn::of(next, 0));
+            (self.turn, self.demands_in_a_row) = (Some(Turn { taken: turn.taken + 1, ..turn }), 0);
+            self.overtakings += usize::from(ready.iter().any(|other| other.rank() > next.rank()));
         }
+        let place = self.waiting.iter().position(|(own, task)| *own == next && may_start(task))?;
         self.waiting.remove(place).map(|(_, task)| task)
     }
 
-    /// `first` finds the most urgent of the tasks that are wanted, and of equals the oldest.
-    fn next_in_turn(&self, turns: Turns, first: &First<'_>) -> Option<(usize, Priority)> {
-        let best = first(&|priority| priority != Priority::Demand)?;
-        let may_wait = turns.may_wait && self.demands_in_a_row < MAX_DEMANDS;
-        if may_wait && self.demands_in_a_row > 0 && matches!(best.1, Priority::Bulk(_)) {
+    /// `ready` has the oldest task's priority first. `None` means waiting a moment for the last task's successor.
+    fn next_in_turn(&mut self, ready: &[Priority], Turns { length, may_wait }: Turns) -> Option<Priority> {
+        let Some(best) = most_urgent(ready, |other| other != Priority::Demand) else {
+            return ready.first().copied();
+        };
+        let go_on = |turn: &Turn| ready.contains(&turn.owner).then_some(turn.owner);
+        if let Some(turn) =
+            self.turn.filter(|turn| turn.taken < turn.guaranteed && self.demands_in_a_row == 0)
+            && (may_wait || go_on(&turn).is_some())
+        {
+            return go_on(&turn);
+        }
+        let (short, is_paced) = (length / SHORT_TURNS_IN_ONE, matches!(best, Priority::Paced(_)));
+        let is_overdue = self.demands_in_a_row >= MAX_DEMANDS;
+        if !is_overdue && ready.contains(&Priority::Demand) {
+            return Some(Priority::Demand);
+        } else if !is_overdue && may_wait && self.demands_in_a_row > 0 && !is_paced {
             return None;
         }
-        let Some((owner, taken)) = self.turn.filter(|(owner, _)| owner.rank() <= best.1.rank()) else {
-            return Some(best);
-        };
-        let length =
-            if let Priority::Paced(_) = owner { turns.length / PACED_SHARE_OF_TURN } else { turns.length };
-        let own = first(&|priority| priority == owner);
-        if taken < length && (own.is_some() || may_wait) {
-            return own;
+        if self.overtakings >= MAX_TURNS_PASSED_OVER * length {
+            self.overtakings = 0;
+            if let Some(&oldest) = ready.iter().find(|other| other.rank() > best.rank()) {
+                self.turn = Some(Turn::of(oldest, short));
+                return Some(oldest);
+            }
         }
-        first(&|priority| priority != owner && priority.rank() == best.1.rank()).or(Some(best))
+        if is_overdue {
+            self.turn = Some(Turn::of(best, if is_paced { 2 * short } else { short }));
+            return Some(best);
+        }
+        let Some(turn) = self.turn.filter(|turn| turn.owner.rank() <= best.rank()) else { return Some(best) };
+        let length = if let Priority::Paced(_) = turn.owner { short } else { length };
+        if turn.taken < length && (may_wait || go_on(&turn).is_some()) {
+            return go_on(&turn);
+        }
+        most_urgent(ready, |other| other != turn.owner && other.rank() == best.rank()).or(Some(best))
     }
 
     pub fn take_if(&mut self, is_taken: impl Fn(&T) -> bool) -> Vec<T> {
@@ -130,7 +160,16 @@ impl<T> Schedule<T> {
     }
 }
 
-type First<'a> = dyn Fn(&dyn Fn(Priority) -> bool) -> Option<(usize, Priority)> + 'a;
+impl Turn {
+    fn of(owner: Priority, guaranteed: usize) -> Self {
+        Self { owner, taken: 0, guaranteed }
+    }
+}
+
+/// Of equals, the oldest.
+fn most_urgent(ready: &[Priority], is_wanted: impl Fn(Priority) -> bool) -> Option<Priority> {
+    ready.iter().copied().filter(|&priority| is_wanted(priority)).min_by_key(|priority| priority.rank())
+}
 
 #[cfg(test)]
 mod tests {
@@ -181,7 +220,17 @@ mod tests {
 
     #[test]
     fn a_reader_that_only_seeks_goes_first_and_starves_nobody() {
-        let order = run(&[Priority::Demand, bulk()], 2 * (MAX_DEMANDS + 1), Some(TURNS));
-        assert_eq!(order, [&[0; MAX_DEMANDS][..], &[1]].concat().repeat(2));
+        for (stream, turn) in [(bulk(), 8), (Priority::Paced(StreamId::fresh()), 16)] {
+            let order = run(&[Priority::Demand, stream], 2 * (MAX_DEMANDS + turn), Some(TURNS));
+            assert_eq!(order, [vec![0; MAX_DEMANDS], vec![1; turn]].concat().repeat(2));
+        }
+    }
+
+    #[test]
+    fn a_stream_that_is_taken_for_a_player_starves_nobody() {
+        let streams = [Priority::Paced(StreamId::fresh()), Priority::Brisk(StreamId::fresh()), bulk()];
+        let order = run(&streams, 220, Some(TURNS));
+        let count = |stream| order.iter().filter(|&&own| own == stream).count();
+        assert_eq!([1, 2].map(count), [8, 8]);
     }
 }

@@ -10,6 +10,8 @@ pub(super) const LARGE_READ: usize = 1 << 20;
 pub(super) const SAMPLE_SIZE: u64 = 8 << 20;
 /// The best of these count, so that a hang or a spin-up does not make a drive slow.
 const SAMPLES: usize = 8;
+/// No drive is swapped faster.
+const LASTS: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub(super) struct Speedometer {
@@ -45,6 +47,14 @@ impl Speedometer {
         }
     }
 
+    /// Another drive may have taken its place since, and reads that pass through would never show that.
+    pub fn forget_if_fast_and_old(&mut self, now: Instant) {
+        let is_old = self.last_change.is_some_and(|last| now.saturating_duration_since(last) > LASTS);
+        if is_old && self.reads_under_way == 0 && self.speed().is_some_and(|speed| speed >= FAST_FROM) {
+            *self = Self::default();
+        }
+    }
+
     /// In bytes a second. It is the second best once there are several: reads that end together flatter one sample.
     pub fn speed(&self) -> Option<u64> {
         let mut samples: Vec<u64> = self.samples.iter().copied().collect();
@@ -68,5 +78,16 @@ mod tests {
             now += Duration::from_secs(5);
         }
         assert_eq!(meter.speed(), Some(8 * SAMPLE_SIZE));
+    }
+
+    #[test]
+    fn a_fast_drive_is_measured_again_after_a_while() {
+        let (mut meter, now) = (Speedometer::default(), Instant::now());
+        meter.start(now);
+        meter.finish(now + Duration::from_millis(1), SAMPLE_SIZE);
+        meter.forget_if_fast_and_old(now + LASTS);
+        assert!(meter.speed().is_some());
+        meter.forget_if_fast_and_old(now + 2 * LASTS);
+        assert_eq!(meter.speed(), None);
     }
 }
