@@ -85,8 +85,9 @@ impl Destination {
 
     pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
         self.claim()?;
-        self.journal.begin(header)?;
-        self.remove_rubbish()
+        // First, since the drive may be too full for the journal.
+        self.remove_rubbish()?;
+        self.journal.begin(header)
     }
 
     pub fn taken_by(&self, job: &str) -> Failure {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::destination::Destination;
 use super::files;
 use super::hashes::Original;
-use super::journal::{Record, SavedStamp, WorkNumber, Written, content_of};
+use super::journal::{Record, SavedStamp, WorkNumber, Written};
 use super::pump::{Pump, Stop};
 use super::read_back;
 use super::sink::Sink;
@@ -19,7 +19,7 @@ use crate::format::hash::{Fingerprint, Hasher};
 use crate::read::Copies;
 
 /// The most that is written twice. Each step costs a sync.
-const STEP: u64 = if cfg!(test) { 4 << 20 } else { 256 << 20 };
+pub(super) const STEP: u64 = if cfg!(test) { 4 << 20 } else { 256 << 20 };
 
 /// A range of a source that goes to one place in a sink.
 pub(super) struct Stretch<'a> {
@@ -31,6 +31,28 @@ pub(super) struct Stretch<'a> {
     /// `None` if no hash could prove what an earlier run wrote.
     source: Option<String>,
 }
+
+/// Which of its owner's bytes a stretch has.
+#[derive(Clone, Copy)]
+pub(super) enum Share {
+    All,
+    /// The chunk with this place in the list, at its offset in the asset.
+    Placed(usize),
+    /// The same, in a work file of its own.
+    Alone(usize),
+}
+
+impl Share {
+    fn key(self, owner: &str) -> String {
+        match self {
+            Self::All => prefix_of(owner),
+            Self::Placed(place) => format!("{}-{place}", prefix_of(owner)),
+            Self::Alone(place) => format!("{}-{place}{ALONE}", prefix_of(owner)),
+        }
+    }
+}
+
+const ALONE: &str = "-alone";
 
 /// `owner` is the key of the asset's or chunk's own record. No such key has this ending.
 fn prefix_of(owner: &str) -> String {
@@ -49,6 +71,30 @@ pub(super) fn forget(destination: &mut Destination, owner: &str) -> Result<(), F
     keys.iter().try_for_each(|key| destination.journal.remove(key))
 }
 
+fn keys_of_chunk(owner: &str, place: usize) -> [String; 2] {
+    [Share::Placed(place).key(owner), Share::Alone(place).key(owner)]
+}
+
+pub(super) fn has_begun_chunk(destination: &Destination, owner: &str, place: usize) -> bool {
+    keys_of_chunk(owner, place).iter().any(|key| destination.journal.records.contains_key(key))
+}
+
+/// Once the owner's own record has the chunk.
+pub(super) fn forget_chunk(destination: &mut Destination, owner: &str, place: usize) -> Result<(), Failure> {
+    for key in keys_of_chunk(owner, place) {
+        if destination.journal.records.contains_key(&key) {
+            destination.journal.remove(&key)?;
+        }
+    }
+    Ok(())
+}
+
+/// The work file in which an earlier run has put the owner's bytes at their offsets.
+pub(super) fn main_file(destination: &Destination, owner: &str) -> Option<WorkNumber> {
+    let mut placed = records_of(destination, owner).filter(|record| !record.key.ends_with(ALONE));
+    placed.find_map(|record| Some(record.written.as_ref()?.file))
+}
+
 /// The space that its unfinished work file has taken.
 pub(super) fn space_taken(destination: &Destination, owner: &str) -> u64 {
     let files = records_of(destination, owner).filter_map(|record| Some(record.written.as_ref()?.file));
@@ -60,19 +106,20 @@ pub(super) fn space_taken(destination: &Destination, owner: &str) -> u64 {
 }
 
 impl<'a> Stretch<'a> {
-    /// `chunk` tells several of one owner apart.
     pub fn new(
         owner: &str,
-        chunk: Option<usize>,
+        share: Share,
         original: &Original<'_>,
         copies: &'a Arc<Copies>,
         range: Range<u64>,
         start: u64,
     ) -> Self {
         let stamps: Vec<SavedStamp> = copies.first().stored_files().map(|file| file.stamp.into()).collect();
-        let facts = serde_json::to_vec(&(content_of(original.asset), stamps, &range, start)).ok();
-        let source = facts.filter(|_| original.known_hashes().next().is_some());
-        let key = prefix_of(owner) + &chunk.map(|place| format!("-{place}")).unwrap_or_default();
+        let facts = serde_json::to_vec(&(stamps, &range, start)).ok();
+        // A chunk's hash may come with a later volume.
+        let source =
+            facts.filter(|_| !matches!(share, Share::All) || original.known_hashes().next().is_some());
+        let key = share.key(owner);
         Self { key, copies, range, start, source: source.map(|facts| Fingerprint::of(&facts).to_string()) }
     }
 
@@ -144,7 +191,9 @@ impl<'a> Stretch<'a> {
             pump.progress.advance(kept.end - kept.start);
         } else {
             let work_file = read_back::start_of(&destination.work_file(written.file), kept.end);
-            if work_file.and_then(|file| pump.hash(&file, kept.clone(), &mut trial)).is_err() {
+            let result = work_file.and_then(|file| pump.hash(&file, kept.clone(), &mut trial));
+            pump.fetcher.drives.close_files();
+            if result.is_err() {
                 return 0;
             }
         }

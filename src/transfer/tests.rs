@@ -45,16 +45,22 @@ struct Case {
 }
 
 impl Case {
-    /// Stopped 80% through a track that has these chunks in the source.
-    fn stopped(job: Job, chunk_count: usize) -> Self {
+    /// With a track that has so many chunks in the source.
+    fn new(job: Job, chunk_count: usize) -> Self {
         let (memory, bytes) = (Memory::new(), noise(1, SIZE as usize));
         let lengths = vec![bytes.len() / chunk_count; chunk_count];
         Draft::new(1).chunked("track", &bytes, &lengths).write(&memory, "/d");
-        let case = Self { job, memory, bytes, destination: tempfile::tempdir().unwrap() };
-        assert!(!case.run(SIZE / 5 * 4));
-        case.memory.resume();
-        assert!(!case.at("ASSETMAP.xml").exists());
-        case
+        Self { job, memory, bytes, destination: tempfile::tempdir().unwrap() }
+    }
+
+    fn stopped(job: Job, chunk_count: usize) -> Self {
+        Self::new(job, chunk_count).stop_after(SIZE / 5 * 4)
+    }
+
+    fn stop_after(self, bytes: u64) -> Self {
+        assert!(!self.run(bytes) && !self.at("ASSETMAP.xml").exists());
+        self.memory.resume();
+        self
     }
 
     fn at(&self, name: &str) -> PathBuf {
@@ -94,6 +100,10 @@ impl Case {
     }
 }
 
+fn spoil(file: &Path) -> std::io::Result<()> {
+    std::os::unix::fs::FileExt::write_all_at(&std::fs::File::options().write(true).open(file)?, b"wrong", MIB)
+}
+
 fn largest_file(folder: &Path) -> PathBuf {
     let entries = std::fs::read_dir(folder).unwrap().map(Result::unwrap);
     entries.max_by_key(|entry| entry.metadata().unwrap().len()).unwrap().path()
@@ -119,13 +129,7 @@ fn a_source_that_has_changed_since_is_copied_from_its_start() {
 #[test]
 fn a_work_file_that_was_damaged_or_lost_since_is_written_again() {
     let faults: [fn(&Path) -> std::io::Result<()>; 3] = [
-        |file| {
-            std::os::unix::fs::FileExt::write_all_at(
-                &std::fs::File::options().write(true).open(file)?,
-                b"wrong",
-                MIB,
-            )
-        },
+        spoil,
         |file| std::fs::File::options().write(true).open(file)?.set_len(MIB),
         |file| std::fs::remove_file(file),
     ];
@@ -146,4 +150,36 @@ fn a_source_that_goes_wrong_after_the_part_that_was_kept_gets_no_name() {
         assert!(!case.run(u64::MAX));
         assert!(largest_file(case.destination.path()).metadata().unwrap().len() < MIB);
     }
+}
+
+#[test]
+fn a_join_goes_on_in_one_work_file_whichever_chunks_are_on_offer() {
+    for (is_whole_at_first, most_read) in [(false, SIZE / 4 * 3), (true, SIZE)] {
+        let mut case = Case::new(Job::Join, 2);
+        let second = case.memory.bytes("/d/track.1");
+        if !is_whole_at_first {
+            case.memory.remove("/d/track.1");
+        }
+        case = case.stop_after(SIZE / 20 * 9);
+        let work_file = case.work_file();
+        if is_whole_at_first {
+            case.memory.remove("/d/track.1");
+            assert!(!case.run(u64::MAX));
+            assert_eq!(case.work_file(), work_file);
+        }
+        case.memory.write("/d/track.1", &second);
+        let read = case.finish();
+        assert!(read <= most_read, "{read}");
+    }
+}
+
+#[test]
+fn a_kept_chunk_that_has_gone_bad_is_copied_again_if_it_is_on_offer() {
+    let case = Case::new(Job::Join, 2);
+    let second = case.memory.bytes("/d/track.1");
+    case.memory.remove("/d/track.1");
+    assert!(!case.run(u64::MAX));
+    spoil(&case.work_file()).unwrap();
+    case.memory.write("/d/track.1", &second);
+    assert!(case.finish() >= SIZE);
 }

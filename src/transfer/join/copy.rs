@@ -16,13 +16,15 @@ use crate::transfer::destination::Destination;
 use crate::transfer::hashes::{self, Original};
 use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
 use crate::transfer::pump::{Pump, Stop};
-use crate::transfer::resume::{self, Stretch};
+use crate::transfer::resume::{self, Share, Stretch};
 use crate::transfer::sink::Sink;
 
 #[derive(Default)]
 pub struct Outcome {
     pub copied_bytes: u64,
     pub has_failed: bool,
+    /// It is to be copied once more, after a new look at what the destination holds.
+    pub is_unfinished: bool,
     pub findings: Vec<Finding>,
 }
 
@@ -103,8 +105,12 @@ pub fn copy(
         destination.journal.add(Record::new(item.key(), chunks.clone(), None))?;
     }
     let original = Original::new(library, item.reference);
+    let has_kept_chunks = !chunks.is_empty();
+    // Chunks that an earlier run began one by one are finished that way.
+    let is_by_chunks = !is_due(item)
+        || fresh(item).any(|(place, _)| resume::has_begun_chunk(destination, &item.key(), place));
     let mut copier = Copier { destination, item, original: &original, pump, chunks, copied_bytes: 0 };
-    let findings = if is_due(item) {
+    let mut findings = if !is_by_chunks {
         original.copy_soundly(pump, |copies| copier.assemble(copies))?
     } else {
         match copier.keep() {
@@ -114,15 +120,22 @@ pub fn copy(
         }
     };
     let (copied_bytes, has_failed) = (copier.copied_bytes, findings.iter().any(Finding::is_error));
+    let mut is_unfinished = is_by_chunks && is_due(item) && !has_failed;
     if has_failed {
         // Any chunk may be the bad one, so none is kept.
         if findings.iter().any(|finding| finding.is_error() && finding.code != Code::ReadError) {
             destination.journal.remove(&item.key())?;
             resume::forget(destination, &item.key())?;
+            // The fault may be in our own copy of a chunk.
+            let is_on_offer = |&volume: &u32| item.set.volume(volume).is_some();
+            if has_kept_chunks && item.set.volumes_of(item.asset).iter().all(is_on_offer) {
+                (is_unfinished, findings) = (true, Vec::new());
+            }
         }
+        pump.fetcher.drives.close_files();
         destination.remove_rubbish()?;
     }
-    Ok(Outcome { copied_bytes, has_failed, findings })
+    Ok(Outcome { copied_bytes, has_failed, is_unfinished, findings })
 }
 
 struct Copier<'a> {
@@ -142,13 +155,13 @@ impl Copier<'_> {
         if self.copied_bytes > 0 {
             self.destination.remove_rubbish()?;
         }
-        let stretch = Stretch::new(&self.item.key(), None, self.original, copies, 0..asset.size(), 0);
+        let stretch = Stretch::new(&self.item.key(), Share::All, self.original, copies, 0..asset.size(), 0);
         let mut sink = match path {
             Some(path) if self.destination.has_lookalike(path, asset.size())? => {
                 Sink::compare_with(self.destination.root.join(&**path))?
             }
             _ => {
-                let main = main_file(self.destination, self.item).map(|(number, _)| number);
+                let main = self.main_file();
                 stretch.sink(self.destination, main)?
             }
         };
@@ -220,7 +233,7 @@ impl Copier<'_> {
     /// A chunk whose place is certain goes there. Any other is kept whole in a file of its own.
     fn keep(&mut self) -> Result<(), Stop> {
         let extents = extents_by_chunk(&self.item.asset.content);
-        let mut main = main_file(self.destination, self.item).map(|(number, _)| number);
+        let (mut main, mut unsettled) = (self.main_file(), 0);
         for (place, file) in fresh(self.item) {
             let length = file.size();
             let start =
@@ -229,7 +242,7 @@ impl Copier<'_> {
             let copies = Copies::new(Content::of_file(file.clone()), spares.map(Content::of_file));
             let stretch = Stretch::new(
                 &self.item.key(),
-                Some(place),
+                if start.is_some() { Share::Placed(place) } else { Share::Alone(place) },
                 self.original,
                 &copies,
                 0..length,
@@ -250,9 +263,24 @@ impl Copier<'_> {
             self.chunks.push(describe(place, file, &sink, stretch.start..stretch.start + length));
             main = if start.is_some() { sink.number } else { main };
             sink.close()?;
+            unsettled += length;
+            if unsettled >= resume::STEP {
+                self.settle_chunks()?;
+                unsettled = 0;
+            }
         }
-        self.destination.settle(Record::new(self.item.key(), self.chunks.clone(), None))?;
-        Ok(resume::forget(self.destination, &self.item.key())?)
+        Ok(self.settle_chunks()?)
+    }
+
+    fn settle_chunks(&mut self) -> Result<(), Failure> {
+        let key = self.item.key();
+        self.destination.settle(Record::new(key.clone(), self.chunks.clone(), None))?;
+        self.chunks.iter().try_for_each(|chunk| resume::forget_chunk(self.destination, &key, chunk.place))
+    }
+
+    fn main_file(&self) -> Option<WorkNumber> {
+        let of_kept_chunks = main_file(self.destination, self.item).map(|(number, _)| number);
+        of_kept_chunks.or_else(|| resume::main_file(self.destination, &self.item.key()))
     }
 }
 

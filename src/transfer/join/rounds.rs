@@ -163,7 +163,9 @@ impl Join {
             let outcome = copy::copy(&mut self.destination, library, item, pump)?;
             round.copied_bytes += outcome.copied_bytes;
             let own = outcome.findings.into_iter().map(|finding| finding.in_map(item.set.map_path()));
-            if !outcome.has_failed {
+            if outcome.is_unfinished {
+                return Ok(Step::Again);
+            } else if !outcome.has_failed {
                 round.findings.extend(own);
             } else if failed.is_empty()
                 && can_do_without(library, &selection, item)

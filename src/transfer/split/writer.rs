@@ -16,7 +16,7 @@ use crate::transfer::hashes::{self, Original};
 use crate::transfer::intake::Intake;
 use crate::transfer::journal::{Header, Name, Record, content_of};
 use crate::transfer::pump::{Progress, Pump, Stop};
-use crate::transfer::resume::{self, Stretch};
+use crate::transfer::resume::{self, Share, Stretch};
 use crate::transfer::sink::Sink;
 use crate::transfer::space::{self, Room};
 
@@ -250,7 +250,8 @@ impl AssetWriter<'_> {
                 continue;
             }
             let (destination, copied_bytes) = (&mut self.destinations[chunk.volume], &mut self.copied_bytes);
-            let stretch = Stretch::new(&chunk.path, None, self.original, copies, chunk.range.clone(), 0);
+            let stretch =
+                Stretch::new(&chunk.path, Share::All, self.original, copies, chunk.range.clone(), 0);
             let mut sink = match destination.has_lookalike(&chunk.path, chunk.length())? {
                 true => Sink::compare_with(destination.root.join(&chunk.path))?,
                 false => stretch.sink(destination, None)?,
