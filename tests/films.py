@@ -22,12 +22,14 @@ film.SOUND_BLOCK = 2000 * channels * 3
 
 
 def widen_sound_template(scratch):
-    model = Path(shutil.copytree(film.PACKAGES / "smpte-2d", scratch / "smpte-2d", copy_function=shutil.copyfile))
+    original = film.template(is_interop, False)
+    model = shutil.copytree(original.parent, scratch / original.parent.name, copy_function=shutil.copyfile)
+    model.chmod(0o755)
     changes = {0x3D07: struct.pack(">I", channels), 0x3D0A: struct.pack(">H", 3 * channels)}
     changes |= {0x3D09: struct.pack(">I", 48000 * 3 * channels), 0x3F05: struct.pack(">I", film.SOUND_BLOCK + 20)}
-    packets = list(film.klvs((model / "audio.mxf").read_bytes()))
+    packets = list(film.klvs((model / original.name).read_bytes()))
     edited = (film.klv(key, film.edited(value, changes) if key[4:6] == b"\2\x53" else value) for key, value in packets)
-    (model / "audio.mxf").write_bytes(b"".join(edited))
+    (model / original.name).write_bytes(b"".join(edited))
     film.PACKAGES = scratch
 
 
@@ -48,13 +50,29 @@ def add_to_last_reel(xml, files):
     volumes.write_volume(folder, asset_map)
 
 
+def pair_eyes():
+    """The shared tool then writes the right eye's packet after each left one."""
+    klv, right = film.klv, film.picture(0, 0, 999)
+
+    def with_right_eye(key, value):
+        return klv(key, value) + (klv(key, right) if value[:2] == b"\xff\x4f" and key.startswith(film.ESSENCE) else b"")
+
+    film.klv = with_right_eye
+
+
 def make():
     with tempfile.TemporaryDirectory() as scratch:
         if channels != 6:
             widen_sound_template(Path(scratch))
+        if options.get("stereoscopic"):
+            pair_eyes()
         film.make(folder, reels, size, is_interop, options.get("title", "Film"))
-    if "last_reel" in options:
-        add_to_last_reel(options["last_reel"], options.get("files", {}))
+    if options.get("stereoscopic"):
+        (folder / "CPL.xml").write_text(
+            (folder / "CPL.xml").read_text().replace("MainPicture", "MainStereoscopicPicture")
+        )
+    if "last_reel" in options or "stereoscopic" in options:
+        add_to_last_reel(options.get("last_reel", ""), options.get("files", {}))
 
 
 def picture(reel, frame):

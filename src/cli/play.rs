@@ -72,15 +72,23 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
             "The picture is reduced to 1/{part} of its width and height, so that {cores} can keep up."
         ));
     }
-    if let Some(obstacle) = &files.subtitles.obstacle {
-        output::say(format!("warning: {obstacle}"));
+    for doubt in player.doubts(outline).into_iter().chain(files.subtitles.obstacle.as_deref()) {
+        output::say(format!("warning: {doubt}"));
     }
     let movie = session.path().join(movies::path_of(&snapshot, title));
     let subtitles = files.subtitles.srt.as_ref().map(|_| movie.with_extension("srt"));
-    let child =
-        player.command(&movie, subtitles.as_deref(), reduction).spawn().or_cannot("run", &player.program)?;
+    let child = player
+        .command(&movie, subtitles.as_deref(), reduction, outline)
+        .spawn()
+        .or_cannot("run", &player.program)?;
     let status = wait(child, &session).or_cannot("run", &player.program)?;
     drop(session);
+    if status.is_some_and(|status| status.success()) && file_system.reader.statistics.bytes_served.get() == 0
+    {
+        output::say(
+            "warning: the player ended without reading the movie. It must not hand it to another program.",
+        );
+    }
 
     match (status, file_system.reader.statistics.recent_errors().first()) {
         (None, _) => Ok(INTERRUPTED),

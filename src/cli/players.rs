@@ -79,24 +79,48 @@ impl Player {
         self.kind.is_some()
     }
 
+    /// What would keep it from showing the picture, though it ends well.
+    pub fn doubts(&self, outline: &Outline) -> Vec<&'static str> {
+        let mut doubts = Vec::new();
+        if outline.is_high_throughput && !matches!(self.kind, Some(Kind::Mpv)) {
+            doubts.push("the picture is High-Throughput JPEG 2000, which is noise to a player with FFmpeg before 6.1. mpv shows it");
+        }
+        let has_display = ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| std::env::var_os(name).is_some());
+        if self.kind.is_some() && self.own_arguments.is_empty() && !has_display {
+            doubts.push("there is no desktop here (DISPLAY is not set), so the player may show no picture");
+        }
+        doubts
+    }
+
     /// The user's own arguments come after ours, and so win.
-    pub fn command(&self, movie: &Path, subtitles: Option<&Path>, reduction: usize) -> Command {
+    pub fn command(
+        &self,
+        movie: &Path,
+        subtitles: Option<&Path>,
+        reduction: usize,
+        outline: &Outline,
+    ) -> Command {
         let mut command = Command::new(&self.program);
         let with_path =
             |flag: &str, path: &Path| [flag.as_ref(), path.as_os_str()].into_iter().collect::<OsString>();
         match self.kind {
             Some(Kind::Mpv) => {
+                // It falls back to its own decoder where FFmpeg has dropped this one, having learnt the coding.
+                command.args(outline.is_high_throughput.then_some("--vd=libopenjpeg"));
                 command.args(subtitles.map(|path| with_path("--sub-file=", path)));
                 command.args((reduction > 0).then(|| format!("--vd-lavc-o=lowres={reduction}")));
             }
             Some(Kind::Vlc) => {
-                command.arg("--play-and-exit").args(subtitles.map(|path| with_path("--sub-file=", path)));
+                // Or it would hand the movie to a VLC that is running, and end.
+                command
+                    .args(["--play-and-exit", "--no-one-instance"])
+                    .args(subtitles.map(|path| with_path("--sub-file=", path)));
                 command.args((reduction > 0).then(|| format!("--avcodec-options={{lowres={reduction}}}")));
             }
             Some(Kind::Ffplay) => {
                 command.args(["-autoexit", "-loglevel", "error"]);
                 if let Some(path) = subtitles {
-                    command.arg("-vf").arg(format!("subtitles=filename={}", for_filter(path)));
+                    command.arg("-vf").arg(format!("format=rgb24,subtitles=filename={}", for_filter(path)));
                 }
                 if reduction > 0 {
                     command.arg("-lowres").arg(reduction.to_string());

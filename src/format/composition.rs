@@ -207,7 +207,10 @@ impl Role {
             "MainPicture" | "MainImageSequence" => Self::Picture,
             "MainStereoscopicPicture" => Self::StereoPicture,
             "MainSound" | "MainAudioSequence" => Self::Sound,
-            "MainSubtitle" | "SubtitlesSequence" | "ForcedNarrativeSequence" => Self::Subtitles,
+            // Open captions show on the screen, as subtitles do.
+            "MainSubtitle" | "MainCaption" | "SubtitlesSequence" | "ForcedNarrativeSequence" => {
+                Self::Subtitles
+            }
             "VisuallyImpairedTextSequence" | "CommentarySequence" | "KaraokeSequence" => Self::Captions,
             _ if name.contains("Caption") || name.contains("Subtitle") => Self::Captions,
             _ => Self::Data,

@@ -6,6 +6,8 @@ use super::value::Rate;
 use super::xml::{self, Content, Element};
 
 const HOUR: f64 = 3600.0;
+/// More lines than a screen shows.
+const MAX_MERGED: usize = 16;
 /// Interop counts in ticks of 4 ms.
 const INTEROP_TICKS: f64 = 250.0;
 
@@ -14,6 +16,8 @@ pub struct Cues {
     /// In the document's order.
     pub all: Vec<Cue>,
     pub has_images: bool,
+    /// The lines of the last cue, with their distances from the top.
+    last_lines: Vec<(f64, Line)>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -73,11 +77,20 @@ impl Cues {
         let (start, end, mut placed) = (time("TimeIn")?, time("TimeOut")?, Vec::new());
         self.has_images |= element.descendants().any(|inner| inner.name() == "Image");
         collect_lines(element, is_italic, &mut placed);
-        placed.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let lines: Vec<Line> = placed.into_iter().map(|(_, line)| line).collect();
-        if !lines.is_empty() {
-            self.all.push(Cue { start, end, lines });
+        if placed.is_empty() {
+            return Ok(());
         }
+        // Some writers give each line a subtitle of its own.
+        if self
+            .all
+            .pop_if(|last| (last.start, last.end) == (start, end) && last.lines.len() < MAX_MERGED)
+            .is_some()
+        {
+            placed.splice(..0, self.last_lines.drain(..));
+        }
+        placed.sort_by(|a, b| a.0.total_cmp(&b.0));
+        self.all.push(Cue { start, end, lines: placed.iter().map(|(_, line)| line.clone()).collect() });
+        self.last_lines = placed;
         Ok(())
     }
 }
@@ -158,7 +171,8 @@ mod tests {
     #[test]
     fn lines_go_from_the_top_with_their_italics() {
         let texts = "<Text VAlign='bottom' VPosition='8'>low <Font Italic='yes'>one</Font></Text>\
-                     <Text VAlign='bottom' VPosition='14'>high</Text><Text VAlign='top' VPosition='9'>top</Text>";
+                     <Text VAlign='bottom' VPosition='14'>high</Text></Subtitle>\
+                     <Subtitle TimeIn='00:00:01:125' TimeOut='10:00:00:000'><Text VAlign='top' VPosition='9'>top</Text>";
         assert_eq!(
             srt::write(&interop("00:00:01.5", texts).all),
             "1\n00:00:01,500 --> 10:00:00,000\ntop\nhigh\nlow <i>one</i>\n\n"

@@ -70,14 +70,15 @@ impl Mix {
         }
     }
 
-    /// Core Audio's layout tag, and the bitmap that goes with it.
-    fn layout(self) -> [u32; 2] {
-        const USE_BITMAP: u32 = 1 << 16;
+    /// Core Audio's layout: a tag, a bitmap, and the descriptions of single channels.
+    fn layout(self) -> Vec<u32> {
+        /// Of the ways to state 7.1 in this order, only labels are read rightly by both FFmpeg and VLC.
+        const LABELS_71: [u32; 8] = [1, 2, 3, 4, 5, 6, 10, 11];
         match self {
-            Self::Mono => [100 << 16 | 1, 0],
-            Self::Stereo => [101 << 16 | 2, 0],
-            Self::Surround51 => [121 << 16 | 6, 0],
-            Self::Surround71 => [USE_BITMAP, 0x63f],
+            Self::Mono => vec![100 << 16 | 1, 0, 0],
+            Self::Stereo => vec![101 << 16 | 2, 0, 0],
+            Self::Surround51 => vec![121 << 16 | 6, 0, 0],
+            Self::Surround71 => [vec![0, 0, 8], LABELS_71.map(|label| [label, 0, 0, 0, 0]).concat()].concat(),
         }
     }
 }
@@ -190,7 +191,7 @@ fn sound_track(sound: &Sound, duration: u64) -> Vec<u8> {
     let start = words(&[0, 1, 2 << 16, 0, 3 << 16 | 16, 0xfffe << 16, 1 << 16, 72]);
     let format =
         words(&[channels, 0x7f00_0000, 8 * sample_size, SIGNED_AND_PACKED, channels * sample_size, 1]);
-    let layout = atom(b"chan", &[&[0; 4], &words(&sound.mix.layout()), &[0; 4]]);
+    let layout = atom(b"chan", &[&[0; 4], &words(&sound.mix.layout())]);
     let description = atom(b"lpcm", &[&start, &f64::from(sound.sample_rate).to_be_bytes(), &format, &layout]);
 
     let ticks: u64 = sound.chunks.iter().map(|&(_, count)| u64::from(count)).sum();

@@ -7,7 +7,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use fuser::{MountOption, SessionACL};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use super::adapter::Adapter;
 use super::file_system::FileSystem;
@@ -36,7 +36,7 @@ pub struct Events {
 }
 
 impl Events {
-    /// From here on INT, TERM and HUP no longer end the process, so that none leaves a mount behind.
+    /// From here on INT, TERM, HUP and QUIT no longer end the process, so that none leaves a mount behind.
     pub fn catch_signals() -> Result<Self, Failure> {
         let (sender, receiver) = mpsc::channel();
         let stop = sender.clone();
@@ -45,9 +45,9 @@ impl Events {
             std::thread::Builder::new().name("signals".into()).spawn(forward)
         };
         // Whoever starts us with nohup wants the mount to outlive the terminal.
-        let signals = [SIGINT, SIGTERM, SIGHUP]
+        let signals = [SIGINT, SIGTERM, SIGHUP, SIGQUIT]
             .into_iter()
-            .filter(|&signal| signal != SIGHUP || !system::is_ignored(signal));
+            .filter(|&signal| ![SIGHUP, SIGQUIT].contains(&signal) || !system::is_ignored(signal));
         signal_hook::iterator::Signals::new(signals)
             .and_then(start)
             .map_err(|error| Failure::Machine(format!("cannot catch signals: {}", text::cause(&error))))?;

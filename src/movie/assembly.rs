@@ -5,7 +5,6 @@ use std::collections::hash_map::Entry;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use uuid::Uuid;
 
@@ -18,12 +17,10 @@ use crate::read::Assembly;
 use crate::storage::Priority;
 
 /// An index gives a frame's size only if nothing else lies before the next. The first frames are looked at to see
-/// whether that is so: at least the fewest, and up to the most while there is time.
-const FEWEST_LOOKS: usize = 32;
-const MOST_LOOKS: usize = 512;
-const TIME_TO_LOOK: Duration = Duration::from_millis(200);
-/// If it is not, as in 3D, frames are measured for this long. The others get zeros after their end.
-const TIME_TO_MEASURE: Duration = Duration::from_secs(3);
+/// whether that is so: this many, and further ones within so many bytes.
+const LOOKS_IF_REGULAR: (usize, u64) = (32, 8 << 20);
+/// If it is not, as in 3D, more are measured. Each may cost a seek, so the others get zeros after their end.
+const LOOKS_IF_IRREGULAR: (usize, u64) = (256, 256 << 20);
 
 pub struct Movie {
     outline: Arc<Outline>,
@@ -96,7 +93,7 @@ impl Movie {
         for clip in &outline.pictures {
             let track = *tracks.entry(clip.track.file.asset.id).or_insert(self.pictures.len());
             if track == self.pictures.len() {
-                self.pictures.push(Frames::read(&clip.track, clip.is_paired)?);
+                self.pictures.push(Frames::read(clip)?);
             }
             self.pictures[track].check_has(&clip.frames)?;
             for frame in clip.frames.start as usize..clip.frames.end as usize {
@@ -120,19 +117,19 @@ impl Movie {
     }
 
     fn measure_frames(&mut self) -> io::Result<()> {
-        let (start, mut looks, mut is_regular) = (Instant::now(), 0, true);
+        let (mut looks, mut bytes, mut is_regular) = (0, 0, true);
         for piece in &mut self.pieces {
             let What::Frame { track, frame, size } = &mut piece.what else { continue };
             let frames = &mut self.pictures[*track];
-            let has_time = match is_regular {
-                true => looks < MOST_LOOKS && start.elapsed() < TIME_TO_LOOK,
-                false => start.elapsed() < TIME_TO_MEASURE,
-            };
-            *size = frames.likely_size(*frame);
-            if looks < FEWEST_LOOKS || has_time || frames.is_worth_a_look(*frame) {
-                *size = frames.measure(*frame)?;
-                is_regular &= *size == frames.likely_size(*frame);
-                looks += 1;
+            let (most_looks, most_bytes) = if is_regular { LOOKS_IF_REGULAR } else { LOOKS_IF_IRREGULAR };
+            let likely_size = frames.likely_size(*frame);
+            *size = likely_size;
+            if looks < most_looks || bytes < most_bytes {
+                *size = frames.measure(*frame, &self.batches)?;
+                is_regular &= *size == likely_size || frames.is_last(*frame);
+                (looks, bytes) = (looks + 1, bytes + frames.room(*frame));
+            } else if frames.is_last(*frame) {
+                *size = frames.measure(*frame, &self.batches)?;
             }
         }
         Ok(())

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::format::composition::Composition;
-use crate::format::mxf::Descriptors;
+use crate::format::mxf::{Descriptors, Sound};
 use crate::format::quicktime::{Mix, Speaker};
 
 /// The channel configuration of ST 429-2 that has the rear speakers on 7 and 8.
@@ -17,41 +17,39 @@ impl Routing {
     /// By the track's own labels, or else the composition's, or else by custom.
     pub fn of(composition: &Composition, descriptors: &Descriptors) -> Self {
         let Some(sound) = descriptors.sound else { return Self::default() };
-        let own = descriptors
-            .channel_labels
-            .iter()
-            .filter_map(|(id, symbol)| Some((id.checked_sub(1)?, &**symbol)));
+        let labels = descriptors.channel_labels.iter();
+        let own: Vec<(usize, &str)> =
+            labels.filter_map(|(id, symbol)| Some((id.checked_sub(1)?, &**symbol))).collect();
         let configuration = composition.sound_configuration.as_ref().and_then(|text| text.split_once('/'));
-        let stated = configuration
-            .map(|(_, symbols)| Self::by_symbols(symbols.split(',').enumerate(), sound.channels));
-        if !descriptors.channel_labels.is_empty() {
-            let routing = Self::by_symbols(own, sound.channels);
-            // Labels that we don't know say nothing, unless one says that the track is for headphones.
-            let is_for_headphones = |(_, symbol): &(usize, String)| matches!(&**symbol, "chHI" | "chVIN");
-            if !routing.0.is_empty()
-                || descriptors.channel_labels.iter().all(is_for_headphones) && sound.channels <= 2
-            {
+        let stated: Vec<(usize, &str)> =
+            configuration.into_iter().flat_map(|it| it.1.split(',').enumerate()).collect();
+        let by_custom = Self::custom(&composition.title, &sound).split(',').enumerate().collect();
+        let mut barred = Vec::new();
+        for symbols in [own, stated, by_custom] {
+            barred.extend(symbols.iter().filter(|(_, symbol)| is_not_for_speakers(symbol)).map(|it| it.0));
+            let free = symbols.into_iter().filter(|(channel, _)| !barred.contains(channel));
+            let routing = Self::by_symbols(free, sound.channels);
+            if !routing.0.is_empty() {
                 return routing;
             }
         }
-        if let Some(routing) = stated.filter(|routing| !routing.0.is_empty()) {
-            return routing;
-        }
-        let symbols = match (sound.channels, mix_in_title(&composition.title)) {
+        Self::default()
+    }
+
+    fn custom(title: &str, sound: &Sound) -> &'static str {
+        match (sound.channels, mix_in_title(title)) {
             (1, _) => "C",
             (2, _) | (_, Some(Mix::Stereo)) => "L,R",
             (8.., _) if sound.configuration == Some(SURROUND_71) => "L,R,C,LFE,Ls,Rs,Lrs,Rrs",
             (_, Some(Mix::Surround71)) => "L,R,C,LFE,Ls,Rs,-,-,-,-,Lrs,Rrs",
             _ => "L,R,C,LFE,Ls,Rs",
-        };
-        Self::by_symbols(symbols.split(',').enumerate(), sound.channels)
+        }
     }
 
     fn by_symbols<'a>(symbols: impl Iterator<Item = (usize, &'a str)>, channel_count: usize) -> Self {
         let (mut discrete, mut downmix) = (BTreeMap::new(), BTreeMap::new());
         for (channel, symbol) in symbols.filter(|&(channel, _)| channel < channel_count) {
-            let symbol = symbol.trim().to_ascii_lowercase();
-            let (mix, speaker) = match symbol.strip_prefix("ch").unwrap_or(&symbol) {
+            let (mix, speaker) = match &*plain(symbol) {
                 "l" => (&mut discrete, Speaker::Left),
                 "r" => (&mut discrete, Speaker::Right),
                 "c" => (&mut discrete, Speaker::Centre),
@@ -60,8 +58,8 @@ impl Routing {
                 "rs" | "rss" => (&mut discrete, Speaker::RightSurround),
                 "lrs" | "bsl" => (&mut discrete, Speaker::LeftRear),
                 "rrs" | "bsr" => (&mut discrete, Speaker::RightRear),
-                "lt" => (&mut downmix, Speaker::Left),
-                "rt" => (&mut downmix, Speaker::Right),
+                "lt" | "lst" => (&mut downmix, Speaker::Left),
+                "rt" | "rst" => (&mut downmix, Speaker::Right),
                 "m1" => (&mut downmix, Speaker::Centre),
                 _ => continue,
             };
@@ -87,14 +85,56 @@ impl Routing {
     }
 }
 
-/// The naming convention has a field such as `51` or `71-HI-VI`, after the film's name and the kind of content.
+fn plain(symbol: &str) -> String {
+    let symbol = symbol.trim().to_ascii_lowercase();
+    symbol.strip_prefix("ch").unwrap_or(&symbol).into()
+}
+
+/// For the hard of hearing, the blind, moving seats, immersive sound's sync, and sign language.
+fn is_not_for_speakers(symbol: &str) -> bool {
+    ["hi", "vin", "vi", "dbox", "fsksync", "slvs"].iter().any(|word| plain(symbol).starts_with(word))
+}
+
+/// The naming convention has a field such as `51` or `71-HI-VI` before the resolution. A film's name, which comes
+/// earlier, may have such a number in it too, and stereo by mistake would drop the dialogue.
 fn mix_in_title(title: &str) -> Option<Mix> {
-    let mix = |field: &str| match field.split('-').next()? {
-        "20" => Some(Mix::Stereo),
+    let fields: Vec<&str> = title.split('_').collect();
+    let is_resolution = |field: &&str| field.starts_with("2K") || field.starts_with("4K");
+    let mix = |place: usize| match fields[place].split('-').next()? {
+        "20" if fields.get(place + 1).is_some_and(is_resolution) => Some(Mix::Stereo),
         "51" => Some(Mix::Surround51),
         "71" => Some(Mix::Surround71),
         _ => None,
     };
-    // A film's name may have such a number in it too.
-    title.split('_').skip(1).filter_map(mix).max()
+    (1..fields.len()).rev().find_map(mix)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn channels(title: &str, count: usize, labels: &str) -> Vec<usize> {
+        let xml = format!(
+            "<CompositionPlaylist><ContentTitleText>{title}</ContentTitleText></CompositionPlaylist>"
+        );
+        let mut descriptors = Descriptors::default();
+        descriptors.sound =
+            Some(Sound { sample_rate: 48_000, channels: count, sample_size: 3, configuration: None });
+        descriptors.channel_labels = (1..).zip(labels.split_whitespace().map(String::from)).collect();
+        Routing::of(&Composition::parse(xml.as_bytes()).unwrap(), &descriptors).0.into_values().collect()
+    }
+
+    #[test]
+    fn only_the_titles_sound_field_counts() {
+        for title in ["Promo_20-12-2024", "Studio_20_Trailer", "Class_71_FTR_F_EN_51_2K"] {
+            assert_eq!(channels(title, 12, ""), [0, 1, 2, 3, 4, 5], "{title}");
+        }
+        assert_eq!(channels("Film_FTR_F_EN_20-HI_2K", 8, ""), [0, 1]);
+    }
+
+    #[test]
+    fn a_channel_that_is_labelled_for_something_else_never_plays() {
+        assert_eq!(channels("Film", 4, "chHI chVIN DBOX FSKSync"), [0; 0]);
+        assert_eq!(channels("Film", 6, "chNSC001 chNSC002 chHI chVIN DBOX SLVS"), [0, 1]);
+    }
 }

@@ -25,6 +25,7 @@ pub struct Outline {
     pub height: u16,
     pub rate: Rate,
     pub frame_count: u64,
+    pub is_high_throughput: bool,
     /// In the order of playing.
     pub(super) pictures: Vec<PictureClip>,
     pub(super) sound: Option<Soundtrack>,
@@ -37,6 +38,8 @@ pub struct Outline {
 pub(super) struct PictureClip {
     pub track: Arc<Described>,
     pub frames: Range<u64>,
+    /// How many the track has, by its header or else by the composition.
+    pub frame_count: Option<u64>,
     /// Each edit unit has the right eye after the left.
     pub is_paired: bool,
 }
@@ -91,6 +94,7 @@ struct Use<'a> {
     descriptors: &'a Descriptors,
     rate: Rate,
     played: Range<u64>,
+    intrinsic_duration: Option<u64>,
     repeats: u64,
     /// Such as "the sound of reel 2".
     name: String,
@@ -110,7 +114,8 @@ impl<'a> Use<'a> {
         let timing = track.timing;
         match (timing.rate, timing.played(), timing.repeat_count.or(1)) {
             (Some(rate), Some(played), Some(repeats)) if repeats <= MAX_CLIPS as u64 => {
-                Ok(Self { track: described, descriptors, rate, played, repeats, name })
+                let intrinsic_duration = timing.intrinsic_duration.get();
+                Ok(Self { track: described, descriptors, rate, played, intrinsic_duration, repeats, name })
             }
             _ => obstacle(format!("{name} has no usable rate, entry point or duration")),
         }
@@ -128,8 +133,17 @@ impl Outline {
         };
         let rate = Use::of(first, tracks)?.rate;
         let (pictures, reels) = Default::default();
-        let mut outline =
-            Self { width: 0, height: 0, rate, frame_count: 0, pictures, sound: None, reels, size: 0 };
+        let mut outline = Self {
+            width: 0,
+            height: 0,
+            rate,
+            frame_count: 0,
+            is_high_throughput: false,
+            pictures,
+            sound: None,
+            reels,
+            size: 0,
+        };
         for reel in composition.reels() {
             let start = outline.frame_count;
             let Some(lead) = reel.iter().find(|track| track.role.is_picture()) else {
@@ -161,9 +175,8 @@ impl Outline {
     /// The mean of its picture's bytes in a second.
     pub fn picture_rate(&self) -> f64 {
         let bytes = |clip: &PictureClip| {
-            let stated =
-                clip.track.header.as_ref().ok().and_then(|header| header.descriptors.picture?.duration);
-            let frame = clip.track.file.asset.size() as f64 / stated.unwrap_or(clip.frames.end).max(1) as f64;
+            let frame = clip.track.file.asset.size() as f64
+                / clip.frame_count.unwrap_or(clip.frames.end).max(1) as f64;
             frame * (clip.frames.end - clip.frames.start) as f64 / if clip.is_paired { 2.0 } else { 1.0 }
         };
         self.pictures.iter().map(bytes).sum::<f64>() * self.rate.per_second() / self.frame_count as f64
@@ -198,6 +211,7 @@ impl Outline {
         } else if let Some(duration) = picture.duration.filter(|&duration| duration < used.played.end) {
             return obstacle(format!("{name} has {duration} frames, and is to play {}", used.played.end));
         }
+        self.is_high_throughput |= picture.is_high_throughput;
         if self.pictures.is_empty() {
             (self.width, self.height) = (width, height);
         }
@@ -206,6 +220,7 @@ impl Outline {
             self.pictures.push(PictureClip {
                 track: Arc::clone(used.track),
                 frames: used.played.clone(),
+                frame_count: picture.duration.or(used.intrinsic_duration),
                 is_paired,
             });
             if self.frame_count > MAX_EDIT_UNITS || self.pictures.len() > MAX_CLIPS {

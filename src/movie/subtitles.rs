@@ -40,12 +40,23 @@ pub fn subtitles_of(
                 obstacle = obstacle.or(left_out("they are images"));
                 all.extend(in_movie(cues.all, track, outline));
             }
+            Ok(cues) if are_all_outside(&cues.all, track, outline) => {
+                obstacle = obstacle.or(left_out("their times all lie outside their track"));
+                all.extend(in_movie(cues.all, track, outline));
+            }
             Ok(cues) => all.extend(in_movie(cues.all, track, outline)),
             Err(why) => obstacle = obstacle.or(left_out(&why)),
         }
     }
     all.sort_by(|a, b| a.start.total_cmp(&b.start));
     Ok(Subtitles { srt: (!all.is_empty()).then(|| srt::write(&all).into_bytes().into()), obstacle })
+}
+
+/// As when their StartTime is an hour off.
+fn are_all_outside(cues: &[Cue], track: &Track, outline: &Outline) -> bool {
+    let rate = track.timing.rate.unwrap_or(outline.rate).per_second();
+    let length = track.timing.intrinsic_duration.get().map_or(f64::INFINITY, |units| units as f64 / rate);
+    !cues.is_empty() && cues.iter().all(|cue| cue.end <= 0.0 || cue.start >= length)
 }
 
 /// SMPTE has it in a track file.

@@ -104,14 +104,19 @@ fn only_the_audiences_mix_reaches_the_speakers() {
                   </MainSoundConfiguration></CompositionMetadataAsset>";
     // FFmpeg has the rear speakers before those at the sides.
     let seven_one = [0, 1, 2, 3, 10, 11, 4, 5];
+    // The SMPTE track has labels, and the Interop one none.
     for (options, layout) in [
         (json!({ "reels": [[4]], "channels": 16 }), "5.1"),
+        (json!({ "reels": [[4]], "interop": true, "channels": 16 }), "5.1"),
         (
-            json!({ "reels": [[4]], "channels": 12, "title": "Film_FTR_71-HI_2K", "speakers": seven_one }),
+            json!({ "reels": [[4]], "interop": true, "channels": 12, "title": "Film_FTR_71-HI_2K", "speakers": seven_one }),
             "7.1",
         ),
-        (json!({ "reels": [[4]], "channels": 16, "last_reel": stated, "speakers": seven_one }), "7.1"),
-        (json!({ "reels": [[4]], "channels": 2, "speakers": [0, 1] }), "stereo"),
+        (
+            json!({ "reels": [[4]], "interop": true, "channels": 16, "last_reel": stated, "speakers": seven_one }),
+            "7.1",
+        ),
+        (json!({ "reels": [[4]], "interop": true, "channels": 2, "speakers": [0, 1] }), "stereo"),
     ] {
         let (scratch, reels) = (Scratch::new(), Reels(options));
         let mount = Mount::new(&reels.write(&scratch.at("film")));
@@ -193,4 +198,26 @@ fn a_real_asset_or_package_wins_the_name() {
     let folder = film.write(&scratch.at("movies"));
     assert_bytes(&Mount::new(&folder).at("movies"), &film.asset("movies").bytes);
     film.assert_is_in(&Mount::with(&[folder], &["--library"]).at("movies"));
+}
+
+#[test]
+fn three_d_gives_the_left_eye() {
+    needs!(fuse, shared, "ffmpeg");
+    let (scratch, reels) = (Scratch::new(), Reels(json!({ "reels": [[400, 9, 390]], "stereoscopic": true })));
+    let mount = Mount::new(&reels.write(&scratch.at("film")));
+    [0, 12].into_iter().for_each(|second| reels.assert_plays(&mount.at(MOVIE), second));
+}
+
+#[test]
+fn an_index_that_is_shifted_before_the_entry_point_gives_an_error() {
+    needs!(fuse, shared);
+    let scratch = Scratch::new();
+    let film = Reels(json!({ "reels": [[9, 4, 2]] })).write(&scratch.at("film"));
+    let mut bytes = fs::read(film.join("picture1.mxf")).unwrap();
+    let entries = 8 + bytes.windows(8).rposition(|bytes| bytes == b"\0\0\0\x09\0\0\0\x0b").unwrap();
+    // A stray second entry pushes the last one out.
+    bytes.copy_within(entries..entries + 8 * 11, entries + 11);
+    bytes[entries + 21] = 99;
+    write(&film.join("picture1.mxf"), bytes);
+    assert_errno(fs::read(Mount::new(&film).at(MOVIE)), libc::EIO);
 }

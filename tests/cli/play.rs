@@ -49,18 +49,19 @@ fn mpv_plays_a_zipped_film_to_its_end() {
 fn vlc_plays_a_film_to_its_end() {
     needs!(fuse, shared, "cvlc");
     let scratch = Scratch::new();
-    let mount = Mount::with(
-        &[short_film(&scratch.at("film"), "Film")],
-        if has::root() { &["--allow-other"] } else { &[] },
-    );
+    let reels = Reels(json!({ "reels": [[4], [4]], "interop": true, "channels": 12, "title": "Film_71" }));
+    let mount =
+        Mount::with(&[reels.write(&scratch.at("film"))], if has::root() { &["--allow-other"] } else { &[] });
     let user = if has::root() { "setpriv --reuid=nobody --regid=nogroup --clear-groups" } else { "" };
     let script = format!(
-        r#"HOME="$1" {user} cvlc -vv --play-and-exit --no-dbus -V dummy -A afile --audiofile-file="$1/sound" \
-           --no-audiofile-wav --audiofile-channels=6 "$0""#
+        r#"HOME="$1" {user} cvlc -vv --play-and-exit --no-dbus --no-auto-preparse --no-metadata-network-access -V dummy -A afile --audiofile-file="$1/sound" \
+           "$0""#
     );
-    let played = shell(&script, &[&mount.at("movies/Film.mov"), &scratch.at("")]).exits(0);
+    let played = shell(&script, &[&mount.at("movies/Film_71.mov"), &scratch.at("")]).exits(0);
+    assert!(!played.stderr.contains("discarding chan mapping"));
     played.says("Received first picture").says("EOF reached");
-    assert!(fs::metadata(scratch.at("sound")).unwrap().len() >= 7 * 2000 * 6 * 2);
+    let wave = fs::read(scratch.at("sound")).unwrap();
+    assert!(wave[22] == 8 && wave.len() >= 7 * 2000 * 8 * 2, "{} channels, {} bytes", wave[22], wave.len());
 }
 
 #[test]
@@ -75,7 +76,7 @@ fn the_default_player_is_the_first_that_is_installed() {
         script(&programs.join(name), r#"echo "${0##*/} was given $*""#);
         let played = run(play(&scratch, &film).env("PATH", &programs)).exits(0);
         assert!(played.stdout.trim_end().ends_with("SMPTE.mov"));
-        played.says(format!("{name} was given")).says(subtitles);
+        played.says(format!("{name} was given")).says(subtitles).says("without reading the movie");
     }
 }
 
@@ -130,4 +131,13 @@ fn a_title_with_no_movie_says_why() {
         dcpfs!("play", shared_package(package), "--player", "true").exits(1).says(why);
         dcpfs!("ls", shared_package(package)).exits(0).says("No movie").says(why);
     }
+}
+
+#[test]
+fn a_coding_that_older_players_show_as_noise_gets_another_decoder_or_a_warning() {
+    needs!(fuse, shared);
+    let (scratch, film) = (Scratch::new(), shared_package("imf-resolve"));
+    let mpv = script(&scratch.at("mpv"), r#"echo "$*""#);
+    run(play(&scratch, &film).arg("--player").arg(mpv)).exits(0).says("--vd=libopenjpeg");
+    run(play(&scratch, &film).args(["--player", "true"])).exits(0).says("High-Throughput");
 }

@@ -27,6 +27,8 @@ const CHANNEL_ID: Label = [1, 3, 4, 0x0a, 0, 0, 0, 0];
 const TAG_SYMBOL: Label = [1, 3, 7, 1, 2, 0, 0, 0];
 
 const JPEG_2000_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 7, 4, 1, 2, 2, 3, 1];
+/// The byte that follows it.
+const HIGH_THROUGHPUT: u8 = 8;
 const PRORES_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0d, 4, 1, 2, 2, 3, 6];
 /// The next byte is the number of one of the channel configurations of ST 429-2.
 const CINEMA_CONFIGURATION: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0b, 4, 2, 2, 0x10, 3, 1];
@@ -46,6 +48,8 @@ pub struct Picture {
     pub height: u32,
     coding: Option<Coding>,
     pub is_interlaced: bool,
+    /// JPEG 2000 of part 15, which FFmpeg before 6.1 decodes as noise.
+    pub is_high_throughput: bool,
     /// In edit units.
     pub duration: Option<u64>,
 }
@@ -113,6 +117,8 @@ impl Picture {
             width: number(set, STORED_WIDTH)?.try_into().ok()?,
             height: number(set, STORED_HEIGHT)?.try_into().ok()?,
             coding,
+            is_high_throughput: klv::field(set, PICTURE_CODING)
+                .is_some_and(|label| label.get(14) == Some(&HIGH_THROUGHPUT)),
             is_interlaced: number(set, FRAME_LAYOUT) == Some(SEPARATE_FIELDS),
             duration: number(set, CONTAINER_DURATION).filter(|&duration| (1..1 << 60).contains(&duration)),
         })
