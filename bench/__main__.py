@@ -5,14 +5,23 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import beside, library, machine, reads, scale, stall, transfer
+from . import archives, beside, library, machine, movies, reads, scale, spinning, stall, transfer
 from .packages import Workshop
 from .report import Report
 
 SECTIONS = {
     "reads": reads.run,
     "slow-drive": reads.run_behind_slow_drive,
+    "read-loop": reads.run_untouched,
+    "spinning": spinning.run_readers,
+    "spinning-verify": spinning.run_verify,
     "stall": stall.run,
+    "copies": stall.run_beside_copies,
+    "long-play": stall.run_long,
+    "archives": archives.run,
+    "archive-memory": archives.run_memory,
+    "movies": movies.run,
+    "resume": transfer.run_resume,
     "scale": scale.run,
     "library": library.run,
     "verify": transfer.run_verify,
@@ -24,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--rounds", type=int, default=5, help="how often each case is measured (default: 5)")
-    parser.add_argument("--folder", type=Path, help="keep the test data (about 55 GB) here, for the next run")
+    parser.add_argument("--folder", type=Path, help="keep the test data (about 100 GB) here, for the next run")
     parser.add_argument("--chart", type=Path, help="draw the cold reads into this SVG file")
     parser.add_argument(
         "--beside",
@@ -46,7 +55,10 @@ def main() -> None:
             beside.run(workshop, report, arguments.beside, arguments.sections)
         else:
             for name in arguments.sections or SECTIONS:
-                SECTIONS[name](workshop, report)
+                try:
+                    SECTIONS[name](workshop, report)
+                except machine.NoTool as reason:
+                    print(f"\nSKIPPED {name}: {reason}")
         report.print_targets()
     finally:
         if not arguments.folder:

@@ -14,14 +14,18 @@ Command = Sequence[str | Path]
 AS_ORDINARY_USER = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"]
 
 
+class NoTool(Exception):
+    pass
+
+
 def run(command: Command, is_root: bool = True, environment: Mapping[str, str] = {}) -> str:
     line = [*([] if is_root else AS_ORDINARY_USER), *command]
     return subprocess.run(line, check=True, text=True, stdout=subprocess.PIPE, env={**os.environ, **environment}).stdout
 
 
-def seconds(command: Command, environment: Mapping[str, str] = {}) -> float:
+def seconds(command: Command, environment: Mapping[str, str] = {}, is_root: bool = True) -> float:
     start = time.perf_counter()
-    run(command, environment=environment)
+    run(command, is_root, environment)
     return time.perf_counter() - start
 
 
@@ -34,9 +38,24 @@ def open_fuse_to_all() -> None:
         run(["umount", folder])
 
 
-def empty_page_cache(to_be_read: int = 2 << 30) -> None:
+def shared_tool(name: str) -> Path:
+    tool = Path("../shared/tools", name)
+    if not tool.exists():
+        raise NoTool(f"it needs {tool}")
+    return tool
+
+
+def has_file_system(name: str) -> bool:
+    return name in Path("/proc/filesystems").read_text().split()
+
+
+def drop_caches() -> None:
     os.sync()
     Path("/proc/sys/vm/drop_caches").write_text("1")
+
+
+def empty_page_cache(to_be_read: int = 2 << 30) -> None:
+    drop_caches()
     # A virtual machine hands free memory back to its host, and the next to touch it pays several times over.
     size = min(2 * to_be_read + (1 << 30), int(megabytes("/proc/meminfo", "MemFree") * 0.9e6))
     with mmap.mmap(-1, size, mmap.MAP_PRIVATE) as memory:

@@ -1,5 +1,6 @@
 """A 2 GiB asset, whole and in four chunks, beside the native file and the peers."""
 
+import time
 from collections import defaultdict
 from statistics import median
 
@@ -69,6 +70,23 @@ def judge(speeds: dict[tuple[str, str], float], report: Report) -> None:
         peers = [f"affuse chunked, {user}", f"xmount chunked, {user}"]
         for pattern, target in [(COLD, cold_target), (AGAIN, 3), (FRAMES, 1)]:
             compare(f"chunked, {user}", pattern, peers, target)
+
+
+def run_untouched(workshop: Workshop, report: Report) -> None:
+    """As a user meets it: with dd, and memory that the virtual machine has had time to hand back."""
+    readers = [reader for reader in all_readers(workshop) if reader.name.startswith(("native", "dcpfs"))]
+    speeds: dict[str, list[float]] = defaultdict(list)
+    for reader in report.interleave(readers):
+        with reader.mounted() as mounted:
+            machine.drop_caches()
+            time.sleep(3)
+            command = ["dd", f"if={mounted.path}", "of=/dev/null", "bs=1M", "status=none"]
+            speeds[reader.name].append(SIZE / 1e6 / machine.seconds(command, is_root=reader.is_root))
+    ratios = {name: median(taken) / median(speeds["native"]) for name, taken in speeds.items()}
+    rows = ([name, spread(taken), f"{ratios[name]:.2f}"] for name, taken in speeds.items())
+    report.table("A plain read loop, cold, with no memory touched before", ["Reader", "MB/s", "Ratio"], rows)
+    for name, target in [("whole, root", 0.95), ("chunked, root", 0.85), ("chunked, user", 0.85)]:
+        report.at_least(f"A plain read loop, {name}: times native", ratios[f"dcpfs {name}"], target)
 
 
 def run_behind_slow_drive(workshop: Workshop, report: Report) -> None:

@@ -8,7 +8,7 @@ from .packages import ASSET, GIB, MIB, Workshop, expected_sha1
 from .patterns import SEQUENTIAL, Sample
 from .report import Report, spread
 
-MEMORY_LIMIT = round(256 * MIB / 1e6 + 64)
+MEMORY_LIMIT = round(1024 * MIB / 1e6 + 64)
 BASE, LARGE, SHREDDED, CROWDED = "2 GiB, 4 chunks", "20 GiB, 4 chunks", "2 GiB, 10,000 chunks", "32 streams"
 
 

@@ -1,7 +1,12 @@
 """verify and join, beside the tools that people use in their place."""
 
+import math
+import os
 import shutil
+import subprocess
+import time
 from collections import defaultdict
+from pathlib import Path
 from statistics import median
 
 from . import machine
@@ -22,22 +27,53 @@ PROCESSORS = {"as it is": {}, "without SHA instructions": {"OPENSSL_ia32cap": "~
 def run_verify(workshop: Workshop, report: Report) -> None:
     package = workshop.reels(4, 512 * MIB)
     reels = sorted(package.glob("*.mxf"))
+    two_at_once = 'openssl sha1 "$0" "$1" & openssl sha1 "$2" "$3"; wait'
     tools: dict[str, Command] = {
-        "dcpfs verify": [workshop.program, "verify", package],
+        "dcpfs verify, root": [workshop.program, "verify", package],
+        "dcpfs verify, user": [*machine.AS_ORDINARY_USER, workshop.program, "verify", package],
         "openssl sha1": ["openssl", "sha1", *reels],
+        "two of openssl sha1": ["sh", "-c", two_at_once, *reels],
         "ClairMeta's hash check": ["target/venv/bin/python", "-c", CLAIRMETA, *reels],
     }
-    # To fill the page cache.
-    machine.run(tools["openssl sha1"])
     speeds: dict[tuple[str, str], list[float]] = defaultdict(list)
     for tool, processor in report.interleave([(tool, processor) for processor in PROCESSORS for tool in tools]):
+        machine.empty_page_cache()
         seconds = machine.seconds(["taskset", "-c", "0,1", *tools[tool]], PROCESSORS[processor])
         speeds[tool, processor].append(2 * GIB / 1e6 / seconds)
     rows = ([tool, *(spread(speeds[tool, processor]) for processor in PROCESSORS)] for tool in tools)
-    report.table("Hashing four cached assets of 512 MiB on two cores: MB/s", ["Tool", *PROCESSORS], rows)
-    for processor in PROCESSORS:
-        ratio = median(speeds["dcpfs verify", processor]) / median(speeds["openssl sha1", processor])
-        report.at_least(f"verify, processor {processor}: times openssl", ratio, 1.6)
+    report.table("Hashing four assets of 512 MiB, cold, on two cores: MB/s", ["Tool", *PROCESSORS], rows)
+    for (tool, processor), taken in speeds.items():
+        if tool.startswith("dcpfs"):
+            ratio = median(taken) / median(speeds["openssl sha1", processor])
+            report.at_least(f"{tool}, processor {processor}: times openssl", ratio, 1.7)
+
+
+def bytes_written(command: Command, kill_after: float = math.inf) -> int:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while True:
+            has_ended = os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+            written = int(Path(f"/proc/{process.pid}/io").read_text().split()[3])
+            if has_ended and process.wait() != 0:
+                raise SystemExit(f"{command} failed")
+            if has_ended or written >= kill_after:
+                process.kill()
+                return written
+            time.sleep(0.002)
+
+
+def run_resume(workshop: Workshop, report: Report) -> None:
+    film, destination, rows = workshop.film(2 * GIB, 1), workshop.folder / "destination", []
+    for name in ["join", "split"]:
+        try:
+            bytes_written([workshop.program, name, film, destination], 0.8 * 2 * GIB)
+            share = bytes_written([workshop.program, name, film, destination]) / (2 * GIB)
+            if not machine.run(["openssl", "sha1", "-r", destination / ASSET]).startswith(expected_sha1(2 * GIB)):
+                raise SystemExit(f"{name} gave wrong bytes")
+        finally:
+            shutil.rmtree(destination, ignore_errors=True)
+        rows.append([name, f"{share:.0%}"])
+        report.at_most(f"{name}: share written after a kill", share, 0.4)
+    report.table("Killed 80% through a track of 2 GiB", ["Command", "Written by the next run"], rows)
 
 
 def run_join(workshop: Workshop, report: Report) -> None:

@@ -1,0 +1,71 @@
+"""Slow drives, simulated under a real file system on a loop device, and the readers of what they hold."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from . import machine, mounts
+from .mounts import Mounted, Reader
+from .packages import ASSET, GIB, MIB, Workshop
+
+SIZE = 2 * GIB
+
+
+def image(workshop: Workshop, file_system: str) -> Path:
+    """It has the packages `whole`, `chunked` and `reels`."""
+    contents = {
+        "whole": workshop.film(SIZE, 1),
+        "chunked": workshop.film(SIZE, 4),
+        "reels": workshop.reels(4, 256 * MIB),
+    }
+    if file_system == "btrfs":
+        contents = {"reels": contents["reels"]}
+
+    def make(folder: Path) -> None:
+        for name, package in contents.items():
+            shutil.copytree(package, folder / "root" / name, copy_function=os.link)
+        machine.run(["truncate", "-s", "6G", folder / "disk"])
+        machine.run(
+            [f"mkfs.{file_system}", "-q", "-d" if file_system == "ext4" else "-r", folder / "root", folder / "disk"]
+        )
+        shutil.rmtree(folder / "root")
+
+    return workshop.once(f"image-{file_system}", make) / "disk"
+
+
+@contextmanager
+def attached(workshop: Workshop, simulator: Reader) -> Iterator[Mounted]:
+    """The file system on the simulator's disk, and the simulator's process."""
+    point = workshop.folder / "drive"
+    point.mkdir(exist_ok=True)
+    with simulator.mounted() as disk:
+        machine.run(["mount", "-o", "loop,ro", disk.path / "disk", point])
+        try:
+            device = Path(machine.run(["findmnt", "-no", "SOURCE", point]).strip()).name
+            # As for a real disk.
+            Path(f"/sys/block/{device}/queue/read_ahead_kb").write_text("128")
+            yield Mounted(point, disk.pid)
+        finally:
+            machine.run(["umount", "--lazy", point])
+
+
+def spinning(workshop: Workshop, file_system: str = "ext4") -> Reader:
+    command = ["target/venv/bin/python", machine.shared_tool("spinning-drive"), image(workshop, file_system)]
+    return Reader("the spinning drive", "", [str(word) for word in command])
+
+
+def steady(workshop: Workshop) -> Reader:
+    """120 MB/s, with no seeks."""
+    return mounts.slow_drive(image(workshop, "ext4").parent, "120000000")
+
+
+def readers(workshop: Workshop) -> list[Reader]:
+    drive = workshop.folder / "drive"
+    found = [Reader("the bare drive", drive / "whole/vol1" / ASSET)]
+    for user, is_root in [("root", True), ("user", False)]:
+        found += [
+            mounts.dcpfs(f"dcpfs {shape}, {user}", workshop, drive / shape, is_root) for shape in ["whole", "chunked"]
+        ]
+    return found
