@@ -14,7 +14,7 @@
           <Id>urn:uuid:4142457c-4ffa-4e78-afa8-ddd6600f33e8</Id>
           <EditRate>24 1</EditRate>
           <IntrinsicDuration>48</IntrinsicDuration>
-          <Hash>soa+Z5JP6uctqxRR1yTHIUjZCBM=</Hash>
+          <Hash>xkVyUy9XJMl/KykGarvMIPGRqcA=</Hash>
           <FrameRate>24 1</FrameRate>
           <ScreenAspectRatio>1998 1080</ScreenAspectRatio>
         </MainPicture>

@@ -8,13 +8,13 @@
   <AssetList>
     <Asset>
       <Id>urn:uuid:88f7c7f7-6120-4f40-84dd-84ab693a0a2a</Id>
-      <Hash>7edhe9OtOnkh3+AcQVIj87zTVik=</Hash>
+      <Hash>me2xDHr3OYJXf2/PojfPHjUhxEM=</Hash>
       <Size>1263</Size>
       <Type>text/xml</Type>
     </Asset>
     <Asset>
       <Id>urn:uuid:4142457c-4ffa-4e78-afa8-ddd6600f33e8</Id>
-      <Hash>soa+Z5JP6uctqxRR1yTHIUjZCBM=</Hash>
+      <Hash>xkVyUy9XJMl/KykGarvMIPGRqcA=</Hash>
       <Size>670777</Size>
       <Type>application/mxf</Type>
     </Asset>
