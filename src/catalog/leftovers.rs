@@ -97,9 +97,38 @@ pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
             leftovers.extend(of_file(&open, name, None, scope).into_iter().filter(|it| it.key.is_some()));
         }
     }
+    if scope.options.seeks_keys_beside {
+        leftovers
+            .extend(keys_beside(scope, sets).into_iter().filter(|key| !scope.sources.contains(&key.path)));
+    }
     leftovers.sort_by(|a, b| a.path.cmp(&b.path));
     leftovers.dedup_by(|a, b| a.path == b.path);
     leftovers
+}
+
+/// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
+fn keys_beside(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
+    let (mut wanted, mut folders) = (HashSet::new(), HashSet::new());
+    for set in sets {
+        for playlist in set.playlists.iter().filter(|playlist| playlist.composition.is_encrypted()) {
+            wanted.insert(set.assets[playlist.asset].id);
+            for place in set.all_volumes().map(|volume| &volume.map_file.place) {
+                folders
+                    .extend(place.enclosure.as_ref().map_or(&place.path, |archive| &archive.path).parent());
+            }
+        }
+    }
+    let mut keys = Vec::new();
+    for open in folders.into_iter().filter_map(|folder| scope.open(folder).ok()) {
+        let entries = open.list(Path::new("")).unwrap_or_default();
+        for entry in entries.iter().filter(|entry| entry.kind == Kind::File && !is_passed_over(&entry.name)) {
+            keys.extend(of_file(&open, &entry.name, None, scope));
+        }
+    }
+    keys.retain(|key| {
+        key.key.as_ref().and_then(|(_, key)| key.composition).is_some_and(|id| wanted.contains(&id))
+    });
+    keys
 }
 
 /// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.

@@ -38,6 +38,8 @@ pub struct SearchOptions {
     pub kept: Arc<Kept>,
     /// The command reads every byte anyway, so a file of any size may be hashed to settle a doubt.
     pub is_thorough: bool,
+    /// KDMs come apart from their film, so they often lie beside the source that names it.
+    pub seeks_keys_beside: bool,
 }
 
 pub struct Scope {

@@ -32,6 +32,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
     let drive = check_drive(&arguments.drive)?;
     let mut intake = arguments.reading.intake(PageCache::Trusted);
     intake.search.excluded.push(drive.clone());
+    intake.search.seeks_keys_beside = true;
     let stock = intake.take_stock(&arguments.sources)?;
     findings::say(&stock.findings);
     if stock.library.sets.is_empty() {

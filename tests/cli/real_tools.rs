@@ -46,6 +46,17 @@ fn clairmeta_reports_nothing_on_a_mount_that_it_does_not_on_the_original() {
 }
 
 #[test]
+fn the_copy_of_a_zipped_film_passes_clairmeta_as_the_original_does() {
+    needs!(shared, clairmeta, "zip");
+    for name in ["smpte-2d", "interop-dcpomatic", "interop-png-subtitle", "smpte-encrypted"] {
+        let (scratch, package) = (Scratch::new(), shared_package(name));
+        dcpfs!("copy", zip(&package, &scratch.at("download.zip")), scratch.folder("drive")).exits(0);
+        let reports = clairmeta(&[package, scratch.at("drive").join(name)]);
+        assert_eq!(reports[0], reports[1]);
+    }
+}
+
+#[test]
 fn ffmpeg_decodes_the_same_frames_from_a_mount() {
     needs!(fuse, shared, "ffmpeg");
     for package in ["imf-transkoder", "imf-resolve"].map(shared_package) {

@@ -151,6 +151,22 @@ impl Film {
         Self::version(title, tracks, &[])
     }
 
+    /// Its composition names a key.
+    pub fn encrypted(title: &str) -> Self {
+        let mut assets = Self::new(title).assets.split_off(1);
+        assets[0].replace("<Hash>", &format!("<KeyId>{}</KeyId><Hash>", id(("key", title)).urn()));
+        Self::listing(title, &assets)
+    }
+
+    /// The least of a KDM.
+    pub fn key_message(&self, screen: u32) -> String {
+        format!(
+            "{DECLARATION}<DCinemaSecurityMessage><AnnotationText>Screen {screen}</AnnotationText>\
+             <CompositionPlaylistId>{}</CompositionPlaylistId></DCinemaSecurityMessage>",
+            self.asset("CPL.xml").id.urn()
+        )
+    }
+
     /// Its composition also uses `borrowed`, which it does not hold.
     pub fn version(title: &str, own: &[Asset], borrowed: &[Asset]) -> Self {
         let composition = Asset::composition(title, "CPL.xml", &[own, borrowed].concat());

@@ -15,4 +15,4 @@ pub use mount::*;
 pub use packing::*;
 pub use program::*;
 pub use reels::*;
-pub use terminal::Terminal;
+pub use terminal::{Terminal, screen};

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use super::{Scratch, eventually, program};
+use super::{Scratch, eventually, program, run};
 
 pub struct Terminal {
     script: Child,
@@ -12,11 +12,22 @@ pub struct Terminal {
     seen: usize,
 }
 
+/// All that a run shows on a terminal of this width, with one more setting in its environment.
+pub fn screen(columns: usize, setting: &str, arguments: &[&Path]) -> String {
+    let line = format!("stty cols {columns} rows 24; {setting} exec {}", command_line(arguments));
+    let mut command = Command::new("script");
+    run(command.args(["-qec", &line, "/dev/null"]).env("TERM", "xterm").env("SHELL", "/bin/bash")).stdout
+}
+
+fn command_line(arguments: &[&Path]) -> String {
+    let words: Vec<_> = arguments.iter().map(|word| format!("'{}'", word.display())).collect();
+    format!("'{}' {}", program().display(), words.join(" "))
+}
+
 impl Terminal {
     pub fn run(arguments: &[&Path]) -> Self {
         let scratch = Scratch::new();
-        let words: Vec<_> = arguments.iter().map(|word| format!("'{}'", word.display())).collect();
-        let line = format!("stty cols 120 rows 24; exec '{}' {}", program().display(), words.join(" "));
+        let line = format!("stty cols 120 rows 24; exec {}", command_line(arguments));
         let screen = std::fs::File::create(scratch.at("screen")).unwrap();
         let mut command = Command::new("script");
         command.args(["-qec", &line, "/dev/null"]).env("TERM", "xterm").env("SHELL", "/bin/sh");
