@@ -17,5 +17,12 @@ pub fn print_completions(shell: clap_complete::Shell) -> Result<(), Failure> {
 pub fn write_man_pages(folder: &Path) -> Result<(), Failure> {
     std::fs::create_dir_all(folder)
         .and_then(|()| clap_mangen::generate_to(Arguments::command(), folder))
-        .or_cannot("write to", folder)
+        .or_cannot("write to", folder)?;
+    for command in Arguments::command().get_subcommands() {
+        for alias in command.get_visible_aliases() {
+            let [page, twin] = [command.get_name(), alias].map(|name| folder.join(format!("dcpfs-{name}.1")));
+            std::fs::copy(page, &twin).or_cannot("write", &twin)?;
+        }
+    }
+    Ok(())
 }

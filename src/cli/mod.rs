@@ -50,8 +50,7 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 
 fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
     let expanded = options::expand(arguments)?;
-    slips::check(&expanded.arguments)?;
-    let command = match Arguments::try_parse_from(expanded.arguments) {
+    let command = match Arguments::try_parse_from(slips::forgive(expanded.arguments)?) {
         Ok(_) if expanded.is_fake => return Ok(0),
         Ok(arguments) => arguments.command,
         Err(error) => {

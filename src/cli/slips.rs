@@ -1,34 +1,56 @@
-//! Names the slips that people make on the command line, where the parser would say something less helpful.
+//! Mends or names the slips that people make on the command line, where the parser would say something less helpful.
 
 use std::ffi::OsString;
 use std::path::Path;
 
 use super::units::parse_size;
 use crate::failure::Failure;
+use crate::format::Standard;
 use crate::text;
 
 /// `arguments` has its flags first, then `--`, then the paths.
-pub fn check(arguments: &[OsString]) -> Result<(), Failure> {
-    let Some(dashes) = arguments.iter().position(|word| word == "--") else { return Ok(()) };
+pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
+    let Some(dashes) = arguments.iter().position(|word| word == "--") else { return Ok(arguments) };
     let (flags, paths) = (&arguments[..dashes], &arguments[dashes + 1..]);
     if flags.iter().any(|flag| flag == "--help" || flag == "-h") {
-        return Ok(());
+        return Ok(arguments);
     }
     check_units(flags, paths)?;
-    let (name, meaning) = match flags.get(1).and_then(|command| command.to_str()) {
-        Some("mount") => ("MOUNTPOINT", "an empty or new folder to mount on"),
-        Some("copy") => ("DRIVE", "the drive or folder to copy to"),
-        Some("join") => ("DEST", "the folder of the new package"),
-        Some("split") => ("DEST", "a folder for the volumes"),
-        _ => return Ok(()),
+    let command = flags.get(1).and_then(|command| command.to_str()).unwrap_or_default();
+    let (name, meaning) = match command {
+        "mount" => ("MOUNTPOINT", "an empty or new folder to mount on"),
+        "copy" => ("DRIVE", "the drive or folder to copy to"),
+        "join" => ("DEST", "the folder of the new package"),
+        "split" => ("DEST", "a folder for the volumes"),
+        _ => return Ok(arguments),
     };
-    match paths {
-        [source] => Err(Failure::CommandLine(format!(
-            "{name} is missing: after the source, name {meaning}. As in: dcpfs {} {} {name}",
-            flags[1].display(),
+    let Some((source, count)) = first_source(paths) else { return Ok(arguments) };
+    if count == paths.len() {
+        return Err(Failure::CommandLine(format!(
+            "{name} is missing: after the source, name {meaning}. As in: dcpfs {command} {} {name}",
             text::quoted(source)
-        ))),
-        _ => Ok(()),
+        )));
+    }
+    // It takes one source, so the package's other files would be taken for destinations.
+    if command == "split" {
+        let source = source.as_os_str().to_owned();
+        arguments.splice(dashes + 1..=dashes + count, [source]);
+    }
+    Ok(arguments)
+}
+
+/// With the number of paths that name it, since the shell makes many of `film/*`.
+fn first_source(paths: &[OsString]) -> Option<(&Path, usize)> {
+    let first = Path::new(paths.first()?);
+    let is_sibling = |path: &&Path| path.parent() == first.parent() && path.symlink_metadata().is_ok();
+    let siblings: Vec<&Path> = paths.iter().map(Path::new).take_while(is_sibling).collect();
+    let is_map = |path: &&Path| Standard::ALL.iter().any(|standard| path.ends_with(standard.map_file_name()));
+    match first.parent() {
+        // `film/ASSETMAP.xml film/mount` is no such list.
+        Some(folder) if siblings.len() > 2 && siblings.iter().any(is_map) => {
+            Some((if folder.as_os_str().is_empty() { Path::new(".") } else { folder }, siblings.len()))
+        }
+        _ => Some((first, 1)),
     }
 }
 

@@ -77,9 +77,22 @@ fn flags_are_options_too() {
 fn man_pages_and_completions_know_the_flags() {
     let scratch = Scratch::new();
     dcpfs!("man", scratch.at("man")).exits(0);
-    assert!(std::fs::read_to_string(scratch.at("man/dcpfs-split.1")).unwrap().contains(r"\-\-volume\-size"));
-    let script = r#". <("$0" completions bash); COMP_WORDS=(dcpfs mount --wa); COMP_CWORD=2; _dcpfs dcpfs --wa mount; echo "$COMPREPLY""#;
-    assert_eq!(shell(script, &[&program()]).exits(0).stdout, "--watch\n");
+    let flags = [
+        ("split", "--volume-size"),
+        ("mount", "--watch"),
+        ("copy", "--no-read-back"),
+        ("play", "--player"),
+        ("verify", "--report"),
+        ("check", "--report"),
+    ];
+    for (command, flag) in flags {
+        dcpfs!(command, "--help").exits(0).says(flag);
+        let page = std::fs::read_to_string(scratch.at(&format!("man/dcpfs-{command}.1"))).unwrap();
+        assert!(page.contains(&flag.replace('-', r"\-")));
+        let script = r#". <("$0" completions bash); COMP_WORDS=(dcpfs "$1" "${2%??}"); COMP_CWORD=2
+            _dcpfs dcpfs "${2%??}" "$1"; echo -n "$COMPREPLY""#;
+        assert_eq!(shell(script, &[&program(), command.as_ref(), flag.as_ref()]).exits(0).stdout, flag);
+    }
 }
 
 mod as_root {
@@ -103,11 +116,41 @@ mod as_root {
             mount --bind sbin /sbin
             trap "umount mount" EXIT
             mount --fstab fstab --all; mount --fstab fstab --all
+            mount -o remount "$PWD/mount"
             cmp mount/picture.mxf expected; findmnt -no FSTYPE,VFS-OPTIONS mount'"#;
         let outcome = shell(script, &[&scratch.at("")]).exits(0);
         assert!(
             outcome.stdout.starts_with("fuse.dcpfs ro,nosuid,nodev") && outcome.stdout.lines().count() == 1,
             "{outcome:?}"
         );
+    }
+
+    #[test]
+    fn the_helper_mounts_in_the_namespace_that_mount_names() {
+        needs!(root, fuse);
+        let scratch = Scratch::new();
+        Film::new("Film").write(&scratch.at("film"));
+        std::os::unix::fs::symlink(program(), scratch.folder("sbin").join("mount.dcpfs")).unwrap();
+        let script = r#"cd "$0"; mkdir mount; mkfifo ready; exec unshare --mount bash -ec '
+            mount --bind sbin /sbin
+            unshare --mount bash -c "echo >ready; exec sleep 60" >/dev/null 2>&1 &
+            read <ready
+            trap "umount -N $! $PWD/mount; kill $!" EXIT
+            mount -N $! -t dcpfs "$PWD/film" "$PWD/mount"
+            cmp film/picture.mxf "/proc/$!/root$PWD/mount/picture.mxf"; ls mount'"#;
+        assert_eq!(shell(script, &[&scratch.at("")]).exits(0).stdout, "");
+    }
+
+    #[test]
+    fn the_unit_finds_the_program_after_either_way_of_installing() {
+        needs!(root, "systemd-analyze");
+        let (scratch, unit) = (Scratch::new(), needs::project("packaging/dcpfs.service"));
+        // An overlay, so that the machine's own /usr stays as it is.
+        let script = r#"cd "$0"; mkdir -p "top$1"; cp "$2" "top$1/dcpfs"; exec unshare --mount bash -ec '
+            mount -t overlay -o lowerdir=top/usr:/usr overlay /usr
+            systemd-analyze verify --man=no "$0"' "$3""#;
+        for (folder, name) in [("/usr/bin", "deb"), ("/usr/local/bin", "cargo")] {
+            shell(script, &[&scratch.folder(name), folder.as_ref(), &program(), &unit]).exits(0);
+        }
     }
 }

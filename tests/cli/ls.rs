@@ -61,3 +61,37 @@ fn it_tells_a_missing_original_from_damage_and_names_the_supplier() {
         "damaged"
     );
 }
+
+#[test]
+fn it_shows_what_the_film_looks_and_sounds_like() {
+    needs!(shared, "ffprobe");
+    let scratch = Scratch::new();
+    let options = json!({ "reels": [[4], [4]], "stereoscopic": true, "channels": 12, "title": "Film" });
+    let source = Reels(options).write(&scratch.at("film"));
+    let script = r#"ffprobe -v error -show_entries stream=width,height -of csv=p=0 "$0""#;
+    let size = shell(script, &[&source.join("picture1.mxf")]).exits(0).stdout.trim().replace(',', " x ");
+    let text = dcpfs!("ls", source).exits(0).says("2 reels").says(format!("{size}, 24 fps, 3D"));
+    text.says("5.1 (12 channels)").says("Subtitles  none").says("sound, reel 2");
+    let title = dcpfs!("ls", "--json", source).json()["sets"][0]["compositions"][0].take();
+    assert_eq!((&title["sound"], &title["reels"]), (&json!({ "mix": "5.1", "channels": 12 }), &json!(2)));
+    dcpfs!("ls", needs::shared_package("interop-png-subtitle")).says("subtitles, reel 1").says("image");
+}
+
+#[test]
+fn tables_fit_the_terminal_and_long_lists_are_folded() {
+    needs!("script");
+    let scratch = Scratch::new();
+    let name = |number| format!("{}_{number:02}.png", "Subtitle_".repeat(9));
+    let images: Vec<_> = (0..40).map(|number| Asset::track("Film", &name(number), 100)).collect();
+    let film = Film::listing("Film", &[&Film::new("Film").assets[1..], &images].concat());
+    let source = film.write(&scratch.at("a folder with a name that is far too long for a narrow terminal"));
+    for columns in [72, 80, 120] {
+        let text = screen(columns, "NO_COLOR=1", &["ls".as_ref(), &source]);
+        let rows: Vec<_> = text.lines().filter(|line| line.starts_with("  ")).collect();
+        assert!(rows.iter().all(|row| row.trim_end().chars().count() <= columns), "{text}");
+        assert!(rows.iter().any(|row| row.starts_with("  picture.mxf")) && text.contains("and 37 more"));
+    }
+    dcpfs!("ls", "--all", source).says(name(39)).says(images[39].id.to_string());
+    resize(&source.join(name(30)), 99);
+    dcpfs!("ls", source).exits(1).says("image, DAMAGED");
+}
