@@ -6,6 +6,8 @@
 mod support;
 
 mod archives;
+mod check;
+mod copy;
 mod demo;
 mod downloads;
 mod drive_oddities;
@@ -16,6 +18,7 @@ mod join;
 mod library;
 mod limits;
 mod ls;
+mod manual;
 mod mounting;
 mod movies;
 mod play;
@@ -24,6 +27,7 @@ mod real_packages;
 mod real_tools;
 mod service;
 mod sharing;
+mod slips;
 mod split;
 mod tree;
 mod verdicts;
