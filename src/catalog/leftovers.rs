@@ -106,6 +106,14 @@ pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
     leftovers
 }
 
+/// One for each file that was named as a source, starts as a KDM, and is not among these.
+pub fn unreadable_keys(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
+    let is_read = |path: &PathBuf| leftovers.iter().any(|it| it.path == *path && it.key.is_some());
+    let finding =
+        |path| Finding::new(Code::BrokenXml, "it is a KDM that is cut off or garbled").in_file(path);
+    scope.sources.keys.iter().filter(|path| !is_read(path)).map(finding).collect()
+}
+
 /// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
 fn keys_beside(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
     let (mut wanted, mut folders) = (HashSet::new(), HashSet::new());
@@ -134,8 +142,11 @@ fn keys_beside(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
 /// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.
 fn of_file(folder: &OpenPlace, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
     let leftover = |folder: &OpenPlace, name: &Path| {
-        let is_xml = name.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"));
-        let file = is_xml.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
+        let may_be_key = name
+            .extension()
+            .is_some_and(|ending| ["xml", "kdm"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
+            || scope.sources.keys.contains(&folder.place.path.join(name));
+        let file = may_be_key.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
         Leftover {
             key: file.and_then(read_key),
             map: map.map(Path::to_owned),

@@ -205,7 +205,7 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<Set>], depth: usize) -> Vec<
         let names = text::first_few(names.map(|name| name.display()));
         let (code, message) = match first.kind {
             StrayKind::UnfinishedCopy => {
-                (Code::UnfinishedCopy, "it holds an unfinished split or join".into())
+                (Code::UnfinishedCopy, "it holds an unfinished copy, split or join".into())
             }
             StrayKind::MisnamedMap => {
                 let message =
@@ -256,7 +256,7 @@ pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
     let (folder, path) = (folder.display(), path.display());
     Some(match kind {
         StrayKind::UnfinishedCopy => {
-            format!("{folder} holds an unfinished split or join: run that command again")
+            format!("{folder} holds an unfinished copy, split or join: run that command again")
         }
         StrayKind::MisnamedMap => {
             format!("{path} is a map under another name: call it ASSETMAP.xml, or ASSETMAP for Interop")

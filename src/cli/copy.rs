@@ -1,25 +1,27 @@
 //! `dcpfs copy`.
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
 use super::join::hashes_checked;
-use super::output::{self, Report, Tone};
+use super::output::{Report, Tone};
 use super::progress::Bar;
 use super::readiness::Readiness;
-use super::{arguments, destinations, findings};
-use crate::catalog::leftovers;
-use crate::failure::{Failure, OrMachine};
+use super::{arguments, destinations, drive, findings};
+use crate::catalog::leftovers::{self, Leftover};
+use crate::failure::Failure;
 use crate::finding::{Code, Finding};
-use crate::format::Standard;
 use crate::storage::PageCache;
 use crate::text;
 use crate::transfer::copy::{self, Consignment};
 use crate::transfer::join::Round;
 use crate::transfer::{Intake, Stock};
 
-/// What every cinema server reads, and the successor of those, which all but the oldest do.
-const SERVER_FILE_SYSTEMS: [&str; 3] = ["ext2", "ext3", "ext4"];
+/// Only warnings to a check, but a film that is not on the drive afterwards.
+const FILMS_WITHOUT_MAP: [Code; 4] =
+    [Code::UnmappedPackage, Code::MisnamedMap, Code::UnfinishedCopy, Code::UnfinishedTransfer];
+const NAMED_IN_VAIN: [Code; 3] = [Code::UnreadableSource, Code::NoAssetMap, Code::BrokenXml];
 
 struct Copier<'a> {
     arguments: &'a arguments::Copy,
@@ -29,29 +31,28 @@ struct Copier<'a> {
 }
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
-    let drive = check_drive(&arguments.drive)?;
+    let drive = drive::check(&arguments.drive, &arguments.sources)?;
     let mut intake = arguments.reading.intake(PageCache::Trusted);
     intake.search.excluded.push(drive.clone());
     intake.search.seeks_keys_beside = true;
-    let stock = intake.take_stock(&arguments.sources)?;
+    intake.search.opens_all_archives = true;
+    let mut stock = intake.take_stock(&arguments.sources)?;
+    excuse_folders_of_keys(&mut stock);
     findings::say(&stock.findings);
     if stock.library.sets.is_empty() {
         return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
     }
     let plan = copy::plan(&stock, &drive, arguments.title.as_deref())?;
-    let folders: Vec<PathBuf> = plan.iter().map(|consignment| consignment.folder.clone()).collect();
-    destinations::explain_interruption(folders);
-    describe_drive(&drive);
+    destinations::explain_interruption(plan.iter().map(|consignment| consignment.folder.clone()).collect());
+    drive::warn(&drive);
 
     let mut copier = Copier { arguments, intake: &intake, stock: &stock, copied_keys: HashSet::new() };
-    // A map that can't be read may be that of a film.
-    let mut code = u8::from(arguments.title.is_none() && stock.findings.iter().any(Finding::is_error));
-    let mut failed = Vec::new();
+    let (mut code, mut failed) = (u8::from(copier.has_lost_a_source()), Vec::new());
     for consignment in &plan {
+        let place = destinations::Place::new(consignment.folder.clone());
         if let Err(failure) = copier.copy(consignment) {
             code = code.max(failure.exit_code());
-            let failure = destinations::with_advice(failure, std::slice::from_ref(&consignment.folder));
-            let mut report = Report::default();
+            let (mut report, failure) = (Report::default(), destinations::with_advice(failure, &[place]));
             report.verdict(
                 &format!("{}: ", consignment.name),
                 Tone::Bad,
@@ -59,75 +60,94 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
                 &format!(": {failure}"),
             );
             report.print()?;
-            failed.push(&*consignment.name);
+            failed.push(consignment);
         }
     }
-    let is_left = |leftover: &&leftovers::Leftover| {
-        let is_wanted = |title: &usize| {
-            let set = &stock.library.sets[stock.library.titles[*title].playlist.set];
-            leftover.map.as_deref().is_none_or(|map| map == set.map_path())
-        };
-        !copier.copied_keys.contains(&*leftover.path)
-            && (arguments.title.is_none() || plan.iter().flat_map(|each| &each.titles).any(is_wanted))
-    };
-    findings::say(&leftovers::findings(stock.leftovers.iter().filter(is_left)));
-    let is_all = !stock.findings.iter().any(|finding| finding.code.leaves_unchecked());
-    conclude(plan.len(), &failed, code, is_all, &drive)?;
-    Ok(code)
-}
-
-fn check_drive(given: &Path) -> Result<PathBuf, Failure> {
-    let refuse = |why: &str| Err(Failure::Machine(format!("cannot copy to {}: {why}", given.display())));
-    if !given.exists() {
-        return refuse(
-            "there is no such folder. DRIVE must exist: check its name, and that the drive is mounted.",
-        );
-    }
-    if !given.is_dir() || Standard::ALL.iter().any(|standard| given.join(standard.map_file_name()).exists()) {
-        return refuse(
-            "it is a file or a package itself. The last argument is DRIVE, the folder to copy into.",
-        );
-    }
-    given.canonicalize().or_cannot("copy to", given)
-}
-
-fn describe_drive(drive: &Path) {
-    let Some(mount) = destinations::drive_of(drive) else { return };
-    if mount.point == Path::new("/") {
-        output::say(format!("{} is on the system's own drive.", drive.display()));
-    }
-    if !SERVER_FILE_SYSTEMS.contains(&&*mount.file_system) {
-        let kind = if mount.file_system == "fuseblk" { "NTFS or exFAT" } else { &mount.file_system };
-        output::say(format!(
-            "warning: the file system of {} is {kind}, which cinema servers may not read. They all read ext2 and ext3.",
-            drive.display()
-        ));
-    }
-}
-
-fn conclude(count: usize, failed: &[&str], code: u8, is_all: bool, drive: &Path) -> Result<(), Failure> {
+    let left = copier.left_behind(&plan);
+    findings::say(&leftovers::findings(left.iter().copied()));
     let mut report = Report::default();
+    let is_all = copier.name_what_is_lacking(&failed, &mut report) && left.is_empty() && code == 0;
     if !failed.is_empty() {
-        let rest = format!(": {} of {count} not copied: {}.", failed.len(), text::list(failed));
-        report.verdict("", Tone::Bad, "FAILED", &rest);
+        let names = text::list(failed.iter().map(|consignment| &consignment.name));
+        report.verdict(
+            "",
+            Tone::Bad,
+            "FAILED",
+            &format!(": {} of {} not copied: {names}.", failed.len(), plan.len()),
+        );
     } else if code != 0 {
         report.verdict(
             "",
             Tone::Bad,
             "FAILED",
-            ": not all of the sources could be read, as the errors above say.",
+            ": not all of the sources could be copied, as is said above.",
         );
     }
-    if code <= 1 && failed.len() < count {
-        let folder = std::fs::File::open(drive).or_cannot("write to", drive)?;
-        folder.sync_all().or_else(|_| rustix::fs::syncfs(&folder)).or_cannot("write to", drive)?;
-        let subject = if code == 0 && is_all { "Everything" } else { "What was copied" };
-        report.line(format!("{subject} is on the drive. Eject it, and it is safe to remove."));
+    report.print()?;
+    if failed.len() < plan.len() {
+        drive::release(&drive, is_all)?;
     }
-    report.print()
+    Ok(code)
 }
 
-impl Copier<'_> {
+/// To any other command, such a source is one that lacks its package.
+fn excuse_folders_of_keys(Stock { library, findings, leftovers }: &mut Stock) {
+    let holds_only_keys = |folder: &Path| {
+        let is_film = |it: &Leftover| it.key.is_none() && it.path.extension().is_some_and(|it| it == "mxf");
+        let inside = || leftovers.iter().filter(|leftover| leftover.path.starts_with(folder));
+        inside().any(|leftover| leftover.key.is_some()) && !inside().any(is_film)
+    };
+    if !library.sets.is_empty() {
+        findings.retain(|it| it.code != Code::NoAssetMap || !it.file.as_deref().is_some_and(holds_only_keys));
+    }
+}
+
+impl<'a> Copier<'a> {
+    /// Whether something that may be wanted never became part of the plan.
+    fn has_lost_a_source(&self) -> bool {
+        let volumes = || self.stock.library.sets.iter().flat_map(|set| set.all_volumes());
+        let is_in_package = |path: &Path| volumes().any(|volume| path.starts_with(volume.root()));
+        let is_lost = |finding: &Finding| match &self.arguments.title {
+            // The title's neighbours don't matter, but what the user has named does.
+            Some(_) => finding.is_error() && NAMED_IN_VAIN.contains(&finding.code),
+            None if FILMS_WITHOUT_MAP.contains(&finding.code) => {
+                !finding.file.as_deref().is_some_and(is_in_package)
+            }
+            None => finding.is_error(),
+        };
+        self.stock.findings.iter().any(is_lost)
+    }
+
+    fn left_behind(&self, plan: &[Consignment]) -> Vec<&'a Leftover> {
+        let is_wanted =
+            |map: &Path| self.arguments.title.is_none() || plan.iter().any(|it| it.home.map_path() == map);
+        let is_left =
+            |it: &&Leftover| !self.copied_keys.contains(&*it.path) && it.map.as_deref().is_none_or(is_wanted);
+        self.stock.leftovers.iter().filter(is_left).collect()
+    }
+
+    /// True if there is nothing to name.
+    fn name_what_is_lacking(&self, failed: &[&Consignment], report: &mut Report) -> bool {
+        let library = &self.stock.library;
+        let has_failed = |set: usize| failed.iter().any(|it| Arc::ptr_eq(&it.home, &library.sets[set]));
+        for title in
+            library.titles.iter().filter(|it| self.arguments.title.is_none() && !has_failed(it.playlist.set))
+        {
+            if title.packages.iter().any(|package| has_failed(package.set)) {
+                report.line(format!(
+                    "\"{}\" needs its original, which was not copied.",
+                    library.composition(title).title
+                ));
+            }
+        }
+        let unseen = self.stock.findings.iter().filter(|finding| finding.code.leaves_unchecked());
+        let places: Vec<_> = unseen.filter_map(|finding| finding.file.as_ref()).collect();
+        for place in &places {
+            report.verdict("", Tone::Doubtful, "NOT COPIED", &format!(": {}", place.display()));
+        }
+        places.is_empty()
+    }
+
     fn copy(&mut self, consignment: &Consignment) -> Result<(), Failure> {
         let (mut found, reads_back) = (Vec::new(), !self.arguments.no_read_back);
         let result = consignment.copy(
@@ -154,8 +174,14 @@ impl Copier<'_> {
         report.verdict(&format!("{}: ", consignment.name), Tone::Good, verdict, &rest);
         if !round.replaced.is_empty() {
             report.line(format!(
-                "  Written again, since the drive had it wrong: {}",
+                "  Written again, since the drive had other bytes: {}",
                 text::first_few(&round.replaced)
+            ));
+        }
+        if let Some(occupied) = &consignment.occupied {
+            report.line(format!(
+                "  {} holds another package, or part of one, and is left as it is.",
+                occupied.display()
             ));
         }
         let keys = self.copy_keys(consignment, &mut report);
@@ -182,7 +208,7 @@ impl Copier<'_> {
             let keys = || self.stock.leftovers.iter().filter_map(|leftover| leftover.key.as_ref());
             match Readiness::of(library, title) {
                 Readiness::NeedsOriginal => {
-                    report.line(format!("  \"{name}\" needs its original, which is not here."))
+                    report.line(format!("  \"{name}\" needs its original, which is not among the sources."))
                 }
                 Readiness::NeedsKdm if keys().all(|(_, key)| key.composition != Some(id)) => {
                     report.line(format!("  \"{name}\" needs a KDM, and none came with it."));

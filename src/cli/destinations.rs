@@ -22,26 +22,44 @@ pub fn say_if_new(folder: &Path) {
     }
 }
 
+/// A folder that a run writes to.
+pub struct Place {
+    folder: PathBuf,
+    /// One that had other files in it before is not ours to suggest removing.
+    is_new: bool,
+}
+
+impl Place {
+    /// Before the run.
+    pub fn new(folder: PathBuf) -> Self {
+        Self { is_new: !folder.exists(), folder }
+    }
+
+    fn state(&self) -> Option<PathBuf> {
+        WORK_FOLDERS.iter().map(|work| self.folder.join(work)).find(|work| work.is_dir())
+    }
+}
+
 /// What is kept in these folders, how to go on, and how to clean up.
-fn advice(folders: &[PathBuf]) -> Option<String> {
-    let state_of =
-        |folder: &PathBuf| WORK_FOLDERS.iter().map(|work| folder.join(work)).find(|work| work.is_dir());
-    let unfinished: Vec<&PathBuf> = folders.iter().filter(|folder| state_of(folder).is_some()).collect();
-    // A folder that had other files in it before is not ours to suggest removing.
-    let states = unfinished.iter().filter_map(|folder| state_of(folder)).map(text::quoted);
+fn advice(places: &[Place]) -> Option<String> {
+    let unfinished: Vec<&Place> = places.iter().filter(|place| place.state().is_some()).collect();
+    let removable =
+        unfinished.iter().filter_map(|it| if it.is_new { Some(it.folder.clone()) } else { it.state() });
+    let by_hand =
+        if unfinished.iter().all(|place| place.is_new) { "" } else { " remove the copied files, and" };
     (!unfinished.is_empty()).then(|| {
         format!(
             "What was copied is kept in {}. Run the same command again to go on from there. \
-             To give up instead, remove the copied files, and run: rm -r {}",
-            text::first_few(unfinished.iter().map(|folder| folder.display())),
-            states.collect::<Vec<_>>().join(" ")
+             To give up instead,{by_hand} run: rm -r {}",
+            text::first_few(unfinished.iter().map(|place| place.folder.display())),
+            removable.map(text::quoted).collect::<Vec<_>>().join(" ")
         )
     })
 }
 
 /// For a failure that may have left something in these folders.
-pub fn with_advice(failure: Failure, folders: &[PathBuf]) -> Failure {
-    match (failure, advice(folders)) {
+pub fn with_advice(failure: Failure, places: &[Place]) -> Failure {
+    match (failure, advice(places)) {
         (Failure::Machine(words), Some(advice))
             if !words.contains("unfinished") && !words.contains("another dcpfs") =>
         {
@@ -53,13 +71,14 @@ pub fn with_advice(failure: Failure, folders: &[PathBuf]) -> Failure {
 
 /// The signal still ends the process at once: a run may be stopped at any point.
 pub fn explain_interruption(folders: Vec<PathBuf>) {
+    let places: Vec<Place> = folders.into_iter().map(Place::new).collect();
     let caught = [SIGINT, SIGTERM].into_iter().filter(|&signal| !crate::system::is_ignored(signal));
     let explain = move |mut signals: signal_hook::iterator::Signals| {
         if let Some(signal) = signals.forever().next() {
             output::say("");
             output::say(format!(
                 "Stopped. {}",
-                advice(&folders).unwrap_or("Nothing is left half done.".into())
+                advice(&places).unwrap_or("Nothing is left half done.".into())
             ));
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }

@@ -57,6 +57,9 @@ impl Film {
             Some(if is_3d { "3D" } else { "2D" }.into()),
         ];
         let sound = match sound {
+            Some((Some(mix), channels)) if channels < mix.speakers().len() => {
+                text::count(channels, "channel")
+            }
             Some((Some(mix), channels)) => format!("{} ({})", mix.name(), text::count(channels, "channel")),
             Some((None, channels)) => format!("{}, none for the speakers", text::count(channels, "channel")),
             None if has(|role| role == Role::Sound) => "not known".into(),

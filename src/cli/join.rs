@@ -18,9 +18,9 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
         arguments.title.clone(),
         arguments.reading.intake(PageCache::Trusted),
     )?;
-    let folders = std::slice::from_ref(&arguments.destination);
+    let places = [destinations::Place::new(arguments.destination.clone())];
     destinations::say_if_new(&arguments.destination);
-    destinations::explain_interruption(folders.into());
+    destinations::explain_interruption(vec![arguments.destination.clone()]);
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
     let (mut sources, mut copied_bytes) = (arguments.sources.clone(), 0);
     loop {
@@ -31,7 +31,7 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
             Ok(round) => round,
             Err(failure) => {
                 drop(join);
-                return Err(destinations::with_advice(failure, folders));
+                return Err(destinations::with_advice(failure, &places));
             }
         };
         copied_bytes += round.copied_bytes;

@@ -15,7 +15,7 @@ use crate::finding::Finding;
 use crate::read::Fetcher;
 use crate::text;
 
-/// More sound assets of one role than this are folded. A long film has about as many reels.
+/// More undamaged assets of one role than this are folded. A long film has about as many reels.
 const MAX_ALIKE: usize = 12;
 const SHOWN_OF_FOLDED: usize = 3;
 /// On a terminal that leaves less for the names, the UUIDs are left out.
@@ -65,7 +65,7 @@ pub fn headline(set: &Set) -> String {
 fn describe_titles(report: &mut Report, library: &Library, films: &[Film], set: usize) {
     for index in library.titles_of(set) {
         let (title, composition) = (&library.titles[index], library.composition(&library.titles[index]));
-        readiness::write(report, "", library, title, false);
+        readiness::write(report, library, title, false, &[]);
         report.line(format!("  {}", film::summary(composition)));
         let rows = films[index].rows(composition).into_iter().map(|(label, words)| vec![label.into(), words]);
         report.table("  ", &[], None, &rows.collect::<Vec<_>>());

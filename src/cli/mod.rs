@@ -1,13 +1,14 @@
 //! Arguments, tables, JSON and progress. Each command has a file.
 //!
 //! `options` and `slips` come before the parser in `arguments`. What several commands say is shared: a title's
-//! `readiness`, what its `film` is like, the `findings`, and the words on `destinations`. The `outcome` of `verify` is
+//! `readiness`, what its `film` is like, the `findings`, and the words on `destinations` and `copy`'s `drive`. The `outcome` of `verify` is
 //! also a `page`. All of it is printed through `output`.
 
 mod arguments;
 mod copy;
 mod demo;
 mod destinations;
+mod drive;
 mod film;
 mod findings;
 mod inventory;

@@ -50,6 +50,9 @@ impl PageFile {
         let mut builder = tempfile::Builder::new();
         let draft =
             builder.permissions(PermissionsExt::from_mode(0o666)).tempfile_in(path.parent().unwrap_or(&path));
+        if !path.parent().is_some_and(Path::is_dir) {
+            return refuse("there is no such folder");
+        }
         // Its own error names the draft.
         Ok(Self { draft: draft.map_err(|error| error.kind()).or_cannot("write", given)?, path })
     }
@@ -146,7 +149,7 @@ impl Page {
         if findings.is_empty() {
             return self.element("p", "", "None.");
         }
-        self.start_table(&["Severity", "Code", "What was found", "Remedy"]);
+        self.start_table(&["Severity", "Code", "What was found, and the remedy"]);
         for finding in findings {
             let class = match finding.severity() {
                 Severity::Error => "whole bad",
@@ -156,9 +159,10 @@ impl Page {
             self.tag("<tr>");
             self.element("td", class, finding.severity().name());
             self.element("td", "whole", finding.code.name());
-            self.element("td", "", finding);
-            self.element("td", "", finding.code.remedy());
-            self.tag("</tr>\n");
+            self.tag("<td>");
+            self.element("div", "", finding);
+            self.element("div", "remedy", finding.code.remedy());
+            self.tag("</td></tr>\n");
         }
         self.tag("</table>\n");
     }

@@ -89,11 +89,16 @@ pub fn remark(library: &Library, title: &Title) -> Option<String> {
             false => "It needs a KDM too.".into(),
         });
     }
+    if !library.composition(title).tracks.iter().any(|track| track.role.is_picture()) {
+        remarks.push("It has no picture.".into());
+    }
     (!remarks.is_empty()).then(|| remarks.join(" "))
 }
 
-pub fn write(report: &mut Report, indent: &str, library: &Library, title: &Title, is_hashed: bool) {
+/// `more` are sentences for the end of its line.
+pub fn write(report: &mut Report, library: &Library, title: &Title, is_hashed: bool, more: &[String]) {
     let (readiness, name) = (Readiness::of(library, title), &library.composition(title).title);
-    let after = remark(library, title).map(|remark| format!(". {remark}")).unwrap_or_default();
-    report.verdict(&format!("{indent}{name}: "), readiness.tone(), &readiness.words(is_hashed), &after);
+    let remarks: Vec<String> = remark(library, title).into_iter().chain(more.iter().cloned()).collect();
+    let after = if remarks.is_empty() { String::new() } else { format!(". {}", remarks.join(" ")) };
+    report.verdict(&format!("{name}: "), readiness.tone(), &readiness.words(is_hashed), &after);
 }

@@ -36,14 +36,15 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         report.line(format!("Would split {outline}. Nothing was written."));
     } else {
         let (mut found, folders) = (Vec::new(), split.folders().cloned().collect::<Vec<_>>());
-        destinations::explain_interruption(folders.clone());
+        let places: Vec<_> = folders.iter().cloned().map(destinations::Place::new).collect();
+        destinations::explain_interruption(folders);
         let result = split.write(&intake, &Bar::new("Splitting"), &mut found);
         findings::say(&found);
         let copied_bytes = match result {
             Ok(copied_bytes) => copied_bytes,
             Err(failure) => {
                 drop(split);
-                return Err(destinations::with_advice(failure, &folders));
+                return Err(destinations::with_advice(failure, &places));
             }
         };
         let unhashed =
@@ -61,7 +62,7 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         unused.for_each(|(_, folder)| report.line(format!("Not used: {}", folder.display())));
     }
     if split.plan.rooms.len() > 1 || split.plan.assets.iter().any(|chunks| chunks.len() > 1) {
-        report.line("Servers and players take one volume of whole files: at the other end, use dcpfs mount or dcpfs join.");
+        report.line("Servers and players take one volume of whole files: at the other end, use dcpfs copy or dcpfs mount.");
     }
     report.print()
 }

@@ -1,5 +1,9 @@
 //! `dcpfs verify`, which is also `dcpfs check`.
 
+use std::collections::{HashMap, HashSet};
+
+use uuid::Uuid;
+
 use super::arguments::Verify;
 use super::inventory::Inventory;
 use super::outcome::Outcome;
@@ -7,7 +11,9 @@ use super::output::{self, Report, Tone};
 use super::page::PageFile;
 use super::progress::Bar;
 use super::{findings, ls, readiness};
+use crate::catalog::leftovers::Leftover;
 use crate::failure::Failure;
+use crate::finding::Code;
 use crate::storage::PageCache;
 use crate::transfer::verify::{Verdict, verify};
 
@@ -25,7 +31,7 @@ pub fn run(arguments: &Verify) -> Result<u8, Failure> {
     if arguments.json {
         output::print_json(&json(&outcome))?;
     } else {
-        describe(&outcome).print()?;
+        describe(&outcome, &stock.leftovers).print()?;
     }
     if let Some(page) = page {
         output::say(format!("The report is in {}", page.write(&outcome, &intake.fetcher)?.display()));
@@ -51,11 +57,24 @@ fn json(outcome: &Outcome<'_>) -> serde_json::Value {
     json
 }
 
-fn describe(outcome: &Outcome<'_>) -> Report {
-    let (mut report, library, verification) = (Report::default(), outcome.library, outcome.verification);
+/// A line for each title, and for what should have had one.
+fn describe_titles(report: &mut Report, outcome: &Outcome<'_>, leftovers: &[Leftover]) {
+    let (library, verification) = (outcome.library, outcome.verification);
+    let with_key: HashSet<Uuid> = leftovers.iter().filter_map(|it| it.key.as_ref()?.1.composition).collect();
+    let mut namesakes: HashMap<&str, usize> = HashMap::new();
+    for title in &library.titles {
+        *namesakes.entry(&library.composition(title).title).or_default() += 1;
+    }
     for (index, set) in library.sets.iter().enumerate() {
         for title in &verification.titles[library.titles_of(index)] {
-            readiness::write(&mut report, "", library, title, outcome.is_hashed(title));
+            let mut more = Vec::new();
+            if with_key.contains(&library.asset(title.playlist).id) {
+                more.push("A KDM came with it.".into());
+            }
+            if namesakes[&*library.composition(title).title] > 1 {
+                more.push(format!("This one is in {}.", set.map_file.root().display()));
+            }
+            readiness::write(report, library, title, outcome.is_hashed(title), &more);
         }
         if let Some((verdict, remark)) = outcome.package_verdict(index) {
             report.verdict(
@@ -66,6 +85,20 @@ fn describe(outcome: &Outcome<'_>) -> Report {
             );
         }
     }
+    let unfinished = verification.findings.iter().filter(|finding| finding.code == Code::UnfinishedCopy);
+    for folder in unfinished.filter_map(|finding| finding.file.as_ref()) {
+        report.verdict(
+            &format!("{}: ", folder.display()),
+            Tone::Bad,
+            "UNFINISHED COPY",
+            ". It will not play.",
+        );
+    }
+}
+
+fn describe(outcome: &Outcome<'_>, leftovers: &[Leftover]) -> Report {
+    let (mut report, library, verification) = (Report::default(), outcome.library, outcome.verification);
+    describe_titles(&mut report, outcome, leftovers);
     if !library.sets.is_empty() {
         report.line("");
     }

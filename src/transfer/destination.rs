@@ -224,8 +224,9 @@ impl Destination {
             .or_cannot("use the name", &self.root.join(path))
     }
 
-    /// Refuses any asset map or volume index but these, with these bytes.
-    pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Failure> {
+    /// The names of any asset map or volume index but these, with these bytes.
+    pub fn other_maps(&self, generated: &[(&str, &[u8])]) -> Result<Vec<&'static str>, Failure> {
+        let mut others = Vec::new();
         for name in Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]) {
             let (path, Some(stamp)) = (self.root.join(name), self.occupant(name)?) else { continue };
             let is_it = |&(wanted, bytes): &(&str, &[u8])| {
@@ -234,13 +235,20 @@ impl Destination {
                     && files::read(&path).is_ok_and(|own| own == bytes)
             };
             if !generated.iter().any(is_it) {
-                return Err(Failure::Machine(format!(
-                    "{} holds a package already: it has {name}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
-                    self.root.display()
-                )));
+                others.push(name);
             }
         }
-        Ok(())
+        Ok(others)
+    }
+
+    pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Failure> {
+        match self.other_maps(generated)?.first() {
+            Some(name) => Err(Failure::Machine(format!(
+                "{} holds a package already: it has {name}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
+                self.root.display()
+            ))),
+            None => Ok(()),
+        }
     }
 
     pub fn new_sink(&mut self) -> Result<Sink, Failure> {

@@ -52,8 +52,10 @@ impl Intake {
                 sources: Sources::new(intake.backend, &own_paths, intake.rules),
                 options: intake.search,
             };
-            let catalog = Catalog::scan(&scope);
-            (leftovers::find(&scope, &catalog.sets), catalog)
+            let mut catalog = Catalog::scan(&scope);
+            let leftovers = leftovers::find(&scope, &catalog.sets);
+            catalog.findings.extend(leftovers::unreadable_keys(&scope, &leftovers));
+            (leftovers, catalog)
         };
         let Some((leftovers, Catalog { sets, findings, .. })) = storage::with_patience(self.timeout, scan)
         else {

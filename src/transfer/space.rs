@@ -88,10 +88,10 @@ pub fn check<'a>(
     }
     match needed_by_device.into_values().find(|(needed, room, _)| *needed > room.bytes) {
         Some((needed, room, folder)) => Err(Failure::Machine(format!(
-            "there is not enough space for {}: {} more must be written, and its drive lacks {} of that",
+            "there is not enough space for {}: it needs {}, and its drive has {} free. Make room, and run the same command again.",
             folder.display(),
             text::size(needed),
-            text::size(needed - room.bytes)
+            text::size(room.bytes)
         ))),
         None => Ok(()),
     }

@@ -91,7 +91,7 @@ pub fn package_names(library: &Library) -> Vec<String> {
     folder_names::assign(&wishes, &[], &mut Holders::new())
 }
 
-pub fn title_name(library: &Library, title: &Title) -> String {
+fn title_name(library: &Library, title: &Title) -> String {
     folder_names::make_safe(&library.composition(title).title)
 }
 

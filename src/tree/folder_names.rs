@@ -59,7 +59,7 @@ pub(super) fn assign(wishes: &[Wish], reserved: &[&str], holders: &mut Holders) 
 }
 
 /// One path segment that shells, terminals and Windows shares all take as it is.
-pub(super) fn make_safe(name: &str) -> String {
+pub fn make_safe(name: &str) -> String {
     let is_unsafe = |c: char| text::is_unprintable(c) || "/\\:*?\"<>|".contains(c);
     let replaced = name.replace(is_unsafe, "_");
     let end = (0..=MAX_LENGTH.min(replaced.len())).rfind(|&end| replaced.is_char_boundary(end)).unwrap_or(0);

@@ -12,7 +12,8 @@ mod numbers;
 mod package_view;
 mod table;
 
-pub use builder::{Memory, is_name_of, package_names, title_name};
+pub use builder::{Memory, is_name_of, package_names};
+pub use folder_names::make_safe;
 pub use numbers::Inode;
 pub use package_view::PackageView;
 pub use table::{BY_TITLE, BY_UUID, Entry, Kind, Layout, MOVIES, Node, STATUS_PATH, Tree};

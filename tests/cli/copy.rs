@@ -41,17 +41,70 @@ fn a_second_run_keeps_what_is_right_and_mends_what_is_not() {
     flip_bit(&copy.join("picture.mxf"), 9000);
     open_to_write(&copy.join("picture.mxf")).set_modified(time).unwrap();
     fs::remove_file(copy.join("sound.mxf")).unwrap();
-    dcpfs!("copy", source, drive).exits(0).says("the drive had it wrong: picture.mxf");
+    dcpfs!("copy", source, drive).exits(0).says("the drive had other bytes: picture.mxf");
+    film.assert_is_in(&copy);
+    resize(&copy.join(MAP), 99);
+    dcpfs!("copy", source, drive).exits(0).says("other bytes: ASSETMAP.xml");
+    dcpfs!("check", drive).exits(0);
+    resize(&source.join("sound.mxf"), 1);
+    dcpfs!("copy", source, drive).exits(1).says("is left as it is");
     film.assert_is_in(&copy);
 }
 
 #[test]
-fn another_film_in_a_folder_of_that_name_is_left_as_it_is() {
-    let (scratch, theirs) = (Scratch::new(), Film::new("Theirs"));
-    let (source, drive) = (Film::new("Ours").write(&scratch.at("film")), scratch.folder("drive"));
-    theirs.write(&drive.join("film"));
-    dcpfs!("copy", source, drive).exits(3).says("NOT COPIED");
-    theirs.assert_is_in(&drive.join("film"));
+fn another_film_of_that_name_gets_a_folder_of_its_own_and_keeps_it() {
+    let (scratch, films) = (Scratch::new(), ["First", "Second"].map(Film::new));
+    let [first, second] = films.each_ref().map(|film| film.write(&scratch.at(&film.title).join("DCP")));
+    let drive = scratch.folder("drive");
+    dcpfs!("copy", first, drive).exits(0);
+    dcpfs!("copy", second, drive).exits(0).says("DCP holds another package");
+    let before = fingerprints(&drive);
+    assert_eq!(dcpfs!("copy", second, first, drive).exits(0).stdout.matches("already there").count(), 2);
+    assert_eq!((fingerprints(&drive), names(&drive).len()), (before, 2));
+    films.iter().zip(names(&drive)).for_each(|(film, name)| film.assert_is_in(&drive.join(name)));
+}
+
+#[test]
+fn a_film_that_was_made_anew_is_copied_beside_what_is_left_of_the_old_one() {
+    let (scratch, film) = (Scratch::new(), Film::new("New"));
+    let (source, drive) = (Film::new("Old").write(&scratch.at("film")), scratch.folder("drive"));
+    flip_bit(&source.join("picture.mxf"), 9000);
+    dcpfs!("copy", source, drive).exits(1);
+    dcpfs!("copy", film.write(&source), drive).exits(0).says("or part of one");
+    film.assert_is_in(&drive.join(&names(&drive)[1]));
+    dcpfs!("check", drive).says("New: ready").says("film: UNFINISHED COPY");
+}
+
+#[test]
+fn no_film_among_the_sources_stays_behind_with_success() {
+    needs!("zip");
+    let (scratch, film) = (Scratch::new(), Film::new("B"));
+    let (sources, drive) = (scratch.folder("in"), scratch.folder("drive"));
+    Film::new("A").write(&sources.join("A"));
+    zip(&film.write(&scratch.at("B")), &sources.join("B.zip"));
+    dcpfs!("copy", sources, drive).exits(0).says(SAFE);
+    film.assert_is_in(&drive.join("B"));
+    rename(&sources.join("B.zip"), &sources.join("B.zip.crdownload"));
+    dcpfs!("copy", sources, drive).exits(1).says("NOT COPIED").says("B.zip");
+    fs::remove_file(sources.join("B.zip.crdownload")).unwrap();
+    fs::remove_file(film.write(&sources.join("B")).join(MAP)).unwrap();
+    dcpfs!("copy", sources, drive).exits(1).says(format!("NOT COPIED: {}", sources.join("B").display()));
+    dcpfs!("copy", sources, scratch.at("mistyped"), drive, "--title", "A").exits(1).says("mistyped");
+}
+
+#[test]
+fn a_kdm_that_is_named_is_copied_or_fails_the_run() {
+    let (scratch, film) = (Scratch::new(), Film::encrypted("Film"));
+    let (source, drive) = (film.write(&scratch.at("in/film")), scratch.folder("drive"));
+    write(&scratch.at("keys/one.xml"), film.key_message(1));
+    write(&scratch.at("two.txt"), film.key_message(2));
+    dcpfs!("copy", source, scratch.at("keys"), scratch.at("two.txt"), drive).exits(0).says(SAFE);
+    assert_eq!(names(&drive), ["film", "one.xml", "two.txt"]);
+    dcpfs!("check", drive).exits(0).says("A KDM came with it");
+    resize(&scratch.at("two.txt"), 100);
+    dcpfs!("copy", source, scratch.at("two.txt"), drive)
+        .exits(1)
+        .says("two.txt: it is a KDM that is cut off");
 }
 
 #[test]
@@ -61,6 +114,7 @@ fn the_drive_must_exist_and_be_no_package() {
     let before = fingerprints(&scratch.at(""));
     dcpfs!("copy", one, scratch.at("drvie")).exits(3).says("DRIVE must exist");
     dcpfs!("copy", one, other).exits(3).says("The last argument is DRIVE");
+    dcpfs!("copy", scratch.at(""), scratch.at("")).exits(3).says("it is a source too");
     assert_eq!(fingerprints(&scratch.at("")), before);
 }
 
@@ -112,15 +166,28 @@ fn a_title_brings_its_original_and_no_other_film() {
     dcpfs!("copy", sources, drive, "--title", "VF").exits(0);
     assert_eq!(names(&drive), ["VF"]);
     dcpfs!("check", drive).exits(0).says("VF: ready");
+    dcpfs!("copy", sources, drive, "--title", "VF").exits(0).says("already there");
+    flip_bit(&sources.join("ov/picture.mxf"), 9000);
+    dcpfs!("copy", sources, scratch.folder("all"))
+        .exits(1)
+        .says("\"VF\" needs its original, which was not copied");
 }
 
 #[test]
-fn volumes_can_be_copied_one_at_a_time() {
+fn volumes_can_be_copied_one_at_a_time_though_only_one_tells_the_name() {
     let (scratch, film) = (Scratch::new(), Film::new("Film"));
-    let (volumes, drive) = (film.cut(&scratch.at("in"), 2), scratch.folder("drive"));
-    dcpfs!("copy", volumes[1], drive).exits(1).says("Still wanted: volume 1");
-    dcpfs!("copy", volumes[0], drive).exits(0).says(SAFE);
-    film.assert_is_in(&drive.join("Film"));
+    let volumes = film.cut(&scratch.at("in"), 2);
+    strip_from_maps(&scratch.at("in"), "AnnotationText");
+    for (first, flag) in [(0, "--archives"), (1, "--archives"), (0, "--title=Film"), (1, "--title=Film")] {
+        let drive = scratch.folder(&format!("drive{first}{flag}"));
+        dcpfs!("copy", flag, volumes[first], drive)
+            .exits(1)
+            .says(format!("Still wanted: volume {}", 2 - first));
+        dcpfs!("copy", flag, volumes[1 - first], drive).exits(0).says(SAFE);
+        dcpfs!("copy", flag, scratch.at("in"), drive).exits(0).says("already there");
+        assert_eq!(names(&drive).len(), 1);
+        film.assert_is_in(&drive.join(&names(&drive)[0]));
+    }
 }
 
 #[test]
@@ -176,7 +243,7 @@ fn ctrl_c_says_what_is_kept_and_its_command_can_be_pasted() {
         let stopped = run(strace.arg(program()).arg(command).args([&source, &drive]));
         let stopped = stopped.says("Stopped. What was copied is kept in").says("same command again");
         assert_eq!(stopped.code, None);
-        shell(stopped.stderr.split("and run: ").nth(1).unwrap().lines().next().unwrap(), &[]).exits(0);
+        shell(stopped.stderr.split(" run: ").nth(1).unwrap().lines().next().unwrap(), &[]).exits(0);
         assert!(walk(&drive).iter().all(|path| !path.contains(".dcpfs")));
         dcpfs!(command, source, drive).exits(0);
         dcpfs!("check", drive.join(inner)).exits(0);

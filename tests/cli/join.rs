@@ -117,7 +117,7 @@ fn volumes_of_another_package_are_never_mixed_in() {
         .says("volume 2 of 2 of Film")
         .says("no part of this join: Other");
     dcpfs!("split", others[0].parent().unwrap(), joined).exits(3).says("unfinished join");
-    dcpfs!("ls", joined).exits(1).says("unfinished split or join");
+    dcpfs!("ls", joined).exits(1).says("unfinished copy, split or join");
     dcpfs!("join", others[0], joined, "--title=Other").exits(3).says("unfinished join of Film");
     dcpfs!("join", others[1], volumes[1], joined).exits(0);
     film.assert_is_in(&joined);

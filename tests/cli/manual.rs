@@ -11,8 +11,13 @@ use crate::support::*;
 use crate::{dcpfs, needs};
 
 /// Lines that tell of the machine that runs the test.
-const OF_THIS_MACHINE: [&str; 4] =
-    ["system's own drive", "the file system of", "picture is reduced", "is a new folder, on the drive"];
+const OF_THIS_MACHINE: [&str; 5] = [
+    "system's own drive",
+    "your umask",
+    "the file system of",
+    "picture is reduced",
+    "is a new folder, on the drive",
+];
 
 /// The reader's machine: `/home/jo`, `/media` and `/usr/bin` are in a scratch folder.
 struct Booth {

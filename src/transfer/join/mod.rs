@@ -13,3 +13,4 @@ mod state;
 
 pub use rounds::{Errand, Join, Round};
 pub use selection::{all_titles, find_title};
+pub use state::has_begun;

@@ -37,7 +37,7 @@ fn total_size<'a>(items: impl Iterator<Item = &'a Item<'a>>) -> u64 {
     items.map(|item| item.asset.size()).fold(0, u64::saturating_add)
 }
 
-/// For a destination that has this very package's map. The files that are right count as copied, and the others are
+/// For a destination that has a map of these assets. The files that are right count as copied, and the others are
 /// removed, so that they are copied again. Returns the names of those.
 pub(super) fn adopt(
     destination: &mut Destination,
@@ -63,6 +63,18 @@ pub(super) fn adopt(
         }
     }
     Ok(wrong)
+}
+
+/// Makes way for the generated map and index. Returns the names of those that had other bytes.
+pub(super) fn remove_other_maps(
+    destination: &Destination,
+    generated: &[(&str, &[u8])],
+) -> Result<Vec<String>, Failure> {
+    let names = destination.other_maps(generated)?;
+    for file in names.iter().map(|name| destination.root.join(name)) {
+        files::remove(&file).or_cannot("replace", &file)?;
+    }
+    Ok(names.into_iter().map(String::from).collect())
 }
 
 /// Reads back each file that was written. One that is wrong is removed, so that the next run writes it again.

@@ -34,6 +34,8 @@ pub struct Errand {
     /// Those to choose from, as the sources were first seen.
     pub sets: Vec<Arc<Set>>,
     pub reads_back: bool,
+    /// The destination has a map of these assets, so what differs there may be replaced.
+    pub has_earlier_copy: bool,
 }
 
 /// How one offer of volumes ended.
@@ -77,6 +79,10 @@ impl Join {
 
     pub fn on_errand(self, errand: Errand) -> Self {
         Self { errand: Some(errand), ..self }
+    }
+
+    fn has_earlier_copy(&self) -> bool {
+        self.errand.as_ref().is_some_and(|errand| errand.has_earlier_copy)
     }
 
     fn take_stock(&self, sources: &[PathBuf]) -> Result<Stock, Failure> {
@@ -142,14 +148,21 @@ impl Join {
         let job =
             selection.words.as_ref().map_or_else(|| JOB.into(), |title| format!("{JOB_WITH_TITLE}{title}"));
         self.destination.begin(Header::new(job, Vec::new()))?;
-        // Only a run that has every byte can tell that a finished package here is this one.
-        self.destination.refuse_other_package(if selection.is_sound { &generated } else { &[] })?;
         let fetcher = Arc::clone(&self.intake.fetcher);
         let pump = Pump { fetcher: &fetcher, progress };
-        let has_own_map =
-            generated.last().map_or(Ok(None), |(name, _)| self.destination.occupant(name))?.is_some();
-        if self.errand.is_some() && has_own_map {
+        if !self.has_earlier_copy() {
+            // Only a run that has every byte can tell that a finished package here is this one.
+            self.destination.refuse_other_package(if selection.is_sound { &generated } else { &[] })?;
+        } else if selection.is_sound
+            // A trimmed map must not take the place of a whole one.
+            && (selection.trimmed.is_empty() || self.destination.other_maps(&generated)?.is_empty())
+        {
             round.replaced.extend(proof::adopt(&mut self.destination, library, &selection.items, pump)?);
+        } else {
+            return Err(Failure::Packages(format!(
+                "the source is not whole, so the earlier copy in {} is left as it is. dcpfs check tells whether that is right.",
+                self.destination.root.display()
+            )));
         }
         let open: Vec<&Item<'_>> = selection.items.iter().filter(|item| !self.is_named(item)).collect();
         self.check_room(library, &open, &selection, &generated)?;
@@ -189,6 +202,9 @@ impl Join {
         if let Some(view) = selection.view.as_ref().filter(|_| is_whole && !has_error) {
             if self.errand.as_ref().is_some_and(|errand| errand.reads_back) {
                 proof::read_back(&mut self.destination, library, &selection.items, pump)?;
+            }
+            if self.has_earlier_copy() {
+                round.replaced.extend(proof::remove_other_maps(&self.destination, &generated)?);
             }
             self.finish(library, view, &generated)?;
             round.is_finished = true;

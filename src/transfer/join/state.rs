@@ -96,3 +96,8 @@ pub fn has_chunks_of(destination: &Destination, set: &Set) -> bool {
         .next()
         .is_some_and(|(key, _)| key.starts_with(&prefix))
 }
+
+/// Whether the folder holds an unfinished join of this set.
+pub fn has_begun(folder: &Path, set: &Set) -> bool {
+    Destination::look(folder, "join").is_ok_and(|destination| has_chunks_of(&destination, set))
+}

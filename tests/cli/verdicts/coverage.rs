@@ -54,7 +54,7 @@ fn an_unfinished_join_is_named() {
     let volumes = Film::new("Half").cut(&scratch.at("cut"), 2);
     dcpfs!("join", volumes[1], scratch.at("drive/half")).exits(1);
     assert_all_warn(&scratch, "unfinished-copy", "half");
-    dcpfs!("verify", scratch.at("drive/half")).exits(1).says("unfinished split or join");
+    dcpfs!("verify", scratch.at("drive/half")).exits(1).says("unfinished copy, split or join");
 }
 
 #[test]

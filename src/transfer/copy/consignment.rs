@@ -1,0 +1,142 @@
+//! What goes into one folder: a package, or a title with the packages that it draws on.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use uuid::Uuid;
+
+use super::folders::{Applicant, Choice, Folders};
+use crate::catalog::leftovers::Leftover;
+use crate::catalog::{Library, Set};
+use crate::failure::Failure;
+use crate::finding::Finding;
+use crate::transfer::files::in_the_way;
+use crate::transfer::join::{Errand, Join, Round, all_titles, find_title};
+use crate::transfer::{Intake, Progress, Stock};
+use crate::tree;
+
+pub struct Consignment {
+    pub name: String,
+    pub folder: PathBuf,
+    /// The folder that it would have had, if that holds something else.
+    pub occupied: Option<PathBuf>,
+    /// By their indexes in the library.
+    pub titles: Vec<usize>,
+    title: Option<String>,
+    /// Those that it may take from.
+    sets: Vec<Arc<Set>>,
+    pub home: Arc<Set>,
+    has_earlier_copy: bool,
+}
+
+/// `drive` is canonical.
+pub fn plan(stock: &Stock, drive: &Path, title: Option<&str>) -> Result<Vec<Consignment>, Failure> {
+    let (library, mut folders) = (&stock.library, Folders::on(drive));
+    if let Some(words) = title {
+        return Ok(vec![of_title(library, words, &mut folders)?]);
+    }
+    let names = tree::package_names(library).into_iter().enumerate();
+    Ok(names.map(|(set, name)| of_set(library, set, name, &mut folders)).collect())
+}
+
+fn of_set(library: &Library, index: usize, name: String, folders: &mut Folders<'_>) -> Consignment {
+    let home = &library.sets[index];
+    let ids = home.assets.iter().map(|asset| asset.id).collect();
+    let Choice { folder, is_own, occupied } =
+        folders.choose(&Applicant { name: &name, home, is_title: false, ids });
+    Consignment {
+        name,
+        folder,
+        occupied,
+        titles: library.titles_of(index).collect(),
+        title: None,
+        sets: vec![Arc::clone(home)],
+        home: Arc::clone(home),
+        has_earlier_copy: is_own,
+    }
+}
+
+fn of_title(library: &Library, words: &str, folders: &mut Folders<'_>) -> Result<Consignment, Failure> {
+    let title = find_title(library, words)?;
+    // Its composition may be on a volume that came earlier, or is still to come.
+    let partial = || library.sets.iter().find(|set| set.volumes.len() < set.volume_count as usize);
+    let Some(home) = title.map(|title| &library.sets[title.playlist.set]).or_else(partial) else {
+        let titles = all_titles(library);
+        return Err(Failure::Packages(format!("no title here is called \"{words}\". There are: {titles}.")));
+    };
+    let name = tree::make_safe(title.map_or(words, |title| &library.composition(title).title));
+    let members = title.into_iter().flat_map(|title| &title.packages).flat_map(|&it| library.members(it));
+    let parts = title.into_iter().flat_map(|title| library.parts_of(title));
+    let ids = members.chain(parts).map(|asset| library.asset(asset).id).collect();
+    let Choice { folder, is_own, occupied } =
+        folders.choose(&Applicant { name: &name, home, is_title: true, ids });
+    let index = title.and_then(|title| library.titles.iter().position(|it| it.playlist == title.playlist));
+    Ok(Consignment {
+        name,
+        folder,
+        occupied,
+        titles: index.into_iter().collect(),
+        title: Some(words.into()),
+        sets: library.sets.clone(),
+        home: Arc::clone(home),
+        has_earlier_copy: is_own,
+    })
+}
+
+impl Consignment {
+    /// `findings` is filled whatever the result.
+    pub fn copy(
+        &self,
+        sources: &[PathBuf],
+        intake: &Intake,
+        reads_back: bool,
+        progress: &dyn Progress,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Round, Failure> {
+        // The package chose this name, so a link there is not the user's to follow.
+        if self.folder.is_symlink() {
+            return Err(in_the_way(&self.folder));
+        }
+        let join = Join::new(&self.folder, self.title.clone(), intake.clone())?;
+        let errand = Errand { sets: self.sets.clone(), reads_back, has_earlier_copy: self.has_earlier_copy };
+        join.on_errand(errand).offer(sources, progress, findings)
+    }
+
+    fn is_in_home(&self, path: &Path) -> bool {
+        self.home.all_volumes().any(|volume| path != volume.root() && path.starts_with(volume.root()))
+    }
+
+    /// Where the KDM goes, if it belongs with this: into its folder if it lay in the package, and else beside that.
+    pub fn place_of_key(&self, stock: &Stock, key: &Leftover) -> Option<PathBuf> {
+        let library = &stock.library;
+        let ids = |titles: &mut dyn Iterator<Item = usize>| -> HashSet<Uuid> {
+            titles.map(|title| library.asset(library.titles[title].playlist).id).collect()
+        };
+        let wanted = key.key.as_ref()?.1.composition;
+        let is_own = wanted.is_some_and(|id| ids(&mut self.titles.iter().copied()).contains(&id));
+        let is_anothers = || wanted.is_some_and(|id| ids(&mut (0..library.titles.len())).contains(&id));
+        match self.home.all_volumes().find_map(|volume| key.path.strip_prefix(volume.root()).ok()) {
+            // One from a zip in the package is not to make a folder of that zip's name.
+            Some(_)
+                if key
+                    .key
+                    .as_ref()?
+                    .0
+                    .place
+                    .enclosure
+                    .as_ref()
+                    .is_some_and(|it| self.is_in_home(&it.path)) =>
+            {
+                (is_own || self.title.is_none()).then_some(self.folder.join(key.path.file_name()?))
+            }
+            Some(within) if is_own || self.title.is_none() || !is_anothers() => {
+                Some(self.folder.join(within))
+            }
+            None if is_own || self.title.is_none() && key.map.is_none() && !is_anothers() => {
+                Some(self.folder.with_file_name(key.path.file_name()?))
+            }
+            _ => None,
+        }
+    }
+}
