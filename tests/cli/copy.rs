@@ -65,6 +65,20 @@ fn another_film_of_that_name_gets_a_folder_of_its_own_and_keeps_it() {
 }
 
 #[test]
+fn another_edition_with_the_same_uuids_does_not_replace_the_first() {
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let (source, drive) = (film.write(&scratch.at("film")), scratch.folder("drive"));
+    dcpfs!("copy", source, drive).exits(0);
+    let mut edition = film.clone();
+    edition.assets[1].replace("Film", "Mlif");
+    let new_hash = edition.assets[1].hash();
+    edition.assets[0].replace(&film.assets[1].hash(), &new_hash);
+    dcpfs!("copy", edition.write(&source), drive).exits(0).says("holds another package");
+    film.assert_is_in(&drive.join("film"));
+    edition.assert_is_in(&drive.join(&names(&drive)[1]));
+}
+
+#[test]
 fn a_film_that_was_made_anew_is_copied_beside_what_is_left_of_the_old_one() {
     let (scratch, film) = (Scratch::new(), Film::new("New"));
     let (source, drive) = (Film::new("Old").write(&scratch.at("film")), scratch.folder("drive"));

@@ -1,12 +1,12 @@
 //! Chooses the folder on a drive: that of an earlier copy, finished or not, or else one that is free.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use uuid::Uuid;
 
-use crate::catalog::Set;
 use crate::catalog::names::WORK_FOLDERS;
+use crate::catalog::{Asset, Set};
 use crate::format::asset_map::{AssetMap, Entry, PackingListFlag};
 use crate::format::packing_list::PackingList;
 use crate::format::{InnerId, MAX_DOCUMENT_SIZE, Standard};
@@ -55,21 +55,31 @@ fn read_document(path: &Path) -> Option<Vec<u8>> {
 impl Applicant<'_> {
     fn has_finished_in(&self, folder: &Path) -> bool {
         let Some((path, standard)) = map_in(folder) else { return false };
-        match read_document(&path).and_then(|bytes| AssetMap::parse(&bytes, standard).ok()) {
-            Some(map) => {
-                // A title out of a damaged package has been given a packing list of its own.
-                let is_new_list =
-                    |entry: &&Entry| self.is_title && entry.packing_list == PackingListFlag::Yes;
-                let mut others = map.assets.iter().filter(|entry| !is_new_list(entry)).peekable();
-                others.peek().is_some() && others.all(|entry| self.ids.contains(&entry.id))
-            }
-            None => self.home.packages.iter().map(|it| &self.home.assets[it.packing_list]).any(|list| {
-                let own = read_document(&folder.join(&*list.path));
-                own.is_some_and(|bytes| {
-                    PackingList::parse(&bytes).is_ok_and(|own| own.id == InnerId::Is(list.id))
-                })
-            }),
-        }
+        let paths = self.home.packages.iter().map(|package| &*self.home.assets[package.packing_list].path);
+        let lists: Vec<PackingList> =
+            paths.filter_map(|path| PackingList::parse(&read_document(&folder.join(path))?).ok()).collect();
+        let has_our_ids = match read_document(&path).and_then(|bytes| AssetMap::parse(&bytes, standard).ok())
+        {
+            Some(map) => self.has_all_of(&map),
+            None => lists.iter().any(|list| matches!(list.id, InnerId::Is(id) if self.ids.contains(&id))),
+        };
+        has_our_ids && !lists.iter().any(|list| self.is_other_edition(list))
+    }
+
+    fn has_all_of(&self, map: &AssetMap) -> bool {
+        // A title out of a damaged package has been given a packing list of its own.
+        let may_be_new = |entry: &&Entry| self.is_title && entry.packing_list == PackingListFlag::Yes;
+        let mut others = map.assets.iter().filter(|entry| !may_be_new(entry)).peekable();
+        others.peek().is_some() && others.all(|entry| self.ids.contains(&entry.id))
+    }
+
+    /// Some tools give a film that is made anew the old UUIDs. The old one is not ours to replace.
+    fn is_other_edition(&self, list: &PackingList) -> bool {
+        let assets: HashMap<Uuid, &Asset> = self.home.assets.iter().map(|asset| (asset.id, asset)).collect();
+        list.assets.iter().any(|(id, listing)| match (assets.get(id), listing.hash.get()) {
+            (Some(asset), Some(hash)) => asset.hash().is_some() && asset.hashes().all(|own| own != hash),
+            _ => false,
+        })
     }
 }
 
