@@ -79,7 +79,7 @@ fn a_bad_mount_point_is_the_machines_fault_and_a_bad_flag_the_command_lines() {
     write(&scratch.at("full/file"), "");
     for (point, advice) in [
         ("full/file", "MOUNTPOINT: name an empty or new folder"),
-        ("full/file/below", "Name an empty or new folder"),
+        ("full/file/below", "name an empty or new folder"),
         ("full", "not empty"),
         ("drive", "would hide the source"),
         ("drive/film/inside", "would write to the volume"),

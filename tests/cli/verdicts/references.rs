@@ -23,7 +23,7 @@ fn every_part_of_a_reel_that_has_a_file_is_wanted() {
     for (element, role) in [
         ("MainStereoscopicPicture", Some("3D picture")),
         ("MainSubtitle", Some("subtitles")),
-        ("MainCaption", Some("captions")),
+        ("MainCaption", Some("subtitles")),
         ("MainClosedCaption", Some("captions")),
         ("ClosedCaption", Some("captions")),
         ("ClosedSubtitle", Some("captions")),
