@@ -117,6 +117,8 @@ impl fuser::Filesystem for Adapter {
         let _ = config.set_congestion_threshold(MAX_BACKGROUND);
         let _ = config.add_capabilities(InitFlags::FUSE_PARALLEL_DIROPS);
         let _ = config.add_capabilities(InitFlags::FUSE_CACHE_SYMLINKS);
+        let can_map = config.add_capabilities(InitFlags::FUSE_DIRECT_IO_ALLOW_MMAP).is_ok();
+        self.0.can_map_direct_files.store(can_map, Ordering::Relaxed);
         let is_privileged = rustix::process::geteuid().is_root();
         if self.0.options.passthrough
             && is_privileged

@@ -33,6 +33,8 @@ pub struct FileSystem {
     pub(super) started: Instant,
     /// Whether the kernel offers passthrough to us.
     pub(super) can_pass_through: AtomicBool,
+    /// Whether `mmap` works on a file that is read past the page cache. Linux 6.6 has that.
+    pub(super) can_map_direct_files: AtomicBool,
     /// `/dev/fuse`, once mounted.
     pub(super) device: OnceLock<OwnedFd>,
     snapshot: RwLock<Arc<Snapshot>>,
@@ -62,6 +64,7 @@ impl FileSystem {
             reader,
             started: Instant::now(),
             can_pass_through: AtomicBool::new(false),
+            can_map_direct_files: AtomicBool::new(false),
             device: OnceLock::new(),
             snapshot: RwLock::new(Arc::new(snapshot)),
             handles: Mutex::default(),
@@ -104,11 +107,12 @@ impl FileSystem {
     fn open_slowly(
         self: &Arc<Self>,
         reply: ReplyOpen,
+        flags: FopenFlags,
         make: impl FnOnce(&Self) -> Option<Handle> + Send + 'static,
     ) {
         let this = Arc::clone(self);
         let work = move |reply: ReplyOpen| match make(&this) {
-            Some(handle) => reply.opened(this.add_handle(handle), FopenFlags::empty()),
+            Some(handle) => reply.opened(this.add_handle(handle), flags),
             None => reply.error(Errno::EIO),
         };
         threads::spawn_with(reply, work, |reply, _| reply.error(Errno::EAGAIN));
@@ -138,11 +142,14 @@ impl FileSystem {
                 reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
             (Kind::Movie(title), _) => {
-                self.open_slowly(reply, move |this| {
+                // Players ask for whole frames, and filling the page cache costs more than all that we do.
+                let is_direct = self.can_map_direct_files.load(Ordering::Relaxed);
+                let flags = if is_direct { FopenFlags::FOPEN_DIRECT_IO } else { FopenFlags::empty() };
+                self.open_slowly(reply, flags, move |this| {
                     this.movies.open(&snapshot, title).ok().map(Handle::Movie)
                 });
             }
-            (Kind::Subtitles(title), _) => self.open_slowly(reply, move |this| {
+            (Kind::Subtitles(title), _) => self.open_slowly(reply, FopenFlags::empty(), move |this| {
                 this.movies.files_of(&snapshot, title).ok()?.subtitles.srt.clone().map(Handle::Bytes)
             }),
             // Direct, since its size is not known before it is opened.
@@ -189,7 +196,9 @@ impl FileSystem {
             // Not ENOENT, here or in a listing: the C library takes that for the end of an empty folder.
             reply.error(Errno::ESTALE);
         } else if snapshot.tree.movies_folder == Some(inode) {
-            self.open_slowly(reply, move |this| Some(Handle::Listing(this.list_movies(&snapshot, inode))));
+            self.open_slowly(reply, FopenFlags::empty(), move |this| {
+                Some(Handle::Listing(this.list_movies(&snapshot, inode)))
+            });
         } else {
             reply.opened(self.add_handle(Handle::Folder(snapshot)), FopenFlags::empty());
         }

@@ -11,7 +11,7 @@ use crate::storage::{ALIGNMENT, Mark};
 
 /// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
 pub const SLACK: usize = 3 * ALIGNMENT;
-const HUGE_PAGE: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 pub struct Pool {
     /// The most buffers in use at once.

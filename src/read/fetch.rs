@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::assembly::Assembly;
-use super::buffer::{Buffer, Origin, Pool};
+use super::buffer::{Buffer, HUGE_PAGE, Origin, Pool};
 use super::copies::Copies;
 use crate::catalog::Content;
 use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
@@ -16,7 +16,8 @@ use crate::threads;
 pub struct Fetcher {
     pub drives: Drives,
     /// Buffers that are in use for one read only.
-    scratch: Arc<Pool>,
+    small_scratch: Arc<Pool>,
+    large_scratch: Arc<Pool>,
 }
 
 /// Called on the drive's thread when the read starts, so that a queue holds no memory.
@@ -45,11 +46,18 @@ struct Turn {
 
 impl Fetcher {
     pub fn new(timeout: Duration) -> Arc<Self> {
-        Arc::new(Self { drives: Drives::new(timeout), scratch: Pool::new(usize::MAX, 16) })
+        let [small_scratch, large_scratch] = [(); 2].map(|()| Pool::new(usize::MAX, 16));
+        Arc::new(Self { drives: Drives::new(timeout), small_scratch, large_scratch })
     }
 
     pub(super) fn take_scratch(&self, length: usize) -> io::Result<Buffer> {
-        self.scratch.take(length)?.ok_or_else(|| io::ErrorKind::OutOfMemory.into())
+        // A drive takes a read into one huge page as one piece, and a read into small pages as hundreds.
+        let buffer = if length >= HUGE_PAGE / 4 {
+            self.large_scratch.take(length.next_multiple_of(HUGE_PAGE))?
+        } else {
+            self.small_scratch.take(length)?
+        };
+        buffer.ok_or_else(|| io::ErrorKind::OutOfMemory.into())
     }
 
     /// `range` is not empty. `then` gets all of it, or an error, on this thread or another.
