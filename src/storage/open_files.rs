@@ -2,10 +2,9 @@
 
 use std::hash::Hash;
 use std::io;
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use lru::LruCache;
 use parking_lot::Mutex;
@@ -76,9 +75,8 @@ impl OpenFiles {
         offset: u64,
         length: usize,
     ) -> io::Result<BulkRead> {
-        let open = || Ok(Arc::new(self.place(file)?.open(file, Access::Bulk)?));
         let read = self.with_second_try(file, || {
-            let open = self.files.get_or_open(file.key(), open)?;
+            let open = self.open(file)?;
             if length < LARGE_READ {
                 return open.read_bulk(memory, offset, length);
             }
@@ -98,27 +96,39 @@ impl OpenFiles {
 
     /// Whether the drive is slower than we are. If that is not known yet, it reads a little of a large file to see.
     pub fn is_slow_for(&self, file: &StoredFile) -> bool {
-        const PIECE: usize = SAMPLE_SIZE as usize / 2;
-        /// A fast drive may have had one bad moment.
-        const WORTH_A_SECOND_SAMPLE: Range<u64> = 50_000_000..FAST_FROM;
-        let is_large = file.stamp.size >= 4 * SAMPLE_SIZE;
-        if is_large {
+        if file.stamp.size >= 4 * SAMPLE_SIZE {
             self.speedometer.lock().forget_if_fast_and_old(Instant::now());
-        }
-        if is_large
-            && self.speed().is_none()
-            && let Ok(mut memory) = aligned_memory(PIECE)
-        {
-            // So that the time of making its pages does not count as the drive's.
-            memory[..PIECE].fill(0);
-            for piece in 0..4 {
-                let is_known = self.speed().is_some_and(|speed| !WORTH_A_SECOND_SAMPLE.contains(&speed));
-                if is_known || self.read(file, &mut memory, (piece * PIECE) as u64, PIECE).is_err() {
-                    break;
-                }
+            if self.speed().is_none() {
+                let _ = self.probe(file);
             }
         }
         self.speed().is_some_and(|speed| speed < FAST_FROM)
+    }
+
+    /// It all counts as one sample, since a drive's own buffer can make the first megabytes look fast.
+    fn probe(&self, file: &StoredFile) -> io::Result<()> {
+        const PIECE: usize = 4 << 20;
+        const PROBE_SIZE: u64 = 40 << 20;
+        /// A fast drive would have given all of it by then.
+        const PATIENCE: Duration = Duration::from_micros(PROBE_SIZE * 1_000_000 / FAST_FROM);
+        let (open, mut memory) = (self.open(file)?, aligned_memory(PIECE)?);
+        // So that the time of making its pages does not count as the drive's.
+        memory[..PIECE].fill(0);
+        let (start, end, mut bytes) = (Instant::now(), file.stamp.size.min(PROBE_SIZE), 0);
+        self.speedometer.lock().start(start);
+        while bytes + PIECE as u64 <= end
+            && (bytes < SAMPLE_SIZE || start.elapsed() < PATIENCE)
+            && open.read_bulk(&mut memory, bytes, PIECE).is_ok()
+        {
+            bytes += PIECE as u64;
+        }
+        self.speedometer.lock().finish(Instant::now(), bytes);
+        self.bytes_read.fetch_add(bytes, Ordering::Relaxed);
+        Ok(())
+    }
+
+    fn open(&self, file: &StoredFile) -> io::Result<Arc<OpenStoredFile>> {
+        self.files.get_or_open(file.key(), || Ok(Arc::new(self.place(file)?.open(file, Access::Bulk)?)))
     }
 
     /// Whether the file is still the one that was found, without opening it.
