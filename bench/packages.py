@@ -142,7 +142,7 @@ class Workshop:
         def make(folder: Path) -> None:
             write_documents([folder], [write_asset([folder], f"reel{n}.mxf", size, 1) for n in range(count)])
 
-        return self.once(f"reels-{count}", make)
+        return self.once(f"reels-{count}-{size >> 20}", make)
 
     def library(self, package_count: int, asset_count: int) -> Path:
         def make(folder: Path) -> None:

@@ -29,8 +29,12 @@ const WINDOW_GROWTH: u64 = 4;
 const BULK_WINDOW: u64 = 32 << 20;
 /// A window is topped up by an eighth at a time, or by this much, so that a disk can stay with one stream.
 const MAX_TOP_UP: u64 = 32 << 20;
-/// For this long a new stream is taken for a player. A real one could not afford to wait until that is known.
-const TRIAL: u64 = 32 << 20;
+/// A player that is behind is as greedy as a copy. So a new stream is on trial until it is further than a film would
+/// be by then: at this many bytes a second, with a lead for what the kernel reads ahead.
+const FILM_PACE: f64 = 36e6;
+const FILM_LEAD: u64 = 6 << 20;
+/// On a drive that is slower than a film, no stream ever gets that far.
+const LONGEST_TRIAL: u64 = 256 << 20;
 /// After this long a paused stream gives its blocks back.
 const ABANDONED_AFTER: Duration = Duration::from_secs(120);
 /// How long before a stream reaches another drive that drive is woken. Disks take up to 15 s to spin up.
@@ -61,6 +65,7 @@ struct Stream {
     largest_request: u64,
     appetite: Appetite,
     window: u64,
+    is_on_trial: bool,
     is_topping_up: bool,
     /// The next block to ask for.
     cursor: u64,
@@ -181,6 +186,7 @@ impl Streams {
         streams.push(Stream {
             id: StreamId::fresh(),
             appetite: Appetite::default(),
+            is_on_trial: true,
             is_topping_up: false,
             asset: Arc::clone(asset),
             front: request.start,
@@ -273,10 +279,14 @@ impl Stream {
         self.run += request.end - request.start;
         self.largest_request = self.largest_request.max(request.end - request.start);
         self.front = self.front.max(request.end);
+        let film = (FILM_PACE * self.duration.as_secs_f64()) as u64 + FILM_LEAD;
+        self.is_on_trial &= self.run <= film.min(LONGEST_TRIAL);
     }
 
     fn is_established(&self, block_size: u64) -> bool {
-        self.run >= STREAM_FROM.min(4 * block_size)
+        // With small requests the kernel reads less far past a frame, and each one costs a disk a seek.
+        let least = if self.largest_request <= SMALL_REQUEST { STREAM_FROM / 2 } else { STREAM_FROM };
+        self.run >= least.min(4 * block_size)
     }
 
     fn near(&self, request: &Range<u64>) -> Option<Range<u64>> {
@@ -292,8 +302,10 @@ impl Stream {
     }
 
     fn priority(&self) -> Priority {
-        if self.run < TRIAL || self.appetite.is_modest() {
+        if self.appetite.is_modest() {
             Priority::Paced(self.id)
+        } else if self.is_on_trial {
+            Priority::OnTrial(self.id)
         } else if self.appetite.is_greedy() {
             Priority::Bulk(self.id)
         } else {

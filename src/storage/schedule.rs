@@ -20,6 +20,8 @@ pub enum Priority {
     Demand,
     /// For a stream that takes its bytes at a pace of its own, as a player does.
     Paced(StreamId),
+    /// For one that may be a player that has fallen behind. Only a long turn, in which it can catch up, will tell.
+    OnTrial(StreamId),
     /// For one whose own pace is above most films': a high frame rate, or a copy to a slow drive.
     Brisk(StreamId),
     /// For one that takes all that it can get.
@@ -67,15 +69,18 @@ impl Priority {
         match self {
             Self::Demand => 0,
             Self::Paced(_) => 1,
-            Self::Brisk(_) => 2,
-            Self::Bulk(_) => 3,
+            Self::OnTrial(_) => 2,
+            Self::Brisk(_) => 3,
+            Self::Bulk(_) => 4,
         }
     }
 
     pub fn stream(self) -> Option<StreamId> {
         match self {
             Self::Demand => None,
-            Self::Paced(stream) | Self::Brisk(stream) | Self::Bulk(stream) => Some(stream),
+            Self::Paced(stream) | Self::OnTrial(stream) | Self::Brisk(stream) | Self::Bulk(stream) => {
+                Some(stream)
+            }
         }
     }
 }
@@ -216,6 +221,12 @@ mod tests {
 
         let streams = [bulk(), Priority::Paced(StreamId::fresh()), Priority::Paced(StreamId::fresh())];
         assert_eq!(run(&streams, 24, Some(TURNS)), [[1; 8], [2; 8], [1; 8]].concat());
+    }
+
+    #[test]
+    fn streams_on_trial_get_long_turns_before_a_copy() {
+        let streams = [bulk(), Priority::OnTrial(StreamId::fresh()), Priority::OnTrial(StreamId::fresh())];
+        assert_eq!(run(&streams, 64, Some(TURNS)), [[1; 32], [2; 32]].concat());
     }
 
     #[test]

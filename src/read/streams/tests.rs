@@ -126,7 +126,7 @@ fn a_copy_that_is_as_slow_as_a_player_because_it_waits_is_no_player() {
     let mut bench = Bench::new();
     let (asset, mut priorities) = (Arc::clone(&bench.assets[0]), Vec::new());
     let block_time = Duration::from_secs_f64(BLOCK as f64 / PLAYBACK as f64);
-    for offset in (0..100 * BLOCK).step_by(BLOCK as usize) {
+    for offset in (0..150 * BLOCK).step_by(BLOCK as usize) {
         let stream = bench.streams.observe(&asset, &(offset..offset + BLOCK), bench.now).stream;
         let asked = std::iter::from_fn(|| bench.streams.next_block(asset.identity, stream, |_| false));
         priorities.extend(asked.map(|(.., priority)| priority));
@@ -135,11 +135,23 @@ fn a_copy_that_is_as_slow_as_a_player_because_it_waits_is_no_player() {
             bench.streams.arrived(asset.identity, stream, bench.now);
         }
     }
-    assert!(matches!(priorities[..], [Priority::Paced(_), .., Priority::Bulk(_)]));
+    assert!(priorities[..100].iter().all(|priority| matches!(priority, Priority::OnTrial(_))));
+    assert!(matches!(priorities.last(), Some(Priority::Bulk(_))));
     assert_eq!(bench.windows(), [BULK_WINDOW]);
 
     bench.play(1..2, 0, 3);
     assert!(matches!(bench.streams.by_asset[&bench.assets[1].identity][0].priority(), Priority::Paced(_)));
+}
+
+#[test]
+fn a_stream_that_outruns_any_film_is_a_copy_at_once() {
+    let mut bench = Bench::new();
+    let asset = Arc::clone(&bench.assets[0]);
+    for offset in (0..6 * BLOCK).step_by(BLOCK as usize) {
+        bench.streams.observe(&asset, &(offset..offset + BLOCK), bench.now);
+        bench.now += Duration::from_millis(15);
+    }
+    assert!(matches!(bench.streams.by_asset[&asset.identity][0].priority(), Priority::Bulk(_)));
 }
 
 #[test]
