@@ -15,14 +15,15 @@ fn clairmeta(packages: &[PathBuf]) -> Vec<Vec<String>> {
     serde_json::from_str(output.lines().last().unwrap()).unwrap()
 }
 
-/// Decoded, and as stored too, since FFmpeg 5 decodes little of the HTJ2K in `imf-resolve`.
-fn frames(composition: &Path) -> [String; 2] {
-    ["", "-c copy"].map(|codec| {
-        let script = format!(r#"ffmpeg -v quiet -threads 1 -f imf -i "$0" {codec} -f framemd5 -"#);
-        let frames = shell(&script, &[composition]).stdout;
-        assert!(frames.lines().filter(|line| !line.starts_with('#')).count() >= 24);
-        frames
-    })
+const DECODED: &str = "";
+/// Much quicker. It also covers the HTJ2K in `imf-resolve`, of which FFmpeg 5 decodes little.
+const AS_STORED: &str = "-c copy";
+
+fn frames(composition: &Path, codec: &str) -> String {
+    let script = format!(r#"ffmpeg -v quiet -threads 1 -f imf -i "$0" {codec} -f framemd5 -"#);
+    let frames = shell(&script, &[composition]).stdout;
+    assert!(frames.lines().filter(|line| !line.starts_with('#')).count() >= 24);
+    frames
 }
 
 fn composition_name(package: &Path) -> String {
@@ -61,10 +62,13 @@ fn ffmpeg_decodes_the_same_frames_from_a_mount() {
     needs!(fuse, shared, "ffmpeg");
     for package in ["imf-transkoder", "imf-resolve"].map(shared_package) {
         let (scratch, name) = (Scratch::new(), composition_name(&package));
-        let expected = frames(&package.join(&name));
+        let original = package.join(&name);
         for style in STYLES {
             let mount = Mount::new(&volumes_py("cut", &package, &scratch.at(style), &["--style", style]));
-            assert_eq!(frames(&mount.at(&name)), expected, "{style}");
+            assert_eq!(frames(&mount.at(&name), AS_STORED), frames(&original, AS_STORED), "{style}");
+            if style == "spanning" {
+                assert_eq!(frames(&mount.at(&name), DECODED), frames(&original, DECODED));
+            }
         }
     }
 }
@@ -95,7 +99,8 @@ fn ffmpeg_plays_a_version_file_from_by_title() {
     needs!(fuse, shared, "ffmpeg");
     let (scratch, package) = (Scratch::new(), shared_package("imf-transkoder"));
     let (_mount, joined) = mount_with_version(&package, &scratch);
-    assert_eq!(frames(&joined.join("CPL_vf.xml")), frames(&package.join(composition_name(&package))));
+    let original = package.join(composition_name(&package));
+    assert_eq!(frames(&joined.join("CPL_vf.xml"), AS_STORED), frames(&original, AS_STORED));
 }
 
 #[test]
