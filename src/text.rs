@@ -18,10 +18,12 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 }
 
 /// Pretty JSON that is as safe to print as `printable` text.
-pub fn json(value: &serde_json::Value) -> String {
+pub fn json(value: &impl serde::Serialize) -> String {
+    // It fails only on keys that are not text, and all of ours are.
+    let plain = serde_json::to_string_pretty(value).unwrap_or_default();
     let mut json = String::new();
     // JSON escapes the first 32 control characters and leaves the others, which can only be within strings.
-    for c in format!("{value:#}\n").chars() {
+    for c in plain.chars().chain(['\n']) {
         match c {
             '\u{7f}'.. if is_unprintable(c) => json += &format!("\\u{:04x}", u32::from(c)),
             _ => json.push(c),

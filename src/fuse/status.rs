@@ -4,16 +4,66 @@ use std::io;
 use std::path::Path;
 use std::sync::atomic::Ordering;
 
+use serde::Serialize;
 use serde_json::{Value, json};
+use uuid::Uuid;
 
 use super::file_system::FileSystem;
 use super::movies;
 use super::open_assets::OpenAssetStatus;
 use super::snapshot::Snapshot;
 use crate::catalog::Set;
+use crate::finding::Finding;
 use crate::movie::{Obstacle, obstacle_in_catalog};
 use crate::storage::{Handling, Place, StoredFile};
 use crate::tree::{Kind, MOVIES, STATUS_PATH};
+
+/// What a library has thousands of is typed, since a `Value` takes ten times the memory of its text.
+#[derive(Serialize)]
+struct Status<'a> {
+    version: &'static str,
+    pid: u32,
+    uptime_seconds: u64,
+    watching: bool,
+    verifying: bool,
+    sets: Vec<SetStatus<'a>>,
+    titles: Vec<Value>,
+    first_passes: Vec<Value>,
+    findings: Vec<&'a Finding>,
+    open_assets: Vec<Value>,
+    bytes_read: u64,
+    cache: Value,
+    verified: Vec<Value>,
+    errors: u64,
+    recent_errors: Value,
+}
+
+#[derive(Serialize)]
+struct SetStatus<'a> {
+    id: Uuid,
+    name: String,
+    folder: Option<&'a str>,
+    complete: bool,
+    volumes: Vec<VolumeStatus>,
+}
+
+#[derive(Serialize)]
+struct VolumeStatus {
+    index: u32,
+    path: Option<String>,
+    state: &'static str,
+    drive_bytes_read: u64,
+    drive: Option<DriveStatus>,
+}
+
+#[derive(Serialize)]
+struct DriveStatus {
+    bytes_per_second: Option<u64>,
+    slow: bool,
+    readers: usize,
+    turn_bytes: Option<u64>,
+    passthrough: bool,
+}
 
 pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let snapshot = file_system.snapshot();
@@ -34,28 +84,28 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     verified.sort();
     let verified =
         verified.iter().map(|(path, id, is_right)| json!({ "id": id, "path": path, "matches": is_right }));
-    let status = json!({
-        "version": env!("CARGO_PKG_VERSION"),
-        "pid": std::process::id(),
-        "uptime_seconds": file_system.started.elapsed().as_secs(),
-        "watching": file_system.options.is_watched,
-        "verifying": file_system.options.reader.verify,
-        "sets": sets(file_system, &snapshot),
-        "titles": (0..snapshot.library().titles.len()).map(|index| title(&snapshot, index)).collect::<Value>(),
-        "first_passes": first_passes(&snapshot),
-        "findings": snapshot.all_findings().collect::<Vec<_>>(),
-        "open_assets": open.collect::<Vec<_>>(),
-        "bytes_read": statistics.bytes_served.get(),
-        "cache": {
+    let status = Status {
+        version: env!("CARGO_PKG_VERSION"),
+        pid: std::process::id(),
+        uptime_seconds: file_system.started.elapsed().as_secs(),
+        watching: file_system.options.is_watched,
+        verifying: file_system.options.reader.verify,
+        sets: sets(file_system, &snapshot),
+        titles: (0..snapshot.library().titles.len()).map(|index| title(&snapshot, index)).collect(),
+        first_passes: first_passes(&snapshot),
+        findings: snapshot.all_findings().collect(),
+        open_assets: open.collect(),
+        bytes_read: statistics.bytes_served.get(),
+        cache: json!({
             "size": file_system.options.reader.cache_size,
             "used": file_system.reader.cached_bytes(),
             "hits": statistics.cache_hits.get(),
             "misses": statistics.cache_misses.get(),
-        },
-        "verified": verified.collect::<Vec<_>>(),
-        "errors": statistics.errors.get(),
-        "recent_errors": statistics.recent_errors(),
-    });
+        }),
+        verified: verified.collect(),
+        errors: statistics.errors.get(),
+        recent_errors: json!(statistics.recent_errors()),
+    };
     crate::text::json(&status).into_bytes()
 }
 
@@ -101,29 +151,33 @@ fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
         .collect()
 }
 
-fn handling(file_system: &FileSystem, place: &Place, handling: Handling) -> Value {
+fn handling(file_system: &FileSystem, place: &Place, handling: Handling) -> DriveStatus {
     let may_pass_through = file_system.can_pass_through.load(Ordering::Relaxed);
-    json!({
-        "bytes_per_second": handling.speed,
-        "slow": handling.is_slow,
-        "readers": handling.readers,
-        "turn_bytes": handling.turn,
-        "passthrough": may_pass_through && !handling.is_slow && place.file_system.is_in_kernel() && place.enclosure.is_none(),
+    let is_plain_file = place.file_system.is_in_kernel() && place.enclosure.is_none();
+    DriveStatus {
+        bytes_per_second: handling.speed,
+        slow: handling.is_slow,
+        readers: handling.readers,
+        turn_bytes: handling.turn,
+        passthrough: may_pass_through && !handling.is_slow && is_plain_file,
+    }
+}
+
+fn sets<'a>(file_system: &FileSystem, snapshot: &'a Snapshot) -> Vec<SetStatus<'a>> {
+    let sets = snapshot.library().sets.iter().zip(&snapshot.tree.set_folders);
+    sets.map(|(set, folder)| SetStatus {
+        id: set.map().id,
+        name: set.name(),
+        folder: folder.as_deref(),
+        complete: set.is_complete(),
+        volumes: (1..=set.volume_count).map(|index| volume(file_system, set, index)).collect(),
     })
+    .collect()
 }
 
-fn sets(file_system: &FileSystem, snapshot: &Snapshot) -> Vec<Value> {
-    let describe = |(set, folder): (&std::sync::Arc<Set>, &Option<std::sync::Arc<str>>)| {
-        let volumes: Vec<Value> =
-            (1..=set.volume_count).map(|index| volume(file_system, set, index)).collect();
-        json!({ "id": set.map().id, "name": set.name(), "folder": folder.as_deref(), "complete": set.is_complete(), "volumes": volumes })
-    };
-    snapshot.library().sets.iter().zip(&snapshot.tree.set_folders).map(describe).collect()
-}
-
-fn volume(file_system: &FileSystem, set: &Set, index: u32) -> Value {
+fn volume(file_system: &FileSystem, set: &Set, index: u32) -> VolumeStatus {
     let Some(volume) = set.volume(index) else {
-        return json!({ "index": index, "path": null, "state": "absent", "drive_bytes_read": 0, "drive": null });
+        return VolumeStatus { index, path: None, state: "absent", drive_bytes_read: 0, drive: None };
     };
     let drive = file_system.reader.fetcher.drives.of(&volume.map_file.place);
     let state = if drive.is_hung() {
@@ -133,13 +187,13 @@ fn volume(file_system: &FileSystem, set: &Set, index: u32) -> Value {
     } else {
         "present"
     };
-    json!({
-        "index": index,
-        "path": volume.root().to_string_lossy(),
-        "state": state,
-        "drive_bytes_read": drive.bytes_read(),
-        "drive": handling(file_system, &volume.map_file.place, drive.handling()),
-    })
+    VolumeStatus {
+        index,
+        path: Some(volume.root().to_string_lossy().into_owned()),
+        state,
+        drive_bytes_read: drive.bytes_read(),
+        drive: Some(handling(file_system, &volume.map_file.place, drive.handling())),
+    }
 }
 
 pub fn read_from(mount_point: &Path) -> io::Result<Value> {
