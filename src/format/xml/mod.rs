@@ -2,10 +2,13 @@
 //!
 //! `decode` turns bytes into text, whatever an editor saved them as. `tree` parses that into elements, which are
 //! found by local name. `strict` notes what was understood here and would be refused by a conforming parser.
+//! `head` tells what kind of document a file is, without a tree.
 
 mod decode;
+mod head;
 mod strict;
 mod tree;
 
+pub use head::{Head, ends_as_it_starts, sniff};
 pub use strict::{Lapse, is_legal_character};
-pub use tree::{Content, Element, Head, ends_as_it_starts, read, read_any, sniff};
+pub use tree::{Content, Element, read, read_any};

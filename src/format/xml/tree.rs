@@ -68,40 +68,6 @@ pub fn read_any<T>(bytes: &[u8], convert: impl FnOnce(Element<'_>) -> Result<T, 
     convert(Element { document: &document, index: 0 })
 }
 
-/// What the first bytes of a file say about it.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Head {
-    NotXml,
-    Root(String),
-    /// It starts like XML, and the root element is not within these bytes.
-    Undecided,
-}
-
-pub fn sniff(head: &[u8]) -> Head {
-    let Ok(decoded) = decode(head) else { return Head::NotXml };
-    let text = decoded.text.trim_start_matches('\u{feff}').trim_start();
-    if !text.starts_with('<') {
-        return Head::NotXml;
-    }
-    let mut reader = Reader::from_str(text);
-    loop {
-        match reader.read_event() {
-            Ok(Event::Start(tag) | Event::Empty(tag)) => {
-                return Head::Root(tag.local_name().into_inner().into());
-            }
-            Ok(Event::Eof) | Err(_) => return Head::Undecided,
-            Ok(_) => {}
-        }
-    }
-}
-
-/// Whether it ends with its root's end tag, whatever lies between: it was not cut off.
-pub fn ends_as_it_starts(bytes: &[u8]) -> bool {
-    let (Head::Root(root), Ok(decoded)) = (sniff(bytes), decode(bytes)) else { return false };
-    let last_tag = decoded.text.trim_end().rsplit_once("</").and_then(|(_, tag)| tag.strip_suffix('>'));
-    last_tag.is_some_and(|tag| tag.trim_end().rsplit(':').next() == Some(&root))
-}
-
 impl<'a> Document<'a> {
     fn parse(source: &'a str) -> Result<Self, Error> {
         let mut document = Self { source, nodes: Vec::new(), is_plain: true, lapses: Vec::new() };
@@ -434,12 +400,5 @@ mod tests {
         let nested = |depth| read(("<a>".repeat(depth) + &"</a>".repeat(depth)).as_bytes(), "a", |_| Ok(()));
         assert_eq!(nested(MAX_DEPTH), Ok(()));
         assert!(matches!(nested(MAX_DEPTH + 1), Err(Error::Limit(_))));
-    }
-
-    #[test]
-    fn a_head_tells_the_root() {
-        assert_eq!(sniff(b"\n<?xml version='1.0'?><!-- c --><p:Root a='1'><cut"), Head::Root("Root".into()));
-        assert_eq!(sniff(b"<?xml version='1.0'?><!-- a long comm"), Head::Undecided);
-        assert_eq!(sniff(b"\x06\x0e\x2b\x34"), Head::NotXml);
     }
 }
