@@ -35,7 +35,7 @@ struct Status<'a> {
     cache: Value,
     verified: Vec<Value>,
     errors: u64,
-    recent_errors: Value,
+    recent_errors: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -104,7 +104,7 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
         }),
         verified: verified.collect(),
         errors: statistics.errors.get(),
-        recent_errors: json!(statistics.recent_errors()),
+        recent_errors: statistics.recent_errors(),
     };
     crate::text::json(&status).into_bytes()
 }
