@@ -30,7 +30,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Say whether each title will play: check every size, hash and Id. Signatures and essence are not checked
+    /// Say whether each title has arrived intact: check every size, hash and Id. Signatures and essence are not checked
     #[command(after_help = AFTERWORD, visible_alias = "check")]
     Verify(Verify),
     /// Watch a title in mpv, VLC or ffplay. It is a preview, not a calibrated projection
