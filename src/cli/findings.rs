@@ -16,7 +16,7 @@ pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Fin
         if let Some(map) = &of_map[0].map {
             report.line(format!("In {}:", map.display()));
         }
-        for alike in of_map.chunk_by(|a, b| a.code == b.code) {
+        for alike in of_map.chunk_by(|a, b| (a.code, a.severity()) == (b.code, b.severity())) {
             let shown = if alike[0].is_error() { alike.len() } else { alike.len().min(MAX_ALIKE) };
             for finding in &alike[..shown] {
                 report.line(format!(

@@ -112,7 +112,6 @@ codes! {
     Warning MissingResource "missing-resource": "The subtitles may not show, or a server may refuse them. Ask the sender for a new package.",
     Warning UnmappedResource "unmapped-resource": "A server will not ingest it. Ask the sender for a package whose map names it.",
     Warning SubtitleId "subtitle-id": "A server may not show these subtitles. Tell whoever made the package.",
-    Warning OutsideTitle "outside-title": "Nothing, for this title. Other titles may be damaged.",
     Warning NoFooter "no-footer": "Its writer may have been stopped. Tell whoever made the package.",
     Warning SkippedLink "skipped-link": "Name its target as a source, or add --follow-symlinks.",
     Warning SkippedFolder "skipped-folder": "If it holds packages, have its owner allow reading.",

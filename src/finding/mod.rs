@@ -22,6 +22,8 @@ pub struct Finding {
     /// For a warning that costs a mount no byte, and means that a server won't play the package: the error that
     /// `verify` reports in its place.
     pub in_verify: Option<Code>,
+    /// An error that does not keep the command from its goal counts as a warning, under its own code.
+    pub is_tolerated: bool,
 }
 
 impl Finding {
@@ -34,6 +36,7 @@ impl Finding {
             asset: None,
             file: None,
             in_verify: None,
+            is_tolerated: false,
         }
     }
 
@@ -73,8 +76,17 @@ impl Finding {
         Self { code: self.in_verify.unwrap_or(self.code), in_verify: None, ..self }
     }
 
+    /// Makes an error a warning, and adds why it does not count. Leaves other findings as they are.
+    pub fn tolerated(self, why: &str) -> Self {
+        if self.is_error() {
+            Self { is_tolerated: true, message: format!("{}; {why}", self.message), ..self }
+        } else {
+            self
+        }
+    }
+
     pub fn severity(&self) -> Severity {
-        self.code.severity()
+        if self.is_tolerated { Severity::Warning } else { self.code.severity() }
     }
 
     pub fn is_error(&self) -> bool {

@@ -127,13 +127,8 @@ impl<'a> Original<'a> {
             Err(error) => return vec![read_error(asset, &error)],
         };
         let soften = |finding: Finding| {
-            let code = match finding.code {
-                code if !has_right_hash => code,
-                Code::IdMismatch => Code::NoId,
-                Code::BrokenXml => Code::UnreadableSubtitle,
-                _ => Code::NoFooter,
-            };
-            asset.blame_copy(copies.in_use(), Finding { code, ..finding })
+            let finding = asset.blame_copy(copies.in_use(), finding);
+            if has_right_hash { finding.tolerated("it was sent so, and is copied as it is") } else { finding }
         };
         inside.into_iter().filter(Finding::is_error).map(soften).collect()
     }
@@ -163,7 +158,7 @@ impl<'a> Original<'a> {
             findings.retain(is_of_wrong_bytes);
             findings = findings
                 .into_iter()
-                .map(Finding::of_spare_copy)
+                .map(|finding| finding.tolerated("another copy is taken"))
                 .chain(attempt(&Copies::only(&sound))?)
                 .collect();
         }

@@ -44,7 +44,7 @@ pub(super) fn findings(stock: &Stock, selection: &Selection<'_>) -> Vec<Finding>
 
 /// For a finding about something that the title does not need.
 pub(super) fn passed_over(finding: Finding) -> Finding {
-    if finding.is_error() { Finding { code: Code::OutsideTitle, ..finding } } else { finding }
+    finding.tolerated("the title does not need it")
 }
 
 /// Those that another volume would not make whole.

@@ -199,10 +199,10 @@ fn a_track_that_was_cut_off_before_it_was_listed_fails_verify_and_is_copied_with
         picture.bytes.truncate(size);
         let folder = Film::of("Moor", &[picture]).write(&scratch.at("film"));
         assert_eq!(dcpfs!("verify", "--quick", "--json", folder).exits(1).faults(), ["cut-off-track"]);
-        dcpfs!("join", folder, scratch.at("joined")).exits(0).says("warning [no-footer]");
+        dcpfs!("join", folder, scratch.at("joined")).exits(0).says("warning [cut-off-track]");
         dcpfs!("split", folder, scratch.at("split"), "--volume-size=15K")
             .exits(0)
-            .says("warning [no-footer]");
+            .says("warning [cut-off-track]");
     }
 }
 
