@@ -15,8 +15,8 @@ use crate::finding::{Code, Finding};
 use crate::storage::PageCache;
 use crate::text;
 use crate::transfer::copy::{self, Consignment};
-use crate::transfer::join::Round;
-use crate::transfer::{Intake, Stock};
+use crate::transfer::join::{Round, find_title};
+use crate::transfer::{Intake, SourceFolders, Stock};
 
 /// Only warnings to a check, but a film that is not on the drive afterwards.
 const FILMS_WITHOUT_MAP: [Code; 4] =
@@ -38,6 +38,9 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
     intake.search.opens_all_archives = true;
     let mut stock = intake.take_stock(&arguments.sources)?;
     excuse_folders_of_keys(&mut stock);
+    if let Some(words) = &arguments.title {
+        forget_other_films(&mut stock, words);
+    }
     findings::say(&stock.findings);
     if stock.library.sets.is_empty() {
         return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
@@ -99,6 +102,16 @@ fn excuse_folders_of_keys(Stock { library, findings, leftovers }: &mut Stock) {
     };
     if !library.sets.is_empty() {
         findings.retain(|it| it.code != Code::NoAssetMap || !it.file.as_deref().is_some_and(holds_only_keys));
+    }
+}
+
+/// Drops what the search found wrong with a title's neighbours. If the title is not whole, that may be the reason.
+fn forget_other_films(stock: &mut Stock, words: &str) {
+    let is_whole = matches!(find_title(&stock.library, words), Ok(Some(title)) if title.lacks.is_empty());
+    if is_whole {
+        stock
+            .findings
+            .retain(|it| NAMED_IN_VAIN.contains(&it.code) || !it.is_error() && !it.code.leaves_unchecked());
     }
 }
 

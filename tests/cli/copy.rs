@@ -188,6 +188,18 @@ fn a_title_brings_its_original_and_no_other_film() {
 }
 
 #[test]
+fn a_title_is_copied_without_a_word_on_the_faults_of_its_neighbours() {
+    let scratch = Scratch::new();
+    let (sources, drive) = (scratch.folder("in"), scratch.folder("drive"));
+    let [_, broken, unmapped] = ["A", "B", "C"].map(|name| Film::new(name).write(&sources.join(name)));
+    resize(&broken.join(MAP), 200);
+    fs::remove_file(unmapped.join(MAP)).unwrap();
+    let outcome = dcpfs!("copy", sources, drive, "--title=A").exits(0);
+    assert!(!outcome.stderr.contains("error") && !outcome.stdout.contains("NOT COPIED"), "{outcome:?}");
+    dcpfs!("copy", sources, drive, "--title=B").exits(1).says("error [unreadable-map]");
+}
+
+#[test]
 fn volumes_can_be_copied_one_at_a_time_though_only_one_tells_the_name() {
     let (scratch, film) = (Scratch::new(), Film::new("Film"));
     let volumes = film.cut(&scratch.at("in"), 2);
