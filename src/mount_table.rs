@@ -15,6 +15,8 @@ pub struct Mount {
     pub point: PathBuf,
     /// Such as `ext4` or `fuse.sshfs`.
     pub file_system: String,
+    /// What was mounted, such as `/dev/sdb1`.
+    pub source: PathBuf,
     pub is_dcpfs: bool,
 }
 
@@ -47,7 +49,8 @@ pub fn dcpfs_points() -> Vec<PathBuf> {
 
 fn parse_line(line: &[u8]) -> Option<Mount> {
     let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
-    let kind = fields.iter().skip(6).skip_while(|&&field| field != b"-").nth(1)?;
+    let mut last_fields = fields.iter().skip(6).skip_while(|&&field| field != b"-").skip(1);
+    let kind = last_fields.next()?;
     let text = |index: usize| String::from_utf8_lossy(fields[index]).into_owned();
     let is_dcpfs = kind.strip_prefix(b"fuse.") == Some(SUBTYPE.as_bytes());
     Some(Mount {
@@ -55,6 +58,7 @@ fn parse_line(line: &[u8]) -> Option<Mount> {
         device: text(2),
         point: unescape(fields[4]),
         file_system: String::from_utf8_lossy(kind).into(),
+        source: last_fields.next().map(|field| unescape(field)).unwrap_or_default(),
         is_dcpfs,
     })
 }

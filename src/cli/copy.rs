@@ -179,12 +179,18 @@ impl<'a> Copier<'a> {
         }
         let mut report = Report::default();
         let (size, folder) = (text::size(round.size), consignment.folder.display());
+        let closed_device = drive::medium_not_reached(&consignment.folder);
         let (verdict, proof) = match round.copied_bytes {
-            0 => ("already there", ""),
-            _ => ("copied", if reads_back { " and read back" } else { ", and not read back" }),
+            0 if round.has_earlier_copy && round.replaced.is_empty() => ("already there", ""),
+            _ if !reads_back => ("copied", ", and not read back"),
+            _ if closed_device.is_some() => ("copied", ", but NOT READ BACK from the medium"),
+            _ => ("copied", " and read back"),
         };
         let rest = format!(": {size} in {folder}, {}{proof}.", hashes_checked(round.unhashed_count));
         report.verdict(&format!("{}: ", consignment.name), Tone::Good, verdict, &rest);
+        if let Some(finding) = closed_device.filter(|_| reads_back || round.has_earlier_copy) {
+            report.line(format!("  {finding}. {}", finding.code.remedy()));
+        }
         if !round.replaced.is_empty() {
             report.line(format!(
                 "  Written again, since the drive had other bytes: {}",

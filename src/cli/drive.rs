@@ -7,7 +7,9 @@ use rustix::fs::{Access, Mode};
 use super::destinations;
 use super::output::{self, Report};
 use crate::failure::{Failure, OrMachine};
+use crate::finding::{Code, Finding};
 use crate::format::Standard;
+use crate::storage::device_cache;
 use crate::text;
 
 /// What every cinema server reads, and the successor of those, which all but the oldest do.
@@ -55,6 +57,12 @@ pub fn warn(drive: &Path) {
             "warning: {} is on the system's own drive. If you meant another, that is not mounted there.",
             drive.display()
         ));
+    } else if SERVER_FILE_SYSTEMS.contains(&&*mount.file_system) && has_large_inodes(drive) {
+        output::say(format!(
+            "warning: the drive of {} has inodes of more than 128 bytes, which some cinema servers cannot read. \
+             A drive for them is formatted with: mkfs.ext3 -I 128",
+            drive.display()
+        ));
     }
     if !SERVER_FILE_SYSTEMS.contains(&&*mount.file_system) {
         let kind = if mount.file_system == "fuseblk" { "NTFS or exFAT" } else { &mount.file_system };
@@ -63,6 +71,17 @@ pub fn warn(drive: &Path) {
             drive.display()
         ));
     }
+}
+
+/// An inode of 128 bytes has no room for a time of birth. Unlike the superblock, that can be read by any user.
+fn has_large_inodes(folder: &Path) -> bool {
+    folder.metadata().is_ok_and(|metadata| metadata.created().is_ok())
+}
+
+/// A finding if what is read from the canonical `path` may come from a cache that dcpfs cannot empty.
+pub fn medium_not_reached(path: &Path) -> Option<Finding> {
+    let closed = device_cache::open_behind(path).err()?;
+    Some(Finding::new(Code::MediumNotReached, closed.to_string()).in_file(closed.mount_point))
 }
 
 pub fn release(drive: &Path, has_all: bool) -> Result<(), Failure> {

@@ -2,7 +2,7 @@
 
 use super::readiness::Readiness;
 use crate::catalog::{AssetRef, Library, Title};
-use crate::finding::Severity;
+use crate::finding::{Code, Severity};
 use crate::text;
 use crate::transfer::verify::{Verdict, Verification};
 
@@ -100,6 +100,10 @@ impl Outcome<'_> {
             vec![format!("Not checked: {hashes}signatures, and the essence (picture and sound) itself.")];
         let places = self.verification.findings.iter().filter(|finding| finding.code.leaves_unchecked());
         lines.extend(places.filter_map(|it| Some(format!("NOT CHECKED: {}", it.file.as_ref()?.display()))));
+        let cached = self.verification.findings.iter().filter(|it| it.code == Code::MediumNotReached);
+        for drive in cached.filter_map(|finding| finding.file.as_ref()) {
+            lines.push(format!("NOT CHECKED: that {} has on its medium what its cache has", drive.display()));
+        }
         for title in &self.verification.titles {
             if Readiness::of(self.library, title) == Readiness::NeedsOriginal {
                 let name = &self.library.composition(title).title;

@@ -10,16 +10,18 @@ use super::outcome::Outcome;
 use super::output::{self, Report, Tone};
 use super::page::PageFile;
 use super::progress::Bar;
-use super::{findings, ls, readiness};
+use super::{drive, findings, ls, readiness};
+use crate::catalog::Library;
 use crate::catalog::leftovers::Leftover;
 use crate::failure::Failure;
-use crate::finding::Code;
+use crate::finding::{Code, Finding};
 use crate::storage::PageCache;
 use crate::transfer::verify::{Verdict, verify};
 
 pub fn run(arguments: &Verify) -> Result<u8, Failure> {
     let intake = arguments.reading.intake(PageCache::Emptied);
-    let stock = intake.take_stock(&arguments.sources)?;
+    let mut stock = intake.take_stock(&arguments.sources)?;
+    stock.findings.extend(unreached_media(&stock.library));
     let page = arguments.report.as_deref().map(|path| PageFile::prepare(path, &stock.library)).transpose()?;
     let verification = &verify(&stock, &intake, arguments.quick, &Bar::new("Hashing"));
     let outcome = Outcome {
@@ -37,6 +39,16 @@ pub fn run(arguments: &Verify) -> Result<u8, Failure> {
         output::say(format!("The report is in {}", page.write(&outcome, &intake.fetcher)?.display()));
     }
     Ok((!outcome.has_passed()).into())
+}
+
+/// One finding for each drive whose cache could not be emptied.
+fn unreached_media(library: &Library) -> Vec<Finding> {
+    let volumes = library.sets.iter().flat_map(|set| set.all_volumes());
+    let on_fuse = volumes.filter(|volume| !volume.map_file.place.file_system.is_in_kernel());
+    let mut findings: Vec<Finding> = on_fuse.filter_map(|it| drive::medium_not_reached(it.root())).collect();
+    findings.sort_by(|a, b| a.file.cmp(&b.file));
+    findings.dedup();
+    findings
 }
 
 fn json(outcome: &Outcome<'_>) -> serde_json::Value {

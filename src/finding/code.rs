@@ -139,6 +139,7 @@ codes! {
     Warning UuidConflict "uuid-conflict": "Don't ingest both on one server. In by-uuid, use UUID.PACKAGE.",
     Warning AmbiguousOriginal "ambiguous-original": "Name only the right original version among the sources.",
     Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
+    Note MediumNotReached "medium-not-reached": "Eject the drive, plug it in again, and check it before anything else reads it. Or run dcpfs with sudo.",
     Note UnopenedArchive "unopened-archive": "To look inside, name it as a source, or add --archives.",
     Note LooseFile "loose-file": "Nothing. dcpfs copy gives it back its name.",
     Note DownloadGap "download-gap": "Download the others too. What is here may be whole, and another package lost.",

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io;
+use std::io::{self, Seek};
 use std::num::NonZeroU64;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
@@ -17,8 +17,8 @@ use rustix::fs::{Advice, AtFlags, CWD, FileType, OFlags, StatxFlags};
 
 use super::backend::{ALIGNMENT, Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
 use super::file_system::FileSystemKind;
-use super::pulse;
 use super::stamp::{Mark, Stamp, time};
+use super::{device_cache, pulse};
 use crate::folders::open_without_links;
 use crate::system;
 
@@ -29,11 +29,17 @@ const DROP_BEHIND: u64 = 4 << 20;
 /// Even a slow drive takes this much in a few seconds.
 const FLUSH_STEP: u64 = 32 << 20;
 
-/// The large files that were emptied from the page cache, or `None` if that is trusted. An archive is opened once for
-/// each member, and needs it only the first time.
-type Emptied = Option<Arc<Mutex<HashSet<(PathBuf, Mark)>>>>;
+/// What has been emptied from the page cache already.
+#[derive(Default)]
+struct Emptied {
+    /// The large files. An archive is opened once for each member, and needs it only the first time.
+    files: Mutex<HashSet<(PathBuf, Mark)>>,
+    /// The FUSE file systems, by their device numbers.
+    devices: Mutex<HashSet<u64>>,
+}
 
-pub struct Disk(Emptied);
+/// It has `None` if the page cache is trusted.
+pub struct Disk(Option<Arc<Emptied>>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PageCache {
@@ -45,7 +51,7 @@ pub enum PageCache {
 struct DiskFolder {
     folder: OwnedFd,
     file_system: FileSystemKind,
-    emptied: Emptied,
+    emptied: Option<Arc<Emptied>>,
 }
 
 struct DiskFile {
@@ -68,7 +74,19 @@ impl Backend for Disk {
 
     fn open_folder(&self, path: &Path) -> io::Result<Box<dyn OpenFolder>> {
         let folder = open_without_links(CWD, path, OFlags::PATH | OFlags::DIRECTORY)?;
-        Ok(Box::new(DiskFolder { file_system: FileSystemKind::of(&folder), folder, emptied: self.0.clone() }))
+        let file_system = FileSystemKind::of(&folder);
+        if let Some(emptied) = &self.0
+            && !file_system.is_in_kernel()
+        {
+            let device = look(&folder, Path::new(""), file_system)?.device;
+            // Held meanwhile, so that no other thread reads from the cache first.
+            let mut devices = emptied.devices.lock();
+            if !devices.contains(&device) {
+                empty_device_cache(path)?;
+                devices.insert(device);
+            }
+        }
+        Ok(Box::new(DiskFolder { file_system, folder, emptied: self.0.clone() }))
     }
 
     fn cache_folder(&self) -> Option<PathBuf> {
@@ -150,9 +168,9 @@ impl OpenFolder for DiskFolder {
         let size = file.metadata()?.len();
         if let Some(emptied) = &self.emptied {
             let key = (path.to_owned(), look(&file, Path::new(""), self.file_system)?.mark);
-            if !emptied.lock().contains(&key) {
+            if !emptied.files.lock().contains(&key) {
                 empty_page_cache(&file, size)?;
-                emptied.lock().extend((size > FLUSH_STEP).then_some(key));
+                emptied.files.lock().extend((size > FLUSH_STEP).then_some(key));
             }
         }
         // Direct I/O spares a copy. Where another process or machine answers, it would also turn off the kernel's
@@ -172,6 +190,13 @@ impl OpenFolder for DiskFolder {
     fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
         Ok(OsStr::from_bytes(rustix::fs::readlinkat(&self.folder, path, Vec::new())?.as_bytes()).into())
     }
+}
+
+/// Empties the cache of the device behind a FUSE file system, if it can be opened. The commands say so if it can't.
+pub fn empty_device_cache(path: &Path) -> io::Result<()> {
+    let Ok(Some(mut device)) = device_cache::open_behind(path) else { return Ok(()) };
+    let size = device.seek(io::SeekFrom::End(0))?;
+    empty_page_cache(&device, size)
 }
 
 /// A file that was just copied may be in memory alone, and only pages that are on the drive can be dropped.

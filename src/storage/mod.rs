@@ -10,6 +10,7 @@
 
 mod archive;
 mod backend;
+pub mod device_cache;
 mod disk;
 mod drive;
 mod file_system;
@@ -29,7 +30,7 @@ mod stamp;
 
 pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend, Entry, Kind, Metadata};
-pub use disk::{Disk, PageCache};
+pub use disk::{Disk, PageCache, empty_device_cache};
 pub use drive::{Drives, Handling};
 pub use file_system::FileSystemKind;
 pub use links::LinkRules;

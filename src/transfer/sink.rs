@@ -11,7 +11,7 @@ use rustix::fs::{Advice, OFlags};
 use super::files;
 use super::journal::WorkNumber;
 use crate::failure::{Failure, OrMachine};
-use crate::storage::Stamp;
+use crate::storage::{self, Stamp};
 
 /// How much is written before the drive is told to start on it.
 const FLUSH_STEP: u64 = 8 << 20;
@@ -39,6 +39,7 @@ impl Sink {
         let file = files::open(&path, OFlags::RDONLY).or_cannot("read", &path)?;
         file.sync_all().or_cannot("write", &path)?;
         let _ = rustix::fs::fadvise(&file, 0, None, Advice::DontNeed);
+        storage::empty_device_cache(&path).or_cannot("write", &path)?;
         Ok(Self { number: None, path, file, unflushed: 0, differs: false })
     }
 

@@ -286,7 +286,9 @@ mod as_root {
         let source = Film::new("Film").write(&scratch.at("film"));
         let foreign = Cleared::tmpfs(&scratch.at("foreign"), 1 << 20);
         dcpfs!("copy", source, foreign.0).exits(0).says("is tmpfs, which cinema servers may not read");
-        succeed(Command::new("mke2fs").args(["-q", "-t", "ext3"]).arg(scratch.at(image)).arg("16M"));
+        succeed(
+            Command::new("mke2fs").args(["-q", "-t", "ext3", "-I", "128"]).arg(scratch.at(image)).arg("16M"),
+        );
         let usual = Cleared::mount(&["-o", "loop"], &scratch.at(image), &scratch.at("usual"));
         assert_eq!(dcpfs!("copy", source, usual.0).exits(0).stderr, "");
     }
