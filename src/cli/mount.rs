@@ -55,6 +55,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
     point
         .make(snapshot.library().sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root()))?;
     let options = fuse::Options {
+        sources: arguments.sources.iter().filter_map(|source| std::path::absolute(source).ok()).collect(),
         reader: read::Options {
             cache_size: arguments.cache_size.unwrap_or_else(default_cache_size),
             io_timeout: arguments.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT),

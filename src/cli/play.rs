@@ -33,7 +33,13 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
         io_timeout: DEFAULT_IO_TIMEOUT,
         verify: false,
     };
-    let options = fuse::Options { reader, passthrough: false, allow_other: false, is_watched: false };
+    let options = fuse::Options {
+        sources: Vec::new(),
+        reader,
+        passthrough: false,
+        allow_other: false,
+        is_watched: false,
+    };
     let file_system = FileSystem::new(Snapshot::new(tree, catalog.findings), options);
     let snapshot = file_system.snapshot();
     findings::say(snapshot.all_findings().filter(|finding| finding.is_error()));

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::os::fd::OwnedFd;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
@@ -16,8 +17,10 @@ use crate::read::{self, Reader};
 use crate::threads;
 use crate::tree::{Inode, Kind, Node};
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Options {
+    /// As they were named, and absolute. The status gives them, so that no copy of the mount writes into them.
+    pub sources: Vec<PathBuf>,
     pub reader: read::Options,
     pub passthrough: bool,
     pub allow_other: bool,
