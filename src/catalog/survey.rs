@@ -65,6 +65,9 @@ impl Survey {
         }
         if map_names.is_empty() {
             survey.suspects.append(&mut index_names);
+        } else {
+            // A run writes the map last, so the package is to be judged by that, whatever state is left beside it.
+            survey.has_unfinished_copy = false;
         }
         survey.subfolders.retain(|path| !scope.options.excluded.contains(path));
         survey.subfolders.sort();

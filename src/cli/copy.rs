@@ -27,6 +27,7 @@ struct Copier<'a> {
     arguments: &'a arguments::Copy,
     intake: &'a Intake,
     stock: &'a Stock,
+    source_folders: SourceFolders,
     copied_keys: HashSet<&'a Path>,
 }
 
@@ -45,11 +46,14 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
     if stock.library.sets.is_empty() {
         return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
     }
-    let plan = copy::plan(&stock, &drive, arguments.title.as_deref())?;
+    let source_folders = SourceFolders::new(&arguments.sources, &stock.library);
+    source_folders.refuse(&drive)?;
+    let plan = copy::plan(&stock, &drive, arguments.title.as_deref(), &intake.fetcher)?;
     destinations::explain_interruption(plan.iter().map(|consignment| consignment.folder.clone()).collect());
     drive::warn(&drive);
 
-    let mut copier = Copier { arguments, intake: &intake, stock: &stock, copied_keys: HashSet::new() };
+    let mut copier =
+        Copier { arguments, intake: &intake, stock: &stock, source_folders, copied_keys: HashSet::new() };
     let (mut code, mut failed) = (u8::from(copier.has_lost_a_source()), Vec::new());
     for consignment in &plan {
         let place = destinations::Place::new(consignment.folder.clone());
@@ -165,6 +169,7 @@ impl<'a> Copier<'a> {
         let (mut found, reads_back) = (Vec::new(), !self.arguments.no_read_back);
         let result = consignment.copy(
             &self.arguments.sources,
+            &self.source_folders,
             self.intake,
             reads_back,
             &Bar::new("Copying"),
@@ -199,7 +204,7 @@ impl<'a> Copier<'a> {
         }
         if let Some(occupied) = &consignment.occupied {
             report.line(format!(
-                "  {} holds another package, or part of one, and is left as it is.",
+                "  {} holds another package, or part of one, or other files, and is left as it is.",
                 occupied.display()
             ));
         }
@@ -213,7 +218,8 @@ impl<'a> Copier<'a> {
             if let Some(place) =
                 consignment.place_of_key(self.stock, key).filter(|_| !self.copied_keys.contains(&*key.path))
             {
-                report.line(format!("  KDM: {}", copy::copy_key(key, &place, self.intake)?.display()));
+                let copy = copy::copy_key(key, &place, &consignment.folder, self.intake)?;
+                report.line(format!("  KDM: {}", copy.display()));
                 self.copied_keys.insert(&key.path);
             }
         }
@@ -245,8 +251,12 @@ fn unfinished(round: &Round, consignment: &Consignment) -> Failure {
     } else if sentences.is_empty() {
         sentences.push("It is damaged, as the errors above say.".into());
     }
-    if consignment.folder.exists() {
-        let folder = consignment.folder.display();
+    let folder = consignment.folder.display();
+    if round.has_earlier_copy {
+        sentences.push(format!(
+            "The earlier copy in {folder} could not be mended, and nothing in it was removed."
+        ));
+    } else if consignment.folder.exists() {
         sentences
             .push(format!("{folder} is unfinished: the next copy goes on from there, or you can remove it."));
     }

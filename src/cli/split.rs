@@ -10,8 +10,8 @@ use crate::finding::Finding;
 use crate::folders::canonical;
 use crate::storage::PageCache;
 use crate::text;
-use crate::transfer::Stock;
 use crate::transfer::split::{Limits, Split};
+use crate::transfer::{SourceFolders, Stock};
 
 pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
     let mut intake = arguments.reading.intake(PageCache::Trusted);
@@ -24,7 +24,8 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         max_chunk_size: arguments.max_chunk_size,
         may_cut: !arguments.no_chunks,
     };
-    let mut split = Split::plan(library, &arguments.destinations, limits)?;
+    let sources = SourceFolders::new(std::slice::from_ref(&arguments.source), library);
+    let mut split = Split::plan(library, &sources, &arguments.destinations, limits)?;
     arguments
         .destinations
         .iter()

@@ -2,19 +2,19 @@
 //! so that a run can be killed at any point.
 
 use std::collections::{BTreeSet, HashSet};
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use rustix::fs::{FileType, OFlags, RenameFlags};
+use rustix::fs::{FileType, OFlags};
 use rustix::io::Errno;
 
 use super::files::{self, in_the_way, sync_folder};
 use super::journal::{Header, Journal, Name, Record, WorkNumber, Written};
 use super::sink::Sink;
-use crate::catalog::Set;
 use crate::catalog::names::WORK_FOLDERS;
 use crate::failure::{Failure, OrMachine};
 use crate::folders::{MadeFolders, canonical};
@@ -32,6 +32,18 @@ pub struct Destination {
     unrecorded: Vec<String>,
     last_number: WorkNumber,
     made: MadeFolders,
+}
+
+/// The names in the folder that differ at most in case from a standard's `file_name`. dcpfs and players accept all those.
+pub fn names_like(folder: &Path, file_name: fn(Standard) -> &'static str) -> Vec<OsString> {
+    let names = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
+    names
+        .filter(|name| Standard::ALL.into_iter().any(|it| name.eq_ignore_ascii_case(file_name(it))))
+        .collect()
+}
+
+pub fn has_map(folder: &Path) -> bool {
+    !names_like(folder, Standard::map_file_name).is_empty()
 }
 
 impl Destination {
@@ -65,22 +77,9 @@ impl Destination {
         }
     }
 
-    /// For a folder in the destination that the user named. A link there is not theirs to follow.
-    pub fn look_in(parent: &Path, name: &str, command: &str) -> Result<Self, Failure> {
-        let root = parent.join(name);
-        if root.is_symlink() { Err(in_the_way(&root)) } else { Self::look(&root, command) }
-    }
-
-    pub fn refuse_inside<'a>(&self, sets: impl IntoIterator<Item = &'a Set>) -> Result<(), Failure> {
-        match sets.into_iter().flat_map(Set::all_volumes).find(|volume| self.root.starts_with(volume.root()))
-        {
-            Some(volume) => Err(Failure::Machine(format!(
-                "cannot write to {}: that would change the volume {}. The last argument is the destination, DEST: name a folder elsewhere.",
-                self.root.display(),
-                volume.root().display()
-            ))),
-            None => Ok(()),
-        }
+    /// As `look`, for a folder whose name the user did not choose. A link there is not theirs to follow.
+    pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Failure> {
+        if root.is_symlink() { Err(in_the_way(root)) } else { Self::look(root, command) }
     }
 
     pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
@@ -117,10 +116,21 @@ impl Destination {
         let path = self.work.join("lock");
         let lock = files::open(&path, OFlags::WRONLY | OFlags::CREATE).or_cannot("write", &path)?;
         // Some network file systems have no locks.
-        if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
+        let is_held = matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock));
+        // A run that has just ended has removed the file that we locked.
+        let is_stale = lock.metadata().is_ok_and(|it| it.nlink() == 0);
+        if is_held || is_stale {
             return Err(Failure::Machine(format!("another dcpfs is writing to {}", self.root.display())));
         }
-        self.journal = Journal::read(self.work.join("journal"))?;
+        let journal = Journal::read(self.work.join("journal"))?;
+        // What this run has decided since it looked would not hold.
+        if self.journal.records.is_empty() && !journal.records.is_empty() {
+            return Err(Failure::Machine(format!(
+                "another dcpfs has just written to {}",
+                self.root.display()
+            )));
+        }
+        self.journal = journal;
         (self.lock, self.is_claimed) = (Some(lock), true);
         for record in self.journal.records.clone().into_values() {
             if !self.is_in_place(&record) {
@@ -155,11 +165,12 @@ impl Destination {
                 })
             });
         };
-        if let Some(number) = name
-            .file
-            .filter(|&number| self.work_file(number).symlink_metadata().is_ok_and(|file| file.is_file()))
+        if let Some(number) = name.file
+            && self.work_file(number).symlink_metadata().is_ok_and(|file| file.is_file())
+            && self.move_into_place(number, &name.path).is_err()
         {
-            let _ = self.move_into_place(number, &name.path);
+            // Whatever has the name is not ours, even if it has our size and time.
+            return false;
         }
         self.occupant(&name.path).is_ok_and(|stamp| stamp == Some(name.stamp.into()))
     }
@@ -204,11 +215,23 @@ impl Destination {
 
     /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
     pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Failure> {
-        self.try_name(path)?;
-        match self.occupant(path)? {
-            Some(stamp) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
-            occupant => Ok(occupant.is_some()),
+        match self.occupant(path) {
+            Ok(Some(stamp)) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
+            Ok(Some(_)) => Ok(true),
+            nothing => self.try_name(path).and(nothing).map(|_| false),
         }
+    }
+
+    /// Whether the file system takes a file of this name.
+    pub fn can_create(&mut self, name: &OsStr) -> Result<bool, Failure> {
+        self.claim()?;
+        Ok(self.probe(name).is_ok())
+    }
+
+    fn probe(&self, name: &OsStr) -> io::Result<()> {
+        let probe = self.work.join(name);
+        files::open(&probe, OFlags::WRONLY | OFlags::CREATE).and_then(files::close)?;
+        files::remove(&probe)
     }
 
     /// FAT, exFAT and Windows shares forbid some characters, which is better learnt before copying.
@@ -217,38 +240,31 @@ impl Destination {
         if doubtful.is_empty() {
             return Ok(());
         }
-        let probe = self.work.join(format!("a{doubtful}a"));
-        files::open(&probe, OFlags::WRONLY | OFlags::CREATE)
-            .and_then(files::close)
-            .and_then(|()| files::remove(&probe))
-            .or_cannot("use the name", &self.root.join(path))
+        self.probe(format!("a{doubtful}a").as_ref()).or_cannot("use the name", &self.root.join(path))
     }
 
-    /// The names of any asset map or volume index but these, with these bytes.
-    pub fn other_maps(&self, generated: &[(&str, &[u8])]) -> Result<Vec<&'static str>, Failure> {
-        let mut others = Vec::new();
-        for name in Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]) {
-            let (path, Some(stamp)) = (self.root.join(name), self.occupant(name)?) else { continue };
-            let is_it = |&(wanted, bytes): &(&str, &[u8])| {
-                wanted == name
-                    && stamp.size == bytes.len() as u64
-                    && files::read(&path).is_ok_and(|own| own == bytes)
-            };
-            if !generated.iter().any(is_it) {
-                others.push(name);
-            }
-        }
-        Ok(others)
-    }
-
+    /// Refuses if the folder has any asset map or volume index but these, with these bytes.
     pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Failure> {
-        match self.other_maps(generated)?.first() {
-            Some(name) => Err(Failure::Machine(format!(
-                "{} holds a package already: it has {name}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
-                self.root.display()
-            ))),
+        let is_ours = |name: &OsString| {
+            let path = self.root.join(name);
+            generated.iter().any(|&(wanted, bytes)| {
+                name == wanted
+                    && path.symlink_metadata().is_ok_and(|file| file.len() == bytes.len() as u64)
+                    && files::read(&path).is_ok_and(|own| own == bytes)
+            })
+        };
+        let names = [Standard::map_file_name, Standard::index_file_name].map(|it| names_like(&self.root, it));
+        match names.concat().into_iter().find(|name| !is_ours(name)) {
+            Some(name) => Err(self.holds_a_package(&name.to_string_lossy())),
             None => Ok(()),
         }
+    }
+
+    pub fn holds_a_package(&self, evidence: &str) -> Failure {
+        Failure::Machine(format!(
+            "{} holds a package already: it has {evidence}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
+            self.root.display()
+        ))
     }
 
     pub fn new_sink(&mut self) -> Result<Sink, Failure> {
@@ -279,7 +295,11 @@ impl Destination {
         let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
             return self.journal.remove(&record.key);
         };
-        files::rename(&self.root.join(&path), &self.work_file(number), RenameFlags::empty())
+        // With its map the folder has become a package, and its files are the user's.
+        if has_map(&self.root) {
+            return self.journal.remove(&record.key);
+        }
+        files::rename_over(&self.root.join(&path), &self.work_file(number))
             .or_cannot("move", &self.root.join(&path))?;
         for folder in Path::new(&path).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty()) {
             let _ = fs::remove_dir(self.root.join(folder));
@@ -293,10 +313,48 @@ impl Destination {
             return Err(in_the_way(&to));
         }
         to.parent().map_or(Ok(()), files::make_folder).or_cannot("write", &to)?;
-        match files::rename(&from, &to, RenameFlags::NOREPLACE) {
+        match files::rename(&from, &to) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(in_the_way(&to)),
             result => result.or_cannot("write", &to),
         }
+    }
+
+    /// Renames a work file over the file at `path`, which was proved to be a bad copy when it had the stamp `wrong`.
+    pub fn replace(&mut self, path: &str, wrong: Stamp, number: WorkNumber) -> Result<(), Failure> {
+        let file = self.root.join(path);
+        if self.occupant(path)?.is_some_and(|stamp| stamp != wrong) {
+            return Err(in_the_way(&file));
+        }
+        self.unrecorded.push(path.into());
+        files::rename_over(&self.work_file(number), &file).or_cannot("replace", &file)
+    }
+
+    /// Replaces a small file that has only the start of these bytes. Does nothing to any other.
+    pub fn complete(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<bool, Failure> {
+        let file = self.root.join(path);
+        let Some(stamp) = self.occupant(path)? else { return Ok(false) };
+        if stamp.size >= bytes.len() as u64
+            || !bytes.starts_with(&files::read(&file).or_cannot("read", &file)?)
+        {
+            return Ok(false);
+        }
+        let mut sink = self.new_sink()?;
+        sink.store(0, bytes)?;
+        sink.seal(bytes.len() as u64, modified)?;
+        self.replace(path, stamp, self.last_number).map(|()| true)
+    }
+
+    /// Writes a small file anywhere on the folder's drive. False if something has taken the name first.
+    pub fn put_if_free(&mut self, path: &Path, bytes: &[u8]) -> Result<bool, Failure> {
+        self.claim()?;
+        let draft = self.work.join("draft");
+        files::write_draft(&draft, bytes, None).or_cannot("write", path)?;
+        path.parent().map_or(Ok(()), files::make_folder).or_cannot("write", path)?;
+        match files::rename(&draft, path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
+            result => result.or_cannot("write", path)?,
+        }
+        path.ancestors().skip(1).take(3).try_for_each(sync_folder).map(|()| true)
     }
 
     /// Writes a small file, unless it is there already.
@@ -318,8 +376,9 @@ impl Destination {
         // Whoever made the folders above may not have waited for the drive.
         let device = |path: &Path| path.metadata().map(|metadata| metadata.dev()).ok();
         folders.extend(
-            self.work.ancestors().take_while(|&path| device(path) == device(&self.work)).map(Path::to_owned),
+            self.root.ancestors().take_while(|&path| device(path) == device(&self.root)).map(Path::to_owned),
         );
+        folders.extend(self.is_claimed.then(|| self.work.clone()));
         folders.iter().try_for_each(|folder| sync_folder(folder))
     }
 
@@ -333,6 +392,10 @@ impl Destination {
     }
 
     pub fn remove_state(&mut self) -> Result<(), Failure> {
+        if !self.work.exists() {
+            return Ok(());
+        }
+        self.claim()?;
         self.journal.end()?;
         // Closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
         (self.lock, self.is_claimed) = (None, false);

@@ -1,5 +1,6 @@
 //! Files and folders in a destination. No call here follows a link, at any step of its path.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::OwnedFd;
@@ -16,6 +17,13 @@ use crate::folders::open_without_links;
 pub fn in_the_way(path: &Path) -> Failure {
     Failure::Machine(format!(
         "{} is in the way, and dcpfs overwrites nothing. Move it, or name another destination.",
+        path.display()
+    ))
+}
+
+pub fn reads_back_wrong(path: &Path) -> Failure {
+    Failure::Machine(format!(
+        "{} reads back with other bytes than were written. The drive or its cable is at fault.",
         path.display()
     ))
 }
@@ -43,6 +51,12 @@ pub fn close(file: File) -> io::Result<()> {
 
 /// Writes a small file of our own by way of `draft`, so that it is either whole or as it was.
 pub fn replace(path: &Path, draft: &Path, bytes: &[u8], modified: Option<SystemTime>) -> io::Result<()> {
+    write_draft(draft, bytes, modified)?;
+    rename_over(draft, path)
+}
+
+/// Writes a small file in a work folder, and waits until it is on the drive.
+pub fn write_draft(draft: &Path, bytes: &[u8], modified: Option<SystemTime>) -> io::Result<()> {
     let _ = remove(draft);
     let mut file = open(draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL)?;
     file.write_all(bytes)?;
@@ -52,29 +66,34 @@ pub fn replace(path: &Path, draft: &Path, bytes: &[u8], modified: Option<SystemT
     }
     file.sync_all()?;
     // SMB renames no file that is open.
-    close(file)?;
-    rename(draft, path, RenameFlags::empty())
+    close(file)
 }
 
-pub fn rename(from: &Path, to: &Path, flags: RenameFlags) -> io::Result<()> {
-    let (from_folder, to_folder) = (folder_of(from)?, folder_of(to)?);
-    let (from, to) = (from.file_name().unwrap_or_default(), to.file_name().unwrap_or_default());
-    if flags.is_empty() {
-        return Ok(rustix::fs::renameat(from_folder, from, to_folder, to)?);
+/// Renames, and destroys any file that has the new name.
+pub fn rename_over(from: &Path, to: &Path) -> io::Result<()> {
+    Ok(rustix::fs::renameat(folder_of(from)?, name_of(from), folder_of(to)?, name_of(to))?)
+}
+
+/// Renames, and fails with `AlreadyExists` if something has the new name.
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    let flags = RenameFlags::NOREPLACE;
+    match rustix::fs::renameat_with(folder_of(from)?, name_of(from), folder_of(to)?, name_of(to), flags) {
+        // NFS and most FUSE file systems lack the flag.
+        Err(Errno::INVAL | Errno::NOSYS) => {}
+        result => return Ok(result?),
     }
-    match rustix::fs::renameat_with(&from_folder, from, &to_folder, to, flags) {
-        // NFS and most FUSE file systems lack the flags. The caller's look just before has to do.
-        Err(Errno::INVAL | Errno::NOSYS) => Ok(rustix::fs::renameat(from_folder, from, to_folder, to)?),
-        result => Ok(result?),
+    // The lock keeps another dcpfs from taking the name between the look and the rename. Not all file systems have one.
+    let folder = open_without_links(CWD, to.parent().unwrap_or(to), OFlags::RDONLY | OFlags::DIRECTORY);
+    let _lock = folder.map(File::from).inspect(|folder| drop(folder.lock()));
+    match to.symlink_metadata() {
+        Ok(_) => Err(io::ErrorKind::AlreadyExists.into()),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => rename_over(from, to),
+        Err(error) => Err(error),
     }
 }
 
 pub fn remove(path: &Path) -> io::Result<()> {
-    Ok(rustix::fs::unlinkat(
-        folder_of(path)?,
-        path.file_name().unwrap_or_default(),
-        rustix::fs::AtFlags::empty(),
-    )?)
+    Ok(rustix::fs::unlinkat(folder_of(path)?, name_of(path), rustix::fs::AtFlags::empty())?)
 }
 
 /// With the folders above it.
@@ -82,11 +101,7 @@ pub fn make_folder(path: &Path) -> io::Result<()> {
     match open_folder(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
             make_folder(path.parent().ok_or(error)?)?;
-            Ok(rustix::fs::mkdirat(
-                folder_of(path)?,
-                path.file_name().unwrap_or_default(),
-                Mode::from_raw_mode(0o777),
-            )?)
+            Ok(rustix::fs::mkdirat(folder_of(path)?, name_of(path), Mode::from_raw_mode(0o777))?)
         }
         result => result.map(|_| ()),
     }
@@ -108,6 +123,10 @@ pub fn sync_folder(folder: &Path) -> Result<(), Failure> {
 
 fn open_folder(path: &Path) -> io::Result<OwnedFd> {
     open_without_links(CWD, path, OFlags::PATH | OFlags::DIRECTORY)
+}
+
+fn name_of(path: &Path) -> &OsStr {
+    path.file_name().unwrap_or_default()
 }
 
 fn folder_of(path: &Path) -> io::Result<OwnedFd> {

@@ -226,7 +226,10 @@ impl Journal {
     pub fn end(&mut self) -> Result<(), Failure> {
         (self.is_begun, self.header) = (false, None);
         self.records.clear();
-        files::remove(&self.path).or_cannot("remove", &self.path)
+        match files::remove(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            result => result.or_cannot("remove", &self.path),
+        }
     }
 }
 

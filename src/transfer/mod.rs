@@ -18,12 +18,14 @@ mod pump;
 mod read_back;
 mod resume;
 mod sink;
+mod source_folders;
 mod space;
 pub mod split;
 pub mod verify;
 
 pub use intake::{Intake, Stock};
 pub use pump::Progress;
+pub use source_folders::SourceFolders;
 
 #[cfg(test)]
 mod tests;

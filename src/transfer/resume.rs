@@ -12,7 +12,7 @@ use super::files;
 use super::hashes::Original;
 use super::journal::{Record, SavedStamp, WorkNumber, Written};
 use super::pump::{Pump, Stop};
-use super::read_back;
+use super::read_back::Medium;
 use super::sink::Sink;
 use crate::failure::Failure;
 use crate::format::hash::{Fingerprint, Hasher};
@@ -190,7 +190,7 @@ impl<'a> Stretch<'a> {
         if hasher.is_idle() {
             pump.progress.advance(kept.end - kept.start);
         } else {
-            let work_file = read_back::start_of(&destination.work_file(written.file), kept.end);
+            let work_file = Medium::new().start_of(&destination.work_file(written.file), kept.end);
             let result = work_file.and_then(|file| pump.hash(&file, kept.clone(), &mut trial));
             pump.fetcher.drives.close_files();
             if result.is_err() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::join::Join;
 use super::split::{Limits, Split};
-use super::{Intake, Progress};
+use super::{Intake, Progress, SourceFolders};
 use crate::catalog::SearchOptions;
 use crate::storage::LinkRules;
 use crate::storage::memory::{Fault, Memory};
@@ -81,7 +81,8 @@ impl Case {
             Job::Split => {
                 let stock = intake.take_stock(&sources).unwrap();
                 let limits = Limits { volume_size: None, max_chunk_size: None, may_cut: true };
-                let mut split = Split::plan(&stock.library, &[folder.into()], limits).unwrap();
+                let protected = SourceFolders::new(&sources, &stock.library);
+                let mut split = Split::plan(&stock.library, &protected, &[folder.into()], limits).unwrap();
                 split.write(&intake, &pull, &mut Vec::new()).is_ok()
             }
         }

@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::folders::{Applicant, Choice, Folders};
+use super::folders::{Choice, Folders};
 use crate::catalog::leftovers::Leftover;
 use crate::catalog::{Library, Set};
 use crate::failure::Failure;
 use crate::finding::Finding;
+use crate::read::Fetcher;
 use crate::transfer::files::in_the_way;
-use crate::transfer::join::{Errand, Join, Round, all_titles, find_title};
-use crate::transfer::{Intake, Progress, Stock};
+use crate::transfer::join::{Errand, Join, Round, Wanted, all_titles, find_title};
+use crate::transfer::{Intake, Progress, SourceFolders, Stock};
 use crate::tree;
 
 pub struct Consignment {
@@ -27,24 +28,33 @@ pub struct Consignment {
     /// Those that it may take from.
     sets: Vec<Arc<Set>>,
     pub home: Arc<Set>,
-    has_earlier_copy: bool,
 }
 
 /// `drive` is canonical.
-pub fn plan(stock: &Stock, drive: &Path, title: Option<&str>) -> Result<Vec<Consignment>, Failure> {
+pub fn plan(
+    stock: &Stock,
+    drive: &Path,
+    title: Option<&str>,
+    fetcher: &Arc<Fetcher>,
+) -> Result<Vec<Consignment>, Failure> {
     let (library, mut folders) = (&stock.library, Folders::on(drive));
     if let Some(words) = title {
-        return Ok(vec![of_title(library, words, &mut folders)?]);
+        return Ok(vec![of_title(library, words, &mut folders, fetcher)?]);
     }
     let names = tree::package_names(library).into_iter().enumerate();
-    Ok(names.map(|(set, name)| of_set(library, set, name, &mut folders)).collect())
+    Ok(names.map(|(set, name)| of_set(library, set, name, &mut folders, fetcher)).collect())
 }
 
-fn of_set(library: &Library, index: usize, name: String, folders: &mut Folders<'_>) -> Consignment {
+fn of_set(
+    library: &Library,
+    index: usize,
+    name: String,
+    folders: &mut Folders<'_>,
+    fetcher: &Arc<Fetcher>,
+) -> Consignment {
     let home = &library.sets[index];
-    let ids = home.assets.iter().map(|asset| asset.id).collect();
-    let Choice { folder, is_own, occupied } =
-        folders.choose(&Applicant { name: &name, home, is_title: false, ids });
+    let Choice { folder, occupied } =
+        folders.choose(&name, &Wanted { library, set: index, title: None, fetcher });
     Consignment {
         name,
         folder,
@@ -53,24 +63,25 @@ fn of_set(library: &Library, index: usize, name: String, folders: &mut Folders<'
         title: None,
         sets: vec![Arc::clone(home)],
         home: Arc::clone(home),
-        has_earlier_copy: is_own,
     }
 }
 
-fn of_title(library: &Library, words: &str, folders: &mut Folders<'_>) -> Result<Consignment, Failure> {
+fn of_title(
+    library: &Library,
+    words: &str,
+    folders: &mut Folders<'_>,
+    fetcher: &Arc<Fetcher>,
+) -> Result<Consignment, Failure> {
     let title = find_title(library, words)?;
     // Its composition may be on a volume that came earlier, or is still to come.
-    let partial = || library.sets.iter().find(|set| set.volumes.len() < set.volume_count as usize);
-    let Some(home) = title.map(|title| &library.sets[title.playlist.set]).or_else(partial) else {
+    let partial = || library.sets.iter().position(|set| set.volumes.len() < set.volume_count as usize);
+    let Some(set) = title.map(|title| title.playlist.set).or_else(partial) else {
         let titles = all_titles(library);
         return Err(Failure::Packages(format!("no title here is called \"{words}\". There are: {titles}.")));
     };
     let name = tree::make_safe(title.map_or(words, |title| &library.composition(title).title));
-    let members = title.into_iter().flat_map(|title| &title.packages).flat_map(|&it| library.members(it));
-    let parts = title.into_iter().flat_map(|title| library.parts_of(title));
-    let ids = members.chain(parts).map(|asset| library.asset(asset).id).collect();
-    let Choice { folder, is_own, occupied } =
-        folders.choose(&Applicant { name: &name, home, is_title: true, ids });
+    let Choice { folder, occupied } =
+        folders.choose(&name, &Wanted { library, set, title: Some(words), fetcher });
     let index = title.and_then(|title| library.titles.iter().position(|it| it.playlist == title.playlist));
     Ok(Consignment {
         name,
@@ -79,8 +90,7 @@ fn of_title(library: &Library, words: &str, folders: &mut Folders<'_>) -> Result
         titles: index.into_iter().collect(),
         title: Some(words.into()),
         sets: library.sets.clone(),
-        home: Arc::clone(home),
-        has_earlier_copy: is_own,
+        home: Arc::clone(&library.sets[set]),
     })
 }
 
@@ -89,6 +99,7 @@ impl Consignment {
     pub fn copy(
         &self,
         sources: &[PathBuf],
+        source_folders: &SourceFolders,
         intake: &Intake,
         reads_back: bool,
         progress: &dyn Progress,
@@ -98,8 +109,9 @@ impl Consignment {
         if self.folder.is_symlink() {
             return Err(in_the_way(&self.folder));
         }
+        source_folders.refuse(&self.folder)?;
         let join = Join::new(&self.folder, self.title.clone(), intake.clone())?;
-        let errand = Errand { sets: self.sets.clone(), reads_back, has_earlier_copy: self.has_earlier_copy };
+        let errand = Errand { sets: self.sets.clone(), reads_back };
         join.on_errand(errand).offer(sources, progress, findings)
     }
 

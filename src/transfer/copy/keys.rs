@@ -1,42 +1,54 @@
 //! Copies a KDM.
 
+use std::ffi::OsStr;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
+use super::folders::for_windows;
 use crate::catalog::Content;
 use crate::catalog::leftovers::Leftover;
 use crate::failure::{Failure, OrMachine};
 use crate::read::Copies;
+use crate::transfer::Intake;
+use crate::transfer::destination::Destination;
 use crate::transfer::files::{self, in_the_way};
-use crate::transfer::{Intake, read_back};
+use crate::transfer::read_back::Medium;
+use crate::tree;
 
-/// Returns where it is. If another file has the name, it takes a number: a KDM for another screen is needed too.
-pub fn copy_key(key: &Leftover, place: &Path, intake: &Intake) -> Result<PathBuf, Failure> {
-    const MAX_NAMESAKES: usize = 1000;
-    let read = |copies: io::Result<Arc<Copies>>| copies.and_then(|it| intake.fetcher.read(&it, 0..it.size()));
-    let file = key.key.as_ref().map(|(file, _)| Copies::only(&Content::of_file(file.clone())));
-    let bytes = read(file.ok_or(io::ErrorKind::NotFound.into()));
-    let bytes = bytes.map_err(|error| Failure::Packages(format!("cannot read {error}")))?;
-    let (folder, stem) =
-        (place.parent().unwrap_or(place), place.file_stem().unwrap_or_default().to_string_lossy());
-    let numbered = (2..MAX_NAMESAKES).map(|number| folder.join(format!("{stem}_{number}.xml")));
-    for path in std::iter::once(place.to_owned()).chain(numbered) {
-        let is_free = path.symlink_metadata().is_err();
-        if is_free {
-            let write = || files::replace(&path, &folder.join(".dcpfs-new"), &bytes, None);
-            files::make_folder(folder).and_then(|()| write()).or_cannot("write", &path)?;
-            path.ancestors().skip(1).take(3).try_for_each(files::sync_folder)?;
-        }
-        let is_alike = path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == bytes.len() as u64);
-        if is_alike && read(read_back::whole(&path)).or_cannot("read back", &path)? == bytes {
+const MAX_NAMESAKES: usize = 1000;
+
+/// Copies the KDM to `place`, and returns where it is. If another file has the name, it takes a number: a KDM for
+/// another screen is needed too. The draft lies in the work folder of the `film`, which no other run shares.
+pub fn copy_key(key: &Leftover, place: &Path, film: &Path, intake: &Intake) -> Result<PathBuf, Failure> {
+    let bytes =
+        read_source(key, intake).map_err(|error| Failure::Packages(format!("cannot read {error}")))?;
+    let is_alike = |path: &Path| {
+        let has_size = path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == bytes.len() as u64);
+        Ok(has_size && Medium::new().bytes(path, &intake.fetcher).or_cannot("read back", path)? == bytes)
+    };
+    let mut work = Destination::look(film, "join")?;
+    let name = place.file_name().unwrap_or_default();
+    let portable = for_windows(&tree::make_safe(&name.to_string_lossy()));
+    let stem = Path::new(&portable).file_stem().unwrap_or_default().to_string_lossy();
+    let numbered = (2..MAX_NAMESAKES).map(|number| place.with_file_name(format!("{stem}_{number}.xml")));
+    let first = if place.exists() || name == OsStr::new(&portable) || work.can_create(name)? {
+        place.to_owned()
+    } else {
+        place.with_file_name(&portable)
+    };
+    for path in std::iter::once(first).chain(numbered) {
+        let is_written = path.symlink_metadata().is_err() && work.put_if_free(&path, &bytes)?;
+        if is_alike(&path)? {
             return Ok(path);
-        } else if is_free {
-            return Err(Failure::Machine(format!(
-                "{} reads back with other bytes than were written",
-                path.display()
-            )));
+        } else if is_written {
+            return Err(files::reads_back_wrong(&path));
         }
     }
     Err(in_the_way(place))
+}
+
+fn read_source(key: &Leftover, intake: &Intake) -> io::Result<Vec<u8>> {
+    let (file, _) = key.key.as_ref().ok_or(io::ErrorKind::NotFound)?;
+    let copies = Copies::only(&Content::of_file(file.clone()));
+    intake.fetcher.read(&copies, 0..copies.size())
 }

@@ -2,15 +2,18 @@
 //!
 //! Each offer of volumes is one of the `rounds`. `state` hands the chunks of earlier ones to the catalog, which then
 //! resolves each asset just as it would for a mount. `selection` says which assets are wanted, `copy` copies them,
-//! and `account` says what was wrong or left behind. For `dcpfs copy`, `proof` reads the result back.
+//! and `account` says what was wrong or left behind. `proof` reads the result back. `earlier` decides whether a package
+//! in the destination is this one, and `occupancy` tells `dcpfs copy` whether a folder can be used.
 
 mod account;
 mod copy;
+mod earlier;
+mod occupancy;
 mod proof;
 mod rounds;
 mod selection;
 mod state;
 
+pub use occupancy::{Occupancy, Wanted};
 pub use rounds::{Errand, Join, Round};
 pub use selection::{all_titles, find_title};
-pub use state::has_begun;

@@ -1,21 +1,37 @@
 //! Holds the files in a join's destination against their hashes, as the medium has them.
 
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::path::Path;
 
 use super::selection::Item;
-use crate::catalog::Library;
+use crate::catalog::{AssetRef, Library};
 use crate::failure::{Failure, OrMachine};
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::read::Copies;
+use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
+use crate::transfer::files;
 use crate::transfer::hashes::Original;
-use crate::transfer::journal::{Name, Record, content_of};
 use crate::transfer::pump::Pump;
-use crate::transfer::{files, read_back};
+use crate::transfer::read_back::Medium;
+
+/// What hashing has shown of the files of an earlier copy, by their items' keys.
+#[derive(Default)]
+pub(super) struct Examined {
+    pub right: HashSet<String>,
+    /// Each with the stamp that it had then.
+    pub wrong: HashMap<String, Stamp>,
+}
 
 /// An asset with no hash is held against its source.
-fn is_right(library: &Library, item: &Item<'_>, file: &Path, pump: Pump<'_>) -> io::Result<bool> {
+fn is_right(
+    medium: &Medium,
+    library: &Library,
+    item: &Item<'_>,
+    file: &Path,
+    pump: Pump<'_>,
+) -> io::Result<bool> {
     let measure = |copies: &_, algorithms: Vec<Algorithm>| {
         let mut hasher = Hasher::new(algorithms);
         pump.hash(copies, 0..item.asset.size(), &mut hasher).map(|()| hasher.finish())
@@ -25,7 +41,7 @@ fn is_right(library: &Library, item: &Item<'_>, file: &Path, pump: Pump<'_>) -> 
         pump.progress.extend(item.asset.size());
         known = measure(&Copies::only(&item.asset.content), vec![Algorithm::Sha1])?;
     }
-    let copy = read_back::whole(file)?;
+    let copy = medium.whole(file)?;
     if copy.size() != item.asset.size() {
         return Ok(false);
     }
@@ -37,68 +53,99 @@ fn total_size<'a>(items: impl Iterator<Item = &'a Item<'a>>) -> u64 {
     items.map(|item| item.asset.size()).fold(0, u64::saturating_add)
 }
 
-/// For a destination that has a map of these assets. The files that are right count as copied, and the others are
-/// removed, so that they are copied again. Returns the names of those.
-pub(super) fn adopt(
-    destination: &mut Destination,
+/// Hashes the files of an earlier copy, and changes nothing. Refuses if one is wrong and not `replaceable`.
+pub(super) fn examine(
+    destination: &Destination,
     library: &Library,
     items: &[Item<'_>],
+    replaceable: &HashSet<AssetRef>,
     pump: Pump<'_>,
-) -> Result<Vec<String>, Failure> {
-    let open: Vec<&Item<'_>> =
-        items.iter().filter(|item| !destination.journal.records.contains_key(&item.key())).collect();
-    let mut wrong = Vec::new();
-    pump.progress.begin(total_size(open.iter().copied()));
-    for (item, path) in open.into_iter().filter_map(|item| Some((item, item.path.as_deref()?))) {
-        let (Some(stamp), file) = (destination.occupant(path)?, destination.root.join(path)) else {
-            continue;
-        };
-        if is_right(library, item, &file, pump).or_cannot("read", &file)? {
-            let name =
-                Name { path: path.into(), stamp: stamp.into(), content: content_of(item.asset), file: None };
-            destination.settle(Record::new(item.key(), Vec::new(), Some(name)))?;
+) -> Result<Examined, Failure> {
+    let medium = Medium::new();
+    let mut examined = Examined::default();
+    pump.progress.begin(total_size(items.iter()));
+    for item in items {
+        let Some(path) = item.path.as_deref() else { continue };
+        let Some(stamp) = destination.occupant(path)? else { continue };
+        let file = destination.root.join(path);
+        if is_right(&medium, library, item, &file, pump).or_cannot("read", &file)? {
+            examined.right.insert(item.key());
+        } else if replaceable.contains(&item.reference) {
+            examined.wrong.insert(item.key(), stamp);
         } else {
-            files::remove(&file).or_cannot("replace", &file)?;
-            wrong.push(path.into());
+            return Err(files::in_the_way(&file));
         }
     }
-    Ok(wrong)
+    Ok(examined)
 }
 
-/// Makes way for the generated map and index. Returns the names of those that had other bytes.
-pub(super) fn remove_other_maps(
-    destination: &Destination,
-    generated: &[(&str, &[u8])],
-) -> Result<Vec<String>, Failure> {
-    let names = destination.other_maps(generated)?;
-    for file in names.iter().map(|name| destination.root.join(name)) {
-        files::remove(&file).or_cannot("replace", &file)?;
+/// Renames the item's work file over the wrong file that has its name, once the work file reads back right.
+pub(super) fn replace(
+    destination: &mut Destination,
+    library: &Library,
+    item: &Item<'_>,
+    wrong: Stamp,
+    pump: Pump<'_>,
+) -> Result<(), Failure> {
+    let record = destination.journal.records.get(&item.key());
+    let (Some(number), Some(path)) = (record.and_then(|it| it.work_files().next()), &item.path) else {
+        return Err(Failure::Machine(format!("the new copy of {} has gone", item.asset.path)));
+    };
+    let work_file = destination.work_file(number);
+    pump.progress.extend(item.asset.size());
+    let is_proved = is_right(&Medium::new(), library, item, &work_file, pump);
+    // SMB renames no file that is open.
+    pump.fetcher.drives.close_files();
+    // First, so that no later run trusts a work file that is wrong.
+    destination.journal.remove(&item.key())?;
+    if !is_proved.or_cannot("read back", &work_file)? {
+        return Err(Failure::Machine(format!(
+            "a new copy of {} reads back with other bytes than were written, so the old one is left as it is. The drive or its cable is at fault.",
+            destination.root.join(&**path).display()
+        )));
     }
-    Ok(names.into_iter().map(String::from).collect())
+    destination.replace(path, wrong, number)
 }
 
-/// Reads back each file that was written. One that is wrong is removed, so that the next run writes it again.
+/// Reads back each of these files that the join wrote. One that is wrong is removed, for the next run to write again.
 pub(super) fn read_back(
     destination: &mut Destination,
     library: &Library,
-    items: &[Item<'_>],
+    items: &[&Item<'_>],
     pump: Pump<'_>,
 ) -> Result<(), Failure> {
     let own_name = |item: &Item<'_>| {
         let name = destination.journal.records.get(&item.key())?.name.as_ref()?;
         name.file.map(|_| destination.root.join(&name.path))
     };
-    let written: Vec<_> = items.iter().filter_map(|item| Some((item, own_name(item)?))).collect();
+    let written: Vec<_> = items.iter().filter_map(|&item| Some((item, own_name(item)?))).collect();
+    let medium = Medium::new();
     pump.progress.rename("Reading back");
     pump.progress.begin(total_size(written.iter().map(|&(item, _)| item)));
     for (item, file) in written {
-        if !is_right(library, item, &file, pump).or_cannot("read back", &file)? {
+        if !is_right(&medium, library, item, &file, pump).or_cannot("read back", &file)? {
             destination.journal.remove(&item.key())?;
             files::remove(&file).or_cannot("remove", &file)?;
             return Err(Failure::Machine(format!(
                 "{} reads back with other bytes than were written, and was removed. The drive or its cable is at fault.",
                 file.display()
             )));
+        }
+    }
+    Ok(())
+}
+
+/// Reads back the map and the other generated files.
+pub(super) fn read_back_generated(
+    destination: &Destination,
+    generated: &[(&str, &[u8])],
+    pump: Pump<'_>,
+) -> Result<(), Failure> {
+    let medium = Medium::new();
+    for &(name, bytes) in generated {
+        let file = destination.root.join(name);
+        if medium.bytes(&file, pump.fetcher).or_cannot("read back", &file)? != bytes {
+            return Err(files::reads_back_wrong(&file));
         }
     }
     Ok(())

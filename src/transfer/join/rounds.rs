@@ -4,21 +4,22 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::earlier::{self, Comparison, EarlierCopy};
+use super::proof::{self, Examined};
 use super::selection::{self, History, Item, Selection};
-use super::{account, copy, proof, state};
+use super::{account, copy, state};
 use crate::catalog::{Library, Set, Supply, Volume};
 use crate::failure::{Failure, OrMachine};
 use crate::finding::Finding;
+use crate::storage::Stamp;
 use crate::text;
-use crate::transfer::destination::Destination;
+use crate::transfer::destination::{Destination, has_map};
 use crate::transfer::intake::{Intake, Stock};
 use crate::transfer::journal::{Header, Record, content_of};
 use crate::transfer::pump::{Progress, Pump};
+use crate::transfer::source_folders::SourceFolders;
 use crate::transfer::{files, space};
 use crate::tree::PackageView;
-
-const JOB: &str = "join";
-const JOB_WITH_TITLE: &str = "join --title ";
 
 pub struct Join {
     destination: Destination,
@@ -27,6 +28,8 @@ pub struct Join {
     /// As in `History`.
     given_up: HashSet<String>,
     errand: Option<Errand>,
+    /// The files that the destination's package had, once they have been hashed.
+    examined: Option<Examined>,
 }
 
 /// What makes a join one of those of `dcpfs copy`, which speaks for the sources as a whole by itself.
@@ -34,8 +37,6 @@ pub struct Errand {
     /// Those to choose from, as the sources were first seen.
     pub sets: Vec<Arc<Set>>,
     pub reads_back: bool,
-    /// The destination has a map of these assets, so what differs there may be replaced.
-    pub has_earlier_copy: bool,
 }
 
 /// How one offer of volumes ended.
@@ -55,6 +56,8 @@ pub struct Round {
     pub has_failures: bool,
     /// The titles that can't be had whole, each with what it lacks.
     pub damaged_titles: Vec<String>,
+    /// Whether the destination held this package before.
+    pub has_earlier_copy: bool,
     /// The files of an earlier copy that were wrong, and were written again.
     pub replaced: Vec<String>,
     /// What copying has found, and once the round is over, all else.
@@ -70,19 +73,15 @@ enum Step {
 impl Join {
     pub fn new(destination: &Path, title: Option<String>, mut intake: Intake) -> Result<Self, Failure> {
         let mut destination = Destination::look(destination, "join")?;
-        if destination.earlier_job().is_some() {
+        if destination.work.exists() {
             destination.claim()?;
         }
         intake.search.excluded.push(destination.root.clone());
-        Ok(Self { destination, title, intake, given_up: HashSet::new(), errand: None })
+        Ok(Self { destination, title, intake, given_up: HashSet::new(), errand: None, examined: None })
     }
 
     pub fn on_errand(self, errand: Errand) -> Self {
         Self { errand: Some(errand), ..self }
-    }
-
-    fn has_earlier_copy(&self) -> bool {
-        self.errand.as_ref().is_some_and(|errand| errand.has_earlier_copy)
     }
 
     fn take_stock(&self, sources: &[PathBuf]) -> Result<Stock, Failure> {
@@ -113,6 +112,7 @@ impl Join {
             self.intake.search.kept = Arc::new(state::load(&self.destination)?);
             let stock = self.take_stock(sources)?;
             findings.clone_from(&stock.findings);
+            SourceFolders::new(sources, &stock.library).refuse(&self.destination.root)?;
             let step = self.step(&stock, progress, &mut round, findings);
             if !matches!(step, Ok(Step::Again)) {
                 findings.append(&mut round.findings);
@@ -129,7 +129,6 @@ impl Join {
         findings: &mut Vec<Finding>,
     ) -> Result<Step, Failure> {
         let library = &stock.library;
-        self.destination.refuse_inside(library.sets.iter().map(Arc::as_ref))?;
         let selection = self.select(library, findings)?;
         let misnamed = self.misnamed(&selection);
         if !misnamed.is_empty() {
@@ -139,40 +138,38 @@ impl Join {
                 .map(|()| Step::Again);
         }
         *findings = account::findings(stock, &selection);
-        let generated: Vec<(&str, &[u8])> = selection
+        let mut generated: Vec<(&str, &[u8])> = selection
             .view
             .iter()
             .flat_map(|view| &view.generated)
             .map(|(name, bytes)| (&**name, &**bytes))
             .collect();
-        let job =
-            selection.words.as_ref().map_or_else(|| JOB.into(), |title| format!("{JOB_WITH_TITLE}{title}"));
-        self.destination.begin(Header::new(job, Vec::new()))?;
         let fetcher = Arc::clone(&self.intake.fetcher);
         let pump = Pump { fetcher: &fetcher, progress };
-        if !self.has_earlier_copy() {
-            // Only a run that has every byte can tell that a finished package here is this one.
-            self.destination.refuse_other_package(if selection.is_sound { &generated } else { &[] })?;
-        } else if selection.is_sound
-            // A trimmed map must not take the place of a whole one.
-            && (selection.trimmed.is_empty() || self.destination.other_maps(&generated)?.is_empty())
-        {
-            round.replaced.extend(proof::adopt(&mut self.destination, library, &selection.items, pump)?);
-        } else {
-            return Err(Failure::Packages(format!(
-                "the source is not whole, so the earlier copy in {} is left as it is. dcpfs check tells whether that is right.",
-                self.destination.root.display()
-            )));
+        if let Some(earlier) = self.earlier_copy(library, &selection, &generated)? {
+            round.has_earlier_copy = true;
+            generated.retain(|(name, _)| earlier.lacking.contains(*name));
+            if let Step::Again = self.examine(library, &selection, &earlier, pump)? {
+                return Ok(Step::Again);
+            }
         }
-        let open: Vec<&Item<'_>> = selection.items.iter().filter(|item| !self.is_named(item)).collect();
-        self.check_room(library, &open, &selection, &generated)?;
-        for &set in &selection.sets {
-            state::keep_map(&self.destination, &library.sets[set], &self.intake.fetcher)?;
+        let open = self.open_items(&selection);
+        // A copy that is whole is not written to, so that stopping this run leaves no trace in it.
+        if !open.is_empty()
+            || !generated.is_empty()
+            || self.lacks_second_name(&selection)
+            || !round.has_earlier_copy
+        {
+            self.destination.begin(Header::new(state::job(selection.words.as_deref()), Vec::new()))?;
+            self.check_room(library, &open, &selection, &generated)?;
+            for &set in &selection.sets {
+                state::keep_map(&self.destination, &library.sets[set], &self.intake.fetcher)?;
+            }
         }
 
-        progress.begin(open.iter().map(|item| copy::bytes_to_read(item)).fold(0, u64::saturating_add));
+        progress.begin(open.iter().map(copy::bytes_to_read).fold(0, u64::saturating_add));
         let mut failed = HashSet::new();
-        for item in open {
+        for item in &open {
             let outcome = copy::copy(&mut self.destination, library, item, pump)?;
             round.copied_bytes += outcome.copied_bytes;
             let own = outcome.findings.into_iter().map(|finding| finding.in_map(item.set.map_path()));
@@ -181,6 +178,7 @@ impl Join {
             } else if !outcome.has_failed {
                 round.findings.extend(own);
             } else if failed.is_empty()
+                && !round.has_earlier_copy
                 && can_do_without(library, &selection, item)
                 && self.given_up.insert(item.key())
             {
@@ -191,25 +189,100 @@ impl Join {
                 round.findings.extend(own);
             }
         }
-        self.destination.remove_rubbish()?;
-        self.destination.sync()?;
+        if !open.is_empty() {
+            self.destination.remove_rubbish()?;
+            self.destination.sync()?;
+        }
 
         let has_error = findings.iter().any(Finding::is_error);
-        let is_whole = selection.is_sound && selection.items.iter().all(|item| self.is_named(item));
+        let is_whole = selection.is_sound
+            && failed.is_empty()
+            && selection.items.iter().all(|item| self.is_named(item) || self.wrong_file(item).is_some());
         self.sum_up(library, &selection, round);
         round.has_failures = !failed.is_empty() || is_whole && has_error;
         round.damaged_titles = account::damaged_titles(library, &selection, &failed);
         if let Some(view) = selection.view.as_ref().filter(|_| is_whole && !has_error) {
-            if self.errand.as_ref().is_some_and(|errand| errand.reads_back) {
-                proof::read_back(&mut self.destination, library, &selection.items, pump)?;
-            }
-            if self.has_earlier_copy() {
-                round.replaced.extend(proof::remove_other_maps(&self.destination, &generated)?);
-            }
-            self.finish(library, view, &generated)?;
+            round.replaced = self.finish(library, &selection.items, view, &generated, pump)?;
             round.is_finished = true;
         }
         Ok(Step::Done)
+    }
+
+    /// Refuses a destination that holds any package but this one. `None` if it holds none.
+    fn earlier_copy(
+        &self,
+        library: &Library,
+        selection: &Selection<'_>,
+        generated: &[(&str, &[u8])],
+    ) -> Result<Option<EarlierCopy>, Failure> {
+        let root = &self.destination.root;
+        let has_map = has_map(root);
+        if self.errand.is_none() || !has_map {
+            // Only a run that has every byte can tell that a finished package here is this one.
+            self.destination.refuse_other_package(if selection.is_sound { generated } else { &[] })?;
+        }
+        if !has_map {
+            return Ok(None);
+        }
+        match earlier::compare(root, library, selection, &self.intake.fetcher) {
+            Comparison::Same(earlier) if self.errand.is_some() => Ok(Some(earlier)),
+            // `dcpfs join` replaces nothing.
+            Comparison::Same(earlier) => Ok(Some(EarlierCopy { replaceable: HashSet::new(), ..earlier })),
+            Comparison::SourceNotWhole => Err(Failure::Packages(format!(
+                "the source is not whole, so the earlier copy in {} is left as it is. dcpfs check tells whether that is right.",
+                root.display()
+            ))),
+            Comparison::Different => Err(self.destination.holds_a_package("an asset map")),
+        }
+    }
+
+    /// Hashes the files of the earlier copy, once in a run.
+    fn examine(
+        &mut self,
+        library: &Library,
+        selection: &Selection<'_>,
+        earlier: &EarlierCopy,
+        pump: Pump<'_>,
+    ) -> Result<Step, Failure> {
+        if self.examined.is_some() {
+            return Ok(Step::Done);
+        }
+        let examined =
+            proof::examine(&self.destination, library, &selection.items, &earlier.replaceable, pump)?;
+        let mut step = Step::Done;
+        // The state of a stopped run may vouch for a file that has gone bad since.
+        for key in examined.wrong.keys() {
+            if self.destination.journal.records.contains_key(key) {
+                self.destination.journal.remove(key)?;
+                step = Step::Again;
+            }
+        }
+        self.examined = Some(examined);
+        Ok(step)
+    }
+
+    /// What is still to be copied. The replacement of a wrong file has no path, so that it stays a work file.
+    fn open_items<'a>(&self, selection: &Selection<'a>) -> Vec<Item<'a>> {
+        let mut open: Vec<Item<'a>> =
+            selection.items.iter().filter(|it| !self.is_named(it)).cloned().collect();
+        for item in open.iter_mut().filter(|item| self.wrong_file(item).is_some()) {
+            item.path = None;
+        }
+        open
+    }
+
+    fn lacks_second_name(&self, selection: &Selection<'_>) -> bool {
+        let mut names = selection.view.iter().flat_map(|view| &view.second_names);
+        names.any(|(name, _)| !self.destination.root.join(&**name).exists())
+    }
+
+    /// The stamp of the earlier copy's file, if that is to be replaced.
+    fn wrong_file(&self, item: &Item<'_>) -> Option<Stamp> {
+        self.examined.as_ref()?.wrong.get(&item.key()).copied()
+    }
+
+    fn was_right_before(&self, item: &Item<'_>) -> bool {
+        self.examined.as_ref().is_some_and(|examined| examined.right.contains(&item.key()))
     }
 
     fn select<'a>(
@@ -218,9 +291,10 @@ impl Join {
         findings: &mut Vec<Finding>,
     ) -> Result<Selection<'a>, Failure> {
         let is_begun = |set: &Set| state::has_chunks_of(&self.destination, set);
-        let history = History { is_begun: &is_begun, given_up: &self.given_up };
+        let given_up = &self.given_up | &earlier::lists_left_out(&self.destination.root, library);
+        let history = History { is_begun: &is_begun, given_up: &given_up };
         // A title need be given only once, and one that turns out not to exist binds nobody.
-        let earlier = self.destination.earlier_job().and_then(|job| job.strip_prefix(JOB_WITH_TITLE));
+        let earlier = state::earlier_title(&self.destination);
         let title =
             self.title.as_deref().or(earlier.filter(|title| selection::may_have_title(library, title)));
         let selection = Selection::new(library, title, &history, findings)?;
@@ -251,14 +325,15 @@ impl Join {
     }
 
     fn is_named(&self, item: &Item<'_>) -> bool {
-        self.destination.journal.records.get(&item.key()).is_some_and(|record| record.name.is_some())
+        let record = self.destination.journal.records.get(&item.key());
+        record.is_some_and(|record| record.name.is_some()) || self.was_right_before(item)
     }
 
     /// For the whole package as soon as its size is known, so that nobody swaps drives in vain.
     fn check_room(
         &self,
         library: &Library,
-        open: &[&Item<'_>],
+        open: &[Item<'_>],
         selection: &Selection<'_>,
         generated: &[(&str, &[u8])],
     ) -> Result<(), Failure> {
@@ -282,7 +357,16 @@ impl Join {
                 _ => sizes.push(copy::bytes_to_write(&self.destination, item)),
             }
         }
-        space::check([(root.as_path(), sizes)], self.destination.earlier_job().is_some())
+        let result = space::check([(root.as_path(), sizes)], self.destination.earlier_job().is_some());
+        let wrong = open.iter().filter(|item| self.wrong_file(item).is_some());
+        let wrong: Vec<&str> = wrong.map(|item| &*item.asset.path).collect();
+        match result {
+            Err(failure) if !wrong.is_empty() => Err(Failure::Machine(format!(
+                "{failure} The copy there is damaged, and each wrong file is kept until its replacement is whole: {}",
+                text::first_few(wrong)
+            ))),
+            result => result,
+        }
     }
 
     fn sum_up(&self, library: &Library, selection: &Selection<'_>, round: &mut Round) {
@@ -299,12 +383,42 @@ impl Join {
         }
     }
 
+    /// Makes the folder a package, once every asset is proved. Returns the paths of the files that it has replaced.
     fn finish(
         &mut self,
         library: &Library,
+        items: &[Item<'_>],
         view: &PackageView,
         generated: &[(&str, &[u8])],
-    ) -> Result<(), Failure> {
+        pump: Pump<'_>,
+    ) -> Result<Vec<String>, Failure> {
+        let reads_back = self.errand.as_ref().is_some_and(|errand| errand.reads_back);
+        if reads_back {
+            let unread: Vec<&Item<'_>> = items.iter().filter(|item| !self.was_right_before(item)).collect();
+            proof::read_back(&mut self.destination, library, &unread, pump)?;
+        }
+        let mut replaced = Vec::new();
+        for item in items {
+            if let Some(wrong) = self.wrong_file(item) {
+                proof::replace(&mut self.destination, library, item, wrong, pump)?;
+                replaced.extend(item.path.as_deref().map(String::from));
+            }
+        }
+        self.write_second_names(library, view)?;
+        for &(name, bytes) in generated {
+            if self.destination.complete(name, bytes, view.modified)? {
+                replaced.push(name.into());
+            }
+        }
+        self.destination.publish(generated, view.modified)?;
+        if reads_back {
+            proof::read_back_generated(&self.destination, generated, pump)?;
+        }
+        self.destination.remove_state()?;
+        Ok(replaced)
+    }
+
+    fn write_second_names(&mut self, library: &Library, view: &PackageView) -> Result<(), Failure> {
         let paths: std::collections::HashMap<_, _> =
             view.files.iter().map(|(path, asset)| (library.asset(*asset).id, path)).collect();
         for (second_name, asset) in &view.second_names {
@@ -318,8 +432,7 @@ impl Join {
                 )?;
             }
         }
-        self.destination.publish(generated, view.modified)?;
-        self.destination.remove_state()
+        Ok(())
     }
 }
 

@@ -26,6 +26,7 @@ pub struct Selection<'a> {
     pub trimmed: Vec<PackageRef>,
 }
 
+#[derive(Clone)]
 pub struct Item<'a> {
     pub reference: AssetRef,
     pub set: &'a Set,
@@ -43,7 +44,7 @@ pub struct History<'a> {
 }
 
 impl<'a> Item<'a> {
-    fn new(library: &'a Library, reference: AssetRef, path: Option<Arc<str>>) -> Self {
+    pub fn new(library: &'a Library, reference: AssetRef, path: Option<Arc<str>>) -> Self {
         Self { reference, set: &library.sets[reference.set], asset: library.asset(reference), path }
     }
 
@@ -94,10 +95,7 @@ impl<'a> Selection<'a> {
             return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
         }
         let selection = match words.map(|words| find_title(library, words)).transpose()? {
-            None => {
-                let set = only_set(library, history)?;
-                Self::of_set(library, set, are_lists_known(&library.sets[set]))
-            }
+            None => Self::of_whole_set(library, only_set(library, history)?),
             Some(Some(title)) => Self::of_title(library, title, history, findings)?,
             Some(None) => match sets_with_unread_documents(library)[..] {
                 [set] => Self::of_set(library, set, false),
@@ -115,7 +113,11 @@ impl<'a> Selection<'a> {
         Ok(Self { words: words.map(str::to_owned), ..selection })
     }
 
-    pub fn of_set(library: &'a Library, set: usize, has_view: bool) -> Self {
+    pub fn of_whole_set(library: &'a Library, set: usize) -> Self {
+        Self::of_set(library, set, are_lists_known(&library.sets[set]))
+    }
+
+    fn of_set(library: &'a Library, set: usize, has_view: bool) -> Self {
         let assets = &library.sets[set].assets;
         let item = |asset: usize| {
             Item::new(library, AssetRef { set, asset }, has_view.then(|| Arc::clone(&assets[asset].path)))

@@ -13,6 +13,8 @@ use crate::transfer::destination::Destination;
 use crate::transfer::files;
 use crate::transfer::journal::Name;
 
+const JOB_WITH_TITLE: &str = "join --title ";
+
 fn map_folder(destination: &Destination, fingerprint: &str) -> PathBuf {
     destination.work.join(format!("map-{fingerprint}"))
 }
@@ -97,7 +99,12 @@ pub fn has_chunks_of(destination: &Destination, set: &Set) -> bool {
         .is_some_and(|(key, _)| key.starts_with(&prefix))
 }
 
-/// Whether the folder holds an unfinished join of this set.
-pub fn has_begun(folder: &Path, set: &Set) -> bool {
-    Destination::look(folder, "join").is_ok_and(|destination| has_chunks_of(&destination, set))
+/// The job in the journal's header.
+pub fn job(title: Option<&str>) -> String {
+    title.map_or_else(|| "join".into(), |title| format!("{JOB_WITH_TITLE}{title}"))
+}
+
+/// The title that an unfinished join was given.
+pub fn earlier_title(destination: &Destination) -> Option<&str> {
+    destination.earlier_job()?.strip_prefix(JOB_WITH_TITLE)
 }

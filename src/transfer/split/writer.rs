@@ -18,6 +18,7 @@ use crate::transfer::journal::{Header, Name, Record, content_of};
 use crate::transfer::pump::{Progress, Pump, Stop};
 use crate::transfer::resume::{self, Share, Stretch};
 use crate::transfer::sink::Sink;
+use crate::transfer::source_folders::SourceFolders;
 use crate::transfer::space::{self, Room};
 
 /// Of this many volumes the locks are held. Two runs that share only later ones are not kept apart.
@@ -44,12 +45,17 @@ pub struct Split<'a> {
 
 impl<'a> Split<'a> {
     /// Changes nothing. The library has one set, whose assets are all sound.
-    pub fn plan(library: &'a Library, folders: &[PathBuf], limits: Limits) -> Result<Self, Failure> {
+    pub fn plan(
+        library: &'a Library,
+        sources: &SourceFolders,
+        folders: &[PathBuf],
+        limits: Limits,
+    ) -> Result<Self, Failure> {
         let set = &*library.sets[0];
         let given =
             folders.iter().map(|folder| Destination::look(folder, COMMAND)).collect::<Result<Vec<_>, _>>()?;
         for (place, destination) in given.iter().enumerate() {
-            destination.refuse_inside([set])?;
+            sources.refuse(&destination.root)?;
             let overlaps = |other: &&Destination| {
                 other.root.starts_with(&destination.root) || destination.root.starts_with(&other.root)
             };
@@ -68,9 +74,10 @@ impl<'a> Split<'a> {
         if let ([only], Some(bytes)) = (&given[..], limits.volume_size) {
             let room = limit(Room { bytes, block: 0, ..Room::at(&only.root)?.0 });
             let plan = Plan::new(set, &[room], true, limits.may_cut)?;
-            let look = |number| Destination::look_in(&only.root, &format!("vol{number}"), COMMAND);
+            let look =
+                |number| Destination::look_at_unnamed(&only.root.join(format!("vol{number}")), COMMAND);
             let destinations: Vec<_> = (1..=plan.rooms.len()).map(look).collect::<Result<_, _>>()?;
-            destinations.iter().try_for_each(|destination| destination.refuse_inside([set]))?;
+            destinations.iter().try_for_each(|destination| sources.refuse(&destination.root))?;
             return Ok(Self { library, set, plan, rooms: Vec::new(), destinations });
         }
         let rooms: Vec<Room> = earlier_rooms(&given)
@@ -160,6 +167,8 @@ impl<'a> Split<'a> {
             if let Some(earlier) = destination.earlier_job().filter(|earlier| !earlier.ends_with(&part)) {
                 return Err(destination.taken_by(&format!("{earlier}, made with other arguments")));
             }
+            let generated = standard.index_and_map(&index[..], &self.plan.map[..]);
+            destination.refuse_other_package(&generated)?;
             destination
                 .begin(Header::new(format!("split of {} {part}", self.set.name()), self.rooms.clone()))?;
             if destination.earlier_job().is_some() {
@@ -168,8 +177,6 @@ impl<'a> Split<'a> {
             if volume >= MAX_LOCKED_VOLUMES {
                 destination.unlock();
             }
-            let generated = standard.index_and_map(&index[..], &self.plan.map[..]);
-            destination.refuse_other_package(&generated)?;
             let chunks = self.plan.chunks_on(volume).map(|(_, chunk)| (&*chunk.path, chunk.length()));
             let mut sizes = Vec::new();
             for (path, size) in chunks.chain(generated.map(|(name, bytes)| (name, bytes.len() as u64))) {

@@ -1,0 +1,109 @@
+//! What a folder holds, as seen by a join that looks for its place on a drive. Nothing here writes.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::earlier::{self, Comparison};
+use super::selection::{History, Selection, find_title};
+use super::state;
+use crate::catalog::Library;
+use crate::read::Fetcher;
+use crate::transfer::destination::{Destination, has_map};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Occupancy {
+    /// The folder is missing, or has nothing that the join would not write.
+    Free,
+    /// It holds a copy of the same package or title, finished or not.
+    Own,
+    Taken,
+}
+
+/// What a join is to copy.
+pub struct Wanted<'a> {
+    pub library: &'a Library,
+    /// The index of the set, or of the one that has the title's composition.
+    pub set: usize,
+    /// The words that name the title, if not the whole set is wanted.
+    pub title: Option<&'a str>,
+    pub fetcher: &'a Arc<Fetcher>,
+}
+
+impl Wanted<'_> {
+    pub fn occupancy(&self, folder: &Path) -> Occupancy {
+        if folder.symlink_metadata().is_err() {
+            return Occupancy::Free;
+        }
+        let Ok(destination) = Destination::look_at_unnamed(folder, "join") else { return Occupancy::Taken };
+        let selection = self.select(folder);
+        let has_begun = self.has_begun(&destination);
+        if has_map(folder) {
+            let is_own = match &selection {
+                Some(it) if it.is_sound => self.is_copy(folder, it),
+                // The state of a run that was stopped at its very end stands in for the absent volumes.
+                Some(it) => has_begun || self.is_copy(folder, it),
+                None => has_begun,
+            };
+            return if is_own { Occupancy::Own } else { Occupancy::Taken };
+        }
+        if has_begun {
+            Occupancy::Own
+        } else if destination.earlier_job().is_none() && has_only(folder, "", &sizes(selection.as_ref())) {
+            Occupancy::Free
+        } else {
+            Occupancy::Taken
+        }
+    }
+
+    fn select(&self, folder: &Path) -> Option<Selection<'_>> {
+        if self.title.is_none() {
+            return Some(Selection::of_whole_set(self.library, self.set));
+        }
+        let given_up: HashSet<String> = earlier::lists_left_out(folder, self.library);
+        let history = History { is_begun: &|_| false, given_up: &given_up };
+        Selection::new(self.library, self.title, &history, &mut Vec::new()).ok()
+    }
+
+    fn is_copy(&self, folder: &Path, selection: &Selection<'_>) -> bool {
+        !matches!(earlier::compare(folder, self.library, selection, self.fetcher), Comparison::Different)
+    }
+
+    /// Whether the destination holds an unfinished join of this set, and for the same title.
+    fn has_begun(&self, destination: &Destination) -> bool {
+        let playlist = |words| {
+            let title = find_title(self.library, words).ok()??;
+            Some(self.library.asset(title.playlist).id)
+        };
+        let is_same_job = match (state::earlier_title(destination), self.title) {
+            (None, None) => true,
+            // A title that names nothing here was misspelt, or is on a volume that is not at hand.
+            (Some(earlier), Some(words)) => playlist(earlier).is_none_or(|id| playlist(words) == Some(id)),
+            _ => false,
+        };
+        is_same_job && state::has_chunks_of(destination, &self.library.sets[self.set])
+    }
+}
+
+/// The size of each file that the selection writes, by its path.
+fn sizes<'a>(selection: Option<&'a Selection<'_>>) -> HashMap<&'a str, u64> {
+    let Some(selection) = selection else { return HashMap::new() };
+    let assets = selection.items.iter().filter_map(|item| Some((item.path.as_deref()?, item.asset.size())));
+    let generated = selection.view.iter().flat_map(|view| &view.generated);
+    assets.chain(generated.map(|(name, bytes)| (&**name, bytes.len() as u64))).collect()
+}
+
+/// Whether each file below the folder has one of these paths and its size, as when another program began the copy.
+fn has_only(folder: &Path, prefix: &str, sizes: &HashMap<&str, u64>) -> bool {
+    let Ok(mut entries) = std::fs::read_dir(folder) else { return false };
+    entries.all(|entry| {
+        let Ok(entry) = entry else { return false };
+        let Ok(metadata) = entry.metadata() else { return false };
+        let path = format!("{prefix}{}", entry.file_name().to_string_lossy());
+        if metadata.is_dir() {
+            path == ".dcpfs-join" || has_only(&entry.path(), &format!("{path}/"), sizes)
+        } else {
+            metadata.is_file() && sizes.get(&*path) == Some(&metadata.len())
+        }
+    })
+}
