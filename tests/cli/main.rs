@@ -17,6 +17,7 @@ mod interruptions;
 mod join;
 mod library;
 mod limits;
+mod losses;
 mod ls;
 mod manual;
 mod mounting;
