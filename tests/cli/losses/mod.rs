@@ -1,6 +1,7 @@
 //! Nothing in a destination is lost to `copy`, `join` or `split`, and none of them writes into a source.
 
 mod drives;
+mod model;
 mod occupants;
 mod repairs;
 mod sources;
