@@ -8,6 +8,7 @@ use super::output;
 use crate::catalog::names::WORK_FOLDERS;
 use crate::failure::Failure;
 use crate::mount_table::{self, Mount};
+use crate::transfer::has_map;
 use crate::{folders, text};
 
 pub fn drive_of(folder: &Path) -> Option<Mount> {
@@ -27,12 +28,14 @@ pub struct Place {
     folder: PathBuf,
     /// One that had other files in it before is not ours to suggest removing.
     is_new: bool,
+    /// The files of a package that was there before are not the run's to give up.
+    had_package: bool,
 }
 
 impl Place {
     /// Before the run.
     pub fn new(folder: PathBuf) -> Self {
-        Self { is_new: !folder.exists(), folder }
+        Self { is_new: !folder.exists(), had_package: has_map(&folder), folder }
     }
 
     fn state(&self) -> Option<PathBuf> {
@@ -45,8 +48,11 @@ fn advice(places: &[Place]) -> Option<String> {
     let unfinished: Vec<&Place> = places.iter().filter(|place| place.state().is_some()).collect();
     let removable =
         unfinished.iter().filter_map(|it| if it.is_new { Some(it.folder.clone()) } else { it.state() });
-    let by_hand =
-        if unfinished.iter().all(|place| place.is_new) { "" } else { " remove the copied files, and" };
+    let by_hand = if unfinished.iter().all(|place| place.is_new || place.had_package) {
+        ""
+    } else {
+        " remove the copied files, and"
+    };
     (!unfinished.is_empty()).then(|| {
         format!(
             "What was copied is kept in {}. Run the same command again to go on from there. \

@@ -23,6 +23,7 @@ mod space;
 pub mod split;
 pub mod verify;
 
+pub use destination::has_map;
 pub use intake::{Intake, Stock};
 pub use pump::Progress;
 pub use source_folders::SourceFolders;

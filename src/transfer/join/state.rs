@@ -58,7 +58,8 @@ pub fn load(destination: &Destination) -> Result<Kept, Failure> {
         sources.open(folder, false).map_err(|error| unusable(format!("{}: {error}", folder.display())))
     };
     let root = open(&destination.root)?;
-    for record in destination.journal.records.values() {
+    // Earlier releases recorded the files of an earlier copy, with no chunks, before they kept its map.
+    for record in destination.journal.records.values().filter(|it| it.work_files().next().is_some()) {
         let Some((map, Ok(asset))) = record.key.split_once('/').map(|(map, id)| (map, id.parse())) else {
             continue;
         };

@@ -48,3 +48,32 @@ fn a_split_finishes_as_it_would_have() {
         assert_bytes(&split.join(&file), &fs::read(expected.join(&file)).unwrap());
     }
 }
+
+#[test]
+fn a_copy_finishes_in_the_folder_that_has_the_state() {
+    let scratch = restore();
+    let drive = scratch.folder("drive");
+    rename(&scratch.at("join"), &drive.join("begun"));
+    dcpfs!("copy", scratch.at("cut/vol2"), drive).exits(0).says("and read back");
+    assert_eq!(names(&drive), ["begun"]);
+    dcpfs!("verify", "--strict", drive).exits(0);
+}
+
+/// A second `copy` recorded each file that it found right, and kept the map only after the last.
+#[test]
+fn a_second_copy_that_was_stopped_before_it_had_kept_the_map_finishes() {
+    let scratch = restore();
+    let (source, drive) = (scratch.at("cut"), scratch.folder("drive"));
+    dcpfs!("copy", source, drive).exits(0);
+    let copy = drive.join(&names(&drive)[0]);
+    let journal = fs::read_to_string(scratch.at("join/.dcpfs-join/journal")).unwrap();
+    let mut lines: Vec<serde_json::Value> = journal.lines().map(|line| line.parse().unwrap()).collect();
+    lines.retain(|line| line["format"] == 1 || line["name"].is_object());
+    for record in &mut lines[1..] {
+        record["chunks"] = serde_json::json!([]);
+        record["name"]["file"] = serde_json::Value::Null;
+    }
+    write(&copy.join(".dcpfs-join/journal"), lines.iter().map(|it| format!("{it}\n")).collect::<String>());
+    dcpfs!("copy", source, drive).exits(0).says("already there");
+    assert!(!copy.join(".dcpfs-join").exists());
+}
