@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Mode, OFlags, ResolveFlags};
 use rustix::io::Errno;
 
+use crate::shortage;
+
 /// Also for a path that doesn't exist yet, or whose mount no longer answers.
 pub fn canonical(path: &Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
@@ -27,10 +29,10 @@ pub fn open_without_links(start: BorrowedFd<'_>, path: &Path, flags: OFlags) -> 
         None | Some(Err(Errno::NOSYS | Errno::PERM)) => open_step_by_step(start, path, flags),
         Some(result) => result,
     };
-    result.map_err(|errno| match errno {
+    shortage::check(result.map_err(|errno| match errno {
         Errno::LOOP => io::Error::other("a link has taken its place, or that of a folder above it"),
         errno => errno.into(),
-    })
+    }))
 }
 
 fn open_step_by_step(start: BorrowedFd<'_>, path: &Path, last_flags: OFlags) -> Result<OwnedFd, Errno> {
@@ -61,6 +63,12 @@ impl MadeFolders {
             self.0.push(folder.to_owned());
         }
         Ok(())
+    }
+
+    /// Has them removed even if a shortage ends the process.
+    pub fn remove_on_shortage(&self) {
+        let twin = Self(self.0.clone());
+        shortage::on_end(move || drop(twin));
     }
 }
 

@@ -17,6 +17,7 @@ mod growth_tests;
 mod mount_table;
 mod movie;
 mod read;
+mod shortage;
 mod storage;
 mod system;
 #[cfg(test)]
@@ -30,7 +31,8 @@ mod watch;
 /// Runs a `dcpfs` command line, whose first item is the program's name, and returns its exit code.
 ///
 /// `mount` without `-f` forks, so it fails in a process that has started threads, and this function
-/// returns in both processes. The caller should exit with the code at once.
+/// returns in both processes. The caller should exit with the code at once. A shortage of memory,
+/// descriptors or threads ends the process with code 3, for which this crate sets the global allocator.
 ///
 /// ```
 /// assert_eq!(dcpfs::run(["dcpfs", "--no-such-flag"]), std::process::ExitCode::from(2));

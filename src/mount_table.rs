@@ -22,7 +22,8 @@ pub struct Mount {
 
 /// In order of mounting, so that a later one at the same point covers an earlier.
 pub fn read() -> Vec<Mount> {
-    std::fs::read(PATH).unwrap_or_default().split(|&byte| byte == b'\n').filter_map(parse_line).collect()
+    let table = crate::shortage::check(std::fs::read(PATH)).unwrap_or_default();
+    table.split(|&byte| byte == b'\n').filter_map(parse_line).collect()
 }
 
 pub fn at(point: &Path) -> Option<Mount> {

@@ -1,12 +1,59 @@
 //! The calls that have no safe wrapper. All unsafe code is here.
 #![allow(unsafe_code)]
 
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
 
 use nix::unistd::ForkResult;
+
+/// The system's allocator, which calls `on_failure` where Rust would abort.
+pub struct Allocator {
+    /// It must not unwind.
+    pub on_failure: fn() -> !,
+}
+
+impl Allocator {
+    fn checked(&self, memory: *mut u8) -> *mut u8 {
+        if memory.is_null() { (self.on_failure)() } else { memory }
+    }
+}
+
+// SAFETY: each call goes to the system's allocator unchanged, and so does its result.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are passed on.
+        self.checked(unsafe { System.alloc(layout) })
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are passed on.
+        self.checked(unsafe { System.alloc_zeroed(layout) })
+    }
+
+    unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: the caller's promises are passed on.
+        self.checked(unsafe { System.realloc(memory, layout, size) })
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.dealloc(memory, layout) }
+    }
+}
+
+/// Has `handler` called for the first SIGABRT only.
+pub fn call_on_abort(handler: extern "C" fn(libc::c_int)) {
+    // SAFETY: all zeros are a valid action, and the handler has the type that one without SA_SIGINFO needs.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = handler as libc::sighandler_t;
+        action.sa_flags = libc::SA_RESETHAND;
+        libc::sigaction(libc::SIGABRT, &action, std::ptr::null_mut());
+    }
+}
 
 /// Refuses unless the process has exactly one thread.
 pub fn fork() -> io::Result<ForkResult> {

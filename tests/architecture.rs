@@ -8,7 +8,8 @@ use std::path::Path;
 const LAYERS: [&str; 10] =
     ["format", "storage", "catalog", "watch", "read", "movie", "tree", "transfer", "fuse", "cli"];
 /// Any module may use these. They know only `format` and each other.
-const HELPERS: [&str; 7] = ["failure", "finding", "folders", "mount_table", "system", "text", "threads"];
+const HELPERS: [&str; 8] =
+    ["failure", "finding", "folders", "mount_table", "shortage", "system", "text", "threads"];
 
 /// Its segments, without `crate`.
 type ItemPath = Vec<String>;

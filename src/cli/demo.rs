@@ -53,12 +53,13 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
     for set in &file_system.snapshot().library().sets {
         show(set, &drives, session.path(), &movies::path_of(&file_system.snapshot(), 0), is_interactive)?;
     }
-    std::thread::spawn(move || {
+    let wait_for_enter = move || {
         if is_interactive {
             let _ = io::stdin().read_line(&mut String::new());
         }
         stop.send(Event::Stop)
-    });
+    };
+    std::thread::Builder::new().spawn(wait_for_enter).or_cannot("go on serving", session.path())?;
     session.wait()
 }
 

@@ -90,6 +90,7 @@ pub fn explain_interruption(folders: Vec<PathBuf>) {
         }
     };
     if let Ok(signals) = signal_hook::iterator::Signals::new(caught) {
-        let _ = std::thread::Builder::new().name("signals".into()).spawn(move || explain(signals));
+        let thread = std::thread::Builder::new().name("signals".into()).spawn(move || explain(signals));
+        let _ = crate::shortage::check_thread(thread);
     }
 }

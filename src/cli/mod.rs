@@ -37,10 +37,14 @@ use clap::Parser;
 
 use crate::failure::Failure;
 use crate::fuse::logging;
+use crate::{shortage, threads};
 use arguments::{Arguments, Command};
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
-    parse_and_dispatch(arguments).unwrap_or_else(|failure| {
+    shortage::catch_failures_of_libraries();
+    let result = parse_and_dispatch(arguments);
+    shortage::wait_if_ending();
+    result.unwrap_or_else(|failure| {
         if logging::is_detached() {
             log::error!("{failure}");
         }
@@ -63,6 +67,17 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
         options::enter_namespace(namespace)?;
     }
     logging::start();
+    if matches!(
+        command,
+        Command::Play(_)
+            | Command::Copy(_)
+            | Command::Ls(_)
+            | Command::Verify(_)
+            | Command::Split(_)
+            | Command::Join(_)
+    ) {
+        threads::start_pool();
+    }
     match command {
         Command::Mount(arguments) if expanded.is_remount => {
             mount::remount(&arguments.mount_point).map(|()| 0)

@@ -12,7 +12,7 @@ use crate::failure::{Failure, OrMachine};
 use crate::fuse::daemon::{self, Role};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
 use crate::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
-use crate::{mount_table, read, text};
+use crate::{mount_table, read, shortage, text, threads};
 
 const MAX_PACKAGES_SHOWN: usize = 12;
 
@@ -26,6 +26,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
         None => None,
     };
     logging::abort_on_panic();
+    shortage::catch_failures_of_libraries();
     let (session, file_system) = start(arguments, None)?;
     if !arguments.quiet {
         summary(&file_system.snapshot(), session.path(), arguments).print()?;
@@ -41,6 +42,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
 
 /// Without `events`, signals are caught from just before mounting, so that Ctrl-C ends a slow search at once.
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Failure> {
+    threads::start_pool();
     let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
     let (watch, snapshot) = match arguments.watch {
         true => Follower::start(arguments, &point.path).map(|(watch, snapshot)| (Some(watch), snapshot))?,

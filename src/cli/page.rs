@@ -54,7 +54,10 @@ impl PageFile {
             return refuse("there is no such folder");
         }
         // Its own error names the draft.
-        Ok(Self { draft: draft.map_err(|error| error.kind()).or_cannot("write", given)?, path })
+        let draft = draft.map_err(|error| error.kind()).or_cannot("write", given)?;
+        let draft_path = draft.path().to_owned();
+        crate::shortage::on_end(move || drop(std::fs::remove_file(draft_path)));
+        Ok(Self { draft, path })
     }
 
     pub fn write(mut self, outcome: &Outcome<'_>, fetcher: &Arc<Fetcher>) -> Result<PathBuf, Failure> {

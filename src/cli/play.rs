@@ -19,7 +19,7 @@ use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movie
 use crate::movie::obstacle_in_catalog;
 use crate::transfer::join::{all_titles, find_title};
 use crate::tree::{Layout, Tree};
-use crate::{read, text};
+use crate::{read, shortage, text};
 
 /// How long a player gets to end by itself after a signal.
 const GRACE: Duration = Duration::from_secs(2);
@@ -62,6 +62,8 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
     let mut builder = tempfile::Builder::new();
     let place = builder.prefix("dcpfs-play-").permissions(PermissionsExt::from_mode(0o700)).tempdir();
     let place = place.or_cannot("write to", &std::env::temp_dir())?;
+    let folder = place.path().to_owned();
+    shortage::on_end(move || drop(std::fs::remove_dir(folder)));
     let mut point = MountPoint::check(&place.path().join("mount"), &[])?;
     point.make(std::iter::empty())?;
     let session = Session::start(Arc::clone(&file_system), point, name, events)?;
@@ -98,6 +100,9 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
 
     match (status, file_system.reader.statistics.recent_errors().first()) {
         (None, _) => Ok(INTERRUPTED),
+        (_, Some(error)) if shortage::has_occurred() => Err(Failure::Machine(format!(
+            "not all of it could be played, since the machine ran short of memory, open files or threads: {error}"
+        ))),
         (_, Some(error)) => {
             Err(Failure::Packages(format!("not all of it could be played: {error}. Run dcpfs check on it.")))
         }

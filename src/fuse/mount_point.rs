@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::unmount;
 use crate::failure::{Failure, OrMachine};
 use crate::folders::{MadeFolders, canonical};
-use crate::mount_table;
+use crate::{mount_table, shortage};
 
 /// The folders that were made for it are removed when it is dropped.
 pub struct MountPoint {
@@ -42,7 +42,7 @@ impl MountPoint {
                 source.display()
             ));
         }
-        match fs::read_dir(&path).map(|mut entries| entries.next().is_none()) {
+        match shortage::check(fs::read_dir(&path)).map(|mut entries| entries.next().is_none()) {
             Ok(false) => refuse(
                 "it is not empty. The last argument is the mount point, MOUNTPOINT: name an empty or new folder.".into(),
             ),
@@ -66,6 +66,8 @@ impl MountPoint {
         }
         self.made.make(&self.path).map_err(|error| {
             refuse(format!("{}. Name a folder where you may write.", crate::text::cause(&error)))
-        })
+        })?;
+        self.made.remove_on_shortage();
+        Ok(())
     }
 }

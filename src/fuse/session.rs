@@ -14,7 +14,7 @@ use super::file_system::FileSystem;
 use super::mount_point::MountPoint;
 use super::unmount;
 use crate::failure::{Failure, OrMachine};
-use crate::{mount_table, system, text};
+use crate::{mount_table, shortage, system, text};
 
 /// They only copy from memory. Each drive has threads of its own.
 const THREADS: usize = 2;
@@ -83,12 +83,15 @@ impl Session {
         ];
         config.acl = if file_system.options.allow_other { SessionACL::All } else { SessionACL::Owner };
         config.n_threads = Some(THREADS);
+        shortage::prepare_for_mount();
         let connection = fuser::Session::new(Adapter(Arc::clone(&file_system)), &point.path, &config)
             .map_err(|error| explain(&error, &point.path))?;
         if let Ok(device) = connection.as_fd().try_clone_to_owned() {
             file_system.device.get_or_init(|| device);
         }
         let entry = mount_table::at(&point.path);
+        let (path, own_entry) = (point.path.clone(), entry.clone());
+        shortage::on_end(move || drop(detach_if_ours(&path, own_entry)));
         let ended = events.sender.clone();
         let session = Self { point, entry, events };
         let run = move || ended.send(Event::Ended(connection.run()));
@@ -137,13 +140,14 @@ impl Session {
     }
 
     fn detach(&mut self) -> Result<(), Failure> {
-        match self.entry.take() {
-            Some(entry) if mount_table::at(self.path()).as_ref() == Some(&entry) => {
-                unmount::detach(self.path())
-            }
-            _ => Ok(()),
-        }
+        detach_if_ours(&self.point.path, self.entry.take())
     }
+}
+
+fn detach_if_ours(point: &Path, entry: Option<mount_table::Mount>) -> Result<(), Failure> {
+    // The table is empty if there is no descriptor to read it with.
+    let is_ours = entry.is_some() && (mount_table::at(point) == entry || mount_table::read().is_empty());
+    if is_ours { unmount::detach(point) } else { Ok(()) }
 }
 
 impl Drop for Session {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use memmap2::{Advice, MmapMut};
 use parking_lot::Mutex;
 
+use crate::shortage;
 use crate::storage::{ALIGNMENT, Mark};
 
 /// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
@@ -69,7 +70,7 @@ impl Pool {
 fn allocate(length: usize) -> io::Result<MmapMut> {
     // The kernel aligns a mapping for huge pages only if its size is a multiple of theirs. What is never
     // touched takes no memory.
-    let memory = MmapMut::map_anon((length + SLACK).next_multiple_of(HUGE_PAGE))?;
+    let memory = shortage::check(MmapMut::map_anon((length + SLACK).next_multiple_of(HUGE_PAGE)))?;
     // Huge pages make pinning for the drive and copying to the kernel far cheaper. The slack must not get one.
     let huge = length / HUGE_PAGE * HUGE_PAGE;
     let _ = memory.advise_range(Advice::NoHugePage, huge, memory.len() - huge);

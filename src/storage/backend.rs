@@ -10,6 +10,7 @@ use memmap2::{Advice, MmapMut};
 
 use super::file_system::FileSystemKind;
 use super::stamp::{Mark, Stamp};
+use crate::shortage;
 
 /// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
 pub const ALIGNMENT: usize = 4096;
@@ -81,7 +82,7 @@ pub trait OpenFile: Send + Sync {
                 Ok(0) => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "it ends too early")),
                 Ok(count) => (buffer, offset) = (&mut buffer[count..], offset + count as u64),
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
+                Err(error) => return shortage::check(Err(error)),
             }
         }
         Ok(())
@@ -140,9 +141,9 @@ impl Metadata {
 pub(super) fn aligned_memory(length: usize) -> io::Result<MmapMut> {
     const HUGE_PAGE: usize = 2 << 20;
     if length < HUGE_PAGE {
-        return MmapMut::map_anon(length + 2 * ALIGNMENT);
+        return shortage::check(MmapMut::map_anon(length + 2 * ALIGNMENT));
     }
-    let memory = MmapMut::map_anon((length + 2 * ALIGNMENT).next_multiple_of(HUGE_PAGE))?;
+    let memory = shortage::check(MmapMut::map_anon((length + 2 * ALIGNMENT).next_multiple_of(HUGE_PAGE)))?;
     let _ = memory.advise_range(Advice::HugePage, 0, length / HUGE_PAGE * HUGE_PAGE);
     Ok(memory)
 }

@@ -17,6 +17,7 @@ use super::place::{FileKey, Place, StoredFile};
 use super::pulse::Pulse;
 use super::schedule::{Priority, Schedule, Turns};
 use super::speed::FAST_FROM;
+use crate::shortage;
 
 /// At once, and also for any one file.
 const MAX_TASKS: usize = 8;
@@ -207,9 +208,13 @@ impl Drive {
         let ticket =
             Ticket { file: file.key(), waiter: callback.clone(), submitted: Instant::now(), patience };
         let mut state = self.state.lock();
-        if state.refuses(&ticket.file) || !self.staff(&mut state, 1) {
+        if state.refuses(&ticket.file) {
             drop(state);
             return callback.give_up();
+        }
+        if let Err(error) = self.staff(&mut state, 1) {
+            drop(state);
+            return callback.call(|| shortage::check_thread(Err(error)));
         }
         let work = Box::new(move |files: &OpenFiles| {
             let result = work(files);
@@ -220,8 +225,8 @@ impl Drive {
         self.has_work.notify_one();
     }
 
-    /// Starts the threads that the waiting tasks and `more` call for. False if there is none to run them.
-    fn staff(self: &Arc<Self>, state: &mut State, more: usize) -> bool {
+    /// Starts the threads that the waiting tasks and `more` call for. It fails if there is none to run them.
+    fn staff(self: &Arc<Self>, state: &mut State, more: usize) -> io::Result<()> {
         let spawn = |name: &str, body: fn(&Arc<Self>)| {
             let drive = Arc::clone(self);
             std::thread::Builder::new().name(name.into()).spawn(move || body(&drive)).is_ok()
@@ -234,7 +239,7 @@ impl Drive {
         if !state.has_watchdog {
             state.has_watchdog = spawn("watchdog", Self::watch);
         }
-        state.workers > 0
+        if state.workers > 0 { Ok(()) } else { Err(io::ErrorKind::WouldBlock.into()) }
     }
 
     fn work(self: &Arc<Self>) {
@@ -279,7 +284,7 @@ impl Drive {
             }
             let overdue = state.take_overdue(self.timeout);
             if state.waiting.len() > 0 {
-                self.staff(&mut state, 0);
+                let _ = self.staff(&mut state, 0);
                 self.has_work.notify_one();
             }
             drop(state);

@@ -14,6 +14,7 @@ use super::backend::aligned_memory;
 use super::place::{BulkRead, FileKey, OpenPlace, OpenStoredFile, StoredFile};
 use super::speed::{FAST_FROM, LARGE_READ, SAMPLE_SIZE, Speedometer};
 use super::stamp::Mark;
+use crate::shortage;
 
 const MAX_OPEN_FILES: usize = 16;
 const MAX_OPEN_PLACES: usize = 8;
@@ -99,7 +100,7 @@ impl OpenFiles {
         if file.stamp.size >= 4 * SAMPLE_SIZE {
             self.speedometer.lock().forget_if_fast_and_old(Instant::now());
             if self.speed().is_none() {
-                let _ = self.probe(file);
+                let _ = shortage::may_fail(|| self.probe(file));
             }
         }
         self.speed().is_some_and(|speed| speed < FAST_FROM)
@@ -152,8 +153,8 @@ impl OpenFiles {
         file: &StoredFile,
         mut attempt: impl FnMut() -> io::Result<T>,
     ) -> io::Result<T> {
-        let result = attempt().or_else(|error| {
-            if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
+        let result = shortage::may_fail(&mut attempt).or_else(|error| {
+            if shortage::is_cause_of(&error) {
                 self.close_all();
             }
             self.files.close(&file.key());

@@ -4,6 +4,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use super::pulse::Pulse;
+use crate::shortage;
 
 /// Runs `work`, and all that it does in parallel, on threads of its own. `None` means that they went for `timeout`
 /// without an answer from storage. They are then left behind.
@@ -13,8 +14,8 @@ pub fn with_patience<T: Send + 'static>(
 ) -> Option<T> {
     let pulse = Pulse::new();
     let attached = Arc::clone(&pulse);
-    let Ok(threads) = rayon::ThreadPoolBuilder::new().start_handler(move |_| attached.attach()).build()
-    else {
+    let threads = rayon::ThreadPoolBuilder::new().start_handler(move |_| attached.attach()).build();
+    let Ok(threads) = shortage::check_thread(threads) else {
         return Some(work());
     };
     let (sender, result) = mpsc::channel();

@@ -17,7 +17,7 @@ use super::{links, pulse};
 use crate::format::MAX_DOCUMENT_SIZE;
 use crate::format::archive::file_names;
 use crate::format::hash::Fingerprint;
-use crate::text;
+use crate::{shortage, text};
 
 /// The kernel breaks a lease by force after 45 seconds.
 const LEASE_PATIENCE: Duration = Duration::from_secs(46);
@@ -209,6 +209,9 @@ impl Place {
     }
 
     pub(super) fn note_outcome<T>(&self, result: &io::Result<T>) {
+        if result.as_ref().is_err_and(shortage::is_cause_of) {
+            return;
+        }
         self.guard.has_failed.fetch_or(result.is_err(), Ordering::Relaxed);
         self.guard.is_failing.store(result.is_err(), Ordering::Relaxed);
     }
@@ -332,8 +335,11 @@ impl StoredFile {
         self.place.open()?.read_document(self)
     }
 
-    /// The error, with the file's name in it.
+    /// The error, with the file's name in it, unless the machine is at fault.
     pub fn blame(&self, error: &io::Error) -> io::Error {
+        if let Some(errno) = error.raw_os_error().filter(|_| shortage::is_cause_of(error)) {
+            return io::Error::from_raw_os_error(errno);
+        }
         io::Error::new(error.kind(), format!("{}: {}", self.path().display(), text::cause(error)))
     }
 

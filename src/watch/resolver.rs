@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use crate::catalog::{MapFile, Scope, Set, resolve_sets};
 use crate::finding::Code;
 use crate::format::hash::Fingerprint;
+use crate::shortage;
 
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_secs(600);
@@ -120,11 +121,13 @@ impl Resolver {
     fn start(&mut self, devices: Devices, groups: Vec<(Group, Group)>) {
         let (scope, tell, lane) = (Arc::clone(&self.scope), Arc::clone(&self.tell), devices.clone());
         let job = move || {
-            let results =
-                groups.into_iter().map(|(group, ranked)| (group, resolve_sets(&ranked, &scope))).collect();
+            let results = groups
+                .into_iter()
+                .map(|(group, ranked)| (group, shortage::outlast(|| resolve_sets(&ranked, &scope))))
+                .collect();
             tell(Resolved { devices, results });
         };
-        match std::thread::Builder::new().name("resolve".into()).spawn(job) {
+        match shortage::check_thread(std::thread::Builder::new().name("resolve".into()).spawn(job)) {
             Ok(_) => {
                 self.busy.insert(lane);
             }

@@ -20,6 +20,7 @@ use crate::catalog::survey::{self, Survey};
 use crate::catalog::{MapFile, MapLocation, Scope};
 use crate::finding::{Code, Finding};
 use crate::mount_table::{self, Mount};
+use crate::shortage;
 use crate::storage::{FileSystemKind, OpenPlace};
 
 /// The least time between two surveys. A copy makes thousands of notices a second.
@@ -105,7 +106,7 @@ impl Surveyor {
         incomplete: Incomplete,
         tell: impl Fn(Report) -> bool + Send + 'static,
     ) -> io::Result<Handle> {
-        let (orders, handle) = io::pipe()?;
+        let (orders, handle) = shortage::check(io::pipe())?;
         // A hung thread reads none, and must not hold up the sender.
         rustix::io::ioctl_fionbio(&handle, true)?;
         let surveyor = Self {
@@ -118,7 +119,9 @@ impl Surveyor {
             mounts: Vec::new(),
             is_remote: false,
         };
-        std::thread::Builder::new().name("watch".into()).spawn(move || surveyor.run(orders, tell))?;
+        shortage::check_thread(
+            std::thread::Builder::new().name("watch".into()).spawn(move || surveyor.run(orders, tell)),
+        )?;
         Ok(Handle(handle))
     }
 
@@ -132,8 +135,13 @@ impl Surveyor {
             let is_retry = self.retry_interval().is_some_and(|interval| last_survey.elapsed() >= interval);
             if is_due || is_retry || has_silent_change || changes.is_everything || !changes.within.is_empty()
             {
-                self.mark_stale(&changes);
-                if !tell(self.survey()) {
+                let report = shortage::outlast(|| {
+                    self.mark_stale(&changes);
+                    // If this runs again, any folder may have been misread.
+                    changes.is_everything = true;
+                    self.survey()
+                });
+                if !tell(report) {
                     return;
                 }
                 last_survey = Instant::now();

@@ -13,7 +13,7 @@ use super::resolver::{Resolved, Resolver};
 use super::surveyor::{Handle, Incomplete, Report, Surveyor};
 use crate::catalog::{Catalog, Scope, Set, group, strays};
 use crate::finding::{Code, Finding};
-use crate::mount_table;
+use crate::{mount_table, shortage};
 
 /// How long the first catalog waits for volumes that were written just now.
 const PATIENCE_WITH_WRITERS: Duration = Duration::from_secs(3);
@@ -114,16 +114,18 @@ impl Watcher {
     }
 
     fn update_regions(&mut self) {
-        let mut wanted = Region::all(&self.scope, &mount_table::read());
+        let mut wanted = Region::all(&self.scope, &shortage::outlast(mount_table::read));
         self.regions.retain(|region, _| wanted.remove(region));
         for region in self.regions.values() {
             region.handle.tell_mounts_changed();
         }
         for region in wanted {
-            let (sender, reporter) = (self.sender.clone(), region.clone());
-            let tell = move |report| sender.send(Message::Surveyed(reporter.clone(), report)).is_ok();
-            match Surveyor::start(region.clone(), Arc::clone(&self.scope), Arc::clone(&self.incomplete), tell)
-            {
+            let start = || {
+                let (sender, reporter) = (self.sender.clone(), region.clone());
+                let tell = move |report| sender.send(Message::Surveyed(reporter.clone(), report)).is_ok();
+                Surveyor::start(region.clone(), Arc::clone(&self.scope), Arc::clone(&self.incomplete), tell)
+            };
+            match shortage::outlast(start) {
                 Ok(handle) => {
                     self.regions.insert(region, Surveyed { handle, last_report: None });
                 }

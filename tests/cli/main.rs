@@ -28,6 +28,7 @@ mod real_packages;
 mod real_tools;
 mod service;
 mod sharing;
+mod shortages;
 mod slips;
 mod split;
 mod tree;
