@@ -1,7 +1,10 @@
 //! Why a command failed, by who is at fault. This decides the exit code.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::text;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -16,6 +19,11 @@ pub enum Failure {
 }
 
 impl Failure {
+    pub fn hung_sources(paths: &[PathBuf], timeout: Duration) -> Self {
+        let paths = text::first_few(paths.iter().map(|path| path.display()));
+        Self::Packages(format!("cannot read {paths}: {}", text::hung(timeout)))
+    }
+
     pub fn exit_code(&self) -> u8 {
         match self {
             Self::Packages(_) => 1,
@@ -33,11 +41,7 @@ pub trait OrMachine<T> {
 impl<T, E: Into<io::Error>> OrMachine<T> for Result<T, E> {
     fn or_cannot(self, action: &str, path: &Path) -> Result<T, Failure> {
         self.map_err(|error| {
-            Failure::Machine(format!(
-                "cannot {action} {}: {}",
-                path.display(),
-                crate::text::cause(&error.into())
-            ))
+            Failure::Machine(format!("cannot {action} {}: {}", path.display(), text::cause(&error.into())))
         })
     }
 }

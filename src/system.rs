@@ -6,6 +6,7 @@ use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
 
 use nix::unistd::ForkResult;
 
@@ -57,8 +58,13 @@ pub fn call_on_abort(handler: extern "C" fn(libc::c_int)) {
 
 /// Refuses unless the process has exactly one thread.
 pub fn fork() -> io::Result<ForkResult> {
-    if std::fs::read_dir("/proc/self/task")?.count() != 1 {
-        return Err(io::Error::other("the process has several threads"));
+    // A thread that was just joined is listed for a moment longer.
+    let deadline = Instant::now() + Duration::from_secs(1);
+    while std::fs::read_dir("/proc/self/task")?.count() != 1 {
+        if Instant::now() > deadline {
+            return Err(io::Error::other("the process has several threads"));
+        }
+        std::thread::sleep(Duration::from_millis(1));
     }
     // SAFETY: with one thread, no lock can be held by a thread that the child lacks.
     Ok(unsafe { nix::unistd::fork() }?)

@@ -82,6 +82,12 @@ pub fn size(bytes: u64) -> String {
     indicatif::DecimalBytes(bytes).to_string()
 }
 
+/// Why waiting for a drive was given up, and what to do.
+pub fn hung(timeout: std::time::Duration) -> String {
+    let time = humantime::format_duration(timeout);
+    format!("a drive does not answer after {time}. Check it, or raise --io-timeout.")
+}
+
 /// The cause without its "(os error 2)".
 pub fn cause(error: &std::io::Error) -> String {
     let text = error.to_string();

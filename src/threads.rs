@@ -1,7 +1,8 @@
-//! Threads for work whose asker must get an answer, even if the machine has no thread to give.
+//! Threads for work whose asker must get an answer, even if the work hangs or the machine has no thread to give.
 
 use std::io;
 use std::sync::{Once, mpsc};
+use std::time::Duration;
 
 use crate::shortage;
 
@@ -30,4 +31,14 @@ pub fn spawn_with<A: Send + 'static>(
         }
         Err(error) => refuse(asker, error),
     }
+}
+
+/// Runs `work` on a new thread. `None` means that it took longer than `timeout`, and is left behind.
+pub fn within<T: Send + 'static>(timeout: Duration, work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    let (sender, receiver) = mpsc::channel();
+    let thread =
+        shortage::check_thread(std::thread::Builder::new().spawn(move || sender.send(work()))).ok()?;
+    let result = receiver.recv_timeout(timeout).ok()?;
+    let _ = thread.join();
+    Some(result)
 }

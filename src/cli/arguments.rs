@@ -6,9 +6,10 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand};
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
-use crate::catalog::{Scope, SearchOptions};
+use crate::catalog::{Catalog, Scope, SearchOptions};
+use crate::failure::Failure;
 use crate::mount_table;
-use crate::storage::{Disk, LinkRules, PageCache, Sources};
+use crate::storage::{self, Disk, LinkRules, PageCache, Sources};
 use crate::transfer::Intake;
 
 pub const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
@@ -114,15 +115,18 @@ impl Search {
         LinkRules { may_leave_sources: self.follow_symlinks, is_shared }
     }
 
-    pub fn scope(&self, paths: &[PathBuf], is_shared: bool) -> Scope {
-        Scope {
-            sources: Sources::new(Disk::new(PageCache::Trusted), paths, self.rules(is_shared)),
-            options: self.options(),
-        }
+    /// It fails if the drives go for `timeout` without an answer.
+    pub fn scan(&self, paths: &[PathBuf], is_shared: bool, timeout: Duration) -> Result<Catalog, Failure> {
+        let (own_paths, rules, options) = (paths.to_vec(), self.rules(is_shared), self.options());
+        let scan = move || {
+            let sources = Sources::new(Disk::new(PageCache::Trusted), &own_paths, rules);
+            Catalog::scan(&Scope { sources, options })
+        };
+        storage::with_patience(timeout, scan).ok_or_else(|| Failure::hung_sources(paths, timeout))
     }
 }
 
-/// For the commands that read every byte.
+/// For the commands that read sources, except `mount`, whose timeout does more.
 #[derive(Args)]
 pub struct Reading {
     #[command(flatten)]
@@ -133,9 +137,16 @@ pub struct Reading {
 }
 
 impl Reading {
+    pub fn timeout(&self) -> Duration {
+        self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT)
+    }
+
+    pub fn scan(&self, paths: &[PathBuf]) -> Result<Catalog, Failure> {
+        self.search.scan(paths, false, self.timeout())
+    }
+
     pub fn intake(&self, page_cache: PageCache) -> Intake {
-        let timeout = self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT);
-        Intake::new(Disk::new(page_cache), self.search.rules(false), self.search.options(), timeout)
+        Intake::new(Disk::new(page_cache), self.search.rules(false), self.search.options(), self.timeout())
     }
 }
 
@@ -172,7 +183,7 @@ pub struct Mount {
     /// The most memory for reading ahead [default: an eighth of the machine's, from 256MiB to 1GiB]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub cache_size: Option<u64>,
-    /// Give readers an I/O error after this long without an answer from a drive. Turns passthrough off [default: 30s]
+    /// Give up starting, or give readers an I/O error, after this long without an answer from a drive. Turns passthrough off [default: 30s]
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pub io_timeout: Option<Duration>,
     /// Never let the kernel read whole files directly, so that every read is checked and read ahead
@@ -189,6 +200,12 @@ pub struct Mount {
     pub search: Search,
 }
 
+impl Mount {
+    pub fn timeout(&self) -> Duration {
+        self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT)
+    }
+}
+
 #[derive(Args)]
 pub struct Ls {
     /// Packages, volumes, zips or tars, or folders that hold them
@@ -201,7 +218,7 @@ pub struct Ls {
     #[arg(long)]
     pub all: bool,
     #[command(flatten)]
-    pub search: Search,
+    pub reading: Reading,
 }
 
 #[derive(Args)]
@@ -294,5 +311,5 @@ pub struct Play {
     #[arg(long, value_name = "PROGRAM")]
     pub player: Option<std::ffi::OsString>,
     #[command(flatten)]
-    pub search: Search,
+    pub reading: Reading,
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::arguments::{DEFAULT_IO_TIMEOUT, Ls};
+use super::arguments::Ls;
 use super::film::{self, Film, Roles};
 use super::inventory::{Inventory, standard_name};
 use super::output::{self, Report};
@@ -22,9 +22,8 @@ const SHOWN_OF_FOLDED: usize = 3;
 const LEAST_FOR_NAMES: usize = 24;
 
 pub fn run(arguments: &Ls) -> Result<u8, Failure> {
-    let Catalog { sets, mut findings, .. } =
-        Catalog::scan(&arguments.search.scope(&arguments.sources, false));
-    let (library, fetcher) = (Library::new(sets, false), Fetcher::new(DEFAULT_IO_TIMEOUT));
+    let Catalog { sets, mut findings, .. } = arguments.reading.scan(&arguments.sources)?;
+    let (library, fetcher) = (Library::new(sets, false), Fetcher::new(arguments.reading.timeout()));
     findings.extend(library.all_findings().cloned());
     let films: Vec<Film> =
         library.titles.par_iter().map(|title| Film::read(&library, title, &fetcher)).collect();

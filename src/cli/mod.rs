@@ -1,6 +1,6 @@
 //! Arguments, tables, JSON and progress. Each command has a file.
 //!
-//! `options` and `slips` come before the parser in `arguments`. What several commands say is shared: a title's
+//! `options` and `slips` come before the parser in `arguments`, and `waiting` for the drives after it. What several commands say is shared: a title's
 //! `readiness`, what its `film` is like, the `findings`, and the words on `destinations` and `copy`'s `drive`. The `outcome` of `verify` is
 //! also a `page`. All of it is printed through `output`.
 
@@ -29,9 +29,11 @@ mod split;
 mod status;
 mod units;
 mod verify;
+mod waiting;
 mod watch;
 
 use std::ffi::OsString;
+use std::slice::from_ref;
 
 use clap::Parser;
 
@@ -67,17 +69,7 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
         options::enter_namespace(namespace)?;
     }
     logging::start();
-    if matches!(
-        command,
-        Command::Play(_)
-            | Command::Copy(_)
-            | Command::Ls(_)
-            | Command::Verify(_)
-            | Command::Split(_)
-            | Command::Join(_)
-    ) {
-        threads::start_pool();
-    }
+    prepare(&command)?;
     match command {
         Command::Mount(arguments) if expanded.is_remount => {
             mount::remount(&arguments.mount_point).map(|()| 0)
@@ -95,4 +87,19 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
         Command::Join(arguments) => join::run(&arguments).map(|()| 0),
         Command::Demo { mount_point } => demo::run(mount_point).map(|()| 0),
     }
+}
+
+/// For the commands that read sources. `mount` does the same once it has forked, which threads would prevent.
+fn prepare(command: &Command) -> Result<(), Failure> {
+    let (sources, destinations, reading) = match command {
+        Command::Verify(verify) => (&verify.sources[..], verify.report.as_slice(), &verify.reading),
+        Command::Play(play) => (&play.sources[..], &[][..], &play.reading),
+        Command::Ls(ls) => (&ls.sources[..], &[][..], &ls.reading),
+        Command::Copy(copy) => (&copy.sources[..], from_ref(&copy.drive), &copy.reading),
+        Command::Join(join) => (&join.sources[..], from_ref(&join.destination), &join.reading),
+        Command::Split(split) => (from_ref(&split.source), &split.destinations[..], &split.reading),
+        _ => return Ok(()),
+    };
+    threads::start_pool();
+    waiting::check_drives(sources, destinations, reading.timeout())
 }

@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::arguments::{DEFAULT_IO_TIMEOUT, Mount};
-use super::findings;
+use super::arguments::Mount;
 use super::output::{self, Report};
 use super::watch::Follower;
-use crate::catalog::{Catalog, Library};
+use super::{findings, waiting};
+use crate::catalog::Library;
 use crate::failure::{Failure, OrMachine};
 use crate::fuse::daemon::{self, Role};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
@@ -20,14 +20,22 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
     if !arguments.options.is_empty() {
         return Err(Failure::CommandLine("write -o apart from other flags: -f -o verify".into()));
     }
-    let daemon = match (!arguments.foreground).then(daemon::fork).transpose()? {
+    let mut daemon = match (!arguments.foreground).then(daemon::fork).transpose()? {
         Some(Role::Parent(code)) => return Ok(code),
         Some(Role::Daemon(daemon)) => Some(daemon),
         None => None,
     };
     logging::abort_on_panic();
     shortage::catch_failures_of_libraries();
-    let (session, file_system) = start(arguments, None)?;
+    let (session, file_system) = match (start(arguments, None), &mut daemon) {
+        (Ok(started), _) => started,
+        (Err(failure), None) => return Err(failure),
+        (Err(failure), Some(daemon)) => {
+            output::say(format!("dcpfs: {failure}"));
+            daemon.give_up(failure.exit_code());
+            return Ok(failure.exit_code());
+        }
+    };
     if !arguments.quiet {
         summary(&file_system.snapshot(), session.path(), arguments).print()?;
     }
@@ -43,10 +51,15 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
 /// Without `events`, signals are caught from just before mounting, so that Ctrl-C ends a slow search at once.
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Failure> {
     threads::start_pool();
+    waiting::check_drives(
+        &arguments.sources,
+        std::slice::from_ref(&arguments.mount_point),
+        arguments.timeout(),
+    )?;
     let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
     let (watch, snapshot) = match arguments.watch {
         true => Follower::start(arguments, &point.path).map(|(watch, snapshot)| (Some(watch), snapshot))?,
-        false => (None, scan(arguments)),
+        false => (None, scan(arguments)?),
     };
     findings::say(snapshot.all_findings());
     findings::say_damaged_titles(snapshot.library());
@@ -60,7 +73,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
         sources: arguments.sources.iter().filter_map(|source| std::path::absolute(source).ok()).collect(),
         reader: read::Options {
             cache_size: arguments.cache_size.unwrap_or_else(default_cache_size),
-            io_timeout: arguments.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT),
+            io_timeout: arguments.timeout(),
             verify: arguments.verify,
         },
         passthrough: !arguments.no_passthrough && !arguments.verify && arguments.io_timeout.is_none(),
@@ -85,14 +98,14 @@ pub fn default_cache_size() -> u64 {
     (memory.min(in_container.unwrap_or(u64::MAX)) / 8).clamp(256 << 20, 1 << 30)
 }
 
-fn scan(arguments: &Mount) -> Snapshot {
-    let catalog = Catalog::scan(&arguments.search.scope(&arguments.sources, arguments.allow_other));
+fn scan(arguments: &Mount) -> Result<Snapshot, Failure> {
+    let catalog = arguments.search.scan(&arguments.sources, arguments.allow_other, arguments.timeout())?;
     let layout = match arguments.library || catalog.has_several_maps() {
         true => Layout::Library { list_views: arguments.list_views },
         false => Layout::Package { list_views: arguments.list_views },
     };
     let library = Library::new(catalog.sets, arguments.allow_missing);
-    Snapshot::new(Tree::build(library, layout, None), catalog.findings)
+    Ok(Snapshot::new(Tree::build(library, layout, None), catalog.findings))
 }
 
 fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Failure> {

@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal};
 
-use super::arguments::{DEFAULT_IO_TIMEOUT, Play};
+use super::arguments::Play;
 use super::players::{self, Player};
 use super::{findings, mount, output};
-use crate::catalog::{Catalog, Library, Title};
+use crate::catalog::{Library, Title};
 use crate::failure::{Failure, OrMachine};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
 use crate::movie::obstacle_in_catalog;
@@ -26,11 +26,11 @@ const GRACE: Duration = Duration::from_secs(2);
 const INTERRUPTED: u8 = 130;
 
 pub fn run(arguments: &Play) -> Result<u8, Failure> {
-    let catalog = Catalog::scan(&arguments.search.scope(&arguments.sources, false));
+    let catalog = arguments.reading.scan(&arguments.sources)?;
     let tree = Tree::build(Library::new(catalog.sets, false), Layout::ForPlayer, None);
     let reader = read::Options {
         cache_size: mount::default_cache_size(),
-        io_timeout: DEFAULT_IO_TIMEOUT,
+        io_timeout: arguments.reading.timeout(),
         verify: false,
     };
     let options = fuse::Options {

@@ -1,12 +1,14 @@
 //! Mends or names the slips that people make on the command line, where the parser would say something less helpful.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use super::units::parse_size;
+use super::arguments::DEFAULT_IO_TIMEOUT;
+use super::units::{parse_duration, parse_size};
 use crate::failure::Failure;
 use crate::format::Standard;
-use crate::text;
+use crate::{text, threads};
 
 /// `arguments` has its flags first, then `--`, then the paths.
 pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
@@ -24,7 +26,7 @@ pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
         "split" => ("DEST", "a folder for the volumes"),
         _ => return Ok(arguments),
     };
-    let Some((source, count)) = first_source(paths) else { return Ok(arguments) };
+    let Some((source, count)) = first_source(paths, timeout_in(flags))? else { return Ok(arguments) };
     if count == paths.len() {
         return Err(Failure::CommandLine(format!(
             "{name} is missing: after the source, name {meaning}. As in: dcpfs {command} {} {name}",
@@ -40,18 +42,33 @@ pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
 }
 
 /// With the number of paths that name it, since the shell makes many of `film/*`.
-fn first_source(paths: &[OsString]) -> Option<(&Path, usize)> {
-    let first = Path::new(paths.first()?);
-    let is_sibling = |path: &&Path| path.parent() == first.parent() && path.symlink_metadata().is_ok();
-    let siblings: Vec<&Path> = paths.iter().map(Path::new).take_while(is_sibling).collect();
-    let is_map = |path: &&Path| Standard::ALL.iter().any(|standard| path.ends_with(standard.map_file_name()));
-    match first.parent() {
-        // `film/ASSETMAP.xml film/mount` is no such list.
-        Some(folder) if siblings.len() > 2 && siblings.iter().any(is_map) => {
-            Some((if folder.as_os_str().is_empty() { Path::new(".") } else { folder }, siblings.len()))
-        }
-        _ => Some((first, 1)),
+fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, usize)>, Failure> {
+    let Some(first) = paths.first().map(Path::new) else { return Ok(None) };
+    let is_map =
+        |path: &PathBuf| Standard::ALL.iter().any(|standard| path.ends_with(standard.map_file_name()));
+    // `film/ASSETMAP.xml film/mount` is no such list.
+    let is_list = |siblings: &[PathBuf]| siblings.len() > 2 && siblings.iter().any(is_map);
+    let mut siblings: Vec<PathBuf> =
+        paths.iter().map(PathBuf::from).take_while(|path| path.parent() == first.parent()).collect();
+    if is_list(&siblings) {
+        let existing =
+            move || siblings.into_iter().take_while(|path| path.symlink_metadata().is_ok()).collect();
+        siblings = threads::within(timeout, existing)
+            .ok_or_else(|| Failure::hung_sources(&[first.into()], timeout))?;
     }
+    Ok(Some(match first.parent() {
+        Some(folder) if is_list(&siblings) => {
+            (if folder.as_os_str().is_empty() { Path::new(".") } else { folder }, siblings.len())
+        }
+        _ => (first, 1),
+    }))
+}
+
+/// The `--io-timeout`, ahead of the parser.
+fn timeout_in(flags: &[OsString]) -> Duration {
+    let mut words = flags.iter().filter_map(|flag| flag.to_str()).flat_map(|flag| flag.split('='));
+    let stated = words.find(|&word| word == "--io-timeout").and_then(|_| words.next());
+    stated.and_then(|time| parse_duration(time).ok()).unwrap_or(DEFAULT_IO_TIMEOUT)
 }
 
 /// In `--volume-size 32 GB`, the size would be 32 bytes, and `GB` a folder.
@@ -60,10 +77,12 @@ fn check_units(flags: &[OsString], paths: &[OsString]) -> Result<(), Failure> {
         flags.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ").replace('=', " ");
     let words: Vec<&str> = line.split(' ').collect();
     let bare = words.windows(2).find(|pair| pair[0].ends_with("-size") && pair[1].parse::<f64>().is_ok());
+    let is_absent = |path: PathBuf| threads::within(timeout_in(flags), move || !path.exists()) == Some(true);
     let is_unit = |word: &&str| {
         word.starts_with(char::is_alphabetic)
             && parse_size(&format!("1{word}")).is_ok_and(|size| size > 1)
-            && !Path::new(word).exists()
+            && bare.is_some()
+            && is_absent(word.into())
     };
     match bare.zip(paths.iter().filter_map(|path| path.to_str()).find(is_unit)) {
         Some((pair, unit)) => Err(Failure::CommandLine(format!(

@@ -38,7 +38,7 @@ impl Follower {
             Sources::of_folders(Disk::new(PageCache::Trusted), folders.collect::<Result<_, _>>()?, rules);
         let mut watcher =
             Watcher::start(Scope { sources, options }).or_cannot("watch", &arguments.sources[0])?;
-        let catalog = watcher.first();
+        let catalog = watcher.first(arguments.timeout());
         let layout = Layout::Library { list_views: arguments.list_views };
         let mut watch =
             Self { watcher, layout, memory: Memory::default(), allow_missing: arguments.allow_missing };

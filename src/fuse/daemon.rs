@@ -33,8 +33,9 @@ pub fn fork() -> Result<Role, Failure> {
         return Ok(Role::Daemon(Daemon { ready }));
     };
     drop(ready);
-    if waiting.read_exact(&mut [0]).is_ok() {
-        return Ok(Role::Parent(0));
+    let mut code = [0];
+    if waiting.read_exact(&mut code).is_ok() {
+        return Ok(Role::Parent(code[0]));
     }
     match waitpid(child, None).map_err(failure)? {
         WaitStatus::Exited(_, code @ 1..=3) => Ok(Role::Parent(code as u8)),
@@ -45,16 +46,26 @@ pub fn fork() -> Result<Role, Failure> {
 impl Daemon {
     /// Lets go of the terminal, the standard streams and the working folder, then lets the parent exit.
     pub fn detach(mut self) -> Result<(), Failure> {
-        let null = std::fs::OpenOptions::new().read(true).write(true).open("/dev/null").map_err(failure)?;
         rustix::process::setsid().map_err(failure)?;
         std::env::set_current_dir("/").map_err(failure)?;
-        logging::switch_to_system_log();
-        rustix::stdio::dup2_stdin(&null).map_err(failure)?;
-        rustix::stdio::dup2_stdout(&null).map_err(failure)?;
-        rustix::stdio::dup2_stderr(&null).map_err(failure)?;
+        let_go_of_streams().map_err(failure)?;
         // If the parent was killed, nobody learns of the mount, so it is undone.
         self.ready.write_all(&[0]).map_err(failure)
     }
+
+    /// Lets the parent exit with this code now. A thread that is stuck on a drive may keep this process from ending.
+    pub fn give_up(&mut self, code: u8) {
+        let _ = let_go_of_streams();
+        let _ = self.ready.write_all(&[code]);
+    }
+}
+
+fn let_go_of_streams() -> io::Result<()> {
+    let null = std::fs::OpenOptions::new().read(true).write(true).open("/dev/null")?;
+    logging::switch_to_system_log();
+    rustix::stdio::dup2_stdin(&null)?;
+    rustix::stdio::dup2_stdout(&null)?;
+    Ok(rustix::stdio::dup2_stderr(&null)?)
 }
 
 /// Tells a service manager that started us, if there is one, that the mount answers.

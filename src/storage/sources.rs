@@ -54,6 +54,7 @@ impl Sources {
         let mut sources = Self::of_folders(backend, Vec::new(), rules);
         let (mut packages, mut strangers) = (Vec::new(), Vec::new());
         for path in paths {
+            pulse::note_progress();
             match sources.classify(path) {
                 Ok((folder, None)) => sources.folders.push(folder),
                 Ok((file, Some(Named::Map))) => sources.files.push(file),

@@ -10,7 +10,6 @@ use crate::failure::Failure;
 use crate::finding::Finding;
 use crate::read::Fetcher;
 use crate::storage::{self, Backend, LinkRules, Sources};
-use crate::text;
 
 #[derive(Clone)]
 pub struct Intake {
@@ -57,16 +56,8 @@ impl Intake {
             catalog.findings.extend(leftovers::unreadable_keys(&scope, &leftovers));
             (leftovers, catalog)
         };
-        let Some((leftovers, Catalog { sets, findings, .. })) = storage::with_patience(self.timeout, scan)
-        else {
-            let (paths, time) = (
-                text::first_few(paths.iter().map(|path| path.display())),
-                humantime::format_duration(self.timeout),
-            );
-            return Err(Failure::Packages(format!(
-                "cannot read {paths}: a drive does not answer after {time}. Check it, or raise --io-timeout."
-            )));
-        };
+        let (leftovers, Catalog { sets, findings, .. }) = storage::with_patience(self.timeout, scan)
+            .ok_or_else(|| Failure::hung_sources(paths, self.timeout))?;
         Ok(Stock { library: Library::new(sets, false), findings, leftovers })
     }
 }

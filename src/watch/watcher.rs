@@ -64,8 +64,8 @@ impl Watcher {
         Ok(watcher)
     }
 
-    /// What is there at the start.
-    pub fn first(&mut self) -> Catalog {
+    /// What is there at the start. It waits no longer than `timeout` for a drive.
+    pub fn first(&mut self, timeout: Duration) -> Catalog {
         let start = Instant::now();
         loop {
             self.known = self.catalog();
@@ -73,7 +73,7 @@ impl Watcher {
                 self.resolver.is_busy() || self.regions.values().any(|region| region.last_report.is_none());
             let has_writers = self.known.findings.iter().any(|finding| finding.code == Code::BeingWritten);
             let patience = match (is_busy, has_writers) {
-                (true, _) => PATIENCE_WITH_DRIVES,
+                (true, _) => PATIENCE_WITH_DRIVES.min(timeout),
                 (false, true) => PATIENCE_WITH_WRITERS,
                 (false, false) => Duration::ZERO,
             };

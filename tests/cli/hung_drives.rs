@@ -119,3 +119,51 @@ fn a_file_that_does_not_answer_costs_no_other_on_its_drive() {
     eventually("it reads again", || std::fs::read(mount.at("picture.mxf")).is_ok());
     film.assert_is_in(&mount.point);
 }
+
+#[test]
+fn every_command_gives_up_on_a_drive_that_is_hung_from_the_start() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let (_, _, drive) = drives(&scratch, 30_000);
+    let (film, sound) = (scratch.at("drives/hung/film"), scratch.at("drives/sound"));
+    let (out, point) = (scratch.folder("out"), Cleared(scratch.at("mount")));
+    let helper = scratch.at("mount.dcpfs");
+    std::os::unix::fs::symlink(program(), &helper).unwrap();
+    let _resume = Finally(|| drive.resume());
+    drive.hang();
+    const TIMEOUT: &str = "--io-timeout=0.2";
+    let files = [MAP, "PKL.xml", "CPL.xml"].map(|name| film.join(name));
+    let of_sources = [
+        dcpfs!("check", TIMEOUT, film),
+        dcpfs!("ls", TIMEOUT, film),
+        dcpfs!("ls", TIMEOUT, scratch.at("drives")),
+        dcpfs!("play", TIMEOUT, film),
+        dcpfs!("copy", TIMEOUT, film, out),
+        dcpfs!("copy", "--io-timeout", "0.2", files[0], files[1], files[2], out),
+        dcpfs!("join", TIMEOUT, film, out),
+        dcpfs!("split", TIMEOUT, film, out),
+        dcpfs!("mount", TIMEOUT, film, point.0),
+        dcpfs!("mount", TIMEOUT, scratch.at("drives"), point.0),
+        dcpfs!("mount", TIMEOUT, "-f", film, point.0),
+        dcpfs!("mount", TIMEOUT, "--watch", film, point.0),
+        run(std::process::Command::new(helper).args([&film, &point.0]).args(["-o", "io_timeout=0.2"])),
+    ];
+    for outcome in of_sources {
+        outcome.exits(1).says("does not answer after 200ms");
+    }
+    for command in ["copy", "join", "split", "mount"] {
+        dcpfs!(command, "--io-timeout=1", sound, drive.point.join("new")).exits(3).says("does not answer");
+    }
+    assert!(!point.0.exists() && names(&out).is_empty());
+}
+
+#[test]
+fn the_files_of_a_package_can_be_mounted_in_the_background() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let (source, point) = (film.write(&scratch.at("film")), Cleared(scratch.at("mount")));
+    // They are looked at on a thread, which must be gone by the fork.
+    dcpfs!("mount", source.join(MAP), source.join("PKL.xml"), source.join("CPL.xml"), point.0).exits(0);
+    film.assert_is_in(&point.0);
+    dcpfs!("unmount", point.0).exits(0);
+}

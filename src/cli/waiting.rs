@@ -1,0 +1,27 @@
+//! Gives up on a hung drive before a command has begun to read. From then on, each drive has a watchdog.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::failure::Failure;
+use crate::{text, threads};
+
+/// Call before anything else looks at the paths, since any look at a hung drive waits for ever.
+pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Duration) -> Result<(), Failure> {
+    if let Some(source) = sources.iter().find(|source| !answers(source, timeout)) {
+        return Err(Failure::hung_sources(std::slice::from_ref(source), timeout));
+    }
+    match destinations.iter().find(|destination| !answers(destination, timeout)) {
+        Some(destination) => {
+            Err(Failure::Machine(format!("cannot use {}: {}", destination.display(), text::hung(timeout))))
+        }
+        None => Ok(()),
+    }
+}
+
+/// An error is an answer too. For a path that doesn't exist yet, the nearest folder above it is asked.
+fn answers(path: &Path, timeout: Duration) -> bool {
+    let path = std::path::absolute(path).unwrap_or_default();
+    // Unlike stat, statfs is never answered from the kernel's cache.
+    threads::within(timeout, move || path.ancestors().any(|path| rustix::fs::statfs(path).is_ok())).is_some()
+}
