@@ -4,7 +4,7 @@
 //! nothing above this module asks what is behind them. That is a `Backend`: the machine's `disk`, an `archive`, a `part` of an
 //! unfinished join's work file, or in tests a `memory` whose calls can be made to fail.
 //!
-//! `Sources` knows what the user has `named`, finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
+//! `Sources` knows what the user has `named`, in dcpfs's `own_mounts` too, finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
 //! reading goes through a `drive`, which has the threads, the timeouts and the `open_files`. It goes by the
 //! `speed` that it observes, and has a `schedule` for what goes next.
 
@@ -19,6 +19,7 @@ mod links;
 pub mod memory;
 mod named;
 mod open_files;
+mod own_mounts;
 mod part;
 mod patience;
 mod place;
@@ -35,6 +36,7 @@ pub use drive::{Drives, Handling};
 pub use file_system::FileSystemKind;
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
+pub use own_mounts::{BY_TITLE, MOVIES};
 pub use part::part_of;
 pub use patience::with_patience;
 pub use place::{FileName, Landmark, OpenPlace, Place, StoredFile};

@@ -21,6 +21,8 @@ pub(super) enum Named {
     Stranger(PathBuf),
     /// One of the files of the package in this folder.
     PartOf(PathBuf),
+    /// It lies in a dcpfs mount, where it stands for the packages in these folders.
+    Mounted(Vec<PathBuf>),
 }
 
 /// `named` lies in a folder that is free of links, and leads to `real`.
@@ -37,12 +39,17 @@ pub(super) fn classify(backend: &dyn Backend, named: &Path, real: &Path) -> Name
     if file_names::is_archive(name) || starts_as_archive {
         return Named::Archive(real.into());
     }
-    match named.ancestors().skip(1).take(MAX_LEVELS).find(|folder| has_map(backend, folder)) {
+    match home_of(backend, named) {
         Some(home) if is_part_of(backend, named, home) => Named::PartOf(home.into()),
         _ if xml::sniff(&head) == Head::Root(key_message::ROOT.into()) => Named::Key,
         Some(home) => Named::Stranger(home.into()),
         None => download_beside(backend, named).map_or(Named::Map, Named::Archive),
     }
+}
+
+/// The nearest folder above the file that has a map.
+pub(super) fn home_of<'a>(backend: &dyn Backend, file: &'a Path) -> Option<&'a Path> {
+    file.ancestors().skip(1).take(MAX_LEVELS).find(|folder| has_map(backend, folder))
 }
 
 /// By the map, or else by its name: a track that was renamed is in no map.
@@ -77,7 +84,7 @@ fn start_of(backend: &dyn Backend, path: &Path, most: u64) -> Option<Vec<u8>> {
     folder.open(name, Access::Small).ok()?.read_exact_at(&mut head, 0).ok().map(|()| head)
 }
 
-fn has_map(backend: &dyn Backend, folder: &Path) -> bool {
+pub(super) fn has_map(backend: &dyn Backend, folder: &Path) -> bool {
     let Ok(folder) = backend.open_folder(folder) else { return false };
     Standard::ALL.iter().any(|standard| folder.look(standard.map_file_name().as_ref()).is_ok())
 }

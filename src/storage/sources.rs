@@ -9,8 +9,9 @@ use super::backend::{Backend, Entry, Kind, Metadata};
 use super::links::{self, LinkRules};
 use super::named::{self, Named};
 use super::place::{FileName, OpenPlace, Place, StoredFile};
-use super::pulse;
+use super::{own_mounts, pulse};
 use crate::format::archive::file_names::{self, Delivery};
+use crate::mount_table::{self, Mount};
 use crate::text;
 
 #[derive(Clone)]
@@ -53,14 +54,16 @@ impl Sources {
     pub fn new(backend: Arc<dyn Backend>, paths: &[PathBuf], rules: LinkRules) -> Self {
         let mut sources = Self::of_folders(backend, Vec::new(), rules);
         let (mut packages, mut strangers) = (Vec::new(), Vec::new());
+        let mounts = mount_table::read();
         for path in paths {
             pulse::note_progress();
-            match sources.classify(path) {
+            match sources.classify(path, &mounts) {
                 Ok((folder, None)) => sources.folders.push(folder),
                 Ok((file, Some(Named::Map))) => sources.files.push(file),
                 Ok((file, Some(Named::Key))) => sources.keys.push(file),
                 Ok((_, Some(Named::Archive(archive)))) => sources.archives.push(archive),
                 Ok((_, Some(Named::PartOf(package)))) => packages.push(package),
+                Ok((_, Some(Named::Mounted(folders)))) => sources.folders.extend(folders),
                 Ok((file, Some(Named::Stranger(package)))) => strangers.push((file, package)),
                 Err(error) => sources.unreadable.push((path.clone(), text::cause(&error))),
             }
@@ -104,15 +107,24 @@ impl Sources {
     }
 
     /// A folder's real path, or a file's path in its real folder with what it stands for.
-    fn classify(&self, path: &Path) -> io::Result<(PathBuf, Option<Named>)> {
+    fn classify(&self, path: &Path, mounts: &[Mount]) -> io::Result<(PathBuf, Option<Named>)> {
         let real = self.backend.resolve(path)?;
+        let mounted = own_mounts::packages_at(&*self.backend, mounts, &real).map(Named::Mounted);
         if self.look(&real)?.kind == Kind::Folder {
-            return Ok((real, None));
+            return Ok((real, mounted));
         }
         let named = std::path::absolute(path)?;
         let folder = self.backend.resolve(named.parent().unwrap_or(&named))?;
         let named = folder.join(named.file_name().unwrap_or_default());
-        let kind = named::classify(&*self.backend, &named, &real);
+        // A link into a mount may itself be a file of a package elsewhere.
+        let is_in_other_package = || {
+            let is_mounted = mount_table::holding(mounts, &named).is_some_and(|mount| mount.is_dcpfs);
+            !is_mounted && named::home_of(&*self.backend, &named).is_some()
+        };
+        let kind = match mounted {
+            Some(mounted) if !is_in_other_package() => mounted,
+            _ => named::classify(&*self.backend, &named, &real),
+        };
         Ok((named, Some(kind)))
     }
 

@@ -12,10 +12,9 @@ use super::numbers::{Inode, ROOT, SetNumbers};
 use super::package_view::PackageView;
 use crate::catalog::{AssetRef, Library, PackageRef, UuidEntry};
 use crate::format::parse_uuid;
+pub use crate::storage::{BY_TITLE, MOVIES};
 
 pub const BY_UUID: &str = "by-uuid";
-pub const BY_TITLE: &str = "by-title";
-pub const MOVIES: &str = "movies";
 pub(super) const CONTROL: &str = ".dcpfs";
 pub(super) const STATUS: &str = "status.json";
 pub const STATUS_PATH: [&str; 2] = [CONTROL, STATUS];

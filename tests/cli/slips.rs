@@ -75,3 +75,51 @@ fn the_suggested_unmount_can_be_pasted() {
     shell(&format!("dcpfs() {{ \"$0\" \"$@\"; }}\n{line}"), &[&program()]).exits(0);
     assert!(!is_mounted(&point.0));
 }
+
+#[test]
+fn any_path_in_a_mount_names_its_package() {
+    needs!(fuse);
+    let (scratch, film) =
+        (Scratch::new(), Film::of("Film", &[Asset::track("Film", "reel/picture.mxf", 9000)]));
+    film.write(&scratch.at("drive/film"));
+    Film::new("Other").write(&scratch.at("drive/other"));
+    Film::version("Dubbed", &[], &film.assets[2..]).write(&scratch.at("drive/dubbed"));
+    let by_uuid = format!("by-uuid/{}", film.asset("reel/picture.mxf").id);
+    let titles = |path: &std::path::Path| {
+        let json = dcpfs!("check", "--json", path).exits(0).json();
+        let compositions =
+            json["sets"].as_array().unwrap().iter().flat_map(|set| set["compositions"].as_array().unwrap());
+        let mut titles: Vec<&str> =
+            compositions.map(|composition| composition["title"].as_str().unwrap()).collect();
+        titles.sort();
+        titles.join(" ")
+    };
+    let single = Mount::new(&scratch.at("drive/film"));
+    for path in [&by_uuid, "by-uuid", "by-title", "by-title/Film", "movies", "reel", ".dcpfs/status.json"] {
+        assert_eq!(titles(&single.at(path)), "Film", "{path}");
+    }
+    let library = Mount::new(&scratch.at("drive"));
+    for path in [&by_uuid, "film/reel", "by-title/Film/CPL.xml"] {
+        assert_eq!(titles(&library.at(path)), "Film", "{path}");
+    }
+    for path in ["", "by-uuid", "by-title", "movies", ".dcpfs"] {
+        assert_eq!(titles(&library.at(path)), "Dubbed Film Other", "{path}");
+    }
+    assert_eq!(titles(&library.at("by-title/Dubbed/reel")), "Dubbed Film");
+    std::os::unix::fs::symlink(library.at(&by_uuid), scratch.at("link")).unwrap();
+    assert_eq!(titles(&scratch.at("link")), "Film");
+    dcpfs!("copy", library.at(&by_uuid), scratch.folder("stick")).exits(0);
+    film.assert_is_in(&scratch.at("stick/film"));
+}
+
+#[test]
+fn a_movie_names_the_package_of_its_title() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    copy_folder(&needs::project("demo"), &scratch.at("drive/demo"));
+    Film::new("Other").write(&scratch.at("drive/other"));
+    let library = Mount::new(&scratch.at("drive"));
+    let movie = library.at("movies").join(&names(&library.at("movies"))[0]);
+    dcpfs!("ls", movie).exits(0).says("1 package;").says("DcpfsDemo");
+    dcpfs!("play", movie, "--player", "head -c 8").exits(0).says("ftyp");
+}
