@@ -137,9 +137,11 @@ pub fn outlast<T>(mut work: impl FnMut() -> T) -> T {
 
 /// Has `cleanup` run if a shortage ends the process, which drops nothing. The latest runs first.
 pub fn on_end(cleanup: impl FnOnce() + Send + 'static) {
-    let (reserve, cleanup) = (check(MmapMut::map_anon(RESERVE_SIZE)).ok(), Box::new(cleanup));
-    *RESERVE.lock() = reserve;
+    let cleanup = Box::new(cleanup);
     CLEANUPS.lock().push(cleanup);
+    if RESERVE.lock().is_none() {
+        *RESERVE.lock() = check(MmapMut::map_anon(RESERVE_SIZE)).ok();
+    }
 }
 
 /// The standard library and C libraries allocate past our allocator, as when a thread starts, and panic or abort if
