@@ -19,6 +19,8 @@ pub struct Asset {
     pub entry: u32,
     pub kind: AssetKind,
     pub is_damaged: bool,
+    /// It `is_damaged` only in that dcpfs can't read it.
+    pub is_unsupported: bool,
     /// No list names it, and one could not be read. It belongs to that package, and nothing vouches for it.
     pub is_orphan: bool,
     pub listings: SmallVec<[Listed; 1]>,

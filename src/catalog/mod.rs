@@ -27,7 +27,7 @@ mod volumes;
 
 pub use asset::{Asset, AssetKind};
 pub use content::{ChunkFile, Content, Extent};
-pub use documents::lapse_findings;
+pub use documents::{format_finding, lapse_findings};
 pub use identity::Identity;
 pub use kept::Kept;
 pub use library::{AssetRef, Cause, Lack, Library, PackageRef, State, Supply, Title, UuidEntry};

@@ -249,7 +249,7 @@ fn unfinished(round: &Round, consignment: &Consignment) -> Failure {
     if !round.wanted.is_empty() {
         sentences.push(format!("Still wanted: {}.", round.wanted.join("; ")));
     } else if sentences.is_empty() {
-        sentences.push("It is damaged, as the errors above say.".into());
+        sentences.push("The errors above say why.".into());
     }
     let folder = consignment.folder.display();
     if round.has_earlier_copy {

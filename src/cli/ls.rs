@@ -109,7 +109,9 @@ fn list_assets(report: &mut Report, set: &Set, index: usize, roles: &Roles<'_>, 
     let mut rows = vec![["Name", "Role", "Size", "Volumes", "UUID"].map(String::from).to_vec()];
     for (place, asset) in set.assets.iter().enumerate() {
         let mut role = roles.words(reference(place));
-        if asset.is_damaged {
+        if asset.is_unsupported {
+            role += ", NOT SUPPORTED";
+        } else if asset.is_damaged {
             role += if set.absent_volumes_of(asset).is_empty() { ", DAMAGED" } else { ", NOT HERE" };
         } else if let Some((total, shown)) = counts.get_mut(roles.name(reference(place))) {
             if !shows_all && *total > MAX_ALIKE && *shown >= SHOWN_OF_FOLDED {

@@ -21,6 +21,7 @@ pub enum Fate {
     ReadAsList,
     NotHashed,
     NotHere,
+    Unsupported,
     Damaged,
 }
 
@@ -31,6 +32,7 @@ impl Fate {
             Self::ReadAsList => "packing list",
             Self::NotHashed => "not hashed",
             Self::NotHere => "on a volume that is not here",
+            Self::Unsupported => "NOT SUPPORTED",
             Self::Damaged => "DAMAGED",
         }
     }
@@ -48,6 +50,7 @@ impl Outcome<'_> {
             Verdict::Verified => Fate::Right,
             Verdict::NotHashed if asset.is_packing_list() => Fate::ReadAsList,
             Verdict::NotHashed => Fate::NotHashed,
+            Verdict::Unsupported => Fate::Unsupported,
             Verdict::Failed if set.absent_volumes_of(asset).is_empty() => Fate::Damaged,
             Verdict::Failed => Fate::NotHere,
         }
@@ -61,8 +64,8 @@ impl Outcome<'_> {
     pub fn counts(&self, set: usize) -> String {
         let total = self.library.sets[set].assets.len();
         let count = |fate| (0..total).filter(|&asset| self.fate(AssetRef { set, asset }) == fate).count();
-        let fates =
-            [Fate::Damaged, Fate::NotHere, Fate::Right, Fate::NotHashed].map(|fate| (count(fate), fate));
+        let fates = [Fate::Damaged, Fate::Unsupported, Fate::NotHere, Fate::Right, Fate::NotHashed]
+            .map(|fate| (count(fate), fate));
         let fates = fates.into_iter().filter(|&(count, _)| count > 0);
         let mut counts: Vec<String> =
             fates.map(|(count, fate)| format!("{count} {}", fate.words())).collect();
@@ -83,6 +86,9 @@ impl Outcome<'_> {
         let (readiness, remark) = match (has(Fate::Damaged), has(Fate::NotHere)) {
             _ if titles.iter().any(is_at_fault) => return None,
             (false, true) => (Readiness::AbsentVolumes(absent), ""),
+            (false, false) if has(Fate::Unsupported) => {
+                (Readiness::Unsupported, ". dcpfs can't check all of it.")
+            }
             (false, false) if set.is_complete() => return None,
             _ if titles.is_empty() => (Readiness::Damaged, ". No title in it can be read."),
             _ => (

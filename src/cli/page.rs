@@ -181,7 +181,7 @@ impl Page {
                 let class = match outcome.fate(reference) {
                     Fate::Right => "whole good",
                     Fate::ReadAsList => "whole",
-                    Fate::NotHashed | Fate::NotHere => "doubtful",
+                    Fate::NotHashed | Fate::NotHere | Fate::Unsupported => "doubtful",
                     Fate::Damaged => "whole bad",
                 };
                 self.tag("<tr>");

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::output::{Report, Tone};
-use crate::catalog::{Cause, Library, State, Title};
+use crate::catalog::{Cause, Library, Set, State, Title};
 use crate::text;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -12,6 +12,8 @@ pub enum Readiness {
     NeedsKdm,
     NeedsOriginal,
     AbsentVolumes(Vec<u32>),
+    /// It may be whole, and dcpfs can't tell.
+    Unsupported,
     Damaged,
 }
 
@@ -22,6 +24,8 @@ impl Readiness {
         for lack in title.lacks.iter().filter(|lack| lack.cause.is_own()) {
             let lists = set.packages.iter().map(|package| &set.assets[package.packing_list]);
             let volumes = match &lack.cause {
+                Cause::Unsupported => continue,
+                Cause::LostList if are_lost_lists_unsupported(set) => continue,
                 Cause::AbsentVolumes(volumes) => volumes.clone(),
                 Cause::LostList => lists.flat_map(|list| set.absent_volumes_of(list)).collect(),
                 _ => Vec::new(),
@@ -31,6 +35,7 @@ impl Readiness {
         }
         match title.state() {
             State::Damaged if is_damaged => Self::Damaged,
+            State::Damaged if absent.is_empty() => Self::Unsupported,
             State::Damaged => Self::AbsentVolumes(absent.into_iter().collect()),
             State::NeedsOriginal | State::AmbiguousOriginal => Self::NeedsOriginal,
             _ if library.composition(title).is_encrypted() => Self::NeedsKdm,
@@ -45,6 +50,7 @@ impl Readiness {
             Self::NeedsKdm => "needs-kdm",
             Self::NeedsOriginal => "needs-original",
             Self::AbsentVolumes(_) => "absent-volume",
+            Self::Unsupported => "unsupported",
             Self::Damaged => "damaged",
         }
     }
@@ -52,7 +58,9 @@ impl Readiness {
     pub fn tone(&self) -> Tone {
         match self {
             Self::Ready => Tone::Good,
-            Self::NeedsKdm | Self::NeedsOriginal | Self::AbsentVolumes(_) => Tone::Doubtful,
+            Self::NeedsKdm | Self::NeedsOriginal | Self::AbsentVolumes(_) | Self::Unsupported => {
+                Tone::Doubtful
+            }
             Self::Damaged => Tone::Bad,
         }
     }
@@ -65,9 +73,15 @@ impl Readiness {
             Self::NeedsKdm => "needs a KDM".into(),
             Self::NeedsOriginal => "needs its original".into(),
             Self::AbsentVolumes(volumes) => not_here(volumes),
+            Self::Unsupported => "NOT SUPPORTED".into(),
             Self::Damaged => "DAMAGED".into(),
         }
     }
+}
+
+fn are_lost_lists_unsupported(set: &Set) -> bool {
+    let mut lost = set.packages.iter().filter(|package| !package.is_known()).peekable();
+    lost.peek().is_some() && lost.all(|package| set.assets[package.packing_list].is_unsupported)
 }
 
 pub fn not_here(volumes: &[u32]) -> String {
@@ -77,7 +91,9 @@ pub fn not_here(volumes: &[u32]) -> String {
 /// What there is to say beside the verdict.
 pub fn remark(library: &Library, title: &Title) -> Option<String> {
     let mut remarks = Vec::new();
-    if !title.lacks.is_empty() {
+    if Readiness::of(library, title) == Readiness::Unsupported {
+        remarks.push(format!("It may be whole, but dcpfs can't check {}.", title.lacks_in_words()));
+    } else if !title.lacks.is_empty() {
         remarks.push(format!("It lacks {}.", title.lacks_in_words()));
     } else if title.state() == State::Joined {
         let names = title.packages[1..].iter().map(|package| library.sets[package.set].name());

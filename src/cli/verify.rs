@@ -60,7 +60,7 @@ fn json(outcome: &Outcome<'_>) -> serde_json::Value {
             let name = match verdict {
                 Verdict::Verified => "verified",
                 Verdict::NotHashed => "not-hashed",
-                Verdict::Failed => "failed",
+                Verdict::Failed | Verdict::Unsupported => "failed",
             };
             json["sets"][set]["assets"][asset]["verdict"] = name.into();
         }

@@ -76,7 +76,7 @@ codes! {
     Error SizeMismatch "size-mismatch": "Ask the sender for a new copy of the package.",
     Error GapOrOverlap "gap-or-overlap": "Ask the sender for a new copy of the package.",
     Error HashMismatch "hash-mismatch": "Copy the asset again. If it is the same, ask the sender for a new package.",
-    Error UnusableHash "unusable-hash": "Ask the sender for a new copy of the package.",
+    Error UnusableHash "unusable-hash": "Ask the sender for a package with SHA-1 or SHA-2 hashes.",
     Error IdMismatch "id-mismatch": "The file may be another asset under this one's name. Ask the sender for a new package.",
     Error BrokenXml "broken-xml": "If it was edited, undo that. Otherwise ask the sender for a new package.",
     Error CompositionMismatch "composition-mismatch": "A server will refuse this title. Ask the sender for a package, or an original, that fits it.",

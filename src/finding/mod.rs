@@ -24,6 +24,8 @@ pub struct Finding {
     pub in_verify: Option<Code>,
     /// An error that does not keep the command from its goal counts as a warning, under its own code.
     pub is_tolerated: bool,
+    /// The file may be sound: dcpfs lacks what it takes to read or check it.
+    pub is_unsupported: bool,
 }
 
 impl Finding {
@@ -37,6 +39,7 @@ impl Finding {
             file: None,
             in_verify: None,
             is_tolerated: false,
+            is_unsupported: matches!(code, Code::LimitExceeded | Code::PackedArchive),
         }
     }
 
@@ -92,6 +95,12 @@ impl Finding {
     pub fn is_error(&self) -> bool {
         self.severity() == Severity::Error
     }
+}
+
+/// Whether there are errors among them, and none of those shows damage.
+pub fn are_only_unsupported(findings: &[Finding]) -> bool {
+    let mut errors = findings.iter().filter(|finding| finding.is_error()).peekable();
+    errors.peek().is_some() && errors.all(|finding| finding.is_unsupported)
 }
 
 impl std::fmt::Display for Finding {

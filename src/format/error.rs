@@ -11,7 +11,7 @@ pub enum Error {
     /// It is not the well-formed document that was expected.
     #[error("{0}")]
     Malformed(String),
-    /// It is past one of the limits that keep time and memory bounded.
+    /// It may be sound, but is past one of the limits that keep time and memory bounded, or in an encoding that we lack.
     #[error("{0}")]
     Limit(String),
 }

@@ -136,6 +136,8 @@ pub enum StatedHash {
     Absent,
     /// Why it can't be used.
     Unusable(Box<str>),
+    /// The identifier of a HashAlgorithm that we lack.
+    Unsupported(Box<str>),
     Is(Hash),
 }
 
@@ -143,7 +145,18 @@ impl StatedHash {
     pub fn get(&self) -> Option<&Hash> {
         match self {
             Self::Is(hash) => Some(hash),
-            Self::Absent | Self::Unusable(_) => None,
+            Self::Absent | Self::Unusable(_) | Self::Unsupported(_) => None,
+        }
+    }
+
+    /// Why a Hash that is stated can't be checked.
+    pub fn obstacle(&self) -> Option<String> {
+        match self {
+            Self::Unusable(why) => Some(why.to_string()),
+            Self::Unsupported(uri) => {
+                Some(format!("its HashAlgorithm {uri} is unknown: dcpfs does not support it"))
+            }
+            Self::Absent | Self::Is(_) => None,
         }
     }
 }

@@ -117,7 +117,7 @@ pub(super) fn read_hash(parent: Element<'_>, usual: Option<Algorithm>) -> Result
     let algorithm = match parent.first("HashAlgorithm").and_then(|element| element.attribute("Algorithm")) {
         None => usual,
         Some(uri) => match Algorithm::from_uri(&uri) {
-            None => return Ok(StatedHash::Unusable(format!("its HashAlgorithm {uri} is unknown").into())),
+            None => return Ok(StatedHash::Unsupported(uri.into())),
             known => known,
         },
     };

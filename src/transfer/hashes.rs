@@ -21,14 +21,14 @@ pub fn check_listings(set: &Set, asset: &Asset) -> Vec<Finding> {
                 format!("it has {} bytes, and packing list {list} says {}", asset.size(), listing.size);
             findings.push(Finding::new(Code::SizeMismatch, message));
         }
-        match &listing.hash {
-            StatedHash::Is(_) => {}
-            StatedHash::Absent => {
-                findings.push(Finding::new(Code::NoHash, format!("packing list {list} has no Hash")))
-            }
-            StatedHash::Unusable(why) => {
-                findings.push(Finding::new(Code::UnusableHash, format!("in packing list {list}, {why}")));
-            }
+        if listing.hash == StatedHash::Absent {
+            findings.push(Finding::new(Code::NoHash, format!("packing list {list} has no Hash")));
+        } else if let Some(why) = listing.hash.obstacle() {
+            let finding = Finding::new(Code::UnusableHash, format!("in packing list {list}, {why}"));
+            findings.push(Finding {
+                is_unsupported: matches!(listing.hash, StatedHash::Unsupported(_)),
+                ..finding
+            });
         }
     }
     findings.into_iter().map(|finding| asset.blame(finding)).collect()

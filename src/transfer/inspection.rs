@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::catalog::{Asset, AssetKind, lapse_findings};
+use crate::catalog::{Asset, AssetKind, format_finding, lapse_findings};
 use crate::finding::{Code, Finding};
 use crate::format::mxf::{self, Header, Partition, PartitionKind, TimedText, klv};
 use crate::format::subtitle::Subtitle;
@@ -65,7 +65,7 @@ impl Inspection<'_> {
             Err(error) => {
                 let is_list = self.asset.is_packing_list();
                 let code = if is_list { Code::UnreadablePackingList } else { Code::BrokenXml };
-                return Ok(Some(Finding::new(code, error.to_string())));
+                return Ok(Some(format_finding(code, &error)));
             }
         };
         let is_subtitle = self.asset.kind == AssetKind::Subtitle;
@@ -155,7 +155,8 @@ impl Inspection<'_> {
         let subtitle = match Subtitle::parse(&document) {
             Ok(subtitle) => subtitle,
             Err(error) => {
-                return Ok(vec![Finding::new(Code::BrokenXml, format!("in its subtitles, {error}"))]);
+                let message = format!("in its subtitles, {error}");
+                return Ok(vec![Finding { message, ..format_finding(Code::BrokenXml, &error) }]);
             }
         };
         let mut findings: Vec<Finding> = lapse_findings(&subtitle.lapses).collect();

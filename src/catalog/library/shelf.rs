@@ -11,7 +11,7 @@ use crate::catalog::asset::Asset;
 use crate::catalog::set::{Package, Set};
 use crate::finding::{Code, Finding};
 use crate::format::composition::Composition;
-use crate::format::hash::Hash;
+use crate::format::hash::{Hash, StatedHash};
 use crate::text;
 
 pub struct Library {
@@ -152,6 +152,16 @@ impl Library {
 
     /// The title, lacking those of its parts that have `failed` since the scan.
     pub fn with_failed_assets(&self, title: &Title, failed: &HashSet<AssetRef>) -> Title {
+        let cause = |failed: AssetRef| {
+            let asset = self.asset(failed);
+            let is_unhashable =
+                asset.listings.iter().any(|it| matches!(it.listing.hash, StatedHash::Unsupported(_)));
+            if asset.is_unsupported || is_unhashable && !asset.is_damaged {
+                Cause::Unsupported
+            } else {
+                Cause::Damage
+            }
+        };
         let mut title = title.clone();
         title.add_lacks(self.composition(&title), |_, found| {
             let track = found.filter(|_| !failed.is_empty())?;
@@ -161,13 +171,13 @@ impl Library {
                 .iter()
                 .any(|&asset| failed.contains(&AssetRef { asset, ..track }));
             if failed.contains(&track) {
-                Some(Cause::Damage)
+                Some(cause(track))
             } else {
                 has_failed_resource.then_some(Cause::DamagedResource)
             }
         });
         if failed.contains(&title.playlist) {
-            title.lacks.push(Lack { cause: Cause::Damage, track: None, asset: None });
+            title.lacks.push(Lack { cause: cause(title.playlist), track: None, asset: None });
         }
         title
     }

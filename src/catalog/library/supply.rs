@@ -278,7 +278,9 @@ fn cause_of(set: &Set, asset: &Asset) -> Option<Cause> {
             assets.flat_map(|asset| set.absent_volumes_of(asset)).collect();
         Some(if volumes.is_empty() { otherwise } else { Cause::AbsentVolumes(volumes.into_iter().collect()) })
     };
-    if asset.is_damaged {
+    if asset.is_unsupported {
+        Some(Cause::Unsupported)
+    } else if asset.is_damaged {
         absent(&mut std::iter::once(asset), Cause::Damage)
     } else if asset.is_orphan {
         Some(Cause::LostList)

@@ -78,6 +78,8 @@ pub enum Cause {
     DamagedCopy,
     /// It is there, and not where the map says.
     Renamed,
+    /// It may be sound, and dcpfs can't read or check it.
+    Unsupported,
     AbsentVolumes(Vec<u32>),
     /// The packages that have it differ.
     RivalOriginals,
@@ -100,6 +102,7 @@ impl Cause {
             Self::LostList => "lost-packing-list",
             Self::DamagedCopy => "damaged-copy",
             Self::Renamed => "renamed",
+            Self::Unsupported => "unsupported",
             Self::AbsentVolumes(_) => "absent-volume",
             Self::RivalOriginals => "rival-originals",
             Self::IncompleteOriginal => "incomplete-original",
@@ -114,6 +117,7 @@ impl Cause {
             Self::OtherHash => "not the file that the composition was made with".into(),
             Self::DamagedCopy => "damaged or missing in one of the copies".into(),
             Self::Renamed => "under another name, where a server won't find it".into(),
+            Self::Unsupported => "in a form that dcpfs does not support".into(),
             Self::LostList => "its packing list can't be read".into(),
             Self::AbsentVolumes(volumes) => format!("on {}, not here", text::volumes(volumes)),
             Self::RivalOriginals => "the originals here disagree".into(),

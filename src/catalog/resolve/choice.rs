@@ -10,7 +10,7 @@ use super::renamed::{Strays, Wanted};
 use crate::catalog::asset::{Asset, AssetKind, Rare};
 use crate::catalog::content::{ChunkFile, Content};
 use crate::catalog::map_file::MapFile;
-use crate::finding::{Code, Finding};
+use crate::finding::{self, Code, Finding};
 
 pub(super) struct Chooser<'a> {
     pub strays: Strays<'a>,
@@ -55,6 +55,7 @@ impl<'a> Chooser<'a> {
             ));
         }
         let is_damaged = !judgement.content.is_complete() || own.iter().any(Finding::is_error);
+        let is_unsupported = finding::are_only_unsupported(&own);
         let mut rare = Rare::default();
         if draft.copy_count() > 1 {
             own.extend(self.check_other_copies(&draft, &selection, is_damaged));
@@ -72,6 +73,7 @@ impl<'a> Chooser<'a> {
             entry: draft.position as u32,
             kind: if draft.is_packing_list { AssetKind::PackingList } else { AssetKind::Other },
             is_damaged,
+            is_unsupported,
             is_orphan: is_unlisted && judge.are_lists_known == Some(false),
             listings: draft.listings,
             content: judgement.content,

@@ -10,7 +10,6 @@ use crate::catalog::set::Playlist;
 use crate::finding::{Code, Finding};
 use crate::format::InnerId;
 use crate::format::composition::{self, Composition};
-use crate::format::hash::StatedHash;
 use crate::format::subtitle::{self, Subtitle};
 
 #[derive(Default)]
@@ -158,7 +157,7 @@ fn check_composition(composition: &Composition) -> Vec<Finding> {
             let message = format!("in {}, the Id \"{text}\" is not a UUID", subject());
             findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
         }
-        if let StatedHash::Unusable(why) = &track.hash {
+        if let Some(why) = track.hash.obstacle() {
             findings.push(Finding::new(Code::CompositionHash, format!("in {}, {why}", subject())));
         }
     }

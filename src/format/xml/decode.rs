@@ -15,8 +15,19 @@ pub struct Decoded<'a> {
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Decoded<'_>, Error> {
-    if matches!(bytes, [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] | [b'<', 0, 0, 0, ..]) {
-        return Err(Error::Malformed("it is encoded as UTF-32; save it as UTF-8".into()));
+    if matches!(
+        bytes,
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] | [b'<', 0, 0, 0, ..] | [0, 0, 0, b'<', ..]
+    ) {
+        return Err(Error::Limit(
+            "it is encoded as UTF-32, which dcpfs does not support; save it as UTF-8".into(),
+        ));
+    }
+    // This is "<?xm".
+    if bytes.starts_with(b"\x4c\x6f\xa7\x94") {
+        return Err(Error::Limit(
+            "it is encoded as EBCDIC, which dcpfs does not support; save it as UTF-8".into(),
+        ));
     }
     let (marked, mark_length) = Encoding::for_bom(bytes).unzip();
     let body = &bytes[mark_length.unwrap_or(0)..];

@@ -59,7 +59,9 @@ pub(super) fn damaged_titles(
     };
     let describe = |title: &Title| {
         let mut title = library.with_failed_assets(title, failed);
-        title.lacks.retain(|lack| matches!(lack.cause, Cause::Damage | Cause::DamagedResource));
+        title
+            .lacks
+            .retain(|lack| matches!(lack.cause, Cause::Damage | Cause::DamagedResource | Cause::Unsupported));
         (!title.lacks.is_empty()).then(|| library.describe_lacks(&title))
     };
     titles.into_iter().filter_map(describe).collect()

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::queue::Queue;
 use super::titles::{self, Failures};
 use crate::catalog::{AssetRef, Cause, Content, Library, Title, profile};
-use crate::finding::{Code, Finding};
+use crate::finding::{self, Code, Finding};
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::read::Copies;
 use crate::transfer::hashes;
@@ -24,6 +24,8 @@ pub enum Verdict {
     Verified,
     /// Nothing is wrong with it, and it has no hash or was not hashed.
     NotHashed,
+    /// It fails only because dcpfs can't read or check it.
+    Unsupported,
     Failed,
 }
 
@@ -79,7 +81,14 @@ pub fn verify(stock: &Stock, intake: &Intake, is_quick: bool, progress: &dyn Pro
         if own.iter().any(Finding::is_error) {
             let has_sound_copy =
                 outcomes.iter().any(Outcome::has_failed) && !outcomes.iter().all(Outcome::has_failed);
-            failures.insert(reference, if has_sound_copy { Cause::DamagedCopy } else { Cause::Damage });
+            let cause = if finding::are_only_unsupported(&own) {
+                Cause::Unsupported
+            } else if has_sound_copy {
+                Cause::DamagedCopy
+            } else {
+                Cause::Damage
+            };
+            failures.insert(reference, cause);
         }
         if let Some(hashes) =
             outcomes.into_iter().min_by_key(Outcome::has_failed).and_then(|outcome| outcome.hashes)
@@ -94,18 +103,20 @@ pub fn verify(stock: &Stock, intake: &Intake, is_quick: bool, progress: &dyn Pro
         findings
             .extend(own.into_iter().map(|finding| finding.in_map(library.sets[reference.set].map_path())));
     }
-    let mut failed: Vec<AssetRef> = failures.keys().copied().collect();
+    for (asset, cause) in &failures {
+        verdicts[asset.set][asset.asset] =
+            if *cause == Cause::Unsupported { Verdict::Unsupported } else { Verdict::Failed };
+    }
     titles::spread_to_subtitles(library, &mut failures);
     let mut judged = Vec::new();
     for title in &library.titles {
         let (contradicted, own): (HashSet<_>, Vec<_>) =
             titles::check_hashes(library, title, &measured, &failures).into_iter().unzip();
         judged.push(titles::with_failures(library, title, &failures, &contradicted));
-        failed.extend(contradicted);
+        for AssetRef { set, asset } in contradicted {
+            verdicts[set][asset] = Verdict::Failed;
+        }
         findings.extend(own);
-    }
-    for AssetRef { set, asset } in failed {
-        verdicts[set][asset] = Verdict::Failed;
     }
     findings.extend(library.sets.iter().flat_map(|set| profile::departures(set)));
     Verification { verdicts, titles: judged, findings }
@@ -123,8 +134,10 @@ fn failures_in_catalog(library: &Library) -> Failures {
             };
             failures.extend(finding.asset.and_then(|id| library.in_set(set, id)).map(|asset| (asset, cause)));
         }
-        let damaged = (0..contents.assets.len()).filter(|&asset| contents.assets[asset].is_damaged);
-        failures.extend(damaged.map(|asset| (AssetRef { set, asset }, Cause::Damage)));
+        for (index, asset) in contents.assets.iter().enumerate().filter(|(_, asset)| asset.is_damaged) {
+            let cause = if asset.is_unsupported { Cause::Unsupported } else { Cause::Damage };
+            failures.insert(AssetRef { set, asset: index }, cause);
+        }
     }
     failures
 }

@@ -15,3 +15,4 @@ mod random_faults;
 mod references;
 mod released;
 mod titles;
+mod unsupported;
