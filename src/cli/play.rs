@@ -24,6 +24,8 @@ use crate::{read, shortage, text};
 /// How long a player gets to end by itself after a signal.
 const GRACE: Duration = Duration::from_secs(2);
 const INTERRUPTED: u8 = 130;
+/// What `findmnt` shows. A title won't do, since the kernel refuses an empty or long name.
+const MOUNT_SOURCE: &str = "dcpfs-play";
 
 pub fn run(arguments: &Play) -> Result<u8, Failure> {
     let catalog = arguments.reading.scan(&arguments.sources)?;
@@ -66,7 +68,7 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
     shortage::on_end(move || drop(std::fs::remove_dir(folder)));
     let mut point = MountPoint::check(&place.path().join("mount"), &[])?;
     point.make(std::iter::empty())?;
-    let session = Session::start(Arc::clone(&file_system), point, name, events)?;
+    let session = Session::start(Arc::clone(&file_system), point, MOUNT_SOURCE, events)?;
 
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let reduction = if player.can_reduce() { players::reduction(outline, cores) } else { 0 };

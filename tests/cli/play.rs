@@ -141,3 +141,22 @@ fn a_coding_that_older_players_show_as_noise_gets_another_decoder_or_a_warning()
     run(play(&scratch, &film).arg("--player").arg(mpv)).exits(0).says("--vd=libopenjpeg");
     run(play(&scratch, &film).args(["--player", "true"])).exits(0).says("High-Throughput");
 }
+
+#[test]
+fn a_title_plays_whatever_its_text() {
+    needs!(fuse);
+    let demo = Mount::new(&project("demo"));
+    let listed = dcpfs!("ls", "--json", demo.point).json();
+    let asset = |path: &str| {
+        let listed = listed["sets"][0]["assets"].as_array().unwrap().iter().find(|it| it["path"] == path);
+        let id = listed.unwrap()["id"].as_str().unwrap().parse().unwrap();
+        Asset { id, path: path.into(), bytes: fs::read(demo.at(path)).unwrap() }
+    };
+    for title in ["", " ", &"é".repeat(3000), "a,ro,b=\\", "-a\n\t\u{9b}/..", "."] {
+        let scratch = Scratch::new();
+        let mut assets = ["CPL_demo.xml", "picture.mxf", "sound.mxf"].map(asset);
+        assets[0].replace(listed["sets"][0]["compositions"][0]["title"].as_str().unwrap(), title);
+        let film = Film::listing("Film", &assets).write(&scratch.at("film"));
+        run(play(&scratch, &film).args(["--player", "head -c 8"])).exits(0).says("ftyp");
+    }
+}
