@@ -24,6 +24,7 @@ mod play;
 mod players;
 mod progress;
 mod readiness;
+mod sandbox;
 mod slips;
 mod split;
 mod status;

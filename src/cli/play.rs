@@ -4,14 +4,17 @@ use std::collections::HashSet;
 use std::io::{self, IsTerminal};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::{Child, ExitStatus};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal};
+use tempfile::TempDir;
 
 use super::arguments::Play;
 use super::players::{self, Player};
+use super::sandbox::Sandbox;
 use super::{findings, mount, output};
 use crate::catalog::{Library, Title};
 use crate::failure::{Failure, OrMachine};
@@ -61,11 +64,7 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
     let _movie = file_system.movies.open(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
 
     let events = Events::catch_signals()?;
-    let mut builder = tempfile::Builder::new();
-    let place = builder.prefix("dcpfs-play-").permissions(PermissionsExt::from_mode(0o700)).tempdir();
-    let place = place.or_cannot("write to", &std::env::temp_dir())?;
-    let folder = place.path().to_owned();
-    shortage::on_end(move || drop(std::fs::remove_dir(folder)));
+    let place = private_folder(&player)?;
     let mut point = MountPoint::check(&place.path().join("mount"), &[])?;
     point.make(std::iter::empty())?;
     let session = Session::start(Arc::clone(&file_system), point, MOUNT_SOURCE, events)?;
@@ -93,13 +92,8 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
         .or_cannot("run", &player.program)?;
     let status = wait(child, &session).or_cannot("run", &player.program)?;
     drop(session);
-    if status.is_some_and(|status| status.success()) && file_system.reader.statistics.bytes_served.get() == 0
-    {
-        output::say(
-            "warning: the player ended without reading the movie. It must not hand it to another program.",
-        );
-    }
 
+    let was_read = file_system.reader.statistics.bytes_served.get() > 0;
     match (status, file_system.reader.statistics.recent_errors().first()) {
         (None, _) => Ok(INTERRUPTED),
         (_, Some(error)) if shortage::has_occurred() => Err(Failure::Machine(format!(
@@ -108,11 +102,45 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
         (_, Some(error)) => {
             Err(Failure::Packages(format!("not all of it could be played: {error}. Run dcpfs check on it.")))
         }
-        (Some(status), None) if status.success() => Ok(0),
+        (Some(status), None) if status.success() && was_read => Ok(0),
+        (Some(status), None) if status.success() => judge_unread_movie(&player, &movie),
         (Some(status), None) => {
             Err(Failure::Machine(format!("{} ended with {status}", player.program.display())))
         }
     }
+}
+
+/// A new one that the player can see, for the mount point.
+fn private_folder(player: &Player) -> Result<TempDir, Failure> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix("dcpfs-play-").permissions(PermissionsExt::from_mode(0o700));
+    let mut visible = player.sandbox.iter().flat_map(Sandbox::visible_folders);
+    let folder = match visible.find_map(|parent| builder.tempdir_in(parent).ok()) {
+        Some(folder) => folder,
+        None => builder.tempdir().or_cannot("write to", &std::env::temp_dir())?,
+    };
+    let path = folder.path().to_owned();
+    shortage::on_end(move || drop(std::fs::remove_dir(path)));
+    Ok(folder)
+}
+
+/// For a program that ended well, and read nothing. A player has then failed, as VLC does with exit code 0. Of any
+/// other program, such as `echo`, we can't know that it was meant to read.
+fn judge_unread_movie(player: &Player, movie: &Path) -> Result<u8, Failure> {
+    let advice = match player.sandbox {
+        Some(_) => "Allow it to read your home folder.",
+        None => "If it has a /tmp of its own, set TMPDIR to a folder that it can read.",
+    };
+    let message = format!(
+        "nothing was played: {} ended without reading the movie, {}. It must not hand it to another program. {advice}",
+        player.program.display(),
+        movie.display()
+    );
+    if player.is_known() {
+        return Err(Failure::Machine(message));
+    }
+    output::say(format!("warning: {message}"));
+    Ok(0)
 }
 
 /// `None` if it was interrupted.

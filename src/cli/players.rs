@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::sandbox::Sandbox;
 use crate::failure::Failure;
 use crate::movie::Outline;
 
@@ -16,6 +17,7 @@ pub struct Player {
     pub program: PathBuf,
     own_arguments: Vec<String>,
     kind: Option<Kind>,
+    pub sandbox: Option<Sandbox>,
 }
 
 #[derive(Clone, Copy)]
@@ -67,12 +69,17 @@ impl Player {
 
     fn new(program: PathBuf, own_arguments: Vec<String>) -> Self {
         let kind = match program.file_name().and_then(OsStr::to_str) {
-            Some("mpv") => Some(Kind::Mpv),
-            Some("vlc" | "cvlc") => Some(Kind::Vlc),
+            Some("mpv" | "io.mpv.Mpv") => Some(Kind::Mpv),
+            Some("vlc" | "cvlc" | "org.videolan.VLC") => Some(Kind::Vlc),
             Some("ffplay") => Some(Kind::Ffplay),
             _ => None,
         };
-        Self { program, own_arguments, kind }
+        Self { sandbox: Sandbox::of(&program, &own_arguments), program, own_arguments, kind }
+    }
+
+    /// Whether it is surely meant to read the movie.
+    pub fn is_known(&self) -> bool {
+        self.kind.is_some() || self.sandbox.is_some()
     }
 
     pub fn can_reduce(&self) -> bool {

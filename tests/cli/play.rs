@@ -73,10 +73,13 @@ fn the_default_player_is_the_first_that_is_installed() {
     std::os::unix::fs::symlink(helper.trim(), programs.join("fusermount3")).unwrap();
     run(play(&scratch, &film).env("PATH", &programs)).exits(3).says("apt install mpv");
     for (name, subtitles) in [("ffplay", "subtitles=filename="), ("mpv", "--sub-file=")] {
-        script(&programs.join(name), r#"echo "${0##*/} was given $*""#);
+        script(
+            &programs.join(name),
+            r#"echo "${0##*/} was given $*"; for last; do :; done; read -r _ <"$last"; true"#,
+        );
         let played = run(play(&scratch, &film).env("PATH", &programs)).exits(0);
         assert!(played.stdout.trim_end().ends_with("SMPTE.mov"));
-        played.says(format!("{name} was given")).says(subtitles).says("without reading the movie");
+        played.says(format!("{name} was given")).says(subtitles);
     }
 }
 
@@ -137,7 +140,7 @@ fn a_title_with_no_movie_says_why() {
 fn a_coding_that_older_players_show_as_noise_gets_another_decoder_or_a_warning() {
     needs!(fuse, shared);
     let (scratch, film) = (Scratch::new(), shared_package("imf-resolve"));
-    let mpv = script(&scratch.at("mpv"), r#"echo "$*""#);
+    let mpv = script(&scratch.at("mpv"), r#"echo "$*"; for last; do :; done; head -c 8 "$last""#);
     run(play(&scratch, &film).arg("--player").arg(mpv)).exits(0).says("--vd=libopenjpeg");
     run(play(&scratch, &film).args(["--player", "true"])).exits(0).says("High-Throughput");
 }
@@ -158,5 +161,38 @@ fn a_title_plays_whatever_its_text() {
         assets[0].replace(listed["sets"][0]["compositions"][0]["title"].as_str().unwrap(), title);
         let film = Film::listing("Film", &assets).write(&scratch.at("film"));
         run(play(&scratch, &film).args(["--player", "head -c 8"])).exits(0).says("ftyp");
+    }
+}
+
+#[test]
+fn a_player_that_never_reads_the_movie_has_failed_and_another_program_gets_a_warning() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), project("demo"));
+    for (name, code) in [("vlc", 3), ("snap/bin/celluloid", 3), ("notify", 0)] {
+        let player = script(&scratch.at(name), "exit 0");
+        run(play(&scratch, &film).arg("--player").arg(player)).exits(code).says("nothing was played");
+    }
+}
+
+#[test]
+fn a_snap_or_flatpak_gets_the_movie_where_it_can_see_it() {
+    needs!(fuse);
+    let (scratch, film) = (Scratch::new(), project("demo"));
+    let stand_in = |path: &str| {
+        let text = r#"for last; do :; done; echo "$last"; head -c 8 "$last""#;
+        script(&scratch.at(path), text).display().to_string()
+    };
+    let (snap, flatpak) = (scratch.folder("snap/vlc/common"), scratch.folder(".var/app/io.mpv.Mpv"));
+    std::os::unix::fs::symlink(scratch.at("snap/bin/vlc"), scratch.at("alias")).unwrap();
+    for (player, folder) in [
+        (stand_in("snap/bin/vlc"), &snap),
+        (scratch.at("alias").display().to_string(), &snap),
+        (stand_in("snap/bin/never-run"), &scratch.at("")),
+        (stand_in("flatpak/exports/bin/io.mpv.Mpv"), &flatpak),
+        (stand_in("bin/flatpak") + " run --user io.mpv.Mpv", &flatpak),
+    ] {
+        let played = run(play(&scratch, &film).args(["--player", &player])).exits(0).says("ftyp");
+        played.says(folder.join("dcpfs-play-").to_str().unwrap());
+        assert!(!names(folder).iter().any(|name| name.starts_with("dcpfs-play-")));
     }
 }
