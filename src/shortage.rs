@@ -144,6 +144,13 @@ pub fn on_end(cleanup: impl FnOnce() + Send + 'static) {
     }
 }
 
+/// Call before any thread starts. Under `ulimit -v`, the threads' heaps would take the room that is checked for a mount.
+pub fn save_address_space() {
+    if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
+        system::share_one_heap();
+    }
+}
+
 /// The standard library and C libraries allocate past our allocator, as when a thread starts, and panic or abort if
 /// that fails. This makes those end as any other shortage does.
 pub fn catch_failures_of_libraries() {

@@ -45,6 +45,15 @@ unsafe impl GlobalAlloc for Allocator {
     }
 }
 
+/// Has all threads allocate from one heap. glibc would set 64 MiB of addresses aside for each.
+pub fn share_one_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call takes plain numbers.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
 /// Has `handler` called for the first SIGABRT only.
 pub fn call_on_abort(handler: extern "C" fn(libc::c_int)) {
     // SAFETY: all zeros are a valid action, and the handler has the type that one without SA_SIGINFO needs.

@@ -44,6 +44,7 @@ use crate::{shortage, threads};
 use arguments::{Arguments, Command};
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
+    shortage::save_address_space();
     shortage::catch_failures_of_libraries();
     let result = parse_and_dispatch(arguments);
     shortage::wait_if_ending();
