@@ -58,6 +58,21 @@ def escaping(folder, archive):
     python(folder, archive, extras=[("../outside", "no"), (f"{folder.name}/../../outside", "no")])
 
 
+def flushing(folder, archive):
+    """A streaming writer that flushes after every byte, which makes a member seven times as large."""
+
+    class Deflater:
+        def __init__(self, *_):
+            self.inner = zlib.compressobj(1, wbits=-15)
+            self.flush = self.inner.flush
+
+        def compress(self, data):
+            return b"".join(self.inner.compress(bytes([byte])) + self.flush(zlib.Z_SYNC_FLUSH) for byte in data)
+
+    zipfile._get_compressor = Deflater
+    python(folder, archive)
+
+
 def mac(folder, archive):
     """Without ZIP64, whatever the sizes."""
 

@@ -116,6 +116,15 @@ fn names_in_a_code_page_and_files_with_holes_are_found() {
 }
 
 #[test]
+fn a_member_that_deflate_made_much_larger_has_the_size_that_its_package_states() {
+    let scratch = Scratch::new();
+    let folder = Film::sized("Film", 900_000).write(&scratch.at("film"));
+    let archive = pack("packer flushing", &folder, &scratch.at("a.zip"));
+    assert!(fs::metadata(&archive).unwrap().len() > 5_000_000);
+    dcpfs!("verify", archive).exits(0);
+}
+
+#[test]
 fn archives_beside_an_unpacked_package_are_opened_only_on_request() {
     needs!("zip");
     let scratch = Scratch::new();

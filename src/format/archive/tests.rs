@@ -208,6 +208,26 @@ proptest! {
 }
 
 #[test]
+fn a_size_is_taken_to_have_wrapped_only_where_growth_is_no_likely_cause() {
+    const MIB: u64 = 1 << 20;
+    for (size, packed_size) in [
+        (100 * MIB, 113 * MIB),
+        (100 * MIB, 190 * MIB),
+        (10, 3 * MIB),
+        (4000 * MIB, 4500 * MIB),
+        (4097 * MIB, 5 * MIB),
+        (4200 * MIB, 4000 * MIB),
+        (7000 * MIB, 5000 * MIB),
+    ] {
+        let [local, record] = zip_headers("track", true, [7, packed_size, size, 0]);
+        let end = local.len() as u64 + packed_size;
+        let tail = [descriptor([7, packed_size, size]), with_end(&record, 1, end + 16)].concat();
+        let directory = zip::read_directory(&Sparse(vec![(0, local), (end, tail)]), &[0]).unwrap();
+        assert_eq!(directory.members[0].size, size, "packed to {packed_size}");
+    }
+}
+
+#[test]
 fn archives_of_other_makers_list_as_pythons_zipfile_lists_them() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/archives");
     if !folder.exists() {

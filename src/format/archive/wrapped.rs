@@ -9,6 +9,8 @@ use crate::format::Bytes;
 pub(super) const STEP: u64 = 1 << 32;
 /// The CRC and the two sizes.
 const DESCRIPTOR: u64 = 12;
+/// Well below `STEP`, so that a large member that has hardly shrunk gets the size next to its packed size.
+const LARGEST_GROWTH: u64 = 1 << 30;
 
 /// `members` have their offsets and sizes modulo `STEP`. `directory` is the true offset of what follows the last.
 pub(super) fn restore(bytes: &dyn Bytes, members: &mut [&mut ZipData], directory: u64) -> Result<(), Fault> {
@@ -38,8 +40,14 @@ fn ends_at(bytes: &dyn Bytes, member: &ZipData, end: u64) -> Result<bool, Fault>
     Ok(is_before_header && (!member.has_descriptor || number(&around, 0, 4) == u64::from(member.crc)))
 }
 
-/// The least size that has these low 32 bits and could have deflated to so many bytes.
-pub(super) fn least_size(stated: u64, packed_size: u64) -> u64 {
-    let least = (packed_size - packed_size / 64).saturating_sub(1 << 20);
-    stated + least.saturating_sub(stated).div_ceil(STEP) * STEP
+/// The size to assume for a member whose size may have wrapped, until its package states one.
+///
+/// No rule bounds how much Deflate adds: fixed codes add up to an eighth, and each flush a few bytes. So the stated
+/// size stands unless the member would have more than doubled, or have grown by more than `LARGEST_GROWTH`.
+pub(super) fn likeliest_size(stated: u64, data: &ZipData) -> u64 {
+    let growth = (data.packed_size / 2 + (1 << 20)).min(LARGEST_GROWTH);
+    let least = data.packed_size.saturating_sub(growth);
+    let size = stated.saturating_add(least.saturating_sub(stated).next_multiple_of(STEP));
+    let most = data.method.map_or(data.packed_size, |method| method.most_from(data.packed_size));
+    if size <= most { size } else { stated }
 }

@@ -60,7 +60,7 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Director
         let name = if has_own_slashes { name } else { name.replace('\\', "/") };
         if !name.ends_with('/') && !entry.is_marked_as_folder() {
             let size = match entry.data.may_wrap {
-                true => wrapped::least_size(entry.size, entry.data.packed_size),
+                true => wrapped::likeliest_size(entry.size, &entry.data),
                 false => entry.size,
             };
             directory.add(name.as_bytes(), legacy_name, size, entry.storage(size, &name)?)?;
@@ -247,11 +247,10 @@ pub fn data_start(bytes: &dyn Bytes, data: &ZipData) -> io::Result<u64> {
     Ok(start)
 }
 
-/// Whether a member that is stated to have one size could have the other.
-pub fn may_have_size(data: &ZipData, stated: u64, size: u64) -> bool {
+/// Whether a member that is listed with one size could have the other, which may be larger or smaller.
+pub fn may_have_size(data: &ZipData, listed: u64, size: u64) -> bool {
     let is_possible = |method: Method| size <= method.most_from(data.packed_size);
     data.may_wrap
-        && size > stated
-        && (size - stated).is_multiple_of(wrapped::STEP)
+        && size.abs_diff(listed).is_multiple_of(wrapped::STEP)
         && data.method.is_some_and(is_possible)
 }
