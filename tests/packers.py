@@ -32,6 +32,42 @@ def python_tar(folder, archive):
         packed.add(folder, folder.name)
 
 
+def rewrite_tar_headers(folder, archive, change, checksum=sum):
+    """A ustar archive, with `change` applied to each header."""
+    with tarfile.open(archive, "w", format=tarfile.USTAR_FORMAT) as packed:
+        packed.add(folder, folder.name)
+    data = bytearray(archive.read_bytes())
+    with tarfile.open(archive) as packed:
+        for member in packed:
+            header = data[member.offset : member.offset + 512]
+            change(header, member)
+            header[148:156] = b" " * 8
+            header[148:156] = b"%6o\0 " % checksum(header)
+            data[member.offset : member.offset + 512] = header
+    archive.write_bytes(data)
+
+
+def old_tar(folder, archive):
+    """Signed checksums, numbers padded with spaces, and no digits for a folder's size."""
+
+    def change(header, member):
+        header[124:136] = b"%11o " % member.size if member.isfile() else b" " * 12
+        header[265:269] = "Zoë".encode()
+
+    rewrite_tar_headers(folder, archive, change, lambda header: sum(struct.unpack("512b", header)))
+
+
+def binary_tar(folder, archive):
+    """Sizes in base 256, and a vendor's own type for files."""
+
+    def change(header, member):
+        header[124:136] = b"\x80" + member.size.to_bytes(11, "big")
+        if member.isfile():
+            header[156] = ord("Q")
+
+    rewrite_tar_headers(folder, archive, change)
+
+
 def powershell(folder, archive):
     python(folder, archive, lambda name: name.replace("/", "\\"))
 

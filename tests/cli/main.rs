@@ -31,6 +31,7 @@ mod sharing;
 mod shortages;
 mod slips;
 mod split;
+mod tars;
 mod tree;
 mod verdicts;
 mod verify;

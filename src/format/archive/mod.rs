@@ -9,6 +9,7 @@ mod directory;
 pub mod file_names;
 mod inflate;
 pub mod tar;
+mod tar_header;
 mod wrapped;
 pub mod zip;
 mod zip_end;

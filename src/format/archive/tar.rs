@@ -1,16 +1,17 @@
-//! The members of a tar: ustar, GNU and pax, with each of their ways to store a file that has holes.
+//! The members of a tar: v7, ustar, GNU and pax, with each of their ways to store a file that has holes.
 
 use std::collections::HashMap;
 
-use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
+use tar::{GnuExtSparseHeader, GnuSparseHeader};
 
 use super::directory::{
     Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, path_of,
     too_many_members,
 };
+pub use super::tar_header::{BLOCK, is_header};
+use super::tar_header::{EntryKind, Header, until_nul};
 use crate::format::Bytes;
 
-pub const BLOCK: u64 = 512;
 /// A tar is padded to a whole record, which is 10 KiB unless its maker asks for a larger power of two.
 const USUAL_PADDING: u64 = 128 << 10;
 const LARGEST_RECORD: u64 = 4 << 20;
@@ -32,39 +33,22 @@ struct Walk<'a> {
     allowance: u64,
 }
 
-/// Whether the block is a header with the right checksum.
-pub fn is_header(block: &[u8]) -> bool {
-    let Some(block) = block.get(..BLOCK as usize) else { return false };
-    let stated = Header::from_byte_slice(block).cksum().ok();
-    let blanked = block[..148].iter().chain(b"        ").chain(&block[156..]);
-    stated == Some(blanked.map(|&byte| u32::from(byte)).sum())
-}
-
 pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
     let mut walk = Walk { bytes, position: 0, allowance: MAX_DIRECTORY_SIZE };
     let (mut directory, mut preamble) = (Directory::default(), Preamble::default());
     // Each member may have a few headers, and a folder.
     for _ in 0..4 * MAX_MEMBERS {
         let Some(block) = walk.next_header()? else { return Ok(directory) };
-        if !is_header(&block) {
-            return Err(walk.garbled());
-        }
+        let header = Header::parse(&block).ok_or_else(|| walk.garbled())?;
         directory.headers_crc = directory.headers_crc.rotate_left(1) ^ crc32fast::hash(&block);
-        let header = Header::from_byte_slice(&block);
-        match header.entry_type() {
-            EntryType::GNULongName => {
-                let name = walk.text(header)?;
-                preamble.long_name = name.split(|&byte| byte == 0).next().map(Vec::from);
+        match header.kind() {
+            EntryKind::LongName => preamble.long_name = Some(until_nul(&walk.text(&header)?).into()),
+            EntryKind::LongLink => preamble.long_link = Some(until_nul(&walk.text(&header)?).into()),
+            EntryKind::Pax => preamble.add_pax(&walk.text(&header)?).ok_or_else(|| walk.garbled())?,
+            EntryKind::GlobalPax => {
+                walk.text(&header)?;
             }
-            EntryType::XHeader => preamble.add_pax(&walk.text(header)?).ok_or_else(|| walk.garbled())?,
-            EntryType::GNULongLink => {
-                let name = walk.text(header)?;
-                preamble.long_link = name.split(|&byte| byte == 0).next().map(Vec::from);
-            }
-            EntryType::XGlobalHeader => {
-                walk.text(header)?;
-            }
-            _ => walk.add_member(header, &std::mem::take(&mut preamble), &mut directory)?,
+            _ => walk.add_member(&header, &std::mem::take(&mut preamble), &mut directory)?,
         }
     }
     Err(too_many_members())
@@ -96,12 +80,12 @@ impl Preamble {
     }
 
     fn link_target(&self, header: &Header) -> Option<std::path::PathBuf> {
-        let own = header.link_name_bytes();
-        path_of(self.get("linkpath").or(self.long_link.as_deref()).or(own.as_deref())?)
+        path_of(self.get("linkpath").or(self.long_link.as_deref()).unwrap_or(header.link_name()))
     }
 
+    /// A record with no value leaves the header's own field in force.
     fn get(&self, key: &str) -> Option<&[u8]> {
-        self.pax.get(key.as_bytes()).map(Vec::as_slice)
+        self.pax.get(key.as_bytes()).map(Vec::as_slice).filter(|value| !value.is_empty())
     }
 }
 
@@ -129,7 +113,7 @@ impl Walk<'_> {
     }
 
     fn text(&mut self, header: &Header) -> Result<Vec<u8>, Fault> {
-        let length = header.entry_size().map_err(|_| self.garbled())?;
+        let length = header.size().ok_or_else(|| self.garbled())?;
         self.spend(length)?;
         self.take(length)
     }
@@ -162,27 +146,28 @@ impl Walk<'_> {
         preamble: &Preamble,
         directory: &mut Directory,
     ) -> Result<(), Fault> {
-        let own_name = header.path_bytes();
+        let own_name = header.name();
         let name = preamble.get("GNU.sparse.name").or(preamble.get("path")).or(preamble.long_name.as_deref());
         let name = name.unwrap_or(&own_name);
-        let stored_size = preamble.get("size").map_or(header.entry_size().ok(), decimal);
+        let stored_size = preamble.get("size").map_or(header.size(), decimal);
         let stored_size = stored_size.ok_or_else(|| self.garbled())?;
-        let gnu_holes = if header.entry_type().is_gnu_sparse() { Some(self.gnu_map(header)?) } else { None };
+        let gnu_holes =
+            if header.kind() == EntryKind::GnuSparse { Some(self.gnu_map(header)?) } else { None };
         let end = self.position.saturating_add(stored_size);
-        let storage = match header.entry_type() {
-            EntryType::Directory => return Ok(()),
+        let storage = match header.kind() {
+            EntryKind::Folder => return Ok(()),
             // A file that was named twice is stored once, and then as a link to itself.
-            EntryType::Link
+            EntryKind::HardLink
                 if path_of(name).is_some_and(|path| Some(path) == preamble.link_target(header)) =>
             {
                 return Ok(());
             }
-            EntryType::Link | EntryType::Symlink => Storage::Link,
-            EntryType::Char | EntryType::Block | EntryType::Fifo => Storage::Device,
+            EntryKind::HardLink | EntryKind::SymbolicLink => Storage::Link,
+            EntryKind::Device => Storage::Device,
             _ if end > self.bytes.size() => {
                 return Err(Fault::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))));
             }
-            EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse if !name.ends_with(b"/") => {
+            EntryKind::File | EntryKind::GnuSparse if !name.ends_with(b"/") => {
                 let (size, map) = match gnu_holes {
                     Some(holes) => holes,
                     None => self.pax_map(preamble)?.unwrap_or((stored_size, vec![0, stored_size])),
@@ -206,7 +191,7 @@ impl Walk<'_> {
             let used = entries.iter().filter(|entry| !entry.is_empty());
             used.flat_map(|entry| [entry.offset().ok(), entry.length().ok()]).collect()
         };
-        let gnu = header.as_gnu().ok_or_else(|| self.garbled())?;
+        let gnu = tar::Header::from_byte_slice(&header.0).as_gnu().ok_or_else(|| self.garbled())?;
         let (mut map, mut goes_on) = (numbers(&gnu.sparse).ok_or_else(|| self.garbled())?, gnu.is_extended());
         while goes_on {
             self.spend(BLOCK)?;
