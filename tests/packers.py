@@ -68,6 +68,34 @@ def binary_tar(folder, archive):
     rewrite_tar_headers(folder, archive, change)
 
 
+def linking_tar(folder, archive, size=lambda path: 0, has_data=False):
+    """Each file is a hard link to a link to a member whose name leads out, and which is replaced afterwards."""
+
+    def add(name, content=None, **fields):
+        member = tarfile.TarInfo(name)
+        for field, value in fields.items():
+            setattr(member, field, value)
+        out.write(member.tobuf(tarfile.PAX_FORMAT))
+        if content:
+            out.write(content + bytes(-len(content) % 512))
+
+    with archive.open("wb") as out:
+        for path, name in files(folder):
+            content = path.read_bytes()
+            add("../store", content, size=len(content))
+            add("./between", type=tarfile.LNKTYPE, linkname="..//store")
+            add(name, content if has_data else None, type=tarfile.LNKTYPE, linkname="between", size=size(path))
+        out.write(bytes(1024))
+
+
+def sized_links_tar(folder, archive):
+    linking_tar(folder, archive, lambda path: path.stat().st_size)
+
+
+def links_with_data_tar(folder, archive):
+    linking_tar(folder, archive, lambda path: path.stat().st_size, has_data=True)
+
+
 def powershell(folder, archive):
     python(folder, archive, lambda name: name.replace("/", "\\"))
 

@@ -35,3 +35,29 @@ fn headers_of_every_format_are_read() {
         "packer binary_tar",
     ]);
 }
+
+#[test]
+fn a_hard_link_has_the_bytes_of_its_target() {
+    needs!("bsdtar");
+    for tar in ["tar --format=gnu", "tar --format=pax", "tar -S", "bsdtar"] {
+        let link = r#"long=$(printf %0150d 0); ln "$film/picture.mxf" $long"#;
+        assert_all_pass(&[
+            &format!(r#"{link}; {tar} -cf "$out" ./$long "$film""#),
+            &format!(r#"{link}; {tar} -cf "$out" "$film" $long "$film/picture.mxf""#),
+        ]);
+    }
+    assert_all_pass(&["packer linking_tar", "packer sized_links_tar", "packer links_with_data_tar"]);
+}
+
+#[test]
+fn a_hard_link_keeps_its_bytes_when_its_target_is_replaced() {
+    assert_all_pass(&[r#"ln "$film/picture.mxf" first; tar -cf "$out" first "$film"
+        rm first; echo other >first; tar -rf "$out" first"#]);
+}
+
+#[test]
+fn a_hard_link_whose_target_was_deleted_is_no_file() {
+    let script =
+        r#"ln "$film/picture.mxf" first; tar -cf "$out" first "$film"; tar --delete -f "$out" first"#;
+    verify_packed(script).exits(1).says("not-a-file");
+}

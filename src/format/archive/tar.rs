@@ -5,8 +5,7 @@ use std::collections::HashMap;
 use tar::{GnuExtSparseHeader, GnuSparseHeader};
 
 use super::directory::{
-    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, path_of,
-    too_many_members,
+    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, too_many_members,
 };
 pub use super::tar_header::{BLOCK, is_header};
 use super::tar_header::{EntryKind, Header, until_nul};
@@ -31,10 +30,12 @@ struct Walk<'a> {
     position: u64,
     /// How much more may be read of names and maps.
     allowance: u64,
+    /// For hard links: the size and storage of the latest member of each name, even a name that is not shown.
+    by_name: HashMap<Vec<u8>, (u64, Storage)>,
 }
 
 pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
-    let mut walk = Walk { bytes, position: 0, allowance: MAX_DIRECTORY_SIZE };
+    let mut walk = Walk { bytes, position: 0, allowance: MAX_DIRECTORY_SIZE, by_name: HashMap::new() };
     let (mut directory, mut preamble) = (Directory::default(), Preamble::default());
     // Each member may have a few headers, and a folder.
     for _ in 0..4 * MAX_MEMBERS {
@@ -58,6 +59,12 @@ fn decimal(digits: &[u8]) -> Option<u64> {
     std::str::from_utf8(digits).ok()?.parse().ok()
 }
 
+/// The same for `./a//b` and `a/b`.
+fn plain_name(name: &[u8]) -> Vec<u8> {
+    let segments = name.split(|&byte| byte == b'/').filter(|segment| !matches!(*segment, b"" | b"."));
+    segments.collect::<Vec<_>>().join(&b'/')
+}
+
 impl Preamble {
     /// Each record starts with its length. The `tar` crate goes by line ends, which a value may hold too.
     fn add_pax(&mut self, mut records: &[u8]) -> Option<()> {
@@ -79,8 +86,8 @@ impl Preamble {
         Some(())
     }
 
-    fn link_target(&self, header: &Header) -> Option<std::path::PathBuf> {
-        path_of(self.get("linkpath").or(self.long_link.as_deref()).unwrap_or(header.link_name()))
+    fn link_target<'a>(&'a self, header: &'a Header) -> &'a [u8] {
+        self.get("linkpath").or(self.long_link.as_deref()).unwrap_or(header.link_name())
     }
 
     /// A record with no value leaves the header's own field in force.
@@ -151,38 +158,69 @@ impl Walk<'_> {
         let name = name.unwrap_or(&own_name);
         let stored_size = preamble.get("size").map_or(header.size(), decimal);
         let stored_size = stored_size.ok_or_else(|| self.garbled())?;
-        let gnu_holes =
-            if header.kind() == EntryKind::GnuSparse { Some(self.gnu_map(header)?) } else { None };
-        let end = self.position.saturating_add(stored_size);
-        let storage = match header.kind() {
+        let (size, storage) = match header.kind() {
             EntryKind::Folder => return Ok(()),
-            // A file that was named twice is stored once, and then as a link to itself.
-            EntryKind::HardLink
-                if path_of(name).is_some_and(|path| Some(path) == preamble.link_target(header)) =>
-            {
-                return Ok(());
+            EntryKind::SymbolicLink => (0, Storage::Link),
+            EntryKind::Device => (0, Storage::Device),
+            EntryKind::HardLink if !self.link_has_data(preamble, stored_size)? => {
+                self.linked_file(preamble.link_target(header))?
             }
-            EntryKind::HardLink | EntryKind::SymbolicLink => Storage::Link,
-            EntryKind::Device => Storage::Device,
-            _ if end > self.bytes.size() => {
-                return Err(Fault::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))));
+            EntryKind::File | EntryKind::GnuSparse | EntryKind::HardLink if !name.ends_with(b"/") => {
+                self.file(header, preamble, name, stored_size)?
             }
-            EntryKind::File | EntryKind::GnuSparse if !name.ends_with(b"/") => {
-                let (size, map) = match gnu_holes {
-                    Some(holes) => holes,
-                    None => self.pax_map(preamble)?.unwrap_or((stored_size, vec![0, stored_size])),
-                };
-                let runs = runs_of(&map, size, self.position..end).ok_or_else(|| self.garbled())?;
-                self.position = end.next_multiple_of(BLOCK);
-                return directory.add(name, None, size, Storage::Runs(runs));
-            }
-            // A label, the listing of an incremental dump, or the rest of a file from another tape.
+            // A label, the listing of an incremental dump, or a folder as v7 writes it.
             _ => {
-                self.position = end.next_multiple_of(BLOCK);
+                self.position = self.end_of_data(name, stored_size)?.next_multiple_of(BLOCK);
                 return Ok(());
             }
         };
-        directory.add(name, None, 0, storage)
+        self.by_name.insert(plain_name(name), (size, storage.clone()));
+        directory.add(name, None, size, storage)
+    }
+
+    fn end_of_data(&self, name: &[u8], stored_size: u64) -> Result<u64, Fault> {
+        let end = self.position.checked_add(stored_size).filter(|&end| end <= self.bytes.size());
+        end.ok_or_else(|| Fault::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))))
+    }
+
+    /// The size and storage of a member whose data follows, which this moves past.
+    fn file(
+        &mut self,
+        header: &Header,
+        preamble: &Preamble,
+        name: &[u8],
+        stored_size: u64,
+    ) -> Result<(u64, Storage), Fault> {
+        let gnu_holes =
+            if header.kind() == EntryKind::GnuSparse { Some(self.gnu_map(header)?) } else { None };
+        let end = self.end_of_data(name, stored_size)?;
+        let (size, map) = match gnu_holes {
+            Some(holes) => holes,
+            None => self.pax_map(preamble)?.unwrap_or((stored_size, vec![0, stored_size])),
+        };
+        let runs = runs_of(&map, size, self.position..end).ok_or_else(|| self.garbled())?;
+        self.position = end.next_multiple_of(BLOCK);
+        Ok((size, Storage::Runs(runs)))
+    }
+
+    /// Pax lets a hard link repeat its file's data, while some older tars state the size and store nothing.
+    fn link_has_data(&self, preamble: &Preamble, stored_size: u64) -> Result<bool, Fault> {
+        if stored_size == 0 {
+            return Ok(false);
+        }
+        let next = self.bytes.read(self.position, BLOCK)?;
+        let is_end_mark = preamble.pax.is_empty() && next.iter().all(|&byte| byte == 0);
+        Ok(!is_header(&next) && !is_end_mark)
+    }
+
+    /// A hard link has the bytes that its target has at this point in the tar. With no target, it stays a link.
+    fn linked_file(&mut self, target: &[u8]) -> Result<(u64, Storage), Fault> {
+        let (size, storage) = self.by_name.get(&plain_name(target)).cloned().unwrap_or((0, Storage::Link));
+        if let Storage::Runs(runs) = &storage {
+            // Each link holds its own copy of a map of holes.
+            self.spend(size_of_val(runs.as_slice()) as u64)?;
+        }
+        Ok((size, storage))
     }
 
     /// The true size, and the offset and length of each run.
