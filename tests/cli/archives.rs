@@ -147,7 +147,11 @@ fn each_refusal_names_the_file_and_the_cause() {
         ("a.tar", r#"tar -cf "$out" "$film"; truncate -s 99999 "$out""#, "a.tar: it is cut off"),
         ("a.zip", r#"zip -qr -s 64k "$out" "$film"; rm "${out%zip}z02""#, "a.z02: this part"),
         ("a.zip.001", r#"7z a -tzip -v64k "${out%.001}" "$film"; rm "${out%1}2""#, "a.zip.002: this part"),
-        ("a.tar", r#"tar -cf "$out" "$film"; truncate -s +1500000 "$out""#, "a.tar: it is cut off"),
+        (
+            "a.tar",
+            r#"tar -cf "$out" "$film/picture.mxf"; truncate -s 99999 "$out"; truncate -s 20M "$out""#,
+            "a.tar: it is cut off",
+        ),
         ("a.zip", r#"zip -qr -P secret "$out" "$film""#, "password"),
         ("a.7z", r#"7z a "$out" "$film""#, "unpack it first"),
         ("a.tar.gz", r#"tar -czf "$out" "$film""#, "unpack it first"),

@@ -61,3 +61,29 @@ fn a_hard_link_whose_target_was_deleted_is_no_file() {
         r#"ln "$film/picture.mxf" first; tar -cf "$out" first "$film"; tar --delete -f "$out" first"#;
     verify_packed(script).exits(1).says("not-a-file");
 }
+
+#[test]
+fn any_blocking_and_any_bytes_after_the_end_are_read() {
+    assert_all_pass(&[
+        r#"tar -b 1 -cf "$out" "$film""#,
+        r#"tar -b 3001 -cf "$out" "$film""#,
+        r#"head -c 5000 /dev/zero >blank; tar -b 3001 -cf "$out" "$film" blank"#,
+        r#"tar -b 40000 -cf "$out" "$film""#,
+        r#"tar -cf "$out" "$film"; truncate -s +1234567 "$out""#,
+        r#"tar -b 1 -cf "$out" "$film"; truncate -s -512 "$out""#,
+        r#"tar -b 1 -cf "$out" "$film"; truncate -s -1024 "$out""#,
+        r#"tar -b 1 -cf "$out" "$film"; truncate -s -512 "$out"; seq 999 >>"$out""#,
+        r#"tar -cf "$out" "$film"; echo signed >>"$out""#,
+        r#"tar -cf "$out" "$film"; cat "$film/picture.mxf" >>"$out"; truncate -s %10240 "$out""#,
+        r#"tar -cf "$out" "$film"; echo stale >"$film/picture.mxf"; tar -c "$film" >>"$out""#,
+    ]);
+}
+
+#[test]
+fn a_header_that_is_garbled_or_wiped_is_damage() {
+    for source in ["/dev/zero", r#""$film/picture.mxf""#] {
+        let script =
+            format!(r#"tar -cf "$out" "$film"; dd if={source} of="$out" seek=1 count=1 conv=notrunc"#);
+        verify_packed(&script).exits(1).says("damaged-archive");
+    }
+}

@@ -1,19 +1,16 @@
 //! The members of a tar: v7, ustar, GNU and pax, with each of their ways to store a file that has holes.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use tar::{GnuExtSparseHeader, GnuSparseHeader};
 
 use super::directory::{
     Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, too_many_members,
 };
+use super::tar_end::{is_zeros, next_tar};
 pub use super::tar_header::{BLOCK, is_header};
 use super::tar_header::{EntryKind, Header, until_nul};
 use crate::format::Bytes;
-
-/// A tar is padded to a whole record, which is 10 KiB unless its maker asks for a larger power of two.
-const USUAL_PADDING: u64 = 128 << 10;
-const LARGEST_RECORD: u64 = 4 << 20;
 
 /// What the headers before a member's own say of it.
 #[derive(Default)]
@@ -30,29 +27,41 @@ struct Walk<'a> {
     position: u64,
     /// How much more may be read of names and maps.
     allowance: u64,
+    headers_left: usize,
     /// For hard links: the size and storage of the latest member of each name, even a name that is not shown.
     by_name: HashMap<Vec<u8>, (u64, Storage)>,
 }
 
 pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
-    let mut walk = Walk { bytes, position: 0, allowance: MAX_DIRECTORY_SIZE, by_name: HashMap::new() };
-    let (mut directory, mut preamble) = (Directory::default(), Preamble::default());
-    // Each member may have a few headers, and a folder.
-    for _ in 0..4 * MAX_MEMBERS {
-        let Some(block) = walk.next_header()? else { return Ok(directory) };
-        let header = Header::parse(&block).ok_or_else(|| walk.garbled())?;
-        directory.headers_crc = directory.headers_crc.rotate_left(1) ^ crc32fast::hash(&block);
-        match header.kind() {
-            EntryKind::LongName => preamble.long_name = Some(until_nul(&walk.text(&header)?).into()),
-            EntryKind::LongLink => preamble.long_link = Some(until_nul(&walk.text(&header)?).into()),
-            EntryKind::Pax => preamble.add_pax(&walk.text(&header)?).ok_or_else(|| walk.garbled())?,
-            EntryKind::GlobalPax => {
-                walk.text(&header)?;
-            }
-            _ => walk.add_member(&header, &std::mem::take(&mut preamble), &mut directory)?,
-        }
+    if bytes.size() < BLOCK {
+        return Err(cut_off());
     }
-    Err(too_many_members())
+    let mut walk = Walk {
+        bytes,
+        position: 0,
+        allowance: MAX_DIRECTORY_SIZE,
+        // Each member may have a few headers, and a folder.
+        headers_left: 4 * MAX_MEMBERS,
+        by_name: HashMap::new(),
+    };
+    let mut directory = Directory::default();
+    walk.read_members(&mut directory)?;
+    let Some(next) = next_tar(bytes, walk.position)? else { return Ok(directory) };
+
+    // What follows the end is not part of the tar, so it can neither spoil it nor replace a member.
+    let own_count = directory.members.len();
+    if let Err(fault @ (Fault::Read(_) | Fault::Limit(_))) = walk.read_further_tars(next, &mut directory) {
+        return Err(fault);
+    }
+    let mut further = directory.members.split_off(own_count);
+    let own_paths: HashSet<_> = directory.members.iter().map(|member| &member.path).collect();
+    further.retain(|member| !own_paths.contains(&member.path));
+    directory.members.extend(further);
+    Ok(directory)
+}
+
+fn cut_off() -> Fault {
+    Fault::CutOff("it ends before its last member does".into())
 }
 
 fn decimal(digits: &[u8]) -> Option<u64> {
@@ -104,7 +113,7 @@ impl Walk<'_> {
     fn take(&mut self, length: u64) -> Result<Vec<u8>, Fault> {
         let bytes = self.bytes.read(self.position, length)?;
         if (bytes.len() as u64) < length {
-            return Err(Fault::CutOff("the tar has no end mark".into()));
+            return Err(cut_off());
         }
         self.position += length.next_multiple_of(BLOCK);
         Ok(bytes)
@@ -125,26 +134,51 @@ impl Walk<'_> {
         self.take(length)
     }
 
-    /// `None` at the end. After an end mark and its padding, another tar may follow.
-    fn next_header(&mut self) -> Result<Option<Vec<u8>>, Fault> {
-        let (start, mut block) = (self.position, self.block()?);
-        while block.iter().all(|&byte| byte == 0) {
-            let padding = self.bytes.size() - start;
-            // A download manager gives a file its full size first, so zeros may also be where bytes have not come.
-            let allowed = match self.bytes.size().is_multiple_of((padding - BLOCK).next_power_of_two()) {
-                true => LARGEST_RECORD,
-                false => USUAL_PADDING,
-            };
-            if self.position - start > allowed {
-                return Err(Fault::CutOff(format!(
-                    "the tar stops {padding} bytes before the end of its file"
-                )));
-            } else if self.position + BLOCK > self.bytes.size() {
-                return Ok(None);
+    /// Stops at the end mark, or at the end of the file if that comes between two members.
+    fn read_members(&mut self, directory: &mut Directory) -> Result<(), Fault> {
+        let mut preamble: Option<Preamble> = None;
+        loop {
+            let block = self.bytes.read(self.position, BLOCK)?;
+            let is_whole = block.len() as u64 == BLOCK;
+            let is_between_members = preamble.is_none() && self.position <= self.bytes.size();
+            if is_zeros(&block) && (is_whole || is_between_members) {
+                return Ok(());
             }
-            block = self.block()?;
+            if !is_whole {
+                return Err(cut_off());
+            }
+            self.position += BLOCK;
+            self.headers_left = self.headers_left.checked_sub(1).ok_or_else(too_many_members)?;
+            let header = Header::parse(&block).ok_or_else(|| self.garbled())?;
+            directory.headers_crc = directory.headers_crc.rotate_left(1) ^ crc32fast::hash(&block);
+            match header.kind() {
+                EntryKind::LongName => {
+                    preamble.get_or_insert_default().long_name = Some(until_nul(&self.text(&header)?).into());
+                }
+                EntryKind::LongLink => {
+                    preamble.get_or_insert_default().long_link = Some(until_nul(&self.text(&header)?).into());
+                }
+                EntryKind::Pax => {
+                    let records = self.text(&header)?;
+                    preamble.get_or_insert_default().add_pax(&records).ok_or_else(|| self.garbled())?;
+                }
+                EntryKind::GlobalPax => {
+                    self.text(&header)?;
+                }
+                _ => self.add_member(&header, &preamble.take().unwrap_or_default(), directory)?,
+            }
         }
-        Ok(Some(block))
+    }
+
+    /// Reads the tars that were put end to end from `start` on, as `cat` does.
+    fn read_further_tars(&mut self, start: u64, directory: &mut Directory) -> Result<(), Fault> {
+        let mut next = Some(start);
+        while let Some(start) = next {
+            self.position = start;
+            self.read_members(directory)?;
+            next = next_tar(self.bytes, self.position)?;
+        }
+        Ok(())
     }
 
     fn add_member(
@@ -209,7 +243,7 @@ impl Walk<'_> {
             return Ok(false);
         }
         let next = self.bytes.read(self.position, BLOCK)?;
-        let is_end_mark = preamble.pax.is_empty() && next.iter().all(|&byte| byte == 0);
+        let is_end_mark = preamble.pax.is_empty() && is_zeros(&next);
         Ok(!is_header(&next) && !is_end_mark)
     }
 

@@ -51,7 +51,7 @@ pub fn write_zip(members: &[(String, Vec<u8>)], is_deflated: bool) -> Vec<u8> {
     archive
 }
 
-fn write_tar(members: &Members) -> Vec<u8> {
+pub fn write_tar(members: &[(String, Vec<u8>)]) -> Vec<u8> {
     let mut builder = ::tar::Builder::new(Vec::new());
     for (name, bytes) in members {
         let mut header = ::tar::Header::new_gnu();
@@ -144,9 +144,23 @@ proptest! {
     #[test]
     fn an_archive_that_is_cut_off_says_so(members in members(), cut: prop::sample::Index) {
         for (archive, is_tar) in archives(&members) {
-            // A tar is whole once the first block of its end mark is there.
-            let whole = archive.len() - if is_tar { 512 } else { 0 };
-            prop_assert!(matches!(unpack(&archive[..cut.index(whole)], is_tar), Err(Fault::CutOff(_))));
+            let cut = cut.index(archive.len() - if is_tar { 1024 } else { 0 });
+            // A tar that stops between two members is a tar with no end mark.
+            let is_between = (1..members.len()).any(|count| write_tar(&members[..count]).len() - 1024 == cut);
+            if !(is_tar && is_between) {
+                prop_assert!(matches!(unpack(&archive[..cut], is_tar), Err(Fault::CutOff(_))));
+            }
+        }
+    }
+
+    #[test]
+    fn no_bytes_after_a_tar_change_its_members(members in members(), zeros in 0..3000usize, seed: u64, cut: prop::sample::Index) {
+        let stale: Members = members.iter().map(|(name, _)| (name.clone(), noise(seed, 700))).collect();
+        for junk in [noise(seed, 3000), write_tar(&stale)] {
+            for padding in [vec![], vec![0; zeros]] {
+                let archive = [&write_tar(&members), &padding, &junk[..cut.index(junk.len())]].concat();
+                prop_assert_eq!(&unpack(&archive, true).unwrap(), &members);
+            }
         }
     }
 
