@@ -2,8 +2,9 @@
 //!
 //! `file_names` tells which files make one archive. `zip` and `tar` each read a `directory` of members, through a
 //! `Bytes` that the caller hands in. `zip_end` finds a zip's directory, `wrapped` mends the offsets that macOS cuts to
-//! 32 bits, and `code_pages` reads old names. `tar_header` reads the fields of a tar's header, and `tar_end` what
-//! follows its last member. `inflate` turns a deflated member into its bytes, from any checkpoint.
+//! 32 bits, and `code_pages` reads old names. `tar_header` reads the fields of a tar's header, `tar_preamble` the
+//! records before it, and `tar_end` what follows the last member. `inflate` turns a deflated member into its bytes,
+//! from any checkpoint.
 
 pub mod code_pages;
 mod directory;
@@ -12,6 +13,7 @@ mod inflate;
 pub mod tar;
 mod tar_end;
 mod tar_header;
+mod tar_preamble;
 mod wrapped;
 pub mod zip;
 mod zip_end;

@@ -10,17 +10,8 @@ use super::directory::{
 use super::tar_end::{is_zeros, next_tar};
 pub use super::tar_header::{BLOCK, is_header};
 use super::tar_header::{EntryKind, Header, until_nul};
+use super::tar_preamble::{Preamble, decimal};
 use crate::format::Bytes;
-
-/// What the headers before a member's own say of it.
-#[derive(Default)]
-struct Preamble {
-    long_name: Option<Vec<u8>>,
-    long_link: Option<Vec<u8>>,
-    pax: HashMap<Vec<u8>, Vec<u8>>,
-    /// The offsets and lengths of the oldest pax form, which repeats its keys.
-    pax_map: Vec<u64>,
-}
 
 struct Walk<'a> {
     bytes: &'a dyn Bytes,
@@ -64,45 +55,10 @@ fn cut_off() -> Fault {
     Fault::CutOff("it ends before its last member does".into())
 }
 
-fn decimal(digits: &[u8]) -> Option<u64> {
-    std::str::from_utf8(digits).ok()?.parse().ok()
-}
-
 /// The same for `./a//b` and `a/b`.
 fn plain_name(name: &[u8]) -> Vec<u8> {
     let segments = name.split(|&byte| byte == b'/').filter(|segment| !matches!(*segment, b"" | b"."));
     segments.collect::<Vec<_>>().join(&b'/')
-}
-
-impl Preamble {
-    /// Each record starts with its length. The `tar` crate goes by line ends, which a value may hold too.
-    fn add_pax(&mut self, mut records: &[u8]) -> Option<()> {
-        while records.first().is_some_and(|&byte| byte != 0) {
-            let digits = records.iter().position(|&byte| byte == b' ')?;
-            let length = usize::try_from(decimal(&records[..digits])?).ok()?;
-            let record = records.split_off(..length)?.get(digits + 1..)?.strip_suffix(b"\n")?;
-            let equals = record.iter().position(|&byte| byte == b'=')?;
-            match (&record[..equals], &record[equals + 1..]) {
-                (b"GNU.sparse.offset" | b"GNU.sparse.numbytes", value) => self.pax_map.push(decimal(value)?),
-                (b"GNU.sparse.map", value) => {
-                    self.pax_map = value.split(|&byte| byte == b',').map(decimal).collect::<Option<_>>()?;
-                }
-                (key, value) => {
-                    self.pax.insert(key.into(), value.into());
-                }
-            }
-        }
-        Some(())
-    }
-
-    fn link_target<'a>(&'a self, header: &'a Header) -> &'a [u8] {
-        self.get("linkpath").or(self.long_link.as_deref()).unwrap_or(header.link_name())
-    }
-
-    /// A record with no value leaves the header's own field in force.
-    fn get(&self, key: &str) -> Option<&[u8]> {
-        self.pax.get(key.as_bytes()).map(Vec::as_slice).filter(|value| !value.is_empty())
-    }
 }
 
 impl Walk<'_> {
