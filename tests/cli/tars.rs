@@ -87,3 +87,20 @@ fn a_header_that_is_garbled_or_wiped_is_damage() {
         verify_packed(&script).exits(1).says("damaged-archive");
     }
 }
+
+#[test]
+fn what_cannot_be_read_in_place_is_not_called_a_damaged_archive() {
+    needs!("xz");
+    let volumes = r#"-M -L 100 -c -f 1 -f 2 -f 3 -f 4 -f 5 -f 6 "$film/picture.mxf""#;
+    let holes = r#"truncate -s 1M "$film/ASSETMAP.xml"; tar -S -cf "$out" "$film" --format=pax"#;
+    for script in [
+        format!(r#"tar --format=gnu {volumes}; mv 2 "$out""#),
+        format!(r#"tar --format=pax {volumes}; mv 3 "$out""#),
+        format!(r#"tar --format=gnu -V Film {volumes}; mv 1 "$out""#),
+        format!(r#"tar --format=pax -V Film {volumes}; mv 1 "$out""#),
+        format!(r#"{holes}; sed -i s/GNU.sparse.major=1/GNU.sparse.major=2/ "$out""#),
+        r#"tar -c "$film" | xz --format=lzma >"$out""#.into(),
+    ] {
+        verify_packed(&script).exits(1).says("packed-archive").says("unpack it first");
+    }
+}

@@ -20,6 +20,9 @@ pub enum Fault {
     Damaged(String),
     #[error("{0}")]
     Limit(String),
+    /// It may well be sound. The words say what it is.
+    #[error("it is {0}, which can't be read in place: unpack it first")]
+    Unsupported(&'static str),
     #[error(transparent)]
     Read(#[from] io::Error),
 }

@@ -223,7 +223,7 @@ impl Delivery {
 
 /// What a file is that can't be read in place, by its first bytes.
 pub fn packer_of(head: &[u8]) -> Option<&'static str> {
-    const MAGIC: [(&[u8], &str); 7] = [
+    const MAGIC: [(&[u8], &str); 11] = [
         (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
         (b"Rar!\x1a\x07", "a rar archive"),
         (b"\x1f\x8b\x08", "compressed with gzip"),
@@ -231,6 +231,10 @@ pub fn packer_of(head: &[u8]) -> Option<&'static str> {
         (b"\xfd7zXZ\0", "compressed with xz"),
         (b"\x28\xb5\x2f\xfd", "compressed with Zstandard"),
         (b"\x04\x22\x4d\x18", "compressed with LZ4"),
+        (b"\x1f\x9d", "compressed with compress"),
+        (b"LZIP\x01", "compressed with lzip"),
+        (b"\x89LZO\0", "compressed with lzop"),
+        (b"\x5d\0\0", "compressed with LZMA"),
     ];
     MAGIC.into_iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, words)| words)
 }

@@ -13,12 +13,16 @@ use super::tar_header::{EntryKind, Header, until_nul};
 use super::tar_preamble::{Preamble, decimal};
 use crate::format::Bytes;
 
+const ONE_VOLUME: Fault = Fault::Unsupported("one volume of a multi-volume tar");
+
 struct Walk<'a> {
     bytes: &'a dyn Bytes,
     position: u64,
     /// How much more may be read of names and maps.
     allowance: u64,
     headers_left: usize,
+    /// Whether its label is one that `tar -M` writes, which is the only sign that a first volume bears.
+    has_volume_label: bool,
     /// For hard links: the size and storage of the latest member of each name, even a name that is not shown.
     by_name: HashMap<Vec<u8>, (u64, Storage)>,
 }
@@ -33,10 +37,16 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
         allowance: MAX_DIRECTORY_SIZE,
         // Each member may have a few headers, and a folder.
         headers_left: 4 * MAX_MEMBERS,
+        has_volume_label: false,
         by_name: HashMap::new(),
     };
     let mut directory = Directory::default();
-    walk.read_members(&mut directory)?;
+    match walk.read_members(&mut directory) {
+        Err(Fault::CutOff(_)) if walk.has_volume_label && bytes.size().is_multiple_of(BLOCK) => {
+            return Err(ONE_VOLUME);
+        }
+        result => result?,
+    }
     let Some(next) = next_tar(bytes, walk.position)? else { return Ok(directory) };
 
     // What follows the end is not part of the tar, so it can neither spoil it nor replace a member.
@@ -53,6 +63,11 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
 
 fn cut_off() -> Fault {
     Fault::CutOff("it ends before its last member does".into())
+}
+
+fn is_volume_label(label: &[u8]) -> bool {
+    let label = String::from_utf8_lossy(label);
+    label.rsplit_once("Volume ").is_some_and(|(_, number)| number.parse::<u32>().is_ok())
 }
 
 /// The same for `./a//b` and `a/b`.
@@ -118,12 +133,23 @@ impl Walk<'_> {
                     let records = self.text(&header)?;
                     preamble.get_or_insert_default().add_pax(&records).ok_or_else(|| self.garbled())?;
                 }
-                EntryKind::GlobalPax => {
+                EntryKind::GlobalPax => self.read_global_records(&header)?,
+                EntryKind::Continuation => return Err(ONE_VOLUME),
+                EntryKind::Label => {
+                    self.has_volume_label = is_volume_label(&header.name());
                     self.text(&header)?;
                 }
                 _ => self.add_member(&header, &preamble.take().unwrap_or_default(), directory)?,
             }
         }
+    }
+
+    /// Only the records about volumes matter, so others may be malformed.
+    fn read_global_records(&mut self, header: &Header) -> Result<(), Fault> {
+        let mut global = Preamble::default();
+        global.add_pax(&self.text(header)?);
+        self.has_volume_label |= global.get("GNU.volume.label").is_some_and(is_volume_label);
+        if global.get("GNU.volume.filename").is_some() { Err(ONE_VOLUME) } else { Ok(()) }
     }
 
     /// Reads the tars that were put end to end from `start` on, as `cat` does.
@@ -158,7 +184,7 @@ impl Walk<'_> {
             EntryKind::File | EntryKind::GnuSparse | EntryKind::HardLink if !name.ends_with(b"/") => {
                 self.file(header, preamble, name, stored_size)?
             }
-            // A label, the listing of an incremental dump, or a folder as v7 writes it.
+            // The listing of an incremental dump, or a folder as v7 writes it.
             _ => {
                 self.position = self.end_of_data(name, stored_size)?.next_multiple_of(BLOCK);
                 return Ok(());
@@ -184,6 +210,10 @@ impl Walk<'_> {
         let gnu_holes =
             if header.kind() == EntryKind::GnuSparse { Some(self.gnu_map(header)?) } else { None };
         let end = self.end_of_data(name, stored_size)?;
+        if preamble.get("GNU.sparse.major").is_some_and(|major| major != b"0" && major != b"1") {
+            self.position = end.next_multiple_of(BLOCK);
+            return Ok((stored_size, Storage::Packed("its holes are stored in an unknown form".into())));
+        }
         let (size, map) = match gnu_holes {
             Some(holes) => holes,
             None => self.pax_map(preamble)?.unwrap_or((stored_size, vec![0, stored_size])),
@@ -219,7 +249,9 @@ impl Walk<'_> {
             let used = entries.iter().filter(|entry| !entry.is_empty());
             used.flat_map(|entry| [entry.offset().ok(), entry.length().ok()]).collect()
         };
-        let gnu = tar::Header::from_byte_slice(&header.0).as_gnu().ok_or_else(|| self.garbled())?;
+        let gnu = tar::Header::from_byte_slice(&header.0).as_gnu();
+        // Star has the same type for a map of its own, whose length is then unknown too.
+        let gnu = gnu.ok_or(Fault::Unsupported("a tar with holes in another form than GNU's"))?;
         let (mut map, mut goes_on) = (numbers(&gnu.sparse).ok_or_else(|| self.garbled())?, gnu.is_extended());
         while goes_on {
             self.spend(BLOCK)?;

@@ -47,6 +47,7 @@ impl ArchiveFault {
         let kind = match &fault {
             Fault::CutOff(_) | Fault::Damaged(_) => FaultKind::Damaged,
             Fault::Limit(_) => FaultKind::Limit,
+            Fault::Unsupported(_) => FaultKind::Packed,
             Fault::Read(error) if error.kind() == std::io::ErrorKind::InvalidData => FaultKind::Damaged,
             Fault::Read(_) => FaultKind::Unreadable,
         };
@@ -183,10 +184,7 @@ fn layout_of(parts: &std::sync::Arc<Parts>) -> Result<Layout, ArchiveFault> {
     let head = head_of(parts).map_err(|error| ArchiveFault::of(error.into(), first))?;
     match file_names::packer_of(&head) {
         _ if tar::is_header(&head) => Ok(Layout::Tar),
-        Some(what) => {
-            let message = format!("it is {what}, which can't be read in place: unpack it first");
-            Err(ArchiveFault::new(FaultKind::Packed, first.path(), message))
-        }
+        Some(what) => Err(ArchiveFault::of(Fault::Unsupported(what), first)),
         None => Ok(Layout::Zip),
     }
 }
