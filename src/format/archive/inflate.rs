@@ -12,6 +12,8 @@ use super::directory::{Method, number};
 const WINDOW: usize = 32 << 10;
 /// Small enough to stay in the processor's cache.
 const BUFFER: usize = 256 << 10;
+/// The most that one step gives, so that a small read inflates little that it has no use for.
+const STEP: usize = 32 << 10;
 
 pub struct Inflater {
     decoder: Decoder,
@@ -45,7 +47,25 @@ pub struct Checkpoint {
     state: Arc<[u8]>,
 }
 
+/// A place from which inflating can go on, like a checkpoint. It may lie inside a block, but it can't be saved.
+#[derive(Clone)]
+pub struct Snapshot {
+    checkpoint: Checkpoint,
+    /// For Deflate, whose checkpoints hold nothing of a block's codes.
+    decoder: Option<Arc<DecompressorOxide>>,
+}
+
 impl Inflater {
+    /// `None` if the snapshot is not one of this method's.
+    pub fn restore(method: Method, snapshot: &Snapshot) -> Option<Self> {
+        let mut inflater = Self::resume(method, &snapshot.checkpoint)?;
+        if let Some(decoder) = &snapshot.decoder {
+            inflater.decoder = Decoder::Deflate(Box::new(DecompressorOxide::clone(decoder)));
+            inflater.is_between_blocks = false;
+        }
+        Some(inflater)
+    }
+
     /// `None` if the checkpoint is not one of this method's.
     pub fn resume(method: Method, checkpoint: &Checkpoint) -> Option<Self> {
         let Checkpoint { produced, consumed, crc, bits: [num_bits, bit_buf], ref state } = *checkpoint;
@@ -83,7 +103,7 @@ impl Inflater {
 
     /// `input` starts at `consumed`, and is empty only where the member's data ends. Returns the new output.
     pub fn step(&mut self, input: &[u8]) -> Result<&[u8], &'static str> {
-        if self.filled > BUFFER - WINDOW {
+        if self.filled > BUFFER - STEP {
             self.buffer.copy_within(self.filled - WINDOW..self.filled, 0);
             self.filled = WINDOW;
         }
@@ -102,19 +122,19 @@ impl Inflater {
 
     fn decode(&mut self, input: &[u8]) -> Result<(usize, usize), &'static str> {
         const GARBLED: &str = "its compressed data is garbled";
+        let room = &mut self.buffer[..self.filled + STEP];
         match &mut self.decoder {
             Decoder::Deflate(decoder) => {
                 let flags = inflate_flags::TINFL_FLAG_USING_NON_WRAPPING_OUTPUT_BUF
                     | inflate_flags::TINFL_FLAG_HAS_MORE_INPUT
                     | inflate_flags::TINFL_FLAG_STOP_ON_BLOCK_BOUNDARY;
-                let (status, consumed, produced) =
-                    decompress(decoder, input, &mut self.buffer, self.filled, flags);
+                let (status, consumed, produced) = decompress(decoder, input, room, self.filled, flags);
                 self.is_finished = status == TINFLStatus::Done;
                 self.is_between_blocks = status == TINFLStatus::BlockBoundary;
                 if (status as i8) < 0 { Err(GARBLED) } else { Ok((consumed, produced)) }
             }
             Decoder::Deflate64(decoder) => {
-                let result = decoder.inflate(input, &mut self.buffer[self.filled..]);
+                let result = decoder.inflate(input, &mut room[self.filled..]);
                 (self.is_finished, self.is_between_blocks) = (decoder.finished(), false);
                 if decoder.errored() {
                     Err(GARBLED)
@@ -176,9 +196,38 @@ impl Inflater {
         }
     }
 
+    /// A snapshot of this very place, unless the stream has ended.
+    pub fn snapshot(&self) -> Option<Snapshot> {
+        match &self.decoder {
+            _ if self.is_finished => None,
+            Decoder::Deflate(decoder) => Some(Snapshot {
+                checkpoint: self.here([0; 2], &self.recent()[self.filled.saturating_sub(WINDOW)..]),
+                decoder: Some(Arc::new(DecompressorOxide::clone(decoder))),
+            }),
+            Decoder::Deflate64(_) => self.checkpoint().map(Snapshot::from),
+        }
+    }
+
     /// One that needs no window, since a whole window of stored bytes follows it. Picture tracks have many.
     pub fn take_light_checkpoint(&mut self) -> Option<Checkpoint> {
         self.stored_run.take_if(|start| start.produced + WINDOW as u64 <= self.produced)
+    }
+}
+
+impl From<Checkpoint> for Snapshot {
+    fn from(checkpoint: Checkpoint) -> Self {
+        Self { checkpoint, decoder: None }
+    }
+}
+
+impl Snapshot {
+    pub fn produced(&self) -> u64 {
+        self.checkpoint.produced
+    }
+
+    /// About how many bytes it takes.
+    pub fn weight(&self) -> u64 {
+        self.checkpoint.weight() + self.decoder.as_deref().map_or(0, size_of_val) as u64
     }
 }
 

@@ -19,7 +19,7 @@ pub mod zip;
 mod zip_end;
 
 pub use directory::{Directory, Fault, MAX_MEMBER_SIZE, Member, Method, Run, Storage, ZipData};
-pub use inflate::{Checkpoint, Inflater};
+pub use inflate::{Checkpoint, Inflater, Snapshot};
 pub use zip_end::count_disks;
 
 #[cfg(test)]

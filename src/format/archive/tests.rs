@@ -219,6 +219,21 @@ proptest! {
             prop_assert!(rest == bytes[checkpoint.produced as usize..] && crc == crc32fast::hash(&bytes));
         }
     }
+
+    #[test]
+    fn inflating_goes_on_from_a_snapshot_after_any_step(seed: u64, piece in 100..70_000usize) {
+        let bytes = mixed_bytes(seed, 500_000);
+        let packed = miniz_oxide::deflate::compress_to_vec(&bytes, 6);
+        let (mut snapshot, mut output) = (Some(Checkpoint::default().into()), Vec::<u8>::new());
+        while let Some(from) = snapshot {
+            let mut inflater = Inflater::restore(Method::Deflate, &from).unwrap();
+            let rest = &packed[inflater.consumed as usize..];
+            output.extend(inflater.step(&rest[..piece.min(rest.len())]).unwrap());
+            prop_assert!(!inflater.is_finished || inflater.crc() == crc32fast::hash(&bytes));
+            snapshot = inflater.snapshot();
+        }
+        prop_assert!(output == bytes);
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 use memmap2::MmapMut;
 
 use super::parts::OpenParts;
-use crate::format::archive::{Checkpoint, Inflater, Method};
+use crate::format::archive::{Inflater, Method, Snapshot};
 use crate::storage::backend::aligned_memory;
 use crate::storage::pulse;
 
@@ -54,8 +54,8 @@ pub(super) fn damage(cause: impl Into<String>) -> io::Error {
 }
 
 impl Cursor {
-    pub fn at(stream: &Stream, checkpoint: &Checkpoint) -> Option<Self> {
-        Some(Self { inflater: Inflater::resume(stream.method, checkpoint)?, input: Input::default() })
+    pub fn at(stream: &Stream, snapshot: &Snapshot) -> Option<Self> {
+        Some(Self { inflater: Inflater::restore(stream.method, snapshot)?, input: Input::default() })
     }
 
     /// The earliest offset that it can still give.
@@ -89,6 +89,10 @@ impl Cursor {
 }
 
 impl Input {
+    pub fn is_reading_ahead(&self) -> bool {
+        !self.coming.is_empty()
+    }
+
     /// The start of the range, which is empty only if that is.
     fn from(&mut self, parts: &Arc<OpenParts>, rest: Range<u64>) -> io::Result<&[u8]> {
         if rest.is_empty() {

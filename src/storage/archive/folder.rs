@@ -97,7 +97,7 @@ impl Tree {
                 }
             }
         }
-        let path = std::mem::take(&mut member.path);
+        let path = member.path.clone();
         // In a tar the later of two is the newer. Unpackers of zips differ in which they take.
         if let Some(earlier) = self.members.get(&path)
             && let (Storage::Zip(old), Storage::Zip(new)) = (&earlier.storage, &member.storage)

@@ -9,7 +9,7 @@ use super::cursor::Stream;
 use super::parts::OpenParts;
 use super::seeker::Seeker;
 use super::seekers::Seekers;
-use crate::format::archive::{MAX_MEMBER_SIZE, Member, Run, Storage, ZipData, zip};
+use crate::format::archive::{MAX_MEMBER_SIZE, Member, Run, Storage, ZipData, file_names, zip};
 use crate::format::hash::Fingerprint;
 use crate::storage::backend::{Access, Kind, Metadata, OpenFile, Seek};
 use crate::storage::stamp::{Mark, Stamp};
@@ -17,6 +17,7 @@ use crate::storage::stamp::{Mark, Stamp};
 pub(super) struct StoredMember {
     container: Arc<Container>,
     pub storage: Storage,
+    is_archive: bool,
     stated_size: u64,
     /// Another than the stated one only after `settle_size`.
     size: AtomicU64,
@@ -36,8 +37,16 @@ enum Bytes {
 }
 
 impl StoredMember {
-    pub fn new(container: Arc<Container>, Member { size, storage, .. }: Member) -> Self {
-        Self { container, storage, stated_size: size, size: size.into(), data_start: OnceLock::new() }
+    pub fn new(container: Arc<Container>, Member { path, size, storage, .. }: Member) -> Self {
+        let is_archive = path.file_name().is_some_and(file_names::is_archive);
+        Self {
+            container,
+            storage,
+            is_archive,
+            stated_size: size,
+            size: size.into(),
+            data_start: OnceLock::new(),
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -107,7 +116,7 @@ impl StoredMember {
                     Some(method) => {
                         let stream =
                             Stream { method, packed: at..at + data.packed_size, size, crc: data.crc };
-                        Bytes::Deflated(seekers.get(self.key(), stream))
+                        Bytes::Deflated(seekers.get(self.key(), stream, self.is_archive))
                     }
                 }
             }

@@ -11,7 +11,8 @@ use parking_lot::{Condvar, Mutex};
 use super::cache::CacheFile;
 use super::cursor::{Cursor, Input, Stream, damage};
 use super::parts::OpenParts;
-use crate::format::archive::{Checkpoint, Method};
+use super::snapshots::{self, Snapshots};
+use crate::format::archive::{Checkpoint, Method, Snapshot};
 use crate::storage::backend::Seek;
 use crate::storage::pulse;
 
@@ -40,6 +41,8 @@ struct State {
     checkpoints: BTreeMap<u64, Checkpoint>,
     /// Checkpoints just before where long seeks ended, since readers come back to near there.
     bookmarks: VecDeque<Checkpoint>,
+    snapshots: Snapshots,
+    /// Of the checkpoints.
     weight: u64,
     /// The latest last.
     idle: Vec<Cursor>,
@@ -112,12 +115,15 @@ impl Seeker {
             if let Some(cause) = &state.damage {
                 return Err(damage(cause));
             }
-            let checkpoint = state.before(offset);
-            let usable = state.idle.iter().enumerate().filter(|(_, cursor)| cursor.start() <= offset);
+            let snapshot = state.before(offset);
+            let is_near = |cursor: &Cursor| {
+                // One that is a little behind is worth more if it has its input on the way.
+                let leeway = if cursor.input.is_reading_ahead() { LIGHT_SPACING } else { 0 };
+                cursor.start() <= offset && cursor.inflater.produced + leeway >= snapshot.produced()
+            };
+            let usable = state.idle.iter().enumerate().filter(|(_, cursor)| is_near(cursor));
             let idle = usable.map(|(place, cursor)| (cursor.inflater.produced, place)).max();
-            // One that is a little behind has its input on the way, which is worth more.
-            let idle = idle.filter(|&(position, _)| position + LIGHT_SPACING >= checkpoint.produced);
-            let start = idle.map_or(checkpoint.produced, |(position, _)| position);
+            let start = idle.map_or(snapshot.produced(), |(position, _)| position);
             let others = state.busy.iter().filter(|other| other.end > start);
             let ahead =
                 others.map(|other| other.position()).filter(|position| (start..=offset).contains(position));
@@ -130,9 +136,9 @@ impl Seeker {
             }
             let cursor = match idle {
                 Some((_, place)) => Some(state.idle.remove(place)),
-                None => Cursor::at(&self.stream, &checkpoint),
+                None => Cursor::at(&self.stream, &snapshot),
             };
-            let cursor = cursor.or_else(|| Cursor::at(&self.stream, &Checkpoint::default()));
+            let cursor = cursor.or_else(|| Cursor::at(&self.stream, &Checkpoint::default().into()));
             let journey = Arc::new(Journey { start, position: start.into(), end });
             state.busy.push(Arc::clone(&journey));
             return Ok((cursor.ok_or(io::ErrorKind::Unsupported)?, journey));
@@ -149,6 +155,7 @@ impl Seeker {
     ) -> io::Result<()> {
         let mut wants_bookmark = offset.saturating_sub(journey.start) > 2 * HEAVY_SPACING;
         let (mut done, mut frontier) = (cursor.copy_to(buffer, offset, 0), self.state.lock().frontier());
+        let mut last_snapshot = journey.start;
         // The last bytes go out only once the stream has ended there, with the right CRC.
         while done < buffer.len() || journey.end == self.stream.size && !cursor.inflater.is_finished {
             cursor.step(&self.stream, parts)?;
@@ -160,6 +167,12 @@ impl Seeker {
                     state.add(checkpoint);
                 }
                 frontier = state.frontier();
+            }
+            if snapshots::is_due(last_snapshot, cursor.inflater.produced, offset)
+                && let Some(snapshot) = cursor.inflater.snapshot()
+            {
+                last_snapshot = snapshot.produced();
+                self.state.lock().snapshots.add(snapshot);
             }
             if wants_bookmark
                 && cursor.inflater.produced + HEAVY_SPACING > offset
@@ -199,6 +212,7 @@ impl Seeker {
         const CURSOR: u64 = 512 << 10;
         let state = self.state.lock();
         state.weight
+            + state.snapshots.weight
             + state.bookmarks.iter().map(Checkpoint::weight).sum::<u64>()
             + CURSOR * (1 + state.idle.len() as u64)
     }
@@ -225,10 +239,18 @@ impl State {
         self.checkpoints.keys().next_back().copied().unwrap_or(0)
     }
 
-    fn before(&self, offset: u64) -> Checkpoint {
+    /// The nearest place to start from, of any kind.
+    fn before(&self, offset: u64) -> Snapshot {
         let regular = self.checkpoints.range(..=offset).next_back().map(|(_, checkpoint)| checkpoint);
         let bookmarks = self.bookmarks.iter().filter(|bookmark| bookmark.produced <= offset);
-        bookmarks.chain(regular).max_by_key(|checkpoint| checkpoint.produced).cloned().unwrap_or_default()
+        let checkpoint = bookmarks
+            .chain(regular)
+            .max_by_key(|checkpoint| checkpoint.produced)
+            .cloned()
+            .unwrap_or_default();
+        let nearer =
+            self.snapshots.before(offset).filter(|snapshot| snapshot.produced() > checkpoint.produced);
+        nearer.cloned().unwrap_or(checkpoint.into())
     }
 }
 

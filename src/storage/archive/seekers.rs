@@ -13,7 +13,7 @@ use crate::format::hash::Fingerprint;
 
 /// For those of the members that are not open. It holds the tracks of a reel.
 const MAX_WEIGHT: u64 = 96 << 20;
-/// A smaller member is inflated again in no time.
+/// A smaller member is inflated again in no time, unless it is an archive, which is opened for each of its own members.
 const KEPT_FROM: u64 = 1 << 20;
 
 pub struct Seekers {
@@ -30,8 +30,8 @@ impl Seekers {
         self.recent.lock().peek(&key).cloned()
     }
 
-    pub(super) fn get(&self, key: Fingerprint, stream: Stream) -> Arc<Seeker> {
-        if stream.size < KEPT_FROM {
+    pub(super) fn get(&self, key: Fingerprint, stream: Stream, is_archive: bool) -> Arc<Seeker> {
+        if stream.size < KEPT_FROM && !is_archive {
             return Arc::new(Seeker::new(stream, None));
         }
         let cache = self.cache_folder.clone().map(|folder| CacheFile { folder, key });

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::catalog::{AssetRef, Library};
-use crate::format::archive::tests::{mixed_bytes, write_zip};
+use crate::format::archive::tests::{mixed_bytes, write_tar, write_zip};
 use crate::read::{Fetcher, Readable};
 use crate::storage::memory::{Fault, Memory};
-use crate::testing::{Draft, scan};
+use crate::testing::{Draft, noise, scan};
 
 const MIB: u64 = 1 << 20;
 
@@ -56,4 +56,43 @@ fn a_failed_read_of_the_archive_is_not_remembered_as_damage() {
     zipped.memory.resume();
     zipped.memory.break_reads("/d", Fault::Short);
     zipped.read(2 * MIB).unwrap();
+}
+
+/// How much of the outer zip is read for each of `count` files of an inner archive, when they are read in this order.
+fn cost_of_a_small_file(inner_name: &str, count: usize, reorder: fn(&mut [usize])) -> u64 {
+    let memory = Memory::new();
+    let bytes_of =
+        |number: usize| noise(number as u64, 8000).iter().map(|byte| byte & 63).collect::<Vec<u8>>();
+    let add = |draft: Draft, number| draft.file(&format!("image{number}"), &bytes_of(number));
+    (0..count).fold(Draft::new(1), add).write(&memory, "/unpacked");
+    let names =
+        (0..count).map(|number| format!("image{number}")).chain(["ASSETMAP.xml".into(), "PKL0.xml".into()]);
+    let members: Vec<_> =
+        names.map(|name| (name.clone(), memory.bytes(&format!("/unpacked/{name}")))).collect();
+    let inner = if inner_name.ends_with("tar") { write_tar(&members) } else { write_zip(&members, false) };
+    memory.write("/d/outer.zip", &write_zip(&[(inner_name.into(), inner)], true));
+
+    let library = Library::new(scan(&memory, &["/d/outer.zip"]).sets, false);
+    let fetcher = Fetcher::new(Duration::from_secs(600));
+    let mut order: Vec<usize> = (0..count).collect();
+    reorder(&mut order);
+    for number in order {
+        let file = Readable::of(&library, AssetRef { set: 0, asset: number + 1 });
+        assert!(*fetcher.read(&file.copies, 0..8000).unwrap() == bytes_of(number));
+    }
+    memory.bytes_read() / count as u64
+}
+
+#[test]
+fn a_small_file_of_an_inner_archive_costs_little_in_any_order() {
+    let shuffle: fn(&mut [usize]) = |order| fastrand::Rng::with_seed(1).shuffle(order);
+    for (name, count, reorder) in [
+        ("inner.zip", 120, shuffle),
+        ("inner.zip", 600, shuffle),
+        ("inner.tar", 600, shuffle),
+        ("inner.zip", 600, <[usize]>::reverse),
+    ] {
+        let cost = cost_of_a_small_file(name, count, reorder);
+        assert!(cost < MIB / 4, "{cost} bytes for each of {count} files in {name}");
+    }
 }
