@@ -19,6 +19,7 @@ use crate::catalog::names::WORK_FOLDERS;
 use crate::failure::{Failure, OrMachine};
 use crate::folders::{MadeFolders, canonical};
 use crate::format::Standard;
+use crate::shortage;
 use crate::storage::Stamp;
 
 pub struct Destination {
@@ -36,7 +37,8 @@ pub struct Destination {
 
 /// The names in the folder that differ at most in case from a standard's `file_name`. dcpfs and players accept all those.
 pub fn names_like(folder: &Path, file_name: fn(Standard) -> &'static str) -> Vec<OsString> {
-    let names = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let names =
+        shortage::check(fs::read_dir(folder)).into_iter().flatten().flatten().map(|entry| entry.file_name());
     names
         .filter(|name| Standard::ALL.into_iter().any(|it| name.eq_ignore_ascii_case(file_name(it))))
         .collect()

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::catalog::Library;
 use crate::failure::Failure;
-use crate::{mount_table, tree};
+use crate::{mount_table, shortage, tree};
 
 pub struct SourceFolders {
     /// The sources as they were named, free of links. A destination may lie in one, as `/media/usb` does in `/media`.
@@ -82,7 +82,7 @@ impl SourceFolders {
 
 fn read_status(point: &Path) -> Option<MountStatus> {
     let path = tree::STATUS_PATH.iter().fold(point.to_owned(), |path, segment| path.join(segment));
-    serde_json::from_slice(&std::fs::read(path).ok()?).ok()
+    serde_json::from_slice(&shortage::check(std::fs::read(path)).ok()?).ok()
 }
 
 /// A bind mount, or a file system that ignores case, gives one folder several paths.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::format::chunk_path::fold;
 use crate::transfer::join::{Occupancy, Wanted};
-use crate::tree;
+use crate::{shortage, tree};
 
 pub(super) struct Choice {
     pub folder: PathBuf,
@@ -23,7 +23,7 @@ pub(super) struct Folders<'a> {
 
 impl<'a> Folders<'a> {
     pub fn on(drive: &'a Path) -> Self {
-        let entries = std::fs::read_dir(drive).into_iter().flatten().flatten();
+        let entries = shortage::check(std::fs::read_dir(drive)).into_iter().flatten().flatten();
         let mut present: Vec<String> = entries.filter_map(|it| it.file_name().into_string().ok()).collect();
         present.sort();
         Self { drive, present, chosen: HashSet::new() }

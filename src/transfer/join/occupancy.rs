@@ -9,6 +9,7 @@ use super::selection::{History, Selection, find_title};
 use super::state;
 use crate::catalog::Library;
 use crate::read::Fetcher;
+use crate::shortage;
 use crate::transfer::destination::{Destination, has_map};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -95,7 +96,7 @@ fn sizes<'a>(selection: Option<&'a Selection<'_>>) -> HashMap<&'a str, u64> {
 
 /// Whether each file below the folder has one of these paths and its size, as when another program began the copy.
 fn has_only(folder: &Path, prefix: &str, sizes: &HashMap<&str, u64>) -> bool {
-    let Ok(mut entries) = std::fs::read_dir(folder) else { return false };
+    let Ok(mut entries) = shortage::check(std::fs::read_dir(folder)) else { return false };
     entries.all(|entry| {
         let Ok(entry) = entry else { return false };
         let Ok(metadata) = entry.metadata() else { return false };
