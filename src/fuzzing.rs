@@ -1,6 +1,6 @@
 //! What the targets in `fuzz/` call. It exists only in their builds.
 
-use crate::format::archive::{self, Checkpoint, Directory, Inflater, Method, Storage};
+use crate::format::archive::{self, Checkpoint, Inflater, MemberList, Method, Storage};
 use crate::format::asset_map::AssetMap;
 use crate::format::composition::Composition;
 use crate::format::cues::Cues;
@@ -59,7 +59,7 @@ pub fn tar(bytes: &[u8]) {
 }
 
 /// No name leads out, and no member's bytes lie outside the archive.
-fn check_members(bytes: &[u8], directory: &Directory) {
+fn check_members(bytes: &[u8], directory: &MemberList) {
     for member in &directory.members {
         assert!(member.path.components().all(|part| matches!(part, std::path::Component::Normal(_))));
         let end = match &member.storage {

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use uuid::Uuid;
 
-use crate::catalog::{Library, Supply};
+use crate::catalog::{Library, TrackSource};
 use crate::finding::Code;
 use crate::format::Standard;
 use crate::format::hash::Hash;
@@ -138,7 +138,7 @@ fn originals_of_one_title() {
         Draft::new(0).composition("Show", reels.iter().map(String::as_str)).write(memory, "/d/show");
     });
     let title = &tree.library.titles[0];
-    assert_eq!((title.supply, title.packages.len()), (Supply::Joined, SMALL * FACTOR + 1));
+    assert_eq!((title.track_source, title.packages.len()), (TrackSource::Joined, SMALL * FACTOR + 1));
 }
 
 #[test]

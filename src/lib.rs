@@ -5,7 +5,7 @@
 
 mod catalog;
 mod cli;
-mod failure;
+mod error;
 mod finding;
 mod folders;
 mod format;

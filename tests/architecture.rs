@@ -9,7 +9,7 @@ const LAYERS: [&str; 10] =
     ["format", "storage", "catalog", "watch", "read", "movie", "tree", "transfer", "fuse", "cli"];
 /// Any module may use these. They know only `format` and each other.
 const HELPERS: [&str; 8] =
-    ["failure", "finding", "folders", "mount_table", "shortage", "system", "text", "threads"];
+    ["error", "finding", "folders", "mount_table", "shortage", "system", "text", "threads"];
 
 /// Its segments, without `crate`.
 type ItemPath = Vec<String>;

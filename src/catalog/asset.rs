@@ -8,7 +8,7 @@ use uuid::Uuid;
 use super::content::Content;
 use crate::finding::Finding;
 use crate::format::hash::Hash;
-use crate::format::packing_list::Listing;
+use crate::format::packing_list::ListEntry;
 
 /// A library may have a million, so what few of them have is kept apart.
 pub struct Asset {
@@ -41,7 +41,7 @@ pub enum AssetKind {
 pub struct Listed {
     /// Its index among the set's packages.
     pub package: u32,
-    pub listing: Listing,
+    pub listing: ListEntry,
 }
 
 #[derive(Default)]
@@ -79,7 +79,7 @@ impl Asset {
         !self.is_damaged && !self.is_orphan
     }
 
-    pub fn listing(&self) -> Option<&Listing> {
+    pub fn listing(&self) -> Option<&ListEntry> {
         self.listings.first().map(|listed| &listed.listing)
     }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use super::content::Content;
 use crate::finding::{Code, Finding};
-use crate::format::xml::{self, Head, Lapse};
+use crate::format::xml::{self, Head, XmlDefect};
 use crate::format::{self, InnerId, mxf};
 
 const FIRST_LOOK: u64 = 4096;
@@ -53,10 +53,12 @@ pub fn format_finding(code: Code, error: &format::Error) -> Finding {
     Finding::new(code, error.to_string())
 }
 
-pub fn lapse_findings(lapses: &[Lapse]) -> impl Iterator<Item = Finding> {
-    lapses.iter().map(|lapse| match lapse {
-        Lapse::NotWellFormed(cause) => Finding::new(Code::LaxXml, format!("it is not well-formed: {cause}")),
-        Lapse::GuessedEncoding(name) => {
+pub fn defect_findings(defects: &[XmlDefect]) -> impl Iterator<Item = Finding> {
+    defects.iter().map(|defect| match defect {
+        XmlDefect::NotWellFormed(cause) => {
+            Finding::new(Code::LaxXml, format!("it is not well-formed: {cause}"))
+        }
+        XmlDefect::GuessedEncoding(name) => {
             let message = format!("it is not in the encoding that it declares, and was read as {name}");
             Finding::new(Code::GuessedEncoding, message)
         }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::asset::Asset;
-use super::set::Set;
+use super::volume_set::VolumeSet;
 use crate::format::hash::Fingerprint;
 
 /// Inodes, cached blocks, blocks on their way and hash verdicts all hang on it, so a replacement inherits none of
@@ -18,12 +18,12 @@ impl Identity {
         Self(Fingerprint::of_value(&LAST.fetch_add(1, Ordering::Relaxed)))
     }
 
-    pub fn of(set: &Set, asset: &Asset) -> Self {
+    pub fn of(set: &VolumeSet, asset: &Asset) -> Self {
         let files = asset
             .content
             .files()
             .iter()
-            .map(|file| file.as_ref().map(|file| (file.stored.stamp, file.stored.mark)));
+            .map(|file| file.as_ref().map(|file| (file.stored.stamp, file.stored.generation)));
         let (files, extents): (Vec<_>, Vec<_>) = (files.collect(), asset.content.extents().collect());
         Self(Fingerprint::of_value(&(set.key, asset.id, asset.size(), extents, files)))
     }

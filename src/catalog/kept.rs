@@ -11,7 +11,7 @@ use super::map_file::{MapFile, MapLocation};
 use crate::finding::Finding;
 use crate::format::Standard;
 use crate::format::hash::Fingerprint;
-use crate::storage::{OpenPlace, Sources, Stamp};
+use crate::storage::{OpenDirectory, Sources, Stamp};
 
 #[derive(Default)]
 pub struct Kept {
@@ -30,13 +30,16 @@ struct KeptChunk {
 impl Kept {
     pub fn add_map(
         &mut self,
-        folder: &OpenPlace,
+        folder: &OpenDirectory,
         name: &OsStr,
         sources: &Sources,
         standard: Standard,
     ) -> Result<Fingerprint, Box<Finding>> {
-        let location =
-            MapLocation { root: folder.place.path.clone(), map_name: name.into(), index_names: Vec::new() };
+        let location = MapLocation {
+            root: folder.directory.path.clone(),
+            map_name: name.into(),
+            index_names: Vec::new(),
+        };
         let map_file = MapFile::read_as(&location, folder, sources, standard)?;
         let fingerprint = map_file.fingerprint;
         self.maps.push(Arc::new(map_file));

@@ -9,13 +9,13 @@ use super::content::Content;
 use super::documents;
 use super::map_file::MapFile;
 use super::scope::{Scope, is_passed_over};
-use super::set::Set;
 use super::strays::Claims;
+use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
 use crate::format::archive::file_names::{self, Delivery};
-use crate::format::key_message::KeyMessage;
-use crate::storage::{Kind, OpenPlace, Place, StoredFile};
+use crate::format::kdm::Kdm;
+use crate::storage::{Directory, Kind, OpenDirectory, StoredFile};
 use crate::text;
 
 /// How many levels deeper than the search for maps this one goes.
@@ -32,10 +32,10 @@ pub struct Leftover {
     /// The map in or nearest above its folder.
     pub map: Option<PathBuf>,
     /// If it is a KDM.
-    pub key: Option<(StoredFile, KeyMessage)>,
+    pub key: Option<(StoredFile, Kdm)>,
 }
 
-pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
+pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let mut maps: HashMap<&Path, Vec<(&Arc<MapFile>, &Path)>> = HashMap::new();
     for set in sets {
         for volume in set.all_volumes() {
@@ -44,11 +44,11 @@ pub fn find(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
     }
     let mut used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
     // Each archive that holds a volume, with any place in it.
-    let mut archives: HashMap<&Path, &Place> = HashMap::new();
-    for place in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.place) {
-        if let Some(enclosure) = &place.enclosure {
-            used.extend(&enclosure.files);
-            archives.insert(&enclosure.path, place);
+    let mut archives: HashMap<&Path, &Directory> = HashMap::new();
+    for place in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.directory) {
+        if let Some(enclosing_archive) = &place.enclosing_archive {
+            used.extend(&enclosing_archive.files);
+            archives.insert(&enclosing_archive.path, place);
         }
     }
     let (mut leftovers, mut seen) = (Vec::new(), HashSet::new());
@@ -115,14 +115,15 @@ pub fn unreadable_keys(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
 }
 
 /// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
-fn keys_beside(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
+fn keys_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let (mut wanted, mut folders) = (HashSet::new(), HashSet::new());
     for set in sets {
         for playlist in set.playlists.iter().filter(|playlist| playlist.composition.is_encrypted()) {
             wanted.insert(set.assets[playlist.asset].id);
-            for place in set.all_volumes().map(|volume| &volume.map_file.place) {
-                folders
-                    .extend(place.enclosure.as_ref().map_or(&place.path, |archive| &archive.path).parent());
+            for place in set.all_volumes().map(|volume| &volume.map_file.directory) {
+                folders.extend(
+                    place.enclosing_archive.as_ref().map_or(&place.path, |archive| &archive.path).parent(),
+                );
             }
         }
     }
@@ -140,17 +141,17 @@ fn keys_beside(scope: &Scope, sets: &[Arc<Set>]) -> Vec<Leftover> {
 }
 
 /// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.
-fn of_file(folder: &OpenPlace, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
-    let leftover = |folder: &OpenPlace, name: &Path| {
+fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
+    let leftover = |folder: &OpenDirectory, name: &Path| {
         let may_be_key = name
             .extension()
             .is_some_and(|ending| ["xml", "kdm"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
-            || scope.sources.keys.contains(&folder.place.path.join(name));
+            || scope.sources.keys.contains(&folder.directory.path.join(name));
         let file = may_be_key.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
         Leftover {
             key: file.and_then(read_key),
             map: map.map(Path::to_owned),
-            path: folder.place.path.join(name),
+            path: folder.directory.path.join(name),
         }
     };
     let mut inside = Vec::new();
@@ -179,9 +180,9 @@ fn is_map_or_index(name: &OsStr) -> bool {
     names.any(|own| name.eq_ignore_ascii_case(own))
 }
 
-fn read_key(file: StoredFile) -> Option<(StoredFile, KeyMessage)> {
+fn read_key(file: StoredFile) -> Option<(StoredFile, Kdm)> {
     let content = Some(Content::of_file(file.clone())).filter(|content| content.size() <= MAX_KEY_MESSAGE)?;
-    Some((file, documents::parse(&content, Code::BrokenXml, KeyMessage::parse).ok()?))
+    Some((file, documents::parse(&content, Code::BrokenXml, Kdm::parse).ok()?))
 }
 
 /// One for each KDM, and one for all other files.

@@ -4,13 +4,13 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::documents::{format_finding, lapse_findings};
+use super::documents::{defect_findings, format_finding};
 use crate::finding::{Code, Finding};
 use crate::format::asset_map::AssetMap;
 use crate::format::hash::Fingerprint;
 use crate::format::volume_index::VolumeIndex;
 use crate::format::{self, Standard};
-use crate::storage::{Landmark, OpenPlace, Place, Refusal, Sources, StoredFile};
+use crate::storage::{Directory, OpenDirectory, Refusal, Sources, StoredFile, VolumeCheck};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MapLocation {
@@ -21,7 +21,7 @@ pub struct MapLocation {
 
 pub struct MapFile {
     /// The volume's folder. It opens only while it has this map and index.
-    pub place: Arc<Place>,
+    pub directory: Arc<Directory>,
     pub path: PathBuf,
     pub file: StoredFile,
     pub map: AssetMap,
@@ -40,7 +40,11 @@ pub(super) struct IndexFile {
 
 impl MapFile {
     /// `folder` is the location's root.
-    pub fn read(location: &MapLocation, folder: &OpenPlace, sources: &Sources) -> Result<Self, Box<Finding>> {
+    pub fn read(
+        location: &MapLocation,
+        folder: &OpenDirectory,
+        sources: &Sources,
+    ) -> Result<Self, Box<Finding>> {
         let in_map = |finding: Box<Finding>| Box::new(finding.in_map(location.root.join(&location.map_name)));
         Self::read_as(location, folder, sources, named_as(&location.map_name)).map_err(in_map)
     }
@@ -48,7 +52,7 @@ impl MapFile {
     /// `standard` counts only if the map's namespace is unknown.
     pub(super) fn read_as(
         location: &MapLocation,
-        folder: &OpenPlace,
+        folder: &OpenDirectory,
         sources: &Sources,
         standard: Standard,
     ) -> Result<Self, Box<Finding>> {
@@ -59,14 +63,14 @@ impl MapFile {
             .map_err(|error| format_finding(Code::UnreadableMap, &error).in_file(&path))?;
 
         let mut findings: Vec<Finding> =
-            lapse_findings(&map.lapses).map(|finding| finding.in_file(&path)).collect();
+            defect_findings(&map.defects).map(|finding| finding.in_file(&path)).collect();
         let index = read_index(location, folder, sources).unwrap_or_else(|finding| {
             findings.push(Finding { code: Code::BadVolumeIndex, ..*finding });
             None
         });
         if let Some(index) = &index {
             findings.extend(
-                lapse_findings(&index.parsed.lapses).map(|finding| finding.in_file(index.file.path())),
+                defect_findings(&index.parsed.defects).map(|finding| finding.in_file(index.file.path())),
             );
         }
         let right_name = map.header.standard.map_file_name();
@@ -79,7 +83,7 @@ impl MapFile {
         let is_plain =
             map.is_plain && map.volumes_needed() == 1 && map.chunks().all(|c| c.length.get().is_some());
         Ok(Self {
-            place: folder.place.with_landmarks(landmarks(&file, fingerprint, telling_index)),
+            directory: folder.directory.with_volume_checks(volume_checks(&file, fingerprint, telling_index)),
             plain_bytes: is_plain.then(|| lz4_flex::block::compress_prepend_size(&bytes).as_slice().into()),
             path,
             file,
@@ -91,16 +95,22 @@ impl MapFile {
     }
 
     pub fn root(&self) -> &Path {
-        &self.place.path
+        &self.directory.path
     }
 
     pub(super) fn is_in_drive_download(&self) -> bool {
-        self.place.enclosure.as_ref().is_some_and(|enclosure| enclosure.loose_files.is_some())
+        self.directory
+            .enclosing_archive
+            .as_ref()
+            .is_some_and(|enclosing_archive| enclosing_archive.loose_files.is_some())
     }
 
     /// The files beside its download, which may be its own.
     pub(super) fn loose_files(&self) -> impl Iterator<Item = &StoredFile> {
-        self.place.enclosure.iter().flat_map(|enclosure| enclosure.loose_files.iter().flatten())
+        self.directory
+            .enclosing_archive
+            .iter()
+            .flat_map(|enclosing_archive| enclosing_archive.loose_files.iter().flatten())
     }
 
     pub(super) fn plain_bytes(&self) -> Option<Vec<u8>> {
@@ -112,22 +122,22 @@ impl MapFile {
     }
 }
 
-fn landmarks(map: &StoredFile, fingerprint: Fingerprint, index: Option<&IndexFile>) -> Vec<Landmark> {
-    let mut landmarks = vec![Landmark {
+fn volume_checks(map: &StoredFile, fingerprint: Fingerprint, index: Option<&IndexFile>) -> Vec<VolumeCheck> {
+    let mut volume_checks = vec![VolumeCheck {
         file: map.clone(),
         meaning: fingerprint,
         read_meaning: |bytes| Some(AssetMap::parse(bytes, Standard::Smpte).ok()?.fingerprint()),
         trusted_stamp: Some(map.stamp.into()),
     }];
     if let Some(index) = index {
-        landmarks.push(Landmark {
+        volume_checks.push(VolumeCheck {
             file: index.file.clone(),
             meaning: Fingerprint::of_value(&index.parsed.index),
             read_meaning: |bytes| Some(Fingerprint::of_value(&VolumeIndex::parse(bytes).ok()?.index)),
             trusted_stamp: None,
         });
     }
-    landmarks
+    volume_checks
 }
 
 pub(super) fn refusal_finding(refusal: &Refusal, path: &Path) -> Finding {
@@ -152,12 +162,12 @@ fn named_as(map_name: &OsStr) -> Standard {
 }
 
 fn read_document(
-    folder: &OpenPlace,
+    folder: &OpenDirectory,
     name: &OsStr,
     sources: &Sources,
     code: Code,
 ) -> Result<Option<(StoredFile, Vec<u8>)>, Box<Finding>> {
-    let path = folder.place.path.join(name);
+    let path = folder.directory.path.join(name);
     let found =
         sources.find(folder, Path::new(name).into()).map_err(|refusal| refusal_finding(&refusal, &path))?;
     let Some(file) = found else { return Ok(None) };
@@ -170,7 +180,7 @@ fn read_document(
 
 fn read_index(
     location: &MapLocation,
-    folder: &OpenPlace,
+    folder: &OpenDirectory,
     sources: &Sources,
 ) -> Result<Option<IndexFile>, Box<Finding>> {
     let mut result: Option<IndexFile> = None;

@@ -3,7 +3,7 @@
 //!
 //! `scan` is the way through. Its `search` takes a `survey` of each folder, reads each `map_file`, and notes the `strays` that no
 //! map names. `group` puts equal maps together, `volumes` tells which volume or copy each is, and `resolve` makes a
-//! `Set` of `Asset`s from them. A `Library` sees several sets together, and works out what each title plays.
+//! `VolumeSet` of `Asset`s from them. A `Library` sees several sets together, and works out what each title plays.
 
 mod asset;
 mod content;
@@ -20,19 +20,19 @@ mod resolve;
 mod scan;
 mod scope;
 pub mod search;
-mod set;
 pub mod strays;
 pub mod survey;
+mod volume_set;
 mod volumes;
 
 pub use asset::{Asset, AssetKind};
 pub use content::{ChunkFile, Content, Extent};
-pub use documents::{format_finding, lapse_findings};
+pub use documents::{defect_findings, format_finding};
 pub use identity::Identity;
 pub use kept::Kept;
-pub use library::{AssetRef, Cause, Lack, Library, PackageRef, State, Supply, Title, UuidEntry};
+pub use library::{AssetRef, Lack, LackCause, Library, PackageRef, State, Title, TrackSource, UuidEntry};
 pub use map_file::{MapFile, MapLocation};
 pub use scan::Catalog;
 pub use scope::{Scope, SearchOptions};
-pub use set::{Package, Set, Volume};
+pub use volume_set::{Package, Volume, VolumeSet};
 pub use volumes::resolve_sets;

@@ -1,6 +1,6 @@
 //! Where a map leaves the standard's structure or its Basic Map Profile. None of it changes a byte.
 
-use super::set::Set;
+use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path;
 
@@ -9,7 +9,7 @@ const MAX_SEGMENTS: usize = 10;
 const MAX_SEGMENT_LENGTH: usize = 100;
 const MAX_PATH_LENGTH: usize = 1024;
 
-pub fn departures(set: &Set) -> Vec<Finding> {
+pub fn departures(set: &VolumeSet) -> Vec<Finding> {
     let in_map = |code, message: String| Finding::new(code, message).in_file(set.map_path());
     let mut findings: Vec<_> =
         set.map().departures.iter().map(|text| in_map(Code::MapStructure, text.clone())).collect();

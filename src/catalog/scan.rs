@@ -6,14 +6,14 @@ use rayon::prelude::*;
 
 use super::scope::Scope;
 use super::search::{Found, search_all};
-use super::set::Set;
+use super::volume_set::VolumeSet;
 use super::{group, strays, volumes};
 use crate::finding::Finding;
 
 #[derive(Clone, Default)]
 pub struct Catalog {
     /// In an order that does not depend on the order of the sources.
-    pub sets: Vec<Arc<Set>>,
+    pub sets: Vec<Arc<VolumeSet>>,
     /// Maps that were found and could not be read.
     pub unreadable_maps: usize,
     /// The findings that belong to no set.

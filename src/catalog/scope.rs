@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::kept::Kept;
-use crate::storage::{OpenPlace, Place, Sources};
+use crate::storage::{Directory, OpenDirectory, Sources};
 
 /// What operating systems and file servers keep on a drive for themselves. A package in a bin is not on offer.
 const SYSTEM_FOLDERS: [&str; 15] = [
@@ -54,12 +54,12 @@ pub fn is_passed_over(name: &OsStr) -> bool {
 
 impl Scope {
     /// For a folder that the search has come to.
-    pub fn open(&self, folder: &Path) -> io::Result<OpenPlace> {
+    pub fn open(&self, folder: &Path) -> io::Result<OpenDirectory> {
         self.sources.open(folder, self.sources.rules.is_shared && self.needs_link(folder))
     }
 
     /// For one that may lie in the archive with this root.
-    pub fn open_within(&self, archive: Option<&Place>, folder: &Path) -> io::Result<OpenPlace> {
+    pub fn open_within(&self, archive: Option<&Directory>, folder: &Path) -> io::Result<OpenDirectory> {
         archive.map_or_else(|| self.open(folder), |root| root.open_in_archive(folder))
     }
 

@@ -13,7 +13,7 @@ use super::survey::{self, Survey};
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
 use crate::format::archive::file_names::Delivery;
-use crate::storage::{ArchiveFault, FaultKind, OpenPlace, Place};
+use crate::storage::{ArchiveFault, Directory, FaultKind, OpenDirectory};
 use crate::text;
 
 pub type ReadMap = Result<Arc<MapFile>, Box<Finding>>;
@@ -43,7 +43,7 @@ struct Visited {
 /// In a source, or in the archive with this root.
 struct Search<'a> {
     scope: &'a Scope,
-    archive: Option<&'a Place>,
+    archive: Option<&'a Directory>,
 }
 
 impl Found {
@@ -113,7 +113,7 @@ pub(super) fn search_all(scope: &Scope) -> Found {
     found
 }
 
-fn open_folder_of(file: &Path, scope: &Scope) -> Result<OpenPlace, Box<Finding>> {
+fn open_folder_of(file: &Path, scope: &Scope) -> Result<OpenDirectory, Box<Finding>> {
     let folder = file.parent().unwrap_or(file);
     let open = scope.sources.open(folder, false);
     open.map_err(|error| refusal_finding(&scope.sources.explain(&error, folder), folder).into())
@@ -127,7 +127,7 @@ fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
         || Standard::ALL.map(|standard| standard.index_file_name().into()).to_vec(),
         |location| location.index_names,
     );
-    let (root, map_name) = (folder.place.path.clone(), file.file_name().unwrap_or_default().into());
+    let (root, map_name) = (folder.directory.path.clone(), file.file_name().unwrap_or_default().into());
     MapFile::read(&MapLocation { root, map_name, index_names }, &folder, &scope.sources).map(Arc::new)
 }
 
@@ -142,11 +142,11 @@ fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf
     let delivery =
         survey::deliveries(&beside).into_iter().find(|delivery| delivery.names().any(|own| own == name));
     let delivery = delivery.unwrap_or_else(|| Delivery::of_file(name));
-    opened.extend(delivery.names().map(|name| folder.place.path.join(name)));
+    opened.extend(delivery.names().map(|name| folder.directory.path.join(name)));
     search_delivery(&folder, &delivery, scope)
 }
 
-pub fn search_delivery(folder: &OpenPlace, delivery: &Delivery, scope: &Scope) -> Found {
+pub fn search_delivery(folder: &OpenDirectory, delivery: &Delivery, scope: &Scope) -> Found {
     let root = match scope.sources.open_delivery(folder, delivery) {
         Ok(root) => root,
         Err(fault) => return Found::of_finding(fault_finding(fault)),
@@ -156,8 +156,11 @@ pub fn search_delivery(folder: &OpenPlace, delivery: &Delivery, scope: &Scope) -
         let message = format!("by its numbers, the download lacks at least {}", text::count(count, "file"));
         found.findings.push(Finding::new(Code::DownloadGap, message).in_file(&root.path));
     }
-    if let Some(enclosure) = root.enclosure.as_ref().filter(|enclosure| !enclosure.skipped.is_empty()) {
-        let message = format!("these names would lead out of it: {}", text::first_few(&enclosure.skipped));
+    if let Some(enclosing_archive) =
+        root.enclosing_archive.as_ref().filter(|enclosing_archive| !enclosing_archive.skipped.is_empty())
+    {
+        let message =
+            format!("these names would lead out of it: {}", text::first_few(&enclosing_archive.skipped));
         found.findings.push(Finding::new(Code::SkippedMember, message).in_file(&root.path));
     }
     found
@@ -232,7 +235,7 @@ impl Search<'_> {
     fn visit(&self, Visit { folder, claims }: &Visit, depth: usize) -> Visited {
         let (scope, mut found) = (self.scope, Found::default());
         let take_survey =
-            |open: OpenPlace| Ok((Survey::take(&open, scope, |_| self.archive.is_none())?, open));
+            |open: OpenDirectory| Ok((Survey::take(&open, scope, |_| self.archive.is_none())?, open));
         let (survey, open) = match scope.open_within(self.archive, folder).and_then(take_survey) {
             Ok(surveyed) => surveyed,
             Err(error) => {

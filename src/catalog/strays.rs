@@ -9,14 +9,14 @@ use super::documents;
 use super::map_file::MapFile;
 use super::names::{self, name_as_text};
 use super::scope::Scope;
-use super::set::Set;
 use super::survey::{STUB_ENDING, Survey};
+use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path::{self, fold};
 use crate::format::hash::Fingerprint;
 use crate::format::transfer_names::final_name;
-use crate::format::{composition, key_message, packing_list};
-use crate::storage::OpenPlace;
+use crate::format::{composition, kdm, packing_list};
+use crate::storage::OpenDirectory;
 use crate::text;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -132,7 +132,13 @@ impl Claims {
 }
 
 /// `depth` is the folder's below its source.
-pub fn find(survey: &Survey, depth: usize, folder: &OpenPlace, claims: &Claims, scope: &Scope) -> Vec<Stray> {
+pub fn find(
+    survey: &Survey,
+    depth: usize,
+    folder: &OpenDirectory,
+    claims: &Claims,
+    scope: &Scope,
+) -> Vec<Stray> {
     let stray = |kind, path| Stray { folder: survey.path.clone(), kind, path };
     let mut strays = Vec::new();
     if survey.has_unfinished_copy {
@@ -162,7 +168,7 @@ pub fn find(survey: &Survey, depth: usize, folder: &OpenPlace, claims: &Claims, 
 fn kind_of(
     path: &Path,
     survey: &Survey,
-    folder: &OpenPlace,
+    folder: &OpenDirectory,
     claims: &Claims,
     scope: &Scope,
 ) -> Option<StrayKind> {
@@ -180,7 +186,7 @@ fn kind_of(
     let content = Content::of_file(scope.sources.find(folder, Path::new(name).into()).ok()??);
     match documents::root_name(&content).ok()??.as_str() {
         "AssetMap" if survey.maps.is_empty() => Some(StrayKind::MisnamedMap),
-        key_message::ROOT if folder.place.enclosure.is_some() => Some(StrayKind::Key),
+        kdm::ROOT if folder.directory.enclosing_archive.is_some() => Some(StrayKind::Key),
         packing_list::ROOT | composition::ROOT => {
             // A second file of a mapped document is no package of its own.
             let is_mapped = |id| claims.by_map.iter().any(|map| map.names().ids.contains(id));
@@ -193,7 +199,7 @@ fn kind_of(
 }
 
 /// One for each folder, and one for all that lie too deep. Files that the sets have found a use for are no strays.
-pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<Set>], depth: usize) -> Vec<Finding> {
+pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -> Vec<Finding> {
     let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
     strays.retain(|stray| stray.kind != StrayKind::Key && !used.contains(&stray.path));
     strays.sort();

@@ -11,7 +11,7 @@ pub use super::scope::is_passed_over;
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
 use crate::format::archive::file_names::{self, Delivery};
-use crate::storage::{Entry, Kind, OpenPlace};
+use crate::storage::{Entry, Kind, OpenDirectory};
 
 pub(super) const STUB_ENDING: &str = "_Error.txt";
 
@@ -33,11 +33,15 @@ pub struct Survey {
 
 impl Survey {
     /// A link is looked through only if it `may_follow`, given its name.
-    pub fn take(folder: &OpenPlace, scope: &Scope, may_follow: impl Fn(&Path) -> bool) -> io::Result<Self> {
+    pub fn take(
+        folder: &OpenDirectory,
+        scope: &Scope,
+        may_follow: impl Fn(&Path) -> bool,
+    ) -> io::Result<Self> {
         let is_one_of = |name: &OsStr, file_name: fn(Standard) -> &'static str| {
             Standard::ALL.into_iter().any(|standard| name.eq_ignore_ascii_case(file_name(standard)))
         };
-        let root = &folder.place.path;
+        let root = &folder.directory.path;
         let mut survey = Self { path: root.clone(), ..Self::default() };
         let (mut map_names, mut index_names) = (Vec::new(), Vec::new());
         let entries = folder.list(Path::new(""))?;

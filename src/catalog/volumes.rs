@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::map_file::MapFile;
 use super::resolve::{Locator, resolve};
 use super::scope::Scope;
-use super::set::{Set, Volume};
+use super::volume_set::{Volume, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path;
 use crate::format::hash::Fingerprint;
@@ -25,7 +25,7 @@ struct Edition {
 }
 
 /// Usually one set. Of equally sound copies of a volume, the first in `maps` is used.
-pub fn resolve_sets(maps: &[Arc<MapFile>], scope: &Scope) -> Vec<Arc<Set>> {
+pub fn resolve_sets(maps: &[Arc<MapFile>], scope: &Scope) -> Vec<Arc<VolumeSet>> {
     let Some(first) = maps.first() else { return Vec::new() };
     let (locator, count) = (Locator::new(&first.map, scope), first.map.volumes_needed());
     let (mut volumes, mut unknown, mut findings) = (Vec::new(), Vec::new(), Vec::new());
@@ -52,7 +52,7 @@ pub fn resolve_sets(maps: &[Arc<MapFile>], scope: &Scope) -> Vec<Arc<Set>> {
 }
 
 /// A set that is known only by a copy of its map.
-pub(super) fn without_volumes(map_file: &Arc<MapFile>, scope: &Scope) -> Arc<Set> {
+pub(super) fn without_volumes(map_file: &Arc<MapFile>, scope: &Scope) -> Arc<VolumeSet> {
     Arc::new(resolve(map_file, Vec::new(), &[], &Locator::new(&map_file.map, scope), Vec::new()))
 }
 

@@ -7,10 +7,10 @@ use clap::{Args, Parser, Subcommand};
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
 use crate::catalog::{Catalog, Scope, SearchOptions};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::mount_table;
 use crate::storage::{self, Disk, LinkRules, PageCache, Sources};
-use crate::transfer::Intake;
+use crate::transfer::Scanner;
 
 pub const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -116,13 +116,13 @@ impl Search {
     }
 
     /// It fails if the drives go for `timeout` without an answer.
-    pub fn scan(&self, paths: &[PathBuf], is_shared: bool, timeout: Duration) -> Result<Catalog, Failure> {
+    pub fn scan(&self, paths: &[PathBuf], is_shared: bool, timeout: Duration) -> Result<Catalog, Error> {
         let (own_paths, rules, options) = (paths.to_vec(), self.rules(is_shared), self.options());
         let scan = move || {
             let sources = Sources::new(Disk::new(PageCache::Trusted), &own_paths, rules);
             Catalog::scan(&Scope { sources, options })
         };
-        storage::with_patience(timeout, scan).ok_or_else(|| Failure::hung_sources(paths, timeout))
+        storage::with_timeout(timeout, scan).ok_or_else(|| Error::hung_sources(paths, timeout))
     }
 }
 
@@ -141,12 +141,12 @@ impl Reading {
         self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT)
     }
 
-    pub fn scan(&self, paths: &[PathBuf]) -> Result<Catalog, Failure> {
+    pub fn scan(&self, paths: &[PathBuf]) -> Result<Catalog, Error> {
         self.search.scan(paths, false, self.timeout())
     }
 
-    pub fn intake(&self, page_cache: PageCache) -> Intake {
-        Intake::new(Disk::new(page_cache), self.search.rules(false), self.search.options(), self.timeout())
+    pub fn scanner(&self, page_cache: PageCache) -> Scanner {
+        Scanner::new(Disk::new(page_cache), self.search.rules(false), self.search.options(), self.timeout())
     }
 }
 

@@ -10,13 +10,13 @@ use super::progress::Bar;
 use super::readiness::Readiness;
 use super::{arguments, destinations, drive, findings};
 use crate::catalog::leftovers::{self, Leftover};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::storage::PageCache;
 use crate::text;
-use crate::transfer::copy::{self, Consignment};
+use crate::transfer::copy::{self, CopyJob};
 use crate::transfer::join::{Round, find_title};
-use crate::transfer::{Intake, SourceFolders, Stock};
+use crate::transfer::{Scan, Scanner, SourceFolders};
 
 /// Only warnings to a check, but a film that is not on the drive afterwards.
 const FILMS_WITHOUT_MAP: [Code; 4] =
@@ -25,49 +25,44 @@ const NAMED_IN_VAIN: [Code; 3] = [Code::UnreadableSource, Code::NoAssetMap, Code
 
 struct Copier<'a> {
     arguments: &'a arguments::Copy,
-    intake: &'a Intake,
-    stock: &'a Stock,
+    scanner: &'a Scanner,
+    scan: &'a Scan,
     source_folders: SourceFolders,
     copied_keys: HashSet<&'a Path>,
 }
 
-pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
+pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = drive::check(&arguments.drive, &arguments.sources)?;
-    let mut intake = arguments.reading.intake(PageCache::Trusted);
-    intake.search.excluded.push(drive.clone());
-    intake.search.seeks_keys_beside = true;
-    intake.search.opens_all_archives = true;
-    let mut stock = intake.take_stock(&arguments.sources)?;
-    excuse_folders_of_keys(&mut stock);
+    let mut scanner = arguments.reading.scanner(PageCache::Trusted);
+    scanner.search.excluded.push(drive.clone());
+    scanner.search.seeks_keys_beside = true;
+    scanner.search.opens_all_archives = true;
+    let mut scan = scanner.scan(&arguments.sources)?;
+    excuse_folders_of_keys(&mut scan);
     if let Some(words) = &arguments.title {
-        forget_other_films(&mut stock, words);
+        forget_other_films(&mut scan, words);
     }
-    findings::say(&stock.findings);
-    if stock.library.sets.is_empty() {
-        return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
+    findings::say(&scan.findings);
+    if scan.library.sets.is_empty() {
+        return Err(Error::Packages("nothing was copied: no readable package was found".into()));
     }
-    let source_folders = SourceFolders::new(&arguments.sources, &stock.library);
+    let source_folders = SourceFolders::new(&arguments.sources, &scan.library);
     source_folders.refuse(&drive)?;
-    let plan = copy::plan(&stock, &drive, arguments.title.as_deref(), &intake.fetcher)?;
-    destinations::explain_interruption(plan.iter().map(|consignment| consignment.folder.clone()).collect());
+    let plan = copy::plan(&scan, &drive, arguments.title.as_deref(), &scanner.fetcher)?;
+    destinations::explain_interruption(plan.iter().map(|job| job.folder.clone()).collect());
     drive::warn(&drive);
 
     let mut copier =
-        Copier { arguments, intake: &intake, stock: &stock, source_folders, copied_keys: HashSet::new() };
+        Copier { arguments, scanner: &scanner, scan: &scan, source_folders, copied_keys: HashSet::new() };
     let (mut code, mut failed) = (u8::from(copier.has_lost_a_source()), Vec::new());
-    for consignment in &plan {
-        let place = destinations::Place::new(consignment.folder.clone());
-        if let Err(failure) = copier.copy(consignment) {
+    for job in &plan {
+        let place = destinations::OutputFolder::new(job.folder.clone());
+        if let Err(failure) = copier.copy(job) {
             code = code.max(failure.exit_code());
             let (mut report, failure) = (Report::default(), destinations::with_advice(failure, &[place]));
-            report.verdict(
-                &format!("{}: ", consignment.name),
-                Tone::Bad,
-                "NOT COPIED",
-                &format!(": {failure}"),
-            );
+            report.verdict(&format!("{}: ", job.name), Tone::Bad, "NOT COPIED", &format!(": {failure}"));
             report.print()?;
-            failed.push(consignment);
+            failed.push(job);
         }
     }
     let left = copier.left_behind(&plan);
@@ -75,7 +70,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
     let mut report = Report::default();
     let is_all = copier.name_what_is_lacking(&failed, &mut report) && left.is_empty() && code == 0;
     if !failed.is_empty() {
-        let names = text::list(failed.iter().map(|consignment| &consignment.name));
+        let names = text::list(failed.iter().map(|job| &job.name));
         report.verdict(
             "",
             Tone::Bad,
@@ -98,7 +93,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Failure> {
 }
 
 /// To any other command, such a source is one that lacks its package.
-fn excuse_folders_of_keys(Stock { library, findings, leftovers }: &mut Stock) {
+fn excuse_folders_of_keys(Scan { library, findings, leftovers }: &mut Scan) {
     let holds_only_keys = |folder: &Path| {
         let is_film = |it: &Leftover| it.key.is_none() && it.path.extension().is_some_and(|it| it == "mxf");
         let inside = || leftovers.iter().filter(|leftover| leftover.path.starts_with(folder));
@@ -110,11 +105,10 @@ fn excuse_folders_of_keys(Stock { library, findings, leftovers }: &mut Stock) {
 }
 
 /// Drops what the search found wrong with a title's neighbours. If the title is not whole, that may be the reason.
-fn forget_other_films(stock: &mut Stock, words: &str) {
-    let is_whole = matches!(find_title(&stock.library, words), Ok(Some(title)) if title.lacks.is_empty());
+fn forget_other_films(scan: &mut Scan, words: &str) {
+    let is_whole = matches!(find_title(&scan.library, words), Ok(Some(title)) if title.lacks.is_empty());
     if is_whole {
-        stock
-            .findings
+        scan.findings
             .retain(|it| NAMED_IN_VAIN.contains(&it.code) || !it.is_error() && !it.code.leaves_unchecked());
     }
 }
@@ -122,7 +116,7 @@ fn forget_other_films(stock: &mut Stock, words: &str) {
 impl<'a> Copier<'a> {
     /// Whether something that may be wanted never became part of the plan.
     fn has_lost_a_source(&self) -> bool {
-        let volumes = || self.stock.library.sets.iter().flat_map(|set| set.all_volumes());
+        let volumes = || self.scan.library.sets.iter().flat_map(|set| set.all_volumes());
         let is_in_package = |path: &Path| volumes().any(|volume| path.starts_with(volume.root()));
         let is_lost = |finding: &Finding| match &self.arguments.title {
             // The title's neighbours don't matter, but what the user has named does.
@@ -132,20 +126,20 @@ impl<'a> Copier<'a> {
             }
             None => finding.is_error(),
         };
-        self.stock.findings.iter().any(is_lost)
+        self.scan.findings.iter().any(is_lost)
     }
 
-    fn left_behind(&self, plan: &[Consignment]) -> Vec<&'a Leftover> {
+    fn left_behind(&self, plan: &[CopyJob]) -> Vec<&'a Leftover> {
         let is_wanted =
             |map: &Path| self.arguments.title.is_none() || plan.iter().any(|it| it.home.map_path() == map);
         let is_left =
             |it: &&Leftover| !self.copied_keys.contains(&*it.path) && it.map.as_deref().is_none_or(is_wanted);
-        self.stock.leftovers.iter().filter(is_left).collect()
+        self.scan.leftovers.iter().filter(is_left).collect()
     }
 
     /// True if there is nothing to name.
-    fn name_what_is_lacking(&self, failed: &[&Consignment], report: &mut Report) -> bool {
-        let library = &self.stock.library;
+    fn name_what_is_lacking(&self, failed: &[&CopyJob], report: &mut Report) -> bool {
+        let library = &self.scan.library;
         let has_failed = |set: usize| failed.iter().any(|it| Arc::ptr_eq(&it.home, &library.sets[set]));
         for title in
             library.titles.iter().filter(|it| self.arguments.title.is_none() && !has_failed(it.playlist.set))
@@ -157,7 +151,7 @@ impl<'a> Copier<'a> {
                 ));
             }
         }
-        let unseen = self.stock.findings.iter().filter(|finding| finding.code.leaves_unchecked());
+        let unseen = self.scan.findings.iter().filter(|finding| finding.code.leaves_unchecked());
         let places: Vec<_> = unseen.filter_map(|finding| finding.file.as_ref()).collect();
         for place in &places {
             report.verdict("", Tone::Doubtful, "NOT COPIED", &format!(": {}", place.display()));
@@ -165,12 +159,12 @@ impl<'a> Copier<'a> {
         places.is_empty()
     }
 
-    fn copy(&mut self, consignment: &Consignment) -> Result<(), Failure> {
+    fn copy(&mut self, job: &CopyJob) -> Result<(), Error> {
         let (mut found, reads_back) = (Vec::new(), !self.arguments.no_read_back);
-        let result = consignment.copy(
+        let result = job.copy(
             &self.arguments.sources,
             &self.source_folders,
-            self.intake,
+            self.scanner,
             reads_back,
             &Bar::new("Copying"),
             &mut found,
@@ -180,11 +174,11 @@ impl<'a> Copier<'a> {
         findings::say(&found);
         let round = result?;
         if !round.is_finished {
-            return Err(unfinished(&round, consignment));
+            return Err(unfinished(&round, job));
         }
         let mut report = Report::default();
-        let (size, folder) = (text::size(round.size), consignment.folder.display());
-        let closed_device = drive::medium_not_reached(&consignment.folder);
+        let (size, folder) = (text::size(round.size), job.folder.display());
+        let closed_device = drive::medium_not_reached(&job.folder);
         let (verdict, proof) = match round.copied_bytes {
             0 if round.has_earlier_copy && round.replaced.is_empty() => ("already there", ""),
             _ if !reads_back => ("copied", ", and not read back"),
@@ -192,7 +186,7 @@ impl<'a> Copier<'a> {
             _ => ("copied", " and read back"),
         };
         let rest = format!(": {size} in {folder}, {}{proof}.", hashes_checked(round.unhashed_count));
-        report.verdict(&format!("{}: ", consignment.name), Tone::Good, verdict, &rest);
+        report.verdict(&format!("{}: ", job.name), Tone::Good, verdict, &rest);
         if let Some(finding) = closed_device.filter(|_| reads_back || round.has_earlier_copy) {
             report.line(format!("  {finding}. {}", finding.code.remedy()));
         }
@@ -202,23 +196,23 @@ impl<'a> Copier<'a> {
                 text::first_few(&round.replaced)
             ));
         }
-        if let Some(occupied) = &consignment.occupied {
+        if let Some(occupied) = &job.occupied {
             report.line(format!(
                 "  {} holds another package, or part of one, or other files, and is left as it is.",
                 occupied.display()
             ));
         }
-        let keys = self.copy_keys(consignment, &mut report);
-        self.remark_on_titles(consignment, &mut report);
+        let keys = self.copy_keys(job, &mut report);
+        self.remark_on_titles(job, &mut report);
         report.print().and(keys)
     }
 
-    fn copy_keys(&mut self, consignment: &Consignment, report: &mut Report) -> Result<(), Failure> {
-        for key in &self.stock.leftovers {
+    fn copy_keys(&mut self, job: &CopyJob, report: &mut Report) -> Result<(), Error> {
+        for key in &self.scan.leftovers {
             if let Some(place) =
-                consignment.place_of_key(self.stock, key).filter(|_| !self.copied_keys.contains(&*key.path))
+                job.place_of_key(self.scan, key).filter(|_| !self.copied_keys.contains(&*key.path))
             {
-                let copy = copy::copy_key(key, &place, &consignment.folder, self.intake)?;
+                let copy = copy::copy_key(key, &place, &job.folder, self.scanner)?;
                 report.line(format!("  KDM: {}", copy.display()));
                 self.copied_keys.insert(&key.path);
             }
@@ -226,11 +220,11 @@ impl<'a> Copier<'a> {
         Ok(())
     }
 
-    fn remark_on_titles(&self, consignment: &Consignment, report: &mut Report) {
-        let library = &self.stock.library;
-        for title in consignment.titles.iter().map(|&title| &library.titles[title]) {
+    fn remark_on_titles(&self, job: &CopyJob, report: &mut Report) {
+        let library = &self.scan.library;
+        for title in job.titles.iter().map(|&title| &library.titles[title]) {
             let (name, id) = (&library.composition(title).title, library.asset(title.playlist).id);
-            let keys = || self.stock.leftovers.iter().filter_map(|leftover| leftover.key.as_ref());
+            let keys = || self.scan.leftovers.iter().filter_map(|leftover| leftover.key.as_ref());
             match Readiness::of(library, title) {
                 Readiness::NeedsOriginal => {
                     report.line(format!("  \"{name}\" needs its original, which is not among the sources."))
@@ -244,21 +238,21 @@ impl<'a> Copier<'a> {
     }
 }
 
-fn unfinished(round: &Round, consignment: &Consignment) -> Failure {
+fn unfinished(round: &Round, job: &CopyJob) -> Error {
     let mut sentences = round.damaged_titles.clone();
     if !round.wanted.is_empty() {
         sentences.push(format!("Still wanted: {}.", round.wanted.join("; ")));
     } else if sentences.is_empty() {
         sentences.push("The errors above say why.".into());
     }
-    let folder = consignment.folder.display();
+    let folder = job.folder.display();
     if round.has_earlier_copy {
         sentences.push(format!(
             "The earlier copy in {folder} could not be mended, and nothing in it was removed."
         ));
-    } else if consignment.folder.exists() {
+    } else if job.folder.exists() {
         sentences
             .push(format!("{folder} is unfinished: the next copy goes on from there, or you can remove it."));
     }
-    Failure::Packages(sentences.join(" "))
+    Error::Packages(sentences.join(" "))
 }

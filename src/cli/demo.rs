@@ -9,8 +9,8 @@ use clap::Parser;
 use super::arguments::{Arguments, Command};
 use super::mount;
 use super::output::Report;
-use crate::catalog::Set;
-use crate::failure::{Failure, OrMachine};
+use crate::catalog::VolumeSet;
+use crate::error::{Error, OrMachine};
 use crate::format::hash::Hash;
 use crate::fuse::{Event, Events, movies};
 use crate::text;
@@ -33,7 +33,7 @@ const FILES: [(&str, &[u8]); 10] = embed![
     "vol2/sound.mxf.part2",
 ];
 
-pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
+pub fn run(mount_point: Option<PathBuf>) -> Result<(), Error> {
     let events = Events::catch_signals()?;
     let stop = events.sender.clone();
     let scratch = tempfile::Builder::new()
@@ -46,7 +46,7 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
     let line =
         ["dcpfs".as_ref(), "mount".as_ref(), "--".as_ref(), drives.as_os_str(), mount_point.as_os_str()];
     let Ok(Arguments { command: Command::Mount(arguments) }) = Arguments::try_parse_from(line) else {
-        return Err(Failure::CommandLine(format!("{} is no mount point", mount_point.display())));
+        return Err(Error::CommandLine(format!("{} is no mount point", mount_point.display())));
     };
     let (session, file_system) = mount::start(&arguments, Some(events))?;
     let is_interactive = io::stdin().is_terminal();
@@ -63,7 +63,7 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Failure> {
     session.wait()
 }
 
-fn unpack(drives: &Path) -> Result<(), Failure> {
+fn unpack(drives: &Path) -> Result<(), Error> {
     FILES.into_iter().try_for_each(|(name, bytes)| {
         let path = drives.join(name);
         path.parent()
@@ -73,7 +73,7 @@ fn unpack(drives: &Path) -> Result<(), Failure> {
     })
 }
 
-fn show(set: &Set, drives: &Path, film: &Path, movie: &str, is_interactive: bool) -> Result<(), Failure> {
+fn show(set: &VolumeSet, drives: &Path, film: &Path, movie: &str, is_interactive: bool) -> Result<(), Error> {
     let mut rows = vec![
         ["On the two volumes", "Bytes", "", "In the mount", "Bytes", "SHA-1"].map(String::from).to_vec(),
     ];
@@ -84,11 +84,11 @@ fn show(set: &Set, drives: &Path, film: &Path, movie: &str, is_interactive: bool
             None => "(the packing list itself)",
             Some(listed) if *listed == Hash::sha1(&bytes) => "matches the packing list",
             Some(_) => {
-                return Err(Failure::Packages(format!("{} does not match its packing list", path.display())));
+                return Err(Error::Packages(format!("{} does not match its packing list", path.display())));
             }
         };
         for (place, chunk) in asset.content.stored_files().enumerate() {
-            let volume = chunk.place.path.file_name().unwrap_or_default().display();
+            let volume = chunk.directory.path.file_name().unwrap_or_default().display();
             let mut row = vec![format!("{volume}/{}", chunk.name.display()), chunk.stamp.size.to_string()];
             match place {
                 0 => {

@@ -6,7 +6,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::output;
 use crate::catalog::names::WORK_FOLDERS;
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::mount_table::{self, Mount};
 use crate::transfer::has_map;
 use crate::{folders, text};
@@ -24,7 +24,7 @@ pub fn say_if_new(folder: &Path) {
 }
 
 /// A folder that a run writes to.
-pub struct Place {
+pub struct OutputFolder {
     folder: PathBuf,
     /// One that had other files in it before is not ours to suggest removing.
     is_new: bool,
@@ -32,7 +32,7 @@ pub struct Place {
     had_package: bool,
 }
 
-impl Place {
+impl OutputFolder {
     /// Before the run.
     pub fn new(folder: PathBuf) -> Self {
         Self { is_new: !folder.exists(), had_package: has_map(&folder), folder }
@@ -44,8 +44,8 @@ impl Place {
 }
 
 /// What is kept in these folders, how to go on, and how to clean up.
-fn advice(places: &[Place]) -> Option<String> {
-    let unfinished: Vec<&Place> = places.iter().filter(|place| place.state().is_some()).collect();
+fn advice(places: &[OutputFolder]) -> Option<String> {
+    let unfinished: Vec<&OutputFolder> = places.iter().filter(|place| place.state().is_some()).collect();
     let removable =
         unfinished.iter().filter_map(|it| if it.is_new { Some(it.folder.clone()) } else { it.state() });
     let by_hand = if unfinished.iter().all(|place| place.is_new || place.had_package) {
@@ -64,12 +64,12 @@ fn advice(places: &[Place]) -> Option<String> {
 }
 
 /// For a failure that may have left something in these folders.
-pub fn with_advice(failure: Failure, places: &[Place]) -> Failure {
+pub fn with_advice(failure: Error, places: &[OutputFolder]) -> Error {
     match (failure, advice(places)) {
-        (Failure::Machine(words), Some(advice))
+        (Error::Machine(words), Some(advice))
             if !words.contains("unfinished") && !words.contains("another dcpfs") =>
         {
-            Failure::Machine(format!("{}. {advice}", words.trim_end_matches('.')))
+            Error::Machine(format!("{}. {advice}", words.trim_end_matches('.')))
         }
         (failure, _) => failure,
     }
@@ -77,7 +77,7 @@ pub fn with_advice(failure: Failure, places: &[Place]) -> Failure {
 
 /// The signal still ends the process at once: a run may be stopped at any point.
 pub fn explain_interruption(folders: Vec<PathBuf>) {
-    let places: Vec<Place> = folders.into_iter().map(Place::new).collect();
+    let places: Vec<OutputFolder> = folders.into_iter().map(OutputFolder::new).collect();
     let caught = [SIGINT, SIGTERM].into_iter().filter(|&signal| !crate::system::is_ignored(signal));
     let explain = move |mut signals: signal_hook::iterator::Signals| {
         if let Some(signal) = signals.forever().next() {

@@ -6,7 +6,7 @@ use rustix::fs::{Access, Mode};
 
 use super::destinations;
 use super::output::{self, Report};
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::finding::{Code, Finding};
 use crate::format::Standard;
 use crate::storage::device_cache;
@@ -17,8 +17,8 @@ const SERVER_FILE_SYSTEMS: [&str; 3] = ["ext2", "ext3", "ext4"];
 const SYSTEM_DRIVES: [&str; 2] = ["/", "/home"];
 
 /// Returns its canonical path.
-pub fn check(given: &Path, sources: &[PathBuf]) -> Result<PathBuf, Failure> {
-    let refuse = |why: &str| Err(Failure::Machine(format!("cannot copy to {}: {why}", given.display())));
+pub fn check(given: &Path, sources: &[PathBuf]) -> Result<PathBuf, Error> {
+    let refuse = |why: &str| Err(Error::Machine(format!("cannot copy to {}: {why}", given.display())));
     if !given.exists() {
         return refuse(
             "there is no such folder. DRIVE must exist: check its name, and that the drive is mounted.",
@@ -84,7 +84,7 @@ pub fn medium_not_reached(path: &Path) -> Option<Finding> {
     Some(Finding::new(Code::MediumNotReached, closed.to_string()).in_file(closed.mount_point))
 }
 
-pub fn release(drive: &Path, has_all: bool) -> Result<(), Failure> {
+pub fn release(drive: &Path, has_all: bool) -> Result<(), Error> {
     let folder = std::fs::File::open(drive).or_cannot("write to", drive)?;
     folder.sync_all().or_else(|_| rustix::fs::syncfs(&folder)).or_cannot("write to", drive)?;
     warn(drive);

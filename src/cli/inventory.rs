@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::readiness::Readiness;
-use crate::catalog::{Asset, Lack, Library, Package, PackageRef, Set, State, Title, Volume};
+use crate::catalog::{Asset, Lack, Library, Package, PackageRef, State, Title, Volume, VolumeSet};
 use crate::finding::Finding;
 use crate::format::Standard;
 
@@ -77,7 +77,7 @@ impl Inventory<'_> {
     }
 }
 
-pub fn standard_name(set: &Set) -> &'static str {
+pub fn standard_name(set: &VolumeSet) -> &'static str {
     match set.standard() {
         _ if set.is_imf() => "IMF",
         Standard::Smpte => "SMPTE",
@@ -85,7 +85,7 @@ pub fn standard_name(set: &Set) -> &'static str {
     }
 }
 
-fn packing_list(set: &Set, package: &Package) -> Value {
+fn packing_list(set: &VolumeSet, package: &Package) -> Value {
     let list = &set.assets[package.packing_list];
     json!({
         "id": list.id,
@@ -96,7 +96,7 @@ fn packing_list(set: &Set, package: &Package) -> Value {
     })
 }
 
-fn asset(set: &Set, asset: &Asset) -> Value {
+fn asset(set: &VolumeSet, asset: &Asset) -> Value {
     let mut extents = vec![None; asset.content.files().len()];
     for extent in asset.content.extents() {
         extents[extent.chunk] = Some(extent);

@@ -7,18 +7,18 @@ use std::path::PathBuf;
 use super::output::{self, Report};
 use super::progress::Bar;
 use super::{arguments, destinations, findings};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::storage::PageCache;
 use crate::text;
 use crate::transfer::join::{Join, Round};
 
-pub fn run(arguments: &arguments::Join) -> Result<(), Failure> {
+pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
     let mut join = Join::new(
         &arguments.destination,
         arguments.title.clone(),
-        arguments.reading.intake(PageCache::Trusted),
+        arguments.reading.scanner(PageCache::Trusted),
     )?;
-    let places = [destinations::Place::new(arguments.destination.clone())];
+    let places = [destinations::OutputFolder::new(arguments.destination.clone())];
     destinations::say_if_new(&arguments.destination);
     destinations::explain_interruption(vec![arguments.destination.clone()]);
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
@@ -96,7 +96,7 @@ fn as_a_shell_would(typed: &[u8]) -> PathBuf {
     }
 }
 
-fn unfinished(round: &Round, arguments: &arguments::Join) -> Failure {
+fn unfinished(round: &Round, arguments: &arguments::Join) -> Error {
     let mut message =
         format!("{} is not finished, and has no asset map yet.", arguments.destination.display());
     if round.has_failures || round.wanted.is_empty() {
@@ -109,5 +109,5 @@ fn unfinished(round: &Round, arguments: &arguments::Join) -> Failure {
             round.wanted.join("; ")
         );
     }
-    Failure::Packages(message + " The next join to this folder goes on from here.")
+    Error::Packages(message + " The next join to this folder goes on from here.")
 }

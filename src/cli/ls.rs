@@ -9,8 +9,8 @@ use super::film::{self, Film, Roles};
 use super::inventory::{Inventory, standard_name};
 use super::output::{self, Report};
 use super::{findings, readiness};
-use crate::catalog::{AssetRef, Catalog, Library, Set};
-use crate::failure::Failure;
+use crate::catalog::{AssetRef, Catalog, Library, VolumeSet};
+use crate::error::Error;
 use crate::finding::Finding;
 use crate::read::Fetcher;
 use crate::text;
@@ -21,7 +21,7 @@ const SHOWN_OF_FOLDED: usize = 3;
 /// On a terminal that leaves less for the names, the UUIDs are left out.
 const LEAST_FOR_NAMES: usize = 24;
 
-pub fn run(arguments: &Ls) -> Result<u8, Failure> {
+pub fn run(arguments: &Ls) -> Result<u8, Error> {
     let Catalog { sets, mut findings, .. } = arguments.reading.scan(&arguments.sources)?;
     let (library, fetcher) = (Library::new(sets, false), Fetcher::new(arguments.reading.timeout()));
     findings.extend(library.all_findings().cloned());
@@ -57,7 +57,7 @@ pub fn run(arguments: &Ls) -> Result<u8, Failure> {
     Ok(findings.iter().any(Finding::is_error).into())
 }
 
-pub fn headline(set: &Set) -> String {
+pub fn headline(set: &VolumeSet) -> String {
     format!("{} ({}, {})", set.name(), standard_name(set), text::size(set.size()))
 }
 
@@ -72,7 +72,7 @@ fn describe_titles(report: &mut Report, library: &Library, films: &[Film], set: 
     }
 }
 
-fn describe_package(report: &mut Report, set: &Set) {
+fn describe_package(report: &mut Report, set: &VolumeSet) {
     let state = if set.is_complete() { "" } else { ", INCOMPLETE" };
     report.line(format!("Package {}: {}{state}", headline(set), text::count(set.assets.len(), "asset")));
     let mut rows = Vec::new();
@@ -100,7 +100,7 @@ fn describe_package(report: &mut Report, set: &Set) {
     report.table("  ", &[], Some(1), &rows);
 }
 
-fn list_assets(report: &mut Report, set: &Set, index: usize, roles: &Roles<'_>, shows_all: bool) {
+fn list_assets(report: &mut Report, set: &VolumeSet, index: usize, roles: &Roles<'_>, shows_all: bool) {
     let reference = |asset| AssetRef { set: index, asset };
     let mut counts: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
     for asset in (0..set.assets.len()).filter(|&asset| !set.assets[asset].is_damaged) {

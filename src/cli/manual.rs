@@ -6,15 +6,15 @@ use clap::CommandFactory;
 
 use super::arguments::Arguments;
 use super::output;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 
-pub fn print_completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+pub fn print_completions(shell: clap_complete::Shell) -> Result<(), Error> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Arguments::command(), "dcpfs", &mut script);
     output::print(&script)
 }
 
-pub fn write_man_pages(folder: &Path) -> Result<(), Failure> {
+pub fn write_man_pages(folder: &Path) -> Result<(), Error> {
     std::fs::create_dir_all(folder)
         .and_then(|()| clap_mangen::generate_to(Arguments::command(), folder))
         .or_cannot("write to", folder)?;

@@ -1,6 +1,6 @@
 //! Arguments, tables, JSON and progress. Each command has a file.
 //!
-//! `options` and `slips` come before the parser in `arguments`, and `waiting` for the drives after it. What several commands say is shared: a title's
+//! `options` and `typos` come before the parser in `arguments`, and `waiting` for the drives after it. What several commands say is shared: a title's
 //! `readiness`, what its `film` is like, the `findings`, and the words on `destinations` and `copy`'s `drive`. The `outcome` of `verify` is
 //! also a `page`. All of it is printed through `output`.
 
@@ -11,6 +11,7 @@ mod destinations;
 mod drive;
 mod film;
 mod findings;
+mod html;
 mod inventory;
 mod join;
 mod ls;
@@ -19,15 +20,14 @@ mod mount;
 mod options;
 mod outcome;
 mod output;
-mod page;
 mod play;
 mod players;
 mod progress;
 mod readiness;
 mod sandbox;
-mod slips;
 mod split;
 mod status;
+mod typos;
 mod units;
 mod verify;
 mod waiting;
@@ -38,7 +38,7 @@ use std::slice::from_ref;
 
 use clap::Parser;
 
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::fuse::logging;
 use crate::{shortage, threads};
 use arguments::{Arguments, Command};
@@ -57,9 +57,9 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     })
 }
 
-fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
+fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
     let expanded = options::expand(arguments)?;
-    let command = match Arguments::try_parse_from(slips::forgive(expanded.arguments)?) {
+    let command = match Arguments::try_parse_from(typos::forgive(expanded.arguments)?) {
         Ok(_) if expanded.is_fake => return Ok(0),
         Ok(arguments) => arguments.command,
         Err(error) => {
@@ -92,7 +92,7 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Failure> {
 }
 
 /// For the commands that read sources. `mount` does the same once it has forked, which threads would prevent.
-fn prepare(command: &Command) -> Result<(), Failure> {
+fn prepare(command: &Command) -> Result<(), Error> {
     let (sources, destinations, reading) = match command {
         Command::Verify(verify) => (&verify.sources[..], verify.report.as_slice(), &verify.reading),
         Command::Play(play) => (&play.sources[..], &[][..], &play.reading),

@@ -8,7 +8,7 @@ use super::output::{self, Report};
 use super::watch::Follower;
 use super::{findings, waiting};
 use crate::catalog::Library;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::fuse::daemon::{self, Role};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
 use crate::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
@@ -16,9 +16,9 @@ use crate::{mount_table, read, shortage, text, threads};
 
 const MAX_PACKAGES_SHOWN: usize = 12;
 
-pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
+pub fn mount(arguments: &Mount) -> Result<u8, Error> {
     if !arguments.options.is_empty() {
-        return Err(Failure::CommandLine("write -o apart from other flags: -f -o verify".into()));
+        return Err(Error::CommandLine("write -o apart from other flags: -f -o verify".into()));
     }
     let mut daemon = match (!arguments.foreground).then(daemon::fork).transpose()? {
         Some(Role::Parent(code)) => return Ok(code),
@@ -49,7 +49,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Failure> {
 }
 
 /// Without `events`, signals are caught from just before mounting, so that Ctrl-C ends a slow search at once.
-pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Failure> {
+pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Error> {
     threads::start_pool();
     waiting::check_drives(
         &arguments.sources,
@@ -98,7 +98,7 @@ pub fn default_cache_size() -> u64 {
     (memory.min(in_container.unwrap_or(u64::MAX)) / 8).clamp(256 << 20, 1 << 30)
 }
 
-fn scan(arguments: &Mount) -> Result<Snapshot, Failure> {
+fn scan(arguments: &Mount) -> Result<Snapshot, Error> {
     let catalog = arguments.search.scan(&arguments.sources, arguments.allow_other, arguments.timeout())?;
     let layout = match arguments.library || catalog.has_several_maps() {
         true => Layout::Library { list_views: arguments.list_views },
@@ -108,9 +108,9 @@ fn scan(arguments: &Mount) -> Result<Snapshot, Failure> {
     Ok(Snapshot::new(Tree::build(library, layout, None), catalog.findings))
 }
 
-fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Failure> {
+fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Error> {
     if snapshot.library().sets.is_empty() {
-        return Err(Failure::Packages("nothing was mounted: no readable package was found".into()));
+        return Err(Error::Packages("nothing was mounted: no readable package was found".into()));
     }
     let library = snapshot.library();
     if library.served.iter().all(|served| !served.contains(&true)) {
@@ -123,7 +123,7 @@ fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Failu
         if !allow_missing {
             message += " To mount what there is, add --allow-missing.";
         }
-        return Err(Failure::Packages(message));
+        return Err(Error::Packages(message));
     }
     Ok(())
 }
@@ -187,10 +187,10 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
 }
 
 /// A mount is read-only and keeps its options, so there is nothing to change.
-pub fn remount(given: &Path) -> Result<(), Failure> {
+pub fn remount(given: &Path) -> Result<(), Error> {
     let point = crate::folders::canonical(given).or_cannot("remount", given)?;
     if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
-        return Err(Failure::Machine(format!(
+        return Err(Error::Machine(format!(
             "cannot remount {}: dcpfs is not mounted there",
             given.display()
         )));
@@ -202,7 +202,7 @@ pub fn remount(given: &Path) -> Result<(), Failure> {
     Ok(())
 }
 
-pub fn unmount(given: &Path) -> Result<(), Failure> {
+pub fn unmount(given: &Path) -> Result<(), Error> {
     let above = mount_table::dcpfs_point_above(given);
     let point = above.as_deref().unwrap_or(given);
     // Or we would keep it in use ourselves.

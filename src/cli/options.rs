@@ -9,7 +9,7 @@ use clap::CommandFactory;
 use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 
 use super::arguments::Arguments;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 
 /// What mount(8) passes on and is not for us. A mount is `ro,nosuid,nodev` whatever they say.
 const IGNORED: &str = "defaults auto noauto nofail _netdev user nouser users owner group comment ro rw dev nodev suid nosuid \
@@ -26,7 +26,7 @@ pub struct Expanded {
     pub namespace: Option<OsString>,
 }
 
-pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Failure> {
+pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Error> {
     let name = arguments.first().and_then(|program| Path::new(program).file_name());
     let is_helper = name.is_some_and(|name| name == "mount.dcpfs" || name == "mount.fuse.dcpfs");
     if !is_helper && arguments.get(1).is_none_or(|command| command != "mount") {
@@ -82,7 +82,7 @@ pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Failure> {
 }
 
 /// Before any thread is started.
-pub fn enter_namespace(named: &OsStr) -> Result<(), Failure> {
+pub fn enter_namespace(named: &OsStr) -> Result<(), Error> {
     let process = named.to_str().and_then(|number| number.parse::<u32>().ok());
     let path =
         process.map_or_else(|| named.into(), |process| PathBuf::from(format!("/proc/{process}/ns/mnt")));
@@ -128,7 +128,7 @@ fn split(list: &[u8]) -> Vec<Vec<u8>> {
         .collect()
 }
 
-fn to_flag(option: &[u8]) -> Option<Result<OsString, Failure>> {
+fn to_flag(option: &[u8]) -> Option<Result<OsString, Error>> {
     let (name, value) = option.split_at(option.iter().position(|&byte| byte == b'=').unwrap_or(option.len()));
     let name = String::from_utf8_lossy(name);
     if IGNORED.split_whitespace().any(|ignored| ignored == name)
@@ -146,7 +146,7 @@ fn to_flag(option: &[u8]) -> Option<Result<OsString, Failure>> {
         .collect();
     Some(match known.contains(&&*long) {
         true => Ok(OsString::from_vec([b"--", long.as_bytes(), value].concat())),
-        false => Err(Failure::CommandLine(format!(
+        false => Err(Error::CommandLine(format!(
             "there is no option {name}. There are: source, {}",
             known.join(", ").replace('-', "_")
         ))),

@@ -15,7 +15,7 @@ pub struct Outcome<'a> {
 
 /// What became of one asset.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum AssetStatus {
     Right,
     /// Nothing states a hash for a packing list.
     ReadAsList,
@@ -25,7 +25,7 @@ pub enum Fate {
     Damaged,
 }
 
-impl Fate {
+impl AssetStatus {
     pub fn words(self) -> &'static str {
         match self {
             Self::Right => "right by hash",
@@ -44,33 +44,42 @@ impl Outcome<'_> {
         self.verification.findings.iter().all(|finding| finding.severity() > mildest_fault)
     }
 
-    pub fn fate(&self, reference: AssetRef) -> Fate {
+    pub fn fate(&self, reference: AssetRef) -> AssetStatus {
         let (set, asset) = (&self.library.sets[reference.set], self.library.asset(reference));
         match self.verification.verdicts[reference.set][reference.asset] {
-            Verdict::Verified => Fate::Right,
-            Verdict::NotHashed if asset.is_packing_list() => Fate::ReadAsList,
-            Verdict::NotHashed => Fate::NotHashed,
-            Verdict::Unsupported => Fate::Unsupported,
-            Verdict::Failed if set.absent_volumes_of(asset).is_empty() => Fate::Damaged,
-            Verdict::Failed => Fate::NotHere,
+            Verdict::Verified => AssetStatus::Right,
+            Verdict::NotHashed if asset.is_packing_list() => AssetStatus::ReadAsList,
+            Verdict::NotHashed => AssetStatus::NotHashed,
+            Verdict::Unsupported => AssetStatus::Unsupported,
+            Verdict::Failed if set.absent_volumes_of(asset).is_empty() => AssetStatus::Damaged,
+            Verdict::Failed => AssetStatus::NotHere,
         }
     }
 
     pub fn is_hashed(&self, title: &Title) -> bool {
-        self.library.parts_of(title).all(|part| self.fate(part) == Fate::Right)
+        self.library.parts_of(title).all(|part| self.fate(part) == AssetStatus::Right)
     }
 
     /// Such as "4 assets: 3 right by hash, and the packing list that states the hashes".
     pub fn counts(&self, set: usize) -> String {
         let total = self.library.sets[set].assets.len();
         let count = |fate| (0..total).filter(|&asset| self.fate(AssetRef { set, asset }) == fate).count();
-        let fates = [Fate::Damaged, Fate::Unsupported, Fate::NotHere, Fate::Right, Fate::NotHashed]
-            .map(|fate| (count(fate), fate));
+        let fates = [
+            AssetStatus::Damaged,
+            AssetStatus::Unsupported,
+            AssetStatus::NotHere,
+            AssetStatus::Right,
+            AssetStatus::NotHashed,
+        ]
+        .map(|fate| (count(fate), fate));
         let fates = fates.into_iter().filter(|&(count, _)| count > 0);
         let mut counts: Vec<String> =
             fates.map(|(count, fate)| format!("{count} {}", fate.words())).collect();
-        if count(Fate::ReadAsList) > 0 {
-            counts.push(format!("{} with the hashes", text::count(count(Fate::ReadAsList), "packing list")));
+        if count(AssetStatus::ReadAsList) > 0 {
+            counts.push(format!(
+                "{} with the hashes",
+                text::count(count(AssetStatus::ReadAsList), "packing list")
+            ));
         }
         format!("{}: {}", text::count(total, "asset"), text::list(counts))
     }
@@ -83,10 +92,10 @@ impl Outcome<'_> {
         let has = |fate| (0..set.assets.len()).any(|asset| self.fate(AssetRef { set: index, asset }) == fate);
         let absent: Vec<u32> =
             (1..=set.volume_count).filter(|&volume| set.volume(volume).is_none()).collect();
-        let (readiness, remark) = match (has(Fate::Damaged), has(Fate::NotHere)) {
+        let (readiness, remark) = match (has(AssetStatus::Damaged), has(AssetStatus::NotHere)) {
             _ if titles.iter().any(is_at_fault) => return None,
             (false, true) => (Readiness::AbsentVolumes(absent), ""),
-            (false, false) if has(Fate::Unsupported) => {
+            (false, false) if has(AssetStatus::Unsupported) => {
                 (Readiness::Unsupported, ". dcpfs can't check all of it.")
             }
             (false, false) if set.is_complete() => return None,

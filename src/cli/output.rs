@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::text;
 
 /// A wider cell pushes on the rest of its own row only.
@@ -99,7 +99,7 @@ impl Report {
     }
 
     /// As the command's result, to standard output.
-    pub fn print(self) -> Result<(), Failure> {
+    pub fn print(self) -> Result<(), Error> {
         print(self.0.as_bytes())
     }
 
@@ -115,15 +115,15 @@ pub fn say(line: impl Display) {
     report.say();
 }
 
-pub fn print_json(value: &serde_json::Value) -> Result<(), Failure> {
+pub fn print_json(value: &serde_json::Value) -> Result<(), Error> {
     print(text::json(value).as_bytes())
 }
 
 /// A reader that has had enough, like `head`, is no failure.
-pub fn print(bytes: &[u8]) -> Result<(), Failure> {
+pub fn print(bytes: &[u8]) -> Result<(), Error> {
     match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::Machine(format!("cannot write to standard output: {}", text::cause(&error))))
+            Err(Error::Machine(format!("cannot write to standard output: {}", text::cause(&error))))
         }
         _ => Ok(()),
     }

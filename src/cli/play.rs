@@ -17,7 +17,7 @@ use super::players::{self, Player};
 use super::sandbox::Sandbox;
 use super::{findings, mount, output};
 use crate::catalog::{Library, Title};
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
 use crate::movie::obstacle_in_catalog;
 use crate::transfer::join::{all_titles, find_title};
@@ -30,7 +30,7 @@ const INTERRUPTED: u8 = 130;
 /// What `findmnt` shows. A title won't do, since the kernel refuses an empty or long name.
 const MOUNT_SOURCE: &str = "dcpfs-play";
 
-pub fn run(arguments: &Play) -> Result<u8, Failure> {
+pub fn run(arguments: &Play) -> Result<u8, Error> {
     let catalog = arguments.reading.scan(&arguments.sources)?;
     let tree = Tree::build(Library::new(catalog.sets, false), Layout::ForPlayer, None);
     let reader = read::Options {
@@ -51,7 +51,7 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
 
     let title = choose(snapshot.library(), arguments.title.as_deref())?;
     let name = &snapshot.library().composition(&snapshot.library().titles[title]).title;
-    let cannot = |why: String| Failure::Packages(format!("\"{name}\" can't be played: {why}"));
+    let cannot = |why: String| Error::Packages(format!("\"{name}\" can't be played: {why}"));
     let files = file_system.movies.files_of(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
     let outline = files.outline.as_ref().map_err(|obstacle| cannot(obstacle.to_string()))?;
     let player = Player::choose(arguments.player.as_deref())?;
@@ -96,22 +96,22 @@ pub fn run(arguments: &Play) -> Result<u8, Failure> {
     let was_read = file_system.reader.statistics.bytes_served.get() > 0;
     match (status, file_system.reader.statistics.recent_errors().first()) {
         (None, _) => Ok(INTERRUPTED),
-        (_, Some(error)) if shortage::has_occurred() => Err(Failure::Machine(format!(
+        (_, Some(error)) if shortage::has_occurred() => Err(Error::Machine(format!(
             "not all of it could be played, since the machine ran short of memory, open files or threads: {error}"
         ))),
         (_, Some(error)) => {
-            Err(Failure::Packages(format!("not all of it could be played: {error}. Run dcpfs check on it.")))
+            Err(Error::Packages(format!("not all of it could be played: {error}. Run dcpfs check on it.")))
         }
         (Some(status), None) if status.success() && was_read => Ok(0),
         (Some(status), None) if status.success() => judge_unread_movie(&player, &movie),
         (Some(status), None) => {
-            Err(Failure::Machine(format!("{} ended with {status}", player.program.display())))
+            Err(Error::Machine(format!("{} ended with {status}", player.program.display())))
         }
     }
 }
 
 /// A new one that the player can see, for the mount point.
-fn private_folder(player: &Player) -> Result<TempDir, Failure> {
+fn private_folder(player: &Player) -> Result<TempDir, Error> {
     let mut builder = tempfile::Builder::new();
     builder.prefix("dcpfs-play-").permissions(PermissionsExt::from_mode(0o700));
     let mut visible = player.sandbox.iter().flat_map(Sandbox::visible_folders);
@@ -126,7 +126,7 @@ fn private_folder(player: &Player) -> Result<TempDir, Failure> {
 
 /// For a program that ended well, and read nothing. A player has then failed, as VLC does with exit code 0. Of any
 /// other program, such as `echo`, we can't know that it was meant to read.
-fn judge_unread_movie(player: &Player, movie: &Path) -> Result<u8, Failure> {
+fn judge_unread_movie(player: &Player, movie: &Path) -> Result<u8, Error> {
     let advice = match player.sandbox {
         Some(_) => "Allow it to read your home folder.",
         None => "If it has a /tmp of its own, set TMPDIR to a folder that it can read.",
@@ -137,7 +137,7 @@ fn judge_unread_movie(player: &Player, movie: &Path) -> Result<u8, Failure> {
         movie.display()
     );
     if player.is_known() {
-        return Err(Failure::Machine(message));
+        return Err(Error::Machine(message));
     }
     output::say(format!("warning: {message}"));
     Ok(0)
@@ -170,12 +170,12 @@ fn wait(mut child: Child, session: &Session) -> io::Result<Option<ExitStatus>> {
 }
 
 /// By its index in the library.
-fn choose(library: &Library, words: Option<&str>) -> Result<usize, Failure> {
+fn choose(library: &Library, words: Option<&str>) -> Result<usize, Error> {
     let index_of =
         |title: &Title| library.titles.iter().position(|other| other.playlist == title.playlist).unwrap_or(0);
     if let Some(words) = words {
         let missing = || {
-            Failure::Packages(format!(
+            Error::Packages(format!(
                 "no title here is called \"{words}\". There are: {}.",
                 all_titles(library)
             ))
@@ -187,13 +187,13 @@ fn choose(library: &Library, words: Option<&str>) -> Result<usize, Failure> {
     titles.sort_by_key(|title| (&library.composition(title).title, !title.lacks.is_empty()));
     titles.retain(|title| seen.insert(library.asset(title.playlist).id));
     match titles[..] {
-        [] => Err(Failure::Packages("there is nothing to play: no title was found".into())),
+        [] => Err(Error::Packages("there is nothing to play: no title was found".into())),
         [only] => Ok(index_of(only)),
         _ => ask(library, &titles).map(index_of),
     }
 }
 
-fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Failure> {
+fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Error> {
     let (is_interactive, name) =
         (io::stdin().is_terminal() && io::stderr().is_terminal(), |title| &library.composition(title).title);
     for (title, number) in titles.iter().zip(1..) {
@@ -217,6 +217,6 @@ fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Failure
     }
     let chosen = line.trim().parse::<usize>().ok().and_then(|number| titles.get(number.checked_sub(1)?));
     chosen.copied().ok_or_else(|| {
-        Failure::CommandLine(format!("there are {} titles: choose one with --title", titles.len()))
+        Error::CommandLine(format!("there are {} titles: choose one with --title", titles.len()))
     })
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::sandbox::Sandbox;
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::movie::Outline;
 
 /// FFmpeg needs about this many cores for 2K at 24 frames a second and 250 Mbit/s, most of them for the bits.
@@ -45,7 +45,7 @@ pub fn reduction(outline: &Outline, cores: usize) -> usize {
 
 impl Player {
     /// What the user names may have arguments after it.
-    pub fn choose(named: Option<&OsStr>) -> Result<Self, Failure> {
+    pub fn choose(named: Option<&OsStr>) -> Result<Self, Error> {
         let Some(named) = named else {
             // VLC refuses to run as root.
             let mut usual = ["mpv", "vlc", "ffplay"]
@@ -54,7 +54,7 @@ impl Player {
             let found = usual.find_map(|name| find(name.as_ref()));
             return found.map(|program| Self::new(program, Vec::new())).ok_or_else(|| {
                 let advice = "Install mpv (on Debian and Ubuntu: sudo apt install mpv), VLC or ffplay, or name one with --player";
-                Failure::Machine(format!("no player was found. {advice}."))
+                Error::Machine(format!("no player was found. {advice}."))
             });
         };
         let with_arguments = || {
@@ -63,7 +63,7 @@ impl Player {
         };
         let player = find(named).map(|program| Self::new(program, Vec::new())).or_else(with_arguments);
         player.ok_or_else(|| {
-            Failure::Machine(format!("the player {} was not found. Install it first.", named.display()))
+            Error::Machine(format!("the player {} was not found. Install it first.", named.display()))
         })
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::output::{Report, Tone};
-use crate::catalog::{Cause, Library, Set, State, Title};
+use crate::catalog::{LackCause, Library, State, Title, VolumeSet};
 use crate::text;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -24,10 +24,10 @@ impl Readiness {
         for lack in title.lacks.iter().filter(|lack| lack.cause.is_own()) {
             let lists = set.packages.iter().map(|package| &set.assets[package.packing_list]);
             let volumes = match &lack.cause {
-                Cause::Unsupported => continue,
-                Cause::LostList if are_lost_lists_unsupported(set) => continue,
-                Cause::AbsentVolumes(volumes) => volumes.clone(),
-                Cause::LostList => lists.flat_map(|list| set.absent_volumes_of(list)).collect(),
+                LackCause::Unsupported => continue,
+                LackCause::LostList if are_lost_lists_unsupported(set) => continue,
+                LackCause::AbsentVolumes(volumes) => volumes.clone(),
+                LackCause::LostList => lists.flat_map(|list| set.absent_volumes_of(list)).collect(),
                 _ => Vec::new(),
             };
             is_damaged |= volumes.is_empty();
@@ -79,7 +79,7 @@ impl Readiness {
     }
 }
 
-fn are_lost_lists_unsupported(set: &Set) -> bool {
+fn are_lost_lists_unsupported(set: &VolumeSet) -> bool {
     let mut lost = set.packages.iter().filter(|package| !package.is_known()).peekable();
     lost.peek().is_some() && lost.all(|package| set.assets[package.packing_list].is_unsupported)
 }

@@ -5,20 +5,20 @@ use super::output::Report;
 use super::progress::Bar;
 use super::{arguments, destinations, findings};
 use crate::catalog::{AssetRef, leftovers};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::finding::Finding;
 use crate::folders::canonical;
 use crate::storage::PageCache;
 use crate::text;
 use crate::transfer::split::{Limits, Split};
-use crate::transfer::{SourceFolders, Stock};
+use crate::transfer::{Scan, SourceFolders};
 
-pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
-    let mut intake = arguments.reading.intake(PageCache::Trusted);
-    intake.search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
-    let stock = intake.take_stock(std::slice::from_ref(&arguments.source))?;
-    check_source(&stock)?;
-    let (library, set) = (&stock.library, &stock.library.sets[0]);
+pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
+    let mut scanner = arguments.reading.scanner(PageCache::Trusted);
+    scanner.search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
+    let scan = scanner.scan(std::slice::from_ref(&arguments.source))?;
+    check_source(&scan)?;
+    let (library, set) = (&scan.library, &scan.library.sets[0]);
     let limits = Limits {
         volume_size: arguments.volume_size,
         max_chunk_size: arguments.max_chunk_size,
@@ -37,9 +37,9 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Failure> {
         report.line(format!("Would split {outline}. Nothing was written."));
     } else {
         let (mut found, folders) = (Vec::new(), split.folders().cloned().collect::<Vec<_>>());
-        let places: Vec<_> = folders.iter().cloned().map(destinations::Place::new).collect();
+        let places: Vec<_> = folders.iter().cloned().map(destinations::OutputFolder::new).collect();
         destinations::explain_interruption(folders);
-        let result = split.write(&intake, &Bar::new("Splitting"), &mut found);
+        let result = split.write(&scanner, &Bar::new("Splitting"), &mut found);
         findings::say(&found);
         let copied_bytes = match result {
             Ok(copied_bytes) => copied_bytes,
@@ -72,19 +72,19 @@ fn is_used(split: &Split<'_>, given: &std::path::Path) -> bool {
     canonical(given).is_ok_and(|given| split.folders().any(|folder| folder.starts_with(&given)))
 }
 
-fn check_source(stock: &Stock) -> Result<(), Failure> {
-    findings::say(stock.all_findings().chain(&leftovers::findings(&stock.leftovers)));
-    findings::say_damaged_titles(&stock.library);
-    match &stock.library.sets[..] {
-        [] => Err(Failure::Packages("nothing was written: no readable package was found".into())),
+fn check_source(scan: &Scan) -> Result<(), Error> {
+    findings::say(scan.all_findings().chain(&leftovers::findings(&scan.leftovers)));
+    findings::say_damaged_titles(&scan.library);
+    match &scan.library.sets[..] {
+        [] => Err(Error::Packages("nothing was written: no readable package was found".into())),
         [set] if !set.is_complete() => {
-            Err(Failure::Packages("nothing was written: the package is not complete".into()))
+            Err(Error::Packages("nothing was written: the package is not complete".into()))
         }
-        [_] if stock.all_findings().any(Finding::is_error) => Err(Failure::Packages(
+        [_] if scan.all_findings().any(Finding::is_error) => Err(Error::Packages(
             "nothing was written: mend the errors above, or name only the package's folder".into(),
         )),
         [_] => Ok(()),
-        sets => Err(Failure::CommandLine(format!(
+        sets => Err(Error::CommandLine(format!(
             "the source holds {} packages, and split takes one: {}",
             sets.len(),
             text::list(sets.iter().map(|set| text::quoted(set.map_file.root())))

@@ -6,18 +6,18 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::output::{self, Report};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::fuse::status;
 use crate::text;
 
 const MAX_LINES: usize = 20;
 
-pub fn run(given: &Path, is_json: bool) -> Result<(), Failure> {
+pub fn run(given: &Path, is_json: bool) -> Result<(), Error> {
     let above = crate::mount_table::dcpfs_point_above(given);
     let mount_point = above.as_deref().unwrap_or(given);
     let status = status::read_from(mount_point).map_err(|error| {
         let point = mount_point.display();
-        Failure::Machine(match error.kind() {
+        Error::Machine(match error.kind() {
             std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory => {
                 format!("{point} is not a dcpfs mount. To list them: findmnt -t fuse.dcpfs")
             }

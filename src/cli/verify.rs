@@ -5,27 +5,27 @@ use std::collections::{HashMap, HashSet};
 use uuid::Uuid;
 
 use super::arguments::Verify;
+use super::html::PageFile;
 use super::inventory::Inventory;
 use super::outcome::Outcome;
 use super::output::{self, Report, Tone};
-use super::page::PageFile;
 use super::progress::Bar;
 use super::{drive, findings, ls, readiness};
 use crate::catalog::Library;
 use crate::catalog::leftovers::Leftover;
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::storage::PageCache;
 use crate::transfer::verify::{Verdict, verify};
 
-pub fn run(arguments: &Verify) -> Result<u8, Failure> {
-    let intake = arguments.reading.intake(PageCache::Emptied);
-    let mut stock = intake.take_stock(&arguments.sources)?;
-    stock.findings.extend(unreached_media(&stock.library));
-    let page = arguments.report.as_deref().map(|path| PageFile::prepare(path, &stock.library)).transpose()?;
-    let verification = &verify(&stock, &intake, arguments.quick, &Bar::new("Hashing"));
+pub fn run(arguments: &Verify) -> Result<u8, Error> {
+    let scanner = arguments.reading.scanner(PageCache::Emptied);
+    let mut scan = scanner.scan(&arguments.sources)?;
+    scan.findings.extend(unreached_media(&scan.library));
+    let page = arguments.report.as_deref().map(|path| PageFile::prepare(path, &scan.library)).transpose()?;
+    let verification = &verify(&scan, &scanner, arguments.quick, &Bar::new("Hashing"));
     let outcome = Outcome {
-        library: &stock.library,
+        library: &scan.library,
         verification,
         is_quick: arguments.quick,
         is_strict: arguments.strict,
@@ -33,10 +33,10 @@ pub fn run(arguments: &Verify) -> Result<u8, Failure> {
     if arguments.json {
         output::print_json(&json(&outcome))?;
     } else {
-        describe(&outcome, &stock.leftovers).print()?;
+        describe(&outcome, &scan.leftovers).print()?;
     }
     if let Some(page) = page {
-        output::say(format!("The report is in {}", page.write(&outcome, &intake.fetcher)?.display()));
+        output::say(format!("The report is in {}", page.write(&outcome, &scanner.fetcher)?.display()));
     }
     Ok((!outcome.has_passed()).into())
 }
@@ -44,7 +44,7 @@ pub fn run(arguments: &Verify) -> Result<u8, Failure> {
 /// One finding for each drive whose cache could not be emptied.
 fn unreached_media(library: &Library) -> Vec<Finding> {
     let volumes = library.sets.iter().flat_map(|set| set.all_volumes());
-    let on_fuse = volumes.filter(|volume| !volume.map_file.place.file_system.is_in_kernel());
+    let on_fuse = volumes.filter(|volume| !volume.map_file.directory.file_system.is_in_kernel());
     let mut findings: Vec<Finding> = on_fuse.filter_map(|it| drive::medium_not_reached(it.root())).collect();
     findings.sort_by(|a, b| a.file.cmp(&b.file));
     findings.dedup();

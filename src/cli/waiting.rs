@@ -3,17 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::{text, threads};
 
 /// Call before anything else looks at the paths, since any look at a hung drive waits for ever.
-pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Duration) -> Result<(), Failure> {
+pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Duration) -> Result<(), Error> {
     if let Some(source) = sources.iter().find(|source| !answers(source, timeout)) {
-        return Err(Failure::hung_sources(std::slice::from_ref(source), timeout));
+        return Err(Error::hung_sources(std::slice::from_ref(source), timeout));
     }
     match destinations.iter().find(|destination| !answers(destination, timeout)) {
         Some(destination) => {
-            Err(Failure::Machine(format!("cannot use {}: {}", destination.display(), text::hung(timeout))))
+            Err(Error::Machine(format!("cannot use {}: {}", destination.display(), text::hung(timeout))))
         }
         None => Ok(()),
     }

@@ -6,25 +6,25 @@ use std::sync::Arc;
 
 use super::arguments::Mount;
 use crate::catalog::{Catalog, Library, Scope, State};
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::finding::{Code, Severity};
 use crate::folders::canonical;
 use crate::fuse::{FileSystem, Snapshot};
 use crate::storage::{Disk, PageCache, Sources};
-use crate::tree::{Layout, Memory, Tree};
+use crate::tree::{Continuity, Layout, Tree};
 use crate::watch::Watcher;
 
 pub struct Follower {
     watcher: Watcher,
-    memory: Memory,
+    memory: Continuity,
     allow_missing: bool,
     layout: Layout,
 }
 
 impl Follower {
-    pub fn start(arguments: &Mount, mount_point: &Path) -> Result<(Self, Snapshot), Failure> {
+    pub fn start(arguments: &Mount, mount_point: &Path) -> Result<(Self, Snapshot), Error> {
         if let Some(file) = arguments.sources.iter().find(|source| source.is_file()) {
-            return Err(Failure::CommandLine(format!(
+            return Err(Error::CommandLine(format!(
                 "--watch takes folders, and {} is a file. Name the folder that it is in.",
                 file.display()
             )));
@@ -41,7 +41,7 @@ impl Follower {
         let catalog = watcher.first(arguments.timeout());
         let layout = Layout::Library { list_views: arguments.list_views };
         let mut watch =
-            Self { watcher, layout, memory: Memory::default(), allow_missing: arguments.allow_missing };
+            Self { watcher, layout, memory: Continuity::default(), allow_missing: arguments.allow_missing };
         let snapshot = watch.snapshot(catalog);
         Ok((watch, snapshot))
     }

@@ -10,7 +10,7 @@ use super::error::{Error, MAX_VOLUMES};
 use super::hash::Fingerprint;
 use super::standard::Standard;
 use super::value::{Number, UserText, parse_uuid, required_uuid};
-use super::xml::{self, Element, Lapse};
+use super::xml::{self, Element, XmlDefect};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AssetMap {
@@ -24,7 +24,7 @@ pub struct AssetMap {
     pub departures: Vec<String>,
     /// Spelt so that any reader takes it: plain UTF-8, bare values, no `<PackingList>` but `true`.
     pub is_plain: bool,
-    pub lapses: Vec<Lapse>,
+    pub defects: Vec<XmlDefect>,
 }
 
 /// What a rewritten map keeps of its source.
@@ -102,7 +102,7 @@ impl AssetMap {
                 bad_ids,
                 is_plain: structure.is_plain && structure.departures.is_empty() && root.is_plain_document(),
                 departures: structure.departures,
-                lapses: root.lapses(),
+                defects: root.defects(),
             };
             Ok(map)
         })

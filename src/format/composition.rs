@@ -7,7 +7,7 @@ use uuid::Uuid;
 use super::error::Error;
 use super::hash::StatedHash;
 use super::value::{InnerId, Number, Rate, has_hash_encoded_twice, parse_uuid, read_hash};
-use super::xml::{self, Element, Lapse};
+use super::xml::{self, Element, XmlDefect};
 
 pub const ROOT: &str = "CompositionPlaylist";
 
@@ -28,7 +28,7 @@ pub struct Composition {
     pub sound_configuration: Option<String>,
     /// The track files whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
-    pub lapses: Vec<Lapse>,
+    pub defects: Vec<XmlDefect>,
 }
 
 /// One use of a track file.
@@ -87,7 +87,7 @@ impl Composition {
                 tracks: Vec::new(),
                 sound_configuration: configuration.map(|element| element.text().into()),
                 encoded_twice: Vec::new(),
-                lapses: root.lapses(),
+                defects: root.defects(),
             };
             let rate = edit_rate(root);
             for reel in root.items(list, item) {

@@ -14,7 +14,7 @@ pub mod composition;
 pub mod cues;
 mod error;
 pub mod hash;
-pub mod key_message;
+pub mod kdm;
 pub mod mxf;
 pub mod packing_list;
 pub mod packing_list_writer;

@@ -8,7 +8,7 @@ use uuid::Uuid;
 use super::error::Error;
 use super::hash::{Algorithm, StatedHash};
 use super::value::{InnerId, UserText, has_hash_encoded_twice, read_hash, required_number, required_uuid};
-use super::xml::{self, Element, Lapse};
+use super::xml::{self, Element, XmlDefect};
 
 pub const ROOT: &str = "PackingList";
 
@@ -17,15 +17,15 @@ pub struct PackingList {
     pub id: InnerId,
     pub annotation: Option<String>,
     pub namespace: String,
-    pub assets: Vec<(Uuid, Listing)>,
+    pub assets: Vec<(Uuid, ListEntry)>,
     /// The assets whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
-    pub lapses: Vec<Lapse>,
+    pub defects: Vec<XmlDefect>,
 }
 
 /// What a packing list says of one asset.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Listing {
+pub struct ListEntry {
     pub size: u64,
     pub hash: StatedHash,
     pub media_type: Arc<str>,
@@ -52,16 +52,16 @@ impl PackingList {
                 namespace: root.namespace().unwrap_or_default(),
                 assets,
                 encoded_twice,
-                lapses: root.lapses(),
+                defects: root.defects(),
             })
         })
     }
 }
 
 /// Most assets have one of a few `types`, which they share.
-fn read_listing<'a>(asset: Element<'a>, types: &mut HashMap<&'a str, Arc<str>>) -> Result<Listing, Error> {
+fn read_listing<'a>(asset: Element<'a>, types: &mut HashMap<&'a str, Arc<str>>) -> Result<ListEntry, Error> {
     let media_type = asset.first("Type").map(Element::text).unwrap_or_default();
-    Ok(Listing {
+    Ok(ListEntry {
         size: required_number(asset, "Size")?,
         hash: read_hash(asset, Some(Algorithm::Sha1))?,
         media_type: Arc::clone(types.entry(media_type).or_insert_with(|| media_type.into())),

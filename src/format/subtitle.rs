@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::error::Error;
 use super::value::InnerId;
-use super::xml::{self, Lapse};
+use super::xml::{self, XmlDefect};
 
 pub const ROOTS: [&str; 2] = ["DCSubtitle", "SubtitleReel"];
 
@@ -13,7 +13,7 @@ pub struct Subtitle {
     pub id: InnerId,
     /// Each once.
     pub resources: Vec<Resource>,
-    pub lapses: Vec<Lapse>,
+    pub defects: Vec<XmlDefect>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -60,7 +60,7 @@ impl Subtitle {
                     resources.push(resource);
                 }
             }
-            Ok(Self { id: InnerId::read(root), resources, lapses: root.lapses() })
+            Ok(Self { id: InnerId::read(root), resources, defects: root.defects() })
         })
     }
 }

@@ -3,7 +3,7 @@
 use super::error::{Error, MAX_VOLUMES};
 use super::standard::Standard;
 use super::value::required_number;
-use super::xml::{self, Lapse};
+use super::xml::{self, XmlDefect};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct VolumeIndex {
@@ -11,7 +11,7 @@ pub struct VolumeIndex {
     pub index: u32,
     pub namespace: String,
     pub is_plain: bool,
-    pub lapses: Vec<Lapse>,
+    pub defects: Vec<XmlDefect>,
 }
 
 impl VolumeIndex {
@@ -25,7 +25,7 @@ impl VolumeIndex {
                 })?,
                 namespace: root.namespace().unwrap_or_default(),
                 is_plain: root.is_plain_document() && root.children().count() == 1,
-                lapses: root.lapses(),
+                defects: root.defects(),
             })
         })
     }
@@ -53,7 +53,7 @@ mod tests {
         #[test]
         fn what_is_written_reads_back(standard in prop::sample::select(&Standard::ALL[..]), index in 1..=MAX_VOLUMES) {
             let namespace = standard.index_namespace().into();
-            let expected = VolumeIndex { index, namespace, is_plain: true, lapses: Vec::new() };
+            let expected = VolumeIndex { index, namespace, is_plain: true, defects: Vec::new() };
             prop_assert_eq!(VolumeIndex::parse(&write(standard, index)), Ok(expected));
         }
     }

@@ -130,7 +130,7 @@ impl fuser::Filesystem for Adapter {
                 .library()
                 .sets
                 .iter()
-                .any(|set| set.map_file.place.file_system == FileSystemKind::Overlay);
+                .any(|set| set.map_file.directory.file_system == FileSystemKind::Overlay);
             let has_depth = config.set_max_stack_depth(if is_stacked { 2 } else { 1 }).is_ok();
             self.0.can_pass_through.store(has_depth, Ordering::Relaxed);
         }

@@ -8,7 +8,7 @@ use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::ForkResult;
 
 use super::logging;
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::{system, text};
 
 pub enum Role {
@@ -22,12 +22,12 @@ pub struct Daemon {
     ready: PipeWriter,
 }
 
-fn failure(error: impl Into<io::Error>) -> Failure {
-    Failure::Machine(format!("cannot go into the background: {}. Try -f.", text::cause(&error.into())))
+fn failure(error: impl Into<io::Error>) -> Error {
+    Error::Machine(format!("cannot go into the background: {}. Try -f.", text::cause(&error.into())))
 }
 
 /// Call it before any thread is started: threads don't survive a fork.
-pub fn fork() -> Result<Role, Failure> {
+pub fn fork() -> Result<Role, Error> {
     let (mut waiting, ready) = io::pipe().map_err(failure)?;
     let ForkResult::Parent { child } = system::fork().map_err(failure)? else {
         return Ok(Role::Daemon(Daemon { ready }));
@@ -39,13 +39,13 @@ pub fn fork() -> Result<Role, Failure> {
     }
     match waitpid(child, None).map_err(failure)? {
         WaitStatus::Exited(_, code @ 1..=3) => Ok(Role::Parent(code as u8)),
-        status => Err(Failure::Machine(format!("the daemon ended before the mount was ready: {status:?}"))),
+        status => Err(Error::Machine(format!("the daemon ended before the mount was ready: {status:?}"))),
     }
 }
 
 impl Daemon {
     /// Lets go of the terminal, the standard streams and the working folder, then lets the parent exit.
-    pub fn detach(mut self) -> Result<(), Failure> {
+    pub fn detach(mut self) -> Result<(), Error> {
         rustix::process::setsid().map_err(failure)?;
         std::env::set_current_dir("/").map_err(failure)?;
         let_go_of_streams().map_err(failure)?;

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::unmount;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::folders::{MadeFolders, canonical};
 use crate::{mount_table, shortage};
 
@@ -18,10 +18,9 @@ pub struct MountPoint {
 
 impl MountPoint {
     /// Changes nothing, except to clear a dcpfs mount whose daemon has died.
-    pub fn check(given: &Path, sources: &[PathBuf]) -> Result<Self, Failure> {
+    pub fn check(given: &Path, sources: &[PathBuf]) -> Result<Self, Error> {
         let path = canonical(given).or_cannot("mount on", given)?;
-        let refuse =
-            |why: String| Err(Failure::Machine(format!("cannot mount on {}: {why}", path.display())));
+        let refuse = |why: String| Err(Error::Machine(format!("cannot mount on {}: {why}", path.display())));
         while mount_table::at(&path).is_some_and(|mount| mount.is_dcpfs) {
             // Unlike stat, statfs is never answered from the kernel's cache.
             if rustix::fs::statfs(&path).err() != Some(rustix::io::Errno::NOTCONN) {
@@ -53,10 +52,10 @@ impl MountPoint {
         }
     }
 
-    pub fn make<'a>(&mut self, mut volumes: impl Iterator<Item = &'a Path>) -> Result<(), Failure> {
+    pub fn make<'a>(&mut self, mut volumes: impl Iterator<Item = &'a Path>) -> Result<(), Error> {
         let is_missing = !self.path.exists();
         let refuse = |why: String| {
-            Failure::Machine(format!("cannot make the mount point {}: {why}", self.path.display()))
+            Error::Machine(format!("cannot make the mount point {}: {why}", self.path.display()))
         };
         if let Some(volume) = volumes.find(|volume| is_missing && self.path.starts_with(volume)) {
             return Err(refuse(format!(

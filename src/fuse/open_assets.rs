@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::snapshot::Snapshot;
 use crate::catalog::{AssetRef, Identity};
-use crate::read::{Marks, Readable, Reader};
+use crate::read::{FileGenerations, Readable, Reader};
 use crate::storage::{OpenFiles, Priority, StoredFile};
 use crate::tree::{Inode, Kind, Node};
 
@@ -45,7 +45,7 @@ pub struct Opening {
 struct Cached {
     identity: Identity,
     /// Those of the files that the bytes came from.
-    marks: Marks,
+    generations: FileGenerations,
 }
 
 pub struct OpenAssetStatus {
@@ -84,23 +84,30 @@ impl OpenAssets {
             Some(open) => opening.asset.copies.first().whole_file().filter(|_| open.backing.is_some()),
             None => opening.file_to_pass_through().filter(|_| may_pass_through),
         };
-        let (file, marks) =
-            (file.cloned(), state.cached.get(&opening.inode).map(|cached| cached.marks.clone()));
+        let (file, generations) =
+            (file.cloned(), state.cached.get(&opening.inode).map(|cached| cached.generations.clone()));
         drop(state);
         match file {
-            Some(file) => self.pass_through(opening, file, marks, reply),
-            None => self.serve_ourselves(opening, marks, reply),
+            Some(file) => self.pass_through(opening, file, generations, reply),
+            None => self.serve_ourselves(opening, generations, reply),
         }
     }
 
-    /// `marks` are those of the files that its cached bytes came from.
-    fn serve_ourselves(self: &Arc<Self>, opening: Opening, marks: Option<Marks>, reply: ReplyOpen) {
+    /// `generations` are those of the files that its cached bytes came from.
+    fn serve_ourselves(
+        self: &Arc<Self>,
+        opening: Opening,
+        generations: Option<FileGenerations>,
+        reply: ReplyOpen,
+    ) {
         let (this, asset) = (Arc::clone(self), Arc::clone(&opening.asset));
-        match marks {
-            Some(marks) => self.reader.fetcher.recheck(asset.copies.first(), marks, move |marks| {
-                this.admit(opening, None, marks, reply);
-            }),
-            None => self.admit(opening, None, Some(Marks::as_found(asset.copies.first())), reply),
+        match generations {
+            Some(generations) => {
+                self.reader.fetcher.recheck(asset.copies.first(), generations, move |generations| {
+                    this.admit(opening, None, generations, reply);
+                })
+            }
+            None => self.admit(opening, None, Some(FileGenerations::as_found(asset.copies.first())), reply),
         }
     }
 
@@ -110,7 +117,7 @@ impl OpenAssets {
         self: &Arc<Self>,
         opening: Opening,
         file: StoredFile,
-        marks: Option<Marks>,
+        generations: Option<FileGenerations>,
         reply: ReplyOpen,
     ) {
         let (this, opened) = (Arc::clone(self), file.clone());
@@ -119,16 +126,16 @@ impl OpenAssets {
             let open = files.open_alone(&opened)?;
             Ok((is_decided || !files.is_slow_for(&opened)).then_some(open))
         };
-        self.reader.fetcher.drives.of(&file.place).submit(
+        self.reader.fetcher.drives.of(&file.directory).submit(
             &file,
             Priority::Demand,
             None,
             open,
             move |result| match result {
-                Ok(None) => this.serve_ourselves(opening, marks, reply),
+                Ok(None) => this.serve_ourselves(opening, generations, reply),
                 Ok(Some(open)) => {
-                    let marks = Marks::as_found(opening.asset.copies.first());
-                    this.admit(opening, open.descriptor(), Some(marks), reply);
+                    let generations = FileGenerations::as_found(opening.asset.copies.first());
+                    this.admit(opening, open.descriptor(), Some(generations), reply);
                 }
                 Err(error) => {
                     this.reader.statistics.report(&opening.asset, &error);
@@ -138,12 +145,19 @@ impl OpenAssets {
         );
     }
 
-    /// `marks` are those of its files now, or `None` if one has changed.
-    fn admit(&self, opening: Opening, file: Option<&File>, marks: Option<Marks>, reply: ReplyOpen) {
+    /// `generations` are those of its files now, or `None` if one has changed.
+    fn admit(
+        &self,
+        opening: Opening,
+        file: Option<&File>,
+        generations: Option<FileGenerations>,
+        reply: ReplyOpen,
+    ) {
         let (inode, asset) = (opening.inode, Arc::clone(&opening.asset));
         let mut state = self.state.lock();
         let State { open, cached } = &mut *state;
-        let has_other_files = cached.get(&inode).is_some_and(|cached| Some(&cached.marks) != marks.as_ref());
+        let has_other_files =
+            cached.get(&inode).is_some_and(|cached| Some(&cached.generations) != generations.as_ref());
         let open = open.entry(inode).or_insert_with(|| {
             let register = |file| {
                 reply.open_backing(file).inspect_err(|error| log::debug!("no passthrough: {error}")).ok()
@@ -158,8 +172,8 @@ impl OpenAssets {
             self.reader.evict(asset.identity);
         }
         let backing = open.backing.clone();
-        if let Some(marks) = marks.filter(|_| backing.is_none()) {
-            cached.insert(inode, Cached { identity: asset.identity, marks });
+        if let Some(generations) = generations.filter(|_| backing.is_none()) {
+            cached.insert(inode, Cached { identity: asset.identity, generations });
         }
         drop(state);
         match backing {

@@ -13,7 +13,7 @@ use super::adapter::Adapter;
 use super::file_system::FileSystem;
 use super::mount_point::MountPoint;
 use super::unmount;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::{mount_table, shortage, system, text};
 
 /// They only copy from memory. Each drive has threads of its own.
@@ -37,7 +37,7 @@ pub struct Events {
 
 impl Events {
     /// From here on INT, TERM, HUP and QUIT no longer end the process, so that none leaves a mount behind.
-    pub fn catch_signals() -> Result<Self, Failure> {
+    pub fn catch_signals() -> Result<Self, Error> {
         let (sender, receiver) = mpsc::channel();
         let stop = sender.clone();
         let start = |mut signals: signal_hook::iterator::Signals| {
@@ -50,7 +50,7 @@ impl Events {
             .filter(|&signal| ![SIGHUP, SIGQUIT].contains(&signal) || !system::is_ignored(signal));
         signal_hook::iterator::Signals::new(signals)
             .and_then(start)
-            .map_err(|error| Failure::Machine(format!("cannot catch signals: {}", text::cause(&error))))?;
+            .map_err(|error| Error::Machine(format!("cannot catch signals: {}", text::cause(&error))))?;
         Ok(Self { sender, receiver })
     }
 }
@@ -70,7 +70,7 @@ impl Session {
         point: MountPoint,
         source: &str,
         events: Events,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, Error> {
         let mut config = fuser::Config::default();
         config.mount_options = vec![
             MountOption::FSName(text::printable(source).into()),
@@ -117,7 +117,7 @@ impl Session {
     }
 
     /// Until it is unmounted from outside, or told to stop.
-    pub fn wait(mut self) -> Result<(), Failure> {
+    pub fn wait(mut self) -> Result<(), Error> {
         let mut event = self.events.receiver.recv().ok();
         if matches!(event, Some(Event::Stop)) {
             self.detach()?;
@@ -139,12 +139,12 @@ impl Session {
         Ok(())
     }
 
-    fn detach(&mut self) -> Result<(), Failure> {
+    fn detach(&mut self) -> Result<(), Error> {
         detach_if_ours(&self.point.path, self.entry.take())
     }
 }
 
-fn detach_if_ours(point: &Path, entry: Option<mount_table::Mount>) -> Result<(), Failure> {
+fn detach_if_ours(point: &Path, entry: Option<mount_table::Mount>) -> Result<(), Error> {
     // The table is empty if there is no descriptor to read it with.
     let is_ours = entry.is_some() && (mount_table::at(point) == entry || mount_table::read().is_empty());
     if is_ours { unmount::detach(point) } else { Ok(()) }
@@ -158,7 +158,7 @@ impl Drop for Session {
     }
 }
 
-fn explain(error: &io::Error, point: &Path) -> Failure {
+fn explain(error: &io::Error, point: &Path) -> Error {
     let cause = text::cause(error);
     let device = std::fs::OpenOptions::new().read(true).write(true).open("/dev/fuse");
     let is_fuse = |file: &std::fs::File| {
@@ -182,9 +182,5 @@ fn explain(error: &io::Error, point: &Path) -> Failure {
             "Name an empty folder that you own. Ubuntu lets users mount only under their home, /mnt, /media and /tmp."
         }
     };
-    Failure::Machine(format!(
-        "cannot mount on {}: {}. {advice}",
-        point.display(),
-        cause.trim_end_matches('.')
-    ))
+    Error::Machine(format!("cannot mount on {}: {}. {advice}", point.display(), cause.trim_end_matches('.')))
 }

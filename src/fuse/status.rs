@@ -12,10 +12,10 @@ use super::file_system::FileSystem;
 use super::movies;
 use super::open_assets::OpenAssetStatus;
 use super::snapshot::Snapshot;
-use crate::catalog::Set;
+use crate::catalog::VolumeSet;
 use crate::finding::Finding;
 use crate::movie::{Obstacle, obstacle_in_catalog};
-use crate::storage::{Handling, Place, StoredFile};
+use crate::storage::{Directory, Handling, StoredFile};
 use crate::tree::{Kind, MOVIES, STATUS_PATH};
 
 /// What a library has thousands of is typed, since a `Value` takes ten times the memory of its text.
@@ -137,8 +137,8 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
 /// The reads that have far to go through a deflated member.
 fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
     let sets = snapshot.library().sets.iter();
-    let in_archives =
-        sets.filter(|set| set.all_volumes().any(|volume| volume.map_file.place.enclosure.is_some()));
+    let in_archives = sets
+        .filter(|set| set.all_volumes().any(|volume| volume.map_file.directory.enclosing_archive.is_some()));
     let copies = in_archives.flat_map(|set| &set.assets).flat_map(|asset| asset.copies());
     let describe = |file: &StoredFile| {
         let seek = file.long_seek()?;
@@ -153,9 +153,9 @@ fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
         .collect()
 }
 
-fn handling(file_system: &FileSystem, place: &Place, handling: Handling) -> DriveStatus {
+fn handling(file_system: &FileSystem, place: &Directory, handling: Handling) -> DriveStatus {
     let may_pass_through = file_system.can_pass_through.load(Ordering::Relaxed);
-    let is_plain_file = place.file_system.is_in_kernel() && place.enclosure.is_none();
+    let is_plain_file = place.file_system.is_in_kernel() && place.enclosing_archive.is_none();
     DriveStatus {
         bytes_per_second: handling.speed,
         slow: handling.is_slow,
@@ -177,14 +177,14 @@ fn sets<'a>(file_system: &FileSystem, snapshot: &'a Snapshot) -> Vec<SetStatus<'
     .collect()
 }
 
-fn volume(file_system: &FileSystem, set: &Set, index: u32) -> VolumeStatus {
+fn volume(file_system: &FileSystem, set: &VolumeSet, index: u32) -> VolumeStatus {
     let Some(volume) = set.volume(index) else {
         return VolumeStatus { index, path: None, state: "absent", drive_bytes_read: 0, drive: None };
     };
-    let drive = file_system.reader.fetcher.drives.of(&volume.map_file.place);
+    let drive = file_system.reader.fetcher.drives.of(&volume.map_file.directory);
     let state = if drive.is_hung() {
         "hung"
-    } else if volume.map_file.place.is_failing() {
+    } else if volume.map_file.directory.is_failing() {
         "failing"
     } else {
         "present"
@@ -194,7 +194,7 @@ fn volume(file_system: &FileSystem, set: &Set, index: u32) -> VolumeStatus {
         path: Some(volume.root().to_string_lossy().into_owned()),
         state,
         drive_bytes_read: drive.bytes_read(),
-        drive: Some(handling(file_system, &volume.map_file.place, drive.handling())),
+        drive: Some(handling(file_system, &volume.map_file.directory, drive.handling())),
     }
 }
 

@@ -11,7 +11,7 @@ use rustix::mount::UnmountFlags;
 use rustix::process::{Pid, PidfdFlags};
 
 use super::status;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::mount_table;
 
 const STATUS_PATIENCE: Duration = Duration::from_secs(1);
@@ -27,10 +27,10 @@ pub enum Unmounted {
     DaemonLingers,
 }
 
-pub fn unmount(given: &Path) -> Result<Unmounted, Failure> {
+pub fn unmount(given: &Path) -> Result<Unmounted, Error> {
     let point = crate::folders::canonical(given).or_cannot("unmount", given)?;
     if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
-        return Err(Failure::Machine(format!(
+        return Err(Error::Machine(format!(
             "{} is not a dcpfs mount. To list them: findmnt -t fuse.dcpfs",
             given.display()
         )));
@@ -50,7 +50,7 @@ pub fn unmount(given: &Path) -> Result<Unmounted, Failure> {
 }
 
 /// Frees the mount point at once. Open files go on working until they are closed.
-pub(super) fn detach(point: &Path) -> Result<(), Failure> {
+pub(super) fn detach(point: &Path) -> Result<(), Error> {
     request(point, UnmountFlags::DETACH).or_cannot("unmount", point)
 }
 

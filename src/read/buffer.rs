@@ -8,7 +8,7 @@ use memmap2::{Advice, MmapMut};
 use parking_lot::Mutex;
 
 use crate::shortage;
-use crate::storage::{ALIGNMENT, Mark};
+use crate::storage::{ALIGNMENT, FileGeneration};
 
 /// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
 pub const SLACK: usize = 3 * ALIGNMENT;
@@ -40,7 +40,7 @@ pub struct Buffer {
 #[derive(Debug, Clone)]
 pub struct Origin {
     pub range: Range<u64>,
-    pub mark: Mark,
+    pub generation: FileGeneration,
 }
 
 impl Pool {

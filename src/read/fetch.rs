@@ -120,7 +120,7 @@ impl Fetch {
             let error = read_pieces(files, &content, rest, &mut buffer).err();
             Ok(Turn { buffer, error })
         };
-        let drive = self.fetcher.drives.of(&file.place);
+        let drive = self.fetcher.drives.of(&file.directory);
         drive.submit(&file, self.priority, None, work, move |result| self.take_turn(result, filled));
     }
 
@@ -165,10 +165,10 @@ fn read_pieces(
     mut rest: Range<u64>,
     buffer: &mut Buffer,
 ) -> io::Result<()> {
-    let device = content.first_piece(rest.clone())?.file.place.device;
+    let device = content.first_piece(rest.clone())?.file.directory.device;
     while !rest.is_empty() {
         let piece = content.first_piece(rest.clone())?;
-        if piece.file.place.device != device {
+        if piece.file.directory.device != device {
             break;
         }
         // The drive can put a piece only at an aligned address. A later one is then moved down to close the gap.
@@ -182,7 +182,9 @@ fn read_pieces(
             buffer.memory().copy_within(start..start + length, end);
         }
         buffer.filled.end += length;
-        buffer.origins.push(Origin { range: rest.start..rest.start + piece.length, mark: read.mark });
+        buffer
+            .origins
+            .push(Origin { range: rest.start..rest.start + piece.length, generation: read.generation });
         rest.start += piece.length;
     }
     Ok(())

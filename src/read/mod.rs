@@ -7,15 +7,15 @@
 //! or when the block that `streams` asked for arrives, or by a fetch of just its range. With `--verify`, each answer
 //! first goes through its asset's hashing `pass`, which `passes` keeps from one open to the next.
 //!
-//! Each stream's `appetite` tells a player from a copy. An `assembly`, such as a movie, is read as an asset is.
+//! Each stream's `pace` tells a player from a copy. An `assembly`, such as a movie, is read as an asset is.
 
-mod appetite;
 mod assembly;
 mod buffer;
 mod cache;
 mod copies;
 mod fetch;
 mod in_order;
+mod pace;
 mod pass;
 mod passes;
 mod readable;
@@ -33,5 +33,5 @@ pub use copies::Copies;
 pub use fetch::Fetcher;
 pub use readable::Readable;
 pub use reader::{Options, Reader};
-pub use recheck::Marks;
+pub use recheck::FileGenerations;
 pub use streams::SMALL_REQUEST;

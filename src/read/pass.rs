@@ -11,7 +11,7 @@ use rangemap::{RangeMap, RangeSet};
 
 use super::buffer::{Buffer, Origin, Pool};
 use crate::format::hash::{Hash, Hasher};
-use crate::storage::Mark;
+use crate::storage::FileGeneration;
 
 /// Bytes that overtook others by no more than this are kept until their turn. Any others are read again then.
 pub const MAX_EARLY: u64 = 8 << 20;
@@ -34,14 +34,14 @@ pub struct Pass {
     /// That, and what they were given before. A transfer that resumes may rely on it.
     given: RangeSet<u64>,
     /// The file that each range came from. The hash vouches for no other.
-    origins: RangeMap<u64, Mark>,
+    origins: RangeMap<u64, FileGeneration>,
     /// The ranges that were also served from another file, which must then be hashed in its turn.
-    second_origins: RangeMap<u64, Mark>,
-    pub verdict: Option<Verdict>,
+    second_origins: RangeMap<u64, FileGeneration>,
+    pub verdict: Option<HashResult>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Verdict {
+pub enum HashResult {
     Right,
     /// `withheld` is the last byte that nobody had been given. The kernel may have cached all others.
     Wrong {
@@ -91,8 +91,8 @@ impl Pass {
     /// Takes the place of a later pass, and answers for what that has served too.
     pub fn take_over_from(&mut self, later: &Self) {
         self.given.extend(later.given.iter().cloned());
-        for (range, &mark) in later.origins.iter().chain(later.second_origins.iter()) {
-            let origin = Origin { range: range.clone(), mark };
+        for (range, &generation) in later.origins.iter().chain(later.second_origins.iter()) {
+            let origin = Origin { range: range.clone(), generation };
             self.note_if_second(&origin);
             self.note_origins(&[origin]);
         }
@@ -121,7 +121,7 @@ impl Pass {
         for origin in origins {
             self.note_if_second(origin);
         }
-        if self.verdict == Some(Verdict::Right) && !self.second_origins.is_empty() {
+        if self.verdict == Some(HashResult::Right) && !self.second_origins.is_empty() {
             self.given.insert(0..self.size);
             self.start_second_round();
         }
@@ -132,13 +132,14 @@ impl Pass {
 
     fn note_if_second(&mut self, origin: &Origin) {
         if self.is_contradicted(origin, 0) {
-            self.second_origins.insert(origin.range.clone(), origin.mark);
+            self.second_origins.insert(origin.range.clone(), origin.generation);
         }
     }
 
     fn is_contradicted(&self, origin: &Origin, from: u64) -> bool {
         let range = origin.range.start.max(from)..origin.range.end;
-        !range.is_empty() && self.origins.overlapping(&range).any(|(_, &mark)| mark != origin.mark)
+        !range.is_empty()
+            && self.origins.overlapping(&range).any(|(_, &generation)| generation != origin.generation)
     }
 
     pub fn feed(&mut self, offset: u64, bytes: &[u8], origins: &[Origin]) -> Result<(), &'static str> {
@@ -160,7 +161,7 @@ impl Pass {
         }
         if self.hashed == self.size {
             self.verdict = Some(self.judge());
-            if self.verdict == Some(Verdict::Right) && !self.second_origins.is_empty() {
+            if self.verdict == Some(HashResult::Right) && !self.second_origins.is_empty() {
                 self.start_second_round();
             }
         }
@@ -168,13 +169,14 @@ impl Pass {
     }
 
     fn note_origins(&mut self, origins: &[Origin]) {
-        for Origin { range, mark } in origins {
+        for Origin { range, generation } in origins {
             for gap in self.origins.gaps(range).collect::<Vec<_>>() {
-                self.origins.insert(gap, *mark);
+                self.origins.insert(gap, *generation);
             }
         }
         if self.origins.len() > 2 * MAX_RANGES {
-            let ranges: Vec<_> = self.origins.iter().map(|(range, &mark)| (range.clone(), mark)).collect();
+            let ranges: Vec<_> =
+                self.origins.iter().map(|(range, &generation)| (range.clone(), generation)).collect();
             for run in ranges.chunk_by(|a, b| a.1 == b.1) {
                 self.origins.insert(run[0].0.start..run[run.len() - 1].0.end, run[0].1);
             }
@@ -203,14 +205,14 @@ impl Pass {
         }
     }
 
-    fn judge(&self) -> Verdict {
+    fn judge(&self) -> HashResult {
         let measured = self.hasher.clone().finish();
         let mismatch = self
             .hashes
             .iter()
             .find_map(|stated| Some((measured.iter().find(|real| real.contradicts(stated))?, stated)));
-        let Some((real, stated)) = mismatch else { return Verdict::Right };
-        Verdict::Wrong {
+        let Some((real, stated)) = mismatch else { return HashResult::Right };
+        HashResult::Wrong {
             withheld: self.given.gaps(&(0..self.size)).last().map_or(self.size, |gap| gap.end) - 1,
             cause: format!("its {} is {real}, and its packing list says {stated}", real.algorithm().name()),
         }
@@ -221,7 +223,7 @@ impl Pass {
         let completes =
             || self.given.gaps(&whole).all(|gap| range.start <= gap.start && gap.end <= range.end);
         match &self.verdict {
-            Some(Verdict::Wrong { withheld, cause })
+            Some(HashResult::Wrong { withheld, cause })
                 if range.contains(withheld) || range.end == self.size || completes() =>
             {
                 Gate::Shut(cause.clone())

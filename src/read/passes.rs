@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::buffer::{Buffer, Origin, Pool};
-use super::pass::{Gate, MAX_EARLY, MAX_EARLY_READS, Pass, Verdict};
+use super::pass::{Gate, HashResult, MAX_EARLY, MAX_EARLY_READS, Pass};
 use super::readable::Readable;
 use super::request::Request;
 use crate::catalog::Identity;
@@ -89,7 +89,7 @@ impl Passes {
         let inherited = state.latest.get(&content).and_then(|earlier| {
             let earlier = earlier.0.lock();
             let pass = earlier.further_pass().map_or(&earlier.pass, |set_aside| &set_aside.pass);
-            (pass.verdict != Some(Verdict::Right) && pass.size() == asset.size()).then(|| pass.duplicate())
+            (pass.verdict != Some(HashResult::Right) && pass.size() == asset.size()).then(|| pass.duplicate())
         });
         let progress = Progress {
             may_restart: inherited.is_some(),
@@ -117,8 +117,8 @@ impl Passes {
         progress.is_inherited |= has_other_files;
         match progress.pass.verdict {
             _ if progress.opens > 1 => return false,
-            Some(Verdict::Wrong { .. }) if !progress.is_inherited => return false,
-            Some(Verdict::Right) => {
+            Some(HashResult::Wrong { .. }) if !progress.is_inherited => return false,
+            Some(HashResult::Right) => {
                 progress.pass = Pass::new(asset.size(), &asset.hashes, &self.early_reads);
                 progress.set_aside = None;
                 (progress.was_right, progress.is_inherited) = (!has_other_files, false);
@@ -148,7 +148,7 @@ impl Passes {
     pub fn verdict(&self, identity: Identity) -> Option<bool> {
         let shared = self.state.lock().by_identity.get(&identity)?.clone();
         let progress = shared.0.lock();
-        let is_right = progress.pass.verdict.as_ref().map(|verdict| *verdict == Verdict::Right);
+        let is_right = progress.pass.verdict.as_ref().map(|verdict| *verdict == HashResult::Right);
         is_right.or(progress.was_right.then_some(true))
     }
 }

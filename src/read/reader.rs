@@ -244,9 +244,9 @@ impl Reader {
         origins: impl Iterator<Item = &'a Origin>,
     ) {
         let Some(pass) = self.pass_of(&request.asset) else { return self.deliver(request, bytes) };
-        let within = |Origin { range, mark }: &Origin| {
+        let within = |Origin { range, generation }: &Origin| {
             let range = range.start.max(request.range.start)..range.end.min(request.range.end);
-            (!range.is_empty()).then_some(Origin { range, mark: *mark })
+            (!range.is_empty()).then_some(Origin { range, generation: *generation })
         };
         let (asset, origins) = (Arc::clone(&request.asset), origins.filter_map(within).collect::<Vec<_>>());
         let (allowed, sequel) = pass.offer(request, bytes, &origins);

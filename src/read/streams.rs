@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::appetite::Appetite;
+use super::pace::Pace;
 use super::readable::Readable;
 use crate::catalog::Identity;
 use crate::storage::{Priority, StoredFile, StreamId};
@@ -63,7 +63,7 @@ struct Stream {
     last_request: Instant,
     last_serial: u64,
     largest_request: u64,
-    appetite: Appetite,
+    pace: Pace,
     window: u64,
     is_on_trial: bool,
     is_topping_up: bool,
@@ -120,7 +120,7 @@ impl Streams {
             observation.near = stream.near(request);
             return observation;
         }
-        stream.appetite.note_request(request.end - request.start, stream.must_wait(block_size), now);
+        stream.pace.note_request(request.end - request.start, stream.must_wait(block_size), now);
         // A block that a late request still needs is not passed yet.
         let passed =
             (stream.front.saturating_sub(DISORDER.min(4 * block_size)) / block_size).max(stream.passed);
@@ -143,9 +143,8 @@ impl Streams {
     fn take_abandoned(&mut self, running: Identity, now: Instant) -> Vec<(Identity, Range<u64>)> {
         let mut abandoned = Vec::new();
         for (&key, streams) in &mut self.by_asset {
-            let patience = if key == running { ACTIVE_TIME } else { ABANDONED_AFTER };
-            let has_stopped =
-                |stream: &Stream| stream.in_flight == 0 && now - stream.last_request >= patience;
+            let timeout = if key == running { ACTIVE_TIME } else { ABANDONED_AFTER };
+            let has_stopped = |stream: &Stream| stream.in_flight == 0 && now - stream.last_request >= timeout;
             for stream in streams.iter_mut().filter(|stream| stream.window > 0 && has_stopped(stream)) {
                 abandoned.push((key, stream.passed..stream.cursor));
                 (stream.window, stream.cursor) = (0, stream.front / self.block_size);
@@ -185,7 +184,7 @@ impl Streams {
         }
         streams.push(Stream {
             id: StreamId::fresh(),
-            appetite: Appetite::default(),
+            pace: Pace::default(),
             is_on_trial: true,
             is_topping_up: false,
             asset: Arc::clone(asset),
@@ -255,7 +254,7 @@ impl Streams {
         if let Some(stream) = self.find(key, id) {
             stream.in_flight -= 1;
             if !stream.must_wait(block_size) {
-                stream.appetite.note_served(now);
+                stream.pace.note_served(now);
             }
         }
     }
@@ -302,11 +301,11 @@ impl Stream {
     }
 
     fn priority(&self) -> Priority {
-        if self.appetite.is_modest() {
+        if self.pace.is_modest() {
             Priority::Paced(self.id)
         } else if self.is_on_trial {
             Priority::OnTrial(self.id)
-        } else if self.appetite.is_greedy() {
+        } else if self.pace.is_greedy() {
             Priority::Bulk(self.id)
         } else {
             Priority::Brisk(self.id)
@@ -324,7 +323,7 @@ impl Stream {
 
     fn demand(&self, block_size: u64) -> u64 {
         let left = self.asset.size() - self.front;
-        let wanted = match self.appetite.is_greedy() {
+        let wanted = match self.pace.is_greedy() {
             true => self.run.min(BULK_WINDOW),
             false => (WINDOW_GROWTH * self.run).min(self.bytes_in(WINDOW_TIME)),
         };
@@ -333,13 +332,13 @@ impl Stream {
 
     fn drives_to_wake(&mut self, now: Instant) -> Vec<u64> {
         let horizon = self.front.saturating_add(self.bytes_in(WAKE_TIME));
-        let current = self.asset.copies.file_at(self.front).map(|file| file.place.device);
+        let current = self.asset.copies.file_at(self.front).map(|file| file.directory.device);
         self.woken.retain(|(_, when)| now.duration_since(*when).as_secs_f64() < WAKE_TIME);
         let content = self.asset.copies.in_use();
         let mut offsets = Vec::new();
         for extent in content.extents_from(self.woken_to.max(self.front)).take_while(|e| e.start < horizon) {
             self.woken_to = extent.end();
-            let Some(device) = content.file_of(&extent).map(|file| file.place.device) else { continue };
+            let Some(device) = content.file_of(&extent).map(|file| file.directory.device) else { continue };
             if Some(device) != current && self.woken.iter().all(|&(woken, _)| woken != device) {
                 self.woken.push((device, now));
                 offsets.push(extent.start);

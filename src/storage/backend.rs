@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use memmap2::{Advice, MmapMut};
 
 use super::file_system::FileSystemKind;
-use super::stamp::{Mark, Stamp};
+use super::stamp::{FileGeneration, Stamp};
 use crate::shortage;
 
 /// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
@@ -122,7 +122,7 @@ pub struct Entry {
 pub struct Metadata {
     pub kind: Kind,
     pub stamp: Stamp,
-    pub mark: Mark,
+    pub generation: FileGeneration,
     /// Its ctime, which no copier can set.
     pub changed: SystemTime,
     pub device: u64,
@@ -132,8 +132,8 @@ pub struct Metadata {
 
 impl Metadata {
     /// For what has no owner or mode of its own.
-    pub(super) fn plain(kind: Kind, stamp: Stamp, mark: Mark, device: u64) -> Self {
-        Self { kind, stamp, mark, changed: stamp.modified, device, mode: 0o555, owner: 0 }
+    pub(super) fn plain(kind: Kind, stamp: Stamp, generation: FileGeneration, device: u64) -> Self {
+        Self { kind, stamp, generation, changed: stamp.modified, device, mode: 0o555, owner: 0 }
     }
 }
 

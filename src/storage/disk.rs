@@ -17,8 +17,8 @@ use rustix::fs::{Advice, AtFlags, CWD, FileType, OFlags, StatxFlags};
 
 use super::backend::{ALIGNMENT, Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
 use super::file_system::FileSystemKind;
-use super::stamp::{Mark, Stamp, time};
-use super::{device_cache, pulse};
+use super::stamp::{FileGeneration, Stamp, time};
+use super::{device_cache, heartbeat};
 use crate::folders::open_without_links;
 use crate::system;
 
@@ -33,7 +33,7 @@ const FLUSH_STEP: u64 = 32 << 20;
 #[derive(Default)]
 struct Emptied {
     /// The large files. An archive is opened once for each member, and needs it only the first time.
-    files: Mutex<HashSet<(PathBuf, Mark)>>,
+    files: Mutex<HashSet<(PathBuf, FileGeneration)>>,
     /// The FUSE file systems, by their device numbers.
     devices: Mutex<HashSet<u64>>,
 }
@@ -106,7 +106,7 @@ fn look(at: impl AsFd, path: &Path, file_system: FileSystemKind) -> io::Result<M
     Ok(Metadata {
         kind: kind_of(FileType::from_raw_mode(stat.stx_mode.into())),
         stamp: Stamp { size: stat.stx_size, modified: time(stat.stx_mtime.tv_sec, stat.stx_mtime.tv_nsec) },
-        mark: Mark::of((stat.stx_mnt_id, lasting_inode, changed)),
+        generation: FileGeneration::of((stat.stx_mnt_id, lasting_inode, changed)),
         changed,
         device: rustix::fs::makedev(stat.stx_dev_major, stat.stx_dev_minor),
         mode: u32::from(stat.stx_mode) & 0o7777,
@@ -146,7 +146,7 @@ impl OpenFolder for DiskFolder {
             };
             entries.push(Entry { name: name.into(), kind });
         }
-        pulse::note_progress();
+        heartbeat::note_progress();
         Ok(entries)
     }
 
@@ -167,7 +167,7 @@ impl OpenFolder for DiskFolder {
         let file = File::from(open_without_links(self.folder.as_fd(), path, flags)?);
         let size = file.metadata()?.len();
         if let Some(emptied) = &self.emptied {
-            let key = (path.to_owned(), look(&file, Path::new(""), self.file_system)?.mark);
+            let key = (path.to_owned(), look(&file, Path::new(""), self.file_system)?.generation);
             if !emptied.files.lock().contains(&key) {
                 empty_page_cache(&file, size)?;
                 emptied.files.lock().extend((size > FLUSH_STEP).then_some(key));
@@ -204,7 +204,7 @@ fn empty_page_cache(file: &File, size: u64) -> io::Result<()> {
     let step = FLUSH_STEP.max(size / 100_000);
     for start in (0..size).step_by(step as usize) {
         system::write_back(file, start, step)?;
-        pulse::note_progress();
+        heartbeat::note_progress();
     }
     let _ = rustix::fs::fadvise(file, 0, None, Advice::DontNeed);
     Ok(())

@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use super::directory::{Directory, FileKey, StoredFile};
 use super::file_system::FileSystemKind;
+use super::heartbeat::Heartbeat;
 use super::open_files::OpenFiles;
-use super::place::{FileKey, Place, StoredFile};
-use super::pulse::Pulse;
 use super::schedule::{Priority, Schedule, Turns};
 use super::speed::FAST_FROM;
 use crate::shortage;
@@ -83,13 +83,13 @@ struct Ticket {
     file: FileKey,
     waiter: Arc<dyn Waiter>,
     submitted: Instant,
-    patience: Option<Duration>,
+    timeout: Option<Duration>,
 }
 
 struct Running {
     ticket: Ticket,
     started: Instant,
-    pulse: Arc<Pulse>,
+    heartbeat: Arc<Heartbeat>,
 }
 
 type Delivery = Box<dyn FnOnce()>;
@@ -134,7 +134,7 @@ impl Drives {
         drives.iter().for_each(|drive| drive.files.close_all());
     }
 
-    pub fn of(&self, place: &Place) -> Arc<Drive> {
+    pub fn of(&self, place: &Directory) -> Arc<Drive> {
         let new = || Drive::new(self.timeout, place.file_system != FileSystemKind::Remote);
         Arc::clone(self.by_device.lock().entry(place.device).or_insert_with(new))
     }
@@ -195,18 +195,18 @@ impl Drive {
     }
 
     /// Calls `then` exactly once, with the result of `work` on the file or with `TimedOut`, maybe before returning.
-    /// With `patience` it is given up after that long, even if it has not started.
+    /// With `timeout` it is given up after that long, even if it has not started.
     pub fn submit<T: 'static>(
         self: &Arc<Self>,
         file: &StoredFile,
         priority: Priority,
-        patience: Option<Duration>,
+        timeout: Option<Duration>,
         work: impl FnOnce(&OpenFiles) -> io::Result<T> + Send + 'static,
         then: impl FnOnce(io::Result<T>) + Send + 'static,
     ) {
         let callback = Arc::new(Callback { then: Mutex::new(Some(Box::new(then))), file: file.clone() });
         let ticket =
-            Ticket { file: file.key(), waiter: callback.clone(), submitted: Instant::now(), patience };
+            Ticket { file: file.key(), waiter: callback.clone(), submitted: Instant::now(), timeout };
         let mut state = self.state.lock();
         if state.refuses(&ticket.file) {
             drop(state);
@@ -260,9 +260,9 @@ impl Drive {
                 continue;
             };
             is_idle = false;
-            let pulse = Pulse::new();
-            pulse.attach();
-            let serial = state.start(ticket, pulse);
+            let heartbeat = Heartbeat::new();
+            heartbeat.attach();
+            let serial = state.start(ticket, heartbeat);
             let deliver = MutexGuard::unlocked(&mut state, || work(&self.files));
             state.finish(serial);
             MutexGuard::unlocked(&mut state, deliver);
@@ -297,7 +297,7 @@ impl Drive {
 
 impl Ticket {
     fn is_out_of_patience(&self) -> bool {
-        self.patience.is_some_and(|patience| self.submitted.elapsed() >= patience)
+        self.timeout.is_some_and(|timeout| self.submitted.elapsed() >= timeout)
     }
 }
 
@@ -323,9 +323,9 @@ impl State {
         self.waiting.pop(|task| running.len() < MAX_TASKS || on_file(task) < MAX_TASKS, turns)
     }
 
-    fn start(&mut self, ticket: Ticket, pulse: Arc<Pulse>) -> u64 {
+    fn start(&mut self, ticket: Ticket, heartbeat: Arc<Heartbeat>) -> u64 {
         self.serial += 1;
-        self.running.insert(self.serial, Running { ticket, started: Instant::now(), pulse });
+        self.running.insert(self.serial, Running { ticket, started: Instant::now(), heartbeat });
         self.serial
     }
 
@@ -341,8 +341,8 @@ impl State {
         let mut overdue = Vec::new();
         let mut silent = HashSet::new();
         self.timed_out_files.clear();
-        for Running { ticket, pulse, .. } in self.running.values() {
-            let signs = pulse.signs();
+        for Running { ticket, heartbeat, .. } in self.running.values() {
+            let signs = heartbeat.signs();
             if signs.progressed.elapsed() >= timeout {
                 self.timed_out_files.insert(ticket.file.clone());
             }
@@ -375,8 +375,8 @@ mod tests {
     use std::sync::mpsc;
 
     use super::*;
+    use crate::storage::heartbeat;
     use crate::storage::memory::Memory;
-    use crate::storage::pulse;
 
     const TIMEOUT: Duration = Duration::from_millis(200);
 
@@ -441,7 +441,7 @@ mod tests {
         let work = || {
             for _ in 0..150 {
                 std::thread::sleep(TIMEOUT / 20);
-                pulse::note_progress();
+                heartbeat::note_progress();
             }
         };
         outcome(&drive, &files[0], work).recv().unwrap().unwrap();

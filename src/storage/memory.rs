@@ -9,11 +9,11 @@ use std::time::{Duration, SystemTime};
 use parking_lot::{Condvar, Mutex};
 
 use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
+use super::directory::StoredFile;
 use super::file_system::FileSystemKind;
 use super::links::LinkRules;
-use super::place::StoredFile;
 use super::sources::Sources;
-use super::stamp::{Mark, Stamp};
+use super::stamp::{FileGeneration, Stamp};
 
 /// Each folder in its root is a drive.
 #[derive(Clone, Default)]
@@ -96,7 +96,8 @@ impl Memory {
         state.clock += 1;
         let modified = SystemTime::UNIX_EPOCH + Duration::from_secs(state.clock);
         let stamp = Stamp { size: bytes.len() as u64, modified };
-        let metadata = Metadata::plain(Kind::File, stamp, Mark::of(state.clock), device_of(path.as_ref()));
+        let metadata =
+            Metadata::plain(Kind::File, stamp, FileGeneration::of(state.clock), device_of(path.as_ref()));
         let version = || Version { bytes: bytes.to_vec(), metadata };
         *state.files.entry(path.into()).or_insert_with(|| Arc::new(version().into())).lock() = version();
     }
@@ -105,8 +106,10 @@ impl Memory {
     pub fn swap(&self, path: &str, bytes: &[u8]) {
         let mut state = self.0.state.lock();
         state.clock += 1;
-        let metadata =
-            Metadata { mark: Mark::of(state.clock), ..state.files[Path::new(path)].lock().metadata };
+        let metadata = Metadata {
+            generation: FileGeneration::of(state.clock),
+            ..state.files[Path::new(path)].lock().metadata
+        };
         state.files.insert(path.into(), Arc::new(Version { bytes: bytes.to_vec(), metadata }.into()));
     }
 
@@ -187,7 +190,7 @@ impl Memory {
             Some((found, version)) if found == path => Ok(version.lock().metadata),
             Some((found, _)) if found.starts_with(path) => {
                 let stamp = Stamp { size: 0, modified: SystemTime::UNIX_EPOCH };
-                Ok(Metadata::plain(Kind::Folder, stamp, Mark::default(), device_of(path)))
+                Ok(Metadata::plain(Kind::Folder, stamp, FileGeneration::default(), device_of(path)))
             }
             _ => Err(io::ErrorKind::NotFound.into()),
         }

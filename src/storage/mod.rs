@@ -1,6 +1,6 @@
 //! Where bytes lie. This is the only module that reads sources.
 //!
-//! A `Place` is a folder, and a `StoredFile` a file in one. Both are plain values that hold nothing open, and
+//! A `Directory` is a folder, and a `StoredFile` a file in one. Both are plain values that hold nothing open, and
 //! nothing above this module asks what is behind them. That is a `Backend`: the machine's `disk`, an `archive`, a `part` of an
 //! unfinished join's work file, or in tests a `memory` whose calls can be made to fail.
 //!
@@ -11,9 +11,11 @@
 mod archive;
 mod backend;
 pub mod device_cache;
+mod directory;
 mod disk;
 mod drive;
 mod file_system;
+mod heartbeat;
 mod links;
 #[cfg(test)]
 pub mod memory;
@@ -21,16 +23,15 @@ mod named;
 mod open_files;
 mod own_mounts;
 mod part;
-mod patience;
-mod place;
-mod pulse;
 mod schedule;
 mod sources;
 mod speed;
 mod stamp;
+mod timeout;
 
 pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend, Entry, Kind, Metadata};
+pub use directory::{Directory, FileName, OpenDirectory, StoredFile, VolumeCheck};
 pub use disk::{Disk, PageCache, empty_device_cache};
 pub use drive::{Drives, Handling};
 pub use file_system::FileSystemKind;
@@ -38,8 +39,7 @@ pub use links::LinkRules;
 pub use open_files::OpenFiles;
 pub use own_mounts::{BY_TITLE, MOVIES};
 pub use part::part_of;
-pub use patience::with_patience;
-pub use place::{FileName, Landmark, OpenPlace, Place, StoredFile};
 pub use schedule::{Priority, StreamId};
 pub use sources::{Refusal, Sources};
-pub use stamp::{Mark, Stamp};
+pub use stamp::{FileGeneration, Stamp};
+pub use timeout::with_timeout;

@@ -6,7 +6,7 @@ use super::backend::{Access, Backend, Kind};
 use crate::format::archive::{file_names, tar};
 use crate::format::asset_map::AssetMap;
 use crate::format::xml::{self, Head};
-use crate::format::{MAX_DOCUMENT_SIZE, Standard, chunk_path, key_message};
+use crate::format::{MAX_DOCUMENT_SIZE, Standard, chunk_path, kdm};
 
 /// How far above a file its package's map may be.
 const MAX_LEVELS: usize = 10;
@@ -41,7 +41,7 @@ pub(super) fn classify(backend: &dyn Backend, named: &Path, real: &Path) -> Name
     }
     match home_of(backend, named) {
         Some(home) if is_part_of(backend, named, home) => Named::PartOf(home.into()),
-        _ if xml::sniff(&head) == Head::Root(key_message::ROOT.into()) => Named::Key,
+        _ if xml::sniff(&head) == Head::Root(kdm::ROOT.into()) => Named::Key,
         Some(home) => Named::Stranger(home.into()),
         None => download_beside(backend, named).map_or(Named::Map, Named::Archive),
     }

@@ -11,19 +11,19 @@ use parking_lot::Mutex;
 
 use super::backend::Access;
 use super::backend::aligned_memory;
-use super::place::{BulkRead, FileKey, OpenPlace, OpenStoredFile, StoredFile};
-use super::speed::{FAST_FROM, LARGE_READ, SAMPLE_SIZE, Speedometer};
-use super::stamp::Mark;
+use super::directory::{BulkRead, FileKey, OpenDirectory, OpenStoredFile, StoredFile};
+use super::speed::{FAST_FROM, LARGE_READ, SAMPLE_SIZE, SpeedMeter};
+use super::stamp::FileGeneration;
 use crate::shortage;
 
 const MAX_OPEN_FILES: usize = 16;
 const MAX_OPEN_PLACES: usize = 8;
 
 pub struct OpenFiles {
-    places: Recent<u64, OpenPlace>,
+    places: Recent<u64, OpenDirectory>,
     files: Recent<FileKey, Arc<OpenStoredFile>>,
     pub(super) bytes_read: AtomicU64,
-    speedometer: Mutex<Speedometer>,
+    speedometer: Mutex<SpeedMeter>,
 }
 
 /// Nothing is opened or closed under its lock: either can hang with the drive.
@@ -133,7 +133,7 @@ impl OpenFiles {
     }
 
     /// Whether the file is still the one that was found, without opening it.
-    pub fn check(&self, file: &StoredFile) -> io::Result<Mark> {
+    pub fn check(&self, file: &StoredFile) -> io::Result<FileGeneration> {
         self.with_second_try(file, || self.place(file)?.check(file))
     }
 
@@ -158,14 +158,14 @@ impl OpenFiles {
                 self.close_all();
             }
             self.files.close(&file.key());
-            self.places.close(&file.place.serial);
+            self.places.close(&file.directory.serial);
             attempt()
         });
-        file.place.note_outcome(&result);
+        file.directory.note_outcome(&result);
         result.map_err(|error| file.blame(&error))
     }
 
-    fn place(&self, file: &StoredFile) -> io::Result<OpenPlace> {
-        self.places.get_or_open(file.place.serial, || file.place.open())
+    fn place(&self, file: &StoredFile) -> io::Result<OpenDirectory> {
+        self.places.get_or_open(file.directory.serial, || file.directory.open())
     }
 }

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
+use super::directory::{Directory, StoredFile};
 use super::file_system::FileSystemKind;
-use super::place::{Place, StoredFile};
 use super::stamp::Stamp;
 use crate::text;
 
@@ -26,16 +26,16 @@ struct OpenPart {
 /// It has the path and stamp of the `origin`, so that findings name the file as the user knows it. The work file's
 /// own stamp is not checked: the join goes on writing its other parts.
 pub fn part_of(work_file: StoredFile, offset: u64, origin: &Path, stamp: Stamp) -> StoredFile {
-    let (home, mark) = (Arc::clone(&work_file.place), work_file.mark);
+    let (home, generation) = (Arc::clone(&work_file.directory), work_file.generation);
     let part = Arc::new(Part { work_file, offset, stamp });
-    let place = Place::new(part, origin.parent().unwrap_or(origin), home.device, home.file_system);
+    let place = Directory::new(part, origin.parent().unwrap_or(origin), home.device, home.file_system);
     let name = Path::new(origin.file_name().unwrap_or_default()).into();
-    StoredFile { place: Arc::new(place), name, stamp, mark }
+    StoredFile { directory: Arc::new(place), name, stamp, generation }
 }
 
 impl Part {
     fn metadata(&self) -> Metadata {
-        Metadata::plain(Kind::File, self.stamp, self.work_file.mark, self.work_file.place.device)
+        Metadata::plain(Kind::File, self.stamp, self.work_file.generation, self.work_file.directory.device)
     }
 
     fn blame(&self, error: &io::Error) -> io::Error {
@@ -56,7 +56,7 @@ impl Backend for Part {
 
 impl OpenFolder for Part {
     fn file_system(&self) -> FileSystemKind {
-        self.work_file.place.file_system
+        self.work_file.directory.file_system
     }
 
     fn list(&self, _: &Path) -> io::Result<Vec<Entry>> {
@@ -71,7 +71,7 @@ impl OpenFolder for Part {
     fn open(&self, _: &Path, _: Access) -> io::Result<Box<dyn OpenFile>> {
         let opened = self
             .work_file
-            .place
+            .directory
             .open()
             .and_then(|open| open.folder.open(&self.work_file.name, Access::Small));
         Ok(Box::new(OpenPart { part: self.clone(), work_file: opened.map_err(|error| self.blame(&error))? }))

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::archive::{self, ArchiveFault, Seekers};
 use super::backend::{Backend, Entry, Kind, Metadata};
+use super::directory::{Directory, FileName, OpenDirectory, StoredFile};
 use super::links::{self, LinkRules};
 use super::named::{self, Named};
-use super::place::{FileName, OpenPlace, Place, StoredFile};
-use super::{own_mounts, pulse};
+use super::{heartbeat, own_mounts};
 use crate::format::archive::file_names::{self, Delivery};
 use crate::mount_table::{self, Mount};
 use crate::text;
@@ -56,7 +56,7 @@ impl Sources {
         let (mut packages, mut strangers) = (Vec::new(), Vec::new());
         let mounts = mount_table::read();
         for path in paths {
-            pulse::note_progress();
+            heartbeat::note_progress();
             match sources.classify(path, &mounts) {
                 Ok((folder, None)) => sources.folders.push(folder),
                 Ok((file, Some(Named::Map))) => sources.files.push(file),
@@ -137,21 +137,25 @@ impl Sources {
     }
 
     /// `path` is a source, or came from a listing or from `follow`. It `needs_link` if only a link leads to it.
-    pub fn open(&self, path: &Path, needs_link: bool) -> io::Result<OpenPlace> {
+    pub fn open(&self, path: &Path, needs_link: bool) -> io::Result<OpenDirectory> {
         let folder = self.backend.open_folder(path)?;
         let device = folder.look(Path::new(""))?.device;
-        let place = Place::new(Arc::clone(&self.backend), path, device, folder.file_system());
-        let place = Place { must_be_public: needs_link && self.rules.is_shared, ..place };
-        Ok(OpenPlace { place: Arc::new(place), folder: folder.into() })
+        let place = Directory::new(Arc::clone(&self.backend), path, device, folder.file_system());
+        let place = Directory { must_be_public: needs_link && self.rules.is_shared, ..place };
+        Ok(OpenDirectory { directory: Arc::new(place), folder: folder.into() })
     }
 
     /// The root of a delivery whose files are in this folder.
-    pub fn open_delivery(&self, home: &OpenPlace, delivery: &Delivery) -> Result<Arc<Place>, ArchiveFault> {
+    pub fn open_delivery(
+        &self,
+        home: &OpenDirectory,
+        delivery: &Delivery,
+    ) -> Result<Arc<Directory>, ArchiveFault> {
         let find = |name: &std::ffi::OsStr| match self.find(home, Path::new(name).into()) {
             Ok(file) => file.ok_or_else(|| "it leads to no file".to_owned()),
             Err(refusal) => Err(refusal.to_string()),
         };
-        archive::open(&home.place, delivery, &find, &self.seekers)
+        archive::open(&home.directory, delivery, &find, &self.seekers)
     }
 
     /// Where a path with links in it leads, and what is there.
@@ -170,31 +174,31 @@ impl Sources {
     }
 
     /// Lists a folder of the place, which may be a link.
-    pub fn list(&self, open: &OpenPlace, folder: &Path) -> io::Result<Vec<Entry>> {
+    pub fn list(&self, open: &OpenDirectory, folder: &Path) -> io::Result<Vec<Entry>> {
         open.list(folder).or_else(|error| {
-            let target = open.place.backend.resolve(&open.place.path.join(folder))?;
+            let target = open.directory.backend.resolve(&open.directory.path.join(folder))?;
             self.check_link_target(&target).map_err(|_| error)?;
-            open.place.backend.open_folder(&target)?.list(Path::new(""))
+            open.directory.backend.open_folder(&target)?.list(Path::new(""))
         })
     }
 
     /// Looks for a regular, readable file without opening it. `Ok(None)` means that it is absent.
-    pub fn find(&self, open: &OpenPlace, name: FileName) -> Result<Option<StoredFile>, Refusal> {
+    pub fn find(&self, open: &OpenDirectory, name: FileName) -> Result<Option<StoredFile>, Refusal> {
         let result = open.look(&name);
-        pulse::note_progress();
+        heartbeat::note_progress();
         match result {
-            Ok(metadata) if open.place.enclosure.is_some() => self.admit(open, name, &metadata),
+            Ok(metadata) if open.directory.enclosing_archive.is_some() => self.admit(open, name, &metadata),
             // The file may lie elsewhere, on another kind of drive.
-            Ok(metadata) if metadata.kind == Kind::Link || metadata.device != open.place.device => {
+            Ok(metadata) if metadata.kind == Kind::Link || metadata.device != open.directory.device => {
                 self.find_elsewhere(open, &name)
             }
             Ok(metadata) => self.admit(open, name, &metadata),
-            Err(error) => self.absent_or_refused(&error, &open.place.path.join(&*name)),
+            Err(error) => self.absent_or_refused(&error, &open.directory.path.join(&*name)),
         }
     }
 
-    fn find_elsewhere(&self, from: &OpenPlace, name: &Path) -> Result<Option<StoredFile>, Refusal> {
-        let (volume, named) = (&from.place, from.place.path.join(name));
+    fn find_elsewhere(&self, from: &OpenDirectory, name: &Path) -> Result<Option<StoredFile>, Refusal> {
+        let (volume, named) = (&from.directory, from.directory.path.join(name));
         let target = match volume.backend.resolve(&named) {
             Ok(target) => target,
             Err(error) => return self.absent_or_refused(&error, &named),
@@ -212,13 +216,13 @@ impl Sources {
         // The map could have named a file of its own volume without a link.
         let leaves_volume =
             target != named && !(target.starts_with(&volume.path) && metadata.device == volume.device);
-        let place = Place {
+        let place = Directory {
             must_be_public: volume.must_be_public || leaves_volume && self.rules.is_shared,
             guard: Arc::clone(&volume.guard),
-            ..Place::new(Arc::clone(&volume.backend), parent, metadata.device, folder.file_system())
+            ..Directory::new(Arc::clone(&volume.backend), parent, metadata.device, folder.file_system())
         };
         self.admit(
-            &OpenPlace { place: Arc::new(place), folder: folder.into() },
+            &OpenDirectory { directory: Arc::new(place), folder: folder.into() },
             Path::new(name).into(),
             &metadata,
         )
@@ -226,7 +230,7 @@ impl Sources {
 
     fn admit(
         &self,
-        open: &OpenPlace,
+        open: &OpenDirectory,
         name: FileName,
         metadata: &Metadata,
     ) -> Result<Option<StoredFile>, Refusal> {
@@ -238,16 +242,20 @@ impl Sources {
             Kind::Socket => return Err(Refusal::NotAFile("a socket")),
             Kind::Device => return Err(Refusal::NotAFile("a device")),
         }
-        let file =
-            StoredFile { place: Arc::clone(&open.place), name, stamp: metadata.stamp, mark: metadata.mark };
+        let file = StoredFile {
+            directory: Arc::clone(&open.directory),
+            name,
+            stamp: metadata.stamp,
+            generation: metadata.generation,
+        };
         // Most files are readable by all, which saves a system call each.
         if metadata.mode & 0o444 != 0o444
             && let Err(error) = open.folder.check_readable(&file.name)
         {
             return self.absent_or_refused(&error, &file.path());
         }
-        if open.place.must_be_public {
-            let result = links::check_public(&*open.place.backend, &file.path());
+        if open.directory.must_be_public {
+            let result = links::check_public(&*open.directory.backend, &file.path());
             result.map_err(|error| Refusal::NotPublic(text::cause(&error)))?;
         }
         Ok(Some(file))

@@ -14,7 +14,7 @@ const SAMPLES: usize = 8;
 const LASTS: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
-pub(super) struct Speedometer {
+pub(super) struct SpeedMeter {
     reads_under_way: usize,
     /// When their number last changed.
     last_change: Option<Instant>,
@@ -23,7 +23,7 @@ pub(super) struct Speedometer {
     samples: VecDeque<u64>,
 }
 
-impl Speedometer {
+impl SpeedMeter {
     pub fn start(&mut self, now: Instant) {
         self.count_time(now);
         self.reads_under_way += 1;
@@ -69,7 +69,7 @@ mod tests {
 
     #[test]
     fn neither_idle_time_nor_one_hang_counts() {
-        let (mut meter, mut now) = (Speedometer::default(), Instant::now());
+        let (mut meter, mut now) = (SpeedMeter::default(), Instant::now());
         assert_eq!(meter.speed(), None);
         for milliseconds in [125, 10_000, 125, 125] {
             meter.start(now);
@@ -82,7 +82,7 @@ mod tests {
 
     #[test]
     fn a_fast_drive_is_measured_again_after_a_while() {
-        let (mut meter, now) = (Speedometer::default(), Instant::now());
+        let (mut meter, now) = (SpeedMeter::default(), Instant::now());
         meter.start(now);
         meter.finish(now + Duration::from_millis(1), SAMPLE_SIZE);
         meter.forget_if_fast_and_old(now + LASTS);

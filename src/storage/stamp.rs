@@ -13,7 +13,7 @@ pub struct Stamp {
 /// Tells a file from a copy with the same stamp. It also changes for harmless reasons, such as `chmod` or
 /// replugging, so a new one never stops a read: it only means that nothing known of the old one holds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Mark(u64);
+pub struct FileGeneration(u64);
 
 impl Stamp {
     pub fn of(stat: &rustix::fs::Stat) -> Self {
@@ -24,7 +24,7 @@ impl Stamp {
     }
 }
 
-impl Mark {
+impl FileGeneration {
     pub(super) fn of(facts: impl Hash) -> Self {
         let mut hasher = DefaultHasher::new();
         facts.hash(&mut hasher);

@@ -16,7 +16,7 @@ use super::files::{self, in_the_way, sync_folder};
 use super::journal::{Header, Journal, Name, Record, WorkNumber, Written};
 use super::sink::Sink;
 use crate::catalog::names::WORK_FOLDERS;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::folders::{MadeFolders, canonical};
 use crate::format::Standard;
 use crate::shortage;
@@ -50,7 +50,7 @@ pub fn has_map(folder: &Path) -> bool {
 
 impl Destination {
     /// Reads what an earlier run of `command` left, and changes nothing.
-    pub fn look(root: &Path, command: &str) -> Result<Self, Failure> {
+    pub fn look(root: &Path, command: &str) -> Result<Self, Error> {
         let root = canonical(root).or_cannot("write to", root)?;
         if root.exists() && !root.is_dir() {
             return Err(in_the_way(&root));
@@ -80,20 +80,20 @@ impl Destination {
     }
 
     /// As `look`, for a folder whose name the user did not choose. A link there is not theirs to follow.
-    pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Failure> {
+    pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Error> {
         if root.is_symlink() { Err(in_the_way(root)) } else { Self::look(root, command) }
     }
 
-    pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
+    pub fn begin(&mut self, header: Header) -> Result<(), Error> {
         self.claim()?;
         // First, since the drive may be too full for the journal.
         self.remove_rubbish()?;
         self.journal.begin(header)
     }
 
-    pub fn taken_by(&self, job: &str) -> Failure {
+    pub fn taken_by(&self, job: &str) -> Error {
         let root = self.root.display();
-        Failure::Machine(format!(
+        Error::Machine(format!(
             "{root} holds an unfinished {job}. Finish that, or empty the folder, hidden files too."
         ))
     }
@@ -110,7 +110,7 @@ impl Destination {
     }
 
     /// Shuts other runs out, finishes the naming that a crash cut off, and forgets the files that are gone.
-    pub fn claim(&mut self) -> Result<(), Failure> {
+    pub fn claim(&mut self) -> Result<(), Error> {
         if self.is_claimed {
             return Ok(());
         }
@@ -122,15 +122,12 @@ impl Destination {
         // A run that has just ended has removed the file that we locked.
         let is_stale = lock.metadata().is_ok_and(|it| it.nlink() == 0);
         if is_held || is_stale {
-            return Err(Failure::Machine(format!("another dcpfs is writing to {}", self.root.display())));
+            return Err(Error::Machine(format!("another dcpfs is writing to {}", self.root.display())));
         }
         let journal = Journal::read(self.work.join("journal"))?;
         // What this run has decided since it looked would not hold.
         if self.journal.records.is_empty() && !journal.records.is_empty() {
-            return Err(Failure::Machine(format!(
-                "another dcpfs has just written to {}",
-                self.root.display()
-            )));
+            return Err(Error::Machine(format!("another dcpfs has just written to {}", self.root.display())));
         }
         self.journal = journal;
         (self.lock, self.is_claimed) = (Some(lock), true);
@@ -181,7 +178,7 @@ impl Destination {
         self.journal.records.values().flat_map(Record::work_files).any(|own| own == number)
     }
 
-    pub fn remove_rubbish(&mut self) -> Result<(), Failure> {
+    pub fn remove_rubbish(&mut self) -> Result<(), Error> {
         let in_use: HashSet<WorkNumber> =
             self.journal.records.values().flat_map(Record::work_files).collect();
         self.last_number = in_use.iter().copied().fold(self.last_number, Ord::max);
@@ -198,7 +195,7 @@ impl Destination {
     }
 
     /// The regular file at the path, if any. Anything else, and a link on the way, is refused.
-    pub fn occupant(&self, path: &str) -> Result<Option<Stamp>, Failure> {
+    pub fn occupant(&self, path: &str) -> Result<Option<Stamp>, Error> {
         let (mut full, mut segments) = (self.root.clone(), path.split('/').peekable());
         while let Some(segment) = segments.next() {
             full.push(segment);
@@ -216,7 +213,7 @@ impl Destination {
     }
 
     /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
-    pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Failure> {
+    pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Error> {
         match self.occupant(path) {
             Ok(Some(stamp)) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
             Ok(Some(_)) => Ok(true),
@@ -225,7 +222,7 @@ impl Destination {
     }
 
     /// Whether the file system takes a file of this name.
-    pub fn can_create(&mut self, name: &OsStr) -> Result<bool, Failure> {
+    pub fn can_create(&mut self, name: &OsStr) -> Result<bool, Error> {
         self.claim()?;
         Ok(self.probe(name).is_ok())
     }
@@ -237,7 +234,7 @@ impl Destination {
     }
 
     /// FAT, exFAT and Windows shares forbid some characters, which is better learnt before copying.
-    fn try_name(&self, path: &str) -> Result<(), Failure> {
+    fn try_name(&self, path: &str) -> Result<(), Error> {
         let doubtful: String = r#":?*"<>|\"#.chars().filter(|&c| path.contains(c)).collect();
         if doubtful.is_empty() {
             return Ok(());
@@ -246,7 +243,7 @@ impl Destination {
     }
 
     /// Refuses if the folder has any asset map or volume index but these, with these bytes.
-    pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Failure> {
+    pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Error> {
         let is_ours = |name: &OsString| {
             let path = self.root.join(name);
             generated.iter().any(|&(wanted, bytes)| {
@@ -262,19 +259,19 @@ impl Destination {
         }
     }
 
-    pub fn holds_a_package(&self, evidence: &str) -> Failure {
-        Failure::Machine(format!(
+    pub fn holds_a_package(&self, evidence: &str) -> Error {
+        Error::Machine(format!(
             "{} holds a package already: it has {evidence}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
             self.root.display()
         ))
     }
 
-    pub fn new_sink(&mut self) -> Result<Sink, Failure> {
+    pub fn new_sink(&mut self) -> Result<Sink, Error> {
         self.last_number = self.last_number.wrapping_add(1);
         Sink::write_to(self.work_file(self.last_number), self.last_number)
     }
 
-    pub fn sink_for(&mut self, path: &str, size: u64) -> Result<Sink, Failure> {
+    pub fn sink_for(&mut self, path: &str, size: u64) -> Result<Sink, Error> {
         if self.has_lookalike(path, size)? {
             Sink::compare_with(self.root.join(path))
         } else {
@@ -283,7 +280,7 @@ impl Destination {
     }
 
     /// Writes the record, then gives its file the name that it states.
-    pub fn settle(&mut self, record: Record) -> Result<(), Failure> {
+    pub fn settle(&mut self, record: Record) -> Result<(), Error> {
         let name = record.name.clone();
         self.journal.add(record)?;
         match name {
@@ -293,7 +290,7 @@ impl Destination {
     }
 
     /// Takes a name back, when the file turns out to need another, or none.
-    pub fn unsettle(&mut self, mut record: Record) -> Result<(), Failure> {
+    pub fn unsettle(&mut self, mut record: Record) -> Result<(), Error> {
         let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
             return self.journal.remove(&record.key);
         };
@@ -309,7 +306,7 @@ impl Destination {
         self.journal.add(record)
     }
 
-    fn move_into_place(&self, number: WorkNumber, path: &str) -> Result<(), Failure> {
+    fn move_into_place(&self, number: WorkNumber, path: &str) -> Result<(), Error> {
         let (from, to) = (self.work_file(number), self.root.join(path));
         if self.occupant(path)?.is_some() {
             return Err(in_the_way(&to));
@@ -322,7 +319,7 @@ impl Destination {
     }
 
     /// Renames a work file over the file at `path`, which was proved to be a bad copy when it had the stamp `wrong`.
-    pub fn replace(&mut self, path: &str, wrong: Stamp, number: WorkNumber) -> Result<(), Failure> {
+    pub fn replace(&mut self, path: &str, wrong: Stamp, number: WorkNumber) -> Result<(), Error> {
         let file = self.root.join(path);
         if self.occupant(path)?.is_some_and(|stamp| stamp != wrong) {
             return Err(in_the_way(&file));
@@ -332,7 +329,7 @@ impl Destination {
     }
 
     /// Replaces a small file that has only the start of these bytes. Does nothing to any other.
-    pub fn complete(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<bool, Failure> {
+    pub fn complete(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<bool, Error> {
         let file = self.root.join(path);
         let Some(stamp) = self.occupant(path)? else { return Ok(false) };
         if stamp.size >= bytes.len() as u64
@@ -347,7 +344,7 @@ impl Destination {
     }
 
     /// Writes a small file anywhere on the folder's drive. False if something has taken the name first.
-    pub fn put_if_free(&mut self, path: &Path, bytes: &[u8]) -> Result<bool, Failure> {
+    pub fn put_if_free(&mut self, path: &Path, bytes: &[u8]) -> Result<bool, Error> {
         self.claim()?;
         let draft = self.work.join("draft");
         files::write_draft(&draft, bytes, None).or_cannot("write", path)?;
@@ -360,7 +357,7 @@ impl Destination {
     }
 
     /// Writes a small file, unless it is there already.
-    pub fn put(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<(), Failure> {
+    pub fn put(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<(), Error> {
         let mut sink = self.sink_for(path, bytes.len() as u64)?;
         let number = sink.number;
         sink.store(0, bytes)?;
@@ -370,7 +367,7 @@ impl Destination {
     }
 
     /// Waits until the names and the journal are on the drive. The files' bytes are there already.
-    pub fn sync(&self) -> Result<(), Failure> {
+    pub fn sync(&self) -> Result<(), Error> {
         self.journal.sync()?;
         let recorded = self.journal.records.values().filter_map(|record| Some(&record.name.as_ref()?.path));
         let inner = recorded.chain(&self.unrecorded).flat_map(|path| Path::new(path).ancestors().skip(1));
@@ -385,7 +382,7 @@ impl Destination {
     }
 
     /// `generated` ends with the map: all else is on the drive before the folder looks like a package.
-    pub fn publish(&mut self, generated: &[(&str, &[u8])], modified: SystemTime) -> Result<(), Failure> {
+    pub fn publish(&mut self, generated: &[(&str, &[u8])], modified: SystemTime) -> Result<(), Error> {
         for (name, bytes) in generated {
             self.sync()?;
             self.put(name, bytes, modified)?;
@@ -393,7 +390,7 @@ impl Destination {
         self.sync()
     }
 
-    pub fn remove_state(&mut self) -> Result<(), Failure> {
+    pub fn remove_state(&mut self) -> Result<(), Error> {
         if !self.work.exists() {
             return Ok(());
         }

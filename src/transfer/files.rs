@@ -11,18 +11,18 @@ use std::time::SystemTime;
 use rustix::fs::{CWD, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::folders::open_without_links;
 
-pub fn in_the_way(path: &Path) -> Failure {
-    Failure::Machine(format!(
+pub fn in_the_way(path: &Path) -> Error {
+    Error::Machine(format!(
         "{} is in the way, and dcpfs overwrites nothing. Move it, or name another destination.",
         path.display()
     ))
 }
 
-pub fn reads_back_wrong(path: &Path) -> Failure {
-    Failure::Machine(format!(
+pub fn reads_back_wrong(path: &Path) -> Error {
+    Error::Machine(format!(
         "{} reads back with other bytes than were written. The drive or its cable is at fault.",
         path.display()
     ))
@@ -107,7 +107,7 @@ pub fn make_folder(path: &Path) -> io::Result<()> {
     }
 }
 
-pub fn sync_folder(folder: &Path) -> Result<(), Failure> {
+pub fn sync_folder(folder: &Path) -> Result<(), Error> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
     let open = open_without_links(CWD, folder, OFlags::RDONLY | OFlags::DIRECTORY);
     match open.and_then(|open| File::from(open).sync_all()) {

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
+use super::hashing_reader::{HashingReader, Stop};
 use super::inspection::Inspection;
-use super::pump::{Pump, Stop};
-use crate::catalog::{Asset, AssetKind, AssetRef, Content, Library, Set};
-use crate::failure::Failure;
+use crate::catalog::{Asset, AssetKind, AssetRef, Content, Library, VolumeSet};
+use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::format::hash::{Hash, Hasher, StatedHash};
 use crate::read::{Copies, Readable};
 use crate::text;
 
 /// What can be told without reading it.
-pub fn check_listings(set: &Set, asset: &Asset) -> Vec<Finding> {
+pub fn check_listings(set: &VolumeSet, asset: &Asset) -> Vec<Finding> {
     let mut findings = Vec::new();
     for listed in &asset.listings {
         let (list, listing) = (set.list_id(listed.package), &listed.listing);
@@ -35,7 +35,7 @@ pub fn check_listings(set: &Set, asset: &Asset) -> Vec<Finding> {
 }
 
 /// `measured` are the hashes of this copy of the asset.
-pub fn check_hashes(set: &Set, asset: &Asset, copy: &Content, measured: &[Hash]) -> Vec<Finding> {
+pub fn check_hashes(set: &VolumeSet, asset: &Asset, copy: &Content, measured: &[Hash]) -> Vec<Finding> {
     let listed =
         asset.listings.iter().filter_map(|listed| Some((listed.package, listed.listing.hash.get()?)));
     let authorities =
@@ -73,13 +73,13 @@ pub fn is_of_wrong_bytes(finding: &Finding) -> bool {
 }
 
 /// An asset that is being copied, with what it must hash to.
-pub struct Original<'a> {
-    pub set: &'a Set,
+pub struct SourceAsset<'a> {
+    pub set: &'a VolumeSet,
     pub asset: &'a Asset,
     readable: Arc<Readable>,
 }
 
-impl<'a> Original<'a> {
+impl<'a> SourceAsset<'a> {
     pub fn new(library: &'a Library, reference: AssetRef) -> Self {
         Self {
             set: &library.sets[reference.set],
@@ -98,7 +98,7 @@ impl<'a> Original<'a> {
     }
 
     /// For a copy whose bytes have all been through `hasher`.
-    pub fn check(&self, copies: &Arc<Copies>, hasher: Hasher, pump: Pump<'_>) -> Vec<Finding> {
+    pub fn check(&self, copies: &Arc<Copies>, hasher: Hasher, reader: HashingReader<'_>) -> Vec<Finding> {
         let copy = copies.in_use();
         let (measured, mut findings) = (hasher.finish(), check_listings(self.set, self.asset));
         findings.extend(check_hashes(self.set, self.asset, copy, &measured));
@@ -111,18 +111,19 @@ impl<'a> Original<'a> {
             }
         }
         if !findings.iter().any(Finding::is_error) {
-            findings.extend(self.inspect(copies, pump));
+            findings.extend(self.inspect(copies, reader));
         }
         findings
     }
 
     /// What `verify` would fail the copy for. If the sender hashed it so, no better one exists: that is a warning.
-    fn inspect(&self, copies: &Arc<Copies>, pump: Pump<'_>) -> Vec<Finding> {
+    fn inspect(&self, copies: &Arc<Copies>, reader: HashingReader<'_>) -> Vec<Finding> {
         let (asset, has_right_hash) = (self.asset, !self.readable.hashes.is_empty());
         if asset.kind == AssetKind::Other && !asset.is_track_file() {
             return Vec::new();
         }
-        let inside = match (Inspection { fetcher: pump.fetcher, copy: copies, asset, has_right_hash }).run() {
+        let inside = match (Inspection { fetcher: reader.fetcher, copy: copies, asset, has_right_hash }).run()
+        {
             Ok(inside) => inside,
             Err(error) => return vec![read_error(asset, &error)],
         };
@@ -137,9 +138,9 @@ impl<'a> Original<'a> {
     /// on that. Only a fault of the destination is an `Err`.
     pub fn copy_soundly(
         &self,
-        pump: Pump<'_>,
+        reader: HashingReader<'_>,
         mut copy: impl FnMut(&Arc<Copies>) -> Result<Vec<Finding>, Stop>,
-    ) -> Result<Vec<Finding>, Failure> {
+    ) -> Result<Vec<Finding>, Error> {
         let mut attempt = |copies: &Arc<Copies>| match copy(copies) {
             Ok(findings) => Ok(findings),
             Err(Stop::Source(error)) => Ok(vec![read_error(self.asset, &error)]),
@@ -153,8 +154,8 @@ impl<'a> Original<'a> {
         // The one that has just failed comes last.
         let mut candidates = copies.all().to_vec();
         candidates.rotate_left(1);
-        if let Some(sound) = pump.find_sound(&candidates, &self.readable.hashes) {
-            pump.progress.extend(sound.size());
+        if let Some(sound) = reader.find_sound(&candidates, &self.readable.hashes) {
+            reader.progress.extend(sound.size());
             findings.retain(is_of_wrong_bytes);
             findings = findings
                 .into_iter()

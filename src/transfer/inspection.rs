@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::catalog::{Asset, AssetKind, format_finding, lapse_findings};
+use crate::catalog::{Asset, AssetKind, defect_findings, format_finding};
 use crate::finding::{Code, Finding};
 use crate::format::mxf::{self, Header, Partition, PartitionKind, TimedText, klv};
 use crate::format::subtitle::Subtitle;
@@ -159,7 +159,7 @@ impl Inspection<'_> {
                 return Ok(vec![Finding { message, ..format_finding(Code::BrokenXml, &error) }]);
             }
         };
-        let mut findings: Vec<Finding> = lapse_findings(&subtitle.lapses).collect();
+        let mut findings: Vec<Finding> = defect_findings(&subtitle.defects).collect();
         match (&subtitle.id, timed_text.document) {
             (InnerId::Is(inner), Some(stated)) if *inner != stated => {
                 findings.push(Finding::new(

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::files;
 use super::space::Room;
 use crate::catalog::{Asset, names};
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::storage::Stamp;
 
 const FORMAT: u32 = 1;
@@ -149,7 +149,7 @@ pub struct Journal {
 }
 
 impl Journal {
-    pub fn read(path: PathBuf) -> Result<Self, Failure> {
+    pub fn read(path: PathBuf) -> Result<Self, Error> {
         let mut journal = Self { path, header: None, records: BTreeMap::new(), is_begun: false };
         let bytes = match files::read(&journal.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(journal),
@@ -159,7 +159,7 @@ impl Journal {
         let first = lines.next().unwrap_or_default();
         let unusable = |why: String| {
             let folder = journal.path.parent().unwrap_or(Path::new("")).display();
-            Failure::Machine(format!("{} {why}. To start again, remove {folder}", journal.path.display()))
+            Error::Machine(format!("{} {why}. To start again, remove {folder}", journal.path.display()))
         };
         let damaged = |error: serde_json::Error| unusable(format!("is damaged: {error}"));
         let Version { format } = serde_json::from_slice(first).map_err(damaged)?;
@@ -177,7 +177,7 @@ impl Journal {
     }
 
     /// Writes it anew, without the records that were replaced.
-    pub fn begin(&mut self, header: Header) -> Result<(), Failure> {
+    pub fn begin(&mut self, header: Header) -> Result<(), Error> {
         let write = || {
             let records = self.records.values().map(line).collect::<io::Result<Vec<_>>>()?;
             files::replace(
@@ -192,13 +192,13 @@ impl Journal {
         Ok(())
     }
 
-    pub fn add(&mut self, record: Record) -> Result<(), Failure> {
+    pub fn add(&mut self, record: Record) -> Result<(), Error> {
         self.with_file(|mut file| file.write_all(&line(&record)?))?;
         self.apply(record);
         Ok(())
     }
 
-    fn with_file(&self, action: impl FnOnce(&std::fs::File) -> io::Result<()>) -> Result<(), Failure> {
+    fn with_file(&self, action: impl FnOnce(&std::fs::File) -> io::Result<()>) -> Result<(), Error> {
         if !self.is_begun {
             return Ok(());
         }
@@ -206,7 +206,7 @@ impl Journal {
         file.and_then(|file| action(&file).and(files::close(file))).or_cannot("write", &self.path)
     }
 
-    pub fn remove(&mut self, key: &str) -> Result<(), Failure> {
+    pub fn remove(&mut self, key: &str) -> Result<(), Error> {
         self.add(Record::new(key.into(), Vec::new(), None))
     }
 
@@ -218,12 +218,12 @@ impl Journal {
         }
     }
 
-    pub fn sync(&self) -> Result<(), Failure> {
+    pub fn sync(&self) -> Result<(), Error> {
         self.with_file(|file| file.sync_all())
     }
 
     /// Forgets it all, so that a crash while the rest is removed leaves only rubbish.
-    pub fn end(&mut self) -> Result<(), Failure> {
+    pub fn end(&mut self) -> Result<(), Error> {
         (self.is_begun, self.header) = (false, None);
         self.records.clear();
         match files::remove(&self.path) {

@@ -1,22 +1,22 @@
 //! The commands that read whole assets from start to end: `verify`, `copy`, `split` and `join`.
 //!
-//! Each takes stock of its sources through an `intake`, and `pump`s bytes from `read` through the `hashes`. An
+//! Each takes stock of its sources through an `scanner`, and `reader`s bytes from `read` through the `hashes`. An
 //! `inspection` finds what a hash can't. Where one of several `copies` is wrong, it looks for the right one. `split` and
 //! `join` write to a `destination`, whose `files` grow as `sink`s in a work folder and whose `journal` lets a run go on
 //! after a crash, and `resume` within a file. `copy` is a join for each package, with a `read_back`.
 
-mod copies;
 pub mod copy;
 mod destination;
+mod diagnosis;
 mod files;
 mod hashes;
+mod hashing_reader;
 mod inspection;
-mod intake;
 pub mod join;
 mod journal;
-mod pump;
 mod read_back;
 mod resume;
+mod scanner;
 mod sink;
 mod source_folders;
 mod space;
@@ -24,8 +24,8 @@ pub mod split;
 pub mod verify;
 
 pub use destination::has_map;
-pub use intake::{Intake, Stock};
-pub use pump::Progress;
+pub use hashing_reader::Progress;
+pub use scanner::{Scan, Scanner};
 pub use source_folders::SourceFolders;
 
 #[cfg(test)]

@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use super::destination::Destination;
 use super::files;
-use super::hashes::Original;
+use super::hashes::SourceAsset;
+use super::hashing_reader::{HashingReader, Stop};
 use super::journal::{Record, SavedStamp, WorkNumber, Written};
-use super::pump::{Pump, Stop};
 use super::read_back::Medium;
 use super::sink::Sink;
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::format::hash::{Fingerprint, Hasher};
 use crate::read::Copies;
 
@@ -22,7 +22,7 @@ use crate::read::Copies;
 pub(super) const STEP: u64 = if cfg!(test) { 4 << 20 } else { 256 << 20 };
 
 /// A range of a source that goes to one place in a sink.
-pub(super) struct Stretch<'a> {
+pub(super) struct ResumableRange<'a> {
     pub key: String,
     pub copies: &'a Arc<Copies>,
     pub range: Range<u64>,
@@ -66,7 +66,7 @@ fn records_of<'a>(destination: &'a Destination, owner: &str) -> impl Iterator<It
 }
 
 /// Once the owner's own record says it all, or its bytes have turned out wrong.
-pub(super) fn forget(destination: &mut Destination, owner: &str) -> Result<(), Failure> {
+pub(super) fn forget(destination: &mut Destination, owner: &str) -> Result<(), Error> {
     let keys: Vec<String> = records_of(destination, owner).map(|record| record.key.clone()).collect();
     keys.iter().try_for_each(|key| destination.journal.remove(key))
 }
@@ -80,7 +80,7 @@ pub(super) fn has_begun_chunk(destination: &Destination, owner: &str, place: usi
 }
 
 /// Once the owner's own record has the chunk.
-pub(super) fn forget_chunk(destination: &mut Destination, owner: &str, place: usize) -> Result<(), Failure> {
+pub(super) fn forget_chunk(destination: &mut Destination, owner: &str, place: usize) -> Result<(), Error> {
     for key in keys_of_chunk(owner, place) {
         if destination.journal.records.contains_key(&key) {
             destination.journal.remove(&key)?;
@@ -105,11 +105,11 @@ pub(super) fn space_taken(destination: &Destination, owner: &str) -> u64 {
         .unwrap_or(0)
 }
 
-impl<'a> Stretch<'a> {
+impl<'a> ResumableRange<'a> {
     pub fn new(
         owner: &str,
         share: Share,
-        original: &Original<'_>,
+        original: &SourceAsset<'_>,
         copies: &'a Arc<Copies>,
         range: Range<u64>,
         start: u64,
@@ -130,7 +130,7 @@ impl<'a> Stretch<'a> {
     }
 
     /// The work file that it must go into, or else the one that an earlier run began, or else a new one.
-    pub fn sink(&self, destination: &mut Destination, wanted: Option<WorkNumber>) -> Result<Sink, Failure> {
+    pub fn sink(&self, destination: &mut Destination, wanted: Option<WorkNumber>) -> Result<Sink, Error> {
         if self.written(destination).is_none() && destination.journal.records.contains_key(&self.key) {
             let outdated =
                 destination.journal.records[&self.key].written.as_ref().map(|written| written.file);
@@ -154,13 +154,13 @@ impl<'a> Stretch<'a> {
         &self,
         destination: &mut Destination,
         sink: &mut Sink,
-        pump: Pump<'_>,
+        reader: HashingReader<'_>,
         hasher: &mut Hasher,
-        mut store: impl FnMut(&mut Sink, u64, &[u8]) -> Result<(), Failure> + Send,
+        mut store: impl FnMut(&mut Sink, u64, &[u8]) -> Result<(), Error> + Send,
     ) -> Result<bool, Stop> {
-        let kept = self.hash_kept(destination, sink, pump, hasher);
+        let kept = self.hash_kept(destination, sink, reader, hasher);
         let (mut recorded, last) = (self.start + kept, self.start + (self.range.end - self.range.start));
-        pump.copy(self.copies, self.range.start + kept..self.range.end, hasher, |offset, bytes| {
+        reader.copy(self.copies, self.range.start + kept..self.range.end, hasher, |offset, bytes| {
             let offset = self.start + (offset - self.range.start);
             store(sink, offset, bytes)?;
             let end = offset + bytes.len() as u64;
@@ -181,18 +181,24 @@ impl<'a> Stretch<'a> {
     }
 
     /// Returns how many bytes the sink has already. What can't be read is written again.
-    fn hash_kept(&self, destination: &Destination, sink: &Sink, pump: Pump<'_>, hasher: &mut Hasher) -> u64 {
+    fn hash_kept(
+        &self,
+        destination: &Destination,
+        sink: &Sink,
+        reader: HashingReader<'_>,
+        hasher: &mut Hasher,
+    ) -> u64 {
         let Some(written) = self.written(destination).filter(|written| Some(written.file) == sink.number)
         else {
             return 0;
         };
         let (mut trial, kept) = (hasher.clone(), self.start..written.end);
         if hasher.is_idle() {
-            pump.progress.advance(kept.end - kept.start);
+            reader.progress.advance(kept.end - kept.start);
         } else {
             let work_file = Medium::new().start_of(&destination.work_file(written.file), kept.end);
-            let result = work_file.and_then(|file| pump.hash(&file, kept.clone(), &mut trial));
-            pump.fetcher.drives.close_files();
+            let result = work_file.and_then(|file| reader.hash(&file, kept.clone(), &mut trial));
+            reader.fetcher.drives.close_files();
             if result.is_err() {
                 return 0;
             }

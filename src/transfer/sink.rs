@@ -10,7 +10,7 @@ use rustix::fs::{Advice, OFlags};
 
 use super::files;
 use super::journal::WorkNumber;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::storage::{self, Stamp};
 
 /// How much is written before the drive is told to start on it.
@@ -29,13 +29,13 @@ pub struct Sink {
 }
 
 impl Sink {
-    pub fn write_to(path: PathBuf, number: WorkNumber) -> Result<Self, Failure> {
+    pub fn write_to(path: PathBuf, number: WorkNumber) -> Result<Self, Error> {
         let file = files::open(&path, OFlags::WRONLY | OFlags::CREATE).or_cannot("write", &path)?;
         Ok(Self { number: Some(number), path, file, unflushed: 0, differs: false })
     }
 
     /// Another program may have just written it. What counts is what its drive has.
-    pub fn compare_with(path: PathBuf) -> Result<Self, Failure> {
+    pub fn compare_with(path: PathBuf) -> Result<Self, Error> {
         let file = files::open(&path, OFlags::RDONLY).or_cannot("read", &path)?;
         file.sync_all().or_cannot("write", &path)?;
         let _ = rustix::fs::fadvise(&file, 0, None, Advice::DontNeed);
@@ -43,7 +43,7 @@ impl Sink {
         Ok(Self { number: None, path, file, unflushed: 0, differs: false })
     }
 
-    pub fn store(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Failure> {
+    pub fn store(&mut self, offset: u64, bytes: &[u8]) -> Result<(), Error> {
         if self.number.is_some() {
             self.file.write_all_at(bytes, offset).or_cannot("write", &self.path)?;
         } else if !self.differs {
@@ -61,17 +61,17 @@ impl Sink {
         Ok(())
     }
 
-    pub fn sync(&self) -> Result<(), Failure> {
+    pub fn sync(&self) -> Result<(), Error> {
         self.file.sync_data().or_cannot("write", &self.path)
     }
 
     /// Waits until it is on the drive.
-    pub fn close(self) -> Result<(), Failure> {
+    pub fn close(self) -> Result<(), Error> {
         self.file.sync_all().and_then(|()| files::close(self.file)).or_cannot("write", &self.path)
     }
 
     /// Gives a work file its final size and time, and waits until it is on the drive.
-    pub fn seal(self, size: u64, modified: SystemTime) -> Result<Sealed, Failure> {
+    pub fn seal(self, size: u64, modified: SystemTime) -> Result<Sealed, Error> {
         let (path, differs) = (self.path.clone(), self.differs);
         if self.number.is_some() {
             if self.file.metadata().or_cannot("write", &path)?.len() > size {
@@ -86,7 +86,7 @@ impl Sink {
         if stamp.size != size {
             let message =
                 format!("cannot write {}: its drive has kept {} of {size} bytes", path.display(), stamp.size);
-            return Err(Failure::Machine(message));
+            return Err(Error::Machine(message));
         }
         Ok(Sealed { stamp, other_file: differs.then_some(path) })
     }
@@ -99,7 +99,7 @@ pub struct Sealed {
 
 impl Sealed {
     /// Once the source's bytes are known to be right.
-    pub fn stamp(self) -> Result<Stamp, Failure> {
+    pub fn stamp(self) -> Result<Stamp, Error> {
         match self.other_file {
             Some(path) => Err(files::in_the_way(&path)),
             None => Ok(self.stamp),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::catalog::Library;
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::{mount_table, shortage, tree};
 
 pub struct SourceFolders {
@@ -57,7 +57,7 @@ impl SourceFolders {
     }
 
     /// Refuses a canonical `destination` that is a source, or lies in a volume or in a named folder of archives.
-    pub fn refuse(&self, destination: &Path) -> Result<(), Failure> {
+    pub fn refuse(&self, destination: &Path) -> Result<(), Error> {
         let is_in = |folder: &&Path| destination.ancestors().any(|above| is_same_folder(above, folder));
         let is_named = |folder: &&Path| self.named.iter().any(|named| folder.starts_with(named));
         let volumes = || self.volumes.iter().map(PathBuf::as_path);
@@ -72,7 +72,7 @@ impl SourceFolders {
         } else {
             return Ok(());
         };
-        Err(Failure::Machine(format!(
+        Err(Error::Machine(format!(
             "cannot write to {}: that would change the {kind} {}. The last argument is the destination: name a folder elsewhere.",
             destination.display(),
             source.display()

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::storage::FileSystemKind;
 use crate::text;
 
@@ -27,7 +27,7 @@ pub struct Room {
 
 impl Room {
     /// The free space where the folder is, or would be made, and its device.
-    pub fn at(folder: &Path) -> Result<(Self, u64), Failure> {
+    pub fn at(folder: &Path) -> Result<(Self, u64), Error> {
         let existing = folder.ancestors().find(|folder| folder.exists()).unwrap_or(folder);
         let open = File::open(existing).or_cannot("write to", folder)?;
         let statistics = rustix::fs::fstatvfs(&open).or_cannot("write to", folder)?;
@@ -78,7 +78,7 @@ impl Room {
 pub fn check<'a>(
     needs: impl IntoIterator<Item = (&'a Path, Vec<u64>)>,
     was_reserved_for: bool,
-) -> Result<(), Failure> {
+) -> Result<(), Error> {
     let mut needed_by_device: HashMap<u64, (u64, Room, &Path)> = HashMap::new();
     for (folder, sizes) in needs {
         let (room, device) = Room::at(folder)?;
@@ -87,7 +87,7 @@ pub fn check<'a>(
         *needed = sizes.iter().map(|&size| room.cost(size)).fold(*needed, u64::saturating_add);
     }
     match needed_by_device.into_values().find(|(needed, room, _)| *needed > room.bytes) {
-        Some((needed, room, folder)) => Err(Failure::Machine(format!(
+        Some((needed, room, folder)) => Err(Error::Machine(format!(
             "there is not enough space for {}: it needs {}, and its drive has {} free. Make room, and run the same command again.",
             folder.display(),
             text::size(needed),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::join::Join;
 use super::split::{Limits, Split};
-use super::{Intake, Progress, SourceFolders};
+use super::{Progress, Scanner, SourceFolders};
 use crate::catalog::SearchOptions;
 use crate::storage::LinkRules;
 use crate::storage::memory::{Fault, Memory};
@@ -70,20 +70,20 @@ impl Case {
     /// Whether it has finished.
     fn run(&self, pull_after: u64) -> bool {
         let (backend, timeout) = (Arc::new(self.memory.clone()), Duration::from_secs(600));
-        let intake = Intake::new(backend, LinkRules::default(), SearchOptions::default(), timeout);
+        let scanner = Scanner::new(backend, LinkRules::default(), SearchOptions::default(), timeout);
         let (sources, pull, folder) =
             (["/d".into()], Pull(&self.memory, pull_after), self.destination.path());
         match self.job {
             Job::Join => {
-                let round = Join::new(folder, None, intake).unwrap().offer(&sources, &pull, &mut Vec::new());
+                let round = Join::new(folder, None, scanner).unwrap().offer(&sources, &pull, &mut Vec::new());
                 round.unwrap().is_finished
             }
             Job::Split => {
-                let stock = intake.take_stock(&sources).unwrap();
+                let scan = scanner.scan(&sources).unwrap();
                 let limits = Limits { volume_size: None, max_chunk_size: None, may_cut: true };
-                let protected = SourceFolders::new(&sources, &stock.library);
-                let mut split = Split::plan(&stock.library, &protected, &[folder.into()], limits).unwrap();
-                split.write(&intake, &pull, &mut Vec::new()).is_ok()
+                let protected = SourceFolders::new(&sources, &scan.library);
+                let mut split = Split::plan(&scan.library, &protected, &[folder.into()], limits).unwrap();
+                split.write(&scanner, &pull, &mut Vec::new()).is_ok()
             }
         }
     }

@@ -13,11 +13,11 @@ use super::table::{
     Subject, Tree, View, ViewEntry,
 };
 use crate::catalog::names::parents;
-use crate::catalog::{AssetRef, Library, Set, Supply, Title};
+use crate::catalog::{AssetRef, Library, Title, TrackSource, VolumeSet};
 
 /// What one tree passes to the next under `--watch`, so that nothing that stays changes its number or name.
 #[derive(Default)]
-pub struct Memory {
+pub struct Continuity {
     numbers: Numbers,
     package_names: Holders,
     title_names: Holders,
@@ -25,13 +25,13 @@ pub struct Memory {
 
 struct Builder<'a> {
     tree: Tree,
-    memory: &'a mut Memory,
+    memory: &'a mut Continuity,
     /// By set.
     censuses: Vec<Census>,
 }
 
 impl Tree {
-    pub fn build(library: Library, layout: Layout, memory: Option<&mut Memory>) -> Self {
+    pub fn build(library: Library, layout: Layout, memory: Option<&mut Continuity>) -> Self {
         // A watched mount's folders change, and clients that cache listings go by this time.
         let newest = library.sets.iter().map(|set| set.modified()).max().unwrap_or(SystemTime::UNIX_EPOCH);
         let modified = if memory.is_some() { SystemTime::now() } else { newest };
@@ -52,7 +52,7 @@ impl Tree {
             shown_assets: Default::default(),
             laid_out: Default::default(),
         };
-        let mut no_memory = Memory::default();
+        let mut no_memory = Continuity::default();
         let mut builder = Builder { tree, memory: memory.unwrap_or(&mut no_memory), censuses };
         builder.memory.numbers.start_tree();
         builder.add_sets(layout);
@@ -67,7 +67,7 @@ impl Tree {
     }
 }
 
-fn census(set: &Set, served: &[bool]) -> Census {
+fn census(set: &VolumeSet, served: &[bool]) -> Census {
     let folders: HashSet<&str> = set.assets.iter().flat_map(|asset| parents(&asset.path)).collect();
     let mut census = Census { folder_count: folders.len() as u64, ..Census::default() };
     for (asset, _) in set.assets.iter().zip(served).filter(|&(_, &is_served)| is_served) {
@@ -81,7 +81,7 @@ fn short(id: uuid::Uuid) -> String {
     format!("{:08x}", id.as_fields().0)
 }
 
-fn wish_of(set: &Set) -> Wish {
+fn wish_of(set: &VolumeSet) -> Wish {
     Wish { key: set.key.to_string(), name: set.name(), suffix: short(set.map().id), gives_way: false }
 }
 
@@ -153,7 +153,7 @@ impl Builder<'_> {
             self.tree.root_package = Some(index);
             ROOT
         };
-        self.add_package_folder(Subject::Set(set), inode, ROOT, &[set], ());
+        self.add_package_folder(Subject::VolumeSet(set), inode, ROOT, &[set], ());
     }
 
     /// It shows one package of each of `sets`, or all of one set. `key` must say which.
@@ -283,7 +283,7 @@ impl Builder<'_> {
         let (home, id) = (title.playlist.set, library.asset(title.playlist).id);
         let owner = self.tree.sets[home].numbers.owner;
         let is_all_served = self.censuses[home].served_count == library.sets[home].assets.len() as u64;
-        let is_in_own_folder = title.supply == Supply::Own
+        let is_in_own_folder = title.track_source == TrackSource::Own
             && title.packages.iter().all(|&package| library.offers(package))
             && (is_all_served || library.parts_of(&title).all(|part| library.is_served(part)));
         let mut served =

@@ -12,7 +12,7 @@ mod numbers;
 mod package_view;
 mod table;
 
-pub use builder::{Memory, is_name_of, package_names};
+pub use builder::{Continuity, is_name_of, package_names};
 pub use folder_names::make_safe;
 pub use numbers::Inode;
 pub use package_view::PackageView;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::Arc;
 
-use crate::catalog::{Asset, Identity, Set};
+use crate::catalog::{Asset, Identity, VolumeSet};
 use crate::format::hash::Fingerprint;
 
 pub type Inode = u64;
@@ -27,7 +27,7 @@ struct Known {
 
 #[derive(Clone)]
 pub(super) struct SetNumbers {
-    set: Arc<Set>,
+    set: Arc<VolumeSet>,
     /// The same for as long as the set stays.
     pub owner: u64,
     /// The same for as long as its names, sizes and documents stay too.
@@ -66,7 +66,7 @@ impl Numbers {
         first
     }
 
-    pub fn set(&mut self, set: &Arc<Set>) -> SetNumbers {
+    pub fn set(&mut self, set: &Arc<VolumeSet>) -> SetNumbers {
         let key = (0..)
             .map(|twins| (set.key, twins))
             .find(|key| !self.current.sets.contains_key(key))
@@ -85,7 +85,7 @@ impl Numbers {
     }
 
     /// An asset keeps its number only with its identity.
-    fn renumber(&mut self, earlier: &SetNumbers, set: &Arc<Set>) -> SetNumbers {
+    fn renumber(&mut self, earlier: &SetNumbers, set: &Arc<VolumeSet>) -> SetNumbers {
         let mut runs: Vec<Run> = Vec::new();
         for (index, asset) in set.assets.iter().enumerate() {
             let is_same = |old: &Asset| Identity::of(&earlier.set, old) == Identity::of(set, asset);

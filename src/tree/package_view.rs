@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use uuid::Uuid;
 
 use crate::catalog::names::Namespace;
-use crate::catalog::{AssetKind, AssetRef, Library, PackageRef, Supply, Title};
+use crate::catalog::{AssetKind, AssetRef, Library, PackageRef, Title, TrackSource};
 use crate::format::asset_map::{Chunk, Entry, Header, PackingListFlag};
 use crate::format::packing_list_writer::{self, Written};
 use crate::format::{Number, UserText, asset_map_writer, volume_index};
@@ -55,7 +55,9 @@ impl PackageView {
     /// `is_trimmed` it has only what the title plays, under a new packing list.
     pub fn of_title(library: &Library, title: &Title, is_trimmed: &dyn Fn(PackageRef) -> bool) -> Self {
         let home = &library.sets[title.playlist.set];
-        if title.supply == Supply::Own && !title.packages.iter().any(|&package| is_trimmed(package)) {
+        if title.track_source == TrackSource::Own
+            && !title.packages.iter().any(|&package| is_trimmed(package))
+        {
             let members = title.packages.iter().flat_map(|&package| library.members(package));
             let assets: BTreeSet<usize> =
                 members.chain(library.parts_of(title)).map(|member| member.asset).collect();

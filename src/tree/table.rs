@@ -111,7 +111,7 @@ pub(super) struct PackageFolder {
 
 #[derive(Clone, Copy, Hash)]
 pub(super) enum Subject {
-    Set(usize),
+    VolumeSet(usize),
     /// This title's set, with that title first in the map.
     SetLedBy(usize),
     Title(usize),
@@ -429,7 +429,7 @@ impl Tree {
             PackageView::of_set(library, set, served, title)
         };
         match subject {
-            Subject::Set(set) => of_set(set, None),
+            Subject::VolumeSet(set) => of_set(set, None),
             Subject::SetLedBy(title) => {
                 of_set(library.titles[title].playlist.set, Some(&library.titles[title]))
             }

@@ -10,7 +10,7 @@ use crate::catalog::Scope;
 use crate::catalog::search::{self, Found};
 use crate::finding::{Code, Finding};
 use crate::format::archive::file_names::Delivery;
-use crate::storage::{Metadata, OpenPlace};
+use crate::storage::{Metadata, OpenDirectory};
 
 type Files = Vec<(OsString, Option<Metadata>)>;
 
@@ -94,7 +94,7 @@ impl Watched {
             .any(|finding| finding.code == Code::UnreadableSource)
     }
 
-    fn update(&mut self, folder: &OpenPlace, delivery: &Delivery, is_remote: bool, scope: &Scope) {
+    fn update(&mut self, folder: &OpenDirectory, delivery: &Delivery, is_remote: bool, scope: &Scope) {
         let state = |name: &OsString| (name.clone(), look(folder, Path::new(name), scope));
         let own_files: Files = delivery.names().map(state).collect();
         let loose_files: Files = delivery.loose_files.iter().flatten().map(state).collect();

@@ -13,7 +13,7 @@ use crate::finding::{Code, Finding};
 use crate::format::asset_map::Chunk;
 use crate::format::chunk_path::{self, fold};
 use crate::format::transfer_names::final_name;
-use crate::storage::{Kind, Metadata, OpenPlace};
+use crate::storage::{Kind, Metadata, OpenDirectory};
 use crate::system;
 
 pub(super) const QUIET_TIME: Duration = Duration::from_secs(2);
@@ -45,7 +45,7 @@ pub(super) struct WatchedVolume {
 impl WatchedVolume {
     pub fn look(
         location: &MapLocation,
-        open: &OpenPlace,
+        open: &OpenDirectory,
         earlier: Option<Self>,
         scope: &Scope,
         notices: &mut Notices,
@@ -74,7 +74,7 @@ impl WatchedVolume {
 
     /// Whether a file of it may have changed without a notice, although its sets were complete.
     pub fn is_in_doubt(&self) -> bool {
-        self.map.as_ref().ok().is_none_or(|map| map.place.take_failure() || map.place.is_failing())
+        self.map.as_ref().ok().is_none_or(|map| map.directory.take_failure() || map.directory.is_failing())
     }
 
     pub fn has_changed(&self, location: &MapLocation, scope: &Scope, notices: &mut Notices) -> bool {
@@ -83,7 +83,7 @@ impl WatchedVolume {
     }
 
     /// Sets `restless`. A remote drive has a clock of its own, so there only our own looks count.
-    pub fn judge(&mut self, open: &OpenPlace, scope: &Scope, is_remote: bool, notices: &Notices) {
+    pub fn judge(&mut self, open: &OpenDirectory, scope: &Scope, is_remote: bool, notices: &Notices) {
         if self.is_accepted {
             return;
         }
@@ -105,7 +105,7 @@ impl WatchedVolume {
             };
             by_kernel.unwrap_or_else(by_notices)
         };
-        self.restless = self.files.iter().find(is_restless).map(|(path, _)| open.place.path.join(path));
+        self.restless = self.files.iter().find(is_restless).map(|(path, _)| open.directory.path.join(path));
         if self.restless.is_none() {
             (self.accepted, self.is_accepted) = (Files::new(), true);
         }
@@ -119,7 +119,7 @@ impl WatchedVolume {
     }
 }
 
-pub(super) fn has_writer(open: &OpenPlace, path: &Path, scope: &Scope) -> Option<bool> {
+pub(super) fn has_writer(open: &OpenDirectory, path: &Path, scope: &Scope) -> Option<bool> {
     let file = scope.sources.find(open, path.into()).ok()??;
     system::is_open_for_writing(file.open().ok()?.descriptor()?)
 }
@@ -127,7 +127,7 @@ pub(super) fn has_writer(open: &OpenPlace, path: &Path, scope: &Scope) -> Option
 /// The map, the index, and each file that a chunk could mean. Their folders are watched from here on.
 fn find_files(
     location: &MapLocation,
-    open: &OpenPlace,
+    open: &OpenDirectory,
     map: Option<&MapFile>,
     scope: &Scope,
     notices: &mut Notices,
@@ -181,9 +181,9 @@ fn find_files(
 }
 
 /// If it is a file, or a link to one.
-pub(super) fn look(open: &OpenPlace, path: &Path, scope: &Scope) -> Option<Metadata> {
+pub(super) fn look(open: &OpenDirectory, path: &Path, scope: &Scope) -> Option<Metadata> {
     let metadata = match open.look(path).ok()? {
-        Metadata { kind: Kind::Link, .. } => scope.sources.follow(&open.place.path.join(path)).ok()?.1,
+        Metadata { kind: Kind::Link, .. } => scope.sources.follow(&open.directory.path.join(path)).ok()?.1,
         metadata => metadata,
     };
     (metadata.kind == Kind::File).then_some(metadata)

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::catalog::{MapFile, Scope, Set, resolve_sets};
+use crate::catalog::{MapFile, Scope, VolumeSet, resolve_sets};
 use crate::finding::Code;
 use crate::format::hash::Fingerprint;
 use crate::shortage;
@@ -18,23 +18,23 @@ type Devices = BTreeSet<u64>;
 
 pub(super) struct Resolved {
     devices: Devices,
-    results: Vec<(Group, Vec<Arc<Set>>)>,
+    results: Vec<(Group, Vec<Arc<VolumeSet>>)>,
 }
 
 pub(super) struct Resolver {
     scope: Arc<Scope>,
     /// Called on the thread that did the work.
     tell: Arc<dyn Fn(Resolved) + Send + Sync>,
-    known: HashMap<Fingerprint, (Group, Vec<Arc<Set>>)>,
+    known: HashMap<Fingerprint, (Group, Vec<Arc<VolumeSet>>)>,
     /// Finished, and perhaps out of date already.
-    arrived: HashMap<Fingerprint, (Group, Vec<Arc<Set>>)>,
+    arrived: HashMap<Fingerprint, (Group, Vec<Arc<VolumeSet>>)>,
     busy: HashSet<Devices>,
     /// For each group that had a read error, which may pass: when to try again, and the pause before that.
     retries: HashMap<Fingerprint, (Instant, Duration)>,
 }
 
 fn are_same(a: &Group, b: &Group) -> bool {
-    a.iter().map(|map| &map.place).eq(b.iter().map(|map| &map.place))
+    a.iter().map(|map| &map.directory).eq(b.iter().map(|map| &map.directory))
 }
 
 impl Resolver {
@@ -62,7 +62,7 @@ impl Resolver {
     }
 
     /// Whether it is time to read the sets again. Each time doubles the pause.
-    fn is_due(&mut self, fingerprint: Fingerprint, sets: &[Arc<Set>]) -> bool {
+    fn is_due(&mut self, fingerprint: Fingerprint, sets: &[Arc<VolumeSet>]) -> bool {
         let now = Instant::now();
         if sets.iter().flat_map(|set| &set.findings).all(|finding| finding.code != Code::ReadError) {
             self.retries.remove(&fingerprint);
@@ -83,7 +83,7 @@ impl Resolver {
     }
 
     /// The sets as far as they are known. What is out of date is sent off to be resolved.
-    pub fn sets(&mut self, groups: Vec<Group>) -> Vec<Arc<Set>> {
+    pub fn sets(&mut self, groups: Vec<Group>) -> Vec<Arc<VolumeSet>> {
         let (mut earlier, mut arrived) = (std::mem::take(&mut self.known), std::mem::take(&mut self.arrived));
         let (mut all, mut jobs) = (Vec::new(), HashMap::<Devices, Vec<(Group, Group)>>::new());
         for group in groups {
@@ -102,7 +102,7 @@ impl Resolver {
                     sets.iter().flat_map(|set| &set.volumes).map(|volume| &volume.map_file.path).collect();
                 let mut ranked = group.clone();
                 ranked.sort_by_key(|map| !in_use.contains(&map.path));
-                jobs.entry(group.iter().map(|map| map.place.device).collect())
+                jobs.entry(group.iter().map(|map| map.directory.device).collect())
                     .or_default()
                     .push((group, ranked));
             }

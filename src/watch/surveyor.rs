@@ -21,7 +21,7 @@ use crate::catalog::{MapFile, MapLocation, Scope};
 use crate::finding::{Code, Finding};
 use crate::mount_table::{self, Mount};
 use crate::shortage;
-use crate::storage::{FileSystemKind, OpenPlace};
+use crate::storage::{FileSystemKind, OpenDirectory};
 
 /// The least time between two surveys. A copy makes thousands of notices a second.
 const REST: Duration = Duration::from_millis(200);
@@ -305,10 +305,11 @@ impl Surveyor {
     }
 
     /// Another drive might hang. In the sources it has a region of its own, and outside them it is rarely wanted.
-    fn may_follow(&self, folder: &OpenPlace, link: &Path, mounts: &[Mount]) -> bool {
+    fn may_follow(&self, folder: &OpenDirectory, link: &Path, mounts: &[Mount]) -> bool {
         let Some(target) = folder.link_target(link) else { return false };
         let is_wanted = self.scope.sources.rules.may_leave_sources && !self.scope.sources.contains(&target);
-        is_wanted || mount_table::holding(mounts, &target) == mount_table::holding(mounts, &folder.place.path)
+        is_wanted
+            || mount_table::holding(mounts, &target) == mount_table::holding(mounts, &folder.directory.path)
     }
 
     fn read_folder(
@@ -324,7 +325,7 @@ impl Surveyor {
         let dangling_links = RefCell::new(Vec::new());
         let survey = self.scope.open(path).and_then(|open| {
             if path == self.region.root {
-                self.is_remote = open.place.file_system == FileSystemKind::Remote;
+                self.is_remote = open.directory.file_system == FileSystemKind::Remote;
             }
             let may_follow = |link: &Path| {
                 let may_follow = self.may_follow(&open, link, mounts);

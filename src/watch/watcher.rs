@@ -11,7 +11,7 @@ use rustix::event::{PollFd, PollFlags};
 use super::region::Region;
 use super::resolver::{Resolved, Resolver};
 use super::surveyor::{Handle, Incomplete, Report, Surveyor};
-use crate::catalog::{Catalog, Scope, Set, group, strays};
+use crate::catalog::{Catalog, Scope, VolumeSet, group, strays};
 use crate::finding::{Code, Finding};
 use crate::{mount_table, shortage};
 
@@ -72,12 +72,12 @@ impl Watcher {
             let is_busy =
                 self.resolver.is_busy() || self.regions.values().any(|region| region.last_report.is_none());
             let has_writers = self.known.findings.iter().any(|finding| finding.code == Code::BeingWritten);
-            let patience = match (is_busy, has_writers) {
+            let timeout = match (is_busy, has_writers) {
                 (true, _) => PATIENCE_WITH_DRIVES.min(timeout),
                 (false, true) => PATIENCE_WITH_WRITERS,
                 (false, false) => Duration::ZERO,
             };
-            match self.messages.recv_timeout(patience.saturating_sub(start.elapsed())) {
+            match self.messages.recv_timeout(timeout.saturating_sub(start.elapsed())) {
                 Ok(message) => self.take(message),
                 Err(_) => return self.known.clone(),
             }
@@ -155,7 +155,7 @@ impl Watcher {
 }
 
 /// A whole volume that arrives is announced.
-fn lacks_a_file(set: &Set) -> bool {
+fn lacks_a_file(set: &VolumeSet) -> bool {
     let is_lack = |finding: &Finding| finding.is_error() || finding.code == Code::DamagedCopy;
     set.findings.iter().any(|finding| is_lack(finding) && finding.code != Code::MissingVolume)
 }

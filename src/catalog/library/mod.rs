@@ -1,12 +1,12 @@
 //! Several sets seen together.
 //!
-//! The `shelf` has all their assets by Id. `supply` finds the assets that each `title` plays, and what it lacks. For a
+//! The `assets` has all their assets by Id. `track_source` finds the assets that each `title` plays, and what it lacks. For a
 //! version file, `cover` chooses the fewest packages that have the rest.
 
+mod assets;
 mod cover;
-mod shelf;
-mod supply;
 mod title;
+mod track_sources;
 
-pub use shelf::{Library, UuidEntry};
-pub use title::{AssetRef, Cause, Lack, PackageRef, State, Supply, Title};
+pub use assets::{Library, UuidEntry};
+pub use title::{AssetRef, Lack, LackCause, PackageRef, State, Title, TrackSource};

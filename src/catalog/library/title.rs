@@ -26,7 +26,7 @@ pub struct Title {
     pub playlist: AssetRef,
     /// Its index among the set's playlists.
     pub(super) index: usize,
-    pub supply: Supply,
+    pub track_source: TrackSource,
     /// Its own package, then the fewest others that have the rest.
     pub packages: Vec<PackageRef>,
     /// The asset that each Id in it stands for, as far as they were found.
@@ -36,7 +36,7 @@ pub struct Title {
 
 /// Where its assets are, sound or not.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Supply {
+pub enum TrackSource {
     /// In its own map.
     Own,
     /// Partly in other packages: it is a version file.
@@ -58,7 +58,7 @@ pub enum State {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Lack {
-    pub cause: Cause,
+    pub cause: LackCause,
     /// The role and reel of the track. `None` for the composition's own documents.
     pub track: Option<(Role, usize)>,
     pub asset: Option<Uuid>,
@@ -66,7 +66,7 @@ pub struct Lack {
 
 /// Ordered from the worst.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Cause {
+pub enum LackCause {
     Damage,
     /// It is not the file whose Hash the composition states.
     OtherHash,
@@ -88,7 +88,7 @@ pub enum Cause {
     AbsentOriginal,
 }
 
-impl Cause {
+impl LackCause {
     /// Whether the fault lies with the title's own package.
     pub fn is_own(&self) -> bool {
         !matches!(self, Self::RivalOriginals | Self::IncompleteOriginal | Self::AbsentOriginal)
@@ -141,11 +141,11 @@ impl State {
 
 impl Title {
     pub fn state(&self) -> State {
-        match self.supply {
+        match self.track_source {
             _ if self.lacks.iter().any(|lack| lack.cause.is_own()) => State::Damaged,
-            Supply::Ambiguous => State::AmbiguousOriginal,
+            TrackSource::Ambiguous => State::AmbiguousOriginal,
             _ if !self.lacks.is_empty() => State::NeedsOriginal,
-            Supply::Joined => State::Joined,
+            TrackSource::Joined => State::Joined,
             _ => State::Complete,
         }
     }
@@ -153,7 +153,7 @@ impl Title {
     /// The assets that only another package can give.
     pub fn wanted_from_original(&self) -> Vec<Uuid> {
         let is_wanted =
-            |lack: &&Lack| matches!(lack.cause, Cause::AbsentOriginal | Cause::IncompleteOriginal);
+            |lack: &&Lack| matches!(lack.cause, LackCause::AbsentOriginal | LackCause::IncompleteOriginal);
         let mut seen = std::collections::HashSet::new();
         self.lacks
             .iter()
@@ -167,7 +167,7 @@ impl Title {
     pub fn add_lacks(
         &mut self,
         composition: &Composition,
-        cause: impl Fn(Uuid, Option<AssetRef>) -> Option<Cause>,
+        cause: impl Fn(Uuid, Option<AssetRef>) -> Option<LackCause>,
     ) {
         for track in &composition.tracks {
             let Ok(id) = track.id else { continue };
@@ -179,7 +179,7 @@ impl Title {
 
     /// Such as "the picture of reels 1-2, the sound of reel 2 (damaged or missing)". Empty if it lacks nothing.
     pub fn lacks_in_words(&self) -> String {
-        let mut reels: BTreeMap<&Cause, BTreeMap<Option<Role>, Vec<u32>>> = BTreeMap::new();
+        let mut reels: BTreeMap<&LackCause, BTreeMap<Option<Role>, Vec<u32>>> = BTreeMap::new();
         for lack in &self.lacks {
             let of_role =
                 reels.entry(&lack.cause).or_default().entry(lack.track.map(|(role, _)| role)).or_default();

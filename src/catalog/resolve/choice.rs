@@ -183,7 +183,7 @@ impl<'a> Chooser<'a> {
     fn note_files_found_elsewhere(&mut self, draft: &Draft<'_>) {
         for offer in draft.chunks.iter().flat_map(|chunk| &chunk.offers) {
             if let Some((home, file)) = offer.home.zip(offer.file.as_ref())
-                && (file.stored.place != home.place || offer.path.is_none())
+                && (file.stored.directory != home.directory || offer.path.is_none())
             {
                 self.files_found_elsewhere.push(file.stored.path());
             }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::draft::{Draft, DraftChunk, Offer};
 use super::locate::{Located, Locator};
 use crate::catalog::map_file::MapFile;
-use crate::catalog::set::Volume;
+use crate::catalog::volume_set::Volume;
 use crate::finding::{Code, Finding};
 use crate::format::asset_map::{Chunk, Entry, PackingListFlag};
 use crate::format::chunk_path::{self, Refusal};

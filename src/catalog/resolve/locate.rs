@@ -13,7 +13,7 @@ use crate::catalog::scope::Scope;
 use crate::finding::{Code, Finding};
 use crate::format::asset_map::AssetMap;
 use crate::format::chunk_path::{self, fold};
-use crate::storage::{Entry, FileName, OpenPlace, StoredFile};
+use crate::storage::{Entry, FileName, OpenDirectory, StoredFile};
 use crate::text;
 
 /// A folder's entries by their folded names.
@@ -27,7 +27,7 @@ pub struct Locator<'a> {
     claims: OnceCell<HashMap<String, Claim>>,
     entries: RefCell<HashMap<PathBuf, Rc<FoldedEntries>>>,
     /// Only the folders last used stay open: a set may have thousands.
-    open: RefCell<Vec<OpenPlace>>,
+    open: RefCell<Vec<OpenDirectory>>,
 }
 
 /// The chunks that could mean one name. Each field is `None` if they differ in it.
@@ -112,13 +112,13 @@ impl<'a> Locator<'a> {
             .map_err(|refusal| refusal_finding(&refusal, &volume.root().join(&*name)).into())
     }
 
-    pub(super) fn open(&self, volume: &MapFile) -> std::io::Result<OpenPlace> {
+    pub(super) fn open(&self, volume: &MapFile) -> std::io::Result<OpenDirectory> {
         const KEPT_OPEN: usize = 4;
         let mut open = self.open.borrow_mut();
-        if let Some(folder) = open.iter().find(|folder| folder.place == volume.place) {
+        if let Some(folder) = open.iter().find(|folder| folder.directory == volume.directory) {
             return Ok(folder.clone());
         }
-        let folder = volume.place.open()?;
+        let folder = volume.directory.open()?;
         open.truncate(KEPT_OPEN - 1);
         open.insert(0, folder.clone());
         Ok(folder)

@@ -10,7 +10,7 @@ use super::draft::{Draft, Selection};
 use super::judgement::Judge;
 use crate::catalog::asset::{Asset, Listed};
 use crate::catalog::documents;
-use crate::catalog::set::Package;
+use crate::catalog::volume_set::Package;
 use crate::finding::{Code, Finding};
 use crate::format::InnerId;
 use crate::format::asset_map::PackingListFlag;
@@ -150,7 +150,7 @@ impl Packages {
     ) -> Vec<Finding> {
         let list_id = drafts[place].entry.id;
         let mut findings: Vec<Finding> =
-            documents::lapse_findings(&list.lapses).map(|f| f.for_asset(list_id)).collect();
+            documents::defect_findings(&list.defects).map(|f| f.for_asset(list_id)).collect();
         findings.extend(encoded_twice(&list.encoded_twice).map(|finding| finding.for_asset(list_id)));
         let facts: Vec<_> =
             list.assets.iter().map(|(id, listing)| (id, listing.size, listing.hash.get())).collect();

@@ -5,8 +5,8 @@ use super::judgement::Judge;
 use super::packages::encoded_twice;
 use crate::catalog::asset::{self, Asset, AssetKind};
 use crate::catalog::content::Content;
-use crate::catalog::documents::{self, lapse_findings};
-use crate::catalog::set::Playlist;
+use crate::catalog::documents::{self, defect_findings};
+use crate::catalog::volume_set::Playlist;
 use crate::finding::{Code, Finding};
 use crate::format::InnerId;
 use crate::format::composition::{self, Composition};
@@ -79,7 +79,7 @@ impl Documents {
             let subtitle = documents::parse(&asset.content, Code::UnreadableSubtitle, Subtitle::parse)
                 .map_err(unreadable)?;
             check_id(asset, &subtitle.id, judge)?;
-            findings.extend(lapse_findings(&subtitle.lapses));
+            findings.extend(defect_findings(&subtitle.defects));
             asset.kind = AssetKind::Subtitle;
             self.subtitles.push((index, subtitle));
         } else {
@@ -144,7 +144,7 @@ fn check_id(asset: &mut Asset, inner: &InnerId, judge: &Judge<'_>) -> Result<(),
 }
 
 fn check_composition(composition: &Composition) -> Vec<Finding> {
-    let mut findings: Vec<Finding> = lapse_findings(&composition.lapses).collect();
+    let mut findings: Vec<Finding> = defect_findings(&composition.defects).collect();
     findings.extend(encoded_twice(&composition.encoded_twice));
     if composition.tracks.is_empty() {
         let message = format!("\"{}\" names no picture, sound or other track", composition.title);

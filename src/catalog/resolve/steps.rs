@@ -12,7 +12,7 @@ use super::renamed::Strays;
 use super::{packages, playlists, subtitles};
 use crate::catalog::map_file::MapFile;
 use crate::catalog::names;
-use crate::catalog::set::{Package, Set, Volume};
+use crate::catalog::volume_set::{Package, Volume, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::format::hash::Fingerprint;
 
@@ -23,7 +23,7 @@ pub fn resolve(
     unknown: &[Arc<MapFile>],
     locator: &Locator<'_>,
     findings: Vec<Finding>,
-) -> Set {
+) -> VolumeSet {
     let (set, faults) = resolve_in_order(any_map, &volumes, unknown, locator, findings.clone());
     // A set goes by the first copy of each volume, which should be the soundest.
     let rank = |volume: &Volume| (volume.index, faults.get(volume.root()).copied());
@@ -41,7 +41,7 @@ fn resolve_in_order(
     unknown: &[Arc<MapFile>],
     locator: &Locator<'_>,
     mut findings: Vec<Finding>,
-) -> (Set, HashMap<PathBuf, usize>) {
+) -> (VolumeSet, HashMap<PathBuf, usize>) {
     let map_file = volumes.first().map_or(any_map, |volume| &volume.map_file);
     let volume_count = map_file.map.volumes_needed();
     let search = Search { map_file, volume_count, volumes, unknown, locator };
@@ -93,7 +93,7 @@ fn resolve_in_order(
     let lists: Vec<_> =
         packages.all.iter().map(|package| assets[package.packing_list].measured_hash()).collect();
     let is_unlisted = |&index: &usize| assets[index].listings.is_empty() && !assets[index].is_packing_list();
-    let set = Set {
+    let set = VolumeSet {
         key: Fingerprint::of_value(&(map_file.fingerprint, lists)),
         map_file: Arc::clone(map_file),
         volume_count,

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::locate::Locator;
 use super::playlists::Documents;
 use crate::catalog::asset::Asset;
-use crate::catalog::set::Volume;
+use crate::catalog::volume_set::Volume;
 use crate::finding::{Code, Finding};
 use crate::format::chunk_path::{self, fold};
 use crate::format::parse_uuid;

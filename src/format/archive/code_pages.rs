@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use encoding_rs::{BIG5, EUC_KR, GBK, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
 use oem_cp::code_table::{DECODING_TABLE_CP_MAP, DECODING_TABLE_CP850};
 
-use super::directory::path_of;
+use super::member_list::path_of;
 
 /// That of Western Europe, which has the accents of the American one too.
 pub(super) fn likeliest(name: &[u8]) -> String {

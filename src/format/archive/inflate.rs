@@ -6,7 +6,7 @@ use deflate64::InflaterManaged;
 use miniz_oxide::inflate::TINFLStatus;
 use miniz_oxide::inflate::core::{BlockBoundaryState, DecompressorOxide, decompress, inflate_flags};
 
-use super::directory::{Method, number};
+use super::member_list::{Method, number};
 
 /// How far back Deflate refers. The Deflate64 decoder keeps its own history.
 const WINDOW: usize = 32 << 10;

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use tar::{GnuExtSparseHeader, GnuSparseHeader};
 
-use super::directory::{
-    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Run, Storage, directory_too_large, too_many_members,
+use super::member_list::{
+    Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Run, Storage, directory_too_large, too_many_members,
 };
 use super::tar_end::{is_zeros, next_tar};
 pub use super::tar_header::{BLOCK, is_header};
@@ -27,7 +27,7 @@ struct Walk<'a> {
     by_name: HashMap<Vec<u8>, (u64, Storage)>,
 }
 
-pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
+pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, Fault> {
     if bytes.size() < BLOCK {
         return Err(cut_off());
     }
@@ -40,7 +40,7 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<Directory, Fault> {
         has_volume_label: false,
         by_name: HashMap::new(),
     };
-    let mut directory = Directory::default();
+    let mut directory = MemberList::default();
     match walk.read_members(&mut directory) {
         Err(Fault::CutOff(_)) if walk.has_volume_label && bytes.size().is_multiple_of(BLOCK) => {
             return Err(ONE_VOLUME);
@@ -106,7 +106,7 @@ impl Walk<'_> {
     }
 
     /// Stops at the end mark, or at the end of the file if that comes between two members.
-    fn read_members(&mut self, directory: &mut Directory) -> Result<(), Fault> {
+    fn read_members(&mut self, directory: &mut MemberList) -> Result<(), Fault> {
         let mut preamble: Option<Preamble> = None;
         loop {
             let block = self.bytes.read(self.position, BLOCK)?;
@@ -153,7 +153,7 @@ impl Walk<'_> {
     }
 
     /// Reads the tars that were put end to end from `start` on, as `cat` does.
-    fn read_further_tars(&mut self, start: u64, directory: &mut Directory) -> Result<(), Fault> {
+    fn read_further_tars(&mut self, start: u64, directory: &mut MemberList) -> Result<(), Fault> {
         let mut next = Some(start);
         while let Some(start) = next {
             self.position = start;
@@ -167,7 +167,7 @@ impl Walk<'_> {
         &mut self,
         header: &Header,
         preamble: &Preamble,
-        directory: &mut Directory,
+        directory: &mut MemberList,
     ) -> Result<(), Fault> {
         let own_name = header.name();
         let name = preamble.get("GNU.sparse.name").or(preamble.get("path")).or(preamble.long_name.as_deref());

@@ -1,6 +1,6 @@
 //! What follows the last member of a tar: nothing, an end mark, padding, another tar, or any other bytes.
 
-use super::directory::Fault;
+use super::member_list::Fault;
 use super::tar_header::{BLOCK, is_header};
 use crate::format::Bytes;
 

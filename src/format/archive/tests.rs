@@ -64,8 +64,8 @@ pub fn write_tar(members: &[(String, Vec<u8>)]) -> Vec<u8> {
 /// Noise and repeats in turns, so that Deflate uses blocks of each kind.
 pub fn mixed_bytes(seed: u64, size: usize) -> Vec<u8> {
     let mut bytes = noise(seed, size);
-    for stretch in bytes.chunks_mut(150_000).skip(1).step_by(2) {
-        (900..stretch.len()).filter(|at| at % 50 != 0).for_each(|at| stretch[at] = stretch[at - 900]);
+    for resumable in bytes.chunks_mut(150_000).skip(1).step_by(2) {
+        (900..resumable.len()).filter(|at| at % 50 != 0).for_each(|at| resumable[at] = resumable[at - 900]);
     }
     bytes
 }

@@ -3,7 +3,7 @@
 //! Its members follow each other without gaps, in the directory's order. So each ends where the next starts, give or
 //! take steps of 4 GiB, and the right step is the one where its data descriptor and the next header are found.
 
-use super::directory::{Fault, ZipData, number};
+use super::member_list::{Fault, ZipData, number};
 use crate::format::Bytes;
 
 pub(super) const STEP: u64 = 1 << 32;

@@ -3,9 +3,9 @@
 use std::io;
 
 use super::code_pages;
-use super::directory::{
-    Directory, Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, Method, Storage, ZipData, directory_too_large, number,
-    too_many_members,
+use super::member_list::{
+    Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Method, Storage, ZipData, directory_too_large,
+    number, too_many_members,
 };
 use super::wrapped;
 use super::zip_end::End;
@@ -33,7 +33,7 @@ struct Entry<'a> {
 }
 
 /// `disk_starts` has the offset of each `.z01` file and of the last, or just 0.
-pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Directory, Fault> {
+pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberList, Fault> {
     let end = End::read(bytes, disk_starts)?;
     if end.directory_size > MAX_DIRECTORY_SIZE {
         return Err(directory_too_large());
@@ -52,7 +52,7 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Director
     place(bytes, &mut entries, &end, start, disk_starts)?;
     set_limits(&mut entries, start)?;
 
-    let mut directory = Directory::default();
+    let mut directory = MemberList::default();
     for entry in entries {
         let (name, legacy_name) = entry.decode_name();
         // In an Asian code page, the byte of a backslash is also the second half of some letters.

@@ -1,6 +1,6 @@
 //! The records at the end of a zip, which say where its directory is.
 
-use super::directory::{Fault, number};
+use super::member_list::{Fault, number};
 use crate::format::Bytes;
 
 const END: &[u8] = b"PK\x05\x06";

@@ -55,7 +55,7 @@ pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
             allowance.checked_sub(partition.index_bytes).ok_or_else(|| damaged("it is over 128 MiB"))?;
         segments.add(&file.read(position, partition.index_bytes)?)?;
         position += partition.index_bytes;
-        if partition.body_stream != 0 && position < end {
+        if partition.body_sid != 0 && position < end {
             bodies.push(Body { stream_offset: partition.body_offset, in_file: position..end });
         }
     }
@@ -165,10 +165,10 @@ mod tests {
         [&key[..], &[0x83], &(value.len() as u32).to_be_bytes()[1..], value].concat()
     }
 
-    fn partition(kind: u8, this: usize, footer: usize, index_bytes: usize, body_stream: u32) -> Vec<u8> {
+    fn partition(kind: u8, this: usize, footer: usize, index_bytes: usize, body_sid: u32) -> Vec<u8> {
         let numbers = [this, 0, footer, 0, index_bytes].map(|number| (number as u64).to_be_bytes()).concat();
-        let value = [&[0, 1, 0, 2, 0, 0, 0, 1], &numbers[..], &[0; 12], &body_stream.to_be_bytes(), &[0; 24]]
-            .concat();
+        let value =
+            [&[0, 1, 0, 2, 0, 0, 0, 1], &numbers[..], &[0; 12], &body_sid.to_be_bytes(), &[0; 24]].concat();
         packet(&[6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1, kind, 4, 0], &value)
     }
 

@@ -28,7 +28,7 @@ pub struct Partition {
     /// Where its essence starts, counted in the essence of all partitions.
     pub body_offset: u64,
     /// 0 if it has no essence.
-    pub body_stream: u64,
+    pub body_sid: u64,
 }
 
 pub fn is_mxf(head: &[u8]) -> bool {
@@ -56,7 +56,7 @@ impl Partition {
             header_bytes: number(32, 8)?,
             index_bytes: number(40, 8)?,
             body_offset: number(52, 8)?,
-            body_stream: number(60, 4)?,
+            body_sid: number(60, 4)?,
         })
     }
 }

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::strict::Lapse;
+use super::strict::XmlDefect;
 use crate::format::error::Error;
 
 pub struct Decoded<'a> {
     pub text: Cow<'a, str>,
     /// UTF-8 with no byte-order mark, and not declared as anything else.
     pub is_plain_utf8: bool,
-    pub lapse: Option<Lapse>,
+    pub defect: Option<XmlDefect>,
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Decoded<'_>, Error> {
@@ -44,7 +44,7 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded<'_>, Error> {
 
 fn decode_wide<'a>(body: &'a [u8], encoding: &'static Encoding, is_marked: bool) -> Decoded<'a> {
     let (text, has_errors) = encoding.decode_without_bom_handling(body);
-    let lapse = match declared_label(text.as_bytes()) {
+    let defect = match declared_label(text.as_bytes()) {
         _ if has_errors => Some("it has bytes that are not UTF-16".to_owned()),
         Some(label) if !label.to_ascii_lowercase().starts_with("utf-16") => {
             Some(format!("it is UTF-16, and says that it is {label}"))
@@ -52,7 +52,7 @@ fn decode_wide<'a>(body: &'a [u8], encoding: &'static Encoding, is_marked: bool)
         None if !is_marked => Some("it is UTF-16, and does not say so".to_owned()),
         _ => None,
     };
-    Decoded { text, is_plain_utf8: false, lapse: lapse.map(Lapse::NotWellFormed) }
+    Decoded { text, is_plain_utf8: false, defect: defect.map(XmlDefect::NotWellFormed) }
 }
 
 /// Editors change the encoding and leave the declaration, so the bytes count for more than it does: text in a
@@ -67,18 +67,18 @@ fn decode_narrow(body: &[u8], is_marked: bool) -> Decoded<'_> {
         let (text, has_errors) = encoding.decode_without_bom_handling(body);
         let says_ascii = label.is_some_and(|label| label.to_ascii_lowercase().contains("ascii"));
         let is_guess = code_page.is_none() || has_errors || says_ascii || is_marked;
-        let lapse = is_guess.then_some(Lapse::GuessedEncoding(encoding.name()));
-        return Decoded { text, is_plain_utf8: false, lapse };
+        let defect = is_guess.then_some(XmlDefect::GuessedEncoding(encoding.name()));
+        return Decoded { text, is_plain_utf8: false, defect };
     };
-    let lapse = match &label {
+    let defect = match &label {
         Some(label) if declared.is_none() => {
-            Some(Lapse::NotWellFormed(format!("it is UTF-8, and says that it is {label}")))
+            Some(XmlDefect::NotWellFormed(format!("it is UTF-8, and says that it is {label}")))
         }
-        Some(_) if code_page.is_some() && !text.is_ascii() => Some(Lapse::GuessedEncoding(UTF_8.name())),
+        Some(_) if code_page.is_some() && !text.is_ascii() => Some(XmlDefect::GuessedEncoding(UTF_8.name())),
         _ => None,
     };
     let is_plain_utf8 = !is_marked && label.is_none_or(|label| label.eq_ignore_ascii_case("UTF-8"));
-    Decoded { text: text.into(), is_plain_utf8, lapse }
+    Decoded { text: text.into(), is_plain_utf8, defect }
 }
 
 fn declared_label(bytes: &[u8]) -> Option<String> {
@@ -114,7 +114,7 @@ mod tests {
             let bytes = [format!("<?xml version='1.0' encoding='{label}'?>").as_bytes(), content].concat();
             let decoded = decode(&bytes).unwrap();
             assert!(decoded.text.ends_with(&format!(">{expected}")), "{}", decoded.text);
-            assert_eq!(decoded.lapse, guess.map(Lapse::GuessedEncoding));
+            assert_eq!(decoded.defect, guess.map(XmlDefect::GuessedEncoding));
         }
     }
 }

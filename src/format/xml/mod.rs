@@ -10,5 +10,5 @@ mod strict;
 mod tree;
 
 pub use head::{Head, ends_as_it_starts, sniff};
-pub use strict::{Lapse, is_legal_character};
+pub use strict::{XmlDefect, is_legal_character};
 pub use tree::{Content, Element, read, read_any};

@@ -6,7 +6,7 @@ use quick_xml::events::Event;
 
 /// Something that was understood here, and that other readers may refuse or read otherwise.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Lapse {
+pub enum XmlDefect {
     NotWellFormed(String),
     /// The bytes are not in the encoding that is declared, and were taken for this one.
     GuessedEncoding(&'static str),

@@ -8,7 +8,7 @@ use quick_xml::events::{BytesRef, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::decode::decode;
-use super::strict::{Checker, Lapse, find_illegal_character};
+use super::strict::{Checker, XmlDefect, find_illegal_character};
 use crate::format::error::{Error, check_document_size};
 
 const MAX_DEPTH: usize = 64;
@@ -20,7 +20,7 @@ struct Document<'a> {
     /// In document order, so that an element's descendants follow it.
     nodes: Vec<Node<'a>>,
     is_plain: bool,
-    lapses: Vec<Lapse>,
+    defects: Vec<XmlDefect>,
 }
 
 struct Node<'a> {
@@ -61,18 +61,18 @@ pub fn read_any<T>(bytes: &[u8], convert: impl FnOnce(Element<'_>) -> Result<T, 
     let decoded = decode(bytes)?;
     let mut document = Document::parse(decoded.text.trim_start_matches('\u{feff}'))?;
     document.is_plain &= decoded.is_plain_utf8;
-    document.lapses.extend(decoded.lapse.clone());
+    document.defects.extend(decoded.defect.clone());
     if decoded.text.starts_with('\u{feff}') {
-        document.lapses.push(Lapse::NotWellFormed("it has two byte-order marks".into()));
+        document.defects.push(XmlDefect::NotWellFormed("it has two byte-order marks".into()));
     }
     convert(Element { document: &document, index: 0 })
 }
 
 impl<'a> Document<'a> {
     fn parse(source: &'a str) -> Result<Self, Error> {
-        let mut document = Self { source, nodes: Vec::new(), is_plain: true, lapses: Vec::new() };
+        let mut document = Self { source, nodes: Vec::new(), is_plain: true, defects: Vec::new() };
         if let Some(position) = find_illegal_character(source) {
-            document.note_lapse(position, "a character that XML can't carry");
+            document.note_defect(position, "a character that XML can't carry");
         }
         let mut checker = Checker::default();
         let mut open: Vec<usize> = Vec::new();
@@ -82,10 +82,10 @@ impl<'a> Document<'a> {
             let event =
                 reader.read_event().map_err(|e| document.error_at(reader.error_position() as usize, e))?;
             let event_source = source.get(start..reader.buffer_position() as usize).unwrap_or_default();
-            if document.lapses.is_empty()
+            if document.defects.is_empty()
                 && let Err(cause) = checker.check(&event, event_source, start)
             {
-                document.note_lapse(start, cause);
+                document.note_defect(start, cause);
             }
             match &event {
                 Event::Start(tag) | Event::Empty(tag) => {
@@ -175,8 +175,8 @@ impl<'a> Document<'a> {
         Ok(())
     }
 
-    fn note_lapse(&mut self, position: usize, cause: impl Display) {
-        self.lapses.push(Lapse::NotWellFormed(self.error_at(position, cause).to_string()));
+    fn note_defect(&mut self, position: usize, cause: impl Display) {
+        self.defects.push(XmlDefect::NotWellFormed(self.error_at(position, cause).to_string()));
     }
 
     fn error_at(&self, position: usize, cause: impl Display) -> Error {
@@ -316,12 +316,12 @@ impl<'a> Element<'a> {
 
     /// Whether any XML reader takes the document as it is: well-formed, and in plain UTF-8.
     pub fn is_plain_document(self) -> bool {
-        self.document.is_plain && self.document.lapses.is_empty()
+        self.document.is_plain && self.document.defects.is_empty()
     }
 
     /// Those of the whole document.
-    pub fn lapses(self) -> Vec<Lapse> {
-        self.document.lapses.clone()
+    pub fn defects(self) -> Vec<XmlDefect> {
+        self.document.defects.clone()
     }
 
     pub fn error(self, cause: impl Display) -> Error {
@@ -365,10 +365,10 @@ mod tests {
 
     #[test]
     fn what_a_strict_parser_refuses_is_read_and_noted() {
-        let lapses = |xml: &str| read_any(xml.as_bytes(), |root| Ok(root.lapses())).unwrap();
+        let defects = |xml: &str| read_any(xml.as_bytes(), |root| Ok(root.defects())).unwrap();
         let sound = "<?xml version='1.0' encoding=\"UTF-8\" standalone='no' ?><!DOCTYPE a><?p x?><!-- a-b -->\
                      <p:a xmlns:p='n' p:b = '&amp;>' xml:lang=''><é-1/>]] > &#9;<![CDATA[<]]></p:a >";
-        assert_eq!(lapses(sound), []);
+        assert_eq!(defects(sound), []);
         for (from, to) in [
             ("<?xml", " <?xml"),
             ("<?xml", "<?XML"),
@@ -391,7 +391,10 @@ mod tests {
             ("<é-1/>", "<c xmlns:q='n'/><q:c/>"),
             ("<é-1/>", "<!DOCTYPE a>"),
         ] {
-            assert!(matches!(lapses(&sound.replacen(from, to, 1))[..], [Lapse::NotWellFormed(_)]), "{to}");
+            assert!(
+                matches!(defects(&sound.replacen(from, to, 1))[..], [XmlDefect::NotWellFormed(_)]),
+                "{to}"
+            );
         }
     }
 

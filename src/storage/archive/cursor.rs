@@ -11,7 +11,7 @@ use memmap2::MmapMut;
 use super::parts::OpenParts;
 use crate::format::archive::{Inflater, Method, Snapshot};
 use crate::storage::backend::aligned_memory;
-use crate::storage::pulse;
+use crate::storage::heartbeat;
 
 /// A header is small. Each later piece is twice as large as the last, up to the largest.
 const FIRST_PIECE: u64 = 64 << 10;
@@ -125,7 +125,7 @@ impl Input {
                 Piece::read(parts, range_from(rest.start), spare.take())?
             }
         };
-        pulse::note_progress();
+        heartbeat::note_progress();
         while size == LARGEST_PIECE && self.coming.len() < PIECES_AHEAD && self.asked_to < rest.end {
             let (parts, range, spare) = (Arc::clone(parts), range_from(self.asked_to), spare.take());
             let end = range.end;

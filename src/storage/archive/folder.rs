@@ -14,9 +14,9 @@ use super::seekers::Seekers;
 use crate::format::archive::file_names::Delivery;
 use crate::format::archive::{Member, Storage, code_pages};
 use crate::storage::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder, Seek};
+use crate::storage::directory::{Directory, EnclosingArchive, StoredFile};
 use crate::storage::file_system::FileSystemKind;
-use crate::storage::place::{Enclosure, Place, StoredFile};
-use crate::storage::stamp::{Mark, Stamp};
+use crate::storage::stamp::{FileGeneration, Stamp};
 
 /// A download of a folder that holds a zip has two levels.
 const MAX_NESTING: usize = 3;
@@ -42,13 +42,13 @@ struct Folder {
 
 /// The place at the delivery's root. `find` gives a file of the `home` folder, or why it can't be had.
 pub(in crate::storage) fn open(
-    home: &Place,
+    home: &Directory,
     delivery: &Delivery,
     find: &dyn Fn(&OsStr) -> Result<StoredFile, String>,
     seekers: &Arc<Seekers>,
-) -> Result<Arc<Place>, ArchiveFault> {
+) -> Result<Arc<Directory>, ArchiveFault> {
     let path = home.path.join(delivery.name());
-    let (depth, inner_count) = match &home.enclosure {
+    let (depth, inner_count) = match &home.enclosing_archive {
         Some(outer) => (outer.depth + 1, Arc::clone(&outer.inner_count)),
         None => (1, Arc::default()),
     };
@@ -60,7 +60,7 @@ pub(in crate::storage) fn open(
         return Err(ArchiveFault::new(FaultKind::Limit, path, message));
     }
     let containers = Gatherer { folder: &home.path, find }.gather_all(delivery)?;
-    let first = containers.first().map_or(home, |container| &container.parts.files[0].place);
+    let first = containers.first().map_or(home, |container| &container.parts.files[0].directory);
     let mut tree = Tree {
         path: path.clone(),
         members: BTreeMap::new(),
@@ -71,19 +71,20 @@ pub(in crate::storage) fn open(
     };
     let loose_files =
         delivery.loose_files.as_ref().map(|names| names.iter().flat_map(|name| find(name)).collect());
-    let outer_files = home.enclosure.iter().flat_map(|outer| outer.files.iter().cloned());
+    let outer_files = home.enclosing_archive.iter().flat_map(|outer| outer.files.iter().cloned());
     let files = delivery.names().map(|name| home.path.join(name)).chain(outer_files).collect();
-    let mut enclosure = Enclosure { path, files, loose_files, skipped: Vec::new(), depth, inner_count };
+    let mut enclosing_archive =
+        EnclosingArchive { path, files, loose_files, skipped: Vec::new(), depth, inner_count };
     for mut container in containers {
         let directory = std::mem::take(&mut container.directory);
-        enclosure.skipped.extend(directory.skipped);
+        enclosing_archive.skipped.extend(directory.skipped);
         let container = Arc::new(container);
         directory.members.into_iter().for_each(|member| tree.add(&container, member));
     }
     let (device, file_system) = (tree.device, tree.file_system);
     let root = Arc::new(Folder { tree: Arc::new(tree), path: PathBuf::new() });
-    let place = Place::new(root, &enclosure.path, device, file_system);
-    Ok(Arc::new(Place { enclosure: Some(Arc::new(enclosure)), ..place }))
+    let place = Directory::new(root, &enclosing_archive.path, device, file_system);
+    Ok(Arc::new(Directory { enclosing_archive: Some(Arc::new(enclosing_archive)), ..place }))
 }
 
 impl Tree {
@@ -184,7 +185,7 @@ impl OpenFolder for Folder {
         let folder = self.tree.listed(self.path.join(path));
         if folder.as_os_str().is_empty() || self.tree.below(&folder).next().is_some() {
             let stamp = Stamp { size: 0, modified: std::time::UNIX_EPOCH };
-            return Ok(Metadata::plain(Kind::Folder, stamp, Mark::default(), self.tree.device));
+            return Ok(Metadata::plain(Kind::Folder, stamp, FileGeneration::default(), self.tree.device));
         }
         Ok(Metadata { device: self.tree.device, ..self.member(path)?.look()? })
     }

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use super::container::{Container, Layout};
+use super::container::{Container, ContainerLayout};
 use super::parts::Parts;
 use crate::format::Bytes;
 use crate::format::archive::file_names::{self, Delivery, Parts as Names};
 use crate::format::archive::{Fault, count_disks, tar};
 use crate::storage::backend::Access;
-use crate::storage::place::StoredFile;
+use crate::storage::directory::StoredFile;
 use crate::text;
 
 /// Why an archive can't be opened.
@@ -130,7 +130,9 @@ impl Gatherer<'_> {
         let alone = Parts::new(vec![last.clone()]);
         // The start of a last part is any bytes.
         let count = match count_disks(&*alone.open(Access::Small)) {
-            Ok(count @ 2..) if !disks.is_empty() || layout_of(&alone).ok() != Some(Layout::Tar) => count,
+            Ok(count @ 2..) if !disks.is_empty() || layout_of(&alone).ok() != Some(ContainerLayout::Tar) => {
+                count
+            }
             Err(fault) if !disks.is_empty() => return Err(ArchiveFault::of(fault, &last)),
             _ => return Container::read(layout_of(&alone)?, alone).map_err(|fault| explain(fault, &last)),
         };
@@ -139,7 +141,7 @@ impl Gatherer<'_> {
         // A writer ends a part early only so as not to split a header.
         let short = shorter_than_the_rest(&files, 1 << 10);
         files.push(last.clone());
-        let container = Container::read(Layout::SplitZip, Parts::new(files));
+        let container = Container::read(ContainerLayout::SplitZip, Parts::new(files));
         container.map_err(|fault| match (short, fault) {
             (Some(short), _) => short,
             (None, Fault::Damaged(cause)) => {
@@ -179,13 +181,13 @@ fn head_of(parts: &std::sync::Arc<Parts>) -> std::io::Result<Vec<u8>> {
 }
 
 /// By its first bytes, since names lie. A zip may start with anything.
-fn layout_of(parts: &std::sync::Arc<Parts>) -> Result<Layout, ArchiveFault> {
+fn layout_of(parts: &std::sync::Arc<Parts>) -> Result<ContainerLayout, ArchiveFault> {
     let first = &parts.files[0];
     let head = head_of(parts).map_err(|error| ArchiveFault::of(error.into(), first))?;
     match file_names::packer_of(&head) {
-        _ if tar::is_header(&head) => Ok(Layout::Tar),
+        _ if tar::is_header(&head) => Ok(ContainerLayout::Tar),
         Some(what) => Err(ArchiveFault::of(Fault::Unsupported(what), first)),
-        None => Ok(Layout::Zip),
+        None => Ok(ContainerLayout::Zip),
     }
 }
 

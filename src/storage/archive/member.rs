@@ -12,7 +12,7 @@ use super::seekers::Seekers;
 use crate::format::archive::{MAX_MEMBER_SIZE, Member, Run, Storage, ZipData, file_names, zip};
 use crate::format::hash::Fingerprint;
 use crate::storage::backend::{Access, Kind, Metadata, OpenFile, Seek};
-use crate::storage::stamp::{Mark, Stamp};
+use crate::storage::stamp::{FileGeneration, Stamp};
 
 pub(super) struct StoredMember {
     container: Arc<Container>,
@@ -80,11 +80,11 @@ impl StoredMember {
     }
 
     /// It has its archive's time, so that it changes with that.
-    fn metadata(&self, mark: Mark) -> Metadata {
+    fn metadata(&self, generation: FileGeneration) -> Metadata {
         let stamp = Stamp { size: self.size(), modified: self.container.modified };
         let mode = if matches!(self.storage, Storage::Packed(_)) { 0 } else { 0o444 };
-        let mark = Mark::of((mark, self.container.identity, &self.storage));
-        Metadata { mode, ..Metadata::plain(self.kind(), stamp, mark, 0) }
+        let generation = FileGeneration::of((generation, self.container.identity, &self.storage));
+        Metadata { mode, ..Metadata::plain(self.kind(), stamp, generation, 0) }
     }
 
     pub fn check_readable(&self) -> io::Result<()> {

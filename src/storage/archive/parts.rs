@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 
 use crate::format::Bytes;
 use crate::storage::backend::{Access, aligned_memory};
-use crate::storage::place::{OpenStoredFile, StoredFile};
-use crate::storage::stamp::Mark;
+use crate::storage::directory::{OpenStoredFile, StoredFile};
+use crate::storage::stamp::FileGeneration;
 
 /// A member is read in order, so this is enough to pass from one part to the next.
 const KEPT_OPEN: usize = 2;
@@ -19,7 +19,7 @@ pub(super) struct Parts {
     /// Where each starts, and where the last ends.
     pub edges: Vec<u64>,
     /// What each had when it was last read or looked at.
-    marks: Mutex<Vec<Mark>>,
+    generations: Mutex<Vec<FileGeneration>>,
 }
 
 pub(super) struct OpenParts {
@@ -34,7 +34,11 @@ impl Parts {
         for file in &files {
             edges.push(edges[edges.len() - 1].saturating_add(file.stamp.size));
         }
-        Arc::new(Self { marks: Mutex::new(files.iter().map(|file| file.mark).collect()), files, edges })
+        Arc::new(Self {
+            generations: Mutex::new(files.iter().map(|file| file.generation).collect()),
+            files,
+            edges,
+        })
     }
 
     pub fn open(self: &Arc<Self>, access: Access) -> Arc<OpenParts> {
@@ -49,14 +53,14 @@ impl Parts {
     pub fn check(&self, range: Range<u64>) -> io::Result<()> {
         for index in self.holding(range.start)..self.files.len().min(self.holding(range.end) + 1) {
             let file = &self.files[index];
-            let mark = file.place.open().and_then(|place| place.check(file));
-            self.marks.lock()[index] = mark.map_err(|error| file.blame(&error))?;
+            let generation = file.directory.open().and_then(|place| place.check(file));
+            self.generations.lock()[index] = generation.map_err(|error| file.blame(&error))?;
         }
         Ok(())
     }
 
-    pub fn mark(&self) -> Mark {
-        Mark::of(&*self.marks.lock())
+    pub fn generation(&self) -> FileGeneration {
+        FileGeneration::of(&*self.generations.lock())
     }
 }
 
@@ -66,7 +70,7 @@ impl OpenParts {
             return Ok(Arc::clone(file));
         }
         let file = &self.parts.files[index];
-        let opened = Arc::new(file.place.open()?.open(file, self.access)?);
+        let opened = Arc::new(file.directory.open()?.open(file, self.access)?);
         let mut open = self.open.lock();
         open.insert(0, (index, Arc::clone(&opened)));
         let _oldest = if open.len() > KEPT_OPEN { open.pop() } else { None };
@@ -79,7 +83,7 @@ impl OpenParts {
     fn read_part(&self, index: usize, memory: &mut [u8], offset: u64, length: usize) -> io::Result<usize> {
         let read = self.file(index).and_then(|file| file.read(self.access, memory, offset, length));
         let read = read.map_err(|error| self.parts.files[index].blame(&error))?;
-        self.parts.marks.lock()[index] = read.mark;
+        self.parts.generations.lock()[index] = read.generation;
         Ok(read.skew)
     }
 

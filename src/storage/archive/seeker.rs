@@ -14,7 +14,7 @@ use super::parts::OpenParts;
 use super::snapshots::{self, Snapshots};
 use crate::format::archive::{Checkpoint, Method, Snapshot};
 use crate::storage::backend::Seek;
-use crate::storage::pulse;
+use crate::storage::heartbeat;
 
 /// The least distance between checkpoints without a window, and with one.
 const LIGHT_SPACING: u64 = 1 << 20;
@@ -129,7 +129,7 @@ impl Seeker {
                 others.map(|other| other.position()).filter(|position| (start..=offset).contains(position));
             if let Some(position) = ahead.max().filter(|_| start < offset) {
                 if std::mem::replace(&mut last_seen, position) != position {
-                    pulse::note_progress();
+                    heartbeat::note_progress();
                 }
                 self.has_changed.wait_for(&mut state, Duration::from_millis(20));
                 continue;

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use super::folders::for_windows;
 use crate::catalog::Content;
 use crate::catalog::leftovers::Leftover;
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::read::Copies;
-use crate::transfer::Intake;
+use crate::transfer::Scanner;
 use crate::transfer::destination::Destination;
 use crate::transfer::files::{self, in_the_way};
 use crate::transfer::read_back::Medium;
@@ -19,12 +19,11 @@ const MAX_NAMESAKES: usize = 1000;
 
 /// Copies the KDM to `place`, and returns where it is. If another file has the name, it takes a number: a KDM for
 /// another screen is needed too. The draft lies in the work folder of the `film`, which no other run shares.
-pub fn copy_key(key: &Leftover, place: &Path, film: &Path, intake: &Intake) -> Result<PathBuf, Failure> {
-    let bytes =
-        read_source(key, intake).map_err(|error| Failure::Packages(format!("cannot read {error}")))?;
+pub fn copy_key(key: &Leftover, place: &Path, film: &Path, scanner: &Scanner) -> Result<PathBuf, Error> {
+    let bytes = read_source(key, scanner).map_err(|error| Error::Packages(format!("cannot read {error}")))?;
     let is_alike = |path: &Path| {
         let has_size = path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == bytes.len() as u64);
-        Ok(has_size && Medium::new().bytes(path, &intake.fetcher).or_cannot("read back", path)? == bytes)
+        Ok(has_size && Medium::new().bytes(path, &scanner.fetcher).or_cannot("read back", path)? == bytes)
     };
     let mut work = Destination::look(film, "join")?;
     let name = place.file_name().unwrap_or_default();
@@ -47,8 +46,8 @@ pub fn copy_key(key: &Leftover, place: &Path, film: &Path, intake: &Intake) -> R
     Err(in_the_way(place))
 }
 
-fn read_source(key: &Leftover, intake: &Intake) -> io::Result<Vec<u8>> {
+fn read_source(key: &Leftover, scanner: &Scanner) -> io::Result<Vec<u8>> {
     let (file, _) = key.key.as_ref().ok_or(io::ErrorKind::NotFound)?;
     let copies = Copies::only(&Content::of_file(file.clone()));
-    intake.fetcher.read(&copies, 0..copies.size())
+    scanner.fetcher.read(&copies, 0..copies.size())
 }

@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 
 use super::selection::Selection;
-use crate::catalog::{AssetRef, Cause, Library, Title, leftovers};
+use crate::catalog::{AssetRef, LackCause, Library, Title, leftovers};
 use crate::finding::{Code, Finding};
-use crate::transfer::intake::Stock;
+use crate::transfer::scanner::Scan;
 
-pub(super) fn findings(stock: &Stock, selection: &Selection<'_>) -> Vec<Finding> {
-    let library = &stock.library;
+pub(super) fn findings(scan: &Scan, selection: &Selection<'_>) -> Vec<Finding> {
+    let library = &scan.library;
     let maps: HashSet<_> = selection.sets.iter().map(|&set| library.sets[set].map_path()).collect();
     let is_ours = |map: &Option<std::path::PathBuf>| map.as_deref().is_some_and(|map| maps.contains(map));
     let mut ids: HashSet<_> = selection.items.iter().map(|item| item.asset.id).collect();
@@ -16,7 +16,7 @@ pub(super) fn findings(stock: &Stock, selection: &Selection<'_>) -> Vec<Finding>
     let is_wanted =
         |finding: &Finding| selection.title.is_none() || finding.asset.is_none_or(|id| ids.contains(&id));
 
-    let mut findings = stock.findings.clone();
+    let mut findings = scan.findings.clone();
     let of_sets =
         library.all_findings().filter(|finding| is_ours(&finding.map) && finding.code != Code::MissingVolume);
     findings.extend(of_sets.filter(|finding| finding.is_error() || is_wanted(finding)).cloned());
@@ -37,7 +37,7 @@ pub(super) fn findings(stock: &Stock, selection: &Selection<'_>) -> Vec<Finding>
         }
     }
     findings.extend(leftovers::findings(
-        stock.leftovers.iter().filter(|each| each.map.is_none() || is_ours(&each.map)),
+        scan.leftovers.iter().filter(|each| each.map.is_none() || is_ours(&each.map)),
     ));
     findings
 }
@@ -59,9 +59,9 @@ pub(super) fn damaged_titles(
     };
     let describe = |title: &Title| {
         let mut title = library.with_failed_assets(title, failed);
-        title
-            .lacks
-            .retain(|lack| matches!(lack.cause, Cause::Damage | Cause::DamagedResource | Cause::Unsupported));
+        title.lacks.retain(|lack| {
+            matches!(lack.cause, LackCause::Damage | LackCause::DamagedResource | LackCause::Unsupported)
+        });
         (!title.lacks.is_empty()).then(|| library.describe_lacks(&title))
     };
     titles.into_iter().filter_map(describe).collect()

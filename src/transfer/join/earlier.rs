@@ -163,7 +163,7 @@ fn is_single_volume(folder: &Path) -> bool {
 fn has_equivalent_map(folder: &Path, library: &Library, new_bytes: &[u8]) -> bool {
     let Some(map) = read_map(folder) else { return false };
     let Ok(new_map) = AssetMap::parse(new_bytes, map.header.standard) else { return false };
-    let is_faultless = map.departures.is_empty() && map.lapses.is_empty() && map.bad_ids.is_empty();
+    let is_faultless = map.departures.is_empty() && map.defects.is_empty() && map.bad_ids.is_empty();
     let is_a_sources = library.sets.iter().any(|set| *set.map() == map);
     (is_faultless || is_a_sources)
         && map.header.namespace == new_map.header.namespace

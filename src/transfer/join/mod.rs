@@ -6,7 +6,7 @@
 //! in the destination is this one, and `occupancy` tells `dcpfs copy` whether a folder can be used.
 
 mod account;
-mod copy;
+mod asset_writer;
 mod earlier;
 mod occupancy;
 mod proof;
@@ -15,5 +15,5 @@ mod selection;
 mod state;
 
 pub use occupancy::{Occupancy, Wanted};
-pub use rounds::{Errand, Join, Round};
+pub use rounds::{CopyOptions, Join, Round};
 pub use selection::{all_titles, find_title};

@@ -6,14 +6,14 @@ use std::path::Path;
 
 use super::selection::Item;
 use crate::catalog::{AssetRef, Library};
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::read::Copies;
 use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
 use crate::transfer::files;
-use crate::transfer::hashes::Original;
-use crate::transfer::pump::Pump;
+use crate::transfer::hashes::SourceAsset;
+use crate::transfer::hashing_reader::HashingReader;
 use crate::transfer::read_back::Medium;
 
 /// What hashing has shown of the files of an earlier copy, by their items' keys.
@@ -30,15 +30,15 @@ fn is_right(
     library: &Library,
     item: &Item<'_>,
     file: &Path,
-    pump: Pump<'_>,
+    reader: HashingReader<'_>,
 ) -> io::Result<bool> {
     let measure = |copies: &_, algorithms: Vec<Algorithm>| {
         let mut hasher = Hasher::new(algorithms);
-        pump.hash(copies, 0..item.asset.size(), &mut hasher).map(|()| hasher.finish())
+        reader.hash(copies, 0..item.asset.size(), &mut hasher).map(|()| hasher.finish())
     };
-    let mut known: Vec<Hash> = Original::new(library, item.reference).known_hashes().cloned().collect();
+    let mut known: Vec<Hash> = SourceAsset::new(library, item.reference).known_hashes().cloned().collect();
     if known.is_empty() {
-        pump.progress.extend(item.asset.size());
+        reader.progress.extend(item.asset.size());
         known = measure(&Copies::only(&item.asset.content), vec![Algorithm::Sha1])?;
     }
     let copy = medium.whole(file)?;
@@ -59,16 +59,16 @@ pub(super) fn examine(
     library: &Library,
     items: &[Item<'_>],
     replaceable: &HashSet<AssetRef>,
-    pump: Pump<'_>,
-) -> Result<Examined, Failure> {
+    reader: HashingReader<'_>,
+) -> Result<Examined, Error> {
     let medium = Medium::new();
     let mut examined = Examined::default();
-    pump.progress.begin(total_size(items.iter()));
+    reader.progress.begin(total_size(items.iter()));
     for item in items {
         let Some(path) = item.path.as_deref() else { continue };
         let Some(stamp) = destination.occupant(path)? else { continue };
         let file = destination.root.join(path);
-        if is_right(&medium, library, item, &file, pump).or_cannot("read", &file)? {
+        if is_right(&medium, library, item, &file, reader).or_cannot("read", &file)? {
             examined.right.insert(item.key());
         } else if replaceable.contains(&item.reference) {
             examined.wrong.insert(item.key(), stamp);
@@ -85,21 +85,21 @@ pub(super) fn replace(
     library: &Library,
     item: &Item<'_>,
     wrong: Stamp,
-    pump: Pump<'_>,
-) -> Result<(), Failure> {
+    reader: HashingReader<'_>,
+) -> Result<(), Error> {
     let record = destination.journal.records.get(&item.key());
     let (Some(number), Some(path)) = (record.and_then(|it| it.work_files().next()), &item.path) else {
-        return Err(Failure::Machine(format!("the new copy of {} has gone", item.asset.path)));
+        return Err(Error::Machine(format!("the new copy of {} has gone", item.asset.path)));
     };
     let work_file = destination.work_file(number);
-    pump.progress.extend(item.asset.size());
-    let is_proved = is_right(&Medium::new(), library, item, &work_file, pump);
+    reader.progress.extend(item.asset.size());
+    let is_proved = is_right(&Medium::new(), library, item, &work_file, reader);
     // SMB renames no file that is open.
-    pump.fetcher.drives.close_files();
+    reader.fetcher.drives.close_files();
     // First, so that no later run trusts a work file that is wrong.
     destination.journal.remove(&item.key())?;
     if !is_proved.or_cannot("read back", &work_file)? {
-        return Err(Failure::Machine(format!(
+        return Err(Error::Machine(format!(
             "a new copy of {} reads back with other bytes than were written, so the old one is left as it is. The drive or its cable is at fault.",
             destination.root.join(&**path).display()
         )));
@@ -112,21 +112,21 @@ pub(super) fn read_back(
     destination: &mut Destination,
     library: &Library,
     items: &[&Item<'_>],
-    pump: Pump<'_>,
-) -> Result<(), Failure> {
+    reader: HashingReader<'_>,
+) -> Result<(), Error> {
     let own_name = |item: &Item<'_>| {
         let name = destination.journal.records.get(&item.key())?.name.as_ref()?;
         name.file.map(|_| destination.root.join(&name.path))
     };
     let written: Vec<_> = items.iter().filter_map(|&item| Some((item, own_name(item)?))).collect();
     let medium = Medium::new();
-    pump.progress.rename("Reading back");
-    pump.progress.begin(total_size(written.iter().map(|&(item, _)| item)));
+    reader.progress.rename("Reading back");
+    reader.progress.begin(total_size(written.iter().map(|&(item, _)| item)));
     for (item, file) in written {
-        if !is_right(&medium, library, item, &file, pump).or_cannot("read back", &file)? {
+        if !is_right(&medium, library, item, &file, reader).or_cannot("read back", &file)? {
             destination.journal.remove(&item.key())?;
             files::remove(&file).or_cannot("remove", &file)?;
-            return Err(Failure::Machine(format!(
+            return Err(Error::Machine(format!(
                 "{} reads back with other bytes than were written, and was removed. The drive or its cable is at fault.",
                 file.display()
             )));
@@ -139,12 +139,12 @@ pub(super) fn read_back(
 pub(super) fn read_back_generated(
     destination: &Destination,
     generated: &[(&str, &[u8])],
-    pump: Pump<'_>,
-) -> Result<(), Failure> {
+    reader: HashingReader<'_>,
+) -> Result<(), Error> {
     let medium = Medium::new();
     for &(name, bytes) in generated {
         let file = destination.root.join(name);
-        if medium.bytes(&file, pump.fetcher).or_cannot("read back", &file)? != bytes {
+        if medium.bytes(&file, reader.fetcher).or_cannot("read back", &file)? != bytes {
             return Err(files::reads_back_wrong(&file));
         }
     }

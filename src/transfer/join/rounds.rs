@@ -7,16 +7,16 @@ use std::sync::Arc;
 use super::earlier::{self, Comparison, EarlierCopy};
 use super::proof::{self, Examined};
 use super::selection::{self, History, Item, Selection};
-use super::{account, copy, state};
-use crate::catalog::{Library, Set, Supply, Volume};
-use crate::failure::{Failure, OrMachine};
+use super::{account, asset_writer, state};
+use crate::catalog::{Library, TrackSource, Volume, VolumeSet};
+use crate::error::{Error, OrMachine};
 use crate::finding::Finding;
 use crate::storage::Stamp;
 use crate::text;
 use crate::transfer::destination::{Destination, has_map};
-use crate::transfer::intake::{Intake, Stock};
+use crate::transfer::hashing_reader::{HashingReader, Progress};
 use crate::transfer::journal::{Header, Record, content_of};
-use crate::transfer::pump::{Progress, Pump};
+use crate::transfer::scanner::{Scan, Scanner};
 use crate::transfer::source_folders::SourceFolders;
 use crate::transfer::{files, space};
 use crate::tree::PackageView;
@@ -24,18 +24,18 @@ use crate::tree::PackageView;
 pub struct Join {
     destination: Destination,
     title: Option<String>,
-    intake: Intake,
+    scanner: Scanner,
     /// As in `History`.
     given_up: HashSet<String>,
-    errand: Option<Errand>,
+    copy_options: Option<CopyOptions>,
     /// The files that the destination's package had, once they have been hashed.
     examined: Option<Examined>,
 }
 
 /// What makes a join one of those of `dcpfs copy`, which speaks for the sources as a whole by itself.
-pub struct Errand {
+pub struct CopyOptions {
     /// Those to choose from, as the sources were first seen.
-    pub sets: Vec<Arc<Set>>,
+    pub sets: Vec<Arc<VolumeSet>>,
     pub reads_back: bool,
 }
 
@@ -71,33 +71,33 @@ enum Step {
 }
 
 impl Join {
-    pub fn new(destination: &Path, title: Option<String>, mut intake: Intake) -> Result<Self, Failure> {
+    pub fn new(destination: &Path, title: Option<String>, mut scanner: Scanner) -> Result<Self, Error> {
         let mut destination = Destination::look(destination, "join")?;
         if destination.work.exists() {
             destination.claim()?;
         }
-        intake.search.excluded.push(destination.root.clone());
-        Ok(Self { destination, title, intake, given_up: HashSet::new(), errand: None, examined: None })
+        scanner.search.excluded.push(destination.root.clone());
+        Ok(Self { destination, title, scanner, given_up: HashSet::new(), copy_options: None, examined: None })
     }
 
-    pub fn on_errand(self, errand: Errand) -> Self {
-        Self { errand: Some(errand), ..self }
+    pub fn with_copy_options(self, copy_options: CopyOptions) -> Self {
+        Self { copy_options: Some(copy_options), ..self }
     }
 
-    fn take_stock(&self, sources: &[PathBuf]) -> Result<Stock, Failure> {
-        let Some(Errand { sets, .. }) = &self.errand else { return self.intake.take_stock(sources) };
+    fn scan(&self, sources: &[PathBuf]) -> Result<Scan, Error> {
+        let Some(CopyOptions { sets, .. }) = &self.copy_options else { return self.scanner.scan(sources) };
         let mut sets = sets.clone();
         // What an earlier run has copied stands in for volumes, and only a new scan sees that.
         if self.destination.earlier_job().is_some() {
-            let is_same = |new: &Set, old: &Set| {
+            let is_same = |new: &VolumeSet, old: &VolumeSet| {
                 let is_shared = |a: &Volume| old.all_volumes().any(|b| a.root() == b.root());
                 new.map_file.fingerprint == old.map_file.fingerprint && new.all_volumes().any(is_shared)
             };
             let is_wanted =
-                |new: &Arc<Set>| new.volumes.is_empty() || sets.iter().any(|old| is_same(new, old));
-            sets = self.intake.take_stock(sources)?.library.sets.into_iter().filter(is_wanted).collect();
+                |new: &Arc<VolumeSet>| new.volumes.is_empty() || sets.iter().any(|old| is_same(new, old));
+            sets = self.scanner.scan(sources)?.library.sets.into_iter().filter(is_wanted).collect();
         }
-        Ok(Stock { library: Library::new(sets, false), findings: Vec::new(), leftovers: Vec::new() })
+        Ok(Scan { library: Library::new(sets, false), findings: Vec::new(), leftovers: Vec::new() })
     }
 
     /// `findings` is filled whatever the result.
@@ -106,14 +106,14 @@ impl Join {
         sources: &[PathBuf],
         progress: &dyn Progress,
         findings: &mut Vec<Finding>,
-    ) -> Result<Round, Failure> {
+    ) -> Result<Round, Error> {
         let mut round = Round::default();
         loop {
-            self.intake.search.kept = Arc::new(state::load(&self.destination)?);
-            let stock = self.take_stock(sources)?;
-            findings.clone_from(&stock.findings);
-            SourceFolders::new(sources, &stock.library).refuse(&self.destination.root)?;
-            let step = self.step(&stock, progress, &mut round, findings);
+            self.scanner.search.kept = Arc::new(state::load(&self.destination)?);
+            let scan = self.scan(sources)?;
+            findings.clone_from(&scan.findings);
+            SourceFolders::new(sources, &scan.library).refuse(&self.destination.root)?;
+            let step = self.step(&scan, progress, &mut round, findings);
             if !matches!(step, Ok(Step::Again)) {
                 findings.append(&mut round.findings);
                 return step.map(|_| round);
@@ -123,12 +123,12 @@ impl Join {
 
     fn step(
         &mut self,
-        stock: &Stock,
+        scan: &Scan,
         progress: &dyn Progress,
         round: &mut Round,
         findings: &mut Vec<Finding>,
-    ) -> Result<Step, Failure> {
-        let library = &stock.library;
+    ) -> Result<Step, Error> {
+        let library = &scan.library;
         let selection = self.select(library, findings)?;
         let misnamed = self.misnamed(&selection);
         if !misnamed.is_empty() {
@@ -137,19 +137,19 @@ impl Join {
                 .try_for_each(|record| self.destination.unsettle(record))
                 .map(|()| Step::Again);
         }
-        *findings = account::findings(stock, &selection);
+        *findings = account::findings(scan, &selection);
         let mut generated: Vec<(&str, &[u8])> = selection
             .view
             .iter()
             .flat_map(|view| &view.generated)
             .map(|(name, bytes)| (&**name, &**bytes))
             .collect();
-        let fetcher = Arc::clone(&self.intake.fetcher);
-        let pump = Pump { fetcher: &fetcher, progress };
+        let fetcher = Arc::clone(&self.scanner.fetcher);
+        let reader = HashingReader { fetcher: &fetcher, progress };
         if let Some(earlier) = self.earlier_copy(library, &selection, &generated)? {
             round.has_earlier_copy = true;
             generated.retain(|(name, _)| earlier.lacking.contains(*name));
-            if let Step::Again = self.examine(library, &selection, &earlier, pump)? {
+            if let Step::Again = self.examine(library, &selection, &earlier, reader)? {
                 return Ok(Step::Again);
             }
         }
@@ -163,14 +163,14 @@ impl Join {
             self.destination.begin(Header::new(state::job(selection.words.as_deref()), Vec::new()))?;
             self.check_room(library, &open, &selection, &generated)?;
             for &set in &selection.sets {
-                state::keep_map(&self.destination, &library.sets[set], &self.intake.fetcher)?;
+                state::keep_map(&self.destination, &library.sets[set], &self.scanner.fetcher)?;
             }
         }
 
-        progress.begin(open.iter().map(copy::bytes_to_read).fold(0, u64::saturating_add));
+        progress.begin(open.iter().map(asset_writer::bytes_to_read).fold(0, u64::saturating_add));
         let mut failed = HashSet::new();
         for item in &open {
-            let outcome = copy::copy(&mut self.destination, library, item, pump)?;
+            let outcome = asset_writer::copy(&mut self.destination, library, item, reader)?;
             round.copied_bytes += outcome.copied_bytes;
             let own = outcome.findings.into_iter().map(|finding| finding.in_map(item.set.map_path()));
             if outcome.is_unfinished {
@@ -202,7 +202,7 @@ impl Join {
         round.has_failures = !failed.is_empty() || is_whole && has_error;
         round.damaged_titles = account::damaged_titles(library, &selection, &failed);
         if let Some(view) = selection.view.as_ref().filter(|_| is_whole && !has_error) {
-            round.replaced = self.finish(library, &selection.items, view, &generated, pump)?;
+            round.replaced = self.finish(library, &selection.items, view, &generated, reader)?;
             round.is_finished = true;
         }
         Ok(Step::Done)
@@ -214,21 +214,21 @@ impl Join {
         library: &Library,
         selection: &Selection<'_>,
         generated: &[(&str, &[u8])],
-    ) -> Result<Option<EarlierCopy>, Failure> {
+    ) -> Result<Option<EarlierCopy>, Error> {
         let root = &self.destination.root;
         let has_map = has_map(root);
-        if self.errand.is_none() || !has_map {
+        if self.copy_options.is_none() || !has_map {
             // Only a run that has every byte can tell that a finished package here is this one.
             self.destination.refuse_other_package(if selection.is_sound { generated } else { &[] })?;
         }
         if !has_map {
             return Ok(None);
         }
-        match earlier::compare(root, library, selection, &self.intake.fetcher) {
-            Comparison::Same(earlier) if self.errand.is_some() => Ok(Some(earlier)),
+        match earlier::compare(root, library, selection, &self.scanner.fetcher) {
+            Comparison::Same(earlier) if self.copy_options.is_some() => Ok(Some(earlier)),
             // `dcpfs join` replaces nothing.
             Comparison::Same(earlier) => Ok(Some(EarlierCopy { replaceable: HashSet::new(), ..earlier })),
-            Comparison::SourceNotWhole => Err(Failure::Packages(format!(
+            Comparison::SourceNotWhole => Err(Error::Packages(format!(
                 "the source is not whole, so the earlier copy in {} is left as it is. dcpfs check tells whether that is right.",
                 root.display()
             ))),
@@ -242,13 +242,13 @@ impl Join {
         library: &Library,
         selection: &Selection<'_>,
         earlier: &EarlierCopy,
-        pump: Pump<'_>,
-    ) -> Result<Step, Failure> {
+        reader: HashingReader<'_>,
+    ) -> Result<Step, Error> {
         if self.examined.is_some() {
             return Ok(Step::Done);
         }
         let examined =
-            proof::examine(&self.destination, library, &selection.items, &earlier.replaceable, pump)?;
+            proof::examine(&self.destination, library, &selection.items, &earlier.replaceable, reader)?;
         let mut step = Step::Done;
         // The state of a stopped run may vouch for a file that has gone bad since.
         for key in examined.wrong.keys() {
@@ -285,12 +285,8 @@ impl Join {
         self.examined.as_ref().is_some_and(|examined| examined.right.contains(&item.key()))
     }
 
-    fn select<'a>(
-        &self,
-        library: &'a Library,
-        findings: &mut Vec<Finding>,
-    ) -> Result<Selection<'a>, Failure> {
-        let is_begun = |set: &Set| state::has_chunks_of(&self.destination, set);
+    fn select<'a>(&self, library: &'a Library, findings: &mut Vec<Finding>) -> Result<Selection<'a>, Error> {
+        let is_begun = |set: &VolumeSet| state::has_chunks_of(&self.destination, set);
         let given_up = &self.given_up | &earlier::lists_left_out(&self.destination.root, library);
         let history = History { is_begun: &is_begun, given_up: &given_up };
         // A title need be given only once, and one that turns out not to exist binds nobody.
@@ -336,7 +332,7 @@ impl Join {
         open: &[Item<'_>],
         selection: &Selection<'_>,
         generated: &[(&str, &[u8])],
-    ) -> Result<(), Failure> {
+    ) -> Result<(), Error> {
         let root = &self.destination.root;
         let max_file = space::Room::at(root)?.0.max_file;
         let mut sizes: Vec<u64> = generated.iter().map(|(_, bytes)| bytes.len() as u64).collect();
@@ -344,7 +340,7 @@ impl Join {
         for item in open {
             let size = item.asset.size();
             if item.path.is_some() && size > max_file {
-                return Err(Failure::Machine(format!(
+                return Err(Error::Machine(format!(
                     "{} has {}, and {} is on FAT, where files stop at 4 GiB. Name a folder on another drive.",
                     item.asset.path,
                     text::size(size),
@@ -354,14 +350,14 @@ impl Join {
             match &item.path {
                 Some(path) if !item.asset.is_damaged && self.destination.has_lookalike(path, size)? => {}
                 Some(path) if item.asset.is_damaged && self.destination.occupant(path)?.is_some() => {}
-                _ => sizes.push(copy::bytes_to_write(&self.destination, item)),
+                _ => sizes.push(asset_writer::bytes_to_write(&self.destination, item)),
             }
         }
         let result = space::check([(root.as_path(), sizes)], self.destination.earlier_job().is_some());
         let wrong = open.iter().filter(|item| self.wrong_file(item).is_some());
         let wrong: Vec<&str> = wrong.map(|item| &*item.asset.path).collect();
         match result {
-            Err(failure) if !wrong.is_empty() => Err(Failure::Machine(format!(
+            Err(failure) if !wrong.is_empty() => Err(Error::Machine(format!(
                 "{failure} The copy there is damaged, and each wrong file is kept until its replacement is whole: {}",
                 text::first_few(wrong)
             ))),
@@ -390,17 +386,17 @@ impl Join {
         items: &[Item<'_>],
         view: &PackageView,
         generated: &[(&str, &[u8])],
-        pump: Pump<'_>,
-    ) -> Result<Vec<String>, Failure> {
-        let reads_back = self.errand.as_ref().is_some_and(|errand| errand.reads_back);
+        reader: HashingReader<'_>,
+    ) -> Result<Vec<String>, Error> {
+        let reads_back = self.copy_options.as_ref().is_some_and(|copy_options| copy_options.reads_back);
         if reads_back {
             let unread: Vec<&Item<'_>> = items.iter().filter(|item| !self.was_right_before(item)).collect();
-            proof::read_back(&mut self.destination, library, &unread, pump)?;
+            proof::read_back(&mut self.destination, library, &unread, reader)?;
         }
         let mut replaced = Vec::new();
         for item in items {
             if let Some(wrong) = self.wrong_file(item) {
-                proof::replace(&mut self.destination, library, item, wrong, pump)?;
+                proof::replace(&mut self.destination, library, item, wrong, reader)?;
                 replaced.extend(item.path.as_deref().map(String::from));
             }
         }
@@ -412,13 +408,13 @@ impl Join {
         }
         self.destination.publish(generated, view.modified)?;
         if reads_back {
-            proof::read_back_generated(&self.destination, generated, pump)?;
+            proof::read_back_generated(&self.destination, generated, reader)?;
         }
         self.destination.remove_state()?;
         Ok(replaced)
     }
 
-    fn write_second_names(&mut self, library: &Library, view: &PackageView) -> Result<(), Failure> {
+    fn write_second_names(&mut self, library: &Library, view: &PackageView) -> Result<(), Error> {
         let paths: std::collections::HashMap<_, _> =
             view.files.iter().map(|(path, asset)| (library.asset(*asset).id, path)).collect();
         for (second_name, asset) in &view.second_names {
@@ -453,7 +449,7 @@ fn wanted(library: &Library, selection: &Selection<'_>) -> Vec<String> {
             .then(|| format!("{} of {} of {}", text::volumes(&absent), set.volume_count, set.name()))
     };
     let mut wanted: Vec<String> = selection.sets.iter().filter_map(of_set).collect();
-    if selection.title.is_some_and(|title| title.supply == Supply::NeedsOriginal) {
+    if selection.title.is_some_and(|title| title.track_source == TrackSource::NeedsOriginal) {
         wanted.push("the original version (OV)".into());
     }
     wanted

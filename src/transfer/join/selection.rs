@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::catalog::{Asset, AssetRef, Cause, Library, PackageRef, Set, Supply, Title};
-use crate::failure::Failure;
+use crate::catalog::{Asset, AssetRef, LackCause, Library, PackageRef, Title, TrackSource, VolumeSet};
+use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::format::parse_uuid;
 use crate::text;
@@ -29,7 +29,7 @@ pub struct Selection<'a> {
 #[derive(Clone)]
 pub struct Item<'a> {
     pub reference: AssetRef,
-    pub set: &'a Set,
+    pub set: &'a VolumeSet,
     pub asset: &'a Asset,
     /// Known when the view is.
     pub path: Option<Arc<str>>,
@@ -38,7 +38,7 @@ pub struct Item<'a> {
 /// What a join knows beyond its sources.
 pub struct History<'a> {
     /// Whether it has chunks of the set.
-    pub is_begun: &'a dyn Fn(&Set) -> bool,
+    pub is_begun: &'a dyn Fn(&VolumeSet) -> bool,
     /// The keys of the assets that have failed in this run, and that the title can do without.
     pub given_up: &'a HashSet<String>,
 }
@@ -54,23 +54,23 @@ impl<'a> Item<'a> {
     }
 }
 
-fn awaits_a_volume(set: &Set, asset: &Asset) -> bool {
+fn awaits_a_volume(set: &VolumeSet, asset: &Asset) -> bool {
     asset.is_damaged && !set.absent_volumes_of(asset).is_empty()
 }
 
-fn are_lists_known(set: &Set) -> bool {
+fn are_lists_known(set: &VolumeSet) -> bool {
     !set.packages.is_empty() && set.packages.iter().all(|package| package.is_known())
 }
 
 /// Until its lists have come, any of its assets may be needed, under any name.
-fn awaits_a_list(set: &Set) -> bool {
+fn awaits_a_list(set: &VolumeSet) -> bool {
     set.packages.is_empty()
         || set.packages.iter().any(|package| awaits_a_volume(set, &set.assets[package.packing_list]))
 }
 
 /// The sets that may have a composition on a volume that is still to come.
 fn sets_with_unread_documents(library: &Library) -> Vec<usize> {
-    let has_one = |set: &Set| {
+    let has_one = |set: &VolumeSet| {
         let are_lists_known = are_lists_known(set);
         let may_be_xml =
             |asset: &Asset| !are_lists_known || asset.media_type().is_none_or(|kind| kind.contains("xml"));
@@ -90,9 +90,9 @@ impl<'a> Selection<'a> {
         words: Option<&str>,
         history: &History<'_>,
         findings: &mut Vec<Finding>,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, Error> {
         if library.sets.is_empty() {
-            return Err(Failure::Packages("nothing was copied: no readable package was found".into()));
+            return Err(Error::Packages("nothing was copied: no readable package was found".into()));
         }
         let selection = match words.map(|words| find_title(library, words)).transpose()? {
             None => Self::of_whole_set(library, only_set(library, history)?),
@@ -102,7 +102,7 @@ impl<'a> Selection<'a> {
                 _ => {
                     let errors = library.all_findings().filter(|finding| finding.is_error());
                     findings.extend(errors.filter(|finding| finding.code != Code::MissingVolume).cloned());
-                    return Err(Failure::Packages(format!(
+                    return Err(Error::Packages(format!(
                         "no composition here is called \"{}\". There are: {}. A version file must be offered before its original.",
                         words.unwrap_or_default(),
                         all_titles(library)
@@ -136,16 +136,16 @@ impl<'a> Selection<'a> {
         title: &'a Title,
         history: &History<'_>,
         findings: &mut Vec<Finding>,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, Error> {
         let (home, playlist) = (&library.sets[title.playlist.set], library.asset(title.playlist));
         let has_lost_list =
-            title.lacks.iter().any(|lack| lack.cause == Cause::LostList) && !awaits_a_list(home);
-        if title.supply == Supply::Ambiguous || title.packages.is_empty() || has_lost_list {
+            title.lacks.iter().any(|lack| lack.cause == LackCause::LostList) && !awaits_a_list(home);
+        if title.track_source == TrackSource::Ambiguous || title.packages.is_empty() || has_lost_list {
             findings.extend(
                 library.findings.iter().filter(|finding| finding.asset == Some(playlist.id)).cloned(),
             );
             findings.extend(home.findings.iter().cloned());
-            return Err(Failure::Packages(format!(
+            return Err(Error::Packages(format!(
                 "nothing was copied: \"{}\" can't be put together. It lacks {}.",
                 library.composition(title).title,
                 title.lacks_in_words()
@@ -155,7 +155,7 @@ impl<'a> Selection<'a> {
         let is_trimmed =
             |package: &PackageRef| title.lacks.is_empty() && is_past_mending(library, *package, history);
         let trimmed: Vec<PackageRef> = title.packages.iter().copied().filter(is_trimmed).collect();
-        let has_view = title.supply != Supply::NeedsOriginal
+        let has_view = title.track_source != TrackSource::NeedsOriginal
             && !sets.iter().any(|&set| awaits_a_list(&library.sets[set]));
         let view =
             has_view.then(|| PackageView::of_title(library, title, &|package| trimmed.contains(&package)));
@@ -201,13 +201,13 @@ fn may_be_needed(library: &Library, package: PackageRef) -> Vec<AssetRef> {
     }
 }
 
-fn only_set(library: &Library, history: &History<'_>) -> Result<usize, Failure> {
+fn only_set(library: &Library, history: &History<'_>) -> Result<usize, Error> {
     let sets = || 0..library.sets.len();
     let on_offer: Vec<usize> = sets().filter(|&set| !library.sets[set].volumes.is_empty()).collect();
     match (sets().find(|&set| (history.is_begun)(&library.sets[set])), &on_offer[..]) {
         (Some(set), _) | (None, &[set]) => Ok(set),
         (None, []) => Ok(0),
-        _ => Err(Failure::CommandLine(format!(
+        _ => Err(Error::CommandLine(format!(
             "the sources hold {} packages. Name the volumes of one, or choose with --title: {}",
             on_offer.len(),
             all_titles(library)
@@ -222,7 +222,7 @@ pub fn all_titles(library: &Library) -> String {
 }
 
 /// By its UUID, its title, or its name in `by-title`.
-pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Failure> {
+pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Error> {
     let playlist = |title: &Title| library.asset(title.playlist);
     let is_meant = |title: &&Title| {
         library.composition(title).title == words
@@ -232,7 +232,7 @@ pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Ti
     let found: Vec<&Title> = library.titles.iter().filter(is_meant).collect();
     let ids: BTreeSet<_> = found.iter().map(|title| playlist(title).id).collect();
     if ids.len() > 1 {
-        return Err(Failure::CommandLine(format!(
+        return Err(Error::CommandLine(format!(
             "{} compositions are called \"{words}\". Give --title one of their UUIDs: {}",
             ids.len(),
             text::list(ids)
@@ -240,7 +240,7 @@ pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Ti
     }
     if found.windows(2).any(|pair| !playlist(pair[0]).has_same_content(playlist(pair[1]))) {
         let places = found.iter().map(|title| library.sets[title.playlist.set].map_file.root().display());
-        return Err(Failure::CommandLine(format!(
+        return Err(Error::CommandLine(format!(
             "different compositions have this title and UUID. Name only one of these: {}",
             text::list(places)
         )));

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::catalog::{ChunkFile, Content, Kept, Set};
-use crate::failure::{Failure, OrMachine};
+use crate::catalog::{ChunkFile, Content, Kept, VolumeSet};
+use crate::error::{Error, OrMachine};
 use crate::format::Standard;
 use crate::read::{Copies, Fetcher};
 use crate::storage::{self, Disk, LinkRules, PageCache, Sources};
@@ -19,7 +19,7 @@ fn map_folder(destination: &Destination, fingerprint: &str) -> PathBuf {
     destination.work.join(format!("map-{fingerprint}"))
 }
 
-pub fn keep_map(destination: &Destination, set: &Set, fetcher: &Arc<Fetcher>) -> Result<(), Failure> {
+pub fn keep_map(destination: &Destination, set: &VolumeSet, fetcher: &Arc<Fetcher>) -> Result<(), Error> {
     let folder = map_folder(destination, &set.map_file.fingerprint.to_string());
     // Not under a map's name: nothing unfinished may look like a package.
     let copy = folder.join(copy_name(set.standard()));
@@ -27,9 +27,8 @@ pub fn keep_map(destination: &Destination, set: &Set, fetcher: &Arc<Fetcher>) ->
         return Ok(());
     }
     let map = Copies::only(&Content::of_file(set.map_file.file.clone()));
-    let bytes = fetcher
-        .read(&map, 0..map.size())
-        .map_err(|error| Failure::Packages(format!("cannot read {error}")))?;
+    let bytes =
+        fetcher.read(&map, 0..map.size()).map_err(|error| Error::Packages(format!("cannot read {error}")))?;
     let write = || {
         files::make_folder(&folder)
             .and_then(|()| files::replace(&copy, &folder.join("new"), &bytes, Some(set.modified())))
@@ -45,13 +44,13 @@ fn copy_name(standard: Standard) -> &'static str {
     }
 }
 
-pub fn load(destination: &Destination) -> Result<Kept, Failure> {
+pub fn load(destination: &Destination) -> Result<Kept, Error> {
     let (mut kept, mut maps) = (Kept::default(), HashMap::new());
     if destination.journal.records.is_empty() {
         return Ok(kept);
     }
     let unusable = |cause: String| {
-        Failure::Machine(format!("{cause}. To start again, remove {}", destination.work.display()))
+        Error::Machine(format!("{cause}. To start again, remove {}", destination.work.display()))
     };
     let sources = Sources::of_folders(Disk::new(PageCache::Trusted), Vec::new(), LinkRules::default());
     let open = |folder: &Path| {
@@ -90,7 +89,7 @@ pub fn load(destination: &Destination) -> Result<Kept, Failure> {
     Ok(kept)
 }
 
-pub fn has_chunks_of(destination: &Destination, set: &Set) -> bool {
+pub fn has_chunks_of(destination: &Destination, set: &VolumeSet) -> bool {
     let prefix = format!("{}/", set.map_file.fingerprint);
     destination
         .journal

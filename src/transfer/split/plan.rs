@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::packing::{Item, MAX_CHUNKS, Misfit, Packer, Piece};
 use crate::catalog::names::{self, Namespace};
-use crate::catalog::{Asset, AssetKind, Set};
-use crate::failure::Failure;
+use crate::catalog::{Asset, AssetKind, VolumeSet};
+use crate::error::Error;
 use crate::format::asset_map::{Chunk, Entry, Header};
 use crate::format::{self, MAX_VOLUMES, Number, asset_map_writer, volume_index};
 use crate::text;
@@ -37,7 +37,7 @@ impl PlannedChunk {
 }
 
 impl Plan {
-    pub fn new(set: &Set, rooms: &[Room], is_endless: bool, may_cut: bool) -> Result<Self, Failure> {
+    pub fn new(set: &VolumeSet, rooms: &[Room], is_endless: bool, may_cut: bool) -> Result<Self, Error> {
         let item = |index: usize| Item {
             size: set.assets[index].size(),
             is_document: matches!(set.assets[index].kind, AssetKind::PackingList | AssetKind::Composition),
@@ -66,7 +66,7 @@ impl Plan {
         }
     }
 
-    fn describe(set: &Set, pieces: &[Vec<Piece>]) -> Self {
+    fn describe(set: &VolumeSet, pieces: &[Vec<Piece>]) -> Self {
         let rooms: BTreeSet<usize> = pieces.iter().flatten().map(|piece| piece.room).collect();
         let rooms: Vec<usize> = rooms.into_iter().collect();
         // The names of cut assets too, which they get back when they are joined.
@@ -93,10 +93,10 @@ impl Plan {
         Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets, by_volume }
     }
 
-    fn check_map_size(self, rooms: &[Room], is_endless: bool) -> Result<Self, Failure> {
+    fn check_map_size(self, rooms: &[Room], is_endless: bool) -> Result<Self, Error> {
         let limits = self.rooms.iter().map(|&room| rooms[if is_endless { 0 } else { room }].max_file);
         match limits.min().filter(|&limit| self.map.len() as u64 > limit) {
-            Some(limit) => Err(Failure::CommandLine(format!(
+            Some(limit) => Err(Error::CommandLine(format!(
                 "the asset map, which can't be cut, would have {} bytes, and --max-chunk-size is {limit}",
                 self.map.len()
             ))),
@@ -127,7 +127,7 @@ fn chunk_paths(asset: &Asset, count: usize, namespace: &mut Namespace) -> Vec<St
     }
 }
 
-fn entry(set: &Set, asset: &Asset, chunks: &[PlannedChunk]) -> Entry {
+fn entry(set: &VolumeSet, asset: &Asset, chunks: &[PlannedChunk]) -> Entry {
     let chunk = |chunk: &PlannedChunk| Chunk {
         path: chunk.path.as_str().into(),
         volume_index: Number::Is(chunk.volume as u64 + 1),
@@ -137,7 +137,7 @@ fn entry(set: &Set, asset: &Asset, chunks: &[PlannedChunk]) -> Entry {
     set.new_entry(asset, chunks.iter().map(chunk))
 }
 
-fn explain(misfit: Misfit, set: &Set, rooms: &[Room], is_endless: bool) -> Failure {
+fn explain(misfit: Misfit, set: &VolumeSet, rooms: &[Room], is_endless: bool) -> Error {
     let size = text::size(set.size());
     let message = match misfit {
         Misfit::Whole(index) => {
@@ -148,7 +148,7 @@ fn explain(misfit: Misfit, set: &Set, rooms: &[Room], is_endless: bool) -> Failu
             )
         }
         Misfit::TooManyChunks => {
-            return Failure::CommandLine(format!(
+            return Error::CommandLine(format!(
                 "that would make more than {MAX_CHUNKS} chunks. Allow larger ones."
             ));
         }
@@ -160,5 +160,5 @@ fn explain(misfit: Misfit, set: &Set, rooms: &[Room], is_endless: bool) -> Failu
             text::size(rooms.iter().map(|room| room.bytes).fold(0, u64::saturating_add))
         ),
     };
-    if is_endless { Failure::CommandLine(message) } else { Failure::Machine(message) }
+    if is_endless { Error::CommandLine(message) } else { Error::Machine(message) }
 }

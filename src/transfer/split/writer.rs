@@ -5,18 +5,18 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::plan::{Plan, PlannedChunk};
-use crate::catalog::{AssetRef, Library, Set, State};
-use crate::failure::Failure;
+use crate::catalog::{AssetRef, Library, State, VolumeSet};
+use crate::error::Error;
 use crate::finding::Finding;
 use crate::format::hash::Fingerprint;
 use crate::format::volume_index;
 use crate::read::Copies;
 use crate::transfer::destination::Destination;
-use crate::transfer::hashes::{self, Original};
-use crate::transfer::intake::Intake;
+use crate::transfer::hashes::{self, SourceAsset};
+use crate::transfer::hashing_reader::{HashingReader, Progress, Stop};
 use crate::transfer::journal::{Header, Name, Record, content_of};
-use crate::transfer::pump::{Progress, Pump, Stop};
-use crate::transfer::resume::{self, Share, Stretch};
+use crate::transfer::resume::{self, ResumableRange, Share};
+use crate::transfer::scanner::Scanner;
 use crate::transfer::sink::Sink;
 use crate::transfer::source_folders::SourceFolders;
 use crate::transfer::space::{self, Room};
@@ -35,7 +35,7 @@ pub struct Limits {
 pub struct Split<'a> {
     /// It has just the one set.
     library: &'a Library,
-    set: &'a Set,
+    set: &'a VolumeSet,
     pub plan: Plan,
     /// As they were when the split was first planned, where free space decided.
     rooms: Vec<Room>,
@@ -50,7 +50,7 @@ impl<'a> Split<'a> {
         sources: &SourceFolders,
         folders: &[PathBuf],
         limits: Limits,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, Error> {
         let set = &*library.sets[0];
         let given =
             folders.iter().map(|folder| Destination::look(folder, COMMAND)).collect::<Result<Vec<_>, _>>()?;
@@ -61,7 +61,7 @@ impl<'a> Split<'a> {
             };
             if let Some(other) = given[..place].iter().find(overlaps) {
                 let (a, b) = (other.root.display(), destination.root.display());
-                return Err(Failure::CommandLine(format!(
+                return Err(Error::CommandLine(format!(
                     "{a} and {b} can't both be volumes: one holds the other"
                 )));
             }
@@ -105,28 +105,28 @@ impl<'a> Split<'a> {
     /// Returns how much it copied. If an asset fails, nothing is published.
     pub fn write(
         &mut self,
-        intake: &Intake,
+        scanner: &Scanner,
         progress: &dyn Progress,
         findings: &mut Vec<Finding>,
-    ) -> Result<u64, Failure> {
+    ) -> Result<u64, Error> {
         self.begin()?;
         let Self { library, set, plan, destinations, .. } = self;
         let is_open =
             |&asset: &usize| plan.assets[asset].iter().any(|chunk| !is_written(destinations, chunk));
         let open: Vec<usize> = (0..set.assets.len()).filter(is_open).collect();
         progress.begin(open.iter().map(|&asset| set.assets[asset].size()).fold(0, u64::saturating_add));
-        let (pump, mut copied_bytes) = (Pump { fetcher: &intake.fetcher, progress }, 0);
+        let (reader, mut copied_bytes) = (HashingReader { fetcher: &scanner.fetcher, progress }, 0);
         for asset in open {
             let reference = AssetRef { set: 0, asset };
-            let original = Original::new(library, reference);
+            let original = SourceAsset::new(library, reference);
             let mut writer = AssetWriter {
                 destinations,
                 original: &original,
                 chunks: &plan.assets[asset],
-                pump,
+                reader,
                 copied_bytes: 0,
             };
-            let own = original.copy_soundly(pump, |copies| writer.write(copies))?;
+            let own = original.copy_soundly(reader, |copies| writer.write(copies))?;
             copied_bytes += writer.copied_bytes;
             let has_failed = own.iter().any(Finding::is_error);
             findings.extend(own.into_iter().map(|finding| finding.in_map(set.map_path())));
@@ -139,7 +139,7 @@ impl<'a> Split<'a> {
                     .filter(|title| title.state() == State::Damaged)
                     .map(|title| format!(" {}", library.describe_lacks(&title)));
                 let touched: String = touched.collect();
-                return Err(Failure::Packages(format!(
+                return Err(Error::Packages(format!(
                     "the source is damaged, so no volume got an asset map.{touched}"
                 )));
             }
@@ -156,7 +156,7 @@ impl<'a> Split<'a> {
     }
 
     /// Refuses all that can be foreseen before a byte is copied.
-    fn begin(&mut self) -> Result<(), Failure> {
+    fn begin(&mut self) -> Result<(), Error> {
         let (map, standard) = (Fingerprint::of(&self.plan.map), self.set.standard());
         let mut needs = Vec::new();
         for volume in 0..self.destinations.len() {
@@ -195,9 +195,9 @@ impl<'a> Split<'a> {
 /// The source may have been mended since the last run.
 fn remove_outdated<'a>(
     destination: &mut Destination,
-    set: &Set,
+    set: &VolumeSet,
     chunks: impl Iterator<Item = (usize, &'a PlannedChunk)>,
-) -> Result<(), Failure> {
+) -> Result<(), Error> {
     for (asset, chunk) in chunks {
         let is_outdated = |record: &&Record| {
             record.name.as_ref().is_none_or(|name| name.content != content_of(&set.assets[asset]))
@@ -215,7 +215,7 @@ fn earlier_rooms(given: &[Destination]) -> Option<Vec<Room>> {
 }
 
 /// Destinations on one drive get equal shares of it.
-fn free_rooms(given: &[Destination], limits: Limits) -> Result<Vec<Room>, Failure> {
+fn free_rooms(given: &[Destination], limits: Limits) -> Result<Vec<Room>, Error> {
     let rooms = given.iter().map(|destination| Room::at(&destination.root)).collect::<Result<Vec<_>, _>>()?;
     let share = |&(room, device): &(Room, u64)| {
         let sharers = || given.iter().zip(&rooms).filter(|(_, (_, other))| *other == device);
@@ -235,9 +235,9 @@ fn is_written(destinations: &[Destination], chunk: &PlannedChunk) -> bool {
 
 struct AssetWriter<'a> {
     destinations: &'a mut [Destination],
-    original: &'a Original<'a>,
+    original: &'a SourceAsset<'a>,
     chunks: &'a [PlannedChunk],
-    pump: Pump<'a>,
+    reader: HashingReader<'a>,
     copied_bytes: u64,
 }
 
@@ -253,24 +253,24 @@ impl AssetWriter<'_> {
         let (mut hasher, mut written, mut was_resumed) = (self.original.hasher(), Vec::new(), false);
         for chunk in self.chunks {
             if is_written(self.destinations, chunk) {
-                self.pump.hash(copies, chunk.range.clone(), &mut hasher).map_err(Stop::Source)?;
+                self.reader.hash(copies, chunk.range.clone(), &mut hasher).map_err(Stop::Source)?;
                 continue;
             }
             let (destination, copied_bytes) = (&mut self.destinations[chunk.volume], &mut self.copied_bytes);
-            let stretch =
-                Stretch::new(&chunk.path, Share::All, self.original, copies, chunk.range.clone(), 0);
+            let resumable =
+                ResumableRange::new(&chunk.path, Share::All, self.original, copies, chunk.range.clone(), 0);
             let mut sink = match destination.has_lookalike(&chunk.path, chunk.length())? {
                 true => Sink::compare_with(destination.root.join(&chunk.path))?,
-                false => stretch.sink(destination, None)?,
+                false => resumable.sink(destination, None)?,
             };
             was_resumed |=
-                stretch.copy(destination, &mut sink, self.pump, &mut hasher, |sink, offset, bytes| {
+                resumable.copy(destination, &mut sink, self.reader, &mut hasher, |sink, offset, bytes| {
                     *copied_bytes += sink.number.map_or(0, |_| bytes.len() as u64);
                     sink.store(offset, bytes)
                 })?;
             written.push((chunk, sink.number, sink.seal(chunk.length(), modified)?));
         }
-        let findings = self.original.check(copies, hasher, self.pump);
+        let findings = self.original.check(copies, hasher, self.reader);
         if !findings.iter().any(Finding::is_error) {
             for (chunk, file, sealed) in written {
                 let name = Name {
@@ -292,7 +292,7 @@ impl AssetWriter<'_> {
         // The fault may be in what the earlier run left.
         if was_resumed && findings.iter().any(hashes::is_of_wrong_bytes) {
             self.destinations.iter_mut().try_for_each(Destination::remove_rubbish)?;
-            self.pump.progress.extend(asset.size());
+            self.reader.progress.extend(asset.size());
             return self.write(copies);
         }
         Ok(findings)

@@ -31,11 +31,11 @@ impl Queue {
         for job in order {
             for file in jobs[job].stored_files() {
                 readers
-                    .entry(file.place.device)
-                    .or_insert_with(|| drives.of(&file.place).handling_for(file).readers);
+                    .entry(file.directory.device)
+                    .or_insert_with(|| drives.of(&file.directory).handling_for(file).readers);
             }
             lanes
-                .entry(jobs[job].stored_files().map(|file| file.place.device).collect())
+                .entry(jobs[job].stored_files().map(|file| file.directory.device).collect())
                 .or_default()
                 .push_back(job);
         }

@@ -6,14 +6,14 @@ use parking_lot::Mutex;
 
 use super::queue::Queue;
 use super::titles::{self, Failures};
-use crate::catalog::{AssetRef, Cause, Content, Library, Title, profile};
+use crate::catalog::{AssetRef, Content, LackCause, Library, Title, profile};
 use crate::finding::{self, Code, Finding};
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::read::Copies;
 use crate::transfer::hashes;
+use crate::transfer::hashing_reader::{HashingReader, Progress};
 use crate::transfer::inspection::Inspection;
-use crate::transfer::intake::{Intake, Stock};
-use crate::transfer::pump::{Progress, Pump};
+use crate::transfer::scanner::{Scan, Scanner};
 
 /// More streams than this gain nothing from any machine's drives.
 const MAX_THREADS: usize = 8;
@@ -40,7 +40,7 @@ pub struct Verification {
 
 struct Verifier<'a> {
     library: &'a Library,
-    pump: Pump<'a>,
+    reader: HashingReader<'a>,
     is_quick: bool,
     /// The algorithms of the Hashes that compositions state for each asset.
     by_compositions: HashMap<AssetRef, BTreeSet<Algorithm>>,
@@ -59,18 +59,22 @@ impl Outcome {
     }
 }
 
-pub fn verify(stock: &Stock, intake: &Intake, is_quick: bool, progress: &dyn Progress) -> Verification {
-    let library = &stock.library;
+pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Progress) -> Verification {
+    let library = &scan.library;
     let mut by_compositions: HashMap<_, BTreeSet<_>> = HashMap::new();
     for (asset, hash) in library.titles.iter().flat_map(|title| titles::stated_hashes(library, title)) {
         by_compositions.entry(asset).or_default().insert(hash.algorithm());
     }
-    let verifier =
-        Verifier { library, pump: Pump { fetcher: &intake.fetcher, progress }, is_quick, by_compositions };
+    let verifier = Verifier {
+        library,
+        reader: HashingReader { fetcher: &scanner.fetcher, progress },
+        is_quick,
+        by_compositions,
+    };
     // `titles` holds the compositions' Hashes against the files themselves.
     let is_superseded =
         |finding: &Finding| finding.code == Code::CompositionHash && finding.in_verify.is_some();
-    let known = stock.all_findings().filter(|finding| !is_superseded(finding));
+    let known = scan.all_findings().filter(|finding| !is_superseded(finding));
     let mut findings: Vec<Finding> = known.cloned().map(Finding::for_verify).collect();
     let (mut failures, mut measured) = (failures_in_catalog(library), HashMap::new());
     let mut verdicts: Vec<_> =
@@ -82,11 +86,11 @@ pub fn verify(stock: &Stock, intake: &Intake, is_quick: bool, progress: &dyn Pro
             let has_sound_copy =
                 outcomes.iter().any(Outcome::has_failed) && !outcomes.iter().all(Outcome::has_failed);
             let cause = if finding::are_only_unsupported(&own) {
-                Cause::Unsupported
+                LackCause::Unsupported
             } else if has_sound_copy {
-                Cause::DamagedCopy
+                LackCause::DamagedCopy
             } else {
-                Cause::Damage
+                LackCause::Damage
             };
             failures.insert(reference, cause);
         }
@@ -105,7 +109,7 @@ pub fn verify(stock: &Stock, intake: &Intake, is_quick: bool, progress: &dyn Pro
     }
     for (asset, cause) in &failures {
         verdicts[asset.set][asset.asset] =
-            if *cause == Cause::Unsupported { Verdict::Unsupported } else { Verdict::Failed };
+            if *cause == LackCause::Unsupported { Verdict::Unsupported } else { Verdict::Failed };
     }
     titles::spread_to_subtitles(library, &mut failures);
     let mut judged = Vec::new();
@@ -127,15 +131,15 @@ fn failures_in_catalog(library: &Library) -> Failures {
     for (set, contents) in library.sets.iter().enumerate() {
         for finding in contents.findings.iter().filter(|finding| finding.in_verify.is_some()) {
             let cause = match finding.code {
-                Code::DamagedCopy => Cause::DamagedCopy,
-                Code::RenamedFile => Cause::Renamed,
-                Code::MissingResource | Code::UnmappedResource => Cause::DamagedResource,
-                _ => Cause::Damage,
+                Code::DamagedCopy => LackCause::DamagedCopy,
+                Code::RenamedFile => LackCause::Renamed,
+                Code::MissingResource | Code::UnmappedResource => LackCause::DamagedResource,
+                _ => LackCause::Damage,
             };
             failures.extend(finding.asset.and_then(|id| library.in_set(set, id)).map(|asset| (asset, cause)));
         }
         for (index, asset) in contents.assets.iter().enumerate().filter(|(_, asset)| asset.is_damaged) {
-            let cause = if asset.is_unsupported { Cause::Unsupported } else { Cause::Damage };
+            let cause = if asset.is_unsupported { LackCause::Unsupported } else { LackCause::Damage };
             failures.insert(AssetRef { set, asset: index }, cause);
         }
     }
@@ -169,9 +173,9 @@ impl<'a> Verifier<'a> {
             }
         }
         let hashed = assets.iter().zip(&copies).filter(|(asset, _)| !self.algorithms(**asset).is_empty());
-        self.pump.progress.begin(hashed.map(|(_, copy)| copy.size()).fold(0, u64::saturating_add));
+        self.reader.progress.begin(hashed.map(|(_, copy)| copy.size()).fold(0, u64::saturating_add));
 
-        let queue = Queue::new(&copies, &self.pump.fetcher.drives);
+        let queue = Queue::new(&copies, &self.reader.fetcher.drives);
         let outcomes = Mutex::new(vec![Outcome::default(); copies.len()]);
         let work = || {
             queue.work(|job| {
@@ -201,7 +205,7 @@ impl<'a> Verifier<'a> {
             (Copies::only(content), self.algorithms(reference), Outcome::default());
         if !algorithms.is_empty() {
             let mut hasher = Hasher::new(algorithms);
-            if let Err(error) = self.pump.hash(&copy, 0..content.size(), &mut hasher) {
+            if let Err(error) = self.reader.hash(&copy, 0..content.size(), &mut hasher) {
                 return Outcome { hashes: None, findings: vec![hashes::read_error(asset, &error)] };
             }
             outcome.findings =
@@ -209,7 +213,7 @@ impl<'a> Verifier<'a> {
         }
         let has_right_hash =
             outcome.hashes.is_some() && asset.hashes().next().is_some() && !outcome.has_failed();
-        match (Inspection { fetcher: self.pump.fetcher, copy: &copy, asset, has_right_hash }).run() {
+        match (Inspection { fetcher: self.reader.fetcher, copy: &copy, asset, has_right_hash }).run() {
             Ok(inside) => {
                 // Of a file with the wrong hash, only what tells the cause is worth a line.
                 let has_failed = outcome.has_failed();
@@ -233,7 +237,7 @@ impl<'a> Verifier<'a> {
             outcomes.iter().flat_map(|outcome| &outcome.findings).any(|f| f.code == Code::HashMismatch);
         let copies = || asset.copies().cloned().collect::<Vec<_>>();
         let stated = self.library.stated_hashes(reference);
-        let diagnosis = if has_mismatch { self.pump.diagnose(&copies(), &stated) } else { None };
+        let diagnosis = if has_mismatch { self.reader.diagnose(&copies(), &stated) } else { None };
         for (outcome, copy) in outcomes.iter_mut().zip(asset.copies()) {
             if let Some(measured) = outcome
                 .hashes

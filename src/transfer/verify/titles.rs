@@ -2,12 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::catalog::{AssetRef, Cause, Lack, Library, Title};
+use crate::catalog::{AssetRef, Lack, LackCause, Library, Title};
 use crate::finding::{Code, Finding};
 use crate::format::hash::Hash;
 
 /// The assets that have failed, each with how.
-pub(super) type Failures = HashMap<AssetRef, Cause>;
+pub(super) type Failures = HashMap<AssetRef, LackCause>;
 
 /// Each Hash that a composition states, once, with the asset that it is for.
 pub(super) fn stated_hashes<'a>(
@@ -33,7 +33,7 @@ pub(super) fn check_hashes(
         let asset = library.asset(reference);
         let finding = match measured.get(&reference) {
             // It is wrong by its list too, which says enough.
-            Some(_) if failures.get(&reference) == Some(&Cause::Damage) => return None,
+            Some(_) if failures.get(&reference) == Some(&LackCause::Damage) => return None,
             Some(hashes) => {
                 let real = hashes.iter().find(|real| real.contradicts(stated))?;
                 let code = if asset.hashes().next().is_some() {
@@ -68,7 +68,7 @@ pub(super) fn spread_to_subtitles(library: &Library, failures: &mut Failures) {
     for set in sets {
         for (index, asset) in library.sets[set].assets.iter().enumerate() {
             if asset.resources().iter().any(|&asset| failures.contains_key(&AssetRef { set, asset })) {
-                failures.entry(AssetRef { set, asset: index }).or_insert(Cause::DamagedResource);
+                failures.entry(AssetRef { set, asset: index }).or_insert(LackCause::DamagedResource);
             }
         }
     }
@@ -85,7 +85,7 @@ pub(super) fn with_failures(
     let known: HashSet<_> = title.lacks.iter().filter_map(|lack| lack.asset).collect();
     judged.add_lacks(library.composition(title), |id, found| {
         match found.filter(|_| !known.contains(&id))? {
-            asset if contradicted.contains(&asset) => Some(Cause::OtherHash),
+            asset if contradicted.contains(&asset) => Some(LackCause::OtherHash),
             asset => failures.get(&asset).cloned(),
         }
     });

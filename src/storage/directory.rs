@@ -12,8 +12,8 @@ use parking_lot::Mutex;
 
 use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder, Seek};
 use super::file_system::FileSystemKind;
-use super::stamp::{Mark, Stamp};
-use super::{links, pulse};
+use super::stamp::{FileGeneration, Stamp};
+use super::{heartbeat, links};
 use crate::format::MAX_DOCUMENT_SIZE;
 use crate::format::archive::file_names;
 use crate::format::hash::Fingerprint;
@@ -23,7 +23,7 @@ use crate::{shortage, text};
 const LEASE_PATIENCE: Duration = Duration::from_secs(46);
 
 /// A folder as it was found.
-pub struct Place {
+pub struct Directory {
     /// Absolute, and free of links.
     pub path: PathBuf,
     pub device: u64,
@@ -35,11 +35,11 @@ pub struct Place {
     /// No two have the same.
     pub(super) serial: u64,
     /// If it lies in an archive.
-    pub enclosure: Option<Arc<Enclosure>>,
+    pub enclosing_archive: Option<Arc<EnclosingArchive>>,
 }
 
 /// What the places in one archive, or in one download of several, have in common.
-pub struct Enclosure {
+pub struct EnclosingArchive {
     /// That of its root, which is that of its first file.
     pub path: PathBuf,
     /// Those that it is read from.
@@ -57,7 +57,7 @@ pub struct Enclosure {
 /// What a volume's folder shares with the places that its links lead to.
 #[derive(Default)]
 pub(super) struct Guard {
-    landmarks: Vec<Landmark>,
+    volume_checks: Vec<VolumeCheck>,
     /// Whether the last read from it gave an error.
     is_failing: AtomicBool,
     /// Whether any has since `take_failure`.
@@ -66,7 +66,7 @@ pub(super) struct Guard {
 
 /// A document that says which volume a folder is. Volumes of one set may hold files of one name, size and time, so a
 /// chunk's own stamp can't tell that another drive took this one's place.
-pub struct Landmark {
+pub struct VolumeCheck {
     pub file: StoredFile,
     /// What it says, however it is spelt.
     pub meaning: Fingerprint,
@@ -82,11 +82,11 @@ pub struct FileName(Arc<[u8]>);
 /// A regular file as it was found.
 #[derive(Clone)]
 pub struct StoredFile {
-    pub place: Arc<Place>,
+    pub directory: Arc<Directory>,
     /// Free of links.
     pub name: FileName,
     pub stamp: Stamp,
-    pub mark: Mark,
+    pub generation: FileGeneration,
 }
 
 /// The same for two `StoredFile`s only if they were found as one.
@@ -97,8 +97,8 @@ pub struct FileKey {
 }
 
 #[derive(Clone)]
-pub struct OpenPlace {
-    pub place: Arc<Place>,
+pub struct OpenDirectory {
+    pub directory: Arc<Directory>,
     pub(super) folder: Arc<dyn OpenFolder>,
 }
 
@@ -112,7 +112,7 @@ pub struct OpenStoredFile {
 #[derive(Debug, Clone, Copy)]
 pub struct BulkRead {
     pub skew: usize,
-    pub mark: Mark,
+    pub generation: FileGeneration,
 }
 
 impl From<Arc<str>> for FileName {
@@ -135,7 +135,7 @@ impl std::ops::Deref for FileName {
     }
 }
 
-impl PartialEq for Place {
+impl PartialEq for Directory {
     fn eq(&self, other: &Self) -> bool {
         self.serial == other.serial
     }
@@ -146,7 +146,7 @@ fn next_serial() -> u64 {
     LAST.fetch_add(1, Ordering::Relaxed)
 }
 
-impl Place {
+impl Directory {
     pub(super) fn new(
         backend: Arc<dyn Backend>,
         path: &Path,
@@ -162,39 +162,48 @@ impl Place {
             must_be_public: false,
             guard,
             serial: next_serial(),
-            enclosure: None,
+            enclosing_archive: None,
         }
     }
 
     /// Another folder of the archive that it lies in.
-    pub fn open_in_archive(&self, path: &Path) -> io::Result<OpenPlace> {
+    pub fn open_in_archive(&self, path: &Path) -> io::Result<OpenDirectory> {
         let place = Self::new(Arc::clone(&self.backend), path, self.device, self.file_system);
-        Arc::new(Self { enclosure: self.enclosure.clone(), ..place }).open()
+        Arc::new(Self { enclosing_archive: self.enclosing_archive.clone(), ..place }).open()
     }
 
     /// What its folder is called, or would be if its archive were unpacked.
     pub fn name(&self) -> Option<String> {
         let name = self.path.file_name()?.to_string_lossy();
-        let is_archive = self.enclosure.as_ref().is_some_and(|enclosure| enclosure.path == self.path);
+        let is_archive = self
+            .enclosing_archive
+            .as_ref()
+            .is_some_and(|enclosing_archive| enclosing_archive.path == self.path);
         Some(if is_archive { file_names::unpacked_name(&name) } else { &name }.into())
     }
 
     /// The same folder, to be opened only while it has these.
-    pub fn with_landmarks(&self, landmarks: Vec<Landmark>) -> Arc<Self> {
+    pub fn with_volume_checks(&self, volume_checks: Vec<VolumeCheck>) -> Arc<Self> {
         Arc::new(Self {
             must_be_public: self.must_be_public,
-            enclosure: self.enclosure.clone(),
-            guard: Arc::new(Guard { landmarks, ..Guard::default() }),
+            enclosing_archive: self.enclosing_archive.clone(),
+            guard: Arc::new(Guard { volume_checks, ..Guard::default() }),
             ..Self::new(Arc::clone(&self.backend), &self.path, self.device, self.file_system)
         })
     }
 
-    pub fn open(self: &Arc<Self>) -> io::Result<OpenPlace> {
-        let open =
-            OpenPlace { place: Arc::clone(self), folder: self.backend.open_folder(&self.path)?.into() };
-        for landmark in &self.guard.landmarks {
-            let is_here = landmark.file.place.path == self.path;
-            landmark.check(&if is_here { open.clone() } else { landmark.file.place.open()? })?;
+    pub fn open(self: &Arc<Self>) -> io::Result<OpenDirectory> {
+        let open = OpenDirectory {
+            directory: Arc::clone(self),
+            folder: self.backend.open_folder(&self.path)?.into(),
+        };
+        for volume_check in &self.guard.volume_checks {
+            let is_here = volume_check.file.directory.path == self.path;
+            volume_check.check(&if is_here {
+                open.clone()
+            } else {
+                volume_check.file.directory.open()?
+            })?;
         }
         Ok(open)
     }
@@ -217,8 +226,8 @@ impl Place {
     }
 }
 
-impl Landmark {
-    fn check(&self, place: &OpenPlace) -> io::Result<()> {
+impl VolumeCheck {
+    fn check(&self, place: &OpenDirectory) -> io::Result<()> {
         let Ok(Metadata { stamp, .. }) = place.look(&self.file.name) else {
             return Err(io::Error::other("its volume is no longer there"));
         };
@@ -236,7 +245,7 @@ impl Landmark {
     }
 }
 
-impl OpenPlace {
+impl OpenDirectory {
     pub fn list(&self, folder: &Path) -> io::Result<Vec<Entry>> {
         self.folder.list(folder)
     }
@@ -249,19 +258,19 @@ impl OpenPlace {
     /// Where the link points, by its words alone: the target is not touched.
     pub fn link_target(&self, link: &Path) -> Option<PathBuf> {
         let words = self.folder.read_link(link).ok()?;
-        Some(links::target_by_words(self.place.path.join(link).parent()?, &words))
+        Some(links::target_by_words(self.directory.path.join(link).parent()?, &words))
     }
 
     /// Whether the file's name still stands for the file that was found.
-    pub fn check(&self, file: &StoredFile) -> io::Result<Mark> {
+    pub fn check(&self, file: &StoredFile) -> io::Result<FileGeneration> {
         file.compare(self.look(&file.name))
     }
 
     pub(super) fn open(&self, file: &StoredFile, access: Access) -> io::Result<OpenStoredFile> {
         // Looked at first, since opening a device that took the file's place could do harm.
         self.check(file)?;
-        if file.place.must_be_public {
-            links::check_public(&*file.place.backend, &file.path())?;
+        if file.directory.must_be_public {
+            links::check_public(&*file.directory.backend, &file.path())?;
         }
         let start = Instant::now();
         let handle = loop {
@@ -270,7 +279,7 @@ impl OpenPlace {
                 Err(error)
                     if error.kind() == io::ErrorKind::WouldBlock && start.elapsed() < LEASE_PATIENCE =>
                 {
-                    pulse::note_answer();
+                    heartbeat::note_answer();
                     std::thread::sleep(Duration::from_millis(10));
                 }
                 result => break result?,
@@ -289,50 +298,50 @@ impl OpenPlace {
 
 impl StoredFile {
     pub fn path(&self) -> PathBuf {
-        self.place.path.join(&*self.name)
+        self.directory.path.join(&*self.name)
     }
 
     /// Whether it is best read in order, one read at a time. To an object store, disorder means seeking, and the
     /// kernel reads ahead there by itself.
     pub fn wants_order(&self) -> bool {
-        !self.place.file_system.is_in_kernel() || self.is_deflated()
+        !self.directory.file_system.is_in_kernel() || self.is_deflated()
     }
 
     pub fn is_in_archive(&self) -> bool {
-        self.place.enclosure.is_some()
+        self.directory.enclosing_archive.is_some()
     }
 
     /// Whether a read may have to go through all that comes before it.
     pub fn is_deflated(&self) -> bool {
-        self.is_in_archive() && self.place.backend.is_deflated(&self.path())
+        self.is_in_archive() && self.directory.backend.is_deflated(&self.path())
     }
 
     pub fn long_seek(&self) -> Option<Seek> {
-        self.place.backend.long_seek(&self.path())
+        self.directory.backend.long_seek(&self.path())
     }
 
     /// Some zips keep only the low 32 bits of a size. If this is the rest of it, the file has it from here on.
     pub fn settle_size(&mut self, size: u64) {
         if size != self.stamp.size
             && self.is_in_archive()
-            && self.place.backend.settle_size(&self.path(), size)
+            && self.directory.backend.settle_size(&self.path(), size)
         {
             self.stamp.size = size;
         }
     }
 
     pub(super) fn key(&self) -> FileKey {
-        FileKey { place: self.place.serial, name: self.name.clone() }
+        FileKey { place: self.directory.serial, name: self.name.clone() }
     }
 
     /// For documents and headers. It waits for the drive on this thread.
     pub fn open(&self) -> io::Result<OpenStoredFile> {
-        self.place.open()?.open(self, Access::Small)
+        self.directory.open()?.open(self, Access::Small)
     }
 
     /// All of it, or just too much for a document. It waits for the drive on this thread.
     pub fn read_document(&self) -> io::Result<Vec<u8>> {
-        self.place.open()?.read_document(self)
+        self.directory.open()?.read_document(self)
     }
 
     /// The error, with the file's name in it, unless the machine is at fault.
@@ -343,7 +352,7 @@ impl StoredFile {
         io::Error::new(error.kind(), format!("{}: {}", self.path().display(), text::cause(error)))
     }
 
-    fn compare(&self, now: io::Result<Metadata>) -> io::Result<Mark> {
+    fn compare(&self, now: io::Result<Metadata>) -> io::Result<FileGeneration> {
         let (before, now) = match now {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 return Err(io::Error::other("it was removed"));
@@ -360,7 +369,7 @@ impl StoredFile {
         } else if now.stamp.modified != before.modified {
             Err(io::Error::other("it was changed or replaced"))
         } else {
-            Ok(now.mark)
+            Ok(now.generation)
         }
     }
 }
@@ -374,7 +383,7 @@ impl OpenStoredFile {
     /// As `OpenFile::read_bulk`.
     pub(super) fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<BulkRead> {
         let result = self.handle.read_bulk(memory, offset, length);
-        Ok(BulkRead { mark: self.check()?, skew: result? })
+        Ok(BulkRead { generation: self.check()?, skew: result? })
     }
 
     /// As one of those, by how it was opened.
@@ -389,15 +398,15 @@ impl OpenStoredFile {
             return self.read_bulk(memory, offset, length);
         }
         let result = self.handle.read_exact_at(&mut memory[..length], offset);
-        Ok(BulkRead { mark: self.check()?, skew: result.map(|()| 0)? })
+        Ok(BulkRead { generation: self.check()?, skew: result.map(|()| 0)? })
     }
 
     /// Only a look after a read proves that the bytes came from the file that was found.
-    fn check(&self) -> io::Result<Mark> {
-        let mark = self.file.compare(self.handle.look())?;
+    fn check(&self) -> io::Result<FileGeneration> {
+        let generation = self.file.compare(self.handle.look())?;
         self.file.compare(self.folder.look(&self.file.name))?;
-        pulse::note_progress();
-        Ok(mark)
+        heartbeat::note_progress();
+        Ok(generation)
     }
 
     /// If it is a plain file, which the kernel could read without us.

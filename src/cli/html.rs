@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::film::{self, Film, Roles};
-use super::outcome::{Fate, Outcome};
+use super::outcome::{AssetStatus, Outcome};
 use super::output::Tone;
 use super::readiness::{self, Readiness};
 use super::{findings, ls};
 use crate::catalog::{AssetRef, Library};
-use crate::failure::{Failure, OrMachine};
+use crate::error::{Error, OrMachine};
 use crate::finding::Severity;
 use crate::read::Fetcher;
 use crate::text;
@@ -31,10 +31,10 @@ pub struct PageFile {
 struct Page(String);
 
 impl PageFile {
-    pub fn prepare(given: &Path, library: &Library) -> Result<Self, Failure> {
+    pub fn prepare(given: &Path, library: &Library) -> Result<Self, Error> {
         let path = crate::folders::canonical(given).or_cannot("write", given)?;
         let refuse =
-            |why: &str| Err(Failure::Machine(format!("cannot write the report {}: {why}", given.display())));
+            |why: &str| Err(Error::Machine(format!("cannot write the report {}: {why}", given.display())));
         if library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
         {
             return refuse("that would change the package. Name a file elsewhere.");
@@ -60,8 +60,8 @@ impl PageFile {
         Ok(Self { draft, path })
     }
 
-    pub fn write(mut self, outcome: &Outcome<'_>, fetcher: &Arc<Fetcher>) -> Result<PathBuf, Failure> {
-        let mut page = Page([START, HEAD, "<style>\n", include_str!("page.css"), "</style>\n"].concat());
+    pub fn write(mut self, outcome: &Outcome<'_>, fetcher: &Arc<Fetcher>) -> Result<PathBuf, Error> {
+        let mut page = Page([START, HEAD, "<style>\n", include_str!("html.css"), "</style>\n"].concat());
         page.opening(outcome);
         page.titles(outcome, fetcher);
         page.findings(outcome);
@@ -179,10 +179,10 @@ impl Page {
             for (place, asset) in set.assets.iter().enumerate() {
                 let reference = AssetRef { set: index, asset: place };
                 let class = match outcome.fate(reference) {
-                    Fate::Right => "whole good",
-                    Fate::ReadAsList => "whole",
-                    Fate::NotHashed | Fate::NotHere | Fate::Unsupported => "doubtful",
-                    Fate::Damaged => "whole bad",
+                    AssetStatus::Right => "whole good",
+                    AssetStatus::ReadAsList => "whole",
+                    AssetStatus::NotHashed | AssetStatus::NotHere | AssetStatus::Unsupported => "doubtful",
+                    AssetStatus::Damaged => "whole bad",
                 };
                 self.tag("<tr>");
                 self.element("td", "", &asset.path);

@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::text;
 
 #[derive(Debug, thiserror::Error)]
-pub enum Failure {
+pub enum Error {
     /// None found, unreadable, incomplete or damaged.
     #[error("{0}")]
     Packages(String),
@@ -18,7 +18,7 @@ pub enum Failure {
     Machine(String),
 }
 
-impl Failure {
+impl Error {
     pub fn hung_sources(paths: &[PathBuf], timeout: Duration) -> Self {
         let paths = text::first_few(paths.iter().map(|path| path.display()));
         Self::Packages(format!("cannot read {paths}: {}", text::hung(timeout)))
@@ -35,13 +35,13 @@ impl Failure {
 
 pub trait OrMachine<T> {
     /// Blames the machine: "cannot `action` `path`: cause".
-    fn or_cannot(self, action: &str, path: &Path) -> Result<T, Failure>;
+    fn or_cannot(self, action: &str, path: &Path) -> Result<T, Error>;
 }
 
 impl<T, E: Into<io::Error>> OrMachine<T> for Result<T, E> {
-    fn or_cannot(self, action: &str, path: &Path) -> Result<T, Failure> {
+    fn or_cannot(self, action: &str, path: &Path) -> Result<T, Error> {
         self.map_err(|error| {
-            Failure::Machine(format!("cannot {action} {}: {}", path.display(), text::cause(&error.into())))
+            Error::Machine(format!("cannot {action} {}: {}", path.display(), text::cause(&error.into())))
         })
     }
 }

@@ -9,11 +9,11 @@ use super::xml;
 pub const ROOT: &str = "DCinemaSecurityMessage";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct KeyMessage {
+pub struct Kdm {
     pub composition: Option<Uuid>,
 }
 
-impl KeyMessage {
+impl Kdm {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         xml::read(bytes, ROOT, |root| {
             let id = root.descendants().find(|element| element.name() == "CompositionPlaylistId");

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::{Arc, mpsc};
 
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::format::hash::Hasher;
 use crate::read::{Buffer, Copies, Fetcher};
 
@@ -24,22 +24,22 @@ pub trait Progress: Sync {
 pub enum Stop {
     /// The error names the file. Other assets may still be sound.
     Source(io::Error),
-    Destination(Failure),
+    Destination(Error),
 }
 
-impl From<Failure> for Stop {
-    fn from(failure: Failure) -> Self {
+impl From<Error> for Stop {
+    fn from(failure: Error) -> Self {
         Self::Destination(failure)
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Pump<'a> {
+pub struct HashingReader<'a> {
     pub fetcher: &'a Arc<Fetcher>,
     pub progress: &'a dyn Progress,
 }
 
-impl Pump<'_> {
+impl HashingReader<'_> {
     pub fn hash(&self, copies: &Arc<Copies>, range: Range<u64>, hasher: &mut Hasher) -> io::Result<()> {
         for block in self.fetcher.in_order(copies, range) {
             self.digest(&block?, hasher);
@@ -53,7 +53,7 @@ impl Pump<'_> {
         copies: &Arc<Copies>,
         range: Range<u64>,
         hasher: &mut Hasher,
-        mut store: impl FnMut(u64, &[u8]) -> Result<(), Failure> + Send,
+        mut store: impl FnMut(u64, &[u8]) -> Result<(), Error> + Send,
     ) -> Result<(), Stop> {
         let (is_small, mut offset) = (range.end - range.start <= THREAD_FROM, range.start);
         let blocks = self.fetcher.in_order(copies, range);
@@ -76,7 +76,7 @@ impl Pump<'_> {
                     let _ = sender.send(block);
                 })
             };
-            let no_thread = |cause: String| Failure::Machine(format!("cannot run a thread: {cause}"));
+            let no_thread = |cause: String| Error::Machine(format!("cannot run a thread: {cause}"));
             let storer = std::thread::Builder::new()
                 .spawn_scoped(scope, work)
                 .map_err(|error| no_thread(error.to_string()))?;

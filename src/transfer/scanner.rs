@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use crate::catalog::leftovers::{self, Leftover};
 use crate::catalog::{Catalog, Library, Scope, SearchOptions};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::finding::Finding;
 use crate::read::Fetcher;
 use crate::storage::{self, Backend, LinkRules, Sources};
 
 #[derive(Clone)]
-pub struct Intake {
+pub struct Scanner {
     pub backend: Arc<dyn Backend>,
     pub rules: LinkRules,
     pub search: SearchOptions,
@@ -21,14 +21,14 @@ pub struct Intake {
 }
 
 /// What the sources hold.
-pub struct Stock {
+pub struct Scan {
     pub library: Library,
     /// Those that belong neither to a set nor to the library.
     pub findings: Vec<Finding>,
     pub leftovers: Vec<Leftover>,
 }
 
-impl Intake {
+impl Scanner {
     pub fn new(
         backend: Arc<dyn Backend>,
         rules: LinkRules,
@@ -44,25 +44,25 @@ impl Intake {
         }
     }
 
-    pub fn take_stock(&self, paths: &[PathBuf]) -> Result<Stock, Failure> {
-        let (intake, own_paths) = (self.clone(), paths.to_vec());
-        let scan = move || {
+    pub fn scan(&self, paths: &[PathBuf]) -> Result<Scan, Error> {
+        let (scanner, own_paths) = (self.clone(), paths.to_vec());
+        let work = move || {
             let scope = Scope {
-                sources: Sources::new(intake.backend, &own_paths, intake.rules),
-                options: intake.search,
+                sources: Sources::new(scanner.backend, &own_paths, scanner.rules),
+                options: scanner.search,
             };
             let mut catalog = Catalog::scan(&scope);
             let leftovers = leftovers::find(&scope, &catalog.sets);
             catalog.findings.extend(leftovers::unreadable_keys(&scope, &leftovers));
             (leftovers, catalog)
         };
-        let (leftovers, Catalog { sets, findings, .. }) = storage::with_patience(self.timeout, scan)
-            .ok_or_else(|| Failure::hung_sources(paths, self.timeout))?;
-        Ok(Stock { library: Library::new(sets, false), findings, leftovers })
+        let (leftovers, Catalog { sets, findings, .. }) = storage::with_timeout(self.timeout, work)
+            .ok_or_else(|| Error::hung_sources(paths, self.timeout))?;
+        Ok(Scan { library: Library::new(sets, false), findings, leftovers })
     }
 }
 
-impl Stock {
+impl Scan {
     pub fn all_findings(&self) -> impl Iterator<Item = &Finding> {
         self.findings.iter().chain(self.library.all_findings())
     }

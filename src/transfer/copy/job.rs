@@ -8,16 +8,16 @@ use uuid::Uuid;
 
 use super::folders::{Choice, Folders};
 use crate::catalog::leftovers::Leftover;
-use crate::catalog::{Library, Set};
-use crate::failure::Failure;
+use crate::catalog::{Library, VolumeSet};
+use crate::error::Error;
 use crate::finding::Finding;
 use crate::read::Fetcher;
 use crate::transfer::files::in_the_way;
-use crate::transfer::join::{Errand, Join, Round, Wanted, all_titles, find_title};
-use crate::transfer::{Intake, Progress, SourceFolders, Stock};
+use crate::transfer::join::{CopyOptions, Join, Round, Wanted, all_titles, find_title};
+use crate::transfer::{Progress, Scan, Scanner, SourceFolders};
 use crate::tree;
 
-pub struct Consignment {
+pub struct CopyJob {
     pub name: String,
     pub folder: PathBuf,
     /// The folder that it would have had, if that holds something else.
@@ -26,18 +26,18 @@ pub struct Consignment {
     pub titles: Vec<usize>,
     title: Option<String>,
     /// Those that it may take from.
-    sets: Vec<Arc<Set>>,
-    pub home: Arc<Set>,
+    sets: Vec<Arc<VolumeSet>>,
+    pub home: Arc<VolumeSet>,
 }
 
 /// `drive` is canonical.
 pub fn plan(
-    stock: &Stock,
+    scan: &Scan,
     drive: &Path,
     title: Option<&str>,
     fetcher: &Arc<Fetcher>,
-) -> Result<Vec<Consignment>, Failure> {
-    let (library, mut folders) = (&stock.library, Folders::on(drive));
+) -> Result<Vec<CopyJob>, Error> {
+    let (library, mut folders) = (&scan.library, Folders::on(drive));
     if let Some(words) = title {
         return Ok(vec![of_title(library, words, &mut folders, fetcher)?]);
     }
@@ -51,11 +51,11 @@ fn of_set(
     name: String,
     folders: &mut Folders<'_>,
     fetcher: &Arc<Fetcher>,
-) -> Consignment {
+) -> CopyJob {
     let home = &library.sets[index];
     let Choice { folder, occupied } =
         folders.choose(&name, &Wanted { library, set: index, title: None, fetcher });
-    Consignment {
+    CopyJob {
         name,
         folder,
         occupied,
@@ -71,19 +71,19 @@ fn of_title(
     words: &str,
     folders: &mut Folders<'_>,
     fetcher: &Arc<Fetcher>,
-) -> Result<Consignment, Failure> {
+) -> Result<CopyJob, Error> {
     let title = find_title(library, words)?;
     // Its composition may be on a volume that came earlier, or is still to come.
     let partial = || library.sets.iter().position(|set| set.volumes.len() < set.volume_count as usize);
     let Some(set) = title.map(|title| title.playlist.set).or_else(partial) else {
         let titles = all_titles(library);
-        return Err(Failure::Packages(format!("no title here is called \"{words}\". There are: {titles}.")));
+        return Err(Error::Packages(format!("no title here is called \"{words}\". There are: {titles}.")));
     };
     let name = tree::make_safe(title.map_or(words, |title| &library.composition(title).title));
     let Choice { folder, occupied } =
         folders.choose(&name, &Wanted { library, set, title: Some(words), fetcher });
     let index = title.and_then(|title| library.titles.iter().position(|it| it.playlist == title.playlist));
-    Ok(Consignment {
+    Ok(CopyJob {
         name,
         folder,
         occupied,
@@ -94,25 +94,25 @@ fn of_title(
     })
 }
 
-impl Consignment {
+impl CopyJob {
     /// `findings` is filled whatever the result.
     pub fn copy(
         &self,
         sources: &[PathBuf],
         source_folders: &SourceFolders,
-        intake: &Intake,
+        scanner: &Scanner,
         reads_back: bool,
         progress: &dyn Progress,
         findings: &mut Vec<Finding>,
-    ) -> Result<Round, Failure> {
+    ) -> Result<Round, Error> {
         // The package chose this name, so a link there is not the user's to follow.
         if self.folder.is_symlink() {
             return Err(in_the_way(&self.folder));
         }
         source_folders.refuse(&self.folder)?;
-        let join = Join::new(&self.folder, self.title.clone(), intake.clone())?;
-        let errand = Errand { sets: self.sets.clone(), reads_back };
-        join.on_errand(errand).offer(sources, progress, findings)
+        let join = Join::new(&self.folder, self.title.clone(), scanner.clone())?;
+        let copy_options = CopyOptions { sets: self.sets.clone(), reads_back };
+        join.with_copy_options(copy_options).offer(sources, progress, findings)
     }
 
     fn is_in_home(&self, path: &Path) -> bool {
@@ -120,8 +120,8 @@ impl Consignment {
     }
 
     /// Where the KDM goes, if it belongs with this: into its folder if it lay in the package, and else beside that.
-    pub fn place_of_key(&self, stock: &Stock, key: &Leftover) -> Option<PathBuf> {
-        let library = &stock.library;
+    pub fn place_of_key(&self, scan: &Scan, key: &Leftover) -> Option<PathBuf> {
+        let library = &scan.library;
         let ids = |titles: &mut dyn Iterator<Item = usize>| -> HashSet<Uuid> {
             titles.map(|title| library.asset(library.titles[title].playlist).id).collect()
         };
@@ -135,8 +135,8 @@ impl Consignment {
                     .key
                     .as_ref()?
                     .0
-                    .place
-                    .enclosure
+                    .directory
+                    .enclosing_archive
                     .as_ref()
                     .is_some_and(|it| self.is_in_home(&it.path)) =>
             {

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 
-pub struct Pulse(Mutex<Signs>);
+pub struct Heartbeat(Mutex<Signs>);
 
 #[derive(Clone, Copy)]
 pub struct Signs {
@@ -21,10 +21,10 @@ pub struct Signs {
 }
 
 thread_local! {
-    static CURRENT: RefCell<Option<Arc<Pulse>>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<Arc<Heartbeat>>> = const { RefCell::new(None) };
 }
 
-impl Pulse {
+impl Heartbeat {
     pub fn new() -> Arc<Self> {
         let now = Instant::now();
         Arc::new(Self(Mutex::new(Signs { answered: now, progressed: now, has_come: false })))
@@ -50,8 +50,8 @@ pub fn note_progress() {
 
 fn note(change: impl FnOnce(&mut Signs, Instant)) {
     CURRENT.with_borrow(|current| {
-        if let Some(pulse) = current {
-            change(&mut pulse.0.lock(), Instant::now());
+        if let Some(heartbeat) = current {
+            change(&mut heartbeat.0.lock(), Instant::now());
         }
     });
 }

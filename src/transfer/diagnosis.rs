@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use super::pump::Pump;
+use super::hashing_reader::HashingReader;
 use crate::catalog::{ChunkFile, Content};
 use crate::format::hash::{Algorithm, Hash, Hasher};
 use crate::read::Copies;
@@ -17,7 +17,7 @@ pub struct Diagnosis {
     pub wrong_files: Vec<PathBuf>,
 }
 
-impl Pump<'_> {
+impl HashingReader<'_> {
     /// The first of `copies` that is right, or else a mix of their chunks that is.
     pub fn find_sound(&self, copies: &[Content], hashes: &[Hash]) -> Option<Content> {
         let whole = copies.iter().find(|copy| self.is_right(copy, hashes)).cloned();

@@ -28,7 +28,7 @@ pub enum Fault {
 }
 
 #[derive(Debug, Default, PartialEq, Eq, Hash)]
-pub struct Directory {
+pub struct MemberList {
     /// In the archive's order, without folders.
     pub members: Vec<Member>,
     /// The names that would lead out of the archive, or are no possible path.
@@ -99,7 +99,7 @@ impl Method {
     }
 }
 
-impl Directory {
+impl MemberList {
     pub(super) fn add(
         &mut self,
         name: &[u8],

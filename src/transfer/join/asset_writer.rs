@@ -7,16 +7,16 @@ use std::sync::Arc;
 
 use super::selection::Item;
 use crate::catalog::{ChunkFile, Content, Extent, Library};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::format::hash::Hasher;
 use crate::read::Copies;
 use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
-use crate::transfer::hashes::{self, Original};
+use crate::transfer::hashes::{self, SourceAsset};
+use crate::transfer::hashing_reader::{HashingReader, Stop};
 use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
-use crate::transfer::pump::{Pump, Stop};
-use crate::transfer::resume::{self, Share, Stretch};
+use crate::transfer::resume::{self, ResumableRange, Share};
 use crate::transfer::sink::Sink;
 
 #[derive(Default)]
@@ -93,8 +93,8 @@ pub fn copy(
     destination: &mut Destination,
     library: &Library,
     item: &Item<'_>,
-    pump: Pump<'_>,
-) -> Result<Outcome, Failure> {
+    reader: HashingReader<'_>,
+) -> Result<Outcome, Error> {
     if !is_due(item) && fresh(item).next().is_none() {
         return Ok(Outcome::default());
     }
@@ -104,14 +104,14 @@ pub fn copy(
     {
         destination.journal.add(Record::new(item.key(), chunks.clone(), None))?;
     }
-    let original = Original::new(library, item.reference);
+    let original = SourceAsset::new(library, item.reference);
     let has_kept_chunks = !chunks.is_empty();
     // Chunks that an earlier run began one by one are finished that way.
     let is_by_chunks = !is_due(item)
         || fresh(item).any(|(place, _)| resume::has_begun_chunk(destination, &item.key(), place));
-    let mut copier = Copier { destination, item, original: &original, pump, chunks, copied_bytes: 0 };
+    let mut copier = Copier { destination, item, original: &original, reader, chunks, copied_bytes: 0 };
     let mut findings = if !is_by_chunks {
-        original.copy_soundly(pump, |copies| copier.assemble(copies))?
+        original.copy_soundly(reader, |copies| copier.assemble(copies))?
     } else {
         match copier.keep() {
             Ok(()) => Vec::new(),
@@ -132,7 +132,7 @@ pub fn copy(
                 (is_unfinished, findings) = (true, Vec::new());
             }
         }
-        pump.fetcher.drives.close_files();
+        reader.fetcher.drives.close_files();
         destination.remove_rubbish()?;
     }
     Ok(Outcome { copied_bytes, has_failed, is_unfinished, findings })
@@ -141,8 +141,8 @@ pub fn copy(
 struct Copier<'a> {
     destination: &'a mut Destination,
     item: &'a Item<'a>,
-    original: &'a Original<'a>,
-    pump: Pump<'a>,
+    original: &'a SourceAsset<'a>,
+    reader: HashingReader<'a>,
     chunks: Vec<KeptChunk>,
     copied_bytes: u64,
 }
@@ -155,14 +155,15 @@ impl Copier<'_> {
         if self.copied_bytes > 0 {
             self.destination.remove_rubbish()?;
         }
-        let stretch = Stretch::new(&self.item.key(), Share::All, self.original, copies, 0..asset.size(), 0);
+        let resumable =
+            ResumableRange::new(&self.item.key(), Share::All, self.original, copies, 0..asset.size(), 0);
         let mut sink = match path {
             Some(path) if self.destination.has_lookalike(path, asset.size())? => {
                 Sink::compare_with(self.destination.root.join(&**path))?
             }
             _ => {
                 let main = self.main_file();
-                stretch.sink(self.destination, main)?
+                resumable.sink(self.destination, main)?
             }
         };
         let in_this_file: HashSet<usize> = self
@@ -176,8 +177,12 @@ impl Copier<'_> {
                 && copy.files()[extent.chunk].as_ref().is_some_and(|file| file.is_kept)
         };
         let (mut hasher, copied_bytes) = (self.original.hasher(), &mut self.copied_bytes);
-        let was_resumed =
-            stretch.copy(self.destination, &mut sink, self.pump, &mut hasher, |sink, offset, bytes| {
+        let was_resumed = resumable.copy(
+            self.destination,
+            &mut sink,
+            self.reader,
+            &mut hasher,
+            |sink, offset, bytes| {
                 let end = offset + bytes.len() as u64;
                 for extent in copy
                     .extents_from(offset)
@@ -190,15 +195,16 @@ impl Copier<'_> {
                     sink.store(extent.start.max(offset), part)?;
                 }
                 Ok(())
-            })?;
-        let findings = self.original.check(copies, hasher, self.pump);
+            },
+        )?;
+        let findings = self.original.check(copies, hasher, self.reader);
         if findings.iter().any(hashes::is_of_wrong_bytes) {
             resume::forget(self.destination, &self.item.key())?;
             // The fault may be in what the earlier run left.
             if was_resumed {
                 drop(sink);
                 self.destination.remove_rubbish()?;
-                self.pump.progress.extend(asset.size());
+                self.reader.progress.extend(asset.size());
                 return self.assemble(copies);
             }
         }
@@ -240,7 +246,7 @@ impl Copier<'_> {
                 extents.get(&place).filter(|extent| extent.length == length).map(|extent| extent.start);
             let spares = self.item.asset.copies().skip(1).filter_map(|copy| copy.files()[place].clone());
             let copies = Copies::new(Content::of_file(file.clone()), spares.map(Content::of_file));
-            let stretch = Stretch::new(
+            let resumable = ResumableRange::new(
                 &self.item.key(),
                 if start.is_some() { Share::Placed(place) } else { Share::Alone(place) },
                 self.original,
@@ -249,18 +255,18 @@ impl Copier<'_> {
                 start.unwrap_or(0),
             );
             let (mut sink, copied_bytes) =
-                (stretch.sink(self.destination, start.and(main))?, &mut self.copied_bytes);
-            stretch.copy(
+                (resumable.sink(self.destination, start.and(main))?, &mut self.copied_bytes);
+            resumable.copy(
                 self.destination,
                 &mut sink,
-                self.pump,
+                self.reader,
                 &mut Hasher::new([]),
                 |sink, offset, bytes| {
                     *copied_bytes += bytes.len() as u64;
                     sink.store(offset, bytes)
                 },
             )?;
-            self.chunks.push(describe(place, file, &sink, stretch.start..stretch.start + length));
+            self.chunks.push(describe(place, file, &sink, resumable.start..resumable.start + length));
             main = if start.is_some() { sink.number } else { main };
             sink.close()?;
             unsettled += length;
@@ -272,7 +278,7 @@ impl Copier<'_> {
         Ok(self.settle_chunks()?)
     }
 
-    fn settle_chunks(&mut self) -> Result<(), Failure> {
+    fn settle_chunks(&mut self) -> Result<(), Error> {
         let key = self.item.key();
         self.destination.settle(Record::new(key.clone(), self.chunks.clone(), None))?;
         self.chunks.iter().try_for_each(|chunk| resume::forget_chunk(self.destination, &key, chunk.place))

@@ -14,14 +14,14 @@ const MEMORY: f64 = (64 << 20) as f64;
 const LONGEST_GAP: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
-pub(super) struct Appetite {
+pub(super) struct Pace {
     bytes: f64,
     free_seconds: f64,
     /// `None` while it waits for the drive.
     free_since: Option<Instant>,
 }
 
-impl Appetite {
+impl Pace {
     pub fn note_request(&mut self, bytes: u64, must_wait: bool, now: Instant) {
         if let Some(since) = self.free_since {
             self.free_seconds += now.saturating_duration_since(since).min(LONGEST_GAP).as_secs_f64();

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use uuid::Uuid;
 
-use super::title::{AssetRef, Cause, Lack, PackageRef, Supply, Title};
+use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
 use crate::catalog::asset::Asset;
-use crate::catalog::set::{Package, Set};
+use crate::catalog::volume_set::{Package, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::format::composition::Composition;
 use crate::format::hash::{Hash, StatedHash};
 use crate::text;
 
 pub struct Library {
-    pub sets: Vec<Arc<Set>>,
+    pub sets: Vec<Arc<VolumeSet>>,
     /// For each set, for each asset: whether its package's folder shows it.
     pub served: Vec<Vec<bool>>,
     pub allow_missing: bool,
@@ -26,11 +26,11 @@ pub struct Library {
     /// For the assets that no list has a Hash for: that of the compositions, or `None` if they disagree.
     pub(super) composition_hashes: HashMap<AssetRef, Option<Hash>>,
     /// Every asset, sorted by Id.
-    by_id: Vec<Shelved>,
+    by_id: Vec<AssetById>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Shelved {
+pub(super) struct AssetById {
     id: Uuid,
     set: u32,
     asset: u32,
@@ -47,17 +47,17 @@ pub enum UuidEntry {
     Qualified,
 }
 
-impl Shelved {
+impl AssetById {
     pub fn reference(&self) -> AssetRef {
         AssetRef { set: self.set as usize, asset: self.asset as usize }
     }
 }
 
 impl Library {
-    pub(super) fn without_titles(sets: Vec<Arc<Set>>, allow_missing: bool) -> Self {
+    pub(super) fn without_titles(sets: Vec<Arc<VolumeSet>>, allow_missing: bool) -> Self {
         let mut by_id = Vec::with_capacity(sets.iter().map(|set| set.assets.len()).sum());
         for (set, number) in sets.iter().zip(0..) {
-            let shelve = |(asset, index): (&Asset, u32)| Shelved {
+            let shelve = |(asset, index): (&Asset, u32)| AssetById {
                 id: asset.id,
                 set: number,
                 asset: index,
@@ -65,7 +65,7 @@ impl Library {
             };
             by_id.extend(set.assets.iter().zip(0..).map(shelve));
         }
-        by_id.par_sort_unstable_by_key(|shelved| (shelved.id.as_u128(), shelved.set));
+        by_id.par_sort_unstable_by_key(|by_id_entry| (by_id_entry.id.as_u128(), by_id_entry.set));
         let served = sets.iter().map(|set| set.served(allow_missing)).collect();
         let (titles, findings, composition_hashes) = Default::default();
         let mut library =
@@ -77,12 +77,12 @@ impl Library {
         library
     }
 
-    fn choose_entries(&mut self, namesakes: &mut [Shelved]) {
+    fn choose_entries(&mut self, namesakes: &mut [AssetById]) {
         if let [only] = namesakes {
             only.entry = if self.is_served(only.reference()) { UuidEntry::Bare } else { UuidEntry::Hidden };
             return;
         }
-        let mut served: Vec<&mut Shelved> =
+        let mut served: Vec<&mut AssetById> =
             namesakes.iter_mut().filter(|each| self.is_served(each.reference())).collect();
         let references: Vec<AssetRef> = served.iter().map(|each| each.reference()).collect();
         if !self.are_copies(&references) {
@@ -123,7 +123,7 @@ impl Library {
 
     /// Whether a mount shows the title.
     pub fn shows(&self, title: &Title) -> bool {
-        matches!(title.supply, Supply::Own | Supply::Joined)
+        matches!(title.track_source, TrackSource::Own | TrackSource::Joined)
             && !title.packages.is_empty()
             && (self.allow_missing || title.lacks.is_empty())
     }
@@ -157,9 +157,9 @@ impl Library {
             let is_unhashable =
                 asset.listings.iter().any(|it| matches!(it.listing.hash, StatedHash::Unsupported(_)));
             if asset.is_unsupported || is_unhashable && !asset.is_damaged {
-                Cause::Unsupported
+                LackCause::Unsupported
             } else {
-                Cause::Damage
+                LackCause::Damage
             }
         };
         let mut title = title.clone();
@@ -173,7 +173,7 @@ impl Library {
             if failed.contains(&track) {
                 Some(cause(track))
             } else {
-                has_failed_resource.then_some(Cause::DamagedResource)
+                has_failed_resource.then_some(LackCause::DamagedResource)
             }
         });
         if failed.contains(&title.playlist) {
@@ -189,25 +189,27 @@ impl Library {
     /// All assets from this place on, sorted by Id.
     pub fn by_uuid_from(&self, place: usize) -> impl Iterator<Item = (Uuid, AssetRef, UuidEntry)> {
         let rest = self.by_id.get(place..).unwrap_or_default();
-        rest.iter().map(|shelved| (shelved.id, shelved.reference(), shelved.entry))
+        rest.iter().map(|by_id_entry| (by_id_entry.id, by_id_entry.reference(), by_id_entry.entry))
     }
 
     pub fn with_id(&self, id: Uuid) -> impl Iterator<Item = (AssetRef, UuidEntry)> {
-        let rest = &self.by_id[self.by_id.partition_point(|shelved| shelved.id < id)..];
+        let rest = &self.by_id[self.by_id.partition_point(|by_id_entry| by_id_entry.id < id)..];
         rest.iter()
-            .take_while(move |shelved| shelved.id == id)
-            .map(|shelved| (shelved.reference(), shelved.entry))
+            .take_while(move |by_id_entry| by_id_entry.id == id)
+            .map(|by_id_entry| (by_id_entry.reference(), by_id_entry.entry))
     }
 
     pub fn in_set(&self, set: usize, id: Uuid) -> Option<AssetRef> {
-        let place = self.by_id.binary_search_by_key(&(id, set), |shelved| (shelved.id, shelved.set as usize));
+        let place = self
+            .by_id
+            .binary_search_by_key(&(id, set), |by_id_entry| (by_id_entry.id, by_id_entry.set as usize));
         place.ok().map(|place| self.by_id[place].reference())
     }
 
     /// The groups of several assets that share an Id.
     pub(super) fn namesakes(&self) -> impl Iterator<Item = Vec<AssetRef>> {
         let groups = self.by_id.chunk_by(|a, b| a.id == b.id).filter(|group| group.len() > 1);
-        groups.map(|group| group.iter().map(Shelved::reference).collect())
+        groups.map(|group| group.iter().map(AssetById::reference).collect())
     }
 
     pub(super) fn are_copies(&self, namesakes: &[AssetRef]) -> bool {

@@ -3,17 +3,17 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use super::pulse::Pulse;
+use super::heartbeat::Heartbeat;
 use crate::shortage;
 
 /// Runs `work`, and all that it does in parallel, on threads of its own. `None` means that they went for `timeout`
 /// without an answer from storage. They are then left behind.
-pub fn with_patience<T: Send + 'static>(
+pub fn with_timeout<T: Send + 'static>(
     timeout: Duration,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Option<T> {
-    let pulse = Pulse::new();
-    let attached = Arc::clone(&pulse);
+    let heartbeat = Heartbeat::new();
+    let attached = Arc::clone(&heartbeat);
     let threads = rayon::ThreadPoolBuilder::new().start_handler(move |_| attached.attach()).build();
     let Ok(threads) = shortage::check_thread(threads) else {
         return Some(work());
@@ -23,7 +23,7 @@ pub fn with_patience<T: Send + 'static>(
         let _ = sender.send(work());
     });
     loop {
-        let left = timeout.checked_sub(pulse.signs().progressed.elapsed())?;
+        let left = timeout.checked_sub(heartbeat.signs().progressed.elapsed())?;
         match result.recv_timeout(left) {
             Err(mpsc::RecvTimeoutError::Timeout) => {}
             result => return result.ok(),

@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use super::arguments::DEFAULT_IO_TIMEOUT;
 use super::units::{parse_duration, parse_size};
-use crate::failure::Failure;
+use crate::error::Error;
 use crate::format::Standard;
 use crate::{text, threads};
 
 /// `arguments` has its flags first, then `--`, then the paths.
-pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
+pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     let Some(dashes) = arguments.iter().position(|word| word == "--") else { return Ok(arguments) };
     let (flags, paths) = (&arguments[..dashes], &arguments[dashes + 1..]);
     if flags.iter().any(|flag| flag == "--help" || flag == "-h") {
@@ -28,7 +28,7 @@ pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
     };
     let Some((source, count)) = first_source(paths, timeout_in(flags))? else { return Ok(arguments) };
     if count == paths.len() {
-        return Err(Failure::CommandLine(format!(
+        return Err(Error::CommandLine(format!(
             "{name} is missing: after the source, name {meaning}. As in: dcpfs {command} {} {name}",
             text::quoted(source)
         )));
@@ -42,7 +42,7 @@ pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
 }
 
 /// With the number of paths that name it, since the shell makes many of `film/*`.
-fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, usize)>, Failure> {
+fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, usize)>, Error> {
     let Some(first) = paths.first().map(Path::new) else { return Ok(None) };
     let is_map =
         |path: &PathBuf| Standard::ALL.iter().any(|standard| path.ends_with(standard.map_file_name()));
@@ -54,7 +54,7 @@ fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, 
         let existing =
             move || siblings.into_iter().take_while(|path| path.symlink_metadata().is_ok()).collect();
         siblings = threads::within(timeout, existing)
-            .ok_or_else(|| Failure::hung_sources(&[first.into()], timeout))?;
+            .ok_or_else(|| Error::hung_sources(&[first.into()], timeout))?;
     }
     Ok(Some(match first.parent() {
         Some(folder) if is_list(&siblings) => {
@@ -72,7 +72,7 @@ fn timeout_in(flags: &[OsString]) -> Duration {
 }
 
 /// In `--volume-size 32 GB`, the size would be 32 bytes, and `GB` a folder.
-fn check_units(flags: &[OsString], paths: &[OsString]) -> Result<(), Failure> {
+fn check_units(flags: &[OsString], paths: &[OsString]) -> Result<(), Error> {
     let line =
         flags.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ").replace('=', " ");
     let words: Vec<&str> = line.split(' ').collect();
@@ -85,10 +85,9 @@ fn check_units(flags: &[OsString], paths: &[OsString]) -> Result<(), Failure> {
             && is_absent(word.into())
     };
     match bare.zip(paths.iter().filter_map(|path| path.to_str()).find(is_unit)) {
-        Some((pair, unit)) => Err(Failure::CommandLine(format!(
-            "write the size without a space: {} {}{unit}",
-            pair[0], pair[1]
-        ))),
+        Some((pair, unit)) => {
+            Err(Error::CommandLine(format!("write the size without a space: {} {}{unit}", pair[0], pair[1])))
+        }
         None => Ok(()),
     }
 }

@@ -15,7 +15,7 @@ use crate::format::composition::Composition;
 use crate::format::hash::Fingerprint;
 use crate::format::{Number, Standard};
 
-pub struct Set {
+pub struct VolumeSet {
     /// The same wherever its volumes are, and whichever of their copies is used.
     pub key: Fingerprint,
     /// The map on the first volume that is present.
@@ -79,7 +79,7 @@ impl Package {
     }
 }
 
-impl Set {
+impl VolumeSet {
     pub fn map(&self) -> &AssetMap {
         &self.map_file.map
     }
@@ -148,7 +148,7 @@ impl Set {
 
     /// A single volume goes by its folder, several by their annotation or first title.
     pub fn name(&self) -> String {
-        let folder = self.map_file.place.name();
+        let folder = self.map_file.directory.name();
         let annotation = self.map().header.annotation.as_ref().map(|annotation| annotation.text.as_str());
         let title = self.playlists.first().map(|playlist| playlist.composition.title.as_str());
         let candidates = [folder.as_deref().filter(|_| self.volume_count == 1), annotation, title];

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::assets::Library;
 use super::cover;
-use super::shelf::Library;
-use super::title::{AssetRef, Cause, Lack, PackageRef, Supply, Title};
+use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
 use crate::catalog::asset::{Asset, AssetKind};
-use crate::catalog::set::Set;
+use crate::catalog::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::format::composition::Composition;
 use crate::format::hash::Hash;
@@ -21,21 +21,21 @@ use crate::text;
 const MAX_HOLDERS: usize = 32;
 
 impl Library {
-    pub fn new(sets: Vec<Arc<Set>>, allow_missing: bool) -> Self {
+    pub fn new(sets: Vec<Arc<VolumeSet>>, allow_missing: bool) -> Self {
         let mut library = Self::without_titles(sets, allow_missing);
-        let mut supplier = Supplier::new(&library);
+        let mut finder = TrackFinder::new(&library);
         let mut titles = Vec::new();
         for (set, contents) in library.sets.iter().enumerate() {
-            titles.extend((0..contents.playlists.len()).map(|index| supplier.title(set, index)));
+            titles.extend((0..contents.playlists.len()).map(|index| finder.title(set, index)));
         }
-        let Supplier { findings, composition_hashes, .. } = supplier;
+        let TrackFinder { findings, composition_hashes, .. } = finder;
         library.findings.extend(findings);
         (library.titles, library.composition_hashes) = (titles, composition_hashes);
         library
     }
 }
 
-struct Supplier<'a> {
+struct TrackFinder<'a> {
     library: &'a Library,
     /// By Id and stated Hash. Many version files ask for the same.
     originals: HashMap<(Uuid, Option<&'a Hash>), Rc<Original>>,
@@ -57,7 +57,7 @@ enum Original {
     },
 }
 
-impl<'a> Supplier<'a> {
+impl<'a> TrackFinder<'a> {
     fn new(library: &'a Library) -> Self {
         let mut contested: HashMap<_, HashMap<_, _>> = HashMap::new();
         if library.sets.iter().any(|set| !set.playlists.is_empty()) {
@@ -81,8 +81,14 @@ impl<'a> Supplier<'a> {
         let (asset, composition) =
             (library.sets[set].playlists[index].asset, &library.sets[set].playlists[index].composition);
         let (packages, tracks, lacks) = Default::default();
-        let mut title =
-            Title { playlist: AssetRef { set, asset }, index, supply: Supply::Own, packages, tracks, lacks };
+        let mut title = Title {
+            playlist: AssetRef { set, asset },
+            index,
+            track_source: TrackSource::Own,
+            packages,
+            tracks,
+            lacks,
+        };
         let mut wanted = Vec::new();
         for (id, track) in composition.references() {
             match library.in_set(set, id) {
@@ -135,22 +141,26 @@ impl<'a> Supplier<'a> {
 
     fn draw_on_originals(&self, title: &mut Title, wanted: &[(Uuid, Rc<Original>)]) {
         let mut needs: Vec<&[PackageRef]> = Vec::new();
-        title.supply = Supply::Joined;
+        title.track_source = TrackSource::Joined;
         for (_, original) in wanted {
             match &**original {
                 Original::Held { holders, .. } => needs.push(holders),
-                Original::Rivals if title.supply == Supply::Joined => title.supply = Supply::Ambiguous,
+                Original::Rivals if title.track_source == TrackSource::Joined => {
+                    title.track_source = TrackSource::Ambiguous
+                }
                 Original::Rivals => {}
-                Original::Absent | Original::Contradicted(_) => title.supply = Supply::NeedsOriginal,
+                Original::Absent | Original::Contradicted(_) => {
+                    title.track_source = TrackSource::NeedsOriginal
+                }
             }
         }
-        if title.supply != Supply::Joined {
+        if title.track_source != TrackSource::Joined {
             return;
         }
         let Some(packages) =
             cover::fewest(title.packages.clone(), &needs, &|new, chosen| self.fits(new, chosen))
         else {
-            title.supply = Supply::Ambiguous;
+            title.track_source = TrackSource::Ambiguous;
             return;
         };
         let order: HashMap<PackageRef, usize> = packages.iter().copied().zip(0..).collect();
@@ -174,13 +184,14 @@ impl<'a> Supplier<'a> {
 
     fn find_lacks(&self, title: &mut Title, wanted: &[(Uuid, Rc<Original>)]) {
         let library = self.library;
-        let (home, composition, supply) = (title.playlist.set, library.composition(title), title.supply);
+        let (home, composition, track_source) =
+            (title.playlist.set, library.composition(title), title.track_source);
         if library.asset(title.playlist).is_orphan {
-            title.lacks.push(Lack { cause: Cause::LostList, track: None, asset: None });
+            title.lacks.push(Lack { cause: LackCause::LostList, track: None, asset: None });
         }
         for track in composition.tracks.iter().filter(|track| track.id.is_err()) {
             title.lacks.push(Lack {
-                cause: Cause::Damage,
+                cause: LackCause::Damage,
                 track: Some((track.role, track.reel)),
                 asset: None,
             });
@@ -189,14 +200,13 @@ impl<'a> Supplier<'a> {
             wanted.iter().map(|(id, original)| (*id, &**original)).collect();
         title.add_lacks(composition, |id, found| match (found, wanted.get(&id)) {
             (Some(own), None) => cause_of(&library.sets[home], library.asset(own)),
-            (Some(other), Some(_)) => {
-                cause_of(&library.sets[other.set], library.asset(other)).map(|_| Cause::IncompleteOriginal)
-            }
-            (None, None) => Some(Cause::Damage),
-            (None, Some(Original::Absent | Original::Contradicted(_))) => Some(Cause::AbsentOriginal),
-            (None, Some(Original::Rivals)) => Some(Cause::RivalOriginals),
+            (Some(other), Some(_)) => cause_of(&library.sets[other.set], library.asset(other))
+                .map(|_| LackCause::IncompleteOriginal),
+            (None, None) => Some(LackCause::Damage),
+            (None, Some(Original::Absent | Original::Contradicted(_))) => Some(LackCause::AbsentOriginal),
+            (None, Some(Original::Rivals)) => Some(LackCause::RivalOriginals),
             (None, Some(Original::Held { .. })) => {
-                (supply == Supply::Ambiguous).then_some(Cause::RivalOriginals)
+                (track_source == TrackSource::Ambiguous).then_some(LackCause::RivalOriginals)
             }
         });
     }
@@ -205,7 +215,7 @@ impl<'a> Supplier<'a> {
         let library = self.library;
         let (name, missing) = (&library.composition(title).title, title.wanted_from_original());
         let folder = |asset: AssetRef| library.sets[asset.set].map_file.root().display();
-        if title.supply == Supply::Ambiguous {
+        if title.track_source == TrackSource::Ambiguous {
             let why = match wanted.iter().find(|(_, original)| matches!(**original, Original::Rivals)) {
                 Some((id, _)) => format!("asset {id} differs between packages, and no Hash decides"),
                 None => format!(
@@ -272,20 +282,24 @@ impl<'a> Supplier<'a> {
     }
 }
 
-fn cause_of(set: &Set, asset: &Asset) -> Option<Cause> {
+fn cause_of(set: &VolumeSet, asset: &Asset) -> Option<LackCause> {
     let absent = |assets: &mut dyn Iterator<Item = &Asset>, otherwise| {
         let volumes: std::collections::BTreeSet<u32> =
             assets.flat_map(|asset| set.absent_volumes_of(asset)).collect();
-        Some(if volumes.is_empty() { otherwise } else { Cause::AbsentVolumes(volumes.into_iter().collect()) })
+        Some(if volumes.is_empty() {
+            otherwise
+        } else {
+            LackCause::AbsentVolumes(volumes.into_iter().collect())
+        })
     };
     if asset.is_unsupported {
-        Some(Cause::Unsupported)
+        Some(LackCause::Unsupported)
     } else if asset.is_damaged {
-        absent(&mut std::iter::once(asset), Cause::Damage)
+        absent(&mut std::iter::once(asset), LackCause::Damage)
     } else if asset.is_orphan {
-        Some(Cause::LostList)
+        Some(LackCause::LostList)
     } else if asset.has_damaged_resource() {
-        absent(&mut asset.resources().iter().map(|&index| &set.assets[index]), Cause::DamagedResource)
+        absent(&mut asset.resources().iter().map(|&index| &set.assets[index]), LackCause::DamagedResource)
     } else {
         None
     }
