@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| dcpfs::fuzzing::inflate(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| dcp_format::fuzzing::inflate(bytes));

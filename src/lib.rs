@@ -3,36 +3,15 @@
 //! The library's one function is the program. Its commands, exit codes, JSON and mounted paths are the
 //! stable interface; `docs/architecture.md` explains the modules behind it.
 
-mod catalog;
+#![deny(missing_docs)]
+
 mod cli;
-mod error;
-mod finding;
-mod folders;
-mod format;
-mod fuse;
-#[cfg(fuzzing)]
-pub mod fuzzing;
-#[cfg(test)]
-mod growth_tests;
-mod mount_table;
-mod movie;
-mod read;
-mod shortage;
-mod storage;
-mod system;
-#[cfg(test)]
-mod testing;
-mod text;
-mod threads;
-mod transfer;
-mod tree;
-mod watch;
 
 /// Runs a `dcpfs` command line, whose first item is the program's name, and returns its exit code.
 ///
 /// `mount` without `-f` forks, so it fails in a process that has started threads, and this function
-/// returns in both processes. The caller should exit with the code at once. A shortage of memory,
-/// descriptors or threads ends the process with code 3, for which this crate sets the global allocator.
+/// returns in both processes. The caller should exit with the code at once. A shortage of
+/// descriptors or threads ends the process with code 3.
 ///
 /// ```
 /// assert_eq!(dcpfs::run(["dcpfs", "--no-such-flag"]), std::process::ExitCode::from(2));

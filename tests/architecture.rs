@@ -4,12 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
+/// The crates' folders. Cargo keeps the order between them, and no two of their modules have one name.
+const CRATES: [&str; 3] = ["crates/dcp/src", "crates/dcpfs-mount/src", "src"];
 /// A module knows only those before it.
-const LAYERS: [&str; 10] =
-    ["format", "storage", "catalog", "watch", "read", "movie", "tree", "transfer", "fuse", "cli"];
-/// Any module may use these. They know only `format` and each other.
-const HELPERS: [&str; 8] =
-    ["error", "finding", "folders", "mount_table", "shortage", "system", "text", "threads"];
+const LAYERS: [&str; 13] = [
+    "storage", "catalog", "read", "scanner", "essence", "check", "views", "transfer", "api", "watch", "tree",
+    "fuse", "cli",
+];
+/// Any module may use these. They know only each other.
+const HELPERS: [&str; 6] = ["error", "finding", "platform", "shortage", "text", "threads"];
 
 /// Its segments, without `crate`.
 type ItemPath = Vec<String>;
@@ -18,7 +21,10 @@ type Files = BTreeMap<ItemPath, Vec<String>>;
 
 fn read_files() -> Files {
     let mut files = Files::new();
-    read_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &[], &mut files);
+    let project = Path::new(env!("CARGO_MANIFEST_DIR"));
+    for folder in CRATES {
+        read_folder(&project.join(folder), &[], &mut files);
+    }
     assert!(files.len() > 100);
     files
 }
@@ -168,7 +174,7 @@ fn what_only_decides_does_not_reach_the_file_system() {
     let reaching: Vec<_> =
         files.iter().filter(|(_, tokens)| reaches(tokens)).map(|(module, _)| module).collect();
     assert!(reaching.iter().any(|module| *module == &["storage", "disk"]));
-    let deciders = ["format", "catalog", "read", "movie", "tree"];
+    let deciders = ["catalog", "read", "essence", "views", "tree"];
     let faults: Vec<_> = reaching.iter().filter(|module| deciders.contains(&module[0].as_str())).collect();
     assert!(faults.is_empty(), "{faults:?}");
 }

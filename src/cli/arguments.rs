@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+use dcp::internals::catalog::{Catalog, Scope, SearchOptions};
+use dcp::internals::error::Error;
+use dcp::internals::platform::mount_table;
+use dcp::internals::storage::{self, Disk, LinkRules, PageCache, Sources};
+use dcp::internals::transfer::Scanner;
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
-use crate::catalog::{Catalog, Scope, SearchOptions};
-use crate::error::Error;
-use crate::mount_table;
-use crate::storage::{self, Disk, LinkRules, PageCache, Sources};
-use crate::transfer::Scanner;
 
 pub const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 

@@ -4,19 +4,20 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
+use dcp::internals::catalog::leftovers::{self, Leftover};
+use dcp::internals::error::Error;
+use dcp::internals::finding::{Code, Finding};
+use dcp::internals::storage::PageCache;
+use dcp::internals::text;
+use dcp::internals::transfer::copy::{self, CopyJob};
+use dcp::internals::transfer::join::{Round, find_title};
+use dcp::internals::transfer::{Scan, Scanner, SourceFolders};
+
 use super::join::hashes_checked;
 use super::output::{Report, Tone};
 use super::progress::Bar;
 use super::readiness::Readiness;
 use super::{arguments, destinations, drive, findings};
-use crate::catalog::leftovers::{self, Leftover};
-use crate::error::Error;
-use crate::finding::{Code, Finding};
-use crate::storage::PageCache;
-use crate::text;
-use crate::transfer::copy::{self, CopyJob};
-use crate::transfer::join::{Round, find_title};
-use crate::transfer::{Scan, Scanner, SourceFolders};
 
 /// Only warnings to a check, but a film that is not on the drive afterwards.
 const FILMS_WITHOUT_MAP: [Code; 4] =

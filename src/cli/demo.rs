@@ -5,15 +5,15 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::Parser;
+use dcp::internals::catalog::VolumeSet;
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::text;
+use dcp_format::hash::Hash;
+use dcpfs_mount::fuse::{Event, Events, movies};
 
 use super::arguments::{Arguments, Command};
 use super::mount;
 use super::output::Report;
-use crate::catalog::VolumeSet;
-use crate::error::{Error, OrMachine};
-use crate::format::hash::Hash;
-use crate::fuse::{Event, Events, movies};
-use crate::text;
 
 macro_rules! embed {
     ($($path:literal),* $(,)?) => { [$(($path, include_bytes!(concat!("../../demo/", $path)) as &[u8])),*] };

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use dcp::internals::catalog::names::WORK_FOLDERS;
+use dcp::internals::error::Error;
+use dcp::internals::platform::folders;
+use dcp::internals::platform::mount_table::{self, Mount};
+use dcp::internals::text;
+use dcp::internals::transfer::has_map;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::output;
-use crate::catalog::names::WORK_FOLDERS;
-use crate::error::Error;
-use crate::mount_table::{self, Mount};
-use crate::transfer::has_map;
-use crate::{folders, text};
 
 pub fn drive_of(folder: &Path) -> Option<Mount> {
     mount_table::holding(&mount_table::read(), &folders::canonical(folder).ok()?).cloned()
@@ -78,7 +79,8 @@ pub fn with_advice(failure: Error, places: &[OutputFolder]) -> Error {
 /// The signal still ends the process at once: a run may be stopped at any point.
 pub fn explain_interruption(folders: Vec<PathBuf>) {
     let places: Vec<OutputFolder> = folders.into_iter().map(OutputFolder::new).collect();
-    let caught = [SIGINT, SIGTERM].into_iter().filter(|&signal| !crate::system::is_ignored(signal));
+    let caught =
+        [SIGINT, SIGTERM].into_iter().filter(|&signal| !dcp::internals::platform::system::is_ignored(signal));
     let explain = move |mut signals: signal_hook::iterator::Signals| {
         if let Some(signal) = signals.forever().next() {
             output::say("");
@@ -91,6 +93,6 @@ pub fn explain_interruption(folders: Vec<PathBuf>) {
     };
     if let Ok(signals) = signal_hook::iterator::Signals::new(caught) {
         let thread = std::thread::Builder::new().name("signals".into()).spawn(move || explain(signals));
-        let _ = crate::shortage::check_thread(thread);
+        let _ = dcp::internals::shortage::check_thread(thread);
     }
 }

@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::finding::{Code, Finding};
+use dcp::internals::storage::device_cache;
+use dcp::internals::text;
+use dcp_format::Standard;
 use rustix::fs::{Access, Mode};
 
 use super::destinations;
 use super::output::{self, Report};
-use crate::error::{Error, OrMachine};
-use crate::finding::{Code, Finding};
-use crate::format::Standard;
-use crate::storage::device_cache;
-use crate::text;
 
 /// What every cinema server reads, and the successor of those, which all but the oldest do.
 const SERVER_FILE_SYSTEMS: [&str; 3] = ["ext2", "ext3", "ext4"];

@@ -3,13 +3,12 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use dcp::internals::catalog::{AssetKind, AssetRef, Library, Title};
+use dcp::internals::read::Fetcher;
+use dcp::internals::text;
+use dcp::internals::views::movie::{Facts, Outline, Tracks};
+use dcp_format::composition::{Composition, Role};
 use serde_json::{Value, json};
-
-use crate::catalog::{AssetKind, AssetRef, Library, Title};
-use crate::format::composition::{Composition, Role};
-use crate::movie::{Facts, Outline, Tracks};
-use crate::read::Fetcher;
-use crate::text;
 
 pub struct Film {
     facts: Facts,

@@ -1,9 +1,10 @@
 //! Findings as people read them: by map, the worst first, each remedy once.
 
+use dcp::internals::catalog::{Library, State};
+use dcp::internals::finding::{Code, Finding, Severity};
+use dcp::internals::text;
+
 use super::output::Report;
-use crate::catalog::{Library, State};
-use crate::finding::{Code, Finding, Severity};
-use crate::text;
 
 /// Errors are all shown. Of other findings with one code, this many make the point.
 const MAX_ALIKE: usize = 10;

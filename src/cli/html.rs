@@ -6,16 +6,17 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use dcp::internals::catalog::{AssetRef, Library};
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::finding::Severity;
+use dcp::internals::read::Fetcher;
+use dcp::internals::text;
+
 use super::film::{self, Film, Roles};
 use super::outcome::{AssetStatus, Outcome};
 use super::output::Tone;
 use super::readiness::{self, Readiness};
 use super::{findings, ls};
-use crate::catalog::{AssetRef, Library};
-use crate::error::{Error, OrMachine};
-use crate::finding::Severity;
-use crate::read::Fetcher;
-use crate::text;
 
 const START: &str = "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"generator\" content=\"dcpfs\">\n";
 const HEAD: &str = "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
@@ -32,7 +33,7 @@ struct Page(String);
 
 impl PageFile {
     pub fn prepare(given: &Path, library: &Library) -> Result<Self, Error> {
-        let path = crate::folders::canonical(given).or_cannot("write", given)?;
+        let path = dcp::internals::platform::folders::canonical(given).or_cannot("write", given)?;
         let refuse =
             |why: &str| Err(Error::Machine(format!("cannot write the report {}: {why}", given.display())));
         if library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
@@ -56,7 +57,7 @@ impl PageFile {
         // Its own error names the draft.
         let draft = draft.map_err(|error| error.kind()).or_cannot("write", given)?;
         let draft_path = draft.path().to_owned();
-        crate::shortage::on_end(move || drop(std::fs::remove_file(draft_path)));
+        dcp::internals::shortage::on_end(move || drop(std::fs::remove_file(draft_path)));
         Ok(Self { draft, path })
     }
 

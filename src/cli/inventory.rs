@@ -1,11 +1,11 @@
 //! What `ls` and `verify` know of the sources, and its JSON form. `docs/json.md` describes that.
 
+use dcp::internals::catalog::{Asset, Lack, Library, Package, PackageRef, State, Title, Volume, VolumeSet};
+use dcp::internals::finding::Finding;
+use dcp_format::Standard;
 use serde_json::{Value, json};
 
 use super::readiness::Readiness;
-use crate::catalog::{Asset, Lack, Library, Package, PackageRef, State, Title, Volume, VolumeSet};
-use crate::finding::Finding;
-use crate::format::Standard;
 
 pub struct Inventory<'a> {
     pub library: &'a Library,

@@ -4,13 +4,14 @@ use std::io::{self, BufRead, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
+use dcp::internals::error::Error;
+use dcp::internals::storage::PageCache;
+use dcp::internals::text;
+use dcp::internals::transfer::join::{Join, Round};
+
 use super::output::{self, Report};
 use super::progress::Bar;
 use super::{arguments, destinations, findings};
-use crate::error::Error;
-use crate::storage::PageCache;
-use crate::text;
-use crate::transfer::join::{Join, Round};
 
 pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
     let mut join = Join::new(

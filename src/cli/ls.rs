@@ -2,6 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use dcp::internals::catalog::{AssetRef, Catalog, Library, VolumeSet};
+use dcp::internals::error::Error;
+use dcp::internals::finding::Finding;
+use dcp::internals::read::Fetcher;
+use dcp::internals::text;
 use rayon::prelude::*;
 
 use super::arguments::Ls;
@@ -9,11 +14,6 @@ use super::film::{self, Film, Roles};
 use super::inventory::{Inventory, standard_name};
 use super::output::{self, Report};
 use super::{findings, readiness};
-use crate::catalog::{AssetRef, Catalog, Library, VolumeSet};
-use crate::error::Error;
-use crate::finding::Finding;
-use crate::read::Fetcher;
-use crate::text;
 
 /// More undamaged assets of one role than this are folded. A long film has about as many reels.
 const MAX_ALIKE: usize = 12;

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use clap::CommandFactory;
+use dcp::internals::error::{Error, OrMachine};
 
 use super::arguments::Arguments;
 use super::output;
-use crate::error::{Error, OrMachine};
 
 pub fn print_completions(shell: clap_complete::Shell) -> Result<(), Error> {
     let mut script = Vec::new();

@@ -36,12 +36,11 @@ mod watch;
 use std::ffi::OsString;
 use std::slice::from_ref;
 
-use clap::Parser;
-
-use crate::error::Error;
-use crate::fuse::logging;
-use crate::{shortage, threads};
 use arguments::{Arguments, Command};
+use clap::Parser;
+use dcp::internals::error::Error;
+use dcp::internals::{shortage, threads};
+use dcpfs_mount::fuse::logging;
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
     shortage::save_address_space();

@@ -3,16 +3,18 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use dcp::internals::catalog::Library;
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::platform::mount_table;
+use dcp::internals::{read, shortage, text, threads};
+use dcpfs_mount::fuse::daemon::{self, Role};
+use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
+use dcpfs_mount::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
+
 use super::arguments::Mount;
 use super::output::{self, Report};
 use super::watch::Follower;
 use super::{findings, waiting};
-use crate::catalog::Library;
-use crate::error::{Error, OrMachine};
-use crate::fuse::daemon::{self, Role};
-use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
-use crate::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
-use crate::{mount_table, read, shortage, text, threads};
 
 const MAX_PACKAGES_SHOWN: usize = 12;
 
@@ -188,7 +190,7 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
 
 /// A mount is read-only and keeps its options, so there is nothing to change.
 pub fn remount(given: &Path) -> Result<(), Error> {
-    let point = crate::folders::canonical(given).or_cannot("remount", given)?;
+    let point = dcp::internals::platform::folders::canonical(given).or_cannot("remount", given)?;
     if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
         return Err(Error::Machine(format!(
             "cannot remount {}: dcpfs is not mounted there",

@@ -6,10 +6,10 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
+use dcp::internals::error::{Error, OrMachine};
 use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 
 use super::arguments::Arguments;
-use crate::error::{Error, OrMachine};
 
 /// What mount(8) passes on and is not for us. A mount is `ro,nosuid,nodev` whatever they say.
 const IGNORED: &str = "defaults auto noauto nofail _netdev user nouser users owner group comment ro rw dev nodev suid nosuid \

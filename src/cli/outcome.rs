@@ -1,10 +1,11 @@
 //! What `verify` has found, in the words that its text and its HTML page share.
 
+use dcp::internals::catalog::{AssetRef, Library, Title};
+use dcp::internals::check::{Verdict, Verification};
+use dcp::internals::finding::{Code, Severity};
+use dcp::internals::text;
+
 use super::readiness::Readiness;
-use crate::catalog::{AssetRef, Library, Title};
-use crate::finding::{Code, Severity};
-use crate::text;
-use crate::transfer::verify::{Verdict, Verification};
 
 pub struct Outcome<'a> {
     pub library: &'a Library,

@@ -3,10 +3,9 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
+use dcp::internals::error::Error;
+use dcp::internals::text;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
-
-use crate::error::Error;
-use crate::text;
 
 /// A wider cell pushes on the rest of its own row only.
 const MAX_CELL_WIDTH: usize = 120;

@@ -9,6 +9,13 @@ use std::process::{Child, ExitStatus};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use dcp::internals::catalog::{Library, Title};
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::transfer::join::{all_titles, find_title};
+use dcp::internals::views::movie::obstacle_in_catalog;
+use dcp::internals::{read, shortage, text};
+use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
+use dcpfs_mount::tree::{Layout, Tree};
 use rustix::process::{Pid, Signal};
 use tempfile::TempDir;
 
@@ -16,13 +23,6 @@ use super::arguments::Play;
 use super::players::{self, Player};
 use super::sandbox::Sandbox;
 use super::{findings, mount, output};
-use crate::catalog::{Library, Title};
-use crate::error::{Error, OrMachine};
-use crate::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
-use crate::movie::obstacle_in_catalog;
-use crate::transfer::join::{all_titles, find_title};
-use crate::tree::{Layout, Tree};
-use crate::{read, shortage, text};
 
 /// How long a player gets to end by itself after a signal.
 const GRACE: Duration = Duration::from_secs(2);

@@ -4,9 +4,10 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use dcp::internals::error::Error;
+use dcp::internals::views::movie::Outline;
+
 use super::sandbox::Sandbox;
-use crate::error::Error;
-use crate::movie::Outline;
 
 /// FFmpeg needs about this many cores for 2K at 24 frames a second and 250 Mbit/s, most of them for the bits.
 const CORES_FOR_2K: f64 = 9.0;

@@ -1,8 +1,7 @@
 //! A progress bar with speed and time left. It shows only if standard error is a terminal.
 
+use dcp::internals::transfer::Progress;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-
-use crate::transfer::Progress;
 
 const TEMPLATE: &str =
     "{prefix} {wide_bar} {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}, {eta} left";

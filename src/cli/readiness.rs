@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use dcp::internals::catalog::{LackCause, Library, State, Title, VolumeSet};
+use dcp::internals::text;
+
 use super::output::{Report, Tone};
-use crate::catalog::{LackCause, Library, State, Title, VolumeSet};
-use crate::text;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Readiness {

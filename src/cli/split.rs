@@ -1,17 +1,18 @@
 //! `dcpfs split`.
 
+use dcp::internals::catalog::{AssetRef, leftovers};
+use dcp::internals::error::Error;
+use dcp::internals::finding::Finding;
+use dcp::internals::platform::folders::canonical;
+use dcp::internals::storage::PageCache;
+use dcp::internals::text;
+use dcp::internals::transfer::split::{Limits, Split};
+use dcp::internals::transfer::{Scan, SourceFolders};
+
 use super::join::hashes_checked;
 use super::output::Report;
 use super::progress::Bar;
 use super::{arguments, destinations, findings};
-use crate::catalog::{AssetRef, leftovers};
-use crate::error::Error;
-use crate::finding::Finding;
-use crate::folders::canonical;
-use crate::storage::PageCache;
-use crate::text;
-use crate::transfer::split::{Limits, Split};
-use crate::transfer::{Scan, SourceFolders};
 
 pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
     let mut scanner = arguments.reading.scanner(PageCache::Trusted);

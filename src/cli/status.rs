@@ -3,17 +3,17 @@
 use std::path::Path;
 use std::time::Duration;
 
+use dcp::internals::error::Error;
+use dcp::internals::text;
+use dcpfs_mount::fuse::status;
 use serde_json::Value;
 
 use super::output::{self, Report};
-use crate::error::Error;
-use crate::fuse::status;
-use crate::text;
 
 const MAX_LINES: usize = 20;
 
 pub fn run(given: &Path, is_json: bool) -> Result<(), Error> {
-    let above = crate::mount_table::dcpfs_point_above(given);
+    let above = dcp::internals::platform::mount_table::dcpfs_point_above(given);
     let mount_point = above.as_deref().unwrap_or(given);
     let status = status::read_from(mount_point).map_err(|error| {
         let point = mount_point.display();

@@ -4,11 +4,12 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use dcp::internals::error::Error;
+use dcp::internals::{text, threads};
+use dcp_format::Standard;
+
 use super::arguments::DEFAULT_IO_TIMEOUT;
 use super::units::{parse_duration, parse_size};
-use crate::error::Error;
-use crate::format::Standard;
-use crate::{text, threads};
 
 /// `arguments` has its flags first, then `--`, then the paths.
 pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {

@@ -2,6 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
+use dcp::internals::catalog::Library;
+use dcp::internals::catalog::leftovers::Leftover;
+use dcp::internals::check::{Verdict, verify};
+use dcp::internals::error::Error;
+use dcp::internals::finding::{Code, Finding};
+use dcp::internals::storage::PageCache;
 use uuid::Uuid;
 
 use super::arguments::Verify;
@@ -11,12 +17,6 @@ use super::outcome::Outcome;
 use super::output::{self, Report, Tone};
 use super::progress::Bar;
 use super::{drive, findings, ls, readiness};
-use crate::catalog::Library;
-use crate::catalog::leftovers::Leftover;
-use crate::error::Error;
-use crate::finding::{Code, Finding};
-use crate::storage::PageCache;
-use crate::transfer::verify::{Verdict, verify};
 
 pub fn run(arguments: &Verify) -> Result<u8, Error> {
     let scanner = arguments.reading.scanner(PageCache::Emptied);

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::error::Error;
-use crate::{text, threads};
+use dcp::internals::error::Error;
+use dcp::internals::{text, threads};
 
 /// Call before anything else looks at the paths, since any look at a hung drive waits for ever.
 pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Duration) -> Result<(), Error> {

@@ -4,15 +4,16 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
+use dcp::internals::catalog::{Catalog, Library, Scope, State};
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::finding::{Code, Severity};
+use dcp::internals::platform::folders::canonical;
+use dcp::internals::storage::{Disk, PageCache, Sources};
+use dcpfs_mount::fuse::{FileSystem, Snapshot};
+use dcpfs_mount::tree::{Continuity, Layout, Tree};
+use dcpfs_mount::watch::Watcher;
+
 use super::arguments::Mount;
-use crate::catalog::{Catalog, Library, Scope, State};
-use crate::error::{Error, OrMachine};
-use crate::finding::{Code, Severity};
-use crate::folders::canonical;
-use crate::fuse::{FileSystem, Snapshot};
-use crate::storage::{Disk, PageCache, Sources};
-use crate::tree::{Continuity, Layout, Tree};
-use crate::watch::Watcher;
 
 pub struct Follower {
     watcher: Watcher,

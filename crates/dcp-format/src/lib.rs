@@ -1,0 +1,38 @@
+//! Bytes to values and back. No I/O.
+//!
+//! Each document of a package has a file, built on the lenient reader in `xml`. `mxf` reads the parts of a track
+//! file that say what it is and where its frames lie, and `archive` the zips and tars that packages
+//! arrive in.
+
+pub mod archive;
+pub mod asset_map;
+mod asset_map_structure;
+pub mod asset_map_writer;
+mod bytes;
+pub mod chunk_path;
+pub mod composition;
+pub mod cues;
+mod error;
+#[cfg(fuzzing)]
+pub mod fuzzing;
+pub mod hash;
+pub mod kdm;
+pub mod mxf;
+pub mod packing_list;
+pub mod packing_list_writer;
+pub mod quicktime;
+pub mod srt;
+mod standard;
+pub mod subtitle;
+#[cfg(any(test, feature = "testing"))]
+pub mod testing;
+pub mod transfer_names;
+mod value;
+pub mod volume_index;
+mod writer;
+pub mod xml;
+
+pub use bytes::Bytes;
+pub use error::{Error, MAX_DOCUMENT_SIZE, MAX_VOLUMES, check_document_size};
+pub use standard::Standard;
+pub use value::{InnerId, Number, Rate, UserText, parse_uuid};

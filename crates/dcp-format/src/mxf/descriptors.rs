@@ -1,0 +1,159 @@
+//! What a track file's header says of its picture or sound.
+
+use super::klv::{self, key_starts_with};
+use super::primer::{Label, Primer};
+use crate::value::Rate;
+
+// The kinds of set.
+const COMPONENT_PICTURE: u8 = 0x28;
+const RGBA_PICTURE: u8 = 0x29;
+const MPEG_PICTURE: u8 = 0x51;
+const JPEG_2000: u8 = 0x5a;
+const AES3_SOUND: u8 = 0x47;
+const WAVE_SOUND: u8 = 0x48;
+const CHANNEL_LABEL: u8 = 0x6b;
+
+// Fields.
+const CONTAINER_DURATION: u16 = 0x3002;
+const PICTURE_CODING: u16 = 0x3201;
+const STORED_HEIGHT: u16 = 0x3202;
+const STORED_WIDTH: u16 = 0x3203;
+const FRAME_LAYOUT: u16 = 0x320c;
+const QUANTIZATION_BITS: u16 = 0x3d01;
+const SAMPLING_RATE: u16 = 0x3d03;
+const CHANNEL_COUNT: u16 = 0x3d07;
+const CHANNEL_ASSIGNMENT: Label = [4, 2, 1, 1, 5, 0, 0, 0];
+const CHANNEL_ID: Label = [1, 3, 4, 0x0a, 0, 0, 0, 0];
+const TAG_SYMBOL: Label = [1, 3, 7, 1, 2, 0, 0, 0];
+
+const JPEG_2000_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 7, 4, 1, 2, 2, 3, 1];
+/// The byte that follows it.
+const HIGH_THROUGHPUT: u8 = 8;
+const PRORES_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0d, 4, 1, 2, 2, 3, 6];
+/// The next byte is the number of one of the channel configurations of ST 429-2.
+const CINEMA_CONFIGURATION: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0b, 4, 2, 2, 0x10, 3, 1];
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Descriptors {
+    pub picture: Option<Picture>,
+    pub sound: Option<Sound>,
+    /// Each with its channel, counted from 1, and its symbol, such as `chLFE`.
+    pub channel_labels: Vec<(usize, String)>,
+    has_jpeg_2000_details: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Picture {
+    pub width: u32,
+    pub height: u32,
+    coding: Option<Coding>,
+    pub is_interlaced: bool,
+    /// JPEG 2000 of part 15, which FFmpeg before 6.1 decodes as noise.
+    pub is_high_throughput: bool,
+    /// In edit units.
+    pub duration: Option<u64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Coding {
+    Jpeg2000,
+    Mpeg2,
+    ProRes,
+    Other,
+}
+
+/// Little-endian PCM.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Sound {
+    pub sample_rate: u32,
+    pub channels: usize,
+    /// Of one channel's sample.
+    pub sample_size: usize,
+    pub configuration: Option<u8>,
+}
+
+fn number(set: &[u8], tag: u16) -> Option<u64> {
+    klv::number(klv::field(set, tag)?)
+}
+
+impl Descriptors {
+    pub(super) fn add_set(&mut self, kind: u8, set: &[u8], primer: &Primer<'_>) {
+        match kind {
+            COMPONENT_PICTURE | RGBA_PICTURE | MPEG_PICTURE => {
+                self.picture = self.picture.or(Picture::parse(kind, set))
+            }
+            AES3_SOUND | WAVE_SOUND => self.sound = self.sound.or(Sound::parse(set, primer)),
+            JPEG_2000 => self.has_jpeg_2000_details = true,
+            CHANNEL_LABEL => {
+                let stated = primer.field(set, CHANNEL_ID).and_then(klv::number);
+                let channel = stated.map_or(self.channel_labels.len() + 1, |id| id as usize);
+                let units = primer.field(set, TAG_SYMBOL).unwrap_or_default().chunks_exact(2);
+                let units: Vec<u16> = units.map(|unit| u16::from_be_bytes([unit[0], unit[1]])).collect();
+                self.channel_labels
+                    .push((channel, String::from_utf16_lossy(&units).trim_end_matches('\0').into()));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn picture_coding(&self) -> Coding {
+        match self.picture.and_then(|picture| picture.coding) {
+            _ if self.has_jpeg_2000_details => Coding::Jpeg2000,
+            coding => coding.unwrap_or(Coding::Other),
+        }
+    }
+}
+
+impl Picture {
+    fn parse(kind: u8, set: &[u8]) -> Option<Self> {
+        const SEPARATE_FIELDS: u64 = 1;
+        let coding = match klv::field(set, PICTURE_CODING) {
+            _ if kind == MPEG_PICTURE => Some(Coding::Mpeg2),
+            Some(label) if key_starts_with(label, &JPEG_2000_CODING) => Some(Coding::Jpeg2000),
+            Some(label) if key_starts_with(label, &PRORES_CODING) => Some(Coding::ProRes),
+            _ => None,
+        };
+        Some(Self {
+            width: number(set, STORED_WIDTH)?.try_into().ok()?,
+            height: number(set, STORED_HEIGHT)?.try_into().ok()?,
+            coding,
+            is_high_throughput: klv::field(set, PICTURE_CODING)
+                .is_some_and(|label| label.get(14) == Some(&HIGH_THROUGHPUT)),
+            is_interlaced: number(set, FRAME_LAYOUT) == Some(SEPARATE_FIELDS),
+            duration: number(set, CONTAINER_DURATION).filter(|&duration| (1..1 << 60).contains(&duration)),
+        })
+    }
+}
+
+impl Coding {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Jpeg2000 => "JPEG 2000",
+            Self::Mpeg2 => "MPEG-2",
+            Self::ProRes => "ProRes",
+            Self::Other => "of an unknown coding",
+        }
+    }
+}
+
+impl Sound {
+    fn parse(set: &[u8], primer: &Primer<'_>) -> Option<Self> {
+        let (count, seconds) = klv::field(set, SAMPLING_RATE)?.split_at_checked(4)?;
+        let rate = Rate::new(klv::number(count)?.try_into().ok()?, klv::number(seconds)?.try_into().ok()?)?;
+        let label = primer
+            .field(set, CHANNEL_ASSIGNMENT)
+            .filter(|label| key_starts_with(label, &CINEMA_CONFIGURATION));
+        Some(Self {
+            sample_rate: (rate.seconds == 1 && rate.count <= 1_000_000).then_some(rate.count)?,
+            channels: number(set, CHANNEL_COUNT).filter(|count| (1..=256).contains(count))? as usize,
+            sample_size: number(set, QUANTIZATION_BITS).filter(|bits| (9..=32).contains(bits))?.div_ceil(8)
+                as usize,
+            configuration: label.and_then(|label| label.get(14).copied()),
+        })
+    }
+
+    /// Of one sample of every channel.
+    pub fn frame_size(&self) -> u64 {
+        (self.channels * self.sample_size) as u64
+    }
+}

@@ -1,0 +1,63 @@
+//! What an unfinished join has copied. It stands in for the volumes that are no longer there.
+
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::sync::Arc;
+
+use dcp_format::Standard;
+use dcp_format::hash::Fingerprint;
+use uuid::Uuid;
+
+use super::content::ChunkFile;
+use super::map_file::{MapFile, MapLocation};
+use crate::finding::Finding;
+use crate::storage::{OpenDirectory, Sources, Stamp};
+
+#[derive(Default)]
+pub struct Kept {
+    pub(super) maps: Vec<Arc<MapFile>>,
+    chunks: HashMap<ChunkKey, KeptChunk>,
+}
+
+/// A map, an asset, and a place in its list of chunks.
+type ChunkKey = (Fingerprint, Uuid, usize);
+
+struct KeptChunk {
+    file: ChunkFile,
+    is_verified: bool,
+}
+
+impl Kept {
+    pub fn add_map(
+        &mut self,
+        folder: &OpenDirectory,
+        name: &OsStr,
+        sources: &Sources,
+        standard: Standard,
+    ) -> Result<Fingerprint, Box<Finding>> {
+        let location = MapLocation {
+            root: folder.directory.path.clone(),
+            map_name: name.into(),
+            index_names: Vec::new(),
+        };
+        let map_file = MapFile::read_as(&location, folder, sources, standard)?;
+        let fingerprint = map_file.fingerprint;
+        self.maps.push(Arc::new(map_file));
+        Ok(fingerprint)
+    }
+
+    /// `file` has its origin's stamp. If its asset `is_verified` by its hash, no other file can be better.
+    pub fn add_chunk(&mut self, key: ChunkKey, file: ChunkFile, is_verified: bool) {
+        self.chunks.insert(key, KeptChunk { file, is_verified });
+    }
+
+    /// The copy, unless the files on offer have all changed since: they may have been mended.
+    pub(super) fn get(&self, key: ChunkKey, on_offer: impl Iterator<Item = Stamp>) -> Option<&ChunkFile> {
+        if self.chunks.is_empty() {
+            return None;
+        }
+        let (kept, on_offer) = (self.chunks.get(&key)?, on_offer.collect::<Vec<_>>());
+        let is_current = on_offer.is_empty() || on_offer.contains(&kept.file.stored.stamp);
+        (is_current || kept.is_verified).then_some(&kept.file)
+    }
+}

@@ -1,0 +1,202 @@
+//! The files among the sources that are no part of any package, and so would not be in a copy of one.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use dcp_format::Standard;
+use dcp_format::archive::file_names::{self, Delivery};
+use dcp_format::kdm::Kdm;
+
+use super::content::Content;
+use super::documents;
+use super::map_file::MapFile;
+use super::scope::{Scope, is_passed_over};
+use super::strays::Claims;
+use super::volume_set::VolumeSet;
+use crate::finding::{Code, Finding};
+use crate::storage::{Directory, Kind, OpenDirectory, StoredFile};
+use crate::text;
+
+/// How many levels deeper than the search for maps this one goes.
+const MORE_DEPTH: usize = 10;
+/// What file browsers leave in any folder.
+const CLUTTER: [&str; 3] = ["Thumbs.db", "desktop.ini", "Icon\r"];
+/// No KDM comes near it.
+const MAX_KEY_MESSAGE: u64 = 4 << 20;
+const MAX_KEY_ARCHIVE: u64 = 32 << 20;
+
+#[derive(Clone)]
+pub struct Leftover {
+    pub path: PathBuf,
+    /// The map in or nearest above its folder.
+    pub map: Option<PathBuf>,
+    /// If it is a KDM.
+    pub key: Option<(StoredFile, Kdm)>,
+}
+
+pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
+    let mut maps: HashMap<&Path, Vec<(&Arc<MapFile>, &Path)>> = HashMap::new();
+    for set in sets {
+        for volume in set.all_volumes() {
+            maps.entry(volume.root()).or_default().push((&volume.map_file, set.map_path()));
+        }
+    }
+    let mut used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
+    // Each archive that holds a volume, with any place in it.
+    let mut archives: HashMap<&Path, &Directory> = HashMap::new();
+    for place in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.directory) {
+        if let Some(enclosing_archive) = &place.enclosing_archive {
+            used.extend(&enclosing_archive.files);
+            archives.insert(&enclosing_archive.path, place);
+        }
+    }
+    let (mut leftovers, mut seen) = (Vec::new(), HashSet::new());
+    let mut queue: Vec<_> = scope
+        .sources
+        .roots()
+        .chain(archives.keys().copied())
+        .map(|root| (root.to_owned(), 0, Claims::default(), None))
+        .collect();
+    // Outer sources first, so that each folder has the claims of all maps above it.
+    queue.sort_by(|a, b| b.0.cmp(&a.0));
+    while let Some((folder, depth, claims, map)) = queue.pop() {
+        let archive = folder.ancestors().find_map(|path| archives.get(path).copied());
+        let Some(open) = scope.open_within(archive, &folder).ok().filter(|_| seen.insert(folder.clone()))
+        else {
+            continue;
+        };
+        let own = maps.get(&*folder).map_or(&[][..], Vec::as_slice);
+        let claims = claims.with(own.iter().map(|&(map_file, _)| Some(map_file)));
+        let map = own.first().map(|&(_, path)| path).or(map);
+        for entry in open.list(Path::new("")).unwrap_or_default() {
+            let path = folder.join(&entry.name);
+            if is_passed_over(&entry.name) || CLUTTER.iter().any(|name| entry.name == *name) {
+                continue;
+            }
+            if entry.kind == Kind::Folder {
+                if depth < scope.options.depth.saturating_add(MORE_DEPTH)
+                    && !scope.options.excluded.contains(&path)
+                {
+                    queue.push((path, depth + 1, claims.clone(), map));
+                }
+                continue;
+            }
+            let is_volumes_own = !own.is_empty() && is_map_or_index(&entry.name);
+            let is_link_to_package = entry.kind == Kind::Link
+                && (claims.has_folder(&path)
+                    || scope.sources.follow(&path).is_ok_and(|(_, to)| to.kind == Kind::Folder));
+            if !(is_volumes_own || is_link_to_package || claims.has_file(&path) || used.contains(&path)) {
+                leftovers.extend(of_file(&open, &entry.name, map, scope));
+            }
+        }
+    }
+    for file in scope.sources.keys.iter().chain(&scope.sources.archives).filter(|file| !used.contains(file)) {
+        let open = file.parent().and_then(|folder| scope.sources.open(folder, false).ok());
+        if let Some((open, name)) = open.zip(file.file_name()) {
+            leftovers.extend(of_file(&open, name, None, scope).into_iter().filter(|it| it.key.is_some()));
+        }
+    }
+    if scope.options.seeks_keys_beside {
+        leftovers
+            .extend(keys_beside(scope, sets).into_iter().filter(|key| !scope.sources.contains(&key.path)));
+    }
+    leftovers.sort_by(|a, b| a.path.cmp(&b.path));
+    leftovers.dedup_by(|a, b| a.path == b.path);
+    leftovers
+}
+
+/// One for each file that was named as a source, starts as a KDM, and is not among these.
+pub fn unreadable_keys(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
+    let is_read = |path: &PathBuf| leftovers.iter().any(|it| it.path == *path && it.key.is_some());
+    let finding =
+        |path| Finding::new(Code::BrokenXml, "it is a KDM that is cut off or garbled").in_file(path);
+    scope.sources.keys.iter().filter(|path| !is_read(path)).map(finding).collect()
+}
+
+/// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
+fn keys_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
+    let (mut wanted, mut folders) = (HashSet::new(), HashSet::new());
+    for set in sets {
+        for playlist in set.playlists.iter().filter(|playlist| playlist.composition.is_encrypted()) {
+            wanted.insert(set.assets[playlist.asset].id);
+            for place in set.all_volumes().map(|volume| &volume.map_file.directory) {
+                folders.extend(
+                    place.enclosing_archive.as_ref().map_or(&place.path, |archive| &archive.path).parent(),
+                );
+            }
+        }
+    }
+    let mut keys = Vec::new();
+    for open in folders.into_iter().filter_map(|folder| scope.open(folder).ok()) {
+        let entries = open.list(Path::new("")).unwrap_or_default();
+        for entry in entries.iter().filter(|entry| entry.kind == Kind::File && !is_passed_over(&entry.name)) {
+            keys.extend(of_file(&open, &entry.name, None, scope));
+        }
+    }
+    keys.retain(|key| {
+        key.key.as_ref().and_then(|(_, key)| key.composition).is_some_and(|id| wanted.contains(&id))
+    });
+    keys
+}
+
+/// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.
+fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
+    let leftover = |folder: &OpenDirectory, name: &Path| {
+        let may_be_key = name
+            .extension()
+            .is_some_and(|ending| ["xml", "kdm"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
+            || scope.sources.keys.contains(&folder.directory.path.join(name));
+        let file = may_be_key.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
+        Leftover {
+            key: file.and_then(read_key),
+            map: map.map(Path::to_owned),
+            path: folder.directory.path.join(name),
+        }
+    };
+    let mut inside = Vec::new();
+    let is_small = || folder.look(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KEY_ARCHIVE);
+    if file_names::is_archive(name)
+        && is_small()
+        && let Ok(root) = scope.sources.open_delivery(folder, &Delivery::of_file(name))
+        && let Ok(root) = root.open()
+    {
+        let mut folders = vec![PathBuf::new()];
+        while let Some(path) = folders.pop() {
+            for entry in root.list(&path).unwrap_or_default().iter().filter(|it| !is_passed_over(&it.name)) {
+                match entry.kind {
+                    Kind::Folder => folders.push(path.join(&entry.name)),
+                    _ => inside.push(leftover(&root, &path.join(&entry.name))),
+                }
+            }
+        }
+    }
+    if inside.iter().any(|it| it.key.is_some()) { inside } else { vec![leftover(folder, name.as_ref())] }
+}
+
+fn is_map_or_index(name: &OsStr) -> bool {
+    let mut names =
+        Standard::ALL.into_iter().flat_map(|standard| [standard.map_file_name(), standard.index_file_name()]);
+    names.any(|own| name.eq_ignore_ascii_case(own))
+}
+
+fn read_key(file: StoredFile) -> Option<(StoredFile, Kdm)> {
+    let content = Some(Content::of_file(file.clone())).filter(|content| content.size() <= MAX_KEY_MESSAGE)?;
+    Some((file, documents::parse(&content, Code::BrokenXml, Kdm::parse).ok()?))
+}
+
+/// One for each KDM, and one for all other files.
+pub fn findings<'a>(leftovers: impl IntoIterator<Item = &'a Leftover>) -> Vec<Finding> {
+    let (keys, others): (Vec<&Leftover>, Vec<&Leftover>) =
+        leftovers.into_iter().partition(|each| each.key.is_some());
+    let of_key =
+        |key: &Leftover| Finding::new(Code::LeftBehind, "it is a KDM, and is not copied").in_file(&key.path);
+    let mut findings: Vec<Finding> = keys.into_iter().map(of_key).collect();
+    if !others.is_empty() {
+        let paths = text::first_few(others.iter().map(|other| other.path.display()));
+        findings
+            .push(Finding::new(Code::LeftBehind, format!("no part of the package, and not copied: {paths}")));
+    }
+    findings
+}

@@ -1,0 +1,267 @@
+//! The library's assets by Id: which are on offer, and which are copies of each other.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use dcp_format::composition::Composition;
+use dcp_format::hash::{Hash, StatedHash};
+use rayon::prelude::*;
+use uuid::Uuid;
+
+use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
+use crate::catalog::asset::Asset;
+use crate::catalog::volume_set::{Package, VolumeSet};
+use crate::finding::{Code, Finding};
+use crate::text;
+
+pub struct Library {
+    pub sets: Vec<Arc<VolumeSet>>,
+    /// For each set, for each asset: whether its package's folder shows it.
+    pub served: Vec<Vec<bool>>,
+    pub allow_missing: bool,
+    /// Set by set.
+    pub titles: Vec<Title>,
+    /// The findings that arise only between sets, or between a composition and its tracks.
+    pub findings: Vec<Finding>,
+    /// For the assets that no list has a Hash for: that of the compositions, or `None` if they disagree.
+    pub(super) composition_hashes: HashMap<AssetRef, Option<Hash>>,
+    /// Every asset, sorted by Id.
+    by_id: Vec<AssetById>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct AssetById {
+    id: Uuid,
+    set: u32,
+    asset: u32,
+    entry: UuidEntry,
+}
+
+/// How `by-uuid` shows an asset.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum UuidEntry {
+    /// It is not served, or a copy stands for it.
+    Hidden,
+    Bare,
+    /// With its package's name, since its UUID stands for different contents.
+    Qualified,
+}
+
+impl AssetById {
+    pub fn reference(&self) -> AssetRef {
+        AssetRef { set: self.set as usize, asset: self.asset as usize }
+    }
+}
+
+impl Library {
+    pub(super) fn without_titles(sets: Vec<Arc<VolumeSet>>, allow_missing: bool) -> Self {
+        let mut by_id = Vec::with_capacity(sets.iter().map(|set| set.assets.len()).sum());
+        for (set, number) in sets.iter().zip(0..) {
+            let shelve = |(asset, index): (&Asset, u32)| AssetById {
+                id: asset.id,
+                set: number,
+                asset: index,
+                entry: UuidEntry::Hidden,
+            };
+            by_id.extend(set.assets.iter().zip(0..).map(shelve));
+        }
+        by_id.par_sort_unstable_by_key(|by_id_entry| (by_id_entry.id.as_u128(), by_id_entry.set));
+        let served = sets.iter().map(|set| set.served(allow_missing)).collect();
+        let (titles, findings, composition_hashes) = Default::default();
+        let mut library =
+            Self { sets, served, allow_missing, titles, findings, composition_hashes, by_id: Vec::new() };
+        for namesakes in by_id.chunk_by_mut(|a, b| a.id == b.id) {
+            library.choose_entries(namesakes);
+        }
+        library.by_id = by_id;
+        library
+    }
+
+    fn choose_entries(&mut self, namesakes: &mut [AssetById]) {
+        if let [only] = namesakes {
+            only.entry = if self.is_served(only.reference()) { UuidEntry::Bare } else { UuidEntry::Hidden };
+            return;
+        }
+        let mut served: Vec<&mut AssetById> =
+            namesakes.iter_mut().filter(|each| self.is_served(each.reference())).collect();
+        let references: Vec<AssetRef> = served.iter().map(|each| each.reference()).collect();
+        if !self.are_copies(&references) {
+            self.findings.push(self.conflict(&references));
+            served.iter_mut().for_each(|each| each.entry = UuidEntry::Qualified);
+        } else if let Some(soundest) =
+            served.into_iter().min_by_key(|each| self.asset(each.reference()).is_damaged)
+        {
+            soundest.entry = UuidEntry::Bare;
+        }
+    }
+
+    pub fn asset(&self, reference: AssetRef) -> &Asset {
+        &self.sets[reference.set].assets[reference.asset]
+    }
+
+    pub fn package(&self, reference: PackageRef) -> &Package {
+        &self.sets[reference.set].packages[reference.package]
+    }
+
+    pub fn composition(&self, title: &Title) -> &Composition {
+        &self.sets[title.playlist.set].playlists[title.index].composition
+    }
+
+    pub fn titles_of(&self, set: usize) -> std::ops::Range<usize> {
+        let before = |end| self.titles.partition_point(|title| title.playlist.set < end);
+        before(set)..before(set + 1)
+    }
+
+    pub fn is_served(&self, reference: AssetRef) -> bool {
+        self.served[reference.set][reference.asset]
+    }
+
+    /// Whether a mount shows the package whole.
+    pub fn offers(&self, package: PackageRef) -> bool {
+        self.allow_missing || self.package(package).is_complete
+    }
+
+    /// Whether a mount shows the title.
+    pub fn shows(&self, title: &Title) -> bool {
+        matches!(title.track_source, TrackSource::Own | TrackSource::Joined)
+            && !title.packages.is_empty()
+            && (self.allow_missing || title.lacks.is_empty())
+    }
+
+    pub fn all_findings(&self) -> impl Iterator<Item = &Finding> {
+        self.sets.iter().flat_map(|set| &set.findings).chain(&self.findings)
+    }
+
+    /// What its bytes must hash to: by its packing lists, or else by the compositions that play it.
+    pub fn stated_hashes(&self, reference: AssetRef) -> Vec<Hash> {
+        let mut seen = HashSet::new();
+        let by_compositions = self.composition_hashes.get(&reference).into_iter().flatten();
+        self.asset(reference)
+            .hashes()
+            .chain(by_compositions)
+            .filter(|&hash| seen.insert(hash))
+            .cloned()
+            .collect()
+    }
+
+    /// Whether a hash can tell that a copy of it is right.
+    pub fn is_vouched_for(&self, reference: AssetRef) -> bool {
+        self.asset(reference).hash().is_some()
+            || self.composition_hashes.get(&reference).is_some_and(Option::is_some)
+    }
+
+    /// The title, lacking those of its parts that have `failed` since the scan.
+    pub fn with_failed_assets(&self, title: &Title, failed: &HashSet<AssetRef>) -> Title {
+        let cause = |failed: AssetRef| {
+            let asset = self.asset(failed);
+            let is_unhashable =
+                asset.listings.iter().any(|it| matches!(it.listing.hash, StatedHash::Unsupported(_)));
+            if asset.is_unsupported || is_unhashable && !asset.is_damaged {
+                LackCause::Unsupported
+            } else {
+                LackCause::Damage
+            }
+        };
+        let mut title = title.clone();
+        title.add_lacks(self.composition(&title), |_, found| {
+            let track = found.filter(|_| !failed.is_empty())?;
+            let has_failed_resource = self
+                .asset(track)
+                .resources()
+                .iter()
+                .any(|&asset| failed.contains(&AssetRef { asset, ..track }));
+            if failed.contains(&track) {
+                Some(cause(track))
+            } else {
+                has_failed_resource.then_some(LackCause::DamagedResource)
+            }
+        });
+        if failed.contains(&title.playlist) {
+            title.lacks.push(Lack { cause: cause(title.playlist), track: None, asset: None });
+        }
+        title
+    }
+
+    pub fn describe_lacks(&self, title: &Title) -> String {
+        format!("\"{}\" lacks {}.", self.composition(title).title, title.lacks_in_words())
+    }
+
+    /// All assets from this place on, sorted by Id.
+    pub fn by_uuid_from(&self, place: usize) -> impl Iterator<Item = (Uuid, AssetRef, UuidEntry)> {
+        let rest = self.by_id.get(place..).unwrap_or_default();
+        rest.iter().map(|by_id_entry| (by_id_entry.id, by_id_entry.reference(), by_id_entry.entry))
+    }
+
+    pub fn with_id(&self, id: Uuid) -> impl Iterator<Item = (AssetRef, UuidEntry)> {
+        let rest = &self.by_id[self.by_id.partition_point(|by_id_entry| by_id_entry.id < id)..];
+        rest.iter()
+            .take_while(move |by_id_entry| by_id_entry.id == id)
+            .map(|by_id_entry| (by_id_entry.reference(), by_id_entry.entry))
+    }
+
+    pub fn in_set(&self, set: usize, id: Uuid) -> Option<AssetRef> {
+        let place = self
+            .by_id
+            .binary_search_by_key(&(id, set), |by_id_entry| (by_id_entry.id, by_id_entry.set as usize));
+        place.ok().map(|place| self.by_id[place].reference())
+    }
+
+    /// The groups of several assets that share an Id.
+    pub(super) fn namesakes(&self) -> impl Iterator<Item = Vec<AssetRef>> {
+        let groups = self.by_id.chunk_by(|a, b| a.id == b.id).filter(|group| group.len() > 1);
+        groups.map(|group| group.iter().map(AssetById::reference).collect())
+    }
+
+    pub(super) fn are_copies(&self, namesakes: &[AssetRef]) -> bool {
+        namesakes.windows(2).all(|pair| self.asset(pair[0]).has_same_content(self.asset(pair[1])))
+    }
+
+    /// A package's assets, with the strays of its map: an unlisted font is still a subtitle's font.
+    pub fn members(&self, PackageRef { set, package }: PackageRef) -> impl Iterator<Item = AssetRef> {
+        let assets =
+            self.sets[set].packages[package].members().chain(self.sets[set].unlisted.iter().copied());
+        assets.map(move |asset| AssetRef { set, asset })
+    }
+
+    /// The packages that have the asset. One that no list names goes with the best of its map.
+    pub fn packages_of(&self, reference: AssetRef) -> Box<dyn Iterator<Item = PackageRef> + '_> {
+        let (set, listings) = (reference.set, &self.asset(reference).listings);
+        if !listings.is_empty() {
+            return Box::new(
+                listings.iter().map(move |listed| PackageRef { set, package: listed.package as usize }),
+            );
+        }
+        let packages = &self.sets[set].packages;
+        let own = packages.binary_search_by_key(&reference.asset, |package| package.packing_list).ok();
+        let best = || {
+            packages.iter().position(|package| package.is_complete).or((!packages.is_empty()).then_some(0))
+        };
+        Box::new(own.or_else(best).map(|package| PackageRef { set, package }).into_iter())
+    }
+
+    /// All that a title needs to play: its composition, its tracks, and their fonts and images. Some may repeat.
+    pub fn parts_of<'a>(&'a self, title: &'a Title) -> impl Iterator<Item = AssetRef> {
+        let with_resources = |&track: &AssetRef| {
+            let resources =
+                self.asset(track).resources().iter().map(move |&asset| AssetRef { asset, ..track });
+            std::iter::once(track).chain(resources)
+        };
+        std::iter::once(title.playlist).chain(title.tracks.values().flat_map(with_resources))
+    }
+
+    fn conflict(&self, namesakes: &[AssetRef]) -> Finding {
+        let place = |&reference: &AssetRef| {
+            format!(
+                "{} in {}",
+                self.asset(reference).path,
+                self.sets[reference.set].map_file.root().display()
+            )
+        };
+        let are_hashed = namesakes.iter().all(|&reference| self.asset(reference).hash().is_some());
+        let verdict =
+            if are_hashed { "different contents" } else { "files that no hash shows to be the same" };
+        let message =
+            format!("one UUID stands for {verdict}: {}", text::first_few(namesakes.iter().map(place)));
+        Finding::new(Code::UuidConflict, message).for_asset(self.asset(namesakes[0]).id)
+    }
+}

@@ -1,0 +1,221 @@
+//! Gives each asset of a set its path in the package's folder.
+
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
+use std::sync::Arc;
+
+use dcp_format::Standard;
+use dcp_format::chunk_path::{self, fold};
+
+use super::asset::Asset;
+use crate::finding::{Code, Finding};
+use crate::text;
+
+pub const MAX_NAME: usize = 255;
+/// Where join and split keep their state. No asset may have these names.
+pub const WORK_FOLDERS: [&str; 2] = [".dcpfs-join", ".dcpfs-split"];
+/// Bounds the depth of the tree.
+const MAX_SEGMENTS: usize = 64;
+
+/// The paths that are taken in one package folder, ignoring case: a copy may land on FAT or a Mac.
+pub struct Namespace {
+    files: HashSet<String>,
+    folders: HashSet<String>,
+    /// For each asset, the last number that was put after its UUID.
+    attempts: HashMap<uuid::Uuid, usize>,
+}
+
+impl Default for Namespace {
+    fn default() -> Self {
+        let generated = Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]);
+        Self {
+            files: generated.chain(WORK_FOLDERS).map(fold).collect(),
+            folders: HashSet::new(),
+            attempts: HashMap::new(),
+        }
+    }
+}
+
+impl Namespace {
+    pub fn is_free(&self, path: &str) -> bool {
+        self.is_free_folded(&fold(path))
+    }
+
+    fn is_free_folded(&self, folded: &str) -> bool {
+        !self.files.contains(folded)
+            && !self.folders.contains(folded)
+            && parents(folded).all(|parent| !self.files.contains(parent))
+    }
+
+    /// Takes the path if it is usable and free.
+    pub fn claim(&mut self, path: &str) -> bool {
+        let folded = fold(path);
+        if !is_usable(path) || !self.is_free_folded(&folded) {
+            return false;
+        }
+        for parent in parents(&folded) {
+            if !self.folders.contains(parent) {
+                self.folders.insert(parent.to_owned());
+            }
+        }
+        self.files.insert(folded)
+    }
+
+    /// Takes the asset's UUID, with the extension that its type suggests.
+    pub fn claim_uuid(&mut self, asset: &Asset, wished: Option<&str>) -> String {
+        let extension = extension(asset, wished);
+        loop {
+            let path = match *self.attempts.entry(asset.id).and_modify(|attempt| *attempt += 1).or_insert(1) {
+                1 => format!("{}{extension}", asset.id),
+                attempt => format!("{}_{attempt}{extension}", asset.id),
+            };
+            if self.claim(&path) {
+                return path;
+            }
+        }
+    }
+}
+
+/// A name that is not UTF-8 comes from a drive written, or mounted, with a Western code page.
+pub fn name_as_text(name: &OsStr) -> Cow<'_, str> {
+    match name.to_str() {
+        Some(text) => text.into(),
+        None => encoding_rs::WINDOWS_1252.decode_without_bom_handling(name.as_encoded_bytes()).0,
+    }
+}
+
+pub fn parents(path: &str) -> impl Iterator<Item = &str> {
+    path.match_indices('/').map(|(end, _)| &path[..end])
+}
+
+pub fn is_usable(path: &str) -> bool {
+    let is_unsafe = |c| text::is_unprintable(c) || !dcp_format::xml::is_legal_character(c);
+    (chunk_path::is_portable(path) || !path.contains(is_unsafe))
+        && path.trim() == path
+        && path.split('/').count() <= MAX_SEGMENTS
+        && path.split('/').all(|segment| !matches!(segment, "" | "." | "..") && segment.len() <= MAX_NAME)
+}
+
+/// `chunk_paths` holds each asset's normalised Paths, with `None` for one that was refused.
+pub(super) fn assign(
+    assets: &mut [Asset],
+    chunk_paths: &[impl AsRef<[Option<Arc<str>>]>],
+    findings: &mut Vec<Finding>,
+) {
+    let mut namespace = Namespace::default();
+    namespace.files.reserve(assets.len());
+    let mut order: Vec<usize> = (0..assets.len()).collect();
+    // Whole assets first, since they keep their paths.
+    order.sort_by_key(|&index| chunk_paths[index].as_ref().len() != 1);
+    let mut unnamed = Vec::new();
+    for index in order {
+        let wishes = wishes(&assets[index], chunk_paths[index].as_ref());
+        match wishes.iter().flatten().find(|wish| namespace.claim(wish)) {
+            Some(path) => assets[index].path = Arc::clone(path),
+            None => unnamed.push((index, wishes.into_iter().flatten().next())),
+        }
+    }
+    for (index, wish) in unnamed {
+        let asset = &mut assets[index];
+        asset.path = namespace.claim_uuid(asset, wish.as_deref()).into();
+        if let Some(wish) = wish {
+            let reason = if is_usable(&wish) { "is taken" } else { "is no safe file name" };
+            let message = format!("the name \"{wish}\" {reason}, so it is shown as {}", asset.path);
+            findings.push(asset.blame(Finding::new(Code::NameClash, message)));
+        }
+    }
+}
+
+/// The names that would suit the asset, best first.
+fn wishes(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<Arc<str>>; 2] {
+    if let [Some(path)] = chunk_paths {
+        return [Some(Arc::clone(path)), None];
+    }
+    let paths: Vec<&str> =
+        chunk_paths.iter().map(Option::as_deref).collect::<Option<_>>().unwrap_or_default();
+    let original = asset.listing().and_then(|listing| listing.original_file_name.as_deref());
+    [shared_path(&paths).map(Arc::from), original.and_then(|name| beside(&paths, name)).map(Arc::from)]
+}
+
+/// The path that all chunks have, or share once a split suffix is gone.
+fn shared_path<'a>(paths: &[&'a str]) -> Option<&'a str> {
+    let first = *paths.first()?;
+    let fits =
+        |stem: &&str| paths.iter().all(|path| path == stem || without_split_suffix(path) == Some(stem));
+    [Some(first), without_split_suffix(first)].into_iter().flatten().find(fits)
+}
+
+fn without_split_suffix(path: &str) -> Option<&str> {
+    let (stem, suffix) = path.rsplit_once('.')?;
+    let digits = suffix.strip_prefix("part").unwrap_or(suffix);
+    let is_number = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+    let is_letters = suffix.len() >= 2 && suffix.bytes().all(|byte| byte.is_ascii_lowercase());
+    ((is_number || is_letters) && !stem.is_empty() && !stem.ends_with('/')).then_some(stem)
+}
+
+/// OriginalFileName, in the folder that the chunks share: subtitles find fonts and images by relative name.
+fn beside(paths: &[&str], original: &str) -> Option<String> {
+    let name = chunk_path::readings(original).ok()?.pop()?;
+    let folder = |path: &&str| path.rsplit_once('/').map(|(folder, _)| folder.to_owned());
+    match paths
+        .first()
+        .and_then(folder)
+        .filter(|first| paths.iter().all(|path| folder(path).as_ref() == Some(first)))
+    {
+        Some(folder) if !name.contains('/') => Some(format!("{folder}/{name}")),
+        _ => Some(name),
+    }
+}
+
+fn extension(asset: &Asset, wished: Option<&str>) -> &'static str {
+    const KNOWN: [(&str, &str); 6] = [
+        ("mxf", ".mxf"),
+        ("xml", ".xml"),
+        ("png", ".png"),
+        ("ttf", ".ttf"),
+        ("otf", ".otf"),
+        ("font", ".ttf"),
+    ];
+    let by_name = wished.and_then(|name| name.rsplit('.').next());
+    let hints = [asset.is_packing_list().then_some("xml"), asset.media_type(), by_name];
+    let find = |hint: &str| KNOWN.into_iter().find(|(word, _)| hint.to_ascii_lowercase().contains(word));
+    hints.into_iter().flatten().find_map(find).map_or("", |(_, extension)| extension)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn split_suffixes_are_removed() {
+        for paths in [
+            &["d/a.mxf", "d/a.mxf"][..],
+            &["d/a.mxf.aa", "d/a.mxf.ab"],
+            &["d/a.mxf.part1", "d/a.mxf.part10"],
+            &["d/a.mxf.9", "d/a.mxf.0000010"],
+            &["d/a.mxf", "d/a.mxf.1"],
+        ] {
+            assert_eq!(shared_path(paths), Some("d/a.mxf"), "{paths:?}");
+        }
+        assert_eq!(shared_path(&["a1.mxf", "a2.mxf"]), None);
+        assert_eq!(shared_path(&["d/.1", "d/.2"]), None);
+    }
+
+    #[test]
+    fn a_path_is_taken_whatever_its_case_and_a_file_is_no_folder() {
+        let mut namespace = Namespace::default();
+        assert!(namespace.claim("Subs/É.png") && namespace.claim("subs/b.png"));
+        for path in [
+            "SUBS/e\u{301}.PNG",
+            "subs",
+            "subs/b.png/c",
+            "assetmap.XML",
+            "a\u{1b}b",
+            "../a",
+            &"n".repeat(256),
+        ] {
+            assert!(!namespace.claim(path), "{path}");
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! An asset while its facts are being gathered.
+
+use std::sync::Arc;
+
+use dcp_format::asset_map::{Entry, PackingListFlag};
+use dcp_format::hash::Hash;
+use smallvec::SmallVec;
+
+use crate::catalog::asset::{self, Listed};
+use crate::catalog::content::ChunkFile;
+use crate::catalog::map_file::MapFile;
+use crate::finding::Finding;
+
+pub(super) struct Draft<'a> {
+    /// Its place in the map.
+    pub position: usize,
+    pub entry: &'a Entry,
+    pub chunks: SmallVec<[DraftChunk<'a>; 1]>,
+    pub listings: SmallVec<[Listed; 1]>,
+    pub is_packing_list: bool,
+    /// For a packing list: the files that it was read from, and their hash.
+    pub as_read: Option<Box<(Selection, Hash)>>,
+    pub findings: Vec<Finding>,
+}
+
+pub(super) struct DraftChunk<'a> {
+    pub volume: u32,
+    /// The Path, normalised. `None` if it was refused.
+    pub path: Option<Arc<str>>,
+    /// One for each copy of its volume, and at least one.
+    pub offers: SmallVec<[Offer<'a>; 1]>,
+}
+
+/// What one copy of a volume has for a chunk.
+#[derive(Default)]
+pub(super) struct Offer<'a> {
+    /// `None` if the volume is absent, or the file is a join's copy.
+    pub home: Option<&'a MapFile>,
+    pub file: Option<ChunkFile>,
+    /// The reading of the Path that led to the file.
+    pub path: Option<Arc<str>>,
+    pub findings: Vec<Finding>,
+}
+
+/// For each chunk, the index of the offer that is taken.
+pub(super) type Selection = SmallVec<[usize; 2]>;
+
+impl<'a> Draft<'a> {
+    pub fn new(position: usize, entry: &'a Entry) -> Self {
+        let (chunks, listings, findings) = Default::default();
+        Self { position, entry, chunks, listings, is_packing_list: false, as_read: None, findings }
+    }
+
+    pub fn is_empty_and_unlisted(&self) -> bool {
+        self.listings.is_empty()
+            && !self.is_packing_list
+            && self.entry.chunks.iter().all(|chunk| chunk.path.is_empty())
+    }
+
+    pub fn listed_size(&self) -> Option<u64> {
+        self.listings.first().map(|listed| listed.listing.size)
+    }
+
+    pub fn hash(&self) -> Option<&Hash> {
+        self.listings.iter().find_map(|listed| listed.listing.hash.get())
+    }
+
+    fn media_type(&self) -> Option<&str> {
+        self.listings.first().map(|listed| &*listed.listing.media_type)
+    }
+
+    pub fn first_path(&self) -> &str {
+        self.entry.chunks.first().map_or("", |chunk| &chunk.path)
+    }
+
+    pub fn is_track_file(&self) -> bool {
+        asset::is_track_file(self.media_type(), self.first_path())
+    }
+
+    pub fn is_xml(&self) -> bool {
+        asset::is_xml(self.media_type(), self.first_path())
+    }
+
+    /// With no packing list to say otherwise, anything but a track file may be.
+    pub fn may_be_xml(&self) -> bool {
+        self.is_xml()
+            || self.entry.packing_list != PackingListFlag::No
+            || self.listings.is_empty() && !self.is_track_file()
+    }
+
+    pub fn offers<'s>(&'s self, selection: &'s Selection) -> impl Iterator<Item = &'s Offer<'a>> {
+        self.chunks.iter().zip(selection).map(|(chunk, &offer)| &chunk.offers[offer])
+    }
+
+    pub fn files(&self, selection: &Selection) -> Vec<Option<ChunkFile>> {
+        self.offers(selection).map(|offer| offer.file.clone()).collect()
+    }
+
+    pub fn copy_count(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.offers.len()).max().unwrap_or(1)
+    }
+
+    /// The ways to put it together that are worth trying, in order. Each copy of a volume has its turn, and any
+    /// chunk that it lacks comes from another.
+    pub fn selections(&self) -> impl Iterator<Item = Selection> {
+        let best_by = |rank: &dyn Fn(usize, usize, u64) -> (bool, u64)| -> Selection {
+            let best = |(place, chunk): (usize, &DraftChunk<'_>)| {
+                let rank = |&offer: &usize| {
+                    chunk.offers[offer].file.as_ref().map(|file| rank(place, offer, file.size()))
+                };
+                (0..chunk.offers.len()).rev().max_by_key(rank).unwrap_or(0)
+            };
+            self.chunks.iter().enumerate().map(best).collect()
+        };
+        let count = self.copy_count();
+        let mut selections = SmallVec::<[Selection; 1]>::new();
+        selections.push(best_by(&|_, _, _| (true, 0)));
+        if count > 1 {
+            let length = |place: usize| self.entry.chunks[place].length.get();
+            selections.push(best_by(&|place, _, size| (length(place) == Some(size), 0)));
+            selections.push(best_by(&|_, _, size| (true, size)));
+        }
+        let own_turn = move |copy: usize| -> Selection {
+            let has_file =
+                |chunk: &DraftChunk<'_>| chunk.offers.get(copy).is_some_and(|offer| offer.file.is_some());
+            let first_file =
+                |chunk: &DraftChunk<'_>| chunk.offers.iter().position(|offer| offer.file.is_some());
+            self.chunks
+                .iter()
+                .map(|chunk| if has_file(chunk) { copy } else { first_file(chunk).unwrap_or(0) })
+                .collect()
+        };
+        selections.into_iter().chain((1..count).map(own_turn))
+    }
+
+    /// Ties a finding to one of its chunks.
+    pub fn blame(&self, selection: &Selection, place: usize, finding: Finding) -> Finding {
+        let Some((chunk, &offer)) = self.chunks.get(place).zip(selection.get(place)) else { return finding };
+        match (&chunk.offers[offer].file, &chunk.path) {
+            (Some(file), _) => finding.on_volume(chunk.volume).in_file(file.stored.path()),
+            (None, Some(path)) => {
+                Finding { message: format!("{path}: {}", finding.message), ..finding }.on_volume(chunk.volume)
+            }
+            (None, None) => finding,
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! From the map's entries to drafts of assets: each entry once, each chunk with what its volume's copies offer.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use dcp_format::asset_map::{Chunk, Entry, PackingListFlag};
+use dcp_format::chunk_path::{self, Refusal};
+use smallvec::{SmallVec, smallvec};
+use uuid::Uuid;
+
+use super::draft::{Draft, DraftChunk, Offer};
+use super::locate::{Located, Locator};
+use crate::catalog::map_file::MapFile;
+use crate::catalog::volume_set::Volume;
+use crate::finding::{Code, Finding};
+use crate::text;
+
+pub(super) struct Search<'a> {
+    pub map_file: &'a MapFile,
+    pub volume_count: u32,
+    /// Ascending, with all copies.
+    pub volumes: &'a [Volume],
+    /// Folders with this map, of which it can't be told which volume they are.
+    pub unknown: &'a [Arc<MapFile>],
+    pub locator: &'a Locator<'a>,
+}
+
+pub(super) struct Drafts<'a> {
+    pub all: Vec<Draft<'a>>,
+    pub places: HashMap<Uuid, usize>,
+}
+
+/// How many chunks of each volume lay in which other folder.
+type Misplaced = BTreeMap<(u32, PathBuf), usize>;
+
+impl<'a> Search<'a> {
+    pub fn draft_all(&self, findings: &mut Vec<Finding>) -> Drafts<'a> {
+        self.check_header(findings);
+        let entries = &self.map_file.map.assets;
+        let mut drafts =
+            Drafts { all: Vec::with_capacity(entries.len()), places: HashMap::with_capacity(entries.len()) };
+        let mut misplaced = Misplaced::new();
+        for (position, entry) in entries.iter().enumerate() {
+            let place = *drafts.places.entry(entry.id).or_insert(drafts.all.len());
+            match drafts.all.get_mut(place) {
+                Some(first) => self.merge(first, entry),
+                None => drafts.all.push(self.draft(position, entry, &mut misplaced)),
+            }
+        }
+        for ((volume, folder), count) in misplaced {
+            let message = format!("it holds {} of volume {volume}", text::count(count, "file"));
+            findings.push(Finding::new(Code::MisplacedChunks, message).on_volume(volume).in_file(folder));
+        }
+        drafts
+    }
+
+    fn in_map(&self, code: Code, message: impl Into<String>) -> Finding {
+        Finding::new(code, message).in_file(&self.map_file.path)
+    }
+
+    fn check_header(&self, findings: &mut Vec<Finding>) {
+        let map = &self.map_file.map;
+        if map.header.namespace != map.header.standard.map_namespace() {
+            findings.push(
+                self.in_map(Code::UnknownNamespace, format!("its namespace is \"{}\"", map.header.namespace)),
+            );
+        }
+        if map.volume_count.get() != Some(self.volume_count.into()) {
+            let stated =
+                map.volume_count.get().map_or("missing or no number".into(), |count| count.to_string());
+            let message =
+                format!("its VolumeCount is {stated}, and its chunks call for {}", self.volume_count);
+            findings.push(self.in_map(Code::VolumeCount, message));
+        }
+        for id in &map.bad_ids {
+            findings.push(self.in_map(Code::SkippedEntry, format!("an asset's Id \"{id}\" is not a UUID")));
+        }
+    }
+
+    /// A repeated entry is the same asset again, never more chunks of it.
+    fn merge(&self, draft: &mut Draft<'a>, again: &Entry) {
+        let agree = |(a, b): (&Chunk, &Chunk)| {
+            chunk_path::readings(&a.path) == chunk_path::readings(&b.path)
+                && a.volume() == b.volume()
+                && a.offset.get().unwrap_or(0) == b.offset.get().unwrap_or(0)
+                && a.length.get().zip(b.length.get()).is_none_or(|(a, b)| a == b)
+        };
+        let first = draft.entry;
+        if first.chunks.len() == again.chunks.len() && first.chunks.iter().zip(&again.chunks).all(agree) {
+            draft.findings.push(self.in_map(Code::RepeatedEntry, "it has the same entry more than once"));
+        } else if !draft.findings.iter().any(Finding::is_error) {
+            let paths = |entry: &Entry| text::first_few(entry.chunks.iter().map(|chunk| &chunk.path));
+            let message =
+                format!("it has two entries that disagree, for {} and for {}", paths(first), paths(again));
+            draft.findings.insert(0, self.in_map(Code::ConflictingEntries, message));
+            for chunk in &mut draft.chunks {
+                chunk.offers = smallvec![Offer::default()];
+            }
+        }
+    }
+
+    fn draft(&self, position: usize, entry: &'a Entry, misplaced: &mut Misplaced) -> Draft<'a> {
+        let mut draft = Draft::new(position, entry);
+        if entry.chunks.is_empty() {
+            draft.findings.push(self.in_map(Code::BadEntry, "an asset has no Chunk"));
+        }
+        let mut absent: BTreeMap<u32, Vec<&str>> = BTreeMap::new();
+        for (place, chunk) in entry.chunks.iter().enumerate() {
+            let mut result =
+                DraftChunk { volume: chunk.volume().unwrap_or(1), path: None, offers: SmallVec::new() };
+            let outcome = self.find(chunk, &mut result, &mut draft.findings, misplaced);
+            if let Some(kept) = self.kept_offer(entry, place, &result) {
+                result.offers = smallvec![kept];
+            } else if let Err(finding) = outcome {
+                draft.findings.push(finding.on_volume(result.volume));
+            } else if result.offers.is_empty() {
+                absent.entry(result.volume).or_default().push(&chunk.path);
+            }
+            if result.offers.is_empty() {
+                result.offers.push(Offer::default());
+            }
+            draft.chunks.push(result);
+        }
+        for (volume, paths) in absent {
+            let more = if paths.len() > 1 { format!(" and {} more", paths.len() - 1) } else { String::new() };
+            let message =
+                format!("volume {volume} of {} is missing, with {}{more}", self.volume_count, paths[0]);
+            draft.findings.push(Finding::new(Code::MissingVolume, message).on_volume(volume));
+        }
+        draft
+    }
+
+    fn kept_offer(&self, entry: &Entry, place: usize, chunk: &DraftChunk<'_>) -> Option<Offer<'a>> {
+        let on_offer = || chunk.offers.iter().filter_map(|offer| Some(offer.file.as_ref()?.stored.stamp));
+        // Nothing vouches for a packing list, so the one on offer may be a mended one.
+        if entry.packing_list != PackingListFlag::No && on_offer().next().is_some() {
+            return None;
+        }
+        let file =
+            self.locator.scope.options.kept.get((self.map_file.fingerprint, entry.id, place), on_offer())?;
+        let readings = chunk_path::readings(&entry.chunks[place].path).unwrap_or_default();
+        let path = readings.get(usize::from(file.reading)).map(|path| path.as_str().into());
+        Some(Offer { file: Some(file.clone()), path, ..Offer::default() })
+    }
+
+    /// Fills `result` in. It is left without offers if the chunk's volume is absent.
+    fn find(
+        &self,
+        chunk: &Chunk,
+        result: &mut DraftChunk<'a>,
+        findings: &mut Vec<Finding>,
+        misplaced: &mut Misplaced,
+    ) -> Result<(), Box<Finding>> {
+        let readings = chunk_path::readings(&chunk.path).map_err(|refusal| {
+            let code = if refusal == Refusal::Empty { Code::BadEntry } else { Code::UnsafePath };
+            self.in_map(code, format!("the Path \"{}\" {refusal}", chunk.path))
+        })?;
+        let share = |path: &String| {
+            if **path == *chunk.path { Arc::clone(&chunk.path) } else { path.as_str().into() }
+        };
+        result.path = readings.last().map(share);
+        if chunk.volume().is_none() {
+            let message = format!("the VolumeIndex of {} is not a number from 1 up", chunk.path);
+            if self.volume_count > 1 {
+                return Err(self.in_map(Code::BadEntry, message).into());
+            }
+            findings.push(self.in_map(Code::VolumeCount, message));
+        }
+        let index = result.volume;
+        let from_first = &self.volumes[self.volumes.partition_point(|volume| volume.index < index)..];
+        for home in
+            from_first.iter().take_while(|volume| volume.index == index).map(|volume| &*volume.map_file)
+        {
+            result.offers.push(offer(home, self.locator.locate(home, &chunk.path, &readings), chunk));
+        }
+        let is_nowhere = result.offers.iter().all(|offer| offer.file.is_none() && offer.findings.is_empty());
+        if is_nowhere && self.volume_count > 1 && self.locator.is_own_name(&readings, index) {
+            let folders = self.volumes.iter().map(|volume| &volume.map_file).chain(self.unknown);
+            let locate = |home: &'a Arc<MapFile>| {
+                Some(offer(
+                    home,
+                    Ok(Some(self.locator.locate_if_listed(home, &chunk.path, &readings)?)),
+                    chunk,
+                ))
+            };
+            let elsewhere: SmallVec<_> = folders.filter_map(locate).collect();
+            for home in elsewhere.iter().filter_map(|offer: &Offer<'_>| offer.home) {
+                *misplaced.entry((index, home.root().into())).or_default() += 1;
+            }
+            if !elsewhere.is_empty() {
+                result.offers = elsewhere;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn offer<'a>(home: &'a MapFile, outcome: Result<Option<Located>, Box<Finding>>, chunk: &Chunk) -> Offer<'a> {
+    let volume = chunk.volume().unwrap_or(1);
+    let Located { file, path, is_literal } = match outcome {
+        Ok(Some(located)) => located,
+        Ok(None) => return Offer { home: Some(home), ..Offer::default() },
+        Err(finding) => {
+            return Offer { home: Some(home), findings: vec![finding.on_volume(volume)], ..Offer::default() };
+        }
+    };
+    let warn =
+        |code, message: String| Finding::new(code, message).on_volume(volume).in_file(file.stored.path());
+    let mut findings = Vec::new();
+    if !is_literal {
+        findings.push(warn(Code::InexactPath, format!("the map spells it \"{}\"", chunk.path)));
+    }
+    if !chunk_path::is_portable(&path) {
+        findings
+            .push(warn(Code::UnportableName, "its name has characters outside A-Z a-z 0-9 - _ . /".into()));
+    }
+    Offer { home: Some(home), file: Some(file), path: Some(path), findings }
+}

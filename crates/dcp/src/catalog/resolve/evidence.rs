@@ -1,0 +1,107 @@
+//! What a doubtful file's own bytes say about whether it is the asset. A read that fails is no evidence.
+
+use dcp_format::hash::{Hash, Hasher};
+use dcp_format::{InnerId, mxf, xml};
+use uuid::Uuid;
+
+use crate::catalog::content::{ChunkFile, Content};
+use crate::catalog::documents;
+use crate::catalog::scope::Scope;
+use crate::finding::Code;
+
+/// What `ls` and `mount` read at most to settle a doubt about one file: two seconds of a slow drive.
+pub const MAX_READ: u64 = 256 << 20;
+const STEP: u64 = 4 << 20;
+
+pub(super) enum Xml {
+    /// Well-formed, with nothing to say that it is another document.
+    Whole,
+    /// It ends as it starts, and has a fault in between.
+    Broken(String),
+    /// Well-formed, and plainly not the asset. It says what it is.
+    Foreign(String),
+    Neither,
+}
+
+/// What a file's first bytes look like.
+#[derive(PartialEq, Eq)]
+pub(super) enum Start {
+    Track,
+    Xml,
+    WebPage,
+    Zeros,
+    Other,
+}
+
+pub(super) fn start_of(content: &Content) -> Start {
+    const FIRST_LOOK: u64 = 4096;
+    let Ok(bytes) = content.read(0..FIRST_LOOK) else { return Start::Other };
+    let has = |word: &[u8]| bytes.windows(word.len()).any(|window| window.eq_ignore_ascii_case(word));
+    if mxf::is_mxf(&bytes) {
+        Start::Track
+    } else if bytes.iter().all(|&byte| byte == 0) {
+        Start::Zeros
+    } else if has(b"<html") {
+        Start::WebPage
+    } else if xml::sniff(&bytes) != xml::Head::NotXml {
+        Start::Xml
+    } else {
+        Start::Other
+    }
+}
+
+fn steps(start: u64, end: u64) -> impl Iterator<Item = std::ops::Range<u64>> {
+    (start..end).step_by(STEP as usize).map(move |offset| offset..end.min(offset + STEP))
+}
+
+/// `None` if that can't be told.
+pub(super) fn has_hash(content: &Content, hash: Option<&Hash>, scope: &Scope) -> Option<bool> {
+    let hash = hash.filter(|_| content.size() <= MAX_READ || scope.options.is_thorough)?;
+    let mut hasher = Hasher::new([hash.algorithm()]);
+    for range in steps(0, content.size()) {
+        hasher.update(&content.read(range).ok()?);
+    }
+    Some(hasher.finish().contains(hash))
+}
+
+pub(super) fn has_only_zeros_from(file: &ChunkFile, start: u64) -> bool {
+    let content = Content::of_file(file.clone());
+    let is_blank = |range| content.read(range).is_ok_and(|bytes| bytes.iter().all(|&byte| byte == 0));
+    file.size() - start <= MAX_READ && steps(start, file.size()).all(is_blank)
+}
+
+/// Whether it ends with the packet that closes a track file.
+pub(super) fn ends_as_track(content: &Content) -> bool {
+    let last = |count: u64| content.read(content.size().checked_sub(count)?..content.size()).ok();
+    let pack = last(4).and_then(|bytes| last(mxf::random_index_length(&bytes)?));
+    pack.is_some_and(|pack| mxf::random_index_offsets(&pack).is_some())
+}
+
+/// Whether it starts as a track file that says that it has a footer, and does not end as one.
+pub(super) fn is_cut_off_track(content: &Content) -> bool {
+    let partition_at =
+        |offset| mxf::Partition::parse(&content.read(offset..offset + mxf::MAX_PARTITION_PACK).ok()?);
+    partition_at(0).is_some_and(|header| header.footer > 0 && partition_at(header.footer).is_none())
+}
+
+pub(super) fn as_xml(content: &Content, id: Uuid) -> Xml {
+    /// What a server sends in place of a file that it won't give, and what has no Id and is never an asset.
+    const NEVER_ASSETS: [&str; 3] = ["html", "error", "volumeindex"];
+    if !matches!(documents::root_name(content), Ok(Some(_))) {
+        return Xml::Neither;
+    }
+    let judge = |bytes: &[u8]| {
+        Ok(match xml::read_any(bytes, |root| Ok((root.name().to_owned(), InnerId::read(root)))) {
+            Ok((root, InnerId::Is(inner))) if inner != id => {
+                Xml::Foreign(format!("a {root} with the Id {inner}"))
+            }
+            Ok((root, _)) if NEVER_ASSETS.contains(&&*root.to_lowercase()) => {
+                Xml::Foreign(format!("a <{root}> document"))
+            }
+            Ok(_) => Xml::Whole,
+            Err(error) if xml::ends_as_it_starts(bytes) => Xml::Broken(error.to_string()),
+            Err(_) => Xml::Neither,
+        })
+    };
+    documents::parse(content, Code::BrokenXml, judge).unwrap_or(Xml::Neither)
+}

@@ -1,0 +1,321 @@
+//! Decides whether a selection of files is the asset, and which of their bytes have a certain place.
+
+use std::collections::HashMap;
+
+use dcp_format::Number;
+use uuid::Uuid;
+
+use super::draft::{Draft, Selection};
+use super::evidence::{self, Start, Xml};
+use super::placement::{ChunkFacts, Fault, Placement, place};
+use crate::catalog::content::{ChunkFile, Content, Extent};
+use crate::catalog::documents;
+use crate::catalog::scope::Scope;
+use crate::finding::{Code, Finding, Severity};
+use crate::text;
+
+/// A file that is smaller has no room for a header with an Id.
+const MIN_TRACK_SIZE: u64 = 64;
+/// Any file this small is hashed before it is called short. A larger one only if it looks whole.
+const SMALL_FILE: u64 = 1 << 20;
+
+pub(super) struct Judge<'a> {
+    pub scope: &'a Scope,
+    /// The assets of the map.
+    pub places: &'a HashMap<Uuid, usize>,
+    /// How many of its track files have each size.
+    pub track_sizes: HashMap<u64, usize>,
+    /// `None` while they are being looked for.
+    pub are_lists_known: Option<bool>,
+}
+
+pub(super) struct Judgement {
+    pub content: Content,
+    /// Those of the files' sizes and bytes.
+    pub findings: Vec<Finding>,
+}
+
+impl Judgement {
+    pub fn is_damaged(&self) -> bool {
+        !self.content.is_complete() || self.findings.iter().any(Finding::is_error)
+    }
+}
+
+/// One asset's files, while they are judged.
+struct Case<'a, 'm> {
+    judge: &'a Judge<'a>,
+    draft: &'a Draft<'m>,
+    files: Vec<Option<ChunkFile>>,
+    placement: Placement,
+}
+
+impl Judge<'_> {
+    pub fn judge(&self, draft: &Draft<'_>, selection: &Selection) -> Judgement {
+        if let Some(content) = self.beyond_doubt(draft, selection) {
+            return Judgement { content, findings: Vec::new() };
+        }
+        let mut case =
+            Case { judge: self, draft, files: draft.files(selection), placement: Placement::default() };
+        if !case.settle_by_hash() {
+            case.place_chunks();
+            case.check_surplus();
+            case.check_document();
+            if self.are_lists_known.is_some() && !draft.is_packing_list {
+                case.check_unlisted();
+                case.check_start();
+                case.check_inner_id();
+                case.check_one_of_several_copies();
+            }
+        }
+        // Nothing but its own words can show that a file is the packing list.
+        if draft.is_packing_list && draft.as_read.is_none() {
+            case.withhold();
+        }
+        let finding = |fault: &Fault| {
+            let finding = Finding::new(fault.code, &fault.message);
+            draft.blame(selection, fault.chunk, finding)
+        };
+        Judgement { content: case.content(), findings: case.placement.faults.iter().map(finding).collect() }
+    }
+
+    /// One file of the size that the map and the list both state, as nearly all assets are.
+    fn beyond_doubt(&self, draft: &Draft<'_>, selection: &Selection) -> Option<Content> {
+        let [stated] = &draft.entry.chunks[..] else { return None };
+        let file = draft.offers(selection).next()?.file.as_ref()?;
+        let is_plain = draft.listed_size() == Some(file.size())
+            && stated.length.or(file.size()) == Some(file.size())
+            && matches!(stated.offset, Number::Absent | Number::Is(0));
+        (is_plain && !self.could_be_swapped(draft) && !is_track_with_copies(draft))
+            .then(|| Content::of_file(file.clone()))
+    }
+
+    /// A size is no evidence where two tracks share it.
+    fn could_be_swapped(&self, draft: &Draft<'_>) -> bool {
+        let has_rival = |size| size >= MIN_TRACK_SIZE && self.track_sizes.get(&size) > Some(&1);
+        draft.listed_size().is_some_and(has_rival) && draft.is_track_file()
+    }
+
+    /// Whether the Id is that of another asset in the map.
+    pub fn is_of_another(&self, inner: Uuid, own: Uuid) -> bool {
+        inner != own && self.places.contains_key(&inner)
+    }
+}
+
+fn is_track_with_copies(draft: &Draft<'_>) -> bool {
+    draft.copy_count() > 1 && draft.is_track_file() && draft.listed_size() >= Some(MIN_TRACK_SIZE)
+}
+
+impl Case<'_, '_> {
+    fn content(&self) -> Content {
+        Content::new(self.placement.size, self.files.clone(), self.placement.extents.clone())
+    }
+
+    fn only_file(&self) -> Option<&ChunkFile> {
+        if let [Some(file)] = &self.files[..] { Some(file) } else { None }
+    }
+
+    fn has_hash(&self, content: &Content) -> Option<bool> {
+        evidence::has_hash(content, self.draft.hash(), self.judge.scope)
+    }
+
+    fn is_whole_xml(&self, length: u64) -> bool {
+        let start =
+            Content::new(length, self.files[..1].to_vec(), vec![Extent { start: 0, length, chunk: 0 }]);
+        self.draft.may_be_xml() && matches!(evidence::as_xml(&start, self.draft.entry.id), Xml::Whole)
+    }
+
+    /// Takes all its bytes away.
+    fn withhold(&mut self) {
+        self.placement.extents.clear();
+        self.placement.size = self.placement.size.max(1);
+    }
+
+    /// Withholds it for this one fault.
+    fn condemn(&mut self, code: Code, message: String) {
+        self.withhold();
+        self.placement.faults = vec![Fault { code, chunk: 0, message }];
+    }
+
+    /// A file with the right hash is the asset, whatever size the list states.
+    fn settle_by_hash(&mut self) -> bool {
+        let Some((file, listed)) = self.only_file().zip(self.draft.listed_size()) else { return false };
+        let (size, whole) = (file.size(), Content::of_file(file.clone()));
+        let looks_whole = || size <= SMALL_FILE || self.draft.may_be_xml() || evidence::ends_as_track(&whole);
+        if size == listed || !looks_whole() || self.has_hash(&whole) != Some(true) {
+            return false;
+        }
+        let message =
+            format!("it has {size} bytes and the right hash, and its packing list says {listed} bytes");
+        let faults = vec![Fault { code: Code::WrongSize, chunk: 0, message }];
+        self.placement = Placement { size, extents: whole.extents().collect(), faults };
+        true
+    }
+
+    fn place_chunks(&mut self) {
+        let facts = self.draft.entry.chunks.iter().zip(&self.files).map(|(stated, file)| ChunkFacts {
+            offset: stated.offset,
+            length: stated.length,
+            file_size: file.as_ref().map(ChunkFile::size),
+        });
+        self.placement =
+            place(&facts.collect::<Vec<_>>(), self.draft.listed_size(), |length| self.is_whole_xml(length));
+    }
+
+    /// The surplus of a long file may be anywhere in it, as after FTP in text mode.
+    fn check_surplus(&mut self) {
+        if self.placement.faults.iter().all(|fault| fault.code != Code::LongChunk) {
+            return;
+        }
+        let content = self.content();
+        let by_hash = if content.is_complete() { self.has_hash(&content) } else { None };
+        let is_at_end = |extent: &Extent| {
+            let Some(file) = self.files[extent.chunk].as_ref().filter(|file| file.size() > extent.length)
+            else {
+                return true;
+            };
+            by_hash.unwrap_or_else(|| {
+                evidence::has_only_zeros_from(file, extent.length)
+                    || extent.end() == content.size() && evidence::ends_as_track(&content)
+                    || self.files.len() == 1 && self.is_whole_xml(extent.length)
+            })
+        };
+        let (certain, doubtful): (Vec<Extent>, Vec<Extent>) = content.extents().partition(is_at_end);
+        let doubtful: std::collections::HashSet<usize> = doubtful.iter().map(|extent| extent.chunk).collect();
+        let is_unhashed = by_hash.is_none() && content.is_complete() && self.draft.hash().is_some();
+        for fault in &mut self.placement.faults {
+            if fault.code == Code::LongChunk && doubtful.contains(&fault.chunk) {
+                fault.code = Code::SizeMismatch;
+                fault.message += "; the surplus may be anywhere in it, as after a transfer in text mode";
+                if is_unhashed {
+                    let limit = text::size(evidence::MAX_READ);
+                    fault.message += &format!(". Past {limit}, only verify and join hash a file to find out");
+                }
+            }
+        }
+        self.placement.extents = certain;
+    }
+
+    /// A document that was edited badly, or replaced, has a wrong size too. That is not its fault's cause.
+    fn check_document(&mut self) {
+        let has_error = self.placement.faults.iter().any(|fault| fault.code.severity() == Severity::Error);
+        let Some(file) = self.only_file().filter(|_| has_error && self.draft.may_be_xml()) else { return };
+        match evidence::as_xml(&Content::of_file(file.clone()), self.draft.entry.id) {
+            Xml::Broken(cause) if self.draft.is_packing_list => {
+                self.condemn(Code::UnreadablePackingList, cause)
+            }
+            Xml::Broken(cause) => self.condemn(Code::BrokenXml, cause),
+            Xml::Foreign(what) => self.condemn(Code::IdMismatch, format!("it is {what}")),
+            Xml::Whole | Xml::Neither => {}
+        }
+    }
+
+    /// With no list to state its size, its end must not be a false one.
+    fn check_unlisted(&mut self) {
+        let (draft, content) = (self.draft, self.content());
+        let has_lengths = draft.entry.chunks.iter().all(|chunk| chunk.length.get().is_some());
+        if !draft.listings.is_empty() || !content.is_complete() {
+            return;
+        }
+        if self.judge.are_lists_known == Some(false)
+            && !has_lengths
+            && self.is_foreign(evidence::start_of(&content))
+        {
+            let message = "its packing list can't be read, and it does not start as a file of its name does";
+            return self.condemn(Code::UnknownSize, message.into());
+        }
+        let is_whole =
+            || has_lengths || evidence::ends_as_track(&content) || self.is_whole_xml(content.size());
+        let (code, message) = if evidence::is_cut_off_track(&content) {
+            if evidence::ends_as_track(&content) {
+                let message = "its footer is not where its header says, as after a transfer in text mode";
+                return self.condemn(Code::SizeMismatch, message.into());
+            }
+            (Code::CutOffTrack, "it ends before the footer that its header points to")
+        } else if self.judge.are_lists_known == Some(false) && !is_whole() {
+            (Code::UnknownSize, "its packing list can't be read, and nothing else says how long it should be")
+        } else {
+            return;
+        };
+        // So that it ends in an error.
+        self.placement.size += 1;
+        self.placement.faults.push(Fault { code, chunk: 0, message: message.into() });
+    }
+
+    /// A first file whose size is wrong, or can't be checked, may be something else under the asset's name.
+    fn check_start(&mut self) {
+        let (Some(Some(file)), Some(stated)) = (self.files.first(), self.draft.entry.chunks.first()) else {
+            return;
+        };
+        let is_of_size =
+            |fault: &Fault| fault.chunk == 0 && matches!(fault.code, Code::ShortChunk | Code::SizeMismatch);
+        let size_fault = self.placement.faults.iter().position(is_of_size);
+        let is_unchecked = stated.length.get().is_none() && !self.content().is_complete();
+        if stated.offset.or(0) != Some(0) || size_fault.is_none() && !is_unchecked {
+            return;
+        }
+        let file = Content::of_file(file.clone());
+        let start = evidence::start_of(&file);
+        if let Some(fault) = size_fault {
+            let inner = documents::inner_ids(&file);
+            if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
+                let message = format!("it is another asset: the Id inside it is {}", text::list(inner));
+                return self.condemn(Code::IdMismatch, message);
+            }
+            if start == Start::WebPage {
+                self.placement.faults[fault].message += "; it is a web page, as a refused download leaves";
+            }
+        }
+        if self.is_foreign(start) {
+            self.placement.extents.retain(|extent| extent.chunk != 0);
+        }
+    }
+
+    /// Whether an asset of its kind can't start like this.
+    fn is_foreign(&self, start: Start) -> bool {
+        match start {
+            Start::Track => self.draft.is_xml(),
+            Start::Xml => self.draft.is_track_file(),
+            Start::WebPage => true,
+            Start::Zeros | Start::Other => self.draft.is_track_file() || self.draft.is_xml(),
+        }
+    }
+
+    /// A copier may set a file's size before it has the bytes. With a finding, another copy is preferred.
+    fn check_one_of_several_copies(&mut self) {
+        let content = self.content();
+        if !is_track_with_copies(self.draft) || !content.is_complete() {
+            return;
+        }
+        let inner = documents::inner_ids(&content);
+        let (code, message) = if evidence::start_of(&content) == Start::Zeros {
+            (Code::NoId, "it starts with nothing but zeros".into())
+        } else if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
+            (Code::NoId, format!("the Id inside it is {}", text::list(inner)))
+        } else if evidence::is_cut_off_track(&content) {
+            (Code::NoFooter, "it has no footer where its header puts one".into())
+        } else {
+            return;
+        };
+        self.placement.faults.push(Fault { code, chunk: 0, message });
+    }
+
+    fn check_inner_id(&mut self) {
+        let (own, content) = (self.draft.entry.id, self.content());
+        let is_doubtful = self.judge.could_be_swapped(self.draft)
+            || self.draft.listings.is_empty()
+            || !content.is_complete();
+        if !is_doubtful {
+            return;
+        }
+        let inner = documents::inner_ids(&content);
+        if let Some(other) = inner.iter().find(|&&id| self.judge.is_of_another(id, own))
+            && !inner.contains(&own)
+            && self.has_hash(&content) != Some(true)
+        {
+            self.condemn(
+                Code::IdMismatch,
+                format!("the Id inside it is {other}, which is another asset of this map"),
+            );
+        }
+    }
+}

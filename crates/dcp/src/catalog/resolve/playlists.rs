@@ -1,0 +1,166 @@
+//! Reads the documents among a set's assets: its compositions, and its subtitles.
+
+use dcp_format::InnerId;
+use dcp_format::composition::{self, Composition};
+use dcp_format::subtitle::{self, Subtitle};
+
+use super::evidence::{self, Start, Xml};
+use super::judgement::Judge;
+use super::packages::encoded_twice;
+use crate::catalog::asset::{self, Asset, AssetKind};
+use crate::catalog::content::Content;
+use crate::catalog::documents::{self, defect_findings};
+use crate::catalog::volume_set::Playlist;
+use crate::finding::{Code, Finding};
+
+#[derive(Default)]
+pub(super) struct Documents {
+    pub playlists: Vec<Playlist>,
+    /// Each with the index of its asset.
+    pub subtitles: Vec<(usize, Subtitle)>,
+}
+
+pub(super) fn read(assets: &mut [Asset], judge: &Judge<'_>, findings: &mut Vec<Finding>) -> Documents {
+    let mut found = Documents::default();
+    for (index, asset) in assets.iter_mut().enumerate() {
+        if asset.is_damaged || asset.is_packing_list() || !asset::is_xml(asset.media_type(), &asset.path) {
+            continue;
+        }
+        prefer_copy_with_right_hash(asset, judge);
+        let mut own = Vec::new();
+        if let Err(finding) = found.add(index, asset, judge, &mut own) {
+            own.push(*finding);
+        }
+        if asset.kind == AssetKind::Other
+            && let Some(finding) = check_unread(asset, judge)
+        {
+            own = vec![finding];
+        }
+        findings.extend(own.into_iter().map(|finding| asset.blame(finding)));
+    }
+    found
+}
+
+/// What a document says decides what the titles are, so here a copy's size is not enough.
+fn prefer_copy_with_right_hash(asset: &mut Asset, judge: &Judge<'_>) {
+    if asset.copies().count() == 1 {
+        return;
+    }
+    let right =
+        asset.copies().position(|copy| evidence::has_hash(copy, asset.hash(), judge.scope) == Some(true));
+    if let Some((rare, spare)) = asset.rare.as_mut().zip(right.and_then(|place| place.checked_sub(1))) {
+        std::mem::swap(&mut asset.content, &mut rare.spares[spare]);
+    }
+}
+
+impl Documents {
+    fn add(
+        &mut self,
+        index: usize,
+        asset: &mut Asset,
+        judge: &Judge<'_>,
+        findings: &mut Vec<Finding>,
+    ) -> Result<(), Box<Finding>> {
+        let media_type = asset.media_type().unwrap_or_default();
+        let root = documents::root_name(&asset.content);
+        let is_subtitle = match &root {
+            Ok(Some(root)) if root == composition::ROOT => false,
+            Ok(Some(root)) if subtitle::ROOTS.contains(&&**root) => true,
+            Ok(Some(_)) if !media_type.contains("=CPL") => return Ok(()),
+            Ok(None) if !media_type.contains("xml") => return Ok(()),
+            _ => media_type.contains("Subtitle"),
+        };
+        // A plain `text/xml` may be anything. What is known to be a playlist or subtitles won't play like this.
+        let is_needed = matches!(root, Ok(Some(_))) || media_type.contains("asdcpKind");
+        let unreadable = |finding: Box<Finding>| match is_needed && !finding.is_error() {
+            true => Box::new(finding.failing_verify_as(Code::BrokenXml)),
+            false => finding,
+        };
+        if is_subtitle {
+            let subtitle = documents::parse(&asset.content, Code::UnreadableSubtitle, Subtitle::parse)
+                .map_err(unreadable)?;
+            check_id(asset, &subtitle.id, judge)?;
+            findings.extend(defect_findings(&subtitle.defects));
+            asset.kind = AssetKind::Subtitle;
+            self.subtitles.push((index, subtitle));
+        } else {
+            let composition =
+                documents::parse(&asset.content, Code::UnreadableComposition, Composition::parse)
+                    .map_err(unreadable)?;
+            check_id(asset, &composition.id, judge)?;
+            findings.extend(check_composition(&composition));
+            asset.kind = AssetKind::Composition;
+            self.playlists.push(Playlist { asset: index, composition });
+        }
+        Ok(())
+    }
+}
+
+/// A document of another size than its list states has been judged already.
+fn has_right_size_and_wrong_hash(asset: &Asset, judge: &Judge<'_>) -> bool {
+    asset.listing().is_some_and(|listing| listing.size == asset.size())
+        && evidence::has_hash(&asset.content, asset.hash(), judge.scope) == Some(false)
+}
+
+fn condemn(asset: &mut Asset) {
+    asset.content = Content::new(asset.size(), asset.content.files().to_vec(), Vec::new());
+    asset.is_damaged = true;
+}
+
+/// What is neither a composition nor subtitles may have been one, before it was damaged.
+fn check_unread(asset: &mut Asset, judge: &Judge<'_>) -> Option<Finding> {
+    if asset.is_damaged || !has_right_size_and_wrong_hash(asset, judge) {
+        return None;
+    }
+    // Like a track of zeros, it is served: nothing takes it for a document.
+    if evidence::start_of(&asset.content) == Start::Zeros {
+        let finding = Finding::new(Code::UnreadableComposition, "it starts with nothing but zeros");
+        return Some(finding.failing_verify_as(Code::BlankTrack));
+    }
+    let cause = match evidence::as_xml(&asset.content, asset.id) {
+        Xml::Whole => return None,
+        Xml::Broken(cause) => format!("its XML is broken: {cause}"),
+        Xml::Foreign(what) => format!("it is {what}"),
+        Xml::Neither => "it is no whole XML document".into(),
+    };
+    condemn(asset);
+    Some(Finding::new(Code::HashMismatch, format!("its hash is not its packing list's, and {cause}")))
+}
+
+/// Another document of the same size may have taken its place.
+fn check_id(asset: &mut Asset, inner: &InnerId, judge: &Judge<'_>) -> Result<(), Box<Finding>> {
+    let message = match inner {
+        InnerId::Is(other) if judge.is_of_another(*other, asset.id) => {
+            format!("the Id inside it is {other}, which is another asset of this map")
+        }
+        InnerId::Is(other) if *other != asset.id => format!("the Id inside it is {other}"),
+        InnerId::Garbled(text) => format!("the Id inside it, \"{text}\", is not a UUID"),
+        InnerId::Is(_) | InnerId::Absent => return Ok(()),
+    };
+    if !has_right_size_and_wrong_hash(asset, judge) {
+        return Ok(());
+    }
+    condemn(asset);
+    Err(Finding::new(Code::IdMismatch, message).into())
+}
+
+fn check_composition(composition: &Composition) -> Vec<Finding> {
+    let mut findings: Vec<Finding> = defect_findings(&composition.defects).collect();
+    findings.extend(encoded_twice(&composition.encoded_twice));
+    if composition.tracks.is_empty() {
+        let message = format!("\"{}\" names no picture, sound or other track", composition.title);
+        findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
+    }
+    for track in &composition.tracks {
+        let subject =
+            || format!("\"{}\", for the {} of reel {}", composition.title, track.role.name(), track.reel);
+        if let Err(text) = &track.id {
+            let message = format!("in {}, the Id \"{text}\" is not a UUID", subject());
+            findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
+        }
+        if let Some(why) = track.hash.obstacle() {
+            findings.push(Finding::new(Code::CompositionHash, format!("in {}, {why}", subject())));
+        }
+    }
+    findings
+}

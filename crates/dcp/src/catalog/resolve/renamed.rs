@@ -1,0 +1,197 @@
+//! Looks among a volume's unmapped files for one that is missing: under another name, in another folder, or still
+//! on its way.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use dcp_format::Standard;
+use dcp_format::archive::file_names::unnumbered;
+use dcp_format::chunk_path::fold;
+use dcp_format::hash::{Algorithm, Hash, Hasher};
+use dcp_format::transfer_names::final_name;
+use uuid::Uuid;
+
+use super::evidence;
+use super::locate::Locator;
+use crate::catalog::content::Content;
+use crate::catalog::documents;
+use crate::catalog::map_file::MapFile;
+use crate::catalog::names::name_as_text;
+use crate::catalog::scope::is_passed_over;
+use crate::catalog::survey::STUB_ENDING;
+use crate::storage::{Kind, StoredFile};
+
+/// How many levels of a volume's folders are searched.
+const DEPTH: usize = 10;
+
+/// Each file is listed, looked at and read at most once, however many are missing.
+pub(super) struct Strays<'a> {
+    locator: &'a Locator<'a>,
+    by_volume: HashMap<PathBuf, OfVolume>,
+}
+
+#[derive(Default)]
+struct OfVolume {
+    /// Of sizes that have not been asked for yet.
+    unread: HashMap<u64, Vec<StoredFile>>,
+    by_id: HashMap<Uuid, Vec<StoredFile>>,
+    /// Those with no Id inside, such as images and fonts.
+    by_hash: HashMap<Hash, StoredFile>,
+    /// For each size, a file that has it and an Id.
+    with_id: HashMap<u64, PathBuf>,
+    /// By folded file name.
+    by_name: HashMap<String, PathBuf>,
+    /// By the folded path that each is to get.
+    on_their_way: HashMap<String, PathBuf>,
+    are_documents_read: bool,
+}
+
+pub(super) struct Wanted<'a> {
+    pub id: Uuid,
+    /// Unknown only for a packing list.
+    pub size: Option<u64>,
+    pub hash: Option<&'a Hash>,
+}
+
+impl<'a> Strays<'a> {
+    pub fn new(locator: &'a Locator<'a>) -> Self {
+        Self { locator, by_volume: HashMap::new() }
+    }
+
+    /// The files that have the asset's size, and its Id inside or else its hash. A name alone proves nothing.
+    pub fn find(&mut self, volume: &MapFile, wanted: &Wanted<'_>) -> Vec<StoredFile> {
+        let strays = self.of(volume);
+        match wanted.size {
+            Some(size) => strays.read_size(size),
+            None => strays.read_documents(),
+        }
+        let by_id = strays.by_id.get(&wanted.id).into_iter().flatten();
+        let by_hash = wanted.hash.and_then(|hash| strays.by_hash.get(hash));
+        by_id
+            .chain(by_hash)
+            .filter(|file| wanted.size.is_none_or(|size| size == file.stamp.size))
+            .cloned()
+            .collect()
+    }
+
+    /// The file that a transfer which has not finished is writing in this one's stead.
+    pub fn on_its_way(&mut self, volume: &MapFile, path: &str) -> Option<PathBuf> {
+        self.of(volume).on_their_way.get(&fold(path)).cloned()
+    }
+
+    /// What the user may take for a missing file, in words.
+    pub fn lookalike(&mut self, volume: &MapFile, path: &str, wanted: &Wanted<'_>) -> Option<String> {
+        if let Some(file) = self.find(volume, wanted).first() {
+            return Some(format!(
+                "{} has its size and UUID, so it was probably renamed",
+                file.name.display()
+            ));
+        }
+        let strays = self.of(volume);
+        if let Some(other) = wanted.size.and_then(|size| strays.with_id.get(&size)) {
+            return Some(format!("{} has its size, and is another asset", other.display()));
+        }
+        let name = path.rsplit('/').next()?;
+        if strays.by_name.contains_key(&fold(&format!("{name}{STUB_ENDING}"))) {
+            return Some(format!("OneDrive could not fetch it, and left {name}{STUB_ENDING} in its place"));
+        }
+        let had_the_name =
+            |file: &&StoredFile| unnumbered(&file.name.to_string_lossy()).as_deref() == Some(name);
+        if let Some((loose, size)) = volume.loose_files().find(had_the_name).zip(wanted.size) {
+            return Some(format!(
+                "{} is named like it, and has {} bytes for {size}",
+                loose.name.display(),
+                loose.stamp.size
+            ));
+        }
+        let namesake = strays.by_name.get(&fold(name))?;
+        Some(format!("a file of its name is in another folder: {}", namesake.display()))
+    }
+
+    fn of(&mut self, volume: &MapFile) -> &mut OfVolume {
+        self.by_volume.entry(volume.root().into()).or_insert_with(|| OfVolume::list(volume, self.locator))
+    }
+}
+
+impl OfVolume {
+    fn list(volume: &MapFile, locator: &Locator<'_>) -> Self {
+        let mut strays = Self::default();
+        let mut folders = vec![PathBuf::new()];
+        while let Some(folder) = folders.pop() {
+            let entries = locator.entries(volume, &folder);
+            let depth = folder.iter().count();
+            let has_own_map =
+                Standard::ALL.iter().any(|standard| entries.contains_key(&fold(standard.map_file_name())));
+            if has_own_map && depth > 0 {
+                continue;
+            }
+            let mut entries: Vec<_> = entries.values().flatten().collect();
+            entries.sort_by_key(|entry| &entry.name);
+            for entry in entries {
+                let path = folder.join(&entry.name);
+                if entry.kind == Kind::Folder {
+                    let is_excluded = locator.scope.options.excluded.contains(&volume.root().join(&path));
+                    if depth < DEPTH && !is_passed_over(&entry.name) && !is_excluded {
+                        folders.push(path);
+                    }
+                } else if entry.kind == Kind::File && !locator.is_mapped(&path) {
+                    strays.add(&path, volume, locator);
+                }
+            }
+        }
+        for file in volume.loose_files() {
+            strays.unread.entry(file.stamp.size).or_default().push(file.clone());
+        }
+        strays
+    }
+
+    fn add(&mut self, path: &Path, volume: &MapFile, locator: &Locator<'_>) {
+        let name = name_as_text(path.file_name().unwrap_or_default());
+        // It may have its full size and its header, and not yet its bytes.
+        if let Some(final_name) = final_name(&name) {
+            let final_path = fold(&name_as_text(path.with_file_name(final_name).as_os_str()));
+            self.on_their_way.insert(final_path, volume.root().join(path));
+        } else if !name.starts_with('.')
+            && let Ok(Some(file)) = locator.find(volume, path.into())
+        {
+            self.by_name.insert(fold(&name), path.into());
+            self.unread.entry(file.stamp.size).or_default().push(file);
+        }
+    }
+
+    fn read_size(&mut self, size: u64) {
+        for file in self.unread.remove(&size).unwrap_or_default() {
+            self.read(file);
+        }
+    }
+
+    fn read_documents(&mut self) {
+        if std::mem::replace(&mut self.are_documents_read, true) {
+            return;
+        }
+        let is_document =
+            |file: &mut StoredFile| file.name.extension().is_some_and(|e| e.eq_ignore_ascii_case("xml"));
+        let files: Vec<_> =
+            self.unread.values_mut().flat_map(|files| files.extract_if(.., is_document)).collect();
+        for file in files {
+            self.read(file);
+        }
+    }
+
+    fn read(&mut self, file: StoredFile) {
+        let content = Content::of_file(file.clone());
+        let ids = documents::inner_ids(&content);
+        for &id in &ids {
+            self.by_id.entry(id).or_default().push(file.clone());
+        }
+        if !ids.is_empty() {
+            self.with_id.insert(file.stamp.size, file.path());
+        } else if let Some(Ok(bytes)) =
+            (content.size() <= evidence::MAX_READ / 4).then(|| content.read(0..content.size()))
+        {
+            let mut hasher = Hasher::new([Algorithm::Sha1, Algorithm::Sha256]);
+            hasher.update(&bytes);
+            self.by_hash.extend(hasher.finish().into_iter().map(|hash| (hash, file.clone())));
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Follows subtitle documents to their fonts and images.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use dcp_format::chunk_path::{self, fold};
+use dcp_format::parse_uuid;
+use dcp_format::subtitle::{Resource, ResourceKind};
+
+use super::locate::Locator;
+use super::playlists::Documents;
+use crate::catalog::asset::Asset;
+use crate::catalog::volume_set::Volume;
+use crate::finding::{Code, Finding};
+use crate::text;
+
+/// Gives each subtitle its resources. The assets have their names.
+pub(super) fn follow(
+    Documents { subtitles, playlists }: &Documents,
+    assets: &mut [Asset],
+    volumes: &[Volume],
+    locator: &Locator<'_>,
+    findings: &mut Vec<Finding>,
+) {
+    if subtitles.iter().all(|(_, subtitle)| subtitle.resources.is_empty()) {
+        return;
+    }
+    let by_path: HashMap<String, usize> = assets.iter().map(|asset| fold(&asset.path)).zip(0..).collect();
+    let by_id: HashMap<_, usize> = assets.iter().map(|asset| asset.id).zip(0..).collect();
+    let mut titles: HashMap<_, Vec<&str>> = HashMap::new();
+    for composition in playlists.iter().map(|playlist| &playlist.composition) {
+        for (id, _) in composition.references() {
+            titles.entry(id).or_default().push(&composition.title);
+        }
+    }
+    for (index, subtitle) in subtitles {
+        let document = &assets[*index];
+        let (mut mapped, mut unmapped, mut absent) = (Vec::new(), Vec::new(), Vec::new());
+        for resource in &subtitle.resources {
+            let paths = paths_of(resource, &document.path);
+            let by_name = || paths.iter().find_map(|path| by_path.get(&fold(path)));
+            let is_on = |volume: &Volume| {
+                paths.iter().any(|path| !locator.near_matches(&volume.map_file, path).is_empty())
+            };
+            match parse_uuid(&resource.name).and_then(|id| by_id.get(&id)).or_else(by_name) {
+                Some(&place) => mapped.push(place),
+                None if volumes.iter().any(is_on) => unmapped.push(resource),
+                None => absent.push(resource),
+            }
+        }
+        for (code, resources, fate) in [
+            (
+                Code::UnmappedResource,
+                unmapped,
+                "on the drive and not in the map, so no mount, copy or server has it",
+            ),
+            (Code::MissingResource, absent, "not in the package"),
+        ] {
+            if !resources.is_empty() {
+                let titles = titles.get(&document.id).map_or(&[][..], Vec::as_slice);
+                findings.push(document.blame(lack_finding(code, &resources, fate, titles)));
+            }
+        }
+        let has_damaged_resource = mapped.iter().any(|&place| !assets[place].is_sound());
+        let rare = assets[*index].rare.get_or_insert_default();
+        (rare.resources, rare.has_damaged_resource) = (mapped, has_damaged_resource);
+    }
+}
+
+fn lack_finding(code: Code, resources: &[&Resource], fate: &str, titles: &[&str]) -> Finding {
+    let names = resources.iter().map(|resource| format!("the {} {}", resource.kind.name(), resource.name));
+    let mut message = format!("these subtitles need what is {fate}: {}", text::first_few(names));
+    if !titles.is_empty() {
+        message +=
+            &format!("; they belong to {}", text::first_few(titles.iter().map(|t| format!("\"{t}\""))));
+    }
+    let finding = Finding::new(code, message);
+    // A projector may have a font of its own. Nothing stands in for an image.
+    let lacks_image = resources.iter().any(|resource| resource.kind == ResourceKind::Image);
+    if lacks_image { finding.failing_verify_as(Code::NotInMap) } else { finding }
+}
+
+/// What its name could mean, from the package's root.
+fn paths_of(resource: &Resource, document: &str) -> Vec<String> {
+    let name =
+        resource.name.strip_prefix("file:").map_or(&*resource.name, |rest| rest.trim_start_matches('/'));
+    let path = Path::new(document).with_file_name(name);
+    chunk_path::readings(&path.to_string_lossy()).unwrap_or_default()
+}

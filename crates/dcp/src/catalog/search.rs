@@ -1,0 +1,262 @@
+//! Searches a source for maps: in its folders, and then in its archives.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use dcp_format::Standard;
+use dcp_format::archive::file_names::Delivery;
+use rayon::prelude::*;
+
+use super::map_file::{MapFile, MapLocation, refusal_finding};
+use super::scope::Scope;
+use super::strays::{self, Claims, Stray};
+use super::survey::{self, Survey};
+use crate::finding::{Code, Finding};
+use crate::storage::{ArchiveFault, Directory, FaultKind, OpenDirectory};
+use crate::text;
+
+pub type ReadMap = Result<Arc<MapFile>, Box<Finding>>;
+
+#[derive(Default, Clone)]
+pub struct Found {
+    pub maps: Vec<(PathBuf, ReadMap)>,
+    pub strays: Vec<Stray>,
+    pub findings: Vec<Finding>,
+}
+
+/// A folder to visit, with the claims of the maps above it.
+struct Visit {
+    folder: PathBuf,
+    claims: Claims,
+}
+
+/// What one folder holds, and leads to.
+#[derive(Default)]
+struct Visited {
+    found: Found,
+    next: Vec<Visit>,
+    /// Each with its folder.
+    deliveries: Vec<(PathBuf, Delivery)>,
+}
+
+/// In a source, or in the archive with this root.
+struct Search<'a> {
+    scope: &'a Scope,
+    archive: Option<&'a Directory>,
+}
+
+impl Found {
+    pub fn add(&mut self, other: Self) {
+        self.maps.extend(other.maps);
+        self.strays.extend(other.strays);
+        self.findings.extend(other.findings);
+    }
+
+    fn of_finding(finding: Finding) -> Self {
+        Self { findings: vec![finding], ..Self::default() }
+    }
+
+    /// An archive that was come upon beside packages may be anything.
+    pub fn excuse_packed_archives(&mut self) {
+        for finding in self.findings.iter_mut().filter(|finding| finding.code == Code::PackedArchive) {
+            finding.code = Code::SkippedArchive;
+        }
+    }
+
+    fn explain_if_empty(&mut self, source: &Path, depth: usize) {
+        if !self.maps.is_empty() || self.findings.iter().any(Finding::is_error) {
+            return;
+        }
+        let mut message =
+            format!("no ASSETMAP.xml or ASSETMAP is here or up to {} below", text::count(depth, "level"));
+        if let Some(reason) = strays::explain_no_map(&std::mem::take(&mut self.strays)) {
+            message += &format!("; {reason}");
+        }
+        self.findings.push(Finding::new(Code::NoAssetMap, message).in_file(source));
+    }
+}
+
+pub(super) fn search_all(scope: &Scope) -> Found {
+    let mut found = Found::default();
+    for (path, cause) in &scope.sources.unreadable {
+        found.findings.push(Finding::new(Code::UnreadableSource, cause).in_file(path));
+    }
+    for file in &scope.sources.files {
+        found.maps.push((file.clone(), read_named_map(file, scope)));
+    }
+    for source in &scope.sources.folders {
+        let mut in_source = Search { scope, archive: None }.run(source);
+        in_source.explain_if_empty(source, scope.options.depth);
+        found.add(in_source);
+    }
+    let (mut opened, mut with_keys) = (HashSet::new(), scope.sources.keys.clone());
+    for file in &scope.sources.archives {
+        if opened.contains(file) {
+            continue;
+        }
+        let mut inside = search_named_archive(file, scope, &mut opened);
+        if inside.maps.is_empty() && strays::are_keys(&inside.strays) {
+            with_keys.push(file.clone());
+        } else {
+            inside.explain_if_empty(file, scope.options.depth);
+        }
+        found.add(inside);
+    }
+    if found.maps.is_empty() {
+        let alone =
+            |file| Finding::new(Code::NoAssetMap, "it holds only a KDM: name its film too").in_file(file);
+        found.findings.extend(with_keys.into_iter().map(alone));
+    }
+    let was_opened = |finding: &Finding| finding.file.as_ref().is_some_and(|file| opened.contains(file));
+    found.findings.retain(|finding| finding.code != Code::UnopenedArchive || !was_opened(finding));
+    found
+}
+
+fn open_folder_of(file: &Path, scope: &Scope) -> Result<OpenDirectory, Box<Finding>> {
+    let folder = file.parent().unwrap_or(file);
+    let open = scope.sources.open(folder, false);
+    open.map_err(|error| refusal_finding(&scope.sources.explain(&error, folder), folder).into())
+}
+
+fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
+    let folder = open_folder_of(file, scope)?;
+    let listed =
+        Survey::take(&folder, scope, |_| false).ok().and_then(|survey| survey.maps.into_iter().next());
+    let index_names = listed.map_or_else(
+        || Standard::ALL.map(|standard| standard.index_file_name().into()).to_vec(),
+        |location| location.index_names,
+    );
+    let (root, map_name) = (folder.directory.path.clone(), file.file_name().unwrap_or_default().into());
+    MapFile::read(&MapLocation { root, map_name, index_names }, &folder, &scope.sources).map(Arc::new)
+}
+
+/// `opened` gets the files that it is read from.
+fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf>) -> Found {
+    let folder = match open_folder_of(file, scope) {
+        Ok(folder) => folder,
+        Err(finding) => return Found::of_finding(*finding),
+    };
+    let (name, beside) =
+        (file.file_name().unwrap_or_default(), folder.list(Path::new("")).unwrap_or_default());
+    let delivery =
+        survey::deliveries(&beside).into_iter().find(|delivery| delivery.names().any(|own| own == name));
+    let delivery = delivery.unwrap_or_else(|| Delivery::of_file(name));
+    opened.extend(delivery.names().map(|name| folder.directory.path.join(name)));
+    search_delivery(&folder, &delivery, scope)
+}
+
+pub fn search_delivery(folder: &OpenDirectory, delivery: &Delivery, scope: &Scope) -> Found {
+    let root = match scope.sources.open_delivery(folder, delivery) {
+        Ok(root) => root,
+        Err(fault) => return Found::of_finding(fault_finding(fault)),
+    };
+    let mut found = Search { scope, archive: Some(&root) }.run(&root.path);
+    if let count @ 1.. = delivery.count_absent() {
+        let message = format!("by its numbers, the download lacks at least {}", text::count(count, "file"));
+        found.findings.push(Finding::new(Code::DownloadGap, message).in_file(&root.path));
+    }
+    if let Some(enclosing_archive) =
+        root.enclosing_archive.as_ref().filter(|enclosing_archive| !enclosing_archive.skipped.is_empty())
+    {
+        let message =
+            format!("these names would lead out of it: {}", text::first_few(&enclosing_archive.skipped));
+        found.findings.push(Finding::new(Code::SkippedMember, message).in_file(&root.path));
+    }
+    found
+}
+
+fn fault_finding(ArchiveFault { kind, file, message }: ArchiveFault) -> Finding {
+    let code = match kind {
+        FaultKind::Damaged => Code::DamagedArchive,
+        FaultKind::LostPart => Code::MissingPart,
+        FaultKind::Packed => Code::PackedArchive,
+        FaultKind::OnItsWay => Code::UnfinishedTransfer,
+        FaultKind::Limit => Code::LimitExceeded,
+        FaultKind::Unreadable => Code::UnreadableSource,
+    };
+    Finding::new(code, message).in_file(file)
+}
+
+/// `path` is that of the file that the delivery goes by.
+pub fn unopened(path: PathBuf) -> Finding {
+    Finding::new(Code::UnopenedArchive, "it was passed over, since its source holds an unpacked package")
+        .in_file(path)
+}
+
+/// Those of the folder's archives that are not assets.
+pub fn unclaimed_deliveries<'a>(
+    survey: &'a Survey,
+    claims: &'a Claims,
+) -> impl Iterator<Item = &'a Delivery> {
+    survey.deliveries.iter().filter(|delivery| !claims.has_file(&survey.path.join(delivery.name())))
+}
+
+impl Search<'_> {
+    /// Level by level, so that a folder is seen at its least depth however many links lead to it.
+    fn run(&self, root: &Path) -> Found {
+        let (mut found, mut deliveries) = (Found::default(), Vec::new());
+        let mut seen = HashSet::from([root.to_owned()]);
+        let mut level = vec![Visit { folder: root.to_owned(), claims: Claims::default() }];
+        let mut depth = 0;
+        while !level.is_empty() {
+            let visits = std::mem::take(&mut level).into_par_iter();
+            for visited in visits.map(|visit| self.visit(&visit, depth)).collect::<Vec<_>>() {
+                found.add(visited.found);
+                deliveries.extend(visited.deliveries);
+                level.extend(visited.next.into_iter().filter(|next| seen.insert(next.folder.clone())));
+            }
+            depth += 1;
+        }
+        if found.maps.is_empty() || self.scope.options.opens_all_archives {
+            self.add_deliveries(&deliveries, &mut found);
+        } else {
+            found
+                .findings
+                .extend(deliveries.iter().map(|(folder, delivery)| unopened(folder.join(delivery.name()))));
+        }
+        found
+    }
+
+    fn add_deliveries(&self, deliveries: &[(PathBuf, Delivery)], found: &mut Found) {
+        let search =
+            |(folder, delivery): &(PathBuf, Delivery)| match self.scope.open_within(self.archive, folder) {
+                Ok(open) => search_delivery(&open, delivery, self.scope),
+                Err(error) => Found::of_finding(survey::unreadable_folder(&error, folder, self.scope)),
+            };
+        for inside in deliveries.par_iter().map(search).collect::<Vec<_>>() {
+            found.add(inside);
+        }
+        if !found.maps.is_empty() {
+            found.excuse_packed_archives();
+        }
+    }
+
+    fn visit(&self, Visit { folder, claims }: &Visit, depth: usize) -> Visited {
+        let (scope, mut found) = (self.scope, Found::default());
+        let take_survey =
+            |open: OpenDirectory| Ok((Survey::take(&open, scope, |_| self.archive.is_none())?, open));
+        let (survey, open) = match scope.open_within(self.archive, folder).and_then(take_survey) {
+            Ok(surveyed) => surveyed,
+            Err(error) => {
+                found.findings.push(survey::unreadable_folder(&error, folder, scope));
+                return Visited { found, ..Visited::default() };
+            }
+        };
+        for location in &survey.maps {
+            let map = MapFile::read(location, &open, &scope.sources).map(Arc::new);
+            found.maps.push((folder.join(&location.map_name), map));
+        }
+        let claims = claims.with(found.maps.iter().map(|(_, map)| map.as_ref().ok()));
+        found.strays = strays::find(&survey, depth, &open, &claims, scope);
+        let deliveries =
+            unclaimed_deliveries(&survey, &claims).map(|each| (folder.clone(), each.clone())).collect();
+        if !scope.goes_below(depth) {
+            return Visited { found, next: Vec::new(), deliveries };
+        }
+        found.findings = survey.findings;
+        let next =
+            survey.subfolders.into_iter().map(|folder| Visit { folder, claims: claims.clone() }).collect();
+        Visited { found, next, deliveries }
+    }
+}

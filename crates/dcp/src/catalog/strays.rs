@@ -1,0 +1,278 @@
+//! What lies in the sources, looks like part of a package, and is named by no map. A verdict does not cover it.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use dcp_format::chunk_path::{self, fold};
+use dcp_format::hash::Fingerprint;
+use dcp_format::transfer_names::final_name;
+use dcp_format::{composition, kdm, packing_list};
+
+use super::content::Content;
+use super::documents;
+use super::map_file::MapFile;
+use super::names::{self, name_as_text};
+use super::scope::Scope;
+use super::survey::{STUB_ENDING, Survey};
+use super::volume_set::VolumeSet;
+use crate::finding::{Code, Finding};
+use crate::storage::OpenDirectory;
+use crate::text;
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stray {
+    /// The folder that it is in. For the kinds that are folders, the folder itself.
+    folder: PathBuf,
+    kind: StrayKind,
+    path: PathBuf,
+}
+
+/// Of several in one folder, the first says most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum StrayKind {
+    UnfinishedCopy,
+    Stub,
+    MapOnItsWay,
+    MisnamedMap,
+    /// A packing list or a composition.
+    Document,
+    /// A track file or a volume index, where no map names anything.
+    Remnant,
+    /// A track file beside a package's own.
+    SpareTrack,
+    TooDeep,
+    /// A KDM in an archive. It is no fault, and explains why the archive has no map.
+    Key,
+}
+
+/// The names that the maps in and above a folder lay claim to.
+#[derive(Clone, Default)]
+pub struct Claims {
+    by_map: Vec<Arc<MapClaims>>,
+    /// A map could not be read, so anything here may be its.
+    is_everything: bool,
+}
+
+/// Equal for equal claims.
+#[derive(PartialEq, Eq)]
+pub struct ClaimsKey {
+    maps: BTreeSet<Fingerprint>,
+    is_everything: bool,
+}
+
+struct MapClaims {
+    map_file: Arc<MapFile>,
+    names: OnceLock<Names>,
+}
+
+/// Folded.
+struct Names {
+    files: HashSet<String>,
+    folders: HashSet<String>,
+    ids: HashSet<uuid::Uuid>,
+}
+
+impl MapClaims {
+    fn names(&self) -> &Names {
+        self.names.get_or_init(|| {
+            let map = &self.map_file.map;
+            let paths = map.chunks().flat_map(|chunk| chunk_path::readings(&chunk.path).unwrap_or_default());
+            let files: HashSet<String> = paths.map(|path| fold(&path)).collect();
+            let folders = files.iter().flat_map(|path| names::parents(path)).map(str::to_owned).collect();
+            Names { files, folders, ids: map.assets.iter().map(|asset| asset.id).collect() }
+        })
+    }
+
+    fn relative(&self, path: &Path) -> Option<String> {
+        Some(fold(&name_as_text(path.strip_prefix(self.map_file.root()).ok()?.as_os_str())))
+    }
+}
+
+impl Claims {
+    /// With a folder's own maps, of which `None` is one that could not be read.
+    pub fn with<'a>(&self, maps: impl Iterator<Item = Option<&'a Arc<MapFile>>>) -> Self {
+        let mut claims = self.clone();
+        for map_file in maps {
+            match map_file.cloned() {
+                Some(map_file) => {
+                    claims.by_map.push(Arc::new(MapClaims { map_file, names: OnceLock::new() }))
+                }
+                None => claims.is_everything = true,
+            }
+        }
+        claims
+    }
+
+    pub fn key(&self) -> ClaimsKey {
+        let maps = self.by_map.iter().map(|claims| claims.map_file.fingerprint).collect();
+        ClaimsKey { maps, is_everything: self.is_everything }
+    }
+
+    pub(super) fn has_file(&self, path: &Path) -> bool {
+        self.by_map.iter().any(|map| map.relative(path).is_some_and(|name| map.names().files.contains(&name)))
+    }
+
+    pub(super) fn has_folder(&self, path: &Path) -> bool {
+        let is_named = |map: &MapClaims, name: String| name.is_empty() || map.names().folders.contains(&name);
+        self.by_map.iter().any(|map| map.relative(path).is_some_and(|name| is_named(map, name)))
+    }
+
+    /// The folder's suspects that no map names.
+    fn unclaimed(&self, survey: &Survey) -> Vec<PathBuf> {
+        let mut names: HashSet<&[u8]> = survey.suspects.iter().map(|name| name.as_encoded_bytes()).collect();
+        // Nearly always its own map names them all to the letter, which is quick to see.
+        for claims in self.by_map.iter().filter(|claims| claims.map_file.root() == survey.path) {
+            for chunk in claims.map_file.map.chunks() {
+                names.remove(chunk.path.as_bytes());
+            }
+        }
+        let left = survey.suspects.iter().filter(|name| names.contains(name.as_encoded_bytes()));
+        left.map(|name| survey.path.join(name)).filter(|path| !self.has_file(path)).collect()
+    }
+}
+
+/// `depth` is the folder's below its source.
+pub fn find(
+    survey: &Survey,
+    depth: usize,
+    folder: &OpenDirectory,
+    claims: &Claims,
+    scope: &Scope,
+) -> Vec<Stray> {
+    let stray = |kind, path| Stray { folder: survey.path.clone(), kind, path };
+    let mut strays = Vec::new();
+    if survey.has_unfinished_copy {
+        strays.push(stray(StrayKind::UnfinishedCopy, survey.path.clone()));
+    }
+    let stubs = survey.stubs.iter().map(|name| survey.path.join(name));
+    strays.extend(stubs.filter(|path| !claims.has_file(path)).map(|path| stray(StrayKind::Stub, path)));
+    if claims.is_everything {
+        return strays;
+    }
+    for path in claims.unclaimed(survey) {
+        if let Some(kind) = kind_of(&path, survey, folder, claims, scope) {
+            strays.push(stray(kind, path));
+        }
+    }
+    if !scope.goes_below(depth) {
+        let unsearched = survey.subfolders.iter().filter(|subfolder| !claims.has_folder(subfolder));
+        strays.extend(unsearched.map(|path| Stray {
+            folder: path.clone(),
+            kind: StrayKind::TooDeep,
+            path: path.clone(),
+        }));
+    }
+    strays
+}
+
+fn kind_of(
+    path: &Path,
+    survey: &Survey,
+    folder: &OpenDirectory,
+    claims: &Claims,
+    scope: &Scope,
+) -> Option<StrayKind> {
+    let name = path.file_name()?;
+    let lower_name = name.to_string_lossy().to_lowercase();
+    if survey.maps.is_empty() && final_name(&lower_name).is_some_and(|name| name.starts_with("assetmap")) {
+        return Some(StrayKind::MapOnItsWay);
+    }
+    if lower_name.contains(".mxf") || lower_name.starts_with("volindex") {
+        return match claims.has_folder(&survey.path) {
+            true => lower_name.ends_with(".mxf").then_some(StrayKind::SpareTrack),
+            false => Some(StrayKind::Remnant),
+        };
+    }
+    let content = Content::of_file(scope.sources.find(folder, Path::new(name).into()).ok()??);
+    match documents::root_name(&content).ok()??.as_str() {
+        "AssetMap" if survey.maps.is_empty() => Some(StrayKind::MisnamedMap),
+        kdm::ROOT if folder.directory.enclosing_archive.is_some() => Some(StrayKind::Key),
+        packing_list::ROOT | composition::ROOT => {
+            // A second file of a mapped document is no package of its own.
+            let is_mapped = |id| claims.by_map.iter().any(|map| map.names().ids.contains(id));
+            let is_twin =
+                claims.has_folder(&survey.path) && documents::inner_ids(&content).iter().any(is_mapped);
+            (!is_twin).then_some(StrayKind::Document)
+        }
+        _ => None,
+    }
+}
+
+/// One for each folder, and one for all that lie too deep. Files that the sets have found a use for are no strays.
+pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -> Vec<Finding> {
+    let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
+    strays.retain(|stray| stray.kind != StrayKind::Key && !used.contains(&stray.path));
+    strays.sort();
+    strays.dedup();
+    let (too_deep, strays): (Vec<Stray>, _) =
+        strays.into_iter().partition(|stray| stray.kind == StrayKind::TooDeep);
+    let of_folder = |strays: &[Stray]| {
+        let (first, names) = (&strays[0], strays.iter().filter_map(|stray| stray.path.file_name()));
+        let names = text::first_few(names.map(|name| name.display()));
+        let (code, message) = match first.kind {
+            StrayKind::UnfinishedCopy => {
+                (Code::UnfinishedCopy, "it holds an unfinished copy, split or join".into())
+            }
+            StrayKind::MisnamedMap => {
+                let message =
+                    "it is an asset map under a name that nothing looks for, so its package is not checked";
+                return Finding::new(Code::MisnamedMap, message).in_file(&first.path);
+            }
+            StrayKind::Stub => (Code::DownloadStub, describe_stubs(strays)),
+            StrayKind::MapOnItsWay => {
+                (Code::UnfinishedTransfer, format!("its asset map has not finished arriving: {names}"))
+            }
+            StrayKind::SpareTrack => (Code::UnmappedFile, format!("the map does not name {names}")),
+            _ => {
+                (Code::UnmappedPackage, format!("no asset map names {names}, so that package is not checked"))
+            }
+        };
+        Finding::new(code, message).in_file(&first.folder)
+    };
+    let mut findings: Vec<Finding> = strays
+        .chunk_by(|a, b| a.folder == b.folder && (a.kind == StrayKind::Stub) == (b.kind == StrayKind::Stub))
+        .map(of_folder)
+        .collect();
+    if let [first, others @ ..] = &too_deep[..] {
+        let more = if others.is_empty() {
+            String::new()
+        } else {
+            format!(", like {}", text::count(others.len(), "other folder"))
+        };
+        let message = format!("it lies below --depth {depth}{more}, and was not searched for packages");
+        findings.push(Finding::new(Code::TooDeep, message).in_file(&first.path));
+    }
+    findings
+}
+
+fn describe_stubs(strays: &[Stray]) -> String {
+    let stubs = strays.iter().filter(|stray| stray.kind == StrayKind::Stub);
+    let names: Vec<_> = stubs.filter_map(|stub| Some(stub.path.file_name()?.to_string_lossy())).collect();
+    let lost = text::first_few(names.iter().map(|name| name.trim_end_matches(STUB_ENDING)));
+    format!("OneDrive could not fetch {lost}, and left {} instead", text::first_few(&names))
+}
+
+pub(super) fn are_keys(strays: &[Stray]) -> bool {
+    !strays.is_empty() && strays.iter().all(|stray| stray.kind == StrayKind::Key)
+}
+
+/// For a source in which no map was found: the likeliest reason.
+pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
+    let Stray { folder, kind, path } = strays.iter().min_by_key(|stray| (stray.kind, &stray.path))?;
+    let (folder, path) = (folder.display(), path.display());
+    Some(match kind {
+        StrayKind::UnfinishedCopy => {
+            format!("{folder} holds an unfinished copy, split or join: run that command again")
+        }
+        StrayKind::MisnamedMap => {
+            format!("{path} is a map under another name: call it ASSETMAP.xml, or ASSETMAP for Interop")
+        }
+        StrayKind::Stub => format!("in {folder}, {}", describe_stubs(strays)),
+        StrayKind::MapOnItsWay => format!("{path} is a map whose transfer has not finished"),
+        StrayKind::Document => format!("{folder} has XML files and no map"),
+        StrayKind::Remnant | StrayKind::SpareTrack => format!("{folder} has files of a package and no map"),
+        StrayKind::Key => format!("{path} is only a KDM"),
+        StrayKind::TooDeep => format!("{folder} lies below --depth, and was not searched"),
+    })
+}

@@ -1,0 +1,127 @@
+//! What one folder holds, as far as the search for packages cares.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use dcp_format::Standard;
+use dcp_format::archive::file_names::{self, Delivery};
+
+use super::map_file::MapLocation;
+use super::names::WORK_FOLDERS;
+use super::scope::Scope;
+pub use super::scope::is_passed_over;
+use crate::finding::{Code, Finding};
+use crate::storage::{Entry, Kind, OpenDirectory};
+
+pub(super) const STUB_ENDING: &str = "_Error.txt";
+
+#[derive(Default)]
+pub struct Survey {
+    pub path: PathBuf,
+    pub maps: Vec<MapLocation>,
+    /// Free of links, and sorted.
+    pub subfolders: Vec<PathBuf>,
+    /// Those of links that were not searched.
+    pub findings: Vec<Finding>,
+    /// The files whose names suggest that they belong to a package.
+    pub(super) suspects: Vec<OsString>,
+    pub(super) has_unfinished_copy: bool,
+    pub deliveries: Vec<Delivery>,
+    /// What OneDrive leaves in place of a file that it could not fetch.
+    pub(super) stubs: Vec<OsString>,
+}
+
+impl Survey {
+    /// A link is looked through only if it `may_follow`, given its name.
+    pub fn take(
+        folder: &OpenDirectory,
+        scope: &Scope,
+        may_follow: impl Fn(&Path) -> bool,
+    ) -> io::Result<Self> {
+        let is_one_of = |name: &OsStr, file_name: fn(Standard) -> &'static str| {
+            Standard::ALL.into_iter().any(|standard| name.eq_ignore_ascii_case(file_name(standard)))
+        };
+        let root = &folder.directory.path;
+        let mut survey = Self { path: root.clone(), ..Self::default() };
+        let (mut map_names, mut index_names) = (Vec::new(), Vec::new());
+        let entries = folder.list(Path::new(""))?;
+        survey.deliveries = deliveries(&entries);
+        for entry in entries {
+            let name = entry.name;
+            if name.as_encoded_bytes().starts_with(b".") {
+                survey.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
+                    && folder.look(&Path::new(&name).join("journal")).is_ok();
+            } else if entry.kind == Kind::Folder {
+                if !is_passed_over(&name) {
+                    survey.subfolders.push(root.join(name));
+                }
+            } else if is_one_of(&name, Standard::map_file_name) {
+                map_names.push(name);
+            } else if is_one_of(&name, Standard::index_file_name) {
+                index_names.push(name);
+            } else if name.as_encoded_bytes().ends_with(STUB_ENDING.as_bytes()) {
+                survey.stubs.push(name);
+            } else if is_suspect(&name) && !file_names::is_archive(&name) {
+                survey.suspects.push(name);
+            } else if entry.kind == Kind::Link && !is_passed_over(&name) && may_follow(name.as_ref()) {
+                survey.add_link(&root.join(name), scope);
+            }
+        }
+        if map_names.is_empty() {
+            survey.suspects.append(&mut index_names);
+        } else {
+            // A run writes the map last, so the package is to be judged by that, whatever state is left beside it.
+            survey.has_unfinished_copy = false;
+        }
+        survey.subfolders.retain(|path| !scope.options.excluded.contains(path));
+        survey.subfolders.sort();
+        survey.suspects.sort();
+        index_names.sort();
+        let location =
+            |map_name| MapLocation { root: root.clone(), map_name, index_names: index_names.clone() };
+        survey.maps = map_names.into_iter().map(location).collect();
+        Ok(survey)
+    }
+
+    fn add_link(&mut self, link: &Path, scope: &Scope) {
+        let Ok((target, metadata)) = scope.sources.follow(link) else { return };
+        let is_in_own_mount = scope.options.excluded.iter().any(|mount| target.starts_with(mount));
+        if metadata.kind != Kind::Folder || is_in_own_mount || link.starts_with(&target) {
+            return;
+        }
+        match scope.sources.check_link_target(&target) {
+            Ok(()) => self.subfolders.push(target),
+            Err(refusal) => {
+                self.findings.push(Finding::new(Code::SkippedLink, refusal.to_string()).in_file(link))
+            }
+        }
+    }
+}
+
+pub(super) fn deliveries(entries: &[Entry]) -> Vec<Delivery> {
+    let files = || entries.iter().filter(|entry| entry.kind != Kind::Folder && !is_passed_over(&entry.name));
+    if !entries.iter().any(|entry| file_names::is_archive(&entry.name)) {
+        return Vec::new();
+    }
+    let mut names: Vec<OsString> = files().map(|entry| entry.name.clone()).collect();
+    names.sort();
+    file_names::deliveries(&names)
+}
+
+/// Anywhere in the name, since copiers and editors add endings of their own.
+fn is_suspect(name: &OsStr) -> bool {
+    let name = name.as_encoded_bytes();
+    let starts_with =
+        |text: &[u8], word: &[u8]| text.get(..word.len()).is_some_and(|s| s.eq_ignore_ascii_case(word));
+    let mut endings = name.split(|&byte| byte == b'.').skip(1);
+    starts_with(name, b"assetmap")
+        || endings.any(|ending| starts_with(ending, b"mxf") || starts_with(ending, b"xml"))
+}
+
+/// For a folder that can't be opened or listed.
+pub fn unreadable_folder(error: &io::Error, folder: &Path, scope: &Scope) -> Finding {
+    let is_source = scope.sources.folders.iter().any(|source| source == folder);
+    let code = if is_source { Code::UnreadableSource } else { Code::SkippedFolder };
+    Finding::new(code, scope.sources.explain(error, folder).to_string()).in_file(folder)
+}

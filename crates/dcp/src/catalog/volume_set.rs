@@ -1,0 +1,208 @@
+//! A set: the volumes that share one asset map, and the packages and assets on them.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use dcp_format::asset_map::{AssetMap, Chunk, Entry, PackingListFlag};
+use dcp_format::composition::Composition;
+use dcp_format::hash::Fingerprint;
+use dcp_format::{Number, Standard};
+use uuid::Uuid;
+
+use super::asset::Asset;
+use super::map_file::MapFile;
+use crate::finding::Finding;
+
+pub struct VolumeSet {
+    /// The same wherever its volumes are, and whichever of their copies is used.
+    pub key: Fingerprint,
+    /// The map on the first volume that is present.
+    pub map_file: Arc<MapFile>,
+    pub volume_count: u32,
+    /// The soundest copy of each that is present, ascending.
+    pub volumes: Vec<Volume>,
+    pub further_copies: Vec<Volume>,
+    /// In the map's order, each once.
+    pub assets: Vec<Asset>,
+    pub packages: Vec<Package>,
+    pub playlists: Vec<Playlist>,
+    /// The sound assets that belong to no package.
+    pub unlisted: Vec<usize>,
+    /// Those that a packing list names, and the map does not.
+    pub(super) unmapped: HashSet<Uuid>,
+    /// Files that it uses, and that don't lie where the map says.
+    pub files_found_elsewhere: Vec<PathBuf>,
+    pub findings: Vec<Finding>,
+}
+
+#[derive(Clone)]
+pub struct Volume {
+    /// Counted from 1.
+    pub index: u32,
+    pub map_file: Arc<MapFile>,
+}
+
+/// What one packing list defines. Assets are given by their index in the set.
+#[derive(Default)]
+pub struct Package {
+    pub packing_list: usize,
+    pub annotation: Option<String>,
+    pub namespace: String,
+    /// Of the Ids, sizes and hashes in the list. `None` if the list is absent or unreadable.
+    pub contents: Option<Fingerprint>,
+    pub assets: Vec<usize>,
+    pub is_complete: bool,
+}
+
+pub struct Playlist {
+    /// Its index in the set.
+    pub asset: usize,
+    pub composition: Composition,
+}
+
+impl Volume {
+    pub fn root(&self) -> &Path {
+        self.map_file.root()
+    }
+}
+
+impl Package {
+    pub fn is_known(&self) -> bool {
+        self.contents.is_some()
+    }
+
+    /// The packing list, then what it lists.
+    pub fn members(&self) -> impl Iterator<Item = usize> {
+        std::iter::once(self.packing_list).chain(self.assets.iter().copied())
+    }
+}
+
+impl VolumeSet {
+    pub fn map(&self) -> &AssetMap {
+        &self.map_file.map
+    }
+
+    pub fn standard(&self) -> Standard {
+        self.map().header.standard
+    }
+
+    pub fn map_path(&self) -> &Path {
+        &self.map_file.path
+    }
+
+    pub fn volume(&self, index: u32) -> Option<&Volume> {
+        Some(&self.volumes[self.volumes.binary_search_by_key(&index, |volume| volume.index).ok()?])
+    }
+
+    /// Every folder that it was found in.
+    pub fn all_volumes(&self) -> impl Iterator<Item = &Volume> {
+        self.volumes.iter().chain(&self.further_copies)
+    }
+
+    pub fn entry(&self, asset: &Asset) -> &Entry {
+        &self.map().assets[asset.entry as usize]
+    }
+
+    /// The Id of a package's packing list.
+    pub fn list_id(&self, package: u32) -> Uuid {
+        self.assets[self.packages[package as usize].packing_list].id
+    }
+
+    /// The asset's entry for a map of ours, in which it has these chunks.
+    pub fn new_entry(&self, asset: &Asset, chunks: impl IntoIterator<Item = Chunk>) -> Entry {
+        let packing_list = if asset.is_packing_list() { PackingListFlag::Yes } else { PackingListFlag::No };
+        let annotation = self.entry(asset).annotation.clone();
+        Entry { id: asset.id, annotation, packing_list, chunks: chunks.into_iter().collect() }
+    }
+
+    pub fn modified(&self) -> SystemTime {
+        self.map_file.file.stamp.modified
+    }
+
+    pub fn is_complete(&self) -> bool {
+        !self.packages.is_empty() && self.packages.iter().all(|package| package.is_complete)
+    }
+
+    /// Whether a mount would show the two alike, but for their assets' bytes and times.
+    pub fn looks_like(&self, other: &Self) -> bool {
+        let is_alike = |(a, b): (&Asset, &Asset)| {
+            (&a.path, a.size(), a.kind, a.is_sound()) == (&b.path, b.size(), b.kind, b.is_sound())
+        };
+        self.map() == other.map()
+            && self.map_file.plain_bytes() == other.map_file.plain_bytes()
+            && self.plain_index() == other.plain_index()
+            && self.assets.len() == other.assets.len()
+            && self.assets.iter().zip(&other.assets).all(is_alike)
+    }
+
+    pub fn is_imf(&self) -> bool {
+        self.packages.iter().any(|package| package.namespace.contains("/2067-"))
+            || self.playlists.iter().any(|playlist| playlist.composition.is_imf)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.assets.iter().map(Asset::size).fold(0, u64::saturating_add)
+    }
+
+    /// A single volume goes by its folder, several by their annotation or first title.
+    pub fn name(&self) -> String {
+        let folder = self.map_file.directory.name();
+        let annotation = self.map().header.annotation.as_ref().map(|annotation| annotation.text.as_str());
+        let title = self.playlists.first().map(|playlist| playlist.composition.title.as_str());
+        let candidates = [folder.as_deref().filter(|_| self.volume_count == 1), annotation, title];
+        let name = candidates.into_iter().flatten().find(|name| !name.is_empty());
+        name.map_or_else(|| self.map().id.to_string(), str::to_owned)
+    }
+
+    /// The volumes that hold the asset's chunks, ascending.
+    pub fn volumes_of(&self, asset: &Asset) -> Vec<u32> {
+        let volumes: BTreeSet<u32> =
+            self.entry(asset).chunks.iter().map(|chunk| chunk.volume().unwrap_or(1)).collect();
+        volumes.into_iter().collect()
+    }
+
+    /// The volumes that the asset is still waiting for, ascending.
+    pub fn absent_volumes_of(&self, asset: &Asset) -> Vec<u32> {
+        let chunks = self.entry(asset).chunks.iter().zip(asset.content.files());
+        let lacking = chunks.filter(|(_, file)| file.is_none()).filter_map(|(chunk, _)| chunk.volume());
+        let absent: BTreeSet<u32> = lacking.filter(|&volume| self.volume(volume).is_none()).collect();
+        absent.into_iter().collect()
+    }
+
+    /// For each asset, whether it is shown: those of complete packages are, or else all.
+    pub fn served(&self, allow_missing: bool) -> Vec<bool> {
+        let mut is_served = vec![allow_missing; self.assets.len()];
+        let complete = || self.packages.iter().filter(|package| package.is_complete);
+        let unlisted = if complete().next().is_some() { &self.unlisted[..] } else { &[] };
+        for index in complete().flat_map(Package::members).chain(unlisted.iter().copied()) {
+            is_served[index] = true;
+        }
+        is_served
+    }
+
+    /// The source's map, if it is already what would be written for all the assets.
+    pub fn plain_map(&self) -> Option<Vec<u8>> {
+        let map = self.map();
+        let is_plain = |asset: &Asset| {
+            let entry = self.entry(asset);
+            let [chunk] = &entry.chunks[..] else { return false };
+            chunk.path == asset.path
+                && chunk.length == Number::Is(asset.size())
+                && matches!(chunk.offset, Number::Absent | Number::Is(0))
+                && (entry.packing_list == PackingListFlag::Yes) == asset.is_packing_list()
+        };
+        let is_whole = self.assets.len() == map.assets.len()
+            && map.bad_ids.is_empty()
+            && !map.header.namespace.is_empty();
+        if is_whole && self.assets.iter().all(is_plain) { self.map_file.plain_bytes() } else { None }
+    }
+
+    /// The source's volume index, if it is already that of a single volume.
+    pub fn plain_index(&self) -> Option<Arc<[u8]>> {
+        let file = self.map_file.index.as_ref()?;
+        let is_plain = file.parsed.is_plain && file.parsed.namespace == self.standard().index_namespace();
+        (is_plain && file.parsed.index == 1 && self.volume_count == 1).then(|| Arc::clone(&file.bytes))
+    }
+}

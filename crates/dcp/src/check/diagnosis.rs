@@ -1,0 +1,89 @@
+//! Finds out which files are the right ones, when an asset has several copies and one has failed its hash.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use dcp_format::hash::{Algorithm, Hash, Hasher};
+
+use crate::catalog::{ChunkFile, Content};
+use crate::read::Copies;
+use crate::read::hashing_reader::HashingReader;
+
+/// Each is a pass over the asset.
+pub const MAX_COMBINATIONS: usize = 16;
+
+pub struct Diagnosis {
+    pub sound: Content,
+    /// The files that differ from the sound copy's.
+    pub wrong_files: Vec<PathBuf>,
+}
+
+impl HashingReader<'_> {
+    /// The first of `copies` that is right, or else a mix of their chunks that is.
+    pub fn find_sound(&self, copies: &[Content], hashes: &[Hash]) -> Option<Content> {
+        let whole = copies.iter().find(|copy| self.is_right(copy, hashes)).cloned();
+        whole.or_else(|| Some(self.diagnose(copies, hashes)?.sound))
+    }
+
+    /// For an asset in several chunks. `None` if no mix of them is right, within `MAX_COMBINATIONS`.
+    pub fn diagnose(&self, copies: &[Content], hashes: &[Hash]) -> Option<Diagnosis> {
+        let model = copies.first().filter(|model| model.files().len() > 1 && copies.len() > 1)?;
+        let alike: Vec<&Content> = copies.iter().filter(|copy| copy.extents().eq(model.extents())).collect();
+        let lengths: HashMap<usize, u64> =
+            model.extents().map(|extent| (extent.chunk, extent.length)).collect();
+        let versions_of = |chunk| self.versions(&alike, chunk, lengths.get(&chunk).copied().unwrap_or(0));
+        let versions: Vec<Vec<Vec<ChunkFile>>> = (0..model.files().len()).map(versions_of).collect();
+        let count = versions.iter().map(Vec::len).fold(1, usize::saturating_mul);
+        (0..count.min(MAX_COMBINATIONS)).find_map(|mut number| {
+            let (mut files, mut wrong_files) = (Vec::new(), Vec::new());
+            for of_chunk in &versions {
+                let taken = number % of_chunk.len();
+                number /= of_chunk.len();
+                files.push(of_chunk[taken].first().cloned());
+                let others = of_chunk.iter().enumerate().filter(|&(version, _)| version != taken);
+                wrong_files.extend(others.flat_map(|(_, files)| files).map(|file| file.stored.path()));
+            }
+            let sound = model.with_files(files);
+            self.is_right(&sound, hashes).then_some(Diagnosis { sound, wrong_files })
+        })
+    }
+
+    /// The chunk's readable files, in groups that have the same bytes.
+    fn versions(&self, copies: &[&Content], chunk: usize, length: u64) -> Vec<Vec<ChunkFile>> {
+        let mut files: Vec<&ChunkFile> =
+            copies.iter().filter_map(|copy| copy.files().get(chunk)?.as_ref()).collect();
+        files.sort_by_key(|file| file.stored.path());
+        files.dedup_by_key(|file| file.stored.path());
+        if let [only] = files[..] {
+            return vec![vec![only.clone()]];
+        }
+        let mut versions: Vec<(Vec<Hash>, Vec<ChunkFile>)> = Vec::new();
+        for file in files {
+            let Some(digest) = self.measure(&Content::of_file(file.clone()), length, [Algorithm::Sha1])
+            else {
+                continue;
+            };
+            match versions.iter_mut().find(|(known, _)| *known == digest) {
+                Some((_, same)) => same.push(file.clone()),
+                None => versions.push((digest, vec![file.clone()])),
+            }
+        }
+        versions.into_iter().map(|(_, files)| files).collect()
+    }
+
+    fn is_right(&self, copy: &Content, hashes: &[Hash]) -> bool {
+        let measured = self.measure(copy, copy.size(), hashes.iter().map(Hash::algorithm));
+        measured.is_some_and(|measured| hashes.iter().all(|stated| measured.contains(stated)))
+    }
+
+    fn measure(
+        &self,
+        content: &Content,
+        length: u64,
+        algorithms: impl IntoIterator<Item = Algorithm>,
+    ) -> Option<Vec<Hash>> {
+        let mut hasher = Hasher::new(algorithms);
+        self.progress.extend(length);
+        self.hash(&Copies::only(content), 0..length, &mut hasher).ok().map(|()| hasher.finish())
+    }
+}

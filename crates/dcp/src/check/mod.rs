@@ -1,0 +1,13 @@
+//! Checks every copy of every asset, and says which titles a fault touches.
+//!
+//! `run` takes the copies from the `queue`, hashes them, and looks inside each. `titles` then holds the
+//! compositions' own Hashes against the results.
+
+mod diagnosis;
+pub(crate) mod hashes;
+mod inspection;
+mod queue;
+mod run;
+mod titles;
+
+pub use run::{Verdict, Verification, verify};

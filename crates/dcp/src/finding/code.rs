@@ -1,0 +1,196 @@
+//! Every finding's stable name, severity and remedy. `docs/findings.md` adds the causes.
+
+/// Ordered from the worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// Bytes are missing or wrong.
+    Error,
+    /// The package breaks a rule and was understood anyway.
+    Warning,
+    /// It is legal, and worth knowing.
+    Note,
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        }
+    }
+}
+
+macro_rules! codes {
+    ($($severity:ident $variant:ident $name:literal: $remedy:literal,)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum Code {
+            $($variant,)*
+        }
+
+        impl Code {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            pub fn severity(self) -> Severity {
+                match self {
+                    $(Self::$variant => Severity::$severity,)*
+                }
+            }
+
+            pub fn remedy(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $remedy,)*
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    Error UnreadableSource "unreadable-source": "Check the path, its permissions, and that the drive is mounted.",
+    Error NoAssetMap "no-asset-map": "Name the folder that holds ASSETMAP.xml or ASSETMAP, or raise --depth.",
+    Error UnreadableMap "unreadable-map": "Copy the file again. If it is the same, ask the sender for a new package.",
+    Error LimitExceeded "limit-exceeded": "No real package needs this. Ask the sender for a new one.",
+    Error UnknownVolume "unknown-volume": "Restore the volume's VOLINDEX file.",
+    Error MissingVolume "missing-volume": "Connect the volume and name it among the sources.",
+    Error NoPackingList "no-packing-list": "Ask the sender for a new copy of the package.",
+    Error UnreadablePackingList "unreadable-packing-list": "Copy the file again. If it is the same, ask the sender for a new package.",
+    Error NotInMap "not-in-map": "Ask the sender for a new copy of the package.",
+    Error BadEntry "bad-entry": "Ask the sender for a new copy of the package.",
+    Error ConflictingEntries "conflicting-entries": "Ask the sender for a new copy of the package.",
+    Error UnsafePath "unsafe-path": "Ask for a package whose paths are relative to its folder.",
+    Error LinkLeavesSources "link-leaves-sources": "If you trust the link, add --follow-symlinks.",
+    Error NotAFile "not-a-file": "Ask the sender for a new copy of the package.",
+    Error MissingChunk "missing-chunk": "Copy the file again. If it was renamed, give it back its name, or make a good copy with dcpfs copy or dcpfs join.",
+    Error AmbiguousPath "ambiguous-path": "Rename the right file exactly as the map spells it.",
+    Error PermissionDenied "permission-denied": "Have its owner allow reading (chmod -R a+rX), or run as a user who may.",
+    Error ReadError "read-error": "Check the drive and its cable, then try again.",
+    Error ShortChunk "short-chunk": "Copy the file again, to a drive with room for it.",
+    Error SizeMismatch "size-mismatch": "Ask the sender for a new copy of the package.",
+    Error GapOrOverlap "gap-or-overlap": "Ask the sender for a new copy of the package.",
+    Error HashMismatch "hash-mismatch": "Copy the asset again. If it is the same, ask the sender for a new package.",
+    Error UnusableHash "unusable-hash": "Ask the sender for a package with SHA-1 or SHA-2 hashes.",
+    Error IdMismatch "id-mismatch": "The file may be another asset under this one's name. Ask the sender for a new package.",
+    Error BrokenXml "broken-xml": "If it was edited, undo that. Otherwise ask the sender for a new package.",
+    Error CompositionMismatch "composition-mismatch": "A server will refuse this title. Ask the sender for a package, or an original, that fits it.",
+    Error BrokenOuterMap "broken-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
+    Error BlankTrack "blank-track": "Its transfer has not finished. Wait for that, or fetch the file again.",
+    Error CutOffTrack "cut-off-track": "Copy the file again. If it is the same, it was made so: ask the sender for a new package.",
+    Error CopiesDiffer "copies-differ": "Compare both with the sender's, and replace the wrong one.",
+    Error PrivateLink "private-link": "Put the file itself in the package, or let all users read it, or mount without --allow-other.",
+    Error DamagedArchive "damaged-archive": "Download it again. If it is the same, ask the sender for a new one.",
+    Error MissingPart "missing-part": "Download that part too, and put it beside the others under this name.",
+    Error PackedArchive "packed-archive": "Unpack it with the tool that made it, and name the folder.",
+    Warning SkippedArchive "skipped-archive": "If it holds a package, unpack it, and name the folder.",
+    Warning SkippedMember "skipped-member": "Don't unpack it without care. Tell whoever made the archive.",
+    Warning DownloadStub "download-stub": "Download that file by itself, and put it in the unpacked folder.",
+    Warning DamagedCopy "damaged-copy": "Another copy is used. Replace this file from there.",
+    Warning RenamedFile "renamed-file": "Give it back its name, or make a good copy with dcpfs copy or dcpfs join.",
+    Warning UnfinishedTransfer "unfinished-transfer": "Let the download or transfer finish, or start it again.",
+    Warning UnfinishedCopy "unfinished-copy": "Run that command again to finish it, or empty the folder.",
+    Warning UnmappedPackage "unmapped-package": "If it is wanted, copy it again with its map, or ask the sender for one.",
+    Warning MisnamedMap "misnamed-map": "Rename it ASSETMAP.xml, or ASSETMAP for an Interop package.",
+    Warning TooDeep "too-deep": "Raise --depth, or name the folder as a source.",
+    Warning StaleOuterMap "stale-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
+    Warning LeftBehind "left-behind": "If it is needed, copy it by hand. A KDM is needed to play an encrypted title.",
+    Warning NewPackingList "new-packing-list": "A server may want a signed list for an encrypted title. If so, get the whole package again.",
+    Warning LaxXml "lax-xml": "A server may refuse it. The mount shows a well-formed map; for another file, tell whoever made it.",
+    Warning GuessedEncoding "guessed-encoding": "Check its names and titles. Whoever edits it should save it as UTF-8.",
+    Warning HashEncodedTwice "hash-encoded-twice": "Other tools will call the hash wrong. Tell whoever made the package.",
+    Warning WrongSize "wrong-size": "The file is right, and the list is wrong. Ask the sender for a new packing list.",
+    Warning CompositionHash "composition-hash": "A server may refuse this title. Tell whoever made the package.",
+    Warning WrongOriginal "wrong-original": "Get the original version (OV) that this version was made for.",
+    Warning BadReference "bad-reference": "The title can't play. Ask the sender for a new package.",
+    Warning UnreadableSubtitle "unreadable-subtitle": "Run dcpfs verify to see whether the file is damaged.",
+    Warning MissingResource "missing-resource": "The subtitles may not show, or a server may refuse them. Ask the sender for a new package.",
+    Warning UnmappedResource "unmapped-resource": "A server will not ingest it. Ask the sender for a package whose map names it.",
+    Warning SubtitleId "subtitle-id": "A server may not show these subtitles. Tell whoever made the package.",
+    Warning NoFooter "no-footer": "Its writer may have been stopped. Tell whoever made the package.",
+    Warning SkippedLink "skipped-link": "Name its target as a source, or add --follow-symlinks.",
+    Warning SkippedFolder "skipped-folder": "If it holds packages, have its owner allow reading.",
+    Warning MapName "map-name": "Rename it if a server won't find it. The mount shows the right name.",
+    Warning UnknownNamespace "unknown-namespace": "Tell whoever made the package.",
+    Warning MapStructure "map-structure": "Tell whoever made the package.",
+    Warning VolumeCount "volume-count": "Tell whoever made the package.",
+    Warning BadVolumeIndex "bad-volume-index": "Restore the volume's VOLINDEX file.",
+    Warning MisplacedChunks "misplaced-chunks": "Nothing, for dcpfs. Other tools want each volume apart.",
+    Warning SkippedEntry "skipped-entry": "Tell whoever made the package.",
+    Warning RepeatedEntry "repeated-entry": "Tell whoever made the package.",
+    Warning PackingListFlag "packing-list-flag": "Tell whoever made the package.",
+    Warning NotInPackingList "not-in-packing-list": "Tell whoever made the package.",
+    Warning InexactPath "inexact-path": "Rename the file as the map spells it, or use dcpfs copy.",
+    Warning UnportableName "unportable-name": "Servers may refuse it. Tell whoever made the package.",
+    Warning NameClash "name-clash": "Tell whoever made the package.",
+    Warning OffsetMismatch "offset-mismatch": "Run dcpfs verify to prove the joined bytes.",
+    Warning ChunkOrder "chunk-order": "Run dcpfs verify to prove the joined bytes.",
+    Warning StaleLength "stale-length": "Tell whoever made the package.",
+    Warning LongChunk "long-chunk": "Run dcpfs verify to prove the served bytes.",
+    Warning EditedXml "edited-xml": "It was edited or its line ends were converted. Servers that check hashes will refuse it.",
+    Warning UnreadableComposition "unreadable-composition": "Run dcpfs verify to see whether the file is damaged.",
+    Warning NoId "no-id": "Tell whoever made the package.",
+    Warning NoHash "no-hash": "Only its size can be checked. Tell whoever made the package.",
+    Warning UuidConflict "uuid-conflict": "Don't ingest both on one server. In by-uuid, use UUID.PACKAGE.",
+    Warning AmbiguousOriginal "ambiguous-original": "Name only the right original version among the sources.",
+    Note NeedsOriginal "needs-original": "Add the original version (OV) to the sources.",
+    Note MediumNotReached "medium-not-reached": "Eject the drive, plug it in again, and check it before anything else reads it. Or run dcpfs with sudo.",
+    Note UnopenedArchive "unopened-archive": "To look inside, name it as a source, or add --archives.",
+    Note LooseFile "loose-file": "Nothing. dcpfs copy gives it back its name.",
+    Note DownloadGap "download-gap": "Download the others too. What is here may be whole, and another package lost.",
+    Note BeingWritten "being-written": "Wait. The volume is taken once its files have been left alone for two seconds.",
+    Note SecondCopy "second-copy": "Nothing. dcpfs verify checks every copy.",
+    Note UnmappedFile "unmapped-file": "Nothing. It is no part of the package.",
+    Note NotATrack "not-a-track": "Tell whoever made the package.",
+    Note UnknownSize "unknown-size": "Restore the packing list, or connect its volume.",
+    Note OuterMap "outer-map": "Nothing.",
+    Note SeveralVolumes "several-volumes": "Today's servers take one volume, which dcpfs copy makes.",
+    Note ChunkedAsset "chunked-asset": "Today's servers take whole files, which dcpfs copy makes.",
+    Note NoVolumeIndex "no-volume-index": "If a server insists on one, dcpfs copy adds it.",
+    Note ProfilePath "profile-path": "Some servers refuse such paths. Tell whoever made the package.",
+}
+
+impl Code {
+    /// Whether it speaks of a place that may hold a package, and that no verdict covers.
+    pub fn leaves_unchecked(self) -> bool {
+        matches!(
+            self,
+            Self::DownloadGap
+                | Self::DownloadStub
+                | Self::SkippedMember
+                | Self::UnfinishedTransfer
+                | Self::MisnamedMap
+                | Self::SkippedArchive
+                | Self::SkippedFolder
+                | Self::SkippedLink
+                | Self::TooDeep
+                | Self::UnfinishedCopy
+                | Self::UnmappedPackage
+                | Self::UnopenedArchive
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Code;
+
+    #[test]
+    fn the_manual_lists_every_code_with_its_severity_and_remedy() {
+        let documented: Vec<[&str; 3]> = include_str!("../../../../docs/findings.md")
+            .lines()
+            .filter(|line| line.starts_with("| `"))
+            .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>())
+            .inspect(|cells| assert!(!cells[3].is_empty(), "{} has no cause", cells[1]))
+            .map(|cells| [cells[1].trim_matches('`'), cells[2], cells[4]])
+            .collect();
+        let real: Vec<_> =
+            Code::ALL.iter().map(|code| [code.name(), code.severity().name(), code.remedy()]).collect();
+        assert_eq!(documented, real);
+    }
+}

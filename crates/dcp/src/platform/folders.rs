@@ -1,0 +1,101 @@
+//! Paths that may not exist yet, may not answer, or may have been given a link since they were looked at.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use rustix::fs::{Mode, OFlags, ResolveFlags};
+use rustix::io::Errno;
+
+use crate::shortage;
+
+/// Also for a path that doesn't exist yet, or whose mount no longer answers.
+pub fn canonical(path: &Path) -> io::Result<PathBuf> {
+    let path = std::path::absolute(path)?;
+    path.canonicalize().or_else(|error| match (path.parent(), path.file_name()) {
+        (Some(parent), Some(name)) => Ok(canonical(parent)?.join(name)),
+        _ => Err(error),
+    })
+}
+
+/// Refuses a link at any step, so that one planted after a look can't lead out of a source or a destination.
+pub fn open_without_links(start: BorrowedFd<'_>, path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
+    let (path, flags) =
+        (if path.as_os_str().is_empty() { Path::new(".") } else { path }, flags | OFlags::CLOEXEC);
+    let at_once = || rustix::fs::openat2(start, path, flags, mode_for(flags), ResolveFlags::NO_SYMLINKS);
+    let result = match path.iter().nth(1).map(|_| at_once()) {
+        // One step needs no more. Before Linux 5.6, and in some containers, there is no other way.
+        None | Some(Err(Errno::NOSYS | Errno::PERM)) => open_step_by_step(start, path, flags),
+        Some(result) => result,
+    };
+    shortage::check(result.map_err(|errno| match errno {
+        Errno::LOOP => io::Error::other("a link has taken its place, or that of a folder above it"),
+        errno => errno.into(),
+    }))
+}
+
+fn open_step_by_step(start: BorrowedFd<'_>, path: &Path, last_flags: OFlags) -> Result<OwnedFd, Errno> {
+    let (mut reached, mut segments): (Option<OwnedFd>, _) = (None, path.iter().peekable());
+    while let Some(segment) = segments.next() {
+        let on_the_way = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        let flags = if segments.peek().is_some() { on_the_way } else { last_flags };
+        let at = reached.as_ref().map_or(start, AsFd::as_fd);
+        reached = Some(rustix::fs::openat(at, segment, flags | OFlags::NOFOLLOW, mode_for(flags))?);
+    }
+    reached.ok_or(Errno::NOENT)
+}
+
+fn mode_for(flags: OFlags) -> Mode {
+    if flags.contains(OFlags::CREATE) { Mode::from_raw_mode(0o666) } else { Mode::empty() }
+}
+
+/// The folders that we made. When it is dropped, those that are empty are removed.
+#[derive(Default)]
+pub struct MadeFolders(Vec<PathBuf>);
+
+impl MadeFolders {
+    /// Makes the folder and its missing parents.
+    pub fn make(&mut self, path: &Path) -> io::Result<()> {
+        let missing: Vec<&Path> = path.ancestors().take_while(|folder| !folder.exists()).collect();
+        for folder in missing.into_iter().rev() {
+            fs::create_dir(folder)?;
+            self.0.push(folder.to_owned());
+        }
+        Ok(())
+    }
+
+    /// Has them removed even if a shortage ends the process.
+    pub fn remove_on_shortage(&self) {
+        let twin = Self(self.0.clone());
+        shortage::on_end(move || drop(twin));
+    }
+}
+
+impl Drop for MadeFolders {
+    fn drop(&mut self) {
+        for folder in self.0.iter().rev() {
+            let _ = fs::remove_dir(folder);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rustix::fs::CWD;
+
+    use super::*;
+
+    #[test]
+    fn both_ways_of_opening_refuse_a_link_at_any_step() {
+        let scratch = tempfile::tempdir().unwrap();
+        let root = scratch.path().canonicalize().unwrap();
+        std::fs::create_dir(root.join("real")).unwrap();
+        std::fs::write(root.join("real/file"), "").unwrap();
+        std::os::unix::fs::symlink("real", root.join("linked")).unwrap();
+        std::os::unix::fs::symlink("file", root.join("real/link")).unwrap();
+        for (path, is_opened) in [("real/file", true), ("linked/file", false), ("real/link", false)] {
+            assert_eq!(open_without_links(CWD, &root.join(path), OFlags::RDONLY).is_ok(), is_opened);
+            assert_eq!(open_step_by_step(CWD, &root.join(path), OFlags::RDONLY).is_ok(), is_opened);
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! What is mounted where, from `/proc/self/mountinfo`. Reading it touches no drive.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+
+pub const PATH: &str = "/proc/self/mountinfo";
+pub const SUBTYPE: &str = "dcpfs";
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Mount {
+    pub id: String,
+    /// `MAJOR:MINOR`.
+    pub device: String,
+    pub point: PathBuf,
+    /// Such as `ext4` or `fuse.sshfs`.
+    pub file_system: String,
+    /// What was mounted, such as `/dev/sdb1`.
+    pub source: PathBuf,
+    pub is_dcpfs: bool,
+}
+
+/// In order of mounting, so that a later one at the same point covers an earlier.
+pub fn read() -> Vec<Mount> {
+    let table = crate::shortage::check(std::fs::read(PATH)).unwrap_or_default();
+    table.split(|&byte| byte == b'\n').filter_map(parse_line).collect()
+}
+
+pub fn at(point: &Path) -> Option<Mount> {
+    read().into_iter().rfind(|mount| mount.point == point)
+}
+
+/// The mount that the canonical path lies on.
+pub fn holding<'a>(mounts: &'a [Mount], path: &Path) -> Option<&'a Mount> {
+    mounts
+        .iter()
+        .filter(|mount| path.starts_with(&mount.point))
+        .max_by_key(|mount| mount.point.as_os_str().len())
+}
+
+/// The point of the dcpfs mount that the path lies in.
+pub fn dcpfs_point_above(path: &Path) -> Option<PathBuf> {
+    let path = crate::platform::folders::canonical(path).ok()?;
+    holding(&read(), &path).filter(|mount| mount.is_dcpfs).map(|mount| mount.point.clone())
+}
+
+pub fn dcpfs_points() -> Vec<PathBuf> {
+    read().into_iter().filter(|mount| mount.is_dcpfs).map(|mount| mount.point).collect()
+}
+
+fn parse_line(line: &[u8]) -> Option<Mount> {
+    let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
+    let mut last_fields = fields.iter().skip(6).skip_while(|&&field| field != b"-").skip(1);
+    let kind = last_fields.next()?;
+    let text = |index: usize| String::from_utf8_lossy(fields[index]).into_owned();
+    let is_dcpfs = kind.strip_prefix(b"fuse.") == Some(SUBTYPE.as_bytes());
+    Some(Mount {
+        id: text(0),
+        device: text(2),
+        point: unescape(fields[4]),
+        file_system: String::from_utf8_lossy(kind).into(),
+        source: last_fields.next().map(|field| unescape(field)).unwrap_or_default(),
+        is_dcpfs,
+    })
+}
+
+/// The kernel writes spaces, tabs, newlines and backslashes as three octal digits.
+fn unescape(mut field: &[u8]) -> PathBuf {
+    let mut bytes = Vec::new();
+    loop {
+        let (byte, rest) = match field {
+            [b'\\', a @ b'0'..=b'3', b @ b'0'..=b'7', c @ b'0'..=b'7', rest @ ..] => {
+                ((a - b'0') << 6 | (b - b'0') << 3 | (c - b'0'), rest)
+            }
+            [byte, rest @ ..] => (*byte, rest),
+            [] => return OsString::from_vec(bytes).into(),
+        };
+        bytes.push(byte);
+        field = rest;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_point_with_a_space_is_read_past_optional_fields() {
+        let mount =
+            parse_line(br"36 35 0:53 / /mnt/my\040film\134 ro,nosuid shared:1 - fuse.dcpfs /a ro").unwrap();
+        assert_eq!(
+            (mount.point, mount.device, mount.is_dcpfs),
+            (r"/mnt/my film\".into(), "0:53".into(), true)
+        );
+    }
+}

@@ -1,0 +1,95 @@
+//! Takes a range of an asset once, in order, through a hash. While one thread hashes, another stores.
+
+use std::io;
+use std::ops::Range;
+use std::sync::{Arc, mpsc};
+
+use dcp_format::hash::Hasher;
+
+use crate::error::Error;
+use crate::read::{Buffer, Copies, Fetcher};
+
+/// A smaller range is not worth a thread.
+const THREAD_FROM: u64 = 2 << 20;
+
+/// Hears how the work goes, from any thread.
+pub trait Progress: Sync {
+    fn begin(&self, total_bytes: u64);
+    /// For the next `begin`.
+    fn rename(&self, verb: &'static str);
+    fn advance(&self, bytes: u64);
+    /// For work that was not foreseen.
+    fn extend(&self, bytes: u64);
+}
+
+pub enum Stop {
+    /// The error names the file. Other assets may still be sound.
+    Source(io::Error),
+    Destination(Error),
+}
+
+impl From<Error> for Stop {
+    fn from(failure: Error) -> Self {
+        Self::Destination(failure)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct HashingReader<'a> {
+    pub fetcher: &'a Arc<Fetcher>,
+    pub progress: &'a dyn Progress,
+}
+
+impl HashingReader<'_> {
+    pub fn hash(&self, copies: &Arc<Copies>, range: Range<u64>, hasher: &mut Hasher) -> io::Result<()> {
+        for block in self.fetcher.in_order(copies, range) {
+            self.digest(&block?, hasher);
+        }
+        Ok(())
+    }
+
+    /// `store` gets the bytes with their offset in the asset.
+    pub fn copy(
+        &self,
+        copies: &Arc<Copies>,
+        range: Range<u64>,
+        hasher: &mut Hasher,
+        mut store: impl FnMut(u64, &[u8]) -> Result<(), Error> + Send,
+    ) -> Result<(), Stop> {
+        let (is_small, mut offset) = (range.end - range.start <= THREAD_FROM, range.start);
+        let blocks = self.fetcher.in_order(copies, range);
+        let store_all = move |pass_on: &mut dyn FnMut(Buffer)| {
+            for block in blocks {
+                let block = block.map_err(Stop::Source)?;
+                store(offset, &block)?;
+                offset += block.len() as u64;
+                pass_on(block);
+            }
+            Ok(())
+        };
+        if is_small {
+            return store_all(&mut |block| self.digest(&block, hasher));
+        }
+        std::thread::scope(|scope| {
+            let (sender, stored) = mpsc::sync_channel(2);
+            let work = move || {
+                store_all(&mut |block| {
+                    let _ = sender.send(block);
+                })
+            };
+            let no_thread = |cause: String| Error::Machine(format!("cannot run a thread: {cause}"));
+            let storer = std::thread::Builder::new()
+                .spawn_scoped(scope, work)
+                .map_err(|error| no_thread(error.to_string()))?;
+            for block in stored {
+                self.digest(&block, hasher);
+            }
+            storer.join().map_err(|_| no_thread("it panicked".into()))?
+        })
+    }
+
+    fn digest(&self, bytes: &[u8], hasher: &mut Hasher) {
+        hasher.update(bytes);
+        self.progress.advance(bytes.len() as u64);
+    }
+}

@@ -1,0 +1,86 @@
+//! An asset as a mount reads it.
+
+use std::sync::Arc;
+
+use dcp_format::hash::Hash;
+use uuid::Uuid;
+
+use super::assembly::Assembly;
+use super::copies::Copies;
+use crate::catalog::{AssetRef, Content, Identity, Library};
+
+/// More than this add nothing but time to a read that fails on all.
+const MAX_COPIES: usize = 8;
+/// They are looked for among this many assets with its Id, at each open.
+const MAX_NAMESAKES: usize = 256;
+
+pub struct Readable {
+    pub identity: Identity,
+    pub id: Uuid,
+    pub path: Arc<str>,
+    /// What it must hash to.
+    pub hashes: Vec<Hash>,
+    /// What its copies in other packages are known by.
+    known_hash: Option<Hash>,
+    pub copies: Arc<Copies>,
+}
+
+impl Readable {
+    pub fn of(library: &Library, reference: AssetRef) -> Arc<Self> {
+        let asset = library.asset(reference);
+        let namesakes = library.with_id(asset.id).map(|(other, _)| other).filter(|&other| other != reference);
+        let elsewhere = namesakes
+            .take(MAX_NAMESAKES)
+            .map(|other| library.asset(other))
+            .filter(|other| other.is_sound() && other.has_same_content(asset));
+        let others = asset.copies().skip(1).chain(elsewhere.flat_map(|other| other.copies()));
+        Arc::new(Self {
+            identity: Identity::of(&library.sets[reference.set], asset),
+            id: asset.id,
+            path: Arc::clone(&asset.path),
+            hashes: library.stated_hashes(reference),
+            known_hash: asset.hash().cloned(),
+            copies: Copies::new(asset.content.clone(), others.take(MAX_COPIES - 1).cloned()),
+        })
+    }
+
+    /// It shares no cached byte with anything else.
+    pub fn of_assembly(id: Uuid, path: &str, assembly: Arc<dyn Assembly>) -> Arc<Self> {
+        let (identity, copies) = (Identity::fresh(), Copies::of_assembly(assembly));
+        Arc::new(Self { identity, id, path: path.into(), hashes: Vec::new(), known_hash: None, copies })
+    }
+
+    /// For an open asset that a new library no longer has. Its drive may be back, or a copy may be there.
+    pub fn with_copies_in(&self, library: &Library) -> Arc<Self> {
+        let own = self.copies.first();
+        let stamps = |content: &Content| content.stored_files().map(|file| file.stamp).collect::<Vec<_>>();
+        let own_files: std::collections::HashMap<_, _> =
+            own.stored_files().map(|file| (file.path(), file.stamp)).collect();
+        // A file that was written anew is a replacement, whatever its packing list says.
+        let is_rewritten = |copy: &Content| {
+            copy.stored_files()
+                .any(|file| own_files.get(&file.path()).is_some_and(|&stamp| stamp != file.stamp))
+        };
+        let mut others = Vec::new();
+        for asset in library.with_id(self.id).map(|(reference, _)| library.asset(reference)) {
+            if asset.is_sound() && asset.size() == own.size() && asset.hash() == self.known_hash.as_ref() {
+                let is_copy = |copy: &&Content| {
+                    !is_rewritten(copy) && (asset.hash().is_some() || stamps(copy) == stamps(own))
+                };
+                others.extend(asset.copies().filter(is_copy).cloned());
+            }
+        }
+        others.truncate(MAX_COPIES - 1);
+        Arc::new(Self {
+            path: Arc::clone(&self.path),
+            hashes: self.hashes.clone(),
+            known_hash: self.known_hash.clone(),
+            copies: Copies::new(own.clone(), others),
+            ..*self
+        })
+    }
+
+    pub fn size(&self) -> u64 {
+        self.copies.size()
+    }
+}

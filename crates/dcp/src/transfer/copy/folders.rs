@@ -1,0 +1,113 @@
+//! Chooses the folder on a drive: that of an earlier copy, finished or not, or else one that is free.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use dcp_format::chunk_path::fold;
+
+use crate::shortage;
+use crate::transfer::join::{Occupancy, Wanted};
+use crate::views::folder_names;
+
+pub(super) struct Choice {
+    pub folder: PathBuf,
+    /// The folder of its name, if that holds something else.
+    pub occupied: Option<PathBuf>,
+}
+
+pub(super) struct Folders<'a> {
+    drive: &'a Path,
+    /// The names in the drive before this run, sorted.
+    present: Vec<String>,
+    /// The names that this run has given out, folded.
+    chosen: HashSet<String>,
+}
+
+impl<'a> Folders<'a> {
+    pub fn on(drive: &'a Path) -> Self {
+        let entries = shortage::check(std::fs::read_dir(drive)).into_iter().flatten().flatten();
+        let mut present: Vec<String> = entries.filter_map(|it| it.file_name().into_string().ok()).collect();
+        present.sort();
+        Self { drive, present, chosen: HashSet::new() }
+    }
+
+    pub fn choose(&mut self, wished: &str, wanted: &Wanted<'_>) -> Choice {
+        let home = &wanted.library.sets[wanted.set];
+        let id = home.map().id.to_string();
+        let stem =
+            if wanted.title.is_some() { wished.to_owned() } else { folder_names::make_safe(&home.name()) };
+        let suffixed = format!("{}.{}", for_windows(&stem), &id[..8]);
+        let name = for_windows(wished);
+
+        // An earlier run may have had another name for it: beside a rival, or from a volume with no title on it.
+        let may_be_own = |other: &&String| {
+            [wished, &stem, &id].contains(&other.as_str())
+                || other.contains(&format!(".{}", &id[..8]))
+                || home.volume_count > 1 && self.drive.join(other).join(".dcpfs-join").exists()
+        };
+        let mut candidates = std::iter::once(&name).chain(self.present.iter().filter(may_be_own));
+        if let Some(own) = candidates.find(|it| self.occupancy(it, wanted) == Occupancy::Own).cloned() {
+            return self.take(&own, None);
+        }
+        if self.is_free(&name, wanted) {
+            return self.take(&name, None);
+        }
+        let mut free = suffixed.clone();
+        for number in 2.. {
+            if self.is_free(&free, wanted) {
+                break;
+            }
+            free = format!("{suffixed}.{number}");
+        }
+        let occupant = self.present.iter().find(|other| fold(other) == fold(&name)).unwrap_or(&name);
+        self.take(&free, Some(self.drive.join(occupant)))
+    }
+
+    fn occupancy(&self, name: &str, wanted: &Wanted<'_>) -> Occupancy {
+        if self.chosen.contains(&fold(name)) {
+            Occupancy::Taken
+        } else {
+            wanted.occupancy(&self.drive.join(name))
+        }
+    }
+
+    /// Linux lets two names on NTFS differ only in case, and Windows then shows one folder's files under both.
+    fn is_free(&self, name: &str, wanted: &Wanted<'_>) -> bool {
+        let has_twin = self.present.iter().any(|other| other != name && fold(other) == fold(name));
+        !has_twin && self.occupancy(name, wanted) == Occupancy::Free
+    }
+
+    fn take(&mut self, name: &str, occupied: Option<PathBuf>) -> Choice {
+        self.chosen.insert(fold(name));
+        Choice { folder: self.drive.join(name), occupied }
+    }
+}
+
+/// Windows takes a name such as `AUX` or `Con.Air` for a device, and so does ntfs-3g as desktops mount it.
+pub(super) fn for_windows(name: &str) -> String {
+    let stem = name.split('.').next().unwrap_or_default();
+    let upper = stem.trim_end().to_uppercase();
+    let port = upper.strip_prefix("COM").or_else(|| upper.strip_prefix("LPT"));
+    let is_port = port.is_some_and(|rest| rest.chars().count() == 1 && "0123456789¹²³".contains(rest));
+    if is_port || ["CON", "PRN", "AUX", "NUL"].contains(&&*upper) {
+        format!("{stem}_{}", &name[stem.len()..])
+    } else {
+        name.to_owned()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::for_windows;
+
+    #[test]
+    fn only_the_names_of_devices_are_changed() {
+        assert_eq!(
+            ["aux", "Con.Air", "LPT1", "com²"].map(for_windows),
+            ["aux_", "Con_.Air", "LPT1_", "com²_"]
+        );
+        for name in ["Con Air", "COM", "COM10", "Null", "a.con"] {
+            assert_eq!(for_windows(name), name);
+        }
+    }
+}

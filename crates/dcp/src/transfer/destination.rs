@@ -1,0 +1,416 @@
+//! A folder that is being filled. Files grow in a hidden work folder and get their names when they are right,
+//! so that a run can be killed at any point.
+
+use std::collections::{BTreeSet, HashSet};
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use dcp_format::Standard;
+use rustix::fs::{FileType, OFlags};
+use rustix::io::Errno;
+
+use super::files::{self, in_the_way, sync_folder};
+use super::journal::{Header, Journal, Name, Record, WorkNumber, Written};
+use super::sink::Sink;
+use crate::catalog::names::WORK_FOLDERS;
+use crate::error::{Error, OrMachine};
+use crate::platform::folders::{MadeFolders, canonical};
+use crate::shortage;
+use crate::storage::Stamp;
+
+pub struct Destination {
+    /// Canonical.
+    pub root: PathBuf,
+    pub work: PathBuf,
+    pub journal: Journal,
+    is_claimed: bool,
+    lock: Option<File>,
+    /// The files that `put` has written, which the journal does not know.
+    unrecorded: Vec<String>,
+    last_number: WorkNumber,
+    made: MadeFolders,
+}
+
+/// The names in the folder that differ at most in case from a standard's `file_name`. dcpfs and players accept all those.
+pub fn names_like(folder: &Path, file_name: fn(Standard) -> &'static str) -> Vec<OsString> {
+    let names =
+        shortage::check(fs::read_dir(folder)).into_iter().flatten().flatten().map(|entry| entry.file_name());
+    names
+        .filter(|name| Standard::ALL.into_iter().any(|it| name.eq_ignore_ascii_case(file_name(it))))
+        .collect()
+}
+
+pub fn has_map(folder: &Path) -> bool {
+    !names_like(folder, Standard::map_file_name).is_empty()
+}
+
+impl Destination {
+    /// Reads what an earlier run of `command` left, and changes nothing.
+    pub fn look(root: &Path, command: &str) -> Result<Self, Error> {
+        let root = canonical(root).or_cannot("write to", root)?;
+        if root.exists() && !root.is_dir() {
+            return Err(in_the_way(&root));
+        }
+        let work = root.join(format!(".dcpfs-{command}"));
+        if work.symlink_metadata().is_ok_and(|metadata| !metadata.is_dir()) {
+            return Err(in_the_way(&work));
+        }
+        let journal = Journal::read(work.join("journal"))?;
+        let this = Self {
+            root,
+            work,
+            journal,
+            is_claimed: false,
+            lock: None,
+            unrecorded: Vec::new(),
+            last_number: 0,
+            made: MadeFolders::default(),
+        };
+        match WORK_FOLDERS
+            .iter()
+            .find(|other| !this.work.ends_with(other) && this.root.join(other).join("journal").exists())
+        {
+            Some(other) => Err(this.taken_by(other.trim_start_matches(".dcpfs-"))),
+            None => Ok(this),
+        }
+    }
+
+    /// As `look`, for a folder whose name the user did not choose. A link there is not theirs to follow.
+    pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Error> {
+        if root.is_symlink() { Err(in_the_way(root)) } else { Self::look(root, command) }
+    }
+
+    pub fn begin(&mut self, header: Header) -> Result<(), Error> {
+        self.claim()?;
+        // First, since the drive may be too full for the journal.
+        self.remove_rubbish()?;
+        self.journal.begin(header)
+    }
+
+    pub fn taken_by(&self, job: &str) -> Error {
+        let root = self.root.display();
+        Error::Machine(format!(
+            "{root} holds an unfinished {job}. Finish that, or empty the folder, hidden files too."
+        ))
+    }
+
+    /// What the work folder takes, all of which a new job gets back.
+    pub fn work_bytes(&self) -> u64 {
+        let paths = fs::read_dir(&self.work)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+            .chain([self.work.clone()]);
+        paths.filter_map(|path| path.symlink_metadata().ok()).map(|file| file.blocks() * 512).sum()
+    }
+
+    /// Shuts other runs out, finishes the naming that a crash cut off, and forgets the files that are gone.
+    pub fn claim(&mut self) -> Result<(), Error> {
+        if self.is_claimed {
+            return Ok(());
+        }
+        self.made.make(&self.work).or_cannot("write to", &self.root)?;
+        let path = self.work.join("lock");
+        let lock = files::open(&path, OFlags::WRONLY | OFlags::CREATE).or_cannot("write", &path)?;
+        // Some network file systems have no locks.
+        let is_held = matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock));
+        // A run that has just ended has removed the file that we locked.
+        let is_stale = lock.metadata().is_ok_and(|it| it.nlink() == 0);
+        if is_held || is_stale {
+            return Err(Error::Machine(format!("another dcpfs is writing to {}", self.root.display())));
+        }
+        let journal = Journal::read(self.work.join("journal"))?;
+        // What this run has decided since it looked would not hold.
+        if self.journal.records.is_empty() && !journal.records.is_empty() {
+            return Err(Error::Machine(format!("another dcpfs has just written to {}", self.root.display())));
+        }
+        self.journal = journal;
+        (self.lock, self.is_claimed) = (Some(lock), true);
+        for record in self.journal.records.clone().into_values() {
+            if !self.is_in_place(&record) {
+                self.journal.remove(&record.key)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// For a volume of a split whose other volumes shut other runs out: there may be more than can be open.
+    pub fn unlock(&mut self) {
+        self.lock = None;
+    }
+
+    /// A job that has copied nothing binds nobody.
+    pub fn earlier_job(&self) -> Option<&str> {
+        self.journal.header.as_ref().filter(|_| !self.journal.records.is_empty()).map(|header| &*header.job)
+    }
+
+    fn is_in_place(&self, record: &Record) -> bool {
+        if let Some(Written { file, end, .. }) = record.written {
+            return self
+                .work_file(file)
+                .symlink_metadata()
+                .is_ok_and(|file| file.is_file() && file.len() >= end);
+        }
+        let Some(name) = &record.name else {
+            return record.chunks.iter().all(|chunk| {
+                let metadata = self.work_file(chunk.file).symlink_metadata();
+                metadata.is_ok_and(|file| {
+                    file.is_file() && file.len() >= chunk.offset.saturating_add(chunk.stamp.size)
+                })
+            });
+        };
+        if let Some(number) = name.file
+            && self.work_file(number).symlink_metadata().is_ok_and(|file| file.is_file())
+            && self.move_into_place(number, &name.path).is_err()
+        {
+            // Whatever has the name is not ours, even if it has our size and time.
+            return false;
+        }
+        self.occupant(&name.path).is_ok_and(|stamp| stamp == Some(name.stamp.into()))
+    }
+
+    pub fn is_in_use(&self, number: WorkNumber) -> bool {
+        self.journal.records.values().flat_map(Record::work_files).any(|own| own == number)
+    }
+
+    pub fn remove_rubbish(&mut self) -> Result<(), Error> {
+        let in_use: HashSet<WorkNumber> =
+            self.journal.records.values().flat_map(Record::work_files).collect();
+        self.last_number = in_use.iter().copied().fold(self.last_number, Ord::max);
+        for entry in fs::read_dir(&self.work).or_cannot("list", &self.work)?.flatten() {
+            if entry.file_name().to_string_lossy().parse().is_ok_and(|number| !in_use.contains(&number)) {
+                files::remove(&entry.path()).or_cannot("remove", &entry.path())?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn work_file(&self, number: WorkNumber) -> PathBuf {
+        self.work.join(number.to_string())
+    }
+
+    /// The regular file at the path, if any. Anything else, and a link on the way, is refused.
+    pub fn occupant(&self, path: &str) -> Result<Option<Stamp>, Error> {
+        let (mut full, mut segments) = (self.root.clone(), path.split('/').peekable());
+        while let Some(segment) = segments.next() {
+            full.push(segment);
+            let stat = match rustix::fs::lstat(&full) {
+                Err(Errno::NOENT) => break,
+                result => result.or_cannot("write", &full)?,
+            };
+            match (FileType::from_raw_mode(stat.st_mode), segments.peek()) {
+                (FileType::Directory, Some(_)) => {}
+                (FileType::RegularFile, None) => return Ok(Some(Stamp::of(&stat))),
+                _ => return Err(in_the_way(&full)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
+    pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Error> {
+        match self.occupant(path) {
+            Ok(Some(stamp)) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
+            Ok(Some(_)) => Ok(true),
+            nothing => self.try_name(path).and(nothing).map(|_| false),
+        }
+    }
+
+    /// Whether the file system takes a file of this name.
+    pub fn can_create(&mut self, name: &OsStr) -> Result<bool, Error> {
+        self.claim()?;
+        Ok(self.probe(name).is_ok())
+    }
+
+    fn probe(&self, name: &OsStr) -> io::Result<()> {
+        let probe = self.work.join(name);
+        files::open(&probe, OFlags::WRONLY | OFlags::CREATE).and_then(files::close)?;
+        files::remove(&probe)
+    }
+
+    /// FAT, exFAT and Windows shares forbid some characters, which is better learnt before copying.
+    fn try_name(&self, path: &str) -> Result<(), Error> {
+        let doubtful: String = r#":?*"<>|\"#.chars().filter(|&c| path.contains(c)).collect();
+        if doubtful.is_empty() {
+            return Ok(());
+        }
+        self.probe(format!("a{doubtful}a").as_ref()).or_cannot("use the name", &self.root.join(path))
+    }
+
+    /// Refuses if the folder has any asset map or volume index but these, with these bytes.
+    pub fn refuse_other_package(&self, generated: &[(&str, &[u8])]) -> Result<(), Error> {
+        let is_ours = |name: &OsString| {
+            let path = self.root.join(name);
+            generated.iter().any(|&(wanted, bytes)| {
+                name == wanted
+                    && path.symlink_metadata().is_ok_and(|file| file.len() == bytes.len() as u64)
+                    && files::read(&path).is_ok_and(|own| own == bytes)
+            })
+        };
+        let names = [Standard::map_file_name, Standard::index_file_name].map(|it| names_like(&self.root, it));
+        match names.concat().into_iter().find(|name| !is_ours(name)) {
+            Some(name) => Err(self.holds_a_package(&name.to_string_lossy())),
+            None => Ok(()),
+        }
+    }
+
+    pub fn holds_a_package(&self, evidence: &str) -> Error {
+        Error::Machine(format!(
+            "{} holds a package already: it has {evidence}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
+            self.root.display()
+        ))
+    }
+
+    pub fn new_sink(&mut self) -> Result<Sink, Error> {
+        self.last_number = self.last_number.wrapping_add(1);
+        Sink::write_to(self.work_file(self.last_number), self.last_number)
+    }
+
+    pub fn sink_for(&mut self, path: &str, size: u64) -> Result<Sink, Error> {
+        if self.has_lookalike(path, size)? {
+            Sink::compare_with(self.root.join(path))
+        } else {
+            self.new_sink()
+        }
+    }
+
+    /// Writes the record, then gives its file the name that it states.
+    pub fn settle(&mut self, record: Record) -> Result<(), Error> {
+        let name = record.name.clone();
+        self.journal.add(record)?;
+        match name {
+            Some(Name { path, file: Some(number), .. }) => self.move_into_place(number, &path),
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes a name back, when the file turns out to need another, or none.
+    pub fn unsettle(&mut self, mut record: Record) -> Result<(), Error> {
+        let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
+            return self.journal.remove(&record.key);
+        };
+        // With its map the folder has become a package, and its files are the user's.
+        if has_map(&self.root) {
+            return self.journal.remove(&record.key);
+        }
+        files::rename_over(&self.root.join(&path), &self.work_file(number))
+            .or_cannot("move", &self.root.join(&path))?;
+        for folder in Path::new(&path).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty()) {
+            let _ = fs::remove_dir(self.root.join(folder));
+        }
+        self.journal.add(record)
+    }
+
+    fn move_into_place(&self, number: WorkNumber, path: &str) -> Result<(), Error> {
+        let (from, to) = (self.work_file(number), self.root.join(path));
+        if self.occupant(path)?.is_some() {
+            return Err(in_the_way(&to));
+        }
+        to.parent().map_or(Ok(()), files::make_folder).or_cannot("write", &to)?;
+        match files::rename(&from, &to) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(in_the_way(&to)),
+            result => result.or_cannot("write", &to),
+        }
+    }
+
+    /// Renames a work file over the file at `path`, which was proved to be a bad copy when it had the stamp `wrong`.
+    pub fn replace(&mut self, path: &str, wrong: Stamp, number: WorkNumber) -> Result<(), Error> {
+        let file = self.root.join(path);
+        if self.occupant(path)?.is_some_and(|stamp| stamp != wrong) {
+            return Err(in_the_way(&file));
+        }
+        self.unrecorded.push(path.into());
+        files::rename_over(&self.work_file(number), &file).or_cannot("replace", &file)
+    }
+
+    /// Replaces a small file that has only the start of these bytes. Does nothing to any other.
+    pub fn complete(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<bool, Error> {
+        let file = self.root.join(path);
+        let Some(stamp) = self.occupant(path)? else { return Ok(false) };
+        if stamp.size >= bytes.len() as u64
+            || !bytes.starts_with(&files::read(&file).or_cannot("read", &file)?)
+        {
+            return Ok(false);
+        }
+        let mut sink = self.new_sink()?;
+        sink.store(0, bytes)?;
+        sink.seal(bytes.len() as u64, modified)?;
+        self.replace(path, stamp, self.last_number).map(|()| true)
+    }
+
+    /// Writes a small file anywhere on the folder's drive. False if something has taken the name first.
+    pub fn put_if_free(&mut self, path: &Path, bytes: &[u8]) -> Result<bool, Error> {
+        self.claim()?;
+        let draft = self.work.join("draft");
+        files::write_draft(&draft, bytes, None).or_cannot("write", path)?;
+        path.parent().map_or(Ok(()), files::make_folder).or_cannot("write", path)?;
+        match files::rename(&draft, path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
+            result => result.or_cannot("write", path)?,
+        }
+        path.ancestors().skip(1).take(3).try_for_each(sync_folder).map(|()| true)
+    }
+
+    /// Writes a small file, unless it is there already.
+    pub fn put(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<(), Error> {
+        let mut sink = self.sink_for(path, bytes.len() as u64)?;
+        let number = sink.number;
+        sink.store(0, bytes)?;
+        sink.seal(bytes.len() as u64, modified)?.stamp()?;
+        self.unrecorded.push(path.into());
+        number.map_or(Ok(()), |number| self.move_into_place(number, path))
+    }
+
+    /// Waits until the names and the journal are on the drive. The files' bytes are there already.
+    pub fn sync(&self) -> Result<(), Error> {
+        self.journal.sync()?;
+        let recorded = self.journal.records.values().filter_map(|record| Some(&record.name.as_ref()?.path));
+        let inner = recorded.chain(&self.unrecorded).flat_map(|path| Path::new(path).ancestors().skip(1));
+        let mut folders: BTreeSet<PathBuf> = inner.map(|path| self.root.join(path)).collect();
+        // Whoever made the folders above may not have waited for the drive.
+        let device = |path: &Path| path.metadata().map(|metadata| metadata.dev()).ok();
+        folders.extend(
+            self.root.ancestors().take_while(|&path| device(path) == device(&self.root)).map(Path::to_owned),
+        );
+        folders.extend(self.is_claimed.then(|| self.work.clone()));
+        folders.iter().try_for_each(|folder| sync_folder(folder))
+    }
+
+    /// `generated` ends with the map: all else is on the drive before the folder looks like a package.
+    pub fn publish(&mut self, generated: &[(&str, &[u8])], modified: SystemTime) -> Result<(), Error> {
+        for (name, bytes) in generated {
+            self.sync()?;
+            self.put(name, bytes, modified)?;
+        }
+        self.sync()
+    }
+
+    pub fn remove_state(&mut self) -> Result<(), Error> {
+        if !self.work.exists() {
+            return Ok(());
+        }
+        self.claim()?;
+        self.journal.end()?;
+        // Closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
+        (self.lock, self.is_claimed) = (None, false);
+        fs::remove_dir_all(&self.work).or_cannot("remove", &self.work)?;
+        sync_folder(&self.root)
+    }
+}
+
+impl Drop for Destination {
+    fn drop(&mut self) {
+        if self.is_claimed && self.journal.records.is_empty() {
+            let _ = self.journal.end();
+            self.lock = None;
+            let _ = fs::remove_dir_all(&self.work);
+        } else if self.is_claimed {
+            let _ = self.remove_rubbish();
+        }
+    }
+}

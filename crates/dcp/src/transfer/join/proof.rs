@@ -1,0 +1,153 @@
+//! Holds the files in a join's destination against their hashes, as the medium has them.
+
+use std::collections::{HashMap, HashSet};
+use std::io;
+use std::path::Path;
+
+use dcp_format::hash::{Algorithm, Hash, Hasher};
+
+use super::selection::Item;
+use crate::catalog::{AssetRef, Library};
+use crate::check::hashes::SourceAsset;
+use crate::error::{Error, OrMachine};
+use crate::read::Copies;
+use crate::read::hashing_reader::HashingReader;
+use crate::storage::Stamp;
+use crate::transfer::destination::Destination;
+use crate::transfer::files;
+use crate::transfer::read_back::Medium;
+
+/// What hashing has shown of the files of an earlier copy, by their items' keys.
+#[derive(Default)]
+pub(super) struct Examined {
+    pub right: HashSet<String>,
+    /// Each with the stamp that it had then.
+    pub wrong: HashMap<String, Stamp>,
+}
+
+/// An asset with no hash is held against its source.
+fn is_right(
+    medium: &Medium,
+    library: &Library,
+    item: &Item<'_>,
+    file: &Path,
+    reader: HashingReader<'_>,
+) -> io::Result<bool> {
+    let measure = |copies: &_, algorithms: Vec<Algorithm>| {
+        let mut hasher = Hasher::new(algorithms);
+        reader.hash(copies, 0..item.asset.size(), &mut hasher).map(|()| hasher.finish())
+    };
+    let mut known: Vec<Hash> = SourceAsset::new(library, item.reference).known_hashes().cloned().collect();
+    if known.is_empty() {
+        reader.progress.extend(item.asset.size());
+        known = measure(&Copies::only(&item.asset.content), vec![Algorithm::Sha1])?;
+    }
+    let copy = medium.whole(file)?;
+    if copy.size() != item.asset.size() {
+        return Ok(false);
+    }
+    let measured = measure(&copy, known.iter().map(Hash::algorithm).collect())?;
+    Ok(known.iter().all(|hash| measured.contains(hash)))
+}
+
+fn total_size<'a>(items: impl Iterator<Item = &'a Item<'a>>) -> u64 {
+    items.map(|item| item.asset.size()).fold(0, u64::saturating_add)
+}
+
+/// Hashes the files of an earlier copy, and changes nothing. Refuses if one is wrong and not `replaceable`.
+pub(super) fn examine(
+    destination: &Destination,
+    library: &Library,
+    items: &[Item<'_>],
+    replaceable: &HashSet<AssetRef>,
+    reader: HashingReader<'_>,
+) -> Result<Examined, Error> {
+    let medium = Medium::new();
+    let mut examined = Examined::default();
+    reader.progress.begin(total_size(items.iter()));
+    for item in items {
+        let Some(path) = item.path.as_deref() else { continue };
+        let Some(stamp) = destination.occupant(path)? else { continue };
+        let file = destination.root.join(path);
+        if is_right(&medium, library, item, &file, reader).or_cannot("read", &file)? {
+            examined.right.insert(item.key());
+        } else if replaceable.contains(&item.reference) {
+            examined.wrong.insert(item.key(), stamp);
+        } else {
+            return Err(files::in_the_way(&file));
+        }
+    }
+    Ok(examined)
+}
+
+/// Renames the item's work file over the wrong file that has its name, once the work file reads back right.
+pub(super) fn replace(
+    destination: &mut Destination,
+    library: &Library,
+    item: &Item<'_>,
+    wrong: Stamp,
+    reader: HashingReader<'_>,
+) -> Result<(), Error> {
+    let record = destination.journal.records.get(&item.key());
+    let (Some(number), Some(path)) = (record.and_then(|it| it.work_files().next()), &item.path) else {
+        return Err(Error::Machine(format!("the new copy of {} has gone", item.asset.path)));
+    };
+    let work_file = destination.work_file(number);
+    reader.progress.extend(item.asset.size());
+    let is_proved = is_right(&Medium::new(), library, item, &work_file, reader);
+    // SMB renames no file that is open.
+    reader.fetcher.drives.close_files();
+    // First, so that no later run trusts a work file that is wrong.
+    destination.journal.remove(&item.key())?;
+    if !is_proved.or_cannot("read back", &work_file)? {
+        return Err(Error::Machine(format!(
+            "a new copy of {} reads back with other bytes than were written, so the old one is left as it is. The drive or its cable is at fault.",
+            destination.root.join(&**path).display()
+        )));
+    }
+    destination.replace(path, wrong, number)
+}
+
+/// Reads back each of these files that the join wrote. One that is wrong is removed, for the next run to write again.
+pub(super) fn read_back(
+    destination: &mut Destination,
+    library: &Library,
+    items: &[&Item<'_>],
+    reader: HashingReader<'_>,
+) -> Result<(), Error> {
+    let own_name = |item: &Item<'_>| {
+        let name = destination.journal.records.get(&item.key())?.name.as_ref()?;
+        name.file.map(|_| destination.root.join(&name.path))
+    };
+    let written: Vec<_> = items.iter().filter_map(|&item| Some((item, own_name(item)?))).collect();
+    let medium = Medium::new();
+    reader.progress.rename("Reading back");
+    reader.progress.begin(total_size(written.iter().map(|&(item, _)| item)));
+    for (item, file) in written {
+        if !is_right(&medium, library, item, &file, reader).or_cannot("read back", &file)? {
+            destination.journal.remove(&item.key())?;
+            files::remove(&file).or_cannot("remove", &file)?;
+            return Err(Error::Machine(format!(
+                "{} reads back with other bytes than were written, and was removed. The drive or its cable is at fault.",
+                file.display()
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Reads back the map and the other generated files.
+pub(super) fn read_back_generated(
+    destination: &Destination,
+    generated: &[(&str, &[u8])],
+    reader: HashingReader<'_>,
+) -> Result<(), Error> {
+    let medium = Medium::new();
+    for &(name, bytes) in generated {
+        let file = destination.root.join(name);
+        if medium.bytes(&file, reader.fetcher).or_cannot("read back", &file)? != bytes {
+            return Err(files::reads_back_wrong(&file));
+        }
+    }
+    Ok(())
+}

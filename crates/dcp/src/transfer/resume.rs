@@ -1,0 +1,210 @@
+//! Goes on within a large file after a crash. A feature is one file, and starting it again costs half an hour.
+//!
+//! How far it has come is recorded only once that much is on the drive. What was kept is read back through the hash, so
+//! the file is still proved as a whole before it gets its name.
+
+use std::ops::{Bound, Range};
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+
+use dcp_format::hash::{Fingerprint, Hasher};
+
+use super::destination::Destination;
+use super::files;
+use super::journal::{Record, SavedStamp, WorkNumber, Written};
+use super::read_back::Medium;
+use super::sink::Sink;
+use crate::check::hashes::SourceAsset;
+use crate::error::Error;
+use crate::read::Copies;
+use crate::read::hashing_reader::{HashingReader, Stop};
+
+/// The most that is written twice. Each step costs a sync.
+pub(super) const STEP: u64 = if cfg!(test) { 4 << 20 } else { 256 << 20 };
+
+/// A range of a source that goes to one place in a sink.
+pub(super) struct ResumableRange<'a> {
+    pub key: String,
+    pub copies: &'a Arc<Copies>,
+    pub range: Range<u64>,
+    /// Where in the sink.
+    pub start: u64,
+    /// `None` if no hash could prove what an earlier run wrote.
+    source: Option<String>,
+}
+
+/// Which of its owner's bytes a stretch has.
+#[derive(Clone, Copy)]
+pub(super) enum Share {
+    All,
+    /// The chunk with this place in the list, at its offset in the asset.
+    Placed(usize),
+    /// The same, in a work file of its own.
+    Alone(usize),
+}
+
+impl Share {
+    fn key(self, owner: &str) -> String {
+        match self {
+            Self::All => prefix_of(owner),
+            Self::Placed(place) => format!("{}-{place}", prefix_of(owner)),
+            Self::Alone(place) => format!("{}-{place}{ALONE}", prefix_of(owner)),
+        }
+    }
+}
+
+const ALONE: &str = "-alone";
+
+/// `owner` is the key of the asset's or chunk's own record. No such key has this ending.
+fn prefix_of(owner: &str) -> String {
+    format!("{owner}/written")
+}
+
+fn records_of<'a>(destination: &'a Destination, owner: &str) -> impl Iterator<Item = &'a Record> {
+    let prefix = prefix_of(owner);
+    let later = destination.journal.records.range((Bound::Included(prefix.clone()), Bound::Unbounded));
+    later.take_while(move |(key, _)| key.starts_with(&prefix)).map(|(_, record)| record)
+}
+
+/// Once the owner's own record says it all, or its bytes have turned out wrong.
+pub(super) fn forget(destination: &mut Destination, owner: &str) -> Result<(), Error> {
+    let keys: Vec<String> = records_of(destination, owner).map(|record| record.key.clone()).collect();
+    keys.iter().try_for_each(|key| destination.journal.remove(key))
+}
+
+fn keys_of_chunk(owner: &str, place: usize) -> [String; 2] {
+    [Share::Placed(place).key(owner), Share::Alone(place).key(owner)]
+}
+
+pub(super) fn has_begun_chunk(destination: &Destination, owner: &str, place: usize) -> bool {
+    keys_of_chunk(owner, place).iter().any(|key| destination.journal.records.contains_key(key))
+}
+
+/// Once the owner's own record has the chunk.
+pub(super) fn forget_chunk(destination: &mut Destination, owner: &str, place: usize) -> Result<(), Error> {
+    for key in keys_of_chunk(owner, place) {
+        if destination.journal.records.contains_key(&key) {
+            destination.journal.remove(&key)?;
+        }
+    }
+    Ok(())
+}
+
+/// The work file in which an earlier run has put the owner's bytes at their offsets.
+pub(super) fn main_file(destination: &Destination, owner: &str) -> Option<WorkNumber> {
+    let mut placed = records_of(destination, owner).filter(|record| !record.key.ends_with(ALONE));
+    placed.find_map(|record| Some(record.written.as_ref()?.file))
+}
+
+/// The space that its unfinished work file has taken.
+pub(super) fn space_taken(destination: &Destination, owner: &str) -> u64 {
+    let files = records_of(destination, owner).filter_map(|record| Some(record.written.as_ref()?.file));
+    files
+        .filter_map(|file| destination.work_file(file).metadata().ok())
+        .map(|it| it.blocks() * 512)
+        .max()
+        .unwrap_or(0)
+}
+
+impl<'a> ResumableRange<'a> {
+    pub fn new(
+        owner: &str,
+        share: Share,
+        original: &SourceAsset<'_>,
+        copies: &'a Arc<Copies>,
+        range: Range<u64>,
+        start: u64,
+    ) -> Self {
+        let stamps: Vec<SavedStamp> = copies.first().stored_files().map(|file| file.stamp.into()).collect();
+        let facts = serde_json::to_vec(&(stamps, &range, start)).ok();
+        // A chunk's hash may come with a later volume.
+        let source =
+            facts.filter(|_| !matches!(share, Share::All) || original.known_hashes().next().is_some());
+        let key = share.key(owner);
+        Self { key, copies, range, start, source: source.map(|facts| Fingerprint::of(&facts).to_string()) }
+    }
+
+    fn written<'d>(&self, destination: &'d Destination) -> Option<&'d Written> {
+        let written = destination.journal.records.get(&self.key)?.written.as_ref()?;
+        let places = self.start..=self.start + (self.range.end - self.range.start);
+        (Some(&written.source) == self.source.as_ref() && places.contains(&written.end)).then_some(written)
+    }
+
+    /// The work file that it must go into, or else the one that an earlier run began, or else a new one.
+    pub fn sink(&self, destination: &mut Destination, wanted: Option<WorkNumber>) -> Result<Sink, Error> {
+        if self.written(destination).is_none() && destination.journal.records.contains_key(&self.key) {
+            let outdated =
+                destination.journal.records[&self.key].written.as_ref().map(|written| written.file);
+            destination.journal.remove(&self.key)?;
+            // It may have the room that the new one needs.
+            if let Some(number) =
+                outdated.filter(|&number| Some(number) != wanted && !destination.is_in_use(number))
+            {
+                let _ = files::remove(&destination.work_file(number));
+            }
+        }
+        match wanted.or_else(|| self.written(destination).map(|written| written.file)) {
+            Some(number) => Sink::write_to(destination.work_file(number), number),
+            None => destination.new_sink(),
+        }
+    }
+
+    /// Takes all of the range through `hasher`, and gives `store` what is not in the sink yet, with its offset there.
+    /// True if it has relied on an earlier run.
+    pub fn copy(
+        &self,
+        destination: &mut Destination,
+        sink: &mut Sink,
+        reader: HashingReader<'_>,
+        hasher: &mut Hasher,
+        mut store: impl FnMut(&mut Sink, u64, &[u8]) -> Result<(), Error> + Send,
+    ) -> Result<bool, Stop> {
+        let kept = self.hash_kept(destination, sink, reader, hasher);
+        let (mut recorded, last) = (self.start + kept, self.start + (self.range.end - self.range.start));
+        reader.copy(self.copies, self.range.start + kept..self.range.end, hasher, |offset, bytes| {
+            let offset = self.start + (offset - self.range.start);
+            store(sink, offset, bytes)?;
+            let end = offset + bytes.len() as u64;
+            // A chunk's end too, since it gets no name before its asset's last chunk is written.
+            let is_due = end - recorded >= STEP || end == last && end - self.start >= STEP / 8;
+            if let Some((file, source)) = sink.number.zip(self.source.as_ref()).filter(|_| is_due) {
+                sink.sync()?;
+                let written = Some(Written { file, end, source: source.clone() });
+                destination
+                    .journal
+                    .add(Record { written, ..Record::new(self.key.clone(), Vec::new(), None) })?;
+                destination.sync()?;
+                recorded = end;
+            }
+            Ok(())
+        })?;
+        Ok(kept > 0)
+    }
+
+    /// Returns how many bytes the sink has already. What can't be read is written again.
+    fn hash_kept(
+        &self,
+        destination: &Destination,
+        sink: &Sink,
+        reader: HashingReader<'_>,
+        hasher: &mut Hasher,
+    ) -> u64 {
+        let Some(written) = self.written(destination).filter(|written| Some(written.file) == sink.number)
+        else {
+            return 0;
+        };
+        let (mut trial, kept) = (hasher.clone(), self.start..written.end);
+        if hasher.is_idle() {
+            reader.progress.advance(kept.end - kept.start);
+        } else {
+            let work_file = Medium::new().start_of(&destination.work_file(written.file), kept.end);
+            let result = work_file.and_then(|file| reader.hash(&file, kept.clone(), &mut trial));
+            reader.fetcher.drives.close_files();
+            if result.is_err() {
+                return 0;
+            }
+        }
+        *hasher = trial;
+        kept.end - kept.start
+    }
+}

@@ -1,0 +1,204 @@
+//! The status file: a JSON account of the mount, made from memory when it is opened.
+
+use std::io;
+use std::path::Path;
+use std::sync::atomic::Ordering;
+
+use dcp::internals::catalog::VolumeSet;
+use dcp::internals::finding::Finding;
+use dcp::internals::storage::{Directory, Handling, StoredFile};
+use dcp::internals::views::movie::{Obstacle, obstacle_in_catalog};
+use serde::Serialize;
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use super::file_system::FileSystem;
+use super::movies;
+use super::open_assets::OpenAssetStatus;
+use super::snapshot::Snapshot;
+use crate::tree::{Kind, MOVIES, STATUS_PATH};
+
+/// What a library has thousands of is typed, since a `Value` takes ten times the memory of its text.
+#[derive(Serialize)]
+struct Status<'a> {
+    version: &'static str,
+    pid: u32,
+    uptime_seconds: u64,
+    watching: bool,
+    verifying: bool,
+    sources: Vec<String>,
+    sets: Vec<SetStatus<'a>>,
+    titles: Vec<Value>,
+    first_passes: Vec<Value>,
+    findings: Vec<&'a Finding>,
+    open_assets: Vec<Value>,
+    bytes_read: u64,
+    cache: Value,
+    verified: Vec<Value>,
+    errors: u64,
+    recent_errors: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct SetStatus<'a> {
+    id: Uuid,
+    name: String,
+    folder: Option<&'a str>,
+    complete: bool,
+    volumes: Vec<VolumeStatus>,
+}
+
+#[derive(Serialize)]
+struct VolumeStatus {
+    index: u32,
+    path: Option<String>,
+    state: &'static str,
+    drive_bytes_read: u64,
+    drive: Option<DriveStatus>,
+}
+
+#[derive(Serialize)]
+struct DriveStatus {
+    bytes_per_second: Option<u64>,
+    slow: bool,
+    readers: usize,
+    turn_bytes: Option<u64>,
+    passthrough: bool,
+}
+
+pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
+    let snapshot = file_system.snapshot();
+    let statistics = &file_system.reader.statistics;
+    let mut open = file_system.open_assets.list();
+    let movies = file_system.movies.list_open().into_iter();
+    open.extend(movies.map(|(asset, count)| OpenAssetStatus { asset, count, is_passed_through: false }));
+    open.sort_by(|a, b| (&a.asset.path, a.asset.id).cmp(&(&b.asset.path, b.asset.id)));
+    let open = open.iter().map(|open| {
+        json!({ "id": open.asset.id, "path": &*open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
+    });
+    let verdict = |(inode, identity)| {
+        let Kind::Asset(asset) = snapshot.tree.kind(inode)? else { return None };
+        let asset = snapshot.library().asset(asset);
+        Some((&*asset.path, asset.id, file_system.reader.verdict(identity)?))
+    };
+    let mut verified: Vec<_> = file_system.open_assets.once_read().into_iter().filter_map(verdict).collect();
+    verified.sort();
+    let verified =
+        verified.iter().map(|(path, id, is_right)| json!({ "id": id, "path": path, "matches": is_right }));
+    let status = Status {
+        version: env!("CARGO_PKG_VERSION"),
+        pid: std::process::id(),
+        uptime_seconds: file_system.started.elapsed().as_secs(),
+        watching: file_system.options.is_watched,
+        verifying: file_system.options.reader.verify,
+        sources: file_system.options.sources.iter().map(|path| path.to_string_lossy().into()).collect(),
+        sets: sets(file_system, &snapshot),
+        titles: (0..snapshot.library().titles.len()).map(|index| title(&snapshot, index)).collect(),
+        first_passes: first_passes(&snapshot),
+        findings: snapshot.all_findings().collect(),
+        open_assets: open.collect(),
+        bytes_read: statistics.bytes_served.get(),
+        cache: json!({
+            "size": file_system.options.reader.cache_size,
+            "used": file_system.reader.cached_bytes(),
+            "hits": statistics.cache_hits.get(),
+            "misses": statistics.cache_misses.get(),
+        }),
+        verified: verified.collect(),
+        errors: statistics.errors.get(),
+        recent_errors: statistics.recent_errors(),
+    };
+    dcp::internals::text::json(&status).into_bytes()
+}
+
+/// `movie` is null if it has none, or none that can be reached. `reason` is null until it is known to have none.
+fn title(snapshot: &Snapshot, index: usize) -> Value {
+    let (library, files) = (snapshot.library(), snapshot.title_files(index));
+    let title = &library.titles[index];
+    let reason = match &files {
+        _ if snapshot.tree.movies_folder.is_none() => {
+            Some(format!("a package or asset has the name {MOVIES}"))
+        }
+        Some(files) => {
+            files.outline.as_ref().err().map(Obstacle::to_string).or_else(|| files.failure.lock().clone())
+        }
+        None => obstacle_in_catalog(library, title).map(|obstacle| obstacle.0),
+    };
+    json!({
+        "id": library.asset(title.playlist).id,
+        "title": library.composition(title).title,
+        "state": title.state().name(),
+        "movie": reason.is_none().then(|| movies::path_of(snapshot, index)),
+        "reason": reason,
+        "subtitles_reason": files.and_then(|files| files.subtitles.obstacle.clone()),
+    })
+}
+
+/// The reads that have far to go through a deflated member.
+fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
+    let sets = snapshot.library().sets.iter();
+    let in_archives = sets
+        .filter(|set| set.all_volumes().any(|volume| volume.map_file.directory.enclosing_archive.is_some()));
+    let copies = in_archives.flat_map(|set| &set.assets).flat_map(|asset| asset.copies());
+    let describe = |file: &StoredFile| {
+        let seek = file.long_seek()?;
+        Some(
+            json!({ "file": file.path().to_string_lossy(), "position": seek.position, "target": seek.target }),
+        )
+    };
+    copies
+        .flat_map(|copy| copy.stored_files())
+        .filter(|file| file.stamp.size > 1 << 20)
+        .filter_map(describe)
+        .collect()
+}
+
+fn handling(file_system: &FileSystem, place: &Directory, handling: Handling) -> DriveStatus {
+    let may_pass_through = file_system.can_pass_through.load(Ordering::Relaxed);
+    let is_plain_file = place.file_system.is_in_kernel() && place.enclosing_archive.is_none();
+    DriveStatus {
+        bytes_per_second: handling.speed,
+        slow: handling.is_slow,
+        readers: handling.readers,
+        turn_bytes: handling.turn,
+        passthrough: may_pass_through && !handling.is_slow && is_plain_file,
+    }
+}
+
+fn sets<'a>(file_system: &FileSystem, snapshot: &'a Snapshot) -> Vec<SetStatus<'a>> {
+    let sets = snapshot.library().sets.iter().zip(&snapshot.tree.set_folders);
+    sets.map(|(set, folder)| SetStatus {
+        id: set.map().id,
+        name: set.name(),
+        folder: folder.as_deref(),
+        complete: set.is_complete(),
+        volumes: (1..=set.volume_count).map(|index| volume(file_system, set, index)).collect(),
+    })
+    .collect()
+}
+
+fn volume(file_system: &FileSystem, set: &VolumeSet, index: u32) -> VolumeStatus {
+    let Some(volume) = set.volume(index) else {
+        return VolumeStatus { index, path: None, state: "absent", drive_bytes_read: 0, drive: None };
+    };
+    let drive = file_system.reader.fetcher.drives.of(&volume.map_file.directory);
+    let state = if drive.is_hung() {
+        "hung"
+    } else if volume.map_file.directory.is_failing() {
+        "failing"
+    } else {
+        "present"
+    };
+    VolumeStatus {
+        index,
+        path: Some(volume.root().to_string_lossy().into_owned()),
+        state,
+        drive_bytes_read: drive.bytes_read(),
+        drive: Some(handling(file_system, &volume.map_file.directory, drive.handling())),
+    }
+}
+
+pub fn read_from(mount_point: &Path) -> io::Result<Value> {
+    let path = STATUS_PATH.iter().fold(mount_point.to_owned(), |path, segment| path.join(segment));
+    Ok(serde_json::from_slice(&std::fs::read(path)?)?)
+}

@@ -1,0 +1,39 @@
+//! The folders of one source that lie on one mount. A hung drive there holds up only this region's thread.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use dcp::internals::catalog::Scope;
+use dcp::internals::catalog::survey::is_passed_over;
+use dcp::internals::platform::mount_table::{self, Mount};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Region {
+    pub root: PathBuf,
+    /// How many levels below its source the root is.
+    pub depth: usize,
+    mount: Option<Mount>,
+}
+
+impl Region {
+    pub fn all(scope: &Scope, mounts: &[Mount]) -> HashSet<Self> {
+        let region = |root: &Path, depth| Self {
+            root: root.into(),
+            depth,
+            mount: mount_table::holding(mounts, root).cloned(),
+        };
+        let mut regions = HashSet::new();
+        for source in &scope.sources.folders {
+            regions.insert(region(source, 0));
+            for Mount { point, .. } in mounts {
+                let Ok(below) = point.strip_prefix(source) else { continue };
+                let is_ours = mounts.iter().any(|mount| mount.is_dcpfs && point.starts_with(&mount.point));
+                let depth = below.iter().count();
+                if depth <= scope.options.depth && !is_ours && !below.iter().any(is_passed_over) {
+                    regions.insert(region(point, depth));
+                }
+            }
+        }
+        regions
+    }
+}
