@@ -1,7 +1,7 @@
 //! What `verify` has found, in the words that its text and its HTML page share.
 
 use dcp::internals::catalog::{AssetRef, Library, Title};
-use dcp::internals::check::{Verdict, Verification};
+use dcp::internals::check::{HashStatus, Verification};
 use dcp::internals::finding::{Code, Severity};
 use dcp::internals::text;
 
@@ -48,12 +48,12 @@ impl Outcome<'_> {
     pub fn fate(&self, reference: AssetRef) -> AssetStatus {
         let (set, asset) = (&self.library.sets[reference.set], self.library.asset(reference));
         match self.verification.verdicts[reference.set][reference.asset] {
-            Verdict::Verified => AssetStatus::Right,
-            Verdict::NotHashed if asset.is_packing_list() => AssetStatus::ReadAsList,
-            Verdict::NotHashed => AssetStatus::NotHashed,
-            Verdict::Unsupported => AssetStatus::Unsupported,
-            Verdict::Failed if set.absent_volumes_of(asset).is_empty() => AssetStatus::Damaged,
-            Verdict::Failed => AssetStatus::NotHere,
+            HashStatus::Verified => AssetStatus::Right,
+            HashStatus::NotHashed if asset.is_packing_list() => AssetStatus::ReadAsList,
+            HashStatus::NotHashed => AssetStatus::NotHashed,
+            HashStatus::Unsupported => AssetStatus::Unsupported,
+            HashStatus::Failed if set.absent_volumes_of(asset).is_empty() => AssetStatus::Damaged,
+            HashStatus::Failed => AssetStatus::NotHere,
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use dcp::internals::catalog::Library;
 use dcp::internals::catalog::leftovers::Leftover;
-use dcp::internals::check::{Verdict, verify};
+use dcp::internals::check::{HashStatus, verify};
 use dcp::internals::error::Error;
 use dcp::internals::finding::{Code, Finding};
 use dcp::internals::storage::PageCache;
@@ -58,9 +58,9 @@ fn json(outcome: &Outcome<'_>) -> serde_json::Value {
     for (set, verdicts) in verification.verdicts.iter().enumerate() {
         for (asset, verdict) in verdicts.iter().enumerate() {
             let name = match verdict {
-                Verdict::Verified => "verified",
-                Verdict::NotHashed => "not-hashed",
-                Verdict::Failed | Verdict::Unsupported => "failed",
+                HashStatus::Verified => "verified",
+                HashStatus::NotHashed => "not-hashed",
+                HashStatus::Failed | HashStatus::Unsupported => "failed",
             };
             json["sets"][set]["assets"][asset]["verdict"] = name.into();
         }

@@ -9,5 +9,7 @@ mod inspection;
 mod queue;
 mod run;
 mod titles;
+mod verdict;
 
-pub use run::{Verdict, Verification, verify};
+pub use run::{HashStatus, Verification, verify};
+pub use verdict::Verdict;

@@ -19,7 +19,7 @@ use crate::scanner::{Scan, Scanner};
 const MAX_THREADS: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum HashStatus {
     /// Every copy has every hash that is stated for it.
     Verified,
     /// Nothing is wrong with it, and it has no hash or was not hashed.
@@ -31,7 +31,7 @@ pub enum Verdict {
 
 pub struct Verification {
     /// For each set, for each asset.
-    pub verdicts: Vec<Vec<Verdict>>,
+    pub verdicts: Vec<Vec<HashStatus>>,
     /// The library's, with all that they lack.
     pub titles: Vec<Title>,
     /// All, the catalog's too.
@@ -78,7 +78,7 @@ pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Pro
     let mut findings: Vec<Finding> = known.cloned().map(Finding::for_verify).collect();
     let (mut failures, mut measured) = (failures_in_catalog(library), HashMap::new());
     let mut verdicts: Vec<_> =
-        library.sets.iter().map(|set| vec![Verdict::NotHashed; set.assets.len()]).collect();
+        library.sets.iter().map(|set| vec![HashStatus::NotHashed; set.assets.len()]).collect();
 
     for (reference, mut outcomes) in verifier.check_all() {
         let own = verifier.judge(reference, &mut outcomes);
@@ -98,7 +98,7 @@ pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Pro
             outcomes.into_iter().min_by_key(Outcome::has_failed).and_then(|outcome| outcome.hashes)
         {
             if verifier.has_stated_hash(reference) {
-                verdicts[reference.set][reference.asset] = Verdict::Verified;
+                verdicts[reference.set][reference.asset] = HashStatus::Verified;
             }
             if verifier.by_compositions.contains_key(&reference) {
                 measured.insert(reference, hashes);
@@ -109,7 +109,7 @@ pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Pro
     }
     for (asset, cause) in &failures {
         verdicts[asset.set][asset.asset] =
-            if *cause == LackCause::Unsupported { Verdict::Unsupported } else { Verdict::Failed };
+            if *cause == LackCause::Unsupported { HashStatus::Unsupported } else { HashStatus::Failed };
     }
     titles::spread_to_subtitles(library, &mut failures);
     let mut judged = Vec::new();
@@ -118,7 +118,7 @@ pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Pro
             titles::check_hashes(library, title, &measured, &failures).into_iter().unzip();
         judged.push(titles::with_failures(library, title, &failures, &contradicted));
         for AssetRef { set, asset } in contradicted {
-            verdicts[set][asset] = Verdict::Failed;
+            verdicts[set][asset] = HashStatus::Failed;
         }
         findings.extend(own);
     }

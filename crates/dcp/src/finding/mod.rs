@@ -18,6 +18,10 @@ pub struct Finding {
     pub volume: Option<u32>,
     pub asset: Option<Uuid>,
     pub file: Option<PathBuf>,
+    /// The reel that it concerns, counted from 1.
+    pub reel: Option<usize>,
+    /// The frame that it concerns, counted from 0 in its track file.
+    pub frame: Option<u64>,
     /// For a warning that costs a mount no byte, and means that a server won't play the package: the error that
     /// `verify` reports in its place.
     pub in_verify: Option<Code>,
@@ -36,6 +40,8 @@ impl Finding {
             volume: None,
             asset: None,
             file: None,
+            reel: None,
+            frame: None,
             in_verify: None,
             is_tolerated: false,
             is_unsupported: matches!(code, Code::LimitExceeded | Code::PackedArchive),
@@ -62,6 +68,14 @@ impl Finding {
 
     pub fn in_file(self, file: impl Into<PathBuf>) -> Self {
         Self { file: Some(file.into()), ..self }
+    }
+
+    pub fn in_reel(self, reel: usize) -> Self {
+        Self { reel: Some(reel), ..self }
+    }
+
+    pub fn at_frame(self, frame: u64) -> Self {
+        Self { frame: Some(frame), ..self }
     }
 
     pub fn failing_verify_as(self, error: Code) -> Self {

@@ -11,7 +11,8 @@ use dcp_format::quicktime::{self, Mix};
 
 use super::channels::Routing;
 use super::tracks::{Described, Tracks};
-use crate::catalog::{Library, State, Title};
+use crate::catalog::{Library, Title};
+use crate::check::Verdict;
 
 /// With its repeats written out.
 const MAX_CLIPS: usize = 200_000;
@@ -70,9 +71,9 @@ fn obstacle<T>(words: impl Into<String>) -> Result<T, Obstacle> {
 /// What can be told without reading a track.
 pub fn obstacle_in_catalog(library: &Library, title: &Title) -> Option<Obstacle> {
     let is_needed = |track: &&Track| track.role.is_picture() || track.role == Role::Sound;
-    let words = match title.state() {
-        State::Damaged => format!("it lacks {}", title.lacks_in_words()),
-        State::NeedsOriginal | State::AmbiguousOriginal => "it needs its original version (OV)".into(),
+    let words = match Verdict::of(library, title) {
+        verdict if verdict.is_own_fault() => format!("it lacks {}", title.lacks_in_words()),
+        Verdict::NeedsOriginal => "it needs its original version (OV)".into(),
         _ if library.composition(title).tracks.iter().filter(is_needed).any(|track| track.is_encrypted) => {
             "it is encrypted, and only a cinema server with its KDM can play it".into()
         }
