@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::assembly::Assembly;
+use super::generated_file::GeneratedFile;
 use crate::catalog::Content;
 use crate::storage::StoredFile;
 
@@ -12,7 +12,7 @@ pub struct Copies {
     contents: Vec<Content>,
     in_use: AtomicUsize,
     /// If the bytes come from here, the one content has no files.
-    pub(super) assembly: Option<Arc<dyn Assembly>>,
+    pub(super) generated_file: Option<Arc<dyn GeneratedFile>>,
 }
 
 impl Copies {
@@ -20,13 +20,13 @@ impl Copies {
         Arc::new(Self {
             contents: std::iter::once(first).chain(others).collect(),
             in_use: AtomicUsize::new(0),
-            assembly: None,
+            generated_file: None,
         })
     }
 
-    pub(super) fn of_assembly(assembly: Arc<dyn Assembly>) -> Arc<Self> {
-        let contents = vec![Content::new(assembly.size(), Vec::new(), Vec::new())];
-        Arc::new(Self { contents, in_use: AtomicUsize::new(0), assembly: Some(assembly) })
+    pub(super) fn of_generated_file(generated_file: Arc<dyn GeneratedFile>) -> Arc<Self> {
+        let contents = vec![Content::new(generated_file.size(), Vec::new(), Vec::new())];
+        Arc::new(Self { contents, in_use: AtomicUsize::new(0), generated_file: Some(generated_file) })
     }
 
     /// Whether any of it is best read in order.
@@ -64,7 +64,8 @@ impl Copies {
     pub(super) fn depth_at(&self, offset: u64) -> usize {
         /// Enough to keep a local drive's queue full.
         const LOCAL_DEPTH: usize = 4;
-        let is_in_order = self.assembly.as_ref().is_some_and(|assembly| assembly.wants_order());
+        let is_in_order =
+            self.generated_file.as_ref().is_some_and(|generated_file| generated_file.wants_order());
         if is_in_order || self.file_at(offset).is_some_and(StoredFile::wants_order) { 1 } else { LOCAL_DEPTH }
     }
 

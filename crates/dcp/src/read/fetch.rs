@@ -6,9 +6,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::assembly::Assembly;
 use super::buffer::{Buffer, HUGE_PAGE, Origin, Pool};
 use super::copies::Copies;
+use super::generated_file::GeneratedFile;
 use crate::catalog::Content;
 use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
 use crate::threads;
@@ -80,16 +80,16 @@ impl Fetcher {
         priority: Priority,
         then: Fetched,
     ) {
-        if let Some(assembly) = &copies.assembly {
-            return assemble(Arc::clone(assembly), allocate, range, priority, then);
+        if let Some(generated_file) = &copies.generated_file {
+            return generate(Arc::clone(generated_file), allocate, range, priority, then);
         }
         let (fetcher, copy, copies) = (Arc::clone(self), copies.place_in_use(), Arc::clone(copies));
         Fetch { fetcher, copies, range, priority, allocate, then, copy, errors: Vec::new() }.go_on(None);
     }
 }
 
-fn assemble(
-    assembly: Arc<dyn Assembly>,
+fn generate(
+    generated_file: Arc<dyn GeneratedFile>,
     allocate: Allocate,
     range: Range<u64>,
     priority: Priority,
@@ -97,7 +97,7 @@ fn assemble(
 ) {
     let make = move || {
         let (mut buffer, length) = (allocate()?, (range.end - range.start) as usize);
-        assembly.fill(&mut buffer.memory()[..length], range.start, priority)?;
+        generated_file.fill(&mut buffer.memory()[..length], range.start, priority)?;
         buffer.filled = 0..length;
         Ok(buffer)
     };

@@ -7,13 +7,13 @@
 //! or when the block that `streams` asked for arrives, or by a fetch of just its range. With `--verify`, each answer
 //! first goes through its asset's hashing `pass`, which `passes` keeps from one open to the next.
 //!
-//! Each stream's `pace` tells a player from a copy. An `assembly`, such as a movie, is read as an asset is.
+//! Each stream's `pace` tells a player from a copy. A `generated_file`, such as a movie, is read as an asset is.
 
-mod assembly;
 mod buffer;
 mod cache;
 mod copies;
 mod fetch;
+mod generated_file;
 pub mod hashing_reader;
 mod in_order;
 mod pace;
@@ -28,10 +28,10 @@ mod streams;
 #[cfg(test)]
 mod tests;
 
-pub use assembly::Assembly;
 pub use buffer::Buffer;
 pub use copies::Copies;
 pub use fetch::Fetcher;
+pub use generated_file::GeneratedFile;
 pub use readable::Readable;
 pub use reader::{Options, Reader};
 pub use recheck::FileGenerations;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use dcp_format::hash::Hash;
 use uuid::Uuid;
 
-use super::assembly::Assembly;
 use super::copies::Copies;
+use super::generated_file::GeneratedFile;
 use crate::catalog::{AssetRef, Content, Identity, Library};
 
 /// More than this add nothing but time to a read that fails on all.
@@ -45,8 +45,8 @@ impl Readable {
     }
 
     /// It shares no cached byte with anything else.
-    pub fn of_assembly(id: Uuid, path: &str, assembly: Arc<dyn Assembly>) -> Arc<Self> {
-        let (identity, copies) = (Identity::fresh(), Copies::of_assembly(assembly));
+    pub fn of_generated_file(id: Uuid, path: &str, generated_file: Arc<dyn GeneratedFile>) -> Arc<Self> {
+        let (identity, copies) = (Identity::fresh(), Copies::of_generated_file(generated_file));
         Arc::new(Self { identity, id, path: path.into(), hashes: Vec::new(), known_hash: None, copies })
     }
 

@@ -91,7 +91,7 @@ impl Movies {
         let movie = Movie::open(outline).inspect_err(|error| self.report(snapshot, title, error));
         *files.failure.lock() = movie.as_ref().err().map(io::Error::to_string);
         let id = snapshot.library().asset(snapshot.library().titles[title].playlist).id;
-        let readable = Readable::of_assembly(id, &path_of(snapshot, title), Arc::new(movie?));
+        let readable = Readable::of_generated_file(id, &path_of(snapshot, title), Arc::new(movie?));
         let movie = Arc::new(OpenMovie { readable, node, reader: Arc::clone(&self.reader) });
         *slot = Arc::downgrade(&movie);
         Ok(movie)

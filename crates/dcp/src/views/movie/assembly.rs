@@ -13,7 +13,7 @@ use super::batches::Batches;
 use super::frames::Frames;
 use super::outline::{Outline, Soundtrack, samples_in};
 use super::samples::Samples;
-use crate::read::Assembly;
+use crate::read::GeneratedFile;
 use crate::storage::Priority;
 
 /// An index gives a frame's size only if nothing else lies before the next. The first frames are looked at to see
@@ -191,7 +191,7 @@ impl Target<'_> {
     }
 }
 
-impl Assembly for Movie {
+impl GeneratedFile for Movie {
     fn size(&self) -> u64 {
         self.outline.size
     }
