@@ -36,7 +36,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = drive::check(&arguments.drive, &arguments.sources)?;
     let mut scanner = arguments.reading.scanner(PageCache::Trusted);
     scanner.search.excluded.push(drive.clone());
-    scanner.search.seeks_keys_beside = true;
+    scanner.search.seeks_kdms_beside = true;
     scanner.search.opens_all_archives = true;
     let mut scan = scanner.scan(&arguments.sources)?;
     excuse_folders_of_keys(&mut scan);
@@ -96,9 +96,9 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
 /// To any other command, such a source is one that lacks its package.
 fn excuse_folders_of_keys(Scan { library, findings, leftovers }: &mut Scan) {
     let holds_only_keys = |folder: &Path| {
-        let is_film = |it: &Leftover| it.key.is_none() && it.path.extension().is_some_and(|it| it == "mxf");
+        let is_film = |it: &Leftover| it.kdm.is_none() && it.path.extension().is_some_and(|it| it == "mxf");
         let inside = || leftovers.iter().filter(|leftover| leftover.path.starts_with(folder));
-        inside().any(|leftover| leftover.key.is_some()) && !inside().any(is_film)
+        inside().any(|leftover| leftover.kdm.is_some()) && !inside().any(is_film)
     };
     if !library.sets.is_empty() {
         findings.retain(|it| it.code != Code::NoAssetMap || !it.file.as_deref().is_some_and(holds_only_keys));
@@ -225,7 +225,7 @@ impl<'a> Copier<'a> {
         let library = &self.scan.library;
         for title in job.titles.iter().map(|&title| &library.titles[title]) {
             let (name, id) = (&library.composition(title).title, library.asset(title.playlist).id);
-            let keys = || self.scan.leftovers.iter().filter_map(|leftover| leftover.key.as_ref());
+            let keys = || self.scan.leftovers.iter().filter_map(|leftover| leftover.kdm.as_ref());
             match Readiness::of(library, title) {
                 Readiness::NeedsOriginal => {
                     report.line(format!("  \"{name}\" needs its original, which is not among the sources."))

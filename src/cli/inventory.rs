@@ -112,7 +112,7 @@ fn asset(set: &VolumeSet, asset: &Asset) -> Value {
         })
     });
     let hashes = asset.listings.iter().filter_map(|listed| {
-        let (list, hash) = (set.list_id(listed.package), listed.listing.hash.get()?);
+        let (list, hash) = (set.list_id(listed.package), listed.entry.hash.get()?);
         Some(json!({ "packing_list": list, "algorithm": hash.algorithm().name(), "value": hash.to_string() }))
     });
     json!({

@@ -72,7 +72,7 @@ fn json(outcome: &Outcome<'_>) -> serde_json::Value {
 /// A line for each title, and for what should have had one.
 fn describe_titles(report: &mut Report, outcome: &Outcome<'_>, leftovers: &[Leftover]) {
     let (library, verification) = (outcome.library, outcome.verification);
-    let with_key: HashSet<Uuid> = leftovers.iter().filter_map(|it| it.key.as_ref()?.1.composition).collect();
+    let with_key: HashSet<Uuid> = leftovers.iter().filter_map(|it| it.kdm.as_ref()?.1.composition).collect();
     let mut namesakes: HashMap<&str, usize> = HashMap::new();
     for title in &library.titles {
         *namesakes.entry(&library.composition(title).title).or_default() += 1;

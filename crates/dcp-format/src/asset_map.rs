@@ -14,10 +14,10 @@ use super::xml::{self, Element, XmlDefect};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AssetMap {
-    pub header: Header,
+    pub header: MapHeader,
     pub id: Uuid,
     pub volume_count: Number,
-    pub assets: Vec<Entry>,
+    pub assets: Vec<MapEntry>,
     /// The Ids of entries that were skipped because they are not UUIDs.
     pub bad_ids: Vec<String>,
     /// Where the document leaves the standard's structure.
@@ -29,7 +29,7 @@ pub struct AssetMap {
 
 /// What a rewritten map keeps of its source.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Header {
+pub struct MapHeader {
     pub standard: Standard,
     pub namespace: String,
     pub annotation: Option<UserText>,
@@ -40,7 +40,7 @@ pub struct Header {
 
 /// An Asset element.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Entry {
+pub struct MapEntry {
     pub id: Uuid,
     pub annotation: Option<Box<UserText>>,
     pub packing_list: PackingListFlag,
@@ -139,7 +139,7 @@ impl AssetMap {
     }
 }
 
-fn read_header(root: Element<'_>, named_as: Standard) -> Header {
+fn read_header(root: Element<'_>, named_as: Standard) -> MapHeader {
     let namespace = root.namespace().unwrap_or_default();
     let standard = if namespace.contains("digicine.com") {
         Standard::Interop
@@ -148,7 +148,7 @@ fn read_header(root: Element<'_>, named_as: Standard) -> Header {
     } else {
         named_as
     };
-    Header {
+    MapHeader {
         standard,
         namespace,
         annotation: UserText::read(root, "AnnotationText"),
@@ -158,7 +158,7 @@ fn read_header(root: Element<'_>, named_as: Standard) -> Header {
     }
 }
 
-fn read_entry(asset: Element<'_>, id: Uuid, standard: Standard) -> Result<Entry, Error> {
+fn read_entry(asset: Element<'_>, id: Uuid, standard: Standard) -> Result<MapEntry, Error> {
     let packing_list = match asset.value("PackingList")?.map(str::to_ascii_lowercase).as_deref() {
         None | Some("false" | "0") => PackingListFlag::No,
         Some("true" | "1") => PackingListFlag::Yes,
@@ -174,7 +174,12 @@ fn read_entry(asset: Element<'_>, id: Uuid, standard: Standard) -> Result<Entry,
             length: Number::parse(chunk.value("Length")?),
         });
     }
-    Ok(Entry { id, annotation: UserText::read(asset, "AnnotationText").map(Box::new), packing_list, chunks })
+    Ok(MapEntry {
+        id,
+        annotation: UserText::read(asset, "AnnotationText").map(Box::new),
+        packing_list,
+        chunks,
+    })
 }
 
 fn read_volume_number<'a>(parent: Element<'a>, name: &'a str) -> Result<Number, Error> {

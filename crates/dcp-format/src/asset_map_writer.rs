@@ -1,12 +1,12 @@
 //! Writes an asset map in the plainest spelling that its standard has.
 
-use super::asset_map::{Entry, Header, PackingListFlag};
+use super::asset_map::{MapEntry, MapHeader, PackingListFlag};
 use super::standard::Standard;
 use super::value::UserText;
 use super::writer::Writer;
 
 /// The map's Id is derived from the rest of it.
-pub fn write(header: &Header, volume_count: u32, assets: &[Entry]) -> Vec<u8> {
+pub fn write(header: &MapHeader, volume_count: u32, assets: &[MapEntry]) -> Vec<u8> {
     let mut writer = Writer::new(header.standard);
     let us = UserText::new("dcpfs");
     let creator = header.creator.as_ref().unwrap_or(&us);
@@ -32,7 +32,7 @@ pub fn write(header: &Header, volume_count: u32, assets: &[Entry]) -> Vec<u8> {
     writer.finish("AssetMap", namespace).bytes
 }
 
-fn write_asset(writer: &mut Writer, asset: &Entry) {
+fn write_asset(writer: &mut Writer, asset: &MapEntry) {
     writer.value("Id", asset.id.urn());
     writer.user_text("AnnotationText", asset.annotation.as_deref());
     // Never `false`: several readers take any such element for true.
@@ -80,12 +80,12 @@ mod tests {
         prop::option::of(range).prop_map(|number| number.map_or(Number::Absent, Number::Is))
     }
 
-    fn entry() -> impl Strategy<Value = Entry> {
+    fn entry() -> impl Strategy<Value = MapEntry> {
         let chunk = (TEXT, number(1..=10_000), number(0..=u64::MAX), number(1..=u64::MAX)).prop_map(
             |(path, volume_index, offset, length)| Chunk { path: path.into(), volume_index, offset, length },
         );
         (any::<u128>(), prop::option::of(user_text()), any::<bool>(), prop::collection::vec(chunk, 1..4))
-            .prop_map(|(id, annotation, is_packing_list, chunks)| Entry {
+            .prop_map(|(id, annotation, is_packing_list, chunks)| MapEntry {
                 id: Uuid::from_u128(id),
                 annotation: annotation.map(Box::new),
                 packing_list: if is_packing_list { PackingListFlag::Yes } else { PackingListFlag::No },
@@ -104,7 +104,7 @@ mod tests {
             volume_count in 1..=10_000u32,
             assets in prop::collection::vec(entry(), 1..5),
         ) {
-            let header = Header {
+            let header = MapHeader {
                 standard,
                 namespace: standard.map_namespace().into(),
                 annotation,

@@ -7,7 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 const MAX_PATH: usize = 4000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
+pub enum PathError {
     #[error("is empty")]
     Empty,
     #[error("is absolute")]
@@ -24,7 +24,7 @@ pub enum Refusal {
 
 /// The literal reading first, then those with backslashes as separators and percent escapes decoded.
 /// Each is normalised: no `.`, `..` or empty segment.
-pub fn readings(path: &str) -> Result<Vec<String>, Refusal> {
+pub fn readings(path: &str) -> Result<Vec<String>, PathError> {
     let is_name = |segment: &str| !matches!(segment, "" | "." | "..");
     if is_portable(path) && path.len() <= MAX_PATH && path.split('/').all(is_name) {
         return Ok(vec![path.to_owned()]);
@@ -52,13 +52,13 @@ fn strip_file_scheme(path: &str) -> &str {
     }
 }
 
-fn normalise(path: &str) -> Result<String, Refusal> {
+fn normalise(path: &str) -> Result<String, PathError> {
     match path.as_bytes() {
-        [b'/', ..] => return Err(Refusal::Absolute),
-        [letter, b':', b'/', ..] if letter.is_ascii_alphabetic() => return Err(Refusal::DriveLetter),
-        bytes if bytes.len() > MAX_PATH || bytes.contains(&0) => return Err(Refusal::Impossible),
+        [b'/', ..] => return Err(PathError::Absolute),
+        [letter, b':', b'/', ..] if letter.is_ascii_alphabetic() => return Err(PathError::DriveLetter),
+        bytes if bytes.len() > MAX_PATH || bytes.contains(&0) => return Err(PathError::Impossible),
         _ if path.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/')) => {
-            return Err(Refusal::Url);
+            return Err(PathError::Url);
         }
         _ => {}
     }
@@ -67,13 +67,13 @@ fn normalise(path: &str) -> Result<String, Refusal> {
         match segment {
             "" | "." => {}
             ".." => {
-                segments.pop().ok_or(Refusal::Escapes)?;
+                segments.pop().ok_or(PathError::Escapes)?;
             }
             name => segments.push(name),
         }
     }
     if segments.is_empty() {
-        return Err(Refusal::Empty);
+        return Err(PathError::Empty);
     }
     Ok(segments.join("/"))
 }
@@ -115,19 +115,19 @@ mod tests {
 
     #[test]
     fn ways_out_are_refused() {
-        for (path, refusal) in [
-            ("", Refusal::Empty),
-            ("a/..", Refusal::Empty),
-            ("/etc/passwd", Refusal::Absolute),
-            ("\\\\server\\a", Refusal::Absolute),
-            ("G:\\a", Refusal::DriveLetter),
-            ("file:///C:/a", Refusal::DriveLetter),
-            ("https://example.com/a", Refusal::Url),
-            ("a/../../b", Refusal::Escapes),
-            ("..\\b", Refusal::Escapes),
-            ("file:///../b", Refusal::Escapes),
+        for (path, error) in [
+            ("", PathError::Empty),
+            ("a/..", PathError::Empty),
+            ("/etc/passwd", PathError::Absolute),
+            ("\\\\server\\a", PathError::Absolute),
+            ("G:\\a", PathError::DriveLetter),
+            ("file:///C:/a", PathError::DriveLetter),
+            ("https://example.com/a", PathError::Url),
+            ("a/../../b", PathError::Escapes),
+            ("..\\b", PathError::Escapes),
+            ("file:///../b", PathError::Escapes),
         ] {
-            assert_eq!(readings(path), Err(refusal), "{path}");
+            assert_eq!(readings(path), Err(error), "{path}");
         }
     }
 }

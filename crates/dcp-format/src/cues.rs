@@ -29,10 +29,10 @@ pub struct Cue {
     pub lines: Vec<Line>,
 }
 
-pub type Line = Vec<Words>;
+pub type Line = Vec<TextRun>;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Words {
+pub struct TextRun {
     pub text: String,
     pub is_italic: bool,
 }
@@ -144,9 +144,9 @@ fn collect_lines(element: Element<'_>, is_italic: bool, placed: &mut Vec<(f64, L
 fn collect_words(element: Element<'_>, is_italic: bool, line: &mut Line) {
     for node in element.content() {
         match node {
-            Content::Text(text) => line.push(Words { text, is_italic }),
+            Content::Text(text) => line.push(TextRun { text, is_italic }),
             Content::Element(child) if child.name() == "Space" => {
-                line.push(Words { text: " ".into(), is_italic })
+                line.push(TextRun { text: " ".into(), is_italic })
             }
             // The reading that stands above a Japanese word.
             Content::Element(child) if child.name() == "Rt" => {}

@@ -23,7 +23,7 @@ pub fn xml(bytes: &[u8]) {
 
 /// The MXF reader does not panic, and gives an Id or an error.
 pub fn mxf(bytes: &[u8]) {
-    assert!(mxf::Header::parse(bytes).map_or(true, |header| !header.ids.is_empty()));
+    assert!(mxf::HeaderMetadata::parse(bytes).map_or(true, |header| !header.ids.is_empty()));
 }
 
 /// The edit units of any index ascend within the file.

@@ -150,7 +150,7 @@ impl StatedHash {
     }
 
     /// Why a Hash that is stated can't be checked.
-    pub fn obstacle(&self) -> Option<String> {
+    pub fn why_unusable(&self) -> Option<String> {
         match self {
             Self::Unusable(why) => Some(why.to_string()),
             Self::Unsupported(uri) => {
@@ -172,7 +172,7 @@ impl Hasher {
     }
 
     /// Whether it was given no algorithm.
-    pub fn is_idle(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 

@@ -17,7 +17,7 @@ pub struct PackingList {
     pub id: InnerId,
     pub annotation: Option<String>,
     pub namespace: String,
-    pub assets: Vec<(Uuid, ListEntry)>,
+    pub assets: Vec<(Uuid, PackingListEntry)>,
     /// The assets whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
     pub defects: Vec<XmlDefect>,
@@ -25,7 +25,7 @@ pub struct PackingList {
 
 /// What a packing list says of one asset.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct ListEntry {
+pub struct PackingListEntry {
     pub size: u64,
     pub hash: StatedHash,
     pub media_type: Arc<str>,
@@ -59,9 +59,12 @@ impl PackingList {
 }
 
 /// Most assets have one of a few `types`, which they share.
-fn read_listing<'a>(asset: Element<'a>, types: &mut HashMap<&'a str, Arc<str>>) -> Result<ListEntry, Error> {
+fn read_listing<'a>(
+    asset: Element<'a>,
+    types: &mut HashMap<&'a str, Arc<str>>,
+) -> Result<PackingListEntry, Error> {
     let media_type = asset.first("Type").map(Element::text).unwrap_or_default();
-    Ok(ListEntry {
+    Ok(PackingListEntry {
         size: required_number(asset, "Size")?,
         hash: read_hash(asset, Some(Algorithm::Sha1))?,
         media_type: Arc::clone(types.entry(media_type).or_insert_with(|| media_type.into())),

@@ -2,14 +2,14 @@
 
 use uuid::Uuid;
 
-use super::asset_map::Header;
-use super::packing_list::{ListEntry, ROOT};
+use super::asset_map::MapHeader;
+use super::packing_list::{PackingListEntry, ROOT};
 use super::value::UserText;
 use super::writer::Writer;
-pub use super::writer::Written;
+pub use super::writer::WrittenDocument;
 
 /// `header` is that of the map that will name the list, and `namespace` that of the list that it stands in for.
-pub fn write(header: &Header, namespace: &str, assets: &[(Uuid, &ListEntry)]) -> Written {
+pub fn write(header: &MapHeader, namespace: &str, assets: &[(Uuid, &PackingListEntry)]) -> WrittenDocument {
     let mut writer = Writer::new(header.standard);
     writer.user_text("AnnotationText", header.annotation.as_ref());
     writer.issue_date(header.issue_date.as_deref());

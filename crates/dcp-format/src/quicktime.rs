@@ -8,7 +8,7 @@ const FIXED_SIZE: u64 = 4096;
 const SIZE_PER_FRAME: u64 = 32;
 const MOVIE_TIMESCALE: u64 = 48_000;
 
-pub struct Picture {
+pub struct PictureTrack {
     pub width: u16,
     pub height: u16,
     pub rate: Rate,
@@ -16,7 +16,7 @@ pub struct Picture {
     pub frames: Vec<(u64, u32)>,
 }
 
-pub struct Sound {
+pub struct SoundTrack {
     pub sample_rate: u32,
     pub sample_size: usize,
     pub mix: Mix,
@@ -89,7 +89,7 @@ pub fn header_room(frame_count: u64) -> u64 {
 }
 
 /// The start of a file of this size. All the rest of it is media data.
-pub fn write_header(picture: &Picture, sound: Option<&Sound>, file_size: u64) -> Vec<u8> {
+pub fn write_header(picture: &PictureTrack, sound: Option<&SoundTrack>, file_size: u64) -> Vec<u8> {
     let ticks = picture.frames.len() as u64 * u64::from(picture.rate.seconds);
     let duration =
         (u128::from(ticks) * u128::from(MOVIE_TIMESCALE)).div_ceil(picture.rate.count.into()) as u64;
@@ -164,7 +164,7 @@ impl Track<'_> {
     }
 }
 
-fn picture_track(picture: &Picture, ticks: u64, duration: u64) -> Vec<u8> {
+fn picture_track(picture: &PictureTrack, ticks: u64, duration: u64) -> Vec<u8> {
     const DOTS_PER_INCH: u32 = 72 << 16;
     const DEPTH_AND_NO_PALETTE: u32 = 24 << 16 | 0xffff;
     let (size, count) = ([picture.width, picture.height].map(u32::from), picture.frames.len());
@@ -184,7 +184,7 @@ fn picture_track(picture: &Picture, ticks: u64, duration: u64) -> Vec<u8> {
         .write()
 }
 
-fn sound_track(sound: &Sound, duration: u64) -> Vec<u8> {
+fn sound_track(sound: &SoundTrack, duration: u64) -> Vec<u8> {
     const SIGNED_AND_PACKED: u32 = 0x0c;
     let (channels, sample_size) = (sound.mix.speakers().len() as u32, sound.sample_size as u32);
     // Version 2 of the description keeps the older fields, with fixed values.

@@ -20,7 +20,7 @@ pub(super) struct Writer {
     standard: Standard,
 }
 
-pub struct Written {
+pub struct WrittenDocument {
     pub id: Uuid,
     pub bytes: Vec<u8>,
 }
@@ -61,12 +61,12 @@ impl Writer {
     }
 
     /// The Id is derived from the rest.
-    pub fn finish(self, root: &str, namespace: &str) -> Written {
+    pub fn finish(self, root: &str, namespace: &str) -> WrittenDocument {
         let body = format!("{}</{root}>\n", self.xml);
         let (id, namespace) = (Fingerprint::of(body.as_bytes()).to_uuid(), escape(namespace));
         let declaration = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
         let xml = format!("{declaration}\n<{root} xmlns=\"{namespace}\">\n  <Id>{}</Id>\n{body}", id.urn());
-        Written { id, bytes: xml.into_bytes() }
+        WrittenDocument { id, bytes: xml.into_bytes() }
     }
 
     fn line(&mut self, parts: &[&str]) {

@@ -53,7 +53,7 @@ impl Scanner {
             };
             let mut catalog = Catalog::scan(&scope);
             let leftovers = leftovers::find(&scope, &catalog.sets);
-            catalog.findings.extend(leftovers::unreadable_keys(&scope, &leftovers));
+            catalog.findings.extend(leftovers::unreadable_kdms(&scope, &leftovers));
             (leftovers, catalog)
         };
         let (leftovers, Catalog { sets, findings, .. }) = storage::with_timeout(self.timeout, work)

@@ -13,14 +13,14 @@ const PACKED: [&str; 11] =
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Delivery {
     /// At least one.
-    pub archives: Vec<Parts>,
+    pub archives: Vec<ArchiveFiles>,
     /// For a Google Drive download: the files beside it that may be its large ones.
     pub loose_files: Option<Vec<OsString>>,
 }
 
 /// The files of one archive.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Parts {
+pub enum ArchiveFiles {
     /// With the `.z01` files that have its stem, by their numbers.
     Whole { name: OsString, disks: BTreeMap<u32, OsString> },
     /// `.z01` files without the `.zip` that ends them.
@@ -28,14 +28,14 @@ pub enum Parts {
     /// `.zip.001` and so on.
     Slices(BTreeMap<u32, OsString>),
     /// `.zip.crdownload` and the like.
-    OnItsWay(OsString),
+    Unfinished(OsString),
 }
 
-enum Role {
+enum NameKind {
     Whole,
     Disk(u32),
     Slice(u32),
-    OnItsWay,
+    Unfinished,
 }
 
 fn strip_ending<'a>(name: &'a str, ending: &str) -> Option<&'a str> {
@@ -53,18 +53,20 @@ fn stem_of(name: &str) -> Option<&str> {
 }
 
 /// With the name that its fellow parts share.
-fn role_of(name: &str) -> Option<(Role, &str)> {
+fn kind_of(name: &str) -> Option<(NameKind, &str)> {
     if let Some(stem) = stem_of(name) {
-        return Some((Role::Whole, stem));
+        return Some((NameKind::Whole, stem));
     }
     let (stem, ending) = name.rsplit_once('.')?;
     if let Some(number) = ending.strip_prefix(['z', 'Z']).and_then(|number| digits(number, 2)) {
-        return Some((Role::Disk(number), stem));
+        return Some((NameKind::Disk(number), stem));
     }
     match digits(ending, 3) {
-        Some(number) => stem_of(stem).map(|_| (Role::Slice(number), stem)),
-        None if name.starts_with("Unconfirmed ") && ending == "crdownload" => Some((Role::OnItsWay, stem)),
-        None => Some((Role::OnItsWay, role_of(final_name(name)?)?.1)),
+        Some(number) => stem_of(stem).map(|_| (NameKind::Slice(number), stem)),
+        None if name.starts_with("Unconfirmed ") && ending == "crdownload" => {
+            Some((NameKind::Unfinished, stem))
+        }
+        None => Some((NameKind::Unfinished, kind_of(final_name(name)?)?.1)),
     }
 }
 
@@ -72,12 +74,12 @@ pub fn is_archive(name: &OsStr) -> bool {
     // A library has a million other files, which this spares the rest.
     const NEVER: [&[u8]; 3] = [b".png", b".mxf", b".xml"];
     let is_package_file = NEVER.iter().any(|ending| name.as_encoded_bytes().ends_with(ending));
-    !is_package_file && role_of(&name.to_string_lossy()).is_some()
+    !is_package_file && kind_of(&name.to_string_lossy()).is_some()
 }
 
 /// What an archive's folder would be called if it were unpacked.
 pub fn unpacked_name(name: &str) -> &str {
-    let stem = role_of(name).map_or(name, |(_, stem)| stem_of(stem).unwrap_or(stem));
+    let stem = kind_of(name).map_or(name, |(_, stem)| stem_of(stem).unwrap_or(stem));
     download_of(stem).and_then(|download| download.rsplit_once('-')).map_or(stem, |(folder, _)| folder)
 }
 
@@ -118,7 +120,7 @@ fn download_of(stem: &str) -> Option<&str> {
 pub fn may_be_loose(name: &OsStr) -> bool {
     let name = name.to_string_lossy();
     let stem = name.rsplit_once('.').map_or(&*name, |(stem, _)| stem);
-    (without_counter(stem).is_some() || strip_ending(&name, "mxf").is_some()) && role_of(&name).is_none()
+    (without_counter(stem).is_some() || strip_ending(&name, "mxf").is_some()) && kind_of(&name).is_none()
 }
 
 /// `names` are those of one folder's files.
@@ -130,27 +132,29 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
     let mut slices: BTreeMap<String, BTreeMap<u32, OsString>> = BTreeMap::new();
     for name in names {
         let (text, name) = (name.to_string_lossy(), name.clone());
-        match role_of(&text) {
-            Some((Role::Whole, _)) => archives.push(Parts::Whole { name, disks: BTreeMap::new() }),
-            Some((Role::OnItsWay, _)) if is_record(&text) && is_here(final_name(&text)) => {}
-            Some((Role::OnItsWay, _)) => archives.push(Parts::OnItsWay(name)),
-            Some((Role::Disk(number), stem)) => {
+        match kind_of(&text) {
+            Some((NameKind::Whole, _)) => archives.push(ArchiveFiles::Whole { name, disks: BTreeMap::new() }),
+            Some((NameKind::Unfinished, _)) if is_record(&text) && is_here(final_name(&text)) => {}
+            Some((NameKind::Unfinished, _)) => archives.push(ArchiveFiles::Unfinished(name)),
+            Some((NameKind::Disk(number), stem)) => {
                 disks.entry(stem.to_lowercase()).or_default().insert(number, name);
             }
-            Some((Role::Slice(number), stem)) => {
+            Some((NameKind::Slice(number), stem)) => {
                 slices.entry(stem.to_lowercase()).or_default().insert(number, name);
             }
             None => {}
         }
     }
     for parts in &mut archives {
-        if let Parts::Whole { name, disks: own } = parts
+        if let ArchiveFiles::Whole { name, disks: own } = parts
             && let Some(stem) = strip_ending(&name.to_string_lossy(), "zip")
         {
             *own = disks.remove(&stem.to_lowercase()).unwrap_or_default();
         }
     }
-    archives.extend(disks.into_values().map(Parts::Disks).chain(slices.into_values().map(Parts::Slices)));
+    archives.extend(
+        disks.into_values().map(ArchiveFiles::Disks).chain(slices.into_values().map(ArchiveFiles::Slices)),
+    );
     archives.sort_by(|a, b| a.name().cmp(b.name()));
 
     let (mut all, mut downloads) = (Vec::<Delivery>::new(), BTreeMap::new());
@@ -171,11 +175,11 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
     all
 }
 
-impl Parts {
+impl ArchiveFiles {
     /// The file that the archive goes by.
     pub fn name(&self) -> &OsStr {
         match self {
-            Self::Whole { name, .. } | Self::OnItsWay(name) => name,
+            Self::Whole { name, .. } | Self::Unfinished(name) => name,
             Self::Disks(parts) | Self::Slices(parts) => {
                 parts.values().next().map_or("".as_ref(), |name| name)
             }
@@ -192,7 +196,7 @@ impl Parts {
         match self {
             Self::Whole { name, disks } => disks.values().chain([name]).collect(),
             Self::Disks(parts) | Self::Slices(parts) => parts.values().collect(),
-            Self::OnItsWay(name) => vec![name],
+            Self::Unfinished(name) => vec![name],
         }
     }
 }
@@ -200,29 +204,33 @@ impl Parts {
 impl Delivery {
     /// For a file that is an archive whatever its name.
     pub fn of_file(name: &OsStr) -> Self {
-        Self { archives: vec![Parts::Whole { name: name.into(), disks: BTreeMap::new() }], loose_files: None }
+        Self {
+            archives: vec![ArchiveFiles::Whole { name: name.into(), disks: BTreeMap::new() }],
+            loose_files: None,
+        }
     }
 
     /// The file that it goes by.
     pub fn name(&self) -> &OsStr {
-        self.archives.first().map_or("".as_ref(), Parts::name)
+        self.archives.first().map_or("".as_ref(), ArchiveFiles::name)
     }
 
     /// Google Drive numbers its zips and loose files with one counter. How many does that show to be absent?
     pub fn count_absent(&self) -> usize {
-        let counters: HashSet<(String, u32)> = self.archives.iter().filter_map(Parts::counter).collect();
+        let counters: HashSet<(String, u32)> =
+            self.archives.iter().filter_map(ArchiveFiles::counter).collect();
         let last = counters.iter().map(|&(_, counter)| counter as usize).max().unwrap_or(0);
         self.loose_files.as_ref().map_or(0, |loose| last.saturating_sub(counters.len() + loose.len()))
     }
 
     /// Those of its archives' files.
     pub fn names(&self) -> impl Iterator<Item = &OsString> {
-        self.archives.iter().flat_map(Parts::names)
+        self.archives.iter().flat_map(ArchiveFiles::names)
     }
 }
 
 /// What a file is that can't be read in place, by its first bytes.
-pub fn packer_of(head: &[u8]) -> Option<&'static str> {
+pub fn describe_compression(head: &[u8]) -> Option<&'static str> {
     const MAGIC: [(&[u8], &str); 11] = [
         (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
         (b"Rar!\x1a\x07", "a rar archive"),

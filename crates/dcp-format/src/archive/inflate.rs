@@ -226,8 +226,8 @@ impl Snapshot {
     }
 
     /// About how many bytes it takes.
-    pub fn weight(&self) -> u64 {
-        self.checkpoint.weight() + self.decoder.as_deref().map_or(0, size_of_val) as u64
+    pub fn memory_size(&self) -> u64 {
+        self.checkpoint.memory_size() + self.decoder.as_deref().map_or(0, size_of_val) as u64
     }
 }
 
@@ -235,7 +235,7 @@ impl Checkpoint {
     const HEAD: usize = 26;
 
     /// About how many bytes it takes.
-    pub fn weight(&self) -> u64 {
+    pub fn memory_size(&self) -> u64 {
         (2 * size_of::<Self>() + self.state.len()) as u64
     }
 

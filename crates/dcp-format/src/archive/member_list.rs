@@ -13,7 +13,7 @@ const MAX_NAME: usize = 4096;
 
 /// Why an archive can't be listed. The caller adds the file's name.
 #[derive(Debug, thiserror::Error)]
-pub enum Fault {
+pub enum ArchiveError {
     #[error("it is cut off: {0}")]
     CutOff(String),
     #[error("it is damaged: {0}")]
@@ -106,13 +106,16 @@ impl MemberList {
         legacy_name: Option<Box<[u8]>>,
         size: u64,
         storage: Storage,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ArchiveError> {
         let shown = || String::from_utf8_lossy(&name[..name.len().min(MAX_NAME)]).into_owned();
         if self.members.len() + self.skipped.len() >= MAX_MEMBERS {
             return Err(too_many_members());
         }
         if size > MAX_MEMBER_SIZE {
-            return Err(Fault::Limit(format!("{} has {size} bytes, and the limit is 16 TiB", shown())));
+            return Err(ArchiveError::Limit(format!(
+                "{} has {size} bytes, and the limit is 16 TiB",
+                shown()
+            )));
         }
         match path_of(name) {
             Some(path) => self.members.push(Member { path, legacy_name, size, storage }),
@@ -122,12 +125,12 @@ impl MemberList {
     }
 }
 
-pub(super) fn too_many_members() -> Fault {
-    Fault::Limit(format!("it has more than the limit of {MAX_MEMBERS} members"))
+pub(super) fn too_many_members() -> ArchiveError {
+    ArchiveError::Limit(format!("it has more than the limit of {MAX_MEMBERS} members"))
 }
 
-pub(super) fn directory_too_large() -> Fault {
-    Fault::Limit("its directory is larger than the limit of 256 MiB".into())
+pub(super) fn directory_too_large() -> ArchiveError {
+    ArchiveError::Limit("its directory is larger than the limit of 256 MiB".into())
 }
 
 /// A slash at the start is dropped, as unzip and tar do.

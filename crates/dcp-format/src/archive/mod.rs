@@ -19,7 +19,7 @@ pub mod zip;
 mod zip_end;
 
 pub use inflate::{Checkpoint, Inflater, Snapshot};
-pub use member_list::{Fault, MAX_MEMBER_SIZE, Member, MemberList, Method, Run, Storage, ZipData};
+pub use member_list::{ArchiveError, MAX_MEMBER_SIZE, Member, MemberList, Method, Run, Storage, ZipData};
 pub use zip_end::count_disks;
 
 #[cfg(any(test, feature = "testing"))]

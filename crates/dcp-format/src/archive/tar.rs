@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use tar::{GnuExtSparseHeader, GnuSparseHeader};
 
 use super::member_list::{
-    Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Run, Storage, directory_too_large, too_many_members,
+    ArchiveError, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Run, Storage, directory_too_large,
+    too_many_members,
 };
 use super::tar_end::{is_zeros, next_tar};
 pub use super::tar_header::{BLOCK, is_header};
@@ -13,7 +14,7 @@ use super::tar_header::{EntryKind, Header, until_nul};
 use super::tar_preamble::{Preamble, decimal};
 use crate::Bytes;
 
-const ONE_VOLUME: Fault = Fault::Unsupported("one volume of a multi-volume tar");
+const ONE_VOLUME: ArchiveError = ArchiveError::Unsupported("one volume of a multi-volume tar");
 
 struct Walk<'a> {
     bytes: &'a dyn Bytes,
@@ -27,7 +28,7 @@ struct Walk<'a> {
     by_name: HashMap<Vec<u8>, (u64, Storage)>,
 }
 
-pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, Fault> {
+pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, ArchiveError> {
     if bytes.size() < BLOCK {
         return Err(cut_off());
     }
@@ -42,7 +43,7 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, Fault> {
     };
     let mut directory = MemberList::default();
     match walk.read_members(&mut directory) {
-        Err(Fault::CutOff(_)) if walk.has_volume_label && bytes.size().is_multiple_of(BLOCK) => {
+        Err(ArchiveError::CutOff(_)) if walk.has_volume_label && bytes.size().is_multiple_of(BLOCK) => {
             return Err(ONE_VOLUME);
         }
         result => result?,
@@ -51,7 +52,9 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, Fault> {
 
     // What follows the end is not part of the tar, so it can neither spoil it nor replace a member.
     let own_count = directory.members.len();
-    if let Err(fault @ (Fault::Read(_) | Fault::Limit(_))) = walk.read_further_tars(next, &mut directory) {
+    if let Err(fault @ (ArchiveError::Read(_) | ArchiveError::Limit(_))) =
+        walk.read_further_tars(next, &mut directory)
+    {
         return Err(fault);
     }
     let mut further = directory.members.split_off(own_count);
@@ -61,8 +64,8 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, Fault> {
     Ok(directory)
 }
 
-fn cut_off() -> Fault {
-    Fault::CutOff("it ends before its last member does".into())
+fn cut_off() -> ArchiveError {
+    ArchiveError::CutOff("it ends before its last member does".into())
 }
 
 fn is_volume_label(label: &[u8]) -> bool {
@@ -77,11 +80,11 @@ fn plain_name(name: &[u8]) -> Vec<u8> {
 }
 
 impl Walk<'_> {
-    fn garbled(&self) -> Fault {
-        Fault::Damaged(format!("a header before offset {} is garbled", self.position))
+    fn garbled(&self) -> ArchiveError {
+        ArchiveError::Damaged(format!("a header before offset {} is garbled", self.position))
     }
 
-    fn take(&mut self, length: u64) -> Result<Vec<u8>, Fault> {
+    fn take(&mut self, length: u64) -> Result<Vec<u8>, ArchiveError> {
         let bytes = self.bytes.read(self.position, length)?;
         if (bytes.len() as u64) < length {
             return Err(cut_off());
@@ -90,23 +93,23 @@ impl Walk<'_> {
         Ok(bytes)
     }
 
-    fn block(&mut self) -> Result<Vec<u8>, Fault> {
+    fn block(&mut self) -> Result<Vec<u8>, ArchiveError> {
         self.take(BLOCK)
     }
 
-    fn spend(&mut self, length: u64) -> Result<(), Fault> {
+    fn spend(&mut self, length: u64) -> Result<(), ArchiveError> {
         self.allowance = self.allowance.checked_sub(length).ok_or_else(directory_too_large)?;
         Ok(())
     }
 
-    fn text(&mut self, header: &Header) -> Result<Vec<u8>, Fault> {
+    fn text(&mut self, header: &Header) -> Result<Vec<u8>, ArchiveError> {
         let length = header.size().ok_or_else(|| self.garbled())?;
         self.spend(length)?;
         self.take(length)
     }
 
     /// Stops at the end mark, or at the end of the file if that comes between two members.
-    fn read_members(&mut self, directory: &mut MemberList) -> Result<(), Fault> {
+    fn read_members(&mut self, directory: &mut MemberList) -> Result<(), ArchiveError> {
         let mut preamble: Option<Preamble> = None;
         loop {
             let block = self.bytes.read(self.position, BLOCK)?;
@@ -145,7 +148,7 @@ impl Walk<'_> {
     }
 
     /// Only the records about volumes matter, so others may be malformed.
-    fn read_global_records(&mut self, header: &Header) -> Result<(), Fault> {
+    fn read_global_records(&mut self, header: &Header) -> Result<(), ArchiveError> {
         let mut global = Preamble::default();
         global.add_pax(&self.text(header)?);
         self.has_volume_label |= global.get("GNU.volume.label").is_some_and(is_volume_label);
@@ -153,7 +156,7 @@ impl Walk<'_> {
     }
 
     /// Reads the tars that were put end to end from `start` on, as `cat` does.
-    fn read_further_tars(&mut self, start: u64, directory: &mut MemberList) -> Result<(), Fault> {
+    fn read_further_tars(&mut self, start: u64, directory: &mut MemberList) -> Result<(), ArchiveError> {
         let mut next = Some(start);
         while let Some(start) = next {
             self.position = start;
@@ -168,7 +171,7 @@ impl Walk<'_> {
         header: &Header,
         preamble: &Preamble,
         directory: &mut MemberList,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), ArchiveError> {
         let own_name = header.name();
         let name = preamble.get("GNU.sparse.name").or(preamble.get("path")).or(preamble.long_name.as_deref());
         let name = name.unwrap_or(&own_name);
@@ -194,9 +197,9 @@ impl Walk<'_> {
         directory.add(name, None, size, storage)
     }
 
-    fn end_of_data(&self, name: &[u8], stored_size: u64) -> Result<u64, Fault> {
+    fn end_of_data(&self, name: &[u8], stored_size: u64) -> Result<u64, ArchiveError> {
         let end = self.position.checked_add(stored_size).filter(|&end| end <= self.bytes.size());
-        end.ok_or_else(|| Fault::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))))
+        end.ok_or_else(|| ArchiveError::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))))
     }
 
     /// The size and storage of a member whose data follows, which this moves past.
@@ -206,7 +209,7 @@ impl Walk<'_> {
         preamble: &Preamble,
         name: &[u8],
         stored_size: u64,
-    ) -> Result<(u64, Storage), Fault> {
+    ) -> Result<(u64, Storage), ArchiveError> {
         let gnu_holes =
             if header.kind() == EntryKind::GnuSparse { Some(self.gnu_map(header)?) } else { None };
         let end = self.end_of_data(name, stored_size)?;
@@ -224,7 +227,7 @@ impl Walk<'_> {
     }
 
     /// Pax lets a hard link repeat its file's data, while some older tars state the size and store nothing.
-    fn link_has_data(&self, preamble: &Preamble, stored_size: u64) -> Result<bool, Fault> {
+    fn link_has_data(&self, preamble: &Preamble, stored_size: u64) -> Result<bool, ArchiveError> {
         if stored_size == 0 {
             return Ok(false);
         }
@@ -234,7 +237,7 @@ impl Walk<'_> {
     }
 
     /// A hard link has the bytes that its target has at this point in the tar. With no target, it stays a link.
-    fn linked_file(&mut self, target: &[u8]) -> Result<(u64, Storage), Fault> {
+    fn linked_file(&mut self, target: &[u8]) -> Result<(u64, Storage), ArchiveError> {
         let (size, storage) = self.by_name.get(&plain_name(target)).cloned().unwrap_or((0, Storage::Link));
         if let Storage::Runs(runs) = &storage {
             // Each link holds its own copy of a map of holes.
@@ -244,14 +247,14 @@ impl Walk<'_> {
     }
 
     /// The true size, and the offset and length of each run.
-    fn gnu_map(&mut self, header: &Header) -> Result<(u64, Vec<u64>), Fault> {
+    fn gnu_map(&mut self, header: &Header) -> Result<(u64, Vec<u64>), ArchiveError> {
         let numbers = |entries: &[GnuSparseHeader]| -> Option<Vec<u64>> {
             let used = entries.iter().filter(|entry| !entry.is_empty());
             used.flat_map(|entry| [entry.offset().ok(), entry.length().ok()]).collect()
         };
         let gnu = tar::Header::from_byte_slice(&header.0).as_gnu();
         // Star has the same type for a map of its own, whose length is then unknown too.
-        let gnu = gnu.ok_or(Fault::Unsupported("a tar with holes in another form than GNU's"))?;
+        let gnu = gnu.ok_or(ArchiveError::Unsupported("a tar with holes in another form than GNU's"))?;
         let (mut map, mut goes_on) = (numbers(&gnu.sparse).ok_or_else(|| self.garbled())?, gnu.is_extended());
         while goes_on {
             self.spend(BLOCK)?;
@@ -264,7 +267,7 @@ impl Walk<'_> {
     }
 
     /// As `gnu_map`. The latest form has the map in lines at the start of the member's data.
-    fn pax_map(&mut self, preamble: &Preamble) -> Result<Option<(u64, Vec<u64>)>, Fault> {
+    fn pax_map(&mut self, preamble: &Preamble) -> Result<Option<(u64, Vec<u64>)>, ArchiveError> {
         let Some(size) = preamble.get("GNU.sparse.realsize").or(preamble.get("GNU.sparse.size")) else {
             return Ok(None);
         };

@@ -1,6 +1,6 @@
 //! What follows the last member of a tar: nothing, an end mark, padding, another tar, or any other bytes.
 
-use super::member_list::Fault;
+use super::member_list::ArchiveError;
 use super::tar_header::{BLOCK, is_header};
 use crate::Bytes;
 
@@ -15,13 +15,13 @@ pub(super) fn is_zeros(bytes: &[u8]) -> bool {
 /// Where another tar starts, if one follows the zeros at `end`, which is where a header was due.
 ///
 /// It fails only where the zeros are plainly no end mark, but stand for bytes that are lost.
-pub(super) fn next_tar(bytes: &dyn Bytes, end: u64) -> Result<Option<u64>, Fault> {
+pub(super) fn next_tar(bytes: &dyn Bytes, end: u64) -> Result<Option<u64>, ArchiveError> {
     let is_zeros_before =
         |offset: u64| bytes.read(offset.saturating_sub(BLOCK), BLOCK).map(|it| is_zeros(&it));
     let Some(next) = first_other_block(bytes, end)? else {
         // A download manager gives a file its full size first. Its zeros start inside a member.
         if bytes.size().saturating_sub(end) > LONGEST_PADDING && is_zeros_before(end)? {
-            return Err(Fault::CutOff(format!(
+            return Err(ArchiveError::CutOff(format!(
                 "it has only zeros around offset {end}, where a header is due"
             )));
         }
@@ -32,13 +32,13 @@ pub(super) fn next_tar(bytes: &dyn Bytes, end: u64) -> Result<Option<u64>, Fault
     }
     // An end mark has two blocks. One, with a true end mark further on, is a header that was wiped.
     if next == end + BLOCK && bytes.size().is_multiple_of(BLOCK) && is_zeros_before(bytes.size())? {
-        return Err(Fault::Damaged(format!("the header at offset {end} is blank")));
+        return Err(ArchiveError::Damaged(format!("the header at offset {end} is blank")));
     }
     Ok(None)
 }
 
 /// The offset of the first block from `start` on that is not zeros, within the longest padding.
-fn first_other_block(bytes: &dyn Bytes, start: u64) -> Result<Option<u64>, Fault> {
+fn first_other_block(bytes: &dyn Bytes, start: u64) -> Result<Option<u64>, ArchiveError> {
     let limit = bytes.size().min(start.saturating_add(LONGEST_PADDING + PIECE));
     for offset in (start..limit).step_by(PIECE as usize) {
         if let Some(index) = bytes.read(offset, PIECE)?.iter().position(|&byte| byte != 0) {

@@ -5,7 +5,7 @@ use std::io;
 use proptest::prelude::*;
 
 use super::test_writers::{descriptor, mixed_bytes, with_end, write_tar, write_zip, zip_headers};
-use super::{Checkpoint, Fault, Inflater, Method, Storage, tar, zip};
+use super::{ArchiveError, Checkpoint, Inflater, Method, Storage, tar, zip};
 use crate::bytes::Bytes;
 use crate::testing::{noise, seeded};
 
@@ -25,7 +25,7 @@ fn inflate(packed: &[u8], from: &Checkpoint, piece: usize) -> Option<(Vec<u8>, u
 }
 
 /// Each member that can be read and has the right checksum.
-fn unpack(archive: &[u8], is_tar: bool) -> Result<Members, Fault> {
+fn unpack(archive: &[u8], is_tar: bool) -> Result<Members, ArchiveError> {
     let directory =
         if is_tar { tar::read_directory(&archive)? } else { zip::read_directory(&archive, &[0])? };
     let bytes_of = |storage: &Storage| match storage {
@@ -89,7 +89,7 @@ proptest! {
             // A tar that stops between two members is a tar with no end mark.
             let is_between = (1..members.len()).any(|count| write_tar(&members[..count]).len() - 1024 == cut);
             if !(is_tar && is_between) {
-                prop_assert!(matches!(unpack(&archive[..cut], is_tar), Err(Fault::CutOff(_))));
+                prop_assert!(matches!(unpack(&archive[..cut], is_tar), Err(ArchiveError::CutOff(_))));
             }
         }
     }
@@ -152,7 +152,7 @@ proptest! {
         let bytes = mixed_bytes(seed, 500_000);
         let packed = miniz_oxide::deflate::compress_to_vec(&bytes, 6);
         let checkpoints = inflate(&packed, &Checkpoint::default(), piece).unwrap().2;
-        prop_assert!(checkpoints.iter().any(|light| light.weight() < 999) && checkpoints.len() > 5);
+        prop_assert!(checkpoints.iter().any(|light| light.memory_size() < 999) && checkpoints.len() > 5);
         for checkpoint in checkpoints {
             let mut saved = Vec::new();
             checkpoint.write(&mut saved);

@@ -3,7 +3,7 @@
 //! Its members follow each other without gaps, in the directory's order. So each ends where the next starts, give or
 //! take steps of 4 GiB, and the right step is the one where its data descriptor and the next header are found.
 
-use super::member_list::{Fault, ZipData, number};
+use super::member_list::{ArchiveError, ZipData, number};
 use crate::Bytes;
 
 pub(super) const STEP: u64 = 1 << 32;
@@ -13,9 +13,15 @@ const DESCRIPTOR: u64 = 12;
 const LARGEST_GROWTH: u64 = 1 << 30;
 
 /// `members` have their offsets and sizes modulo `STEP`. `directory` is the true offset of what follows the last.
-pub(super) fn restore(bytes: &dyn Bytes, members: &mut [&mut ZipData], directory: u64) -> Result<(), Fault> {
+pub(super) fn restore(
+    bytes: &dyn Bytes,
+    members: &mut [&mut ZipData],
+    directory: u64,
+) -> Result<(), ArchiveError> {
     let lost = || {
-        Fault::Damaged("its offsets were cut to 32 bits, and its members are not where they can be".into())
+        ArchiveError::Damaged(
+            "its offsets were cut to 32 bits, and its members are not where they can be".into(),
+        )
     };
     let starts: Vec<u64> = members.iter().map(|member| member.header).chain([directory]).collect();
     let spans: Vec<u64> = starts.windows(2).map(|pair| pair[1].wrapping_sub(pair[0]) % STEP).collect();
@@ -34,7 +40,7 @@ pub(super) fn restore(bytes: &dyn Bytes, members: &mut [&mut ZipData], directory
     if position == directory { Ok(()) } else { Err(lost()) }
 }
 
-fn ends_at(bytes: &dyn Bytes, member: &ZipData, end: u64) -> Result<bool, Fault> {
+fn ends_at(bytes: &dyn Bytes, member: &ZipData, end: u64) -> Result<bool, ArchiveError> {
     let around = bytes.read(end.saturating_sub(DESCRIPTOR), DESCRIPTOR + 4)?;
     let is_before_header = around.ends_with(b"PK\x03\x04") || around.ends_with(b"PK\x01\x02");
     Ok(is_before_header && (!member.has_descriptor || number(&around, 0, 4) == u64::from(member.crc)))

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::member_list::{
-    Fault, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Method, Storage, ZipData, directory_too_large,
+    ArchiveError, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Method, Storage, ZipData, directory_too_large,
     number, too_many_members,
 };
 use super::zip_end::End;
@@ -32,7 +32,7 @@ struct Entry<'a> {
 }
 
 /// `disk_starts` has the offset of each `.z01` file and of the last, or just 0.
-pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberList, Fault> {
+pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberList, ArchiveError> {
     let end = End::read(bytes, disk_starts)?;
     if end.directory_size > MAX_DIRECTORY_SIZE {
         return Err(directory_too_large());
@@ -46,7 +46,9 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberLi
     let counted = if end.is_zip64 { u64::MAX } else { 0xffff };
     if entries.len() as u64 & counted != end.member_count && end.member_count != 0xffff {
         let (stated, real) = (end.member_count, entries.len());
-        return Err(Fault::Damaged(format!("it should have {stated} members, and its directory has {real}")));
+        return Err(ArchiveError::Damaged(format!(
+            "it should have {stated} members, and its directory has {real}"
+        )));
     }
     place(bytes, &mut entries, &end, start, disk_starts)?;
     set_limits(&mut entries, start)?;
@@ -68,11 +70,11 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberLi
     Ok(directory)
 }
 
-fn bytes_missing() -> Fault {
-    Fault::Damaged("it is shorter than its directory says".into())
+fn bytes_missing() -> ArchiveError {
+    ArchiveError::Damaged("it is shorter than its directory says".into())
 }
 
-fn parse_entries(mut records: &[u8]) -> Result<Vec<Entry<'_>>, Fault> {
+fn parse_entries(mut records: &[u8]) -> Result<Vec<Entry<'_>>, ArchiveError> {
     /// It may follow the last entry.
     const SIGNATURE: &[u8] = b"PK\x05\x05";
     let mut entries = Vec::new();
@@ -81,7 +83,8 @@ fn parse_entries(mut records: &[u8]) -> Result<Vec<Entry<'_>>, Fault> {
             return Err(too_many_members());
         }
         entries.push(
-            Entry::take(&mut records).ok_or_else(|| Fault::Damaged("its directory is garbled".into()))?,
+            Entry::take(&mut records)
+                .ok_or_else(|| ArchiveError::Damaged("its directory is garbled".into()))?,
         );
     }
     Ok(entries)
@@ -94,7 +97,7 @@ fn place(
     end: &End,
     directory: u64,
     disk_starts: &[u64],
-) -> Result<(), Fault> {
+) -> Result<(), ArchiveError> {
     let is_split = disk_starts.len() > 1;
     let position = |disk: u64, offset: u64| {
         let start = disk_starts.get(if is_split { disk as usize } else { 0 });
@@ -109,7 +112,9 @@ fn place(
     }
     // A self-extracting zip has a program in front, which its offsets may not count.
     if shift > 0 && (is_split || bytes.read(0, 4)? == LOCAL_HEADER) {
-        return Err(Fault::Damaged(format!("it has {shift} bytes more than its directory accounts for")));
+        return Err(ArchiveError::Damaged(format!(
+            "it has {shift} bytes more than its directory accounts for"
+        )));
     }
     for entry in entries {
         entry.data.header = position(entry.disk, entry.data.header.saturating_add(shift))?;
@@ -118,14 +123,14 @@ fn place(
 }
 
 /// Members that overlap are how a small zip inflates without end, and what a part that is cut off looks like.
-fn set_limits(entries: &mut [Entry<'_>], directory: u64) -> Result<(), Fault> {
+fn set_limits(entries: &mut [Entry<'_>], directory: u64) -> Result<(), ArchiveError> {
     let mut by_position: Vec<&mut Entry<'_>> = entries.iter_mut().collect();
     by_position.sort_by_key(|entry| entry.data.header);
     let mut limit = directory;
     for entry in by_position.into_iter().rev() {
         let least = (LOCAL_HEADER_SIZE + entry.name.len() as u64).saturating_add(entry.data.packed_size);
         if entry.data.header.saturating_add(least) > limit {
-            return Err(Fault::Damaged(format!(
+            return Err(ArchiveError::Damaged(format!(
                 "there is no room in it for all of {}",
                 entry.decode_name().0
             )));
@@ -188,7 +193,7 @@ impl<'a> Entry<'a> {
         self.size == 0 && (self.file_type() == 0o040_000 || self.fixed[38] & DOS_FOLDER != 0)
     }
 
-    fn storage(&self, size: u64, name: &str) -> Result<Storage, Fault> {
+    fn storage(&self, size: u64, name: &str) -> Result<Storage, ArchiveError> {
         match self.file_type() {
             0o120_000 => return Ok(Storage::Link),
             0o020_000 | 0o060_000 => return Ok(Storage::Device),
@@ -209,7 +214,9 @@ impl<'a> Entry<'a> {
         };
         if !fits {
             let packed_size = self.data.packed_size;
-            return Err(Fault::Damaged(format!("{packed_size} bytes can't hold the {size} of {name}")));
+            return Err(ArchiveError::Damaged(format!(
+                "{packed_size} bytes can't hold the {size} of {name}"
+            )));
         }
         Ok(Storage::Zip(self.data))
     }

@@ -1,6 +1,6 @@
 //! The records at the end of a zip, which say where its directory is.
 
-use super::member_list::{Fault, number};
+use super::member_list::{ArchiveError, number};
 use crate::Bytes;
 
 const END: &[u8] = b"PK\x05\x06";
@@ -24,7 +24,7 @@ pub(super) struct End {
 }
 
 /// The last record, with its position.
-fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), Fault> {
+fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), ArchiveError> {
     let start = bytes.size().saturating_sub(SEARCHED);
     let tail = bytes.read(start, SEARCHED)?;
     // Anything after it but padding means that it is that of a zip stored in this one, which is cut off.
@@ -43,17 +43,18 @@ fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), Fault> {
         tail[at..].starts_with(END) && at + END_SIZE <= tail.len() && directory_end == start + at as u64
     };
     let at = (0..tail.len()).rfind(is_it).or_else(|| (0..tail.len()).rfind(is_in_its_place));
-    let at = at.ok_or_else(|| Fault::CutOff("the directory at the end of the zip is missing".into()))?;
+    let at =
+        at.ok_or_else(|| ArchiveError::CutOff("the directory at the end of the zip is missing".into()))?;
     Ok((start + at as u64, tail[at..at + END_SIZE].to_vec()))
 }
 
-fn locator_before(bytes: &dyn Bytes, position: u64) -> Result<Option<Vec<u8>>, Fault> {
+fn locator_before(bytes: &dyn Bytes, position: u64) -> Result<Option<Vec<u8>>, ArchiveError> {
     let Some(start) = position.checked_sub(LOCATOR_SIZE) else { return Ok(None) };
     Ok(Some(bytes.read(start, LOCATOR_SIZE)?).filter(|locator| locator.starts_with(LOCATOR)))
 }
 
 /// How many files the zip was split into, by the last of them.
-pub fn count_disks(last: &dyn Bytes) -> Result<u64, Fault> {
+pub fn count_disks(last: &dyn Bytes) -> Result<u64, ArchiveError> {
     let (position, record) = find(last)?;
     Ok(match (number(&record, 4, 2), locator_before(last, position)?) {
         // OneDrive states a total of 0.
@@ -63,7 +64,7 @@ pub fn count_disks(last: &dyn Bytes) -> Result<u64, Fault> {
 }
 
 impl End {
-    pub fn read(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Self, Fault> {
+    pub fn read(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Self, ArchiveError> {
         let (position, record) = find(bytes)?;
         let Some(locator) = locator_before(bytes, position)? else {
             return Ok(Self {
@@ -90,6 +91,6 @@ impl End {
                 });
             }
         }
-        Err(Fault::Damaged("its ZIP64 record is not where it should be".into()))
+        Err(ArchiveError::Damaged("its ZIP64 record is not where it should be".into()))
     }
 }

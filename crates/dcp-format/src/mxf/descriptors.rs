@@ -35,15 +35,15 @@ const CINEMA_CONFIGURATION: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0b, 4, 2
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Descriptors {
-    pub picture: Option<Picture>,
-    pub sound: Option<Sound>,
+    pub picture: Option<PictureDescriptor>,
+    pub sound: Option<SoundDescriptor>,
     /// Each with its channel, counted from 1, and its symbol, such as `chLFE`.
     pub channel_labels: Vec<(usize, String)>,
     has_jpeg_2000_details: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Picture {
+pub struct PictureDescriptor {
     pub width: u32,
     pub height: u32,
     coding: Option<Coding>,
@@ -64,7 +64,7 @@ pub enum Coding {
 
 /// Little-endian PCM.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Sound {
+pub struct SoundDescriptor {
     pub sample_rate: u32,
     pub channels: usize,
     /// Of one channel's sample.
@@ -80,9 +80,9 @@ impl Descriptors {
     pub(super) fn add_set(&mut self, kind: u8, set: &[u8], primer: &Primer<'_>) {
         match kind {
             COMPONENT_PICTURE | RGBA_PICTURE | MPEG_PICTURE => {
-                self.picture = self.picture.or(Picture::parse(kind, set))
+                self.picture = self.picture.or(PictureDescriptor::parse(kind, set))
             }
-            AES3_SOUND | WAVE_SOUND => self.sound = self.sound.or(Sound::parse(set, primer)),
+            AES3_SOUND | WAVE_SOUND => self.sound = self.sound.or(SoundDescriptor::parse(set, primer)),
             JPEG_2000 => self.has_jpeg_2000_details = true,
             CHANNEL_LABEL => {
                 let stated = primer.field(set, CHANNEL_ID).and_then(klv::number);
@@ -104,7 +104,7 @@ impl Descriptors {
     }
 }
 
-impl Picture {
+impl PictureDescriptor {
     fn parse(kind: u8, set: &[u8]) -> Option<Self> {
         const SEPARATE_FIELDS: u64 = 1;
         let coding = match klv::field(set, PICTURE_CODING) {
@@ -136,7 +136,7 @@ impl Coding {
     }
 }
 
-impl Sound {
+impl SoundDescriptor {
     fn parse(set: &[u8], primer: &Primer<'_>) -> Option<Self> {
         let (count, seconds) = klv::field(set, SAMPLING_RATE)?.split_at_checked(4)?;
         let rate = Rate::new(klv::number(count)?.try_into().ok()?, klv::number(seconds)?.try_into().ok()?)?;

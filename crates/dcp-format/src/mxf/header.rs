@@ -26,11 +26,11 @@ const PACKAGE_UID: u16 = 0x4401;
 const RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x12, 0, 0, 0, 0];
 const ANCILLARY_RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x13, 0, 0, 0, 0];
 
-/// The most of a file that `Header::parse` needs. Header metadata is far smaller in practice.
+/// The most of a file that `HeaderMetadata::parse` needs. Header metadata is far smaller in practice.
 pub const HEAD_SIZE: u64 = 1 << 20;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Header {
+pub struct HeaderMetadata {
     /// The last 16 bytes of the UID of each package that has essence in the file. A track file has one.
     pub ids: Vec<Uuid>,
     pub partition: Option<Partition>,
@@ -47,7 +47,7 @@ pub struct TimedText {
     pub resources: Vec<Uuid>,
 }
 
-impl Header {
+impl HeaderMetadata {
     /// How many bytes to give `parse`, by the first few.
     pub fn size(first_bytes: &[u8]) -> u64 {
         /// For the fill that may follow the partition pack, and for writers that count too few.
@@ -144,8 +144,8 @@ mod tests {
                 packet(&METADATA_SET, SOURCE_PACKAGE, &uid_set(PACKAGE_UID, ancestor, &other), digits),
             ].concat();
             let expected = vec![Uuid::from_u128(id)];
-            prop_assert_eq!(&Header::parse(&head).unwrap().ids, &expected);
-            prop_assert!(Header::parse(&head[..cut.index(head.len())]).map_or(true, |header| header.ids == expected));
+            prop_assert_eq!(&HeaderMetadata::parse(&head).unwrap().ids, &expected);
+            prop_assert!(HeaderMetadata::parse(&head[..cut.index(head.len())]).map_or(true, |header| header.ids == expected));
         }
     }
 }

@@ -10,8 +10,8 @@ pub mod klv;
 mod partition;
 mod primer;
 
-pub use descriptors::{Coding, Descriptors, Sound};
-pub use header::{HEAD_SIZE, Header, TimedText};
+pub use descriptors::{Coding, Descriptors, SoundDescriptor};
+pub use header::{HEAD_SIZE, HeaderMetadata, TimedText};
 pub use index::{MAX_EDIT_UNITS, read_index};
 pub use partition::{
     MAX_PARTITION_PACK, Partition, PartitionKind, first_essence, first_essence_packet, is_mxf,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dcp_format::hash::Hash;
-use dcp_format::packing_list::ListEntry;
+use dcp_format::packing_list::PackingListEntry;
 use smallvec::SmallVec;
 use uuid::Uuid;
 
@@ -23,7 +23,7 @@ pub struct Asset {
     pub is_unsupported: bool,
     /// No list names it, and one could not be read. It belongs to that package, and nothing vouches for it.
     pub is_orphan: bool,
-    pub listings: SmallVec<[Listed; 1]>,
+    pub listings: SmallVec<[Listing; 1]>,
     pub content: Content,
     pub(super) rare: Option<Box<Rare>>,
 }
@@ -38,10 +38,10 @@ pub enum AssetKind {
 }
 
 /// What one packing list says of it.
-pub struct Listed {
+pub struct Listing {
     /// Its index among the set's packages.
     pub package: u32,
-    pub listing: ListEntry,
+    pub entry: PackingListEntry,
 }
 
 #[derive(Default)]
@@ -75,16 +75,16 @@ impl Asset {
     }
 
     /// Whether it is known to be all there.
-    pub fn is_sound(&self) -> bool {
+    pub fn is_intact(&self) -> bool {
         !self.is_damaged && !self.is_orphan
     }
 
-    pub fn listing(&self) -> Option<&ListEntry> {
-        self.listings.first().map(|listed| &listed.listing)
+    pub fn list_entry(&self) -> Option<&PackingListEntry> {
+        self.listings.first().map(|listed| &listed.entry)
     }
 
     pub fn media_type(&self) -> Option<&str> {
-        self.listing().map(|listing| &*listing.media_type)
+        self.list_entry().map(|listing| &*listing.media_type)
     }
 
     pub fn is_track_file(&self) -> bool {
@@ -93,7 +93,7 @@ impl Asset {
 
     /// The hashes that its packing lists state.
     pub fn hashes(&self) -> impl Iterator<Item = &Hash> {
-        self.listings.iter().filter_map(|listed| listed.listing.hash.get())
+        self.listings.iter().filter_map(|listed| listed.entry.hash.get())
     }
 
     /// For a packing list, which no other lists: the hash of the bytes that were read.

@@ -13,7 +13,7 @@ pub struct ChunkFile {
     /// Which of `chunk_path::readings` led to it.
     pub reading: u8,
     /// It is the copy that an unfinished join has made.
-    pub is_kept: bool,
+    pub is_join_copy: bool,
 }
 
 /// A run of an asset's bytes that is the start of one chunk's file.
@@ -57,7 +57,7 @@ impl ChunkFile {
 
 impl From<StoredFile> for ChunkFile {
     fn from(stored: StoredFile) -> Self {
-        Self { stored, reading: 0, is_kept: false }
+        Self { stored, reading: 0, is_join_copy: false }
     }
 }
 

@@ -39,8 +39,8 @@ pub(super) fn parse<T>(
 pub(super) fn inner_ids(content: &Content) -> Vec<uuid::Uuid> {
     let Ok(start) = content.read(0..FIRST_LOOK) else { return Vec::new() };
     if mxf::is_mxf(&start) {
-        let head = content.read(0..mxf::Header::size(&start)).unwrap_or_default();
-        return mxf::Header::parse(&head).map(|header| header.ids).unwrap_or_default();
+        let head = content.read(0..mxf::HeaderMetadata::size(&start)).unwrap_or_default();
+        return mxf::HeaderMetadata::parse(&head).map(|header| header.ids).unwrap_or_default();
     }
     let read_id = |bytes: &[u8]| xml::read_any(bytes, |root| Ok(InnerId::read(root)));
     match (xml::sniff(&start) != Head::NotXml).then(|| parse(content, Code::BrokenXml, read_id)) {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use dcp_format::asset_map::{Chunk, Entry};
+use dcp_format::asset_map::{Chunk, MapEntry};
 use dcp_format::chunk_path::{self, fold};
 use uuid::Uuid;
 
@@ -35,7 +35,7 @@ pub fn by_content(maps: Vec<Arc<MapFile>>, findings: &mut Vec<Finding>) -> Vec<V
 /// Its findings, if it has no assets but those of the maps below it, which in this order come right after it.
 fn check_outer_map(outer: &MapFile, later: &[Arc<MapFile>]) -> Option<Vec<Finding>> {
     let below = later.iter().take_while(|inner| inner.root().starts_with(outer.root()));
-    let mut inner_entries: HashMap<Uuid, Vec<(&MapFile, &Entry)>> = HashMap::new();
+    let mut inner_entries: HashMap<Uuid, Vec<(&MapFile, &MapEntry)>> = HashMap::new();
     for inner in below.filter(|inner| inner.root() != outer.root() && inner.fingerprint != outer.fingerprint)
     {
         for entry in &inner.map.assets {
@@ -58,7 +58,7 @@ fn check_outer_map(outer: &MapFile, later: &[Arc<MapFile>]) -> Option<Vec<Findin
 }
 
 /// A server that reads the outer map must come to the files that the inner maps name.
-fn check_outer_entry(outer: &MapFile, entry: &Entry, inner: &[(&MapFile, &Entry)]) -> Option<Finding> {
+fn check_outer_entry(outer: &MapFile, entry: &MapEntry, inner: &[(&MapFile, &MapEntry)]) -> Option<Finding> {
     let meanings = |prefix: &str, chunk: &Chunk| -> Vec<String> {
         chunk_path::readings(&chunk.path)
             .unwrap_or_default()

@@ -12,8 +12,8 @@ use dcp_format::kdm::Kdm;
 use super::content::Content;
 use super::documents;
 use super::map_file::MapFile;
-use super::scope::{Scope, is_passed_over};
-use super::strays::Claims;
+use super::scope::{Scope, is_ignored_name};
+use super::strays::MappedPaths;
 use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::storage::{Directory, Kind, OpenDirectory, StoredFile};
@@ -33,7 +33,7 @@ pub struct Leftover {
     /// The map in or nearest above its folder.
     pub map: Option<PathBuf>,
     /// If it is a KDM.
-    pub key: Option<(StoredFile, Kdm)>,
+    pub kdm: Option<(StoredFile, Kdm)>,
 }
 
 pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
@@ -57,7 +57,7 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         .sources
         .roots()
         .chain(archives.keys().copied())
-        .map(|root| (root.to_owned(), 0, Claims::default(), None))
+        .map(|root| (root.to_owned(), 0, MappedPaths::default(), None))
         .collect();
     // Outer sources first, so that each folder has the claims of all maps above it.
     queue.sort_by(|a, b| b.0.cmp(&a.0));
@@ -72,7 +72,7 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         let map = own.first().map(|&(_, path)| path).or(map);
         for entry in open.list(Path::new("")).unwrap_or_default() {
             let path = folder.join(&entry.name);
-            if is_passed_over(&entry.name) || CLUTTER.iter().any(|name| entry.name == *name) {
+            if is_ignored_name(&entry.name) || CLUTTER.iter().any(|name| entry.name == *name) {
                 continue;
             }
             if entry.kind == Kind::Folder {
@@ -95,10 +95,10 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     for file in scope.sources.keys.iter().chain(&scope.sources.archives).filter(|file| !used.contains(file)) {
         let open = file.parent().and_then(|folder| scope.sources.open(folder, false).ok());
         if let Some((open, name)) = open.zip(file.file_name()) {
-            leftovers.extend(of_file(&open, name, None, scope).into_iter().filter(|it| it.key.is_some()));
+            leftovers.extend(of_file(&open, name, None, scope).into_iter().filter(|it| it.kdm.is_some()));
         }
     }
-    if scope.options.seeks_keys_beside {
+    if scope.options.seeks_kdms_beside {
         leftovers
             .extend(keys_beside(scope, sets).into_iter().filter(|key| !scope.sources.contains(&key.path)));
     }
@@ -108,8 +108,8 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
 }
 
 /// One for each file that was named as a source, starts as a KDM, and is not among these.
-pub fn unreadable_keys(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
-    let is_read = |path: &PathBuf| leftovers.iter().any(|it| it.path == *path && it.key.is_some());
+pub fn unreadable_kdms(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
+    let is_read = |path: &PathBuf| leftovers.iter().any(|it| it.path == *path && it.kdm.is_some());
     let finding =
         |path| Finding::new(Code::BrokenXml, "it is a KDM that is cut off or garbled").in_file(path);
     scope.sources.keys.iter().filter(|path| !is_read(path)).map(finding).collect()
@@ -131,12 +131,13 @@ fn keys_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let mut keys = Vec::new();
     for open in folders.into_iter().filter_map(|folder| scope.open(folder).ok()) {
         let entries = open.list(Path::new("")).unwrap_or_default();
-        for entry in entries.iter().filter(|entry| entry.kind == Kind::File && !is_passed_over(&entry.name)) {
+        for entry in entries.iter().filter(|entry| entry.kind == Kind::File && !is_ignored_name(&entry.name))
+        {
             keys.extend(of_file(&open, &entry.name, None, scope));
         }
     }
     keys.retain(|key| {
-        key.key.as_ref().and_then(|(_, key)| key.composition).is_some_and(|id| wanted.contains(&id))
+        key.kdm.as_ref().and_then(|(_, key)| key.composition).is_some_and(|id| wanted.contains(&id))
     });
     keys
 }
@@ -150,7 +151,7 @@ fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Sco
             || scope.sources.keys.contains(&folder.directory.path.join(name));
         let file = may_be_key.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
         Leftover {
-            key: file.and_then(read_key),
+            kdm: file.and_then(read_key),
             map: map.map(Path::to_owned),
             path: folder.directory.path.join(name),
         }
@@ -164,7 +165,7 @@ fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Sco
     {
         let mut folders = vec![PathBuf::new()];
         while let Some(path) = folders.pop() {
-            for entry in root.list(&path).unwrap_or_default().iter().filter(|it| !is_passed_over(&it.name)) {
+            for entry in root.list(&path).unwrap_or_default().iter().filter(|it| !is_ignored_name(&it.name)) {
                 match entry.kind {
                     Kind::Folder => folders.push(path.join(&entry.name)),
                     _ => inside.push(leftover(&root, &path.join(&entry.name))),
@@ -172,7 +173,7 @@ fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Sco
             }
         }
     }
-    if inside.iter().any(|it| it.key.is_some()) { inside } else { vec![leftover(folder, name.as_ref())] }
+    if inside.iter().any(|it| it.kdm.is_some()) { inside } else { vec![leftover(folder, name.as_ref())] }
 }
 
 fn is_map_or_index(name: &OsStr) -> bool {
@@ -189,7 +190,7 @@ fn read_key(file: StoredFile) -> Option<(StoredFile, Kdm)> {
 /// One for each KDM, and one for all other files.
 pub fn findings<'a>(leftovers: impl IntoIterator<Item = &'a Leftover>) -> Vec<Finding> {
     let (keys, others): (Vec<&Leftover>, Vec<&Leftover>) =
-        leftovers.into_iter().partition(|each| each.key.is_some());
+        leftovers.into_iter().partition(|each| each.kdm.is_some());
     let of_key =
         |key: &Leftover| Finding::new(Code::LeftBehind, "it is a KDM, and is not copied").in_file(&key.path);
     let mut findings: Vec<Finding> = keys.into_iter().map(of_key).collect();

@@ -19,14 +19,14 @@ pub const WORK_FOLDERS: [&str; 2] = [".dcpfs-join", ".dcpfs-split"];
 const MAX_SEGMENTS: usize = 64;
 
 /// The paths that are taken in one package folder, ignoring case: a copy may land on FAT or a Mac.
-pub struct Namespace {
+pub struct TakenPaths {
     files: HashSet<String>,
     folders: HashSet<String>,
     /// For each asset, the last number that was put after its UUID.
     attempts: HashMap<uuid::Uuid, usize>,
 }
 
-impl Default for Namespace {
+impl Default for TakenPaths {
     fn default() -> Self {
         let generated = Standard::ALL.into_iter().flat_map(|s| [s.map_file_name(), s.index_file_name()]);
         Self {
@@ -37,7 +37,7 @@ impl Default for Namespace {
     }
 }
 
-impl Namespace {
+impl TakenPaths {
     pub fn is_free(&self, path: &str) -> bool {
         self.is_free_folded(&fold(path))
     }
@@ -103,22 +103,22 @@ pub(super) fn assign(
     chunk_paths: &[impl AsRef<[Option<Arc<str>>]>],
     findings: &mut Vec<Finding>,
 ) {
-    let mut namespace = Namespace::default();
-    namespace.files.reserve(assets.len());
+    let mut taken = TakenPaths::default();
+    taken.files.reserve(assets.len());
     let mut order: Vec<usize> = (0..assets.len()).collect();
     // Whole assets first, since they keep their paths.
     order.sort_by_key(|&index| chunk_paths[index].as_ref().len() != 1);
     let mut unnamed = Vec::new();
     for index in order {
         let wishes = wishes(&assets[index], chunk_paths[index].as_ref());
-        match wishes.iter().flatten().find(|wish| namespace.claim(wish)) {
+        match wishes.iter().flatten().find(|wish| taken.claim(wish)) {
             Some(path) => assets[index].path = Arc::clone(path),
             None => unnamed.push((index, wishes.into_iter().flatten().next())),
         }
     }
     for (index, wish) in unnamed {
         let asset = &mut assets[index];
-        asset.path = namespace.claim_uuid(asset, wish.as_deref()).into();
+        asset.path = taken.claim_uuid(asset, wish.as_deref()).into();
         if let Some(wish) = wish {
             let reason = if is_usable(&wish) { "is taken" } else { "is no safe file name" };
             let message = format!("the name \"{wish}\" {reason}, so it is shown as {}", asset.path);
@@ -134,7 +134,7 @@ fn wishes(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<Arc<str>>;
     }
     let paths: Vec<&str> =
         chunk_paths.iter().map(Option::as_deref).collect::<Option<_>>().unwrap_or_default();
-    let original = asset.listing().and_then(|listing| listing.original_file_name.as_deref());
+    let original = asset.list_entry().and_then(|listing| listing.original_file_name.as_deref());
     [shared_path(&paths).map(Arc::from), original.and_then(|name| beside(&paths, name)).map(Arc::from)]
 }
 
@@ -204,8 +204,8 @@ mod tests {
 
     #[test]
     fn a_path_is_taken_whatever_its_case_and_a_file_is_no_folder() {
-        let mut namespace = Namespace::default();
-        assert!(namespace.claim("Subs/É.png") && namespace.claim("subs/b.png"));
+        let mut taken = TakenPaths::default();
+        assert!(taken.claim("Subs/É.png") && taken.claim("subs/b.png"));
         for path in [
             "SUBS/e\u{301}.PNG",
             "subs",
@@ -215,7 +215,7 @@ mod tests {
             "../a",
             &"n".repeat(256),
         ] {
-            assert!(!namespace.claim(path), "{path}");
+            assert!(!taken.claim(path), "{path}");
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::scope::Scope;
-use super::search::{Found, search_all};
+use super::search::{SearchResults, search_all};
 use super::volume_set::VolumeSet;
 use super::{group, strays, volumes};
 use crate::finding::Finding;
@@ -22,7 +22,7 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn scan(scope: &Scope) -> Self {
-        let Found { mut maps, strays, mut findings } = search_all(scope);
+        let SearchResults { mut maps, strays, mut findings } = search_all(scope);
         // Sources may overlap.
         maps.sort_by(|(a, _), (b, _)| (a.parent(), a).cmp(&(b.parent(), b)));
         maps.dedup_by(|(a, _), (b, _)| a == b);
@@ -39,7 +39,7 @@ impl Catalog {
         let groups = group::by_content(readable, &mut findings);
         let mut sets: Vec<_> =
             groups.into_par_iter().flat_map_iter(|maps| volumes::resolve_sets(&maps, scope)).collect();
-        for map in &scope.options.kept.maps {
+        for map in &scope.options.partial_join.maps {
             if sets.iter().all(|set| set.map_file.fingerprint != map.fingerprint) {
                 sets.push(volumes::without_volumes(map, scope));
             }

@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::kept::Kept;
+use super::partial_join::PartialJoin;
 use crate::storage::{Directory, OpenDirectory, Sources};
 
 /// What operating systems and file servers keep on a drive for themselves. A package in a bin is not on offer.
@@ -35,11 +35,11 @@ pub struct SearchOptions {
     pub excluded: Vec<PathBuf>,
     /// Even in a source that holds an unpacked package.
     pub opens_all_archives: bool,
-    pub kept: Arc<Kept>,
+    pub partial_join: Arc<PartialJoin>,
     /// The command reads every byte anyway, so a file of any size may be hashed to settle a doubt.
     pub is_thorough: bool,
     /// KDMs come apart from their film, so they often lie beside the source that names it.
-    pub seeks_keys_beside: bool,
+    pub seeks_kdms_beside: bool,
 }
 
 pub struct Scope {
@@ -47,7 +47,7 @@ pub struct Scope {
     pub options: SearchOptions,
 }
 
-pub fn is_passed_over(name: &OsStr) -> bool {
+pub fn is_ignored_name(name: &OsStr) -> bool {
     name.as_encoded_bytes().starts_with(b".")
         || SYSTEM_FOLDERS.iter().any(|system| name.eq_ignore_ascii_case(system))
 }
@@ -65,7 +65,7 @@ impl Scope {
 
     fn needs_link(&self, folder: &Path) -> bool {
         let is_searched =
-            |below: &Path| below.iter().count() <= self.options.depth && !below.iter().any(is_passed_over);
+            |below: &Path| below.iter().count() <= self.options.depth && !below.iter().any(is_ignored_name);
         !self.sources.roots().any(|root| folder.strip_prefix(root).is_ok_and(is_searched))
     }
 

@@ -8,10 +8,10 @@ use dcp_format::Standard;
 use dcp_format::archive::file_names::Delivery;
 use rayon::prelude::*;
 
+use super::folder_contents::{self, FolderContents};
 use super::map_file::{MapFile, MapLocation, refusal_finding};
 use super::scope::Scope;
-use super::strays::{self, Claims, Stray};
-use super::survey::{self, Survey};
+use super::strays::{self, MappedPaths, Stray};
 use crate::finding::{Code, Finding};
 use crate::storage::{ArchiveFault, Directory, FaultKind, OpenDirectory};
 use crate::text;
@@ -19,7 +19,7 @@ use crate::text;
 pub type ReadMap = Result<Arc<MapFile>, Box<Finding>>;
 
 #[derive(Default, Clone)]
-pub struct Found {
+pub struct SearchResults {
     pub maps: Vec<(PathBuf, ReadMap)>,
     pub strays: Vec<Stray>,
     pub findings: Vec<Finding>,
@@ -28,13 +28,13 @@ pub struct Found {
 /// A folder to visit, with the claims of the maps above it.
 struct Visit {
     folder: PathBuf,
-    claims: Claims,
+    claims: MappedPaths,
 }
 
 /// What one folder holds, and leads to.
 #[derive(Default)]
 struct Visited {
-    found: Found,
+    found: SearchResults,
     next: Vec<Visit>,
     /// Each with its folder.
     deliveries: Vec<(PathBuf, Delivery)>,
@@ -46,7 +46,7 @@ struct Search<'a> {
     archive: Option<&'a Directory>,
 }
 
-impl Found {
+impl SearchResults {
     pub fn add(&mut self, other: Self) {
         self.maps.extend(other.maps);
         self.strays.extend(other.strays);
@@ -77,8 +77,8 @@ impl Found {
     }
 }
 
-pub(super) fn search_all(scope: &Scope) -> Found {
-    let mut found = Found::default();
+pub(super) fn search_all(scope: &Scope) -> SearchResults {
+    let mut found = SearchResults::default();
     for (path, cause) in &scope.sources.unreadable {
         found.findings.push(Finding::new(Code::UnreadableSource, cause).in_file(path));
     }
@@ -121,8 +121,9 @@ fn open_folder_of(file: &Path, scope: &Scope) -> Result<OpenDirectory, Box<Findi
 
 fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
     let folder = open_folder_of(file, scope)?;
-    let listed =
-        Survey::take(&folder, scope, |_| false).ok().and_then(|survey| survey.maps.into_iter().next());
+    let listed = FolderContents::take(&folder, scope, |_| false)
+        .ok()
+        .and_then(|survey| survey.maps.into_iter().next());
     let index_names = listed.map_or_else(
         || Standard::ALL.map(|standard| standard.index_file_name().into()).to_vec(),
         |location| location.index_names,
@@ -132,24 +133,25 @@ fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
 }
 
 /// `opened` gets the files that it is read from.
-fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf>) -> Found {
+fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf>) -> SearchResults {
     let folder = match open_folder_of(file, scope) {
         Ok(folder) => folder,
-        Err(finding) => return Found::of_finding(*finding),
+        Err(finding) => return SearchResults::of_finding(*finding),
     };
     let (name, beside) =
         (file.file_name().unwrap_or_default(), folder.list(Path::new("")).unwrap_or_default());
-    let delivery =
-        survey::deliveries(&beside).into_iter().find(|delivery| delivery.names().any(|own| own == name));
+    let delivery = folder_contents::deliveries(&beside)
+        .into_iter()
+        .find(|delivery| delivery.names().any(|own| own == name));
     let delivery = delivery.unwrap_or_else(|| Delivery::of_file(name));
     opened.extend(delivery.names().map(|name| folder.directory.path.join(name)));
     search_delivery(&folder, &delivery, scope)
 }
 
-pub fn search_delivery(folder: &OpenDirectory, delivery: &Delivery, scope: &Scope) -> Found {
+pub fn search_delivery(folder: &OpenDirectory, delivery: &Delivery, scope: &Scope) -> SearchResults {
     let root = match scope.sources.open_delivery(folder, delivery) {
         Ok(root) => root,
-        Err(fault) => return Found::of_finding(fault_finding(fault)),
+        Err(fault) => return SearchResults::of_finding(fault_finding(fault)),
     };
     let mut found = Search { scope, archive: Some(&root) }.run(&root.path);
     if let count @ 1.. = delivery.count_absent() {
@@ -185,19 +187,19 @@ pub fn unopened(path: PathBuf) -> Finding {
 }
 
 /// Those of the folder's archives that are not assets.
-pub fn unclaimed_deliveries<'a>(
-    survey: &'a Survey,
-    claims: &'a Claims,
+pub fn unmapped_deliveries<'a>(
+    survey: &'a FolderContents,
+    claims: &'a MappedPaths,
 ) -> impl Iterator<Item = &'a Delivery> {
     survey.deliveries.iter().filter(|delivery| !claims.has_file(&survey.path.join(delivery.name())))
 }
 
 impl Search<'_> {
     /// Level by level, so that a folder is seen at its least depth however many links lead to it.
-    fn run(&self, root: &Path) -> Found {
-        let (mut found, mut deliveries) = (Found::default(), Vec::new());
+    fn run(&self, root: &Path) -> SearchResults {
+        let (mut found, mut deliveries) = (SearchResults::default(), Vec::new());
         let mut seen = HashSet::from([root.to_owned()]);
-        let mut level = vec![Visit { folder: root.to_owned(), claims: Claims::default() }];
+        let mut level = vec![Visit { folder: root.to_owned(), claims: MappedPaths::default() }];
         let mut depth = 0;
         while !level.is_empty() {
             let visits = std::mem::take(&mut level).into_par_iter();
@@ -218,11 +220,13 @@ impl Search<'_> {
         found
     }
 
-    fn add_deliveries(&self, deliveries: &[(PathBuf, Delivery)], found: &mut Found) {
+    fn add_deliveries(&self, deliveries: &[(PathBuf, Delivery)], found: &mut SearchResults) {
         let search =
             |(folder, delivery): &(PathBuf, Delivery)| match self.scope.open_within(self.archive, folder) {
                 Ok(open) => search_delivery(&open, delivery, self.scope),
-                Err(error) => Found::of_finding(survey::unreadable_folder(&error, folder, self.scope)),
+                Err(error) => {
+                    SearchResults::of_finding(folder_contents::unreadable_folder(&error, folder, self.scope))
+                }
             };
         for inside in deliveries.par_iter().map(search).collect::<Vec<_>>() {
             found.add(inside);
@@ -233,13 +237,13 @@ impl Search<'_> {
     }
 
     fn visit(&self, Visit { folder, claims }: &Visit, depth: usize) -> Visited {
-        let (scope, mut found) = (self.scope, Found::default());
+        let (scope, mut found) = (self.scope, SearchResults::default());
         let take_survey =
-            |open: OpenDirectory| Ok((Survey::take(&open, scope, |_| self.archive.is_none())?, open));
+            |open: OpenDirectory| Ok((FolderContents::take(&open, scope, |_| self.archive.is_none())?, open));
         let (survey, open) = match scope.open_within(self.archive, folder).and_then(take_survey) {
             Ok(surveyed) => surveyed,
             Err(error) => {
-                found.findings.push(survey::unreadable_folder(&error, folder, scope));
+                found.findings.push(folder_contents::unreadable_folder(&error, folder, scope));
                 return Visited { found, ..Visited::default() };
             }
         };
@@ -250,7 +254,7 @@ impl Search<'_> {
         let claims = claims.with(found.maps.iter().map(|(_, map)| map.as_ref().ok()));
         found.strays = strays::find(&survey, depth, &open, &claims, scope);
         let deliveries =
-            unclaimed_deliveries(&survey, &claims).map(|each| (folder.clone(), each.clone())).collect();
+            unmapped_deliveries(&survey, &claims).map(|each| (folder.clone(), each.clone())).collect();
         if !scope.goes_below(depth) {
             return Visited { found, next: Vec::new(), deliveries };
         }

@@ -11,10 +11,10 @@ use dcp_format::{composition, kdm, packing_list};
 
 use super::content::Content;
 use super::documents;
+use super::folder_contents::{FolderContents, STUB_ENDING};
 use super::map_file::MapFile;
 use super::names::{self, name_as_text};
 use super::scope::Scope;
-use super::survey::{STUB_ENDING, Survey};
 use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::storage::OpenDirectory;
@@ -48,7 +48,7 @@ enum StrayKind {
 
 /// The names that the maps in and above a folder lay claim to.
 #[derive(Clone, Default)]
-pub struct Claims {
+pub struct MappedPaths {
     by_map: Vec<Arc<MapClaims>>,
     /// A map could not be read, so anything here may be its.
     is_everything: bool,
@@ -56,7 +56,7 @@ pub struct Claims {
 
 /// Equal for equal claims.
 #[derive(PartialEq, Eq)]
-pub struct ClaimsKey {
+pub struct MappedPathsKey {
     maps: BTreeSet<Fingerprint>,
     is_everything: bool,
 }
@@ -89,7 +89,7 @@ impl MapClaims {
     }
 }
 
-impl Claims {
+impl MappedPaths {
     /// With a folder's own maps, of which `None` is one that could not be read.
     pub fn with<'a>(&self, maps: impl Iterator<Item = Option<&'a Arc<MapFile>>>) -> Self {
         let mut claims = self.clone();
@@ -104,9 +104,9 @@ impl Claims {
         claims
     }
 
-    pub fn key(&self) -> ClaimsKey {
+    pub fn key(&self) -> MappedPathsKey {
         let maps = self.by_map.iter().map(|claims| claims.map_file.fingerprint).collect();
-        ClaimsKey { maps, is_everything: self.is_everything }
+        MappedPathsKey { maps, is_everything: self.is_everything }
     }
 
     pub(super) fn has_file(&self, path: &Path) -> bool {
@@ -119,7 +119,7 @@ impl Claims {
     }
 
     /// The folder's suspects that no map names.
-    fn unclaimed(&self, survey: &Survey) -> Vec<PathBuf> {
+    fn unclaimed(&self, survey: &FolderContents) -> Vec<PathBuf> {
         let mut names: HashSet<&[u8]> = survey.suspects.iter().map(|name| name.as_encoded_bytes()).collect();
         // Nearly always its own map names them all to the letter, which is quick to see.
         for claims in self.by_map.iter().filter(|claims| claims.map_file.root() == survey.path) {
@@ -134,10 +134,10 @@ impl Claims {
 
 /// `depth` is the folder's below its source.
 pub fn find(
-    survey: &Survey,
+    survey: &FolderContents,
     depth: usize,
     folder: &OpenDirectory,
-    claims: &Claims,
+    claims: &MappedPaths,
     scope: &Scope,
 ) -> Vec<Stray> {
     let stray = |kind, path| Stray { folder: survey.path.clone(), kind, path };
@@ -168,9 +168,9 @@ pub fn find(
 
 fn kind_of(
     path: &Path,
-    survey: &Survey,
+    survey: &FolderContents,
     folder: &OpenDirectory,
-    claims: &Claims,
+    claims: &MappedPaths,
     scope: &Scope,
 ) -> Option<StrayKind> {
     let name = path.file_name()?;

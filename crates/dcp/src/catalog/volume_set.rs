@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use dcp_format::asset_map::{AssetMap, Chunk, Entry, PackingListFlag};
+use dcp_format::asset_map::{AssetMap, Chunk, MapEntry, PackingListFlag};
 use dcp_format::composition::Composition;
 use dcp_format::hash::Fingerprint;
 use dcp_format::{Number, Standard};
@@ -101,7 +101,7 @@ impl VolumeSet {
         self.volumes.iter().chain(&self.further_copies)
     }
 
-    pub fn entry(&self, asset: &Asset) -> &Entry {
+    pub fn entry(&self, asset: &Asset) -> &MapEntry {
         &self.map().assets[asset.entry as usize]
     }
 
@@ -111,10 +111,10 @@ impl VolumeSet {
     }
 
     /// The asset's entry for a map of ours, in which it has these chunks.
-    pub fn new_entry(&self, asset: &Asset, chunks: impl IntoIterator<Item = Chunk>) -> Entry {
+    pub fn new_entry(&self, asset: &Asset, chunks: impl IntoIterator<Item = Chunk>) -> MapEntry {
         let packing_list = if asset.is_packing_list() { PackingListFlag::Yes } else { PackingListFlag::No };
         let annotation = self.entry(asset).annotation.clone();
-        Entry { id: asset.id, annotation, packing_list, chunks: chunks.into_iter().collect() }
+        MapEntry { id: asset.id, annotation, packing_list, chunks: chunks.into_iter().collect() }
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -128,7 +128,7 @@ impl VolumeSet {
     /// Whether a mount would show the two alike, but for their assets' bytes and times.
     pub fn looks_like(&self, other: &Self) -> bool {
         let is_alike = |(a, b): (&Asset, &Asset)| {
-            (&a.path, a.size(), a.kind, a.is_sound()) == (&b.path, b.size(), b.kind, b.is_sound())
+            (&a.path, a.size(), a.kind, a.is_intact()) == (&b.path, b.size(), b.kind, b.is_intact())
         };
         self.map() == other.map()
             && self.map_file.plain_bytes() == other.map_file.plain_bytes()

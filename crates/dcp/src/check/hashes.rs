@@ -16,7 +16,7 @@ use crate::text;
 pub fn check_listings(set: &VolumeSet, asset: &Asset) -> Vec<Finding> {
     let mut findings = Vec::new();
     for listed in &asset.listings {
-        let (list, listing) = (set.list_id(listed.package), &listed.listing);
+        let (list, listing) = (set.list_id(listed.package), &listed.entry);
         if listing.size != asset.size() {
             let message =
                 format!("it has {} bytes, and packing list {list} says {}", asset.size(), listing.size);
@@ -24,7 +24,7 @@ pub fn check_listings(set: &VolumeSet, asset: &Asset) -> Vec<Finding> {
         }
         if listing.hash == StatedHash::Absent {
             findings.push(Finding::new(Code::NoHash, format!("packing list {list} has no Hash")));
-        } else if let Some(why) = listing.hash.obstacle() {
+        } else if let Some(why) = listing.hash.why_unusable() {
             let finding = Finding::new(Code::UnusableHash, format!("in packing list {list}, {why}"));
             findings.push(Finding {
                 is_unsupported: matches!(listing.hash, StatedHash::Unsupported(_)),
@@ -37,8 +37,7 @@ pub fn check_listings(set: &VolumeSet, asset: &Asset) -> Vec<Finding> {
 
 /// `measured` are the hashes of this copy of the asset.
 pub fn check_hashes(set: &VolumeSet, asset: &Asset, copy: &Content, measured: &[Hash]) -> Vec<Finding> {
-    let listed =
-        asset.listings.iter().filter_map(|listed| Some((listed.package, listed.listing.hash.get()?)));
+    let listed = asset.listings.iter().filter_map(|listed| Some((listed.package, listed.entry.hash.get()?)));
     let authorities =
         listed.map(|(package, stated)| (format!("packing list {}", set.list_id(package)), stated));
     authorities

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use dcp_format::mxf::{self, Header, Partition, PartitionKind, TimedText, klv};
+use dcp_format::mxf::{self, HeaderMetadata, Partition, PartitionKind, TimedText, klv};
 use dcp_format::subtitle::Subtitle;
 use dcp_format::{InnerId, MAX_DOCUMENT_SIZE, parse_uuid, xml};
 
@@ -35,7 +35,7 @@ impl Inspection<'_> {
         if !mxf::is_mxf(&start) {
             return Ok(self.asset.is_track_file().then(|| self.not_a_track(&start)).into_iter().collect());
         }
-        let header = match Header::parse(&self.read(0, Header::size(&start))?) {
+        let header = match HeaderMetadata::parse(&self.read(0, HeaderMetadata::size(&start))?) {
             Ok(header) => header,
             Err(error) => {
                 let no_id = Finding::new(Code::NoId, error.to_string());

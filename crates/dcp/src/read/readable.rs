@@ -32,7 +32,7 @@ impl Readable {
         let elsewhere = namesakes
             .take(MAX_NAMESAKES)
             .map(|other| library.asset(other))
-            .filter(|other| other.is_sound() && other.has_same_content(asset));
+            .filter(|other| other.is_intact() && other.has_same_content(asset));
         let others = asset.copies().skip(1).chain(elsewhere.flat_map(|other| other.copies()));
         Arc::new(Self {
             identity: Identity::of(&library.sets[reference.set], asset),
@@ -63,7 +63,7 @@ impl Readable {
         };
         let mut others = Vec::new();
         for asset in library.with_id(self.id).map(|(reference, _)| library.asset(reference)) {
-            if asset.is_sound() && asset.size() == own.size() && asset.hash() == self.known_hash.as_ref() {
+            if asset.is_intact() && asset.size() == own.size() && asset.hash() == self.known_hash.as_ref() {
                 let is_copy = |copy: &&Content| {
                     !is_rewritten(copy) && (asset.hash().is_some() || stamps(copy) == stamps(own))
                 };

@@ -35,8 +35,9 @@ pub(super) fn classify(backend: &dyn Backend, named: &Path, real: &Path) -> Name
     if is_named_as_map || xml::sniff(&head) == Head::Root("AssetMap".into()) {
         return Named::Map;
     }
-    let starts_as_archive =
-        head.starts_with(b"PK\x03\x04") || tar::is_header(&head) || file_names::packer_of(&head).is_some();
+    let starts_as_archive = head.starts_with(b"PK\x03\x04")
+        || tar::is_header(&head)
+        || file_names::describe_compression(&head).is_some();
     if file_names::is_archive(name) || starts_as_archive {
         return Named::Archive(real.into());
     }

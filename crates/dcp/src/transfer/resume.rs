@@ -194,7 +194,7 @@ impl<'a> ResumableRange<'a> {
             return 0;
         };
         let (mut trial, kept) = (hasher.clone(), self.start..written.end);
-        if hasher.is_idle() {
+        if hasher.is_empty() {
             reader.progress.advance(kept.end - kept.start);
         } else {
             let work_file = Medium::new().start_of(&destination.work_file(written.file), kept.end);

@@ -4,12 +4,12 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use dcp_format::asset_map::{Chunk, Entry, Header, PackingListFlag};
-use dcp_format::packing_list_writer::{self, Written};
+use dcp_format::asset_map::{Chunk, MapEntry, MapHeader, PackingListFlag};
+use dcp_format::packing_list_writer::{self, WrittenDocument};
 use dcp_format::{Number, UserText, asset_map_writer, volume_index};
 use uuid::Uuid;
 
-use crate::catalog::names::Namespace;
+use crate::catalog::names::TakenPaths;
 use crate::catalog::{AssetKind, AssetRef, Library, PackageRef, Title, TrackSource};
 
 type Named = (Arc<str>, AssetRef);
@@ -64,7 +64,7 @@ impl PackageView {
             return Self::of_set(library, title.playlist.set, assets.into_iter(), Some(title));
         }
         let annotation = Some(UserText::new(&library.composition(title).title));
-        let header = Header { annotation, ..home.map().header.clone() };
+        let header = MapHeader { annotation, ..home.map().header.clone() };
         let mut joiner = Joiner::new(library);
         let mut new_lists = Vec::new();
         let parts: BTreeSet<AssetRef> = library.parts_of(title).collect();
@@ -84,12 +84,12 @@ impl PackageView {
         lead_with(library, title, &mut joiner.placed);
         let mut entries = entries(library, &joiner.placed);
         let mut generated = Vec::new();
-        for (Written { id, bytes }, place) in new_lists.into_iter().zip(1..) {
+        for (WrittenDocument { id, bytes }, place) in new_lists.into_iter().zip(1..) {
             let name = format!("PKL_{id}.xml");
             let chunks = [whole_chunk(name.as_str().into(), bytes.len() as u64)].into();
             entries.insert(
                 place.min(entries.len()),
-                Entry { id, annotation: None, packing_list: PackingListFlag::Yes, chunks },
+                MapEntry { id, annotation: None, packing_list: PackingListFlag::Yes, chunks },
             );
             generated.push((name, bytes.into()));
         }
@@ -120,7 +120,7 @@ fn whole_chunk(path: Arc<str>, size: u64) -> Chunk {
     Chunk { path, volume_index: Number::Is(1), offset: Number::Is(0), length: Number::Is(size) }
 }
 
-fn entries(library: &Library, files: &[Named]) -> Vec<Entry> {
+fn entries(library: &Library, files: &[Named]) -> Vec<MapEntry> {
     let entry = |(path, reference): &Named| {
         let asset = library.asset(*reference);
         library.sets[reference.set].new_entry(asset, [whole_chunk(Arc::clone(path), asset.size())])
@@ -131,7 +131,7 @@ fn entries(library: &Library, files: &[Named]) -> Vec<Entry> {
 /// Puts packages into one folder.
 struct Joiner<'a> {
     library: &'a Library,
-    namespace: Namespace,
+    namespace: TakenPaths,
     placed: Vec<Named>,
     second_names: Vec<Named>,
     ids: HashSet<Uuid>,
@@ -149,15 +149,15 @@ impl<'a> Joiner<'a> {
         &mut self,
         package: PackageRef,
         parts: &BTreeSet<AssetRef>,
-        header: &Header,
-    ) -> Option<Written> {
+        header: &MapHeader,
+    ) -> Option<WrittenDocument> {
         let library = self.library;
         let is_new =
             |member: &AssetRef| parts.contains(member) && !self.ids.contains(&library.asset(*member).id);
         let members: Vec<AssetRef> = library.members(package).filter(is_new).collect();
         self.add(package, members.iter().copied());
         let assets = members.iter().map(|&member| library.asset(member));
-        let listed: Vec<_> = assets.filter_map(|asset| Some((asset.id, asset.listing()?))).collect();
+        let listed: Vec<_> = assets.filter_map(|asset| Some((asset.id, asset.list_entry()?))).collect();
         (!listed.is_empty())
             .then(|| packing_list_writer::write(header, &library.package(package).namespace, &listed))
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use dcp::internals::catalog::Scope;
-use dcp::internals::catalog::search::{self, Found};
+use dcp::internals::catalog::search::{self, SearchResults};
 use dcp::internals::finding::{Code, Finding};
 use dcp::internals::storage::{Metadata, OpenDirectory};
 use dcp_format::archive::file_names::Delivery;
@@ -32,7 +32,7 @@ struct Watched {
     loose_files: Files,
     unchanged_since: Instant,
     /// As it last was when all were quiet, unless its own files have changed since.
-    found: Option<Found>,
+    found: Option<SearchResults>,
     is_current: bool,
 }
 
@@ -44,8 +44,8 @@ impl Archives {
         has_unpacked: bool,
         is_remote: bool,
         scope: &Scope,
-    ) -> Found {
-        let (mut earlier, mut all) = (std::mem::take(&mut self.0), Found::default());
+    ) -> SearchResults {
+        let (mut earlier, mut all) = (std::mem::take(&mut self.0), SearchResults::default());
         for Sighting { folder, delivery, may_have_changed } in sightings {
             let path = folder.join(delivery.name());
             let mut watched = match earlier.remove(&path) {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use dcp::internals::catalog::folder_contents::is_ignored_name;
 use dcp::internals::catalog::names::{name_as_text, parents};
-use dcp::internals::catalog::survey::is_passed_over;
 use dcp::internals::catalog::{MapFile, MapLocation, Scope};
 use dcp::internals::finding::{Code, Finding};
 use dcp::internals::platform::system;
@@ -159,7 +159,7 @@ fn find_files(
                 allowance -= 1;
                 queue.push(path);
             } else if !names.contains(&name) {
-                if entry.kind == Kind::File && !is_passed_over(&entry.name) && final_name(&name).is_none() {
+                if entry.kind == Kind::File && !is_ignored_name(&entry.name) && final_name(&name).is_none() {
                     unmapped.push((path, watch));
                 }
             } else if let Some(metadata) = look(open, &path, scope) {

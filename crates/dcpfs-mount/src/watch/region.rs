@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use dcp::internals::catalog::Scope;
-use dcp::internals::catalog::survey::is_passed_over;
+use dcp::internals::catalog::folder_contents::is_ignored_name;
 use dcp::internals::platform::mount_table::{self, Mount};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -29,7 +29,7 @@ impl Region {
                 let Ok(below) = point.strip_prefix(source) else { continue };
                 let is_ours = mounts.iter().any(|mount| mount.is_dcpfs && point.starts_with(&mount.point));
                 let depth = below.iter().count();
-                if depth <= scope.options.depth && !is_ours && !below.iter().any(is_passed_over) {
+                if depth <= scope.options.depth && !is_ours && !below.iter().any(is_ignored_name) {
                     regions.insert(region(point, depth));
                 }
             }

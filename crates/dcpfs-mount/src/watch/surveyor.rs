@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use dcp::internals::catalog::strays::{self, Claims, ClaimsKey, Stray};
-use dcp::internals::catalog::survey::{self, Survey};
+use dcp::internals::catalog::folder_contents::{self, FolderContents};
+use dcp::internals::catalog::strays::{self, MappedPaths, MappedPathsKey, Stray};
 use dcp::internals::catalog::{MapFile, MapLocation, Scope, search};
 use dcp::internals::finding::{Code, Finding};
 use dcp::internals::platform::mount_table::{self, Mount};
@@ -66,10 +66,10 @@ pub(super) struct Surveyor {
 
 struct Folder {
     watch: Option<WatchId>,
-    survey: Result<Survey, Finding>,
+    survey: Result<FolderContents, Finding>,
     volumes: HashMap<MapLocation, WatchedVolume>,
     /// With the claims that they were found under.
-    strays: Option<(ClaimsKey, Vec<Stray>)>,
+    strays: Option<(MappedPathsKey, Vec<Stray>)>,
     /// Its links that lead nowhere, and may yet lead to a folder outside the sources.
     dangling_links: Vec<PathBuf>,
     is_stale: bool,
@@ -234,7 +234,8 @@ impl Surveyor {
             self.mounts = mounts.clone();
         }
         let (mut earlier, mut report) = (std::mem::take(&mut self.folders), Report::default());
-        let mut queue = VecDeque::from([(self.region.root.clone(), self.region.depth, Claims::default())]);
+        let mut queue =
+            VecDeque::from([(self.region.root.clone(), self.region.depth, MappedPaths::default())]);
         let mut sightings = Vec::new();
         while let Some((path, depth, claims)) = queue.pop_front() {
             if self.folders.contains_key(&path) {
@@ -257,7 +258,7 @@ impl Surveyor {
             }
             report.strays.extend_from_slice(self.strays(&mut folder, depth, &claims));
             for delivery in
-                folder.survey.iter().flat_map(|survey| search::unclaimed_deliveries(survey, &claims))
+                folder.survey.iter().flat_map(|survey| search::unmapped_deliveries(survey, &claims))
             {
                 sightings.push(Sighting {
                     folder: path.clone(),
@@ -294,7 +295,7 @@ impl Surveyor {
         report.findings.extend(found.findings);
     }
 
-    fn strays<'a>(&self, folder: &'a mut Folder, depth: usize, claims: &Claims) -> &'a [Stray] {
+    fn strays<'a>(&self, folder: &'a mut Folder, depth: usize, claims: &MappedPaths) -> &'a [Stray] {
         folder.strays.take_if(|(key, _)| *key != claims.key());
         let find = || {
             let survey = folder.survey.as_ref().ok()?;
@@ -335,7 +336,7 @@ impl Surveyor {
                 }
                 may_follow
             };
-            let survey = Survey::take(&open, &self.scope, may_follow)?;
+            let survey = FolderContents::take(&open, &self.scope, may_follow)?;
             for location in &survey.maps {
                 let mut volume = WatchedVolume::look(
                     location,
@@ -349,7 +350,7 @@ impl Surveyor {
             }
             Ok(survey)
         });
-        let survey = survey.map_err(|error| survey::unreadable_folder(&error, path, &self.scope));
+        let survey = survey.map_err(|error| folder_contents::unreadable_folder(&error, path, &self.scope));
         Folder {
             watch,
             survey,

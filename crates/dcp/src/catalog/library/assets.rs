@@ -155,7 +155,7 @@ impl Library {
         let cause = |failed: AssetRef| {
             let asset = self.asset(failed);
             let is_unhashable =
-                asset.listings.iter().any(|it| matches!(it.listing.hash, StatedHash::Unsupported(_)));
+                asset.listings.iter().any(|it| matches!(it.entry.hash, StatedHash::Unsupported(_)));
             if asset.is_unsupported || is_unhashable && !asset.is_damaged {
                 LackCause::Unsupported
             } else {

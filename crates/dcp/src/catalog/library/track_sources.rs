@@ -324,7 +324,7 @@ fn find_original(library: &Library, id: Uuid, hash: Option<&Hash>) -> Original {
     let mut by_soundness: BTreeMap<_, Vec<(PackageRef, AssetRef)>> = BTreeMap::new();
     for found in candidates {
         for package in library.packages_of(found) {
-            let faults = (!library.asset(found).is_sound(), !library.package(package).is_complete);
+            let faults = (!library.asset(found).is_intact(), !library.package(package).is_complete);
             by_soundness.entry(faults).or_default().push((package, found));
         }
     }

@@ -95,7 +95,7 @@ impl<'a> Chooser<'a> {
                 let finding = renamed_finding(home, path, &file).on_volume(chunk.volume);
                 let reading =
                     dcp_format::chunk_path::readings(&stated.path).map_or(0, |all| all.len() - 1) as u8;
-                let file = Some(ChunkFile { stored: file, reading, is_kept: false });
+                let file = Some(ChunkFile { stored: file, reading, is_join_copy: false });
                 offers.push(Offer { home: Some(home), file, path: None, findings: vec![finding] });
             }
         }
@@ -218,10 +218,10 @@ fn settle_wrapped_sizes(draft: &mut Draft<'_>) {
 
 /// Where packing lists disagree on the size, the one that the files bear out counts.
 fn prefer_listing_that_files_bear_out(draft: &mut Draft<'_>) {
-    if draft.listings.iter().any(|listed| Some(listed.listing.size) != draft.listed_size()) {
+    if draft.listings.iter().any(|listed| Some(listed.entry.size) != draft.listed_size()) {
         let first = draft.selections().next().unwrap_or_default();
         let on_disk = draft.files(&first).iter().flatten().map(ChunkFile::size).fold(0, u64::saturating_add);
-        draft.listings.sort_by_key(|listed| listed.listing.size != on_disk);
+        draft.listings.sort_by_key(|listed| listed.entry.size != on_disk);
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use dcp_format::asset_map::{Entry, PackingListFlag};
+use dcp_format::asset_map::{MapEntry, PackingListFlag};
 use dcp_format::hash::Hash;
 use smallvec::SmallVec;
 
-use crate::catalog::asset::{self, Listed};
+use crate::catalog::asset::{self, Listing};
 use crate::catalog::content::ChunkFile;
 use crate::catalog::map_file::MapFile;
 use crate::finding::Finding;
@@ -14,9 +14,9 @@ use crate::finding::Finding;
 pub(super) struct Draft<'a> {
     /// Its place in the map.
     pub position: usize,
-    pub entry: &'a Entry,
+    pub entry: &'a MapEntry,
     pub chunks: SmallVec<[DraftChunk<'a>; 1]>,
-    pub listings: SmallVec<[Listed; 1]>,
+    pub listings: SmallVec<[Listing; 1]>,
     pub is_packing_list: bool,
     /// For a packing list: the files that it was read from, and their hash.
     pub as_read: Option<Box<(Selection, Hash)>>,
@@ -46,7 +46,7 @@ pub(super) struct Offer<'a> {
 pub(super) type Selection = SmallVec<[usize; 2]>;
 
 impl<'a> Draft<'a> {
-    pub fn new(position: usize, entry: &'a Entry) -> Self {
+    pub fn new(position: usize, entry: &'a MapEntry) -> Self {
         let (chunks, listings, findings) = Default::default();
         Self { position, entry, chunks, listings, is_packing_list: false, as_read: None, findings }
     }
@@ -58,15 +58,15 @@ impl<'a> Draft<'a> {
     }
 
     pub fn listed_size(&self) -> Option<u64> {
-        self.listings.first().map(|listed| listed.listing.size)
+        self.listings.first().map(|listed| listed.entry.size)
     }
 
     pub fn hash(&self) -> Option<&Hash> {
-        self.listings.iter().find_map(|listed| listed.listing.hash.get())
+        self.listings.iter().find_map(|listed| listed.entry.hash.get())
     }
 
     fn media_type(&self) -> Option<&str> {
-        self.listings.first().map(|listed| &*listed.listing.media_type)
+        self.listings.first().map(|listed| &*listed.entry.media_type)
     }
 
     pub fn first_path(&self) -> &str {

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use dcp_format::asset_map::{Chunk, Entry, PackingListFlag};
-use dcp_format::chunk_path::{self, Refusal};
+use dcp_format::asset_map::{Chunk, MapEntry, PackingListFlag};
+use dcp_format::chunk_path::{self, PathError};
 use smallvec::{SmallVec, smallvec};
 use uuid::Uuid;
 
@@ -79,7 +79,7 @@ impl<'a> Search<'a> {
     }
 
     /// A repeated entry is the same asset again, never more chunks of it.
-    fn merge(&self, draft: &mut Draft<'a>, again: &Entry) {
+    fn merge(&self, draft: &mut Draft<'a>, again: &MapEntry) {
         let agree = |(a, b): (&Chunk, &Chunk)| {
             chunk_path::readings(&a.path) == chunk_path::readings(&b.path)
                 && a.volume() == b.volume()
@@ -90,7 +90,7 @@ impl<'a> Search<'a> {
         if first.chunks.len() == again.chunks.len() && first.chunks.iter().zip(&again.chunks).all(agree) {
             draft.findings.push(self.in_map(Code::RepeatedEntry, "it has the same entry more than once"));
         } else if !draft.findings.iter().any(Finding::is_error) {
-            let paths = |entry: &Entry| text::first_few(entry.chunks.iter().map(|chunk| &chunk.path));
+            let paths = |entry: &MapEntry| text::first_few(entry.chunks.iter().map(|chunk| &chunk.path));
             let message =
                 format!("it has two entries that disagree, for {} and for {}", paths(first), paths(again));
             draft.findings.insert(0, self.in_map(Code::ConflictingEntries, message));
@@ -100,7 +100,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn draft(&self, position: usize, entry: &'a Entry, misplaced: &mut Misplaced) -> Draft<'a> {
+    fn draft(&self, position: usize, entry: &'a MapEntry, misplaced: &mut Misplaced) -> Draft<'a> {
         let mut draft = Draft::new(position, entry);
         if entry.chunks.is_empty() {
             draft.findings.push(self.in_map(Code::BadEntry, "an asset has no Chunk"));
@@ -131,14 +131,18 @@ impl<'a> Search<'a> {
         draft
     }
 
-    fn kept_offer(&self, entry: &Entry, place: usize, chunk: &DraftChunk<'_>) -> Option<Offer<'a>> {
+    fn kept_offer(&self, entry: &MapEntry, place: usize, chunk: &DraftChunk<'_>) -> Option<Offer<'a>> {
         let on_offer = || chunk.offers.iter().filter_map(|offer| Some(offer.file.as_ref()?.stored.stamp));
         // Nothing vouches for a packing list, so the one on offer may be a mended one.
         if entry.packing_list != PackingListFlag::No && on_offer().next().is_some() {
             return None;
         }
-        let file =
-            self.locator.scope.options.kept.get((self.map_file.fingerprint, entry.id, place), on_offer())?;
+        let file = self
+            .locator
+            .scope
+            .options
+            .partial_join
+            .get((self.map_file.fingerprint, entry.id, place), on_offer())?;
         let readings = chunk_path::readings(&entry.chunks[place].path).unwrap_or_default();
         let path = readings.get(usize::from(file.reading)).map(|path| path.as_str().into());
         Some(Offer { file: Some(file.clone()), path, ..Offer::default() })
@@ -152,9 +156,9 @@ impl<'a> Search<'a> {
         findings: &mut Vec<Finding>,
         misplaced: &mut Misplaced,
     ) -> Result<(), Box<Finding>> {
-        let readings = chunk_path::readings(&chunk.path).map_err(|refusal| {
-            let code = if refusal == Refusal::Empty { Code::BadEntry } else { Code::UnsafePath };
-            self.in_map(code, format!("the Path \"{}\" {refusal}", chunk.path))
+        let readings = chunk_path::readings(&chunk.path).map_err(|error| {
+            let code = if error == PathError::Empty { Code::BadEntry } else { Code::UnsafePath };
+            self.in_map(code, format!("the Path \"{}\" {error}", chunk.path))
         })?;
         let share = |path: &String| {
             if **path == *chunk.path { Arc::clone(&chunk.path) } else { path.as_str().into() }

@@ -76,7 +76,7 @@ impl<'a> Locator<'a> {
         }
         let Some((path, number)) = matches.pop_first() else { return Ok(None) };
         let locate = |stored| Located {
-            file: ChunkFile { stored, reading: number as u8, is_kept: false },
+            file: ChunkFile { stored, reading: number as u8, is_join_copy: false },
             path: readings[number].as_str().into(),
             is_literal: false,
         };

@@ -12,7 +12,7 @@ use uuid::Uuid;
 use super::choice::Chooser;
 use super::draft::{Draft, Selection};
 use super::judgement::Judge;
-use crate::catalog::asset::{Asset, Listed};
+use crate::catalog::asset::{Asset, Listing};
 use crate::catalog::documents;
 use crate::catalog::volume_set::Package;
 use crate::finding::{Code, Finding};
@@ -183,7 +183,7 @@ impl Packages {
             if draft.listings.last().is_none_or(|last| last.package != number) {
                 package.assets.push(member);
             }
-            draft.listings.push(Listed { package: number, listing });
+            draft.listings.push(Listing { package: number, entry: listing });
         }
         self.all.push(package);
         findings
@@ -220,11 +220,11 @@ pub(super) fn judge(packages: &mut [Package], assets: &[Asset], findings: &mut V
     }
     for asset in assets {
         let [chosen, others @ ..] = &asset.listings[..] else { continue };
-        for listed in others.iter().filter(|listed| listed.listing.size != chosen.listing.size) {
-            let says = |listed: &Listed| {
+        for listed in others.iter().filter(|listed| listed.entry.size != chosen.entry.size) {
+            let says = |listed: &Listing| {
                 format!(
                     "packing list {} says {}",
-                    assets[packages[listed.package as usize].packing_list].id, listed.listing.size
+                    assets[packages[listed.package as usize].packing_list].id, listed.entry.size
                 )
             };
             let message = format!("{} bytes, and {}", says(listed), says(chosen));

@@ -98,7 +98,7 @@ impl Documents {
 
 /// A document of another size than its list states has been judged already.
 fn has_right_size_and_wrong_hash(asset: &Asset, judge: &Judge<'_>) -> bool {
-    asset.listing().is_some_and(|listing| listing.size == asset.size())
+    asset.list_entry().is_some_and(|listing| listing.size == asset.size())
         && evidence::has_hash(&asset.content, asset.hash(), judge.scope) == Some(false)
 }
 
@@ -158,7 +158,7 @@ fn check_composition(composition: &Composition) -> Vec<Finding> {
             let message = format!("in {}, the Id \"{text}\" is not a UUID", subject());
             findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
         }
-        if let Some(why) = track.hash.obstacle() {
+        if let Some(why) = track.hash.why_unusable() {
             findings.push(Finding::new(Code::CompositionHash, format!("in {}, {why}", subject())));
         }
     }

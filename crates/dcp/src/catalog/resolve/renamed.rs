@@ -15,10 +15,10 @@ use super::evidence;
 use super::locate::Locator;
 use crate::catalog::content::Content;
 use crate::catalog::documents;
+use crate::catalog::folder_contents::STUB_ENDING;
 use crate::catalog::map_file::MapFile;
 use crate::catalog::names::name_as_text;
-use crate::catalog::scope::is_passed_over;
-use crate::catalog::survey::STUB_ENDING;
+use crate::catalog::scope::is_ignored_name;
 use crate::storage::{Kind, StoredFile};
 
 /// How many levels of a volume's folders are searched.
@@ -131,7 +131,7 @@ impl OfVolume {
                 let path = folder.join(&entry.name);
                 if entry.kind == Kind::Folder {
                     let is_excluded = locator.scope.options.excluded.contains(&volume.root().join(&path));
-                    if depth < DEPTH && !is_passed_over(&entry.name) && !is_excluded {
+                    if depth < DEPTH && !is_ignored_name(&entry.name) && !is_excluded {
                         folders.push(path);
                     }
                 } else if entry.kind == Kind::File && !locator.is_mapped(&path) {

@@ -100,7 +100,7 @@ fn resolve_in_order(
         volume_count,
         volumes,
         further_copies,
-        unlisted: (0..assets.len()).filter(is_unlisted).filter(|&index| assets[index].is_sound()).collect(),
+        unlisted: (0..assets.len()).filter(is_unlisted).filter(|&index| assets[index].is_intact()).collect(),
         assets,
         packages: packages.all,
         playlists: documents.playlists,

@@ -61,7 +61,7 @@ pub(super) fn follow(
                 findings.push(document.blame(lack_finding(code, &resources, fate, titles)));
             }
         }
-        let has_damaged_resource = mapped.iter().any(|&place| !assets[place].is_sound());
+        let has_damaged_resource = mapped.iter().any(|&place| !assets[place].is_intact());
         let rare = assets[*index].rare.get_or_insert_default();
         (rare.resources, rare.has_damaged_resource) = (mapped, has_damaged_resource);
     }

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use dcp_format::archive::{Fault, MemberList, tar, zip};
+use dcp_format::archive::{ArchiveError, MemberList, tar, zip};
 use dcp_format::hash::Fingerprint;
 use parking_lot::Mutex;
 
@@ -38,7 +38,7 @@ pub(super) struct Container {
     last_look: Mutex<Instant>,
 }
 
-fn read_directory(layout: ContainerLayout, parts: &Arc<Parts>) -> Result<MemberList, Fault> {
+fn read_directory(layout: ContainerLayout, parts: &Arc<Parts>) -> Result<MemberList, ArchiveError> {
     let bytes = parts.open(Access::Small);
     match layout {
         ContainerLayout::Tar => tar::read_directory(&*bytes),
@@ -48,7 +48,7 @@ fn read_directory(layout: ContainerLayout, parts: &Arc<Parts>) -> Result<MemberL
 }
 
 impl Container {
-    pub fn read(layout: ContainerLayout, parts: Arc<Parts>) -> Result<Self, Fault> {
+    pub fn read(layout: ContainerLayout, parts: Arc<Parts>) -> Result<Self, ArchiveError> {
         let (generation, directory) = (parts.generation(), read_directory(layout, &parts)?);
         let mut facts = Vec::new();
         for file in &parts.files {
@@ -89,7 +89,7 @@ impl Container {
                 Ok(now) if Fingerprint::of_value(&now) == self.fingerprint => {
                     *self.trusted.lock() = generation
                 }
-                Err(Fault::Read(error)) => return Err(error),
+                Err(ArchiveError::Read(error)) => return Err(error),
                 _ => return Err(io::Error::other("its archive was changed or replaced")),
             }
         }

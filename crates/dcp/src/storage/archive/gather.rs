@@ -5,8 +5,8 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use dcp_format::Bytes;
-use dcp_format::archive::file_names::{self, Delivery, Parts as Names};
-use dcp_format::archive::{Fault, count_disks, tar};
+use dcp_format::archive::file_names::{self, ArchiveFiles, Delivery};
+use dcp_format::archive::{ArchiveError, count_disks, tar};
 
 use super::container::{Container, ContainerLayout};
 use super::parts::Parts;
@@ -44,13 +44,15 @@ impl ArchiveFault {
         Self { kind, file, message: message.into() }
     }
 
-    fn of(fault: Fault, file: &StoredFile) -> Self {
+    fn of(fault: ArchiveError, file: &StoredFile) -> Self {
         let kind = match &fault {
-            Fault::CutOff(_) | Fault::Damaged(_) => FaultKind::Damaged,
-            Fault::Limit(_) => FaultKind::Limit,
-            Fault::Unsupported(_) => FaultKind::Packed,
-            Fault::Read(error) if error.kind() == std::io::ErrorKind::InvalidData => FaultKind::Damaged,
-            Fault::Read(_) => FaultKind::Unreadable,
+            ArchiveError::CutOff(_) | ArchiveError::Damaged(_) => FaultKind::Damaged,
+            ArchiveError::Limit(_) => FaultKind::Limit,
+            ArchiveError::Unsupported(_) => FaultKind::Packed,
+            ArchiveError::Read(error) if error.kind() == std::io::ErrorKind::InvalidData => {
+                FaultKind::Damaged
+            }
+            ArchiveError::Read(_) => FaultKind::Unreadable,
         };
         Self::new(kind, file.path(), fault.to_string())
     }
@@ -75,12 +77,14 @@ impl Gatherer<'_> {
         }
     }
 
-    fn gather(&self, names: &Names) -> Result<Container, ArchiveFault> {
+    fn gather(&self, names: &ArchiveFiles) -> Result<Container, ArchiveFault> {
         match names {
-            Names::Whole { name, disks } => self.with_disks(self.file(name)?, disks),
-            Names::Slices(slices) => self.of_slices(slices),
-            Names::Disks(_) => Err(self.lost(Path::new(names.name()).with_extension("zip"), "the last part")),
-            Names::OnItsWay(name) => Err(ArchiveFault::new(
+            ArchiveFiles::Whole { name, disks } => self.with_disks(self.file(name)?, disks),
+            ArchiveFiles::Slices(slices) => self.of_slices(slices),
+            ArchiveFiles::Disks(_) => {
+                Err(self.lost(Path::new(names.name()).with_extension("zip"), "the last part"))
+            }
+            ArchiveFiles::Unfinished(name) => Err(ArchiveFault::new(
                 FaultKind::OnItsWay,
                 self.folder.join(name),
                 "its transfer has not finished",
@@ -145,9 +149,9 @@ impl Gatherer<'_> {
         let container = Container::read(ContainerLayout::SplitZip, Parts::new(files));
         container.map_err(|fault| match (short, fault) {
             (Some(short), _) => short,
-            (None, Fault::Damaged(cause)) => {
+            (None, ArchiveError::Damaged(cause)) => {
                 let cause = format!("{cause}. Any of its {count} parts may be the one that is cut off");
-                ArchiveFault::of(Fault::Damaged(cause), &last)
+                ArchiveFault::of(ArchiveError::Damaged(cause), &last)
             }
             (None, fault) => ArchiveFault::of(fault, &last),
         })
@@ -169,7 +173,9 @@ impl Gatherer<'_> {
         let is_full = others.iter().all(|other| other.stamp.size == final_file.stamp.size);
         let short = shorter_than_the_rest(if is_full { &files } else { others }, 0);
         Err(match fault {
-            Fault::CutOff(_) if is_full => self.lost(name_of(last.saturating_add(1)), "at least this part"),
+            ArchiveError::CutOff(_) if is_full => {
+                self.lost(name_of(last.saturating_add(1)), "at least this part")
+            }
             fault => short
                 .or_else(|| shorter_than_the_rest(&files, 0).filter(|short| short.file != final_file.path()))
                 .unwrap_or_else(|| ArchiveFault::of(fault, final_file)),
@@ -185,18 +191,18 @@ fn head_of(parts: &std::sync::Arc<Parts>) -> std::io::Result<Vec<u8>> {
 fn layout_of(parts: &std::sync::Arc<Parts>) -> Result<ContainerLayout, ArchiveFault> {
     let first = &parts.files[0];
     let head = head_of(parts).map_err(|error| ArchiveFault::of(error.into(), first))?;
-    match file_names::packer_of(&head) {
+    match file_names::describe_compression(&head) {
         _ if tar::is_header(&head) => Ok(ContainerLayout::Tar),
-        Some(what) => Err(ArchiveFault::of(Fault::Unsupported(what), first)),
+        Some(what) => Err(ArchiveFault::of(ArchiveError::Unsupported(what), first)),
         None => Ok(ContainerLayout::Zip),
     }
 }
 
 /// A file with no directory may never have been a zip.
-fn explain(fault: Fault, file: &StoredFile) -> ArchiveFault {
+fn explain(fault: ArchiveError, file: &StoredFile) -> ArchiveFault {
     let head = head_of(&Parts::new(vec![file.clone()])).unwrap_or_default();
     let words = match head.trim_ascii_start() {
-        _ if !matches!(fault, Fault::CutOff(_)) || tar::is_header(&head) => None,
+        _ if !matches!(fault, ArchiveError::CutOff(_)) || tar::is_header(&head) => None,
         [b'P', b'K', ..] => None,
         [] => Some("it is empty: its download has not finished, or has failed"),
         [b'<' | b'{', ..] => Some("it is a web page or a server's message, and no archive"),

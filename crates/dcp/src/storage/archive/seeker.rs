@@ -213,7 +213,7 @@ impl Seeker {
         let state = self.state.lock();
         state.weight
             + state.snapshots.weight
-            + state.bookmarks.iter().map(Checkpoint::weight).sum::<u64>()
+            + state.bookmarks.iter().map(Checkpoint::memory_size).sum::<u64>()
             + CURSOR * (1 + state.idle.len() as u64)
     }
 
@@ -227,7 +227,7 @@ impl Seeker {
 
 impl State {
     fn add(&mut self, checkpoint: Checkpoint) {
-        self.weight += checkpoint.weight();
+        self.weight += checkpoint.memory_size();
         self.checkpoints.insert(checkpoint.produced, checkpoint);
     }
 

@@ -31,13 +31,13 @@ impl Snapshots {
         if self.by_offset.contains_key(&snapshot.produced()) {
             return;
         }
-        self.weight += snapshot.weight();
+        self.weight += snapshot.memory_size();
         self.by_age.push_back(snapshot.produced());
         self.by_offset.insert(snapshot.produced(), snapshot);
         while self.weight > MAX_WEIGHT
             && let Some(oldest) = self.by_age.pop_front().and_then(|offset| self.by_offset.remove(&offset))
         {
-            self.weight -= oldest.weight();
+            self.weight -= oldest.memory_size();
         }
     }
 

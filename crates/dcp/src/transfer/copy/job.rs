@@ -125,14 +125,14 @@ impl CopyJob {
         let ids = |titles: &mut dyn Iterator<Item = usize>| -> HashSet<Uuid> {
             titles.map(|title| library.asset(library.titles[title].playlist).id).collect()
         };
-        let wanted = key.key.as_ref()?.1.composition;
+        let wanted = key.kdm.as_ref()?.1.composition;
         let is_own = wanted.is_some_and(|id| ids(&mut self.titles.iter().copied()).contains(&id));
         let is_anothers = || wanted.is_some_and(|id| ids(&mut (0..library.titles.len())).contains(&id));
         match self.home.all_volumes().find_map(|volume| key.path.strip_prefix(volume.root()).ok()) {
             // One from a zip in the package is not to make a folder of that zip's name.
             Some(_)
                 if key
-                    .key
+                    .kdm
                     .as_ref()?
                     .0
                     .directory

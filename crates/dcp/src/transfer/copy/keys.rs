@@ -47,7 +47,7 @@ pub fn copy_key(key: &Leftover, place: &Path, film: &Path, scanner: &Scanner) ->
 }
 
 fn read_source(key: &Leftover, scanner: &Scanner) -> io::Result<Vec<u8>> {
-    let (file, _) = key.key.as_ref().ok_or(io::ErrorKind::NotFound)?;
+    let (file, _) = key.kdm.as_ref().ok_or(io::ErrorKind::NotFound)?;
     let copies = Copies::only(&Content::of_file(file.clone()));
     scanner.fetcher.read(&copies, 0..copies.size())
 }

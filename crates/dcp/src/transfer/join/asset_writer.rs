@@ -34,7 +34,7 @@ fn fresh<'a>(item: &Item<'a>) -> impl Iterator<Item = (usize, &'a ChunkFile)> + 
     // No other volume can mend a damaged asset of one file.
     let is_hopeless = item.asset.is_damaged && item.path.is_some() && item.asset.content.files().len() == 1;
     let files = item.asset.content.files().iter().enumerate().filter(move |_| !is_hopeless);
-    files.filter_map(|(place, file)| Some((place, file.as_ref().filter(|file| !file.is_kept)?)))
+    files.filter_map(|(place, file)| Some((place, file.as_ref().filter(|file| !file.is_join_copy)?)))
 }
 
 /// A whole asset is hashed when its last chunk arrives, and when it gets its name.
@@ -65,7 +65,7 @@ pub fn bytes_to_write(destination: &Destination, item: &Item<'_>) -> u64 {
 
 /// The kept chunks that the catalog went by.
 fn kept<'a>(destination: &'a Destination, item: &'a Item<'_>) -> impl Iterator<Item = &'a KeptChunk> {
-    let is_used = |chunk: &&KeptChunk| matches!(item.asset.content.files().get(chunk.place), Some(Some(file)) if file.is_kept);
+    let is_used = |chunk: &&KeptChunk| matches!(item.asset.content.files().get(chunk.place), Some(Some(file)) if file.is_join_copy);
     destination.journal.records.get(&item.key()).into_iter().flat_map(|record| &record.chunks).filter(is_used)
 }
 
@@ -175,7 +175,7 @@ impl Copier<'_> {
             .collect();
         let is_in_place = |extent: &Extent| {
             in_this_file.contains(&extent.chunk)
-                && copy.files()[extent.chunk].as_ref().is_some_and(|file| file.is_kept)
+                && copy.files()[extent.chunk].as_ref().is_some_and(|file| file.is_join_copy)
         };
         let (mut hasher, copied_bytes) = (self.original.hasher(), &mut self.copied_bytes);
         let was_resumed = resumable.copy(

@@ -135,7 +135,7 @@ fn prove(
     }
     for item in &selection.items {
         let is_hash_stated = item.asset.listings.iter().any(|listed| {
-            listed.listing.hash.get().is_some() && whole_lists.contains(&item.set.list_id(listed.package))
+            listed.entry.hash.get().is_some() && whole_lists.contains(&item.set.list_id(listed.package))
         });
         if has_whole_map && is_hash_stated {
             replaceable.insert(item.reference);

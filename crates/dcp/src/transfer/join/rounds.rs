@@ -109,7 +109,7 @@ impl Join {
     ) -> Result<Round, Error> {
         let mut round = Round::default();
         loop {
-            self.scanner.search.kept = Arc::new(state::load(&self.destination)?);
+            self.scanner.search.partial_join = Arc::new(state::load(&self.destination)?);
             let scan = self.scan(sources)?;
             findings.clone_from(&scan.findings);
             SourceFolders::new(sources, &scan.library).refuse(&self.destination.root)?;

@@ -127,7 +127,7 @@ impl<'a> Selection<'a> {
             sets: [set].into(),
             items: (0..assets.len()).map(item).collect(),
             view: has_view.then(|| PackageView::of_set(library, set, 0..assets.len(), None)),
-            is_sound: library.sets[set].is_complete() && assets.iter().all(Asset::is_sound),
+            is_sound: library.sets[set].is_complete() && assets.iter().all(Asset::is_intact),
             ..Self::default()
         }
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use dcp_format::Standard;
 
-use crate::catalog::{ChunkFile, Content, Kept, VolumeSet};
+use crate::catalog::{ChunkFile, Content, PartialJoin, VolumeSet};
 use crate::error::{Error, OrMachine};
 use crate::read::{Copies, Fetcher};
 use crate::storage::{self, Disk, LinkRules, PageCache, Sources};
@@ -45,8 +45,8 @@ fn copy_name(standard: Standard) -> &'static str {
     }
 }
 
-pub fn load(destination: &Destination) -> Result<Kept, Error> {
-    let (mut kept, mut maps) = (Kept::default(), HashMap::new());
+pub fn load(destination: &Destination) -> Result<PartialJoin, Error> {
+    let (mut kept, mut maps) = (PartialJoin::default(), HashMap::new());
     if destination.journal.records.is_empty() {
         return Ok(kept);
     }
@@ -82,7 +82,7 @@ pub fn load(destination: &Destination) -> Result<Kept, Error> {
             let is_verified = record.name.as_ref().is_some_and(Name::is_hashed);
             kept.add_chunk(
                 (maps[map], asset, chunk.place),
-                ChunkFile { stored, reading: chunk.reading, is_kept: true },
+                ChunkFile { stored, reading: chunk.reading, is_join_copy: true },
                 is_verified,
             );
         }

@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
-use dcp_format::asset_map::{Chunk, Entry, Header};
+use dcp_format::asset_map::{Chunk, MapEntry, MapHeader};
 use dcp_format::{self as format, MAX_VOLUMES, Number, asset_map_writer, volume_index};
 
 use super::packing::{Item, MAX_CHUNKS, Misfit, Packer, Piece};
-use crate::catalog::names::{self, Namespace};
+use crate::catalog::names::{self, TakenPaths};
 use crate::catalog::{Asset, AssetKind, VolumeSet};
 use crate::error::Error;
 use crate::text;
@@ -71,7 +71,7 @@ impl Plan {
         let rooms: BTreeSet<usize> = pieces.iter().flatten().map(|piece| piece.room).collect();
         let rooms: Vec<usize> = rooms.into_iter().collect();
         // The names of cut assets too, which they get back when they are joined.
-        let mut namespace = Namespace::default();
+        let mut namespace = TakenPaths::default();
         for asset in &set.assets {
             namespace.claim(&asset.path);
         }
@@ -88,9 +88,10 @@ impl Plan {
             }
             assets.push(chunks);
         }
-        let entries: Vec<Entry> =
+        let entries: Vec<MapEntry> =
             set.assets.iter().zip(&assets).map(|(asset, chunks)| entry(set, asset, chunks)).collect();
-        let header = Header { namespace: set.standard().map_namespace().into(), ..set.map().header.clone() };
+        let header =
+            MapHeader { namespace: set.standard().map_namespace().into(), ..set.map().header.clone() };
         Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets, by_volume }
     }
 
@@ -112,7 +113,7 @@ impl Plan {
 }
 
 /// With a suffix that is dropped when the chunks are joined.
-fn chunk_paths(asset: &Asset, count: usize, namespace: &mut Namespace) -> Vec<String> {
+fn chunk_paths(asset: &Asset, count: usize, namespace: &mut TakenPaths) -> Vec<String> {
     if count == 1 {
         return vec![asset.path.to_string()];
     }
@@ -128,7 +129,7 @@ fn chunk_paths(asset: &Asset, count: usize, namespace: &mut Namespace) -> Vec<St
     }
 }
 
-fn entry(set: &VolumeSet, asset: &Asset, chunks: &[PlannedChunk]) -> Entry {
+fn entry(set: &VolumeSet, asset: &Asset, chunks: &[PlannedChunk]) -> MapEntry {
     let chunk = |chunk: &PlannedChunk| Chunk {
         path: chunk.path.as_str().into(),
         volume_index: Number::Is(chunk.volume as u64 + 1),

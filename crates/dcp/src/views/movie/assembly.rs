@@ -62,10 +62,10 @@ impl Movie {
             Piece { start, what: What::Sound(ref samples) } => (start, (samples.end - samples.start) as u32),
         };
         let picture =
-            quicktime::Picture { width, height, rate, frames: frames.into_iter().map(place).collect() };
+            quicktime::PictureTrack { width, height, rate, frames: frames.into_iter().map(place).collect() };
         let chunks = chunks.into_iter().map(place).collect();
         let sound = sound.as_ref().map(|&Soundtrack { sample_rate, sample_size, mix, .. }| {
-            quicktime::Sound { sample_rate, sample_size, mix, chunks }
+            quicktime::SoundTrack { sample_rate, sample_size, mix, chunks }
         });
         movie.header = quicktime::write_header(&picture, sound.as_ref(), size);
         Ok(movie)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use dcp_format::composition::Composition;
-use dcp_format::mxf::{Descriptors, Sound};
+use dcp_format::mxf::{Descriptors, SoundDescriptor};
 use dcp_format::quicktime::{Mix, Speaker};
 
 /// The channel configuration of ST 429-2 that has the rear speakers on 7 and 8.
@@ -36,7 +36,7 @@ impl Routing {
         Self::default()
     }
 
-    fn custom(title: &str, sound: &Sound) -> &'static str {
+    fn custom(title: &str, sound: &SoundDescriptor) -> &'static str {
         match (sound.channels, mix_in_title(title)) {
             (1, _) => "C",
             (2, _) | (_, Some(Mix::Stereo)) => "L,R",
@@ -118,8 +118,12 @@ mod tests {
             "<CompositionPlaylist><ContentTitleText>{title}</ContentTitleText></CompositionPlaylist>"
         );
         let mut descriptors = Descriptors::default();
-        descriptors.sound =
-            Some(Sound { sample_rate: 48_000, channels: count, sample_size: 3, configuration: None });
+        descriptors.sound = Some(SoundDescriptor {
+            sample_rate: 48_000,
+            channels: count,
+            sample_size: 3,
+            configuration: None,
+        });
         descriptors.channel_labels = (1..).zip(labels.split_whitespace().map(String::from)).collect();
         Routing::of(&Composition::parse(xml.as_bytes()).unwrap(), &descriptors).0.into_values().collect()
     }

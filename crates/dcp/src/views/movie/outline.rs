@@ -56,7 +56,7 @@ pub(super) struct Soundtrack {
 
 pub(super) struct SoundClip {
     pub track: Arc<Described>,
-    pub format: mxf::Sound,
+    pub format: mxf::SoundDescriptor,
     pub routing: Routing,
     /// In the movie.
     pub samples: Range<u64>,
@@ -249,7 +249,7 @@ impl Outline {
             let Some(format) = used.descriptors.sound else {
                 return obstacle(format!("{} is not PCM, and only that is supported", used.name));
             };
-            let quality = |format: &mxf::Sound| (format.sample_rate, format.sample_size);
+            let quality = |format: &mxf::SoundDescriptor| (format.sample_rate, format.sample_size);
             if clips.first().is_some_and(|first| quality(&first.format) != quality(&format)) {
                 return obstacle(format!("{} has another sample rate or depth than the first", used.name));
             }
@@ -271,7 +271,7 @@ impl Outline {
             }
         }
         let mix = Routing::mix_for(clips.iter().map(|clip| &clip.routing));
-        let Some((mix, mxf::Sound { sample_rate, sample_size, .. })) =
+        let Some((mix, mxf::SoundDescriptor { sample_rate, sample_size, .. })) =
             mix.zip(clips.first().map(|it| it.format))
         else {
             return Ok(None);

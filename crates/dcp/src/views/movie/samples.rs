@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use dcp_format::Bytes;
 use dcp_format::mxf::klv::Prefix;
-use dcp_format::mxf::{self, Sound};
+use dcp_format::mxf::{self, SoundDescriptor};
 
 use super::batches::{BATCH_SIZE, Batches};
 use super::tracks::Described;
@@ -25,7 +25,7 @@ pub(super) struct Samples {
 }
 
 impl Samples {
-    pub fn read(track: &Arc<Described>, format: &Sound) -> io::Result<Self> {
+    pub fn read(track: &Arc<Described>, format: &SoundDescriptor) -> io::Result<Self> {
         let (file, frame_size) = (&track.file, format.frame_size());
         let found = mxf::first_essence_packet(&file.read_head()?);
         let is_usable = |(_, prefix): &(u64, Prefix)| {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use dcp_format::composition::{Composition, Role, Track};
 use dcp_format::mxf::klv::{self, Prefix};
-use dcp_format::mxf::{self, Header};
+use dcp_format::mxf::{self, HeaderMetadata};
 use dcp_format::quicktime::Mix;
 use dcp_format::{Bytes, Rate};
 use uuid::Uuid;
@@ -28,7 +28,7 @@ pub(super) struct TrackFile {
 pub(super) struct Described {
     pub file: TrackFile,
     /// Or why it is no MXF.
-    pub header: Result<Header, String>,
+    pub header: Result<HeaderMetadata, String>,
 }
 
 /// Those that are there.
@@ -90,12 +90,12 @@ impl Tracks {
         let mut tracks = BTreeMap::new();
         for track in &library.composition(title).tracks {
             let found = track.id.as_ref().ok().and_then(|id| title.tracks.get_key_value(id));
-            let Some((&id, &asset)) = found.filter(|&(_, &asset)| library.asset(asset).is_sound()) else {
+            let Some((&id, &asset)) = found.filter(|&(_, &asset)| library.asset(asset).is_intact()) else {
                 continue;
             };
             if (track.role.is_picture() || track.role == Role::Sound) && !tracks.contains_key(&id) {
                 let file = TrackFile { asset: Readable::of(library, asset), fetcher: Arc::clone(fetcher) };
-                let header = Header::parse(&file.read_head()?).map_err(|error| error.to_string());
+                let header = HeaderMetadata::parse(&file.read_head()?).map_err(|error| error.to_string());
                 tracks.insert(id, Arc::new(Described { file, header }));
             }
         }

@@ -14,7 +14,7 @@ use crate::finding::Finding;
 use crate::storage::{OpenDirectory, Sources, Stamp};
 
 #[derive(Default)]
-pub struct Kept {
+pub struct PartialJoin {
     pub(super) maps: Vec<Arc<MapFile>>,
     chunks: HashMap<ChunkKey, KeptChunk>,
 }
@@ -27,7 +27,7 @@ struct KeptChunk {
     is_verified: bool,
 }
 
-impl Kept {
+impl PartialJoin {
     pub fn add_map(
         &mut self,
         folder: &OpenDirectory,

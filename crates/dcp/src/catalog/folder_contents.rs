@@ -10,14 +10,14 @@ use dcp_format::archive::file_names::{self, Delivery};
 use super::map_file::MapLocation;
 use super::names::WORK_FOLDERS;
 use super::scope::Scope;
-pub use super::scope::is_passed_over;
+pub use super::scope::is_ignored_name;
 use crate::finding::{Code, Finding};
 use crate::storage::{Entry, Kind, OpenDirectory};
 
 pub(super) const STUB_ENDING: &str = "_Error.txt";
 
 #[derive(Default)]
-pub struct Survey {
+pub struct FolderContents {
     pub path: PathBuf,
     pub maps: Vec<MapLocation>,
     /// Free of links, and sorted.
@@ -32,7 +32,7 @@ pub struct Survey {
     pub(super) stubs: Vec<OsString>,
 }
 
-impl Survey {
+impl FolderContents {
     /// A link is looked through only if it `may_follow`, given its name.
     pub fn take(
         folder: &OpenDirectory,
@@ -53,7 +53,7 @@ impl Survey {
                 survey.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
                     && folder.look(&Path::new(&name).join("journal")).is_ok();
             } else if entry.kind == Kind::Folder {
-                if !is_passed_over(&name) {
+                if !is_ignored_name(&name) {
                     survey.subfolders.push(root.join(name));
                 }
             } else if is_one_of(&name, Standard::map_file_name) {
@@ -64,7 +64,7 @@ impl Survey {
                 survey.stubs.push(name);
             } else if is_suspect(&name) && !file_names::is_archive(&name) {
                 survey.suspects.push(name);
-            } else if entry.kind == Kind::Link && !is_passed_over(&name) && may_follow(name.as_ref()) {
+            } else if entry.kind == Kind::Link && !is_ignored_name(&name) && may_follow(name.as_ref()) {
                 survey.add_link(&root.join(name), scope);
             }
         }
@@ -100,7 +100,7 @@ impl Survey {
 }
 
 pub(super) fn deliveries(entries: &[Entry]) -> Vec<Delivery> {
-    let files = || entries.iter().filter(|entry| entry.kind != Kind::Folder && !is_passed_over(&entry.name));
+    let files = || entries.iter().filter(|entry| entry.kind != Kind::Folder && !is_ignored_name(&entry.name));
     if !entries.iter().any(|entry| file_names::is_archive(&entry.name)) {
         return Vec::new();
     }
