@@ -122,7 +122,7 @@ impl Search {
             let sources = Sources::new(Disk::new(PageCache::Trusted), &own_paths, rules);
             Catalog::scan(&Scope { sources, options })
         };
-        storage::with_timeout(timeout, scan).ok_or_else(|| Error::hung_sources(paths, timeout))
+        storage::with_timeout(timeout, scan).ok_or_else(|| Error::HungSource(paths.into(), timeout))
     }
 }
 

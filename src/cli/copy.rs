@@ -30,6 +30,8 @@ struct Copier<'a> {
     scan: &'a Scan,
     source_folders: SourceFolders,
     copied_keys: HashSet<&'a Path>,
+    /// The exit code for the KDMs that have failed.
+    key_code: u8,
 }
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
@@ -53,19 +55,32 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     destinations::explain_interruption(plan.iter().map(|job| job.folder.clone()).collect());
     drive::warn(&drive);
 
-    let mut copier =
-        Copier { arguments, scanner: &scanner, scan: &scan, source_folders, copied_keys: HashSet::new() };
+    let mut copier = Copier {
+        arguments,
+        scanner: &scanner,
+        scan: &scan,
+        source_folders,
+        copied_keys: HashSet::new(),
+        key_code: 0,
+    };
     let (mut code, mut failed) = (u8::from(copier.has_lost_a_source()), Vec::new());
     for job in &plan {
         let place = destinations::OutputFolder::new(job.folder.clone());
         if let Err(failure) = copier.copy(job) {
-            code = code.max(failure.exit_code());
+            code = code.max(super::failure::exit_code(&failure));
             let (mut report, failure) = (Report::default(), destinations::with_advice(failure, &[place]));
-            report.verdict(&format!("{}: ", job.name), Tone::Bad, "NOT COPIED", &format!(": {failure}"));
+            report.verdict(
+                &format!("{}: ", job.name),
+                Tone::Bad,
+                "NOT COPIED",
+                &format!(": {}", super::failure::message(&failure)),
+            );
+            job.occupied.iter().for_each(|occupied| report.line(describe_occupied(occupied)));
             report.print()?;
             failed.push(job);
         }
     }
+    code = code.max(copier.key_code);
     let left = copier.left_behind(&plan);
     findings::say(&leftovers::findings(left.iter().copied()));
     let mut report = Report::default();
@@ -197,28 +212,30 @@ impl<'a> Copier<'a> {
                 text::first_few(&round.replaced)
             ));
         }
-        if let Some(occupied) = &job.occupied {
-            report.line(format!(
-                "  {} holds another package, or part of one, or other files, and is left as it is.",
-                occupied.display()
-            ));
-        }
-        let keys = self.copy_keys(job, &mut report);
+        job.occupied.iter().for_each(|occupied| report.line(describe_occupied(occupied)));
+        self.copy_keys(job, &mut report);
         self.remark_on_titles(job, &mut report);
-        report.print().and(keys)
+        report.print()
     }
 
-    fn copy_keys(&mut self, job: &CopyJob, report: &mut Report) -> Result<(), Error> {
+    fn copy_keys(&mut self, job: &CopyJob, report: &mut Report) {
         for key in &self.scan.leftovers {
             if let Some(place) =
                 job.place_of_key(self.scan, key).filter(|_| !self.copied_keys.contains(&*key.path))
             {
-                let copy = copy::copy_key(key, &place, &job.folder, self.scanner)?;
-                report.line(format!("  KDM: {}", copy.display()));
-                self.copied_keys.insert(&key.path);
+                match copy::copy_key(key, &place, &job.folder, self.scanner) {
+                    Ok(copy) => {
+                        report.line(format!("  KDM: {}", copy.display()));
+                        self.copied_keys.insert(&key.path);
+                    }
+                    Err(error) => {
+                        let why = format!(": {}: {error}", key.path.display());
+                        report.verdict("  KDM ", Tone::Bad, "NOT COPIED", &why);
+                        self.key_code = self.key_code.max(super::failure::exit_code(&error));
+                    }
+                }
             }
         }
-        Ok(())
     }
 
     fn remark_on_titles(&self, job: &CopyJob, report: &mut Report) {
@@ -236,6 +253,18 @@ impl<'a> Copier<'a> {
                 _ => {}
             }
         }
+    }
+}
+
+fn describe_occupied(occupied: &copy::Occupied) -> String {
+    let folder = occupied.folder.display();
+    if occupied.has_same_uuids {
+        format!(
+            "  {folder} holds another package with the same UUIDs, and is left as it is. It is another edition, or a \
+             damaged copy. Check it, and remove one of the two before a server gets the drive."
+        )
+    } else {
+        format!("  {folder} holds another package, or part of one, or other files, and is left as it is.")
     }
 }
 

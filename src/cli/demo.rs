@@ -46,7 +46,7 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Error> {
     let line =
         ["dcpfs".as_ref(), "mount".as_ref(), "--".as_ref(), drives.as_os_str(), mount_point.as_os_str()];
     let Ok(Arguments { command: Command::Mount(arguments) }) = Arguments::try_parse_from(line) else {
-        return Err(Error::CommandLine(format!("{} is no mount point", mount_point.display())));
+        return Err(Error::Request(format!("{} is no mount point", mount_point.display())));
     };
     let (session, file_system) = mount::start(&arguments, Some(events))?;
     let is_interactive = io::stdin().is_terminal();

@@ -67,9 +67,7 @@ fn advice(places: &[OutputFolder]) -> Option<String> {
 /// For a failure that may have left something in these folders.
 pub fn with_advice(failure: Error, places: &[OutputFolder]) -> Error {
     match (failure, advice(places)) {
-        (Error::Machine(words), Some(advice))
-            if !words.contains("unfinished") && !words.contains("another dcpfs") =>
-        {
+        (Error::Machine(words), Some(advice)) => {
             Error::Machine(format!("{}. {advice}", words.trim_end_matches('.')))
         }
         (failure, _) => failure,

@@ -9,6 +9,7 @@ mod copy;
 mod demo;
 mod destinations;
 mod drive;
+mod failure;
 mod film;
 mod findings;
 mod html;
@@ -47,12 +48,13 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     shortage::catch_failures_of_libraries();
     let result = parse_and_dispatch(arguments);
     shortage::wait_if_ending();
-    result.unwrap_or_else(|failure| {
+    result.unwrap_or_else(|error| {
+        let message = failure::message(&error);
         if logging::is_detached() {
-            log::error!("{failure}");
+            log::error!("{message}");
         }
-        output::say(format!("dcpfs: {failure}"));
-        failure.exit_code()
+        output::say(format!("dcpfs: {message}"));
+        failure::exit_code(&error)
     })
 }
 

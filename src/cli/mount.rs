@@ -20,7 +20,7 @@ const MAX_PACKAGES_SHOWN: usize = 12;
 
 pub fn mount(arguments: &Mount) -> Result<u8, Error> {
     if !arguments.options.is_empty() {
-        return Err(Error::CommandLine("write -o apart from other flags: -f -o verify".into()));
+        return Err(Error::Request("write -o apart from other flags: -f -o verify".into()));
     }
     let mut daemon = match (!arguments.foreground).then(daemon::fork).transpose()? {
         Some(Role::Parent(code)) => return Ok(code),
@@ -33,9 +33,9 @@ pub fn mount(arguments: &Mount) -> Result<u8, Error> {
         (Ok(started), _) => started,
         (Err(failure), None) => return Err(failure),
         (Err(failure), Some(daemon)) => {
-            output::say(format!("dcpfs: {failure}"));
-            daemon.give_up(failure.exit_code());
-            return Ok(failure.exit_code());
+            output::say(format!("dcpfs: {}", super::failure::message(&failure)));
+            daemon.give_up(super::failure::exit_code(&failure));
+            return Ok(super::failure::exit_code(&failure));
         }
     };
     if !arguments.quiet {

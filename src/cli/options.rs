@@ -146,7 +146,7 @@ fn to_flag(option: &[u8]) -> Option<Result<OsString, Error>> {
         .collect();
     Some(match known.contains(&&*long) {
         true => Ok(OsString::from_vec([b"--", long.as_bytes(), value].concat())),
-        false => Err(Error::CommandLine(format!(
+        false => Err(Error::Request(format!(
             "there is no option {name}. There are: source, {}",
             known.join(", ").replace('-', "_")
         ))),

@@ -216,7 +216,7 @@ fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Error> 
         let _ = io::stdin().read_line(&mut line);
     }
     let chosen = line.trim().parse::<usize>().ok().and_then(|number| titles.get(number.checked_sub(1)?));
-    chosen.copied().ok_or_else(|| {
-        Error::CommandLine(format!("there are {} titles: choose one with --title", titles.len()))
-    })
+    chosen
+        .copied()
+        .ok_or_else(|| Error::Request(format!("there are {} titles: choose one with --title", titles.len())))
 }

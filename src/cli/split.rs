@@ -85,7 +85,7 @@ fn check_source(scan: &Scan) -> Result<(), Error> {
             "nothing was written: mend the errors above, or name only the package's folder".into(),
         )),
         [_] => Ok(()),
-        sets => Err(Error::CommandLine(format!(
+        sets => Err(Error::Request(format!(
             "the source holds {} packages, and split takes one: {}",
             sets.len(),
             text::list(sets.iter().map(|set| text::quoted(set.map_file.root())))

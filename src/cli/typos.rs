@@ -29,7 +29,7 @@ pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     };
     let Some((source, count)) = first_source(paths, timeout_in(flags))? else { return Ok(arguments) };
     if count == paths.len() {
-        return Err(Error::CommandLine(format!(
+        return Err(Error::Request(format!(
             "{name} is missing: after the source, name {meaning}. As in: dcpfs {command} {} {name}",
             text::quoted(source)
         )));
@@ -55,7 +55,7 @@ fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, 
         let existing =
             move || siblings.into_iter().take_while(|path| path.symlink_metadata().is_ok()).collect();
         siblings = threads::within(timeout, existing)
-            .ok_or_else(|| Error::hung_sources(&[first.into()], timeout))?;
+            .ok_or_else(|| Error::HungSource(vec![first.into()], timeout))?;
     }
     Ok(Some(match first.parent() {
         Some(folder) if is_list(&siblings) => {
@@ -87,7 +87,7 @@ fn check_units(flags: &[OsString], paths: &[OsString]) -> Result<(), Error> {
     };
     match bare.zip(paths.iter().filter_map(|path| path.to_str()).find(is_unit)) {
         Some((pair, unit)) => {
-            Err(Error::CommandLine(format!("write the size without a space: {} {}{unit}", pair[0], pair[1])))
+            Err(Error::Request(format!("write the size without a space: {} {}{unit}", pair[0], pair[1])))
         }
         None => Ok(()),
     }

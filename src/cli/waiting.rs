@@ -9,12 +9,15 @@ use dcp::internals::{text, threads};
 /// Call before anything else looks at the paths, since any look at a hung drive waits for ever.
 pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Duration) -> Result<(), Error> {
     if let Some(source) = sources.iter().find(|source| !answers(source, timeout)) {
-        return Err(Error::hung_sources(std::slice::from_ref(source), timeout));
+        return Err(Error::HungSource(vec![source.clone()], timeout));
     }
     match destinations.iter().find(|destination| !answers(destination, timeout)) {
-        Some(destination) => {
-            Err(Error::Machine(format!("cannot use {}: {}", destination.display(), text::hung(timeout))))
-        }
+        Some(destination) => Err(Error::Machine(format!(
+            "cannot use {}: {}. {}",
+            destination.display(),
+            text::hung(timeout),
+            super::failure::RAISE_TIMEOUT
+        ))),
         None => Ok(()),
     }
 }

@@ -25,7 +25,7 @@ pub struct Follower {
 impl Follower {
     pub fn start(arguments: &Mount, mount_point: &Path) -> Result<(Self, Snapshot), Error> {
         if let Some(file) = arguments.sources.iter().find(|source| source.is_file()) {
-            return Err(Error::CommandLine(format!(
+            return Err(Error::Request(format!(
                 "--watch takes folders, and {} is a file. Name the folder that it is in.",
                 file.display()
             )));

@@ -1,4 +1,4 @@
-//! Why a command failed, by who is at fault. This decides the exit code.
+//! The error that ends a scan, a check or a copy. What is wrong with a package is a finding instead.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -6,35 +6,75 @@ use std::time::Duration;
 
 use crate::text;
 
+/// Why an operation could not be carried out. Its message names the file and the cause.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum Error {
-    /// None found, unreadable, incomplete or damaged.
+    /// No package was found, or one is too incomplete or damaged for the operation.
     #[error("{0}")]
     Packages(String),
+    /// The caller asked for something that contradicts itself or the sources.
     #[error("{0}")]
-    CommandLine(String),
-    /// No FUSE, an unusable mount point, a full destination.
+    Request(String),
+    /// The machine or a destination has failed, for example by running out of room.
     #[error("{0}")]
     Machine(String),
+    /// The drive of one of these sources gave no answer for this long.
+    #[error("cannot read {}: {}", text::first_few(.0.iter().map(|path| path.display())), text::hung(*.1))]
+    HungSource(Vec<PathBuf>, Duration),
+    /// The sources hold several titles or packages, and the request does not say which is meant.
+    #[error("{0}")]
+    TitleNeeded(String),
+    /// The destination is one of the sources, or lies in one.
+    #[error("{0}")]
+    DestinationInSource(String),
+    /// The destination holds another package, to which this file belongs.
+    #[error("{} holds a package already: it has {}", .0.display(), .1)]
+    DestinationHasPackage(PathBuf, String),
+    /// The destination holds another unfinished run, which the text describes.
+    #[error("{} holds an unfinished {}. Finish that, or empty the folder, hidden files too.", .0.display(), .1)]
+    DestinationUnfinished(PathBuf, String),
+    /// Another process is writing to this destination.
+    #[error("another dcpfs is writing to {}", .0.display())]
+    DestinationBusy(PathBuf),
+    /// A file has a name that the copy needs, and nothing proves that it may be replaced.
+    #[error(
+        "{} is in the way: it is not what belongs there, and nothing proves that it may be replaced. Move it, or name another destination.",
+        .0.display()
+    )]
+    InTheWay(PathBuf),
+}
+
+/// Whose fault an [`Error`] is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Blame {
+    /// The sources are missing, unreadable, incomplete or damaged.
+    Sources,
+    /// The caller's request cannot be met as it stands.
+    Request,
+    /// The machine or the destination is at fault. This says nothing about the packages.
+    Machine,
 }
 
 impl Error {
-    pub fn hung_sources(paths: &[PathBuf], timeout: Duration) -> Self {
-        let paths = text::first_few(paths.iter().map(|path| path.display()));
-        Self::Packages(format!("cannot read {paths}: {}", text::hung(timeout)))
-    }
-
-    pub fn exit_code(&self) -> u8 {
+    /// Returns whose fault the error is.
+    pub fn blame(&self) -> Blame {
         match self {
-            Self::Packages(_) => 1,
-            Self::CommandLine(_) => 2,
-            Self::Machine(_) => 3,
+            Self::Packages(_) | Self::HungSource(..) => Blame::Sources,
+            Self::Request(_) | Self::TitleNeeded(_) => Blame::Request,
+            Self::Machine(_)
+            | Self::DestinationInSource(_)
+            | Self::DestinationHasPackage(..)
+            | Self::DestinationUnfinished(..)
+            | Self::DestinationBusy(_)
+            | Self::InTheWay(_) => Blame::Machine,
         }
     }
 }
 
+/// Turns the result of a call on the machine's own files into an `Error::Machine`.
 pub trait OrMachine<T> {
-    /// Blames the machine: "cannot `action` `path`: cause".
+    /// Words the error as "cannot `action` `path`: cause".
     fn or_cannot(self, action: &str, path: &Path) -> Result<T, Error>;
 }
 

@@ -57,7 +57,7 @@ impl Scanner {
             (leftovers, catalog)
         };
         let (leftovers, Catalog { sets, findings, .. }) = storage::with_timeout(self.timeout, work)
-            .ok_or_else(|| Error::hung_sources(paths, self.timeout))?;
+            .ok_or_else(|| Error::HungSource(paths.into(), self.timeout))?;
         Ok(Scan { library: Library::new(sets, false), findings, leftovers })
     }
 }

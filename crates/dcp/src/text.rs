@@ -94,10 +94,10 @@ pub fn size(bytes: u64) -> String {
     }
 }
 
-/// Why waiting for a drive was given up, and what to do.
+/// Says that waiting for a drive was given up after `timeout`.
 pub fn hung(timeout: std::time::Duration) -> String {
     let time = humantime::format_duration(timeout);
-    format!("a drive does not answer after {time}. Check it, or raise --io-timeout.")
+    format!("a drive does not answer after {time}")
 }
 
 /// The cause without its "(os error 2)".

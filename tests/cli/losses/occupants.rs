@@ -69,6 +69,26 @@ fn a_copy_that_another_program_made_or_began_is_taken_up_unchanged() {
 }
 
 #[test]
+fn a_copy_with_the_sources_own_faulty_map_is_the_same_package() {
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let [source, copy] = ["film", "drive/film"].map(|folder| film.write(&scratch.at(folder)));
+    let length = |size: usize| format!("<Length>{size}<");
+    let right = length(film.asset("CPL.xml").bytes.len());
+    [&source, &copy].iter().for_each(|folder| edit_maps(folder, &right, &length(5)));
+    dcpfs!("copy", source, scratch.at("drive")).exits(0).says("stale-length").says("already there");
+}
+
+#[test]
+fn a_copy_that_is_too_damaged_to_prove_its_own_is_named_in_every_run() {
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let [source, copy] = ["film", "drive/film"].map(|folder| film.write(&scratch.at(folder)));
+    flip_bit(&copy.join("PKL.xml"), 300);
+    flip_bit(&source.join("sound.mxf"), 300);
+    dcpfs!("copy", source, scratch.at("drive")).exits(1).says("with the same UUIDs");
+    dcpfs!("copy", film.write(&source), scratch.at("drive")).exits(0).says("remove one of the two");
+}
+
+#[test]
 fn join_and_split_refuse_a_folder_whose_map_is_spelt_in_small_letters() {
     let scratch = Scratch::new();
     let source = Film::of("Film", &[Asset::track("", "a.mxf", 999)]).write(&scratch.at("film"));

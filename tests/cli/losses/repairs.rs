@@ -40,12 +40,15 @@ fn a_file_that_differs_is_not_replaced_unless_the_folders_own_list_states_its_ha
 }
 
 #[test]
-fn documents_that_a_pulled_drive_left_empty_are_written_again() {
+fn documents_that_a_pulled_drive_left_empty_or_blank_are_written_again() {
     let (scratch, film) = (Scratch::new(), Film::new("Film"));
     let (source, drive) = (film.write(&scratch.at("film")), scratch.folder("drive"));
     dcpfs!("copy", source, drive).exits(0);
     for name in [MAP, INDEX, "PKL.xml", "CPL.xml"] {
         resize(&drive.join("film").join(name), 0);
+        dcpfs!("copy", source, drive).exits(0).says(format!("other bytes: {name}"));
+        let size = source.join(name).metadata().unwrap().len();
+        [40, size].into_iter().for_each(|size| resize(&drive.join("film").join(name), size));
         dcpfs!("copy", source, drive).exits(0).says(format!("other bytes: {name}"));
         assert_eq!(contents(&drive.join("film")), contents(&source));
     }
@@ -71,7 +74,7 @@ fn a_title_out_of_a_damaged_package_is_found_again_and_mended() {
     flip_bit(&source.join("extra.mxf"), 999);
     let outcome = dcpfs!("copy", source, drive, "--title=Film").exits(0).says("warning [hash-mismatch]");
     assert!(!outcome.stderr.contains("error"));
-    dcpfs!("copy", source, drive, "--title=Film").exits(0).says("already there");
+    dcpfs!("copy", source, drive, "--title=Film").exits(0).says("already there").says("remove the copy");
     flip_bit(&drive.join("Film/picture.mxf"), 999);
     dcpfs!("copy", source, drive, "--title=Film").exits(0).says("other bytes: picture.mxf");
     assert_eq!(names(&drive), ["Film"]);

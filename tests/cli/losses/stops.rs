@@ -43,6 +43,22 @@ fn the_same_command_takes_up_its_own_folder_and_leaves_no_work_file() {
 }
 
 #[test]
+fn a_version_file_that_has_got_no_further_than_its_original_goes_on_in_its_folder() {
+    needs!("strace");
+    let (scratch, original) = (Scratch::new(), Film::new("OV"));
+    let version = Film::version("VF", &[Asset::track("VF", "dub.mxf", 500)], &[original.picture().clone()]);
+    for (folders, number) in [(["a", "b"], 2), (["d", "c"], 2), (["e", "f"], 3)] {
+        let (sources, drive) = (scratch.at(folders[0]), scratch.folder(folders[1]));
+        original.write(&sources.join(folders[0]));
+        version.write(&sources.join(folders[1]));
+        let mut killed = tampered(&format!("renameat2:signal=KILL:when={number}"));
+        assert_eq!(run(killed.args(["copy", "--title=VF"]).args([&sources, &drive])).code, None);
+        dcpfs!("copy", "--title=VF", sources, drive).exits(0);
+        assert_eq!(names(&drive), ["VF"]);
+    }
+}
+
+#[test]
 fn a_killed_repair_leaves_the_old_file_or_the_right_one_and_is_finished_by_the_next() {
     needs!("strace");
     let (scratch, film) = (Scratch::new(), Film::new("Film"));

@@ -13,7 +13,7 @@ use dcp_format::Standard;
 use rustix::fs::{FileType, OFlags};
 use rustix::io::Errno;
 
-use super::files::{self, in_the_way, sync_folder};
+use super::files::{self, sync_folder};
 use super::journal::{Header, Journal, Name, Record, WorkNumber, Written};
 use super::sink::Sink;
 use crate::catalog::names::WORK_FOLDERS;
@@ -44,8 +44,17 @@ pub fn names_like(folder: &Path, file_name: fn(Standard) -> &'static str) -> Vec
         .collect()
 }
 
+/// Returns whether the folder has an asset map. The usual names are found even if it cannot be listed.
 pub fn has_map(folder: &Path) -> bool {
-    !names_like(folder, Standard::map_file_name).is_empty()
+    Standard::ALL.into_iter().any(|standard| folder.join(standard.map_file_name()).exists())
+        || !names_like(folder, Standard::map_file_name).is_empty()
+}
+
+/// Returns whether `present` has only the start of `whole`, perhaps followed by the zeros that a pulled drive leaves.
+/// Replacing such a file loses nothing.
+pub fn is_cut_off(present: &[u8], whole: &[u8]) -> bool {
+    let written = present.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+    present != whole && present.len() <= whole.len() && whole.starts_with(&present[..written])
 }
 
 impl Destination {
@@ -53,11 +62,11 @@ impl Destination {
     pub fn look(root: &Path, command: &str) -> Result<Self, Error> {
         let root = canonical(root).or_cannot("write to", root)?;
         if root.exists() && !root.is_dir() {
-            return Err(in_the_way(&root));
+            return Err(Error::InTheWay(root.to_owned()));
         }
         let work = root.join(format!(".dcpfs-{command}"));
         if work.symlink_metadata().is_ok_and(|metadata| !metadata.is_dir()) {
-            return Err(in_the_way(&work));
+            return Err(Error::InTheWay(work.to_owned()));
         }
         let journal = Journal::read(work.join("journal"))?;
         let this = Self {
@@ -81,7 +90,7 @@ impl Destination {
 
     /// As `look`, for a folder whose name the user did not choose. A link there is not theirs to follow.
     pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Error> {
-        if root.is_symlink() { Err(in_the_way(root)) } else { Self::look(root, command) }
+        if root.is_symlink() { Err(Error::InTheWay(root.to_owned())) } else { Self::look(root, command) }
     }
 
     pub fn begin(&mut self, header: Header) -> Result<(), Error> {
@@ -92,10 +101,7 @@ impl Destination {
     }
 
     pub fn taken_by(&self, job: &str) -> Error {
-        let root = self.root.display();
-        Error::Machine(format!(
-            "{root} holds an unfinished {job}. Finish that, or empty the folder, hidden files too."
-        ))
+        Error::DestinationUnfinished(self.root.clone(), job.into())
     }
 
     /// What the work folder takes, all of which a new job gets back.
@@ -122,12 +128,12 @@ impl Destination {
         // A run that has just ended has removed the file that we locked.
         let is_stale = lock.metadata().is_ok_and(|it| it.nlink() == 0);
         if is_held || is_stale {
-            return Err(Error::Machine(format!("another dcpfs is writing to {}", self.root.display())));
+            return Err(Error::DestinationBusy(self.root.clone()));
         }
         let journal = Journal::read(self.work.join("journal"))?;
         // What this run has decided since it looked would not hold.
         if self.journal.records.is_empty() && !journal.records.is_empty() {
-            return Err(Error::Machine(format!("another dcpfs has just written to {}", self.root.display())));
+            return Err(Error::DestinationBusy(self.root.clone()));
         }
         self.journal = journal;
         (self.lock, self.is_claimed) = (Some(lock), true);
@@ -206,7 +212,7 @@ impl Destination {
             match (FileType::from_raw_mode(stat.st_mode), segments.peek()) {
                 (FileType::Directory, Some(_)) => {}
                 (FileType::RegularFile, None) => return Ok(Some(Stamp::of(&stat))),
-                _ => return Err(in_the_way(&full)),
+                _ => return Err(Error::InTheWay(full.to_owned())),
             }
         }
         Ok(None)
@@ -215,7 +221,7 @@ impl Destination {
     /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
     pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Error> {
         match self.occupant(path) {
-            Ok(Some(stamp)) if stamp.size != size => Err(in_the_way(&self.root.join(path))),
+            Ok(Some(stamp)) if stamp.size != size => Err(Error::InTheWay(self.root.join(path))),
             Ok(Some(_)) => Ok(true),
             nothing => self.try_name(path).and(nothing).map(|_| false),
         }
@@ -260,10 +266,7 @@ impl Destination {
     }
 
     pub fn holds_a_package(&self, evidence: &str) -> Error {
-        Error::Machine(format!(
-            "{} holds a package already: it has {evidence}. The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify.",
-            self.root.display()
-        ))
+        Error::DestinationHasPackage(self.root.clone(), evidence.into())
     }
 
     pub fn new_sink(&mut self) -> Result<Sink, Error> {
@@ -309,11 +312,11 @@ impl Destination {
     fn move_into_place(&self, number: WorkNumber, path: &str) -> Result<(), Error> {
         let (from, to) = (self.work_file(number), self.root.join(path));
         if self.occupant(path)?.is_some() {
-            return Err(in_the_way(&to));
+            return Err(Error::InTheWay(to.to_owned()));
         }
         to.parent().map_or(Ok(()), files::make_folder).or_cannot("write", &to)?;
         match files::rename(&from, &to) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(in_the_way(&to)),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(Error::InTheWay(to.to_owned())),
             result => result.or_cannot("write", &to),
         }
     }
@@ -322,7 +325,7 @@ impl Destination {
     pub fn replace(&mut self, path: &str, wrong: Stamp, number: WorkNumber) -> Result<(), Error> {
         let file = self.root.join(path);
         if self.occupant(path)?.is_some_and(|stamp| stamp != wrong) {
-            return Err(in_the_way(&file));
+            return Err(Error::InTheWay(file.to_owned()));
         }
         self.unrecorded.push(path.into());
         files::rename_over(&self.work_file(number), &file).or_cannot("replace", &file)
@@ -332,8 +335,8 @@ impl Destination {
     pub fn complete(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<bool, Error> {
         let file = self.root.join(path);
         let Some(stamp) = self.occupant(path)? else { return Ok(false) };
-        if stamp.size >= bytes.len() as u64
-            || !bytes.starts_with(&files::read(&file).or_cannot("read", &file)?)
+        if stamp.size > bytes.len() as u64
+            || !is_cut_off(&files::read(&file).or_cannot("read", &file)?, bytes)
         {
             return Ok(false);
         }

@@ -14,13 +14,6 @@ use rustix::io::Errno;
 use crate::error::{Error, OrMachine};
 use crate::platform::folders::open_without_links;
 
-pub fn in_the_way(path: &Path) -> Error {
-    Error::Machine(format!(
-        "{} is in the way, and dcpfs overwrites nothing. Move it, or name another destination.",
-        path.display()
-    ))
-}
-
 pub fn reads_back_wrong(path: &Path) -> Error {
     Error::Machine(format!(
         "{} reads back with other bytes than were written. The drive or its cable is at fault.",

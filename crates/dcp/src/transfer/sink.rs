@@ -101,7 +101,7 @@ impl Sealed {
     /// Once the source's bytes are known to be right.
     pub fn stamp(self) -> Result<Stamp, Error> {
         match self.other_file {
-            Some(path) => Err(files::in_the_way(&path)),
+            Some(path) => Err(Error::InTheWay(path.to_owned())),
             None => Ok(self.stamp),
         }
     }

@@ -74,8 +74,8 @@ impl SourceFolders {
         } else {
             return Ok(());
         };
-        Err(Error::Machine(format!(
-            "cannot write to {}: that would change the {kind} {}. The last argument is the destination: name a folder elsewhere.",
+        Err(Error::DestinationInSource(format!(
+            "cannot write to {}: that would change the {kind} {}",
             destination.display(),
             source.display()
         )))

@@ -11,8 +11,15 @@ use crate::views::folder_names;
 
 pub(super) struct Choice {
     pub folder: PathBuf,
-    /// The folder of its name, if that holds something else.
-    pub occupied: Option<PathBuf>,
+    pub occupied: Option<Occupied>,
+}
+
+/// The folder that has the name of a package, and that its copy cannot use.
+#[derive(Debug, Clone)]
+pub struct Occupied {
+    pub folder: PathBuf,
+    /// Whether the package in it has the same UUIDs, so that a server should not be given both.
+    pub has_same_uuids: bool,
 }
 
 pub(super) struct Folders<'a> {
@@ -47,7 +54,9 @@ impl<'a> Folders<'a> {
         };
         let mut candidates = std::iter::once(&name).chain(self.present.iter().filter(may_be_own));
         if let Some(own) = candidates.find(|it| self.occupancy(it, wanted) == Occupancy::Own).cloned() {
-            return self.take(&own, None);
+            let has_same_uuids = self.occupancy(&name, wanted) == Occupancy::SameUuids;
+            let occupied = Occupied { folder: self.drive.join(&name), has_same_uuids };
+            return self.take(&own, has_same_uuids.then_some(occupied));
         }
         if self.is_free(&name, wanted) {
             return self.take(&name, None);
@@ -60,7 +69,8 @@ impl<'a> Folders<'a> {
             free = format!("{suffixed}.{number}");
         }
         let occupant = self.present.iter().find(|other| fold(other) == fold(&name)).unwrap_or(&name);
-        self.take(&free, Some(self.drive.join(occupant)))
+        let has_same_uuids = self.occupancy(occupant, wanted) == Occupancy::SameUuids;
+        self.take(&free, Some(Occupied { folder: self.drive.join(occupant), has_same_uuids }))
     }
 
     fn occupancy(&self, name: &str, wanted: &Wanted<'_>) -> Occupancy {
@@ -77,7 +87,7 @@ impl<'a> Folders<'a> {
         !has_twin && self.occupancy(name, wanted) == Occupancy::Free
     }
 
-    fn take(&mut self, name: &str, occupied: Option<PathBuf>) -> Choice {
+    fn take(&mut self, name: &str, occupied: Option<Occupied>) -> Choice {
         self.chosen.insert(fold(name));
         Choice { folder: self.drive.join(name), occupied }
     }

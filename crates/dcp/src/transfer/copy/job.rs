@@ -6,13 +6,12 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::folders::{Choice, Folders};
+use super::folders::{Choice, Folders, Occupied};
 use crate::catalog::leftovers::Leftover;
 use crate::catalog::{Library, VolumeSet};
 use crate::error::Error;
 use crate::finding::Finding;
 use crate::read::Fetcher;
-use crate::transfer::files::in_the_way;
 use crate::transfer::join::{CopyOptions, Join, Round, Wanted, all_titles, find_title};
 use crate::transfer::{Progress, Scan, Scanner, SourceFolders};
 use crate::views::folder_names;
@@ -21,7 +20,7 @@ pub struct CopyJob {
     pub name: String,
     pub folder: PathBuf,
     /// The folder that it would have had, if that holds something else.
-    pub occupied: Option<PathBuf>,
+    pub occupied: Option<Occupied>,
     /// By their indexes in the library.
     pub titles: Vec<usize>,
     title: Option<String>,
@@ -107,7 +106,7 @@ impl CopyJob {
     ) -> Result<Round, Error> {
         // The package chose this name, so a link there is not the user's to follow.
         if self.folder.is_symlink() {
-            return Err(in_the_way(&self.folder));
+            return Err(Error::InTheWay(self.folder.to_owned()));
         }
         source_folders.refuse(&self.folder)?;
         let join = Join::new(&self.folder, self.title.clone(), scanner.clone())?;

@@ -11,7 +11,7 @@ use crate::error::{Error, OrMachine};
 use crate::read::Copies;
 use crate::transfer::Scanner;
 use crate::transfer::destination::Destination;
-use crate::transfer::files::{self, in_the_way};
+use crate::transfer::files::{self};
 use crate::transfer::read_back::Medium;
 use crate::views::folder_names;
 
@@ -43,7 +43,7 @@ pub fn copy_key(key: &Leftover, place: &Path, film: &Path, scanner: &Scanner) ->
             return Err(files::reads_back_wrong(&path));
         }
     }
-    Err(in_the_way(place))
+    Err(Error::InTheWay(place.to_owned()))
 }
 
 fn read_source(key: &Leftover, scanner: &Scanner) -> io::Result<Vec<u8>> {

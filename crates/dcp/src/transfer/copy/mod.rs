@@ -6,5 +6,6 @@ mod folders;
 mod job;
 mod keys;
 
+pub use folders::Occupied;
 pub use job::{CopyJob, plan};
 pub use keys::copy_key;

@@ -7,7 +7,7 @@ use crate::catalog::{AssetRef, LackCause, Library, Title, leftovers};
 use crate::finding::{Code, Finding};
 use crate::scanner::Scan;
 
-pub(super) fn findings(scan: &Scan, selection: &Selection<'_>) -> Vec<Finding> {
+pub(super) fn findings(scan: &Scan, selection: &Selection<'_>, has_earlier_copy: bool) -> Vec<Finding> {
     let library = &scan.library;
     let maps: HashSet<_> = selection.sets.iter().map(|&set| library.sets[set].map_path()).collect();
     let is_ours = |map: &Option<std::path::PathBuf>| map.as_deref().is_some_and(|map| maps.contains(map));
@@ -29,9 +29,15 @@ pub(super) fn findings(scan: &Scan, selection: &Selection<'_>) -> Vec<Finding> {
             .collect();
         for &package in &selection.trimmed {
             let (set, name) = (&library.sets[package.set], &library.composition(title).title);
-            let message = format!(
-                "its package is damaged, so \"{name}\" gets a new, unsigned list of only what it plays"
-            );
+            let message = if has_earlier_copy {
+                format!(
+                    "its package was damaged when \"{name}\" was first copied, so that copy has an unsigned list of only what it plays; once the source is whole, remove the copy and make it again"
+                )
+            } else {
+                format!(
+                    "its package is damaged, so \"{name}\" gets a new, unsigned list of only what it plays"
+                )
+            };
             let list = &set.assets[library.package(package).packing_list];
             findings.push(list.blame(Finding::new(Code::NewPackingList, message)).in_map(set.map_path()));
         }

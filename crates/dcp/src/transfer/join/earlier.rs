@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use dcp_format::asset_map::{AssetMap, PackingListFlag};
+use dcp_format::asset_map::{AssetMap, MapEntry, PackingListFlag};
 use dcp_format::volume_index::VolumeIndex;
 use dcp_format::{MAX_DOCUMENT_SIZE, Standard, chunk_path};
 use uuid::Uuid;
@@ -15,7 +15,7 @@ use uuid::Uuid;
 use super::selection::{Item, Selection};
 use crate::catalog::{AssetRef, Library};
 use crate::read::{Copies, Fetcher};
-use crate::transfer::destination::names_like;
+use crate::transfer::destination::{is_cut_off, names_like};
 use crate::transfer::files;
 use crate::views::PackageView;
 
@@ -165,33 +165,39 @@ fn has_equivalent_map(folder: &Path, library: &Library, new_bytes: &[u8]) -> boo
     let Ok(new_map) = AssetMap::parse(new_bytes, map.header.standard) else { return false };
     let is_faultless = map.departures.is_empty() && map.defects.is_empty() && map.bad_ids.is_empty();
     let is_a_sources = library.sets.iter().any(|set| *set.map() == map);
-    (is_faultless || is_a_sources)
-        && map.header.namespace == new_map.header.namespace
-        && whole_files(&map, &new_map).is_some_and(|files| Some(files) == whole_files(&new_map, &new_map))
+    let has_same_paths = paths(&map).is_some_and(|own| Some(own) == paths(&new_map));
+    let has_same_namespace = map.header.namespace == new_map.header.namespace;
+    has_same_paths && (is_a_sources || is_faultless && has_same_namespace && has_same_details(&map, &new_map))
 }
 
-/// Each asset's path and whether it is flagged as a packing list. `None` if any asset is in several chunks, or has
-/// another Length than in `model`.
-fn whole_files(map: &AssetMap, model: &AssetMap) -> Option<BTreeMap<Uuid, (String, bool)>> {
-    let lengths: BTreeMap<Uuid, Option<u64>> = model
-        .assets
-        .iter()
-        .map(|entry| (entry.id, entry.chunks.first().and_then(|it| it.length.get())))
-        .collect();
-    let mut files = BTreeMap::new();
+/// Returns each asset's path, or `None` if an asset is in several chunks or is named twice.
+fn paths(map: &AssetMap) -> Option<BTreeMap<Uuid, String>> {
+    let mut paths = BTreeMap::new();
     for entry in &map.assets {
         let [chunk] = &entry.chunks[..] else { return None };
-        let has_right_length =
-            chunk.length.get().is_none() || chunk.length.get() == *lengths.get(&entry.id)?;
-        if !has_right_length || chunk.volume() != Some(1) || chunk.offset.get().unwrap_or(0) != 0 {
-            return None;
-        }
         let path = chunk_path::readings(&chunk.path).ok()?.into_iter().next()?;
-        if files.insert(entry.id, (path, entry.packing_list != PackingListFlag::No)).is_some() {
+        if paths.insert(entry.id, path).is_some() {
             return None;
         }
     }
-    Some(files)
+    Some(paths)
+}
+
+/// Returns whether `map` flags the same packing lists as `model`, and states no other volume, Offset or Length.
+fn has_same_details(map: &AssetMap, model: &AssetMap) -> bool {
+    let right_entries: BTreeMap<Uuid, &MapEntry> =
+        model.assets.iter().map(|entry| (entry.id, entry)).collect();
+    let is_list = |entry: &MapEntry| entry.packing_list != PackingListFlag::No;
+    map.assets.iter().all(|entry| {
+        let Some(right) = right_entries.get(&entry.id) else { return false };
+        let mut chunks = entry.chunks.iter().zip(&right.chunks);
+        is_list(entry) == is_list(right)
+            && chunks.all(|(chunk, right)| {
+                chunk.volume() == Some(1)
+                    && chunk.offset.get().unwrap_or(0) == 0
+                    && (chunk.length.get().is_none() || chunk.length.get() == right.length.get())
+            })
+    })
 }
 
 /// The assets that a copy of the selection has when no package is damaged.
@@ -199,6 +205,13 @@ fn untrimmed_ids(library: &Library, selection: &Selection<'_>) -> BTreeSet<Uuid>
     let of_trimmed = selection.trimmed.iter().flat_map(|&package| library.members(package));
     let selected = selection.items.iter().map(|item| item.reference);
     selected.chain(of_trimmed).map(|asset| library.asset(asset).id).collect()
+}
+
+/// Returns whether the folder's map is for one volume, and names all the assets of the selection. A server would
+/// take it and the new copy for the same package.
+pub(super) fn has_same_assets(folder: &Path, selection: &Selection<'_>) -> bool {
+    let has_all = |ids: BTreeSet<Uuid>| selection.items.iter().all(|item| ids.contains(&item.asset.id));
+    is_single_volume(folder) && mapped_ids(folder).is_some_and(has_all)
 }
 
 fn mapped_ids(folder: &Path) -> Option<BTreeSet<Uuid>> {
@@ -234,7 +247,7 @@ fn compare_document(path: &Path, right: &[u8]) -> Document {
     }
     match read_document(path) {
         Some(bytes) if bytes == right => Document::Equal,
-        Some(bytes) if right.starts_with(&bytes) => Document::CutOff,
+        Some(bytes) if is_cut_off(&bytes, right) => Document::CutOff,
         _ => Document::Other,
     }
 }

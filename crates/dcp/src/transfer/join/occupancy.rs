@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::earlier::{self, Comparison};
 use super::selection::{History, Selection, find_title};
 use super::state;
-use crate::catalog::Library;
+use crate::catalog::{Library, VolumeSet};
 use crate::read::Fetcher;
 use crate::shortage;
 use crate::transfer::destination::{Destination, has_map};
@@ -18,6 +18,8 @@ pub enum Occupancy {
     Free,
     /// It holds a copy of the same package or title, finished or not.
     Own,
+    /// It holds a package with the same UUIDs, which is another edition, or is too damaged to prove that it is none.
+    SameUuids,
     Taken,
 }
 
@@ -46,7 +48,11 @@ impl Wanted<'_> {
                 Some(it) => has_begun || self.is_copy(folder, it),
                 None => has_begun,
             };
-            return if is_own { Occupancy::Own } else { Occupancy::Taken };
+            return match &selection {
+                _ if is_own => Occupancy::Own,
+                Some(selection) if earlier::has_same_assets(folder, selection) => Occupancy::SameUuids,
+                _ => Occupancy::Taken,
+            };
         }
         if has_begun {
             Occupancy::Own
@@ -76,13 +82,16 @@ impl Wanted<'_> {
             let title = find_title(self.library, words).ok()??;
             Some(self.library.asset(title.playlist).id)
         };
-        let is_same_job = match (state::earlier_title(destination), self.title) {
-            (None, None) => true,
+        let has_chunks_of = |set: &Arc<VolumeSet>| state::has_chunks_of(destination, set);
+        match (state::earlier_title(destination).map(playlist), self.title) {
+            // A version file's run may have got no further than its original.
+            (Some(Some(id)), Some(words)) => {
+                playlist(words) == Some(id) && self.library.sets.iter().any(has_chunks_of)
+            }
             // A title that names nothing here was misspelt, or is on a volume that is not at hand.
-            (Some(earlier), Some(words)) => playlist(earlier).is_none_or(|id| playlist(words) == Some(id)),
+            (None, None) | (Some(None), Some(_)) => has_chunks_of(&self.library.sets[self.set]),
             _ => false,
-        };
-        is_same_job && state::has_chunks_of(destination, &self.library.sets[self.set])
+        }
     }
 }
 

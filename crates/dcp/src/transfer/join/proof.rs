@@ -74,7 +74,7 @@ pub(super) fn examine(
         } else if replaceable.contains(&item.reference) {
             examined.wrong.insert(item.key(), stamp);
         } else {
-            return Err(files::in_the_way(&file));
+            return Err(Error::InTheWay(file.to_owned()));
         }
     }
     Ok(examined)

@@ -137,7 +137,7 @@ impl Join {
                 .try_for_each(|record| self.destination.unsettle(record))
                 .map(|()| Step::Again);
         }
-        *findings = account::findings(scan, &selection);
+        *findings = account::findings(scan, &selection, has_map(&self.destination.root));
         let mut generated: Vec<(&str, &[u8])> = selection
             .view
             .iter()

@@ -208,8 +208,8 @@ fn only_set(library: &Library, history: &History<'_>) -> Result<usize, Error> {
     match (sets().find(|&set| (history.is_begun)(&library.sets[set])), &on_offer[..]) {
         (Some(set), _) | (None, &[set]) => Ok(set),
         (None, []) => Ok(0),
-        _ => Err(Error::CommandLine(format!(
-            "the sources hold {} packages. Name the volumes of one, or choose with --title: {}",
+        _ => Err(Error::TitleNeeded(format!(
+            "the sources hold {} packages, and a join takes the volumes of one, or one of their titles: {}",
             on_offer.len(),
             all_titles(library)
         ))),
@@ -233,15 +233,15 @@ pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Ti
     let found: Vec<&Title> = library.titles.iter().filter(is_meant).collect();
     let ids: BTreeSet<_> = found.iter().map(|title| playlist(title).id).collect();
     if ids.len() > 1 {
-        return Err(Error::CommandLine(format!(
-            "{} compositions are called \"{words}\". Give --title one of their UUIDs: {}",
+        return Err(Error::TitleNeeded(format!(
+            "{} compositions are called \"{words}\". Their UUIDs tell them apart: {}",
             ids.len(),
             text::list(ids)
         )));
     }
     if found.windows(2).any(|pair| !playlist(pair[0]).has_same_content(playlist(pair[1]))) {
         let places = found.iter().map(|title| library.sets[title.playlist.set].map_file.root().display());
-        return Err(Error::CommandLine(format!(
+        return Err(Error::Request(format!(
             "different compositions have this title and UUID. Name only one of these: {}",
             text::list(places)
         )));

@@ -98,8 +98,8 @@ impl Plan {
     fn check_map_size(self, rooms: &[Room], is_endless: bool) -> Result<Self, Error> {
         let limits = self.rooms.iter().map(|&room| rooms[if is_endless { 0 } else { room }].max_file);
         match limits.min().filter(|&limit| self.map.len() as u64 > limit) {
-            Some(limit) => Err(Error::CommandLine(format!(
-                "the asset map, which can't be cut, would have {} bytes, and --max-chunk-size is {limit}",
+            Some(limit) => Err(Error::Request(format!(
+                "the asset map, which can't be cut, would have {} bytes, and the largest chunk may have {limit}",
                 self.map.len()
             ))),
             None => Ok(self),
@@ -145,22 +145,22 @@ fn explain(misfit: Misfit, set: &VolumeSet, rooms: &[Room], is_endless: bool) ->
         Misfit::Whole(index) => {
             let Asset { path, id, content, .. } = &set.assets[index];
             format!(
-                "{path} ({}, asset {id}) fits on no volume whole, and --no-chunks forbids cutting it",
+                "{path} ({}, asset {id}) fits on no volume whole, and may not be cut",
                 text::size(content.size())
             )
         }
         Misfit::TooManyChunks => {
-            return Error::CommandLine(format!(
+            return Error::Request(format!(
                 "that would make more than {MAX_CHUNKS} chunks. Allow larger ones."
             ));
         }
         Misfit::NoRoom if is_endless => format!(
-            "--volume-size is too small for {size}: each volume also holds the whole asset map, and a set has at most {MAX_VOLUMES}"
+            "the volume size is too small for {size}: each volume also holds the whole asset map, and a set has at most {MAX_VOLUMES}"
         ),
         Misfit::NoRoom => format!(
             "there is not enough space: the package has {size}, each volume needs the map too, and the destinations have room for {}",
             text::size(rooms.iter().map(|room| room.bytes).fold(0, u64::saturating_add))
         ),
     };
-    if is_endless { Error::CommandLine(message) } else { Error::Machine(message) }
+    if is_endless { Error::Request(message) } else { Error::Machine(message) }
 }

@@ -62,7 +62,7 @@ impl<'a> Split<'a> {
             };
             if let Some(other) = given[..place].iter().find(overlaps) {
                 let (a, b) = (other.root.display(), destination.root.display());
-                return Err(Error::CommandLine(format!(
+                return Err(Error::Request(format!(
                     "{a} and {b} can't both be volumes: one holds the other"
                 )));
             }

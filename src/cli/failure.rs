@@ -1,0 +1,27 @@
+//! An error as the command line gives it: with an exit code, and with the flag or argument that would mend it.
+
+use dcp::internals::error::{Blame, Error};
+
+pub const RAISE_TIMEOUT: &str = "Check it, or raise --io-timeout.";
+
+pub fn exit_code(error: &Error) -> u8 {
+    match error.blame() {
+        Blame::Sources => 1,
+        Blame::Request => 2,
+        Blame::Machine => 3,
+    }
+}
+
+/// Returns the error's message, followed by what to type instead.
+pub fn message(error: &Error) -> String {
+    let advice = match error {
+        Error::HungSource(..) => RAISE_TIMEOUT,
+        Error::TitleNeeded(_) => "Choose one with --title.",
+        Error::DestinationInSource(_) => "The last argument is the destination: name a folder elsewhere.",
+        Error::DestinationHasPackage(..) => {
+            "The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify."
+        }
+        _ => return error.to_string(),
+    };
+    format!("{error}. {advice}")
+}
