@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::finding::{Code, Finding};
-use dcp::internals::storage::device_cache;
+use dcp::internals::platform::device_cache;
 use dcp::internals::text;
 use dcp_format::Standard;
 use rustix::fs::{Access, Mode};

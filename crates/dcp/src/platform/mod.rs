@@ -1,5 +1,21 @@
-//! Every call that only Linux has. A port to another system rewrites this folder, and no other.
+//! Every call that only Linux or Unix has. A port to another system rewrites this folder, and no other.
+//!
+//! The functions here make system calls and return plain values. They know nothing of packages or sources:
+//! when to make a call, and what follows from its result, is decided by the modules above.
 
+pub mod device_cache;
+pub mod file_system;
 pub mod folders;
+pub mod huge_pages;
+pub mod metadata;
 pub mod mount_table;
+pub mod page_cache;
+pub mod reading;
 pub mod system;
+pub mod users;
+
+/// Returns the error that a failing drive gives.
+#[cfg(any(test, feature = "testing"))]
+pub fn drive_error() -> std::io::Error {
+    std::io::Error::from_raw_os_error(libc::EIO)
+}

@@ -4,15 +4,15 @@ use std::io;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use memmap2::{Advice, MmapMut};
+use memmap2::MmapMut;
 use parking_lot::Mutex;
 
+use crate::platform::huge_pages::{self, HUGE_PAGE};
 use crate::shortage;
 use crate::storage::{ALIGNMENT, FileGeneration};
 
 /// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
 pub const SLACK: usize = 3 * ALIGNMENT;
-pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 pub struct Pool {
     /// The most buffers in use at once.
@@ -71,10 +71,8 @@ fn allocate(length: usize) -> io::Result<MmapMut> {
     // The kernel aligns a mapping for huge pages only if its size is a multiple of theirs. What is never
     // touched takes no memory.
     let memory = shortage::check(MmapMut::map_anon((length + SLACK).next_multiple_of(HUGE_PAGE)))?;
-    // Huge pages make pinning for the drive and copying to the kernel far cheaper. The slack must not get one.
-    let huge = length / HUGE_PAGE * HUGE_PAGE;
-    let _ = memory.advise_range(Advice::NoHugePage, huge, memory.len() - huge);
-    let _ = memory.advise_range(Advice::HugePage, 0, huge);
+    huge_pages::forbid_beyond(&memory, length);
+    huge_pages::request_within(&memory, length);
     Ok(memory)
 }
 

@@ -6,10 +6,11 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::buffer::{Buffer, HUGE_PAGE, Origin, Pool};
+use super::buffer::{Buffer, Origin, Pool};
 use super::copies::Copies;
 use super::generated_file::GeneratedFile;
 use crate::catalog::Content;
+use crate::platform::huge_pages::HUGE_PAGE;
 use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
 use crate::threads;
 

@@ -1,15 +1,14 @@
 //! The few calls that all of `storage` is built on. Only `resolve` ever follows a link.
 
-use std::ffi::OsString;
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
-use memmap2::{Advice, MmapMut};
+use memmap2::MmapMut;
 
-use super::file_system::FileSystemKind;
-use super::stamp::{FileGeneration, Stamp};
+use crate::platform::file_system::FileSystemKind;
+use crate::platform::huge_pages::{self, HUGE_PAGE};
+use crate::platform::metadata::{Entry, Metadata};
 use crate::shortage;
 
 /// What direct I/O asks of addresses, offsets and lengths, on any drive with sectors up to 4 KiB.
@@ -102,48 +101,12 @@ pub enum Access {
     Bulk,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    File,
-    Folder,
-    Link,
-    Fifo,
-    Socket,
-    Device,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Entry {
-    pub name: OsString,
-    pub kind: Kind,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Metadata {
-    pub kind: Kind,
-    pub stamp: Stamp,
-    pub generation: FileGeneration,
-    /// Its ctime, which no copier can set.
-    pub changed: SystemTime,
-    pub device: u64,
-    pub mode: u32,
-    pub owner: u32,
-}
-
-impl Metadata {
-    /// For what has no owner or mode of its own.
-    pub(super) fn plain(kind: Kind, stamp: Stamp, generation: FileGeneration, device: u64) -> Self {
-        Self { kind, stamp, generation, changed: stamp.modified, device, mode: 0o555, owner: 0 }
-    }
-}
-
 /// Fit for a bulk read of this length.
 pub(super) fn aligned_memory(length: usize) -> io::Result<MmapMut> {
-    const HUGE_PAGE: usize = 2 << 20;
     if length < HUGE_PAGE {
         return shortage::check(MmapMut::map_anon(length + 2 * ALIGNMENT));
     }
     let memory = shortage::check(MmapMut::map_anon((length + 2 * ALIGNMENT).next_multiple_of(HUGE_PAGE)))?;
-    let _ = memory.advise_range(Advice::HugePage, 0, length / HUGE_PAGE * HUGE_PAGE);
+    huge_pages::request_within(&memory, length);
     Ok(memory)
 }

@@ -1,8 +1,6 @@
 //! Places and stored files, and the checks that what is opened and read is still what was found.
 
-use std::ffi::OsStr;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
@@ -13,10 +11,11 @@ use dcp_format::archive::file_names;
 use dcp_format::hash::Fingerprint;
 use parking_lot::Mutex;
 
-use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder, Seek};
-use super::file_system::FileSystemKind;
-use super::stamp::{FileGeneration, Stamp};
+use super::backend::{Access, Backend, OpenFile, OpenFolder, Seek};
 use super::{heartbeat, links};
+use crate::platform::file_system::FileSystemKind;
+use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
+use crate::platform::reading::{path_as_bytes, path_from_bytes};
 use crate::{shortage, text};
 
 /// The kernel breaks a lease by force after 45 seconds.
@@ -123,7 +122,7 @@ impl From<Arc<str>> for FileName {
 
 impl From<&Path> for FileName {
     fn from(path: &Path) -> Self {
-        Self(path.as_os_str().as_bytes().into())
+        Self(path_as_bytes(path).into())
     }
 }
 
@@ -131,7 +130,7 @@ impl std::ops::Deref for FileName {
     type Target = Path;
 
     fn deref(&self) -> &Path {
-        Path::new(OsStr::from_bytes(&self.0))
+        path_from_bytes(&self.0)
     }
 }
 

@@ -12,11 +12,11 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::directory::{Directory, FileKey, StoredFile};
-use super::file_system::FileSystemKind;
 use super::heartbeat::Heartbeat;
 use super::open_files::OpenFiles;
 use super::schedule::{Priority, Schedule, Turns};
 use super::speed::FAST_FROM;
+use crate::platform::file_system::FileSystemKind;
 use crate::shortage;
 
 /// At once, and also for any one file.

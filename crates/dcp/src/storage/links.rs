@@ -3,7 +3,8 @@
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use super::backend::{Backend, Kind};
+use super::backend::Backend;
+use crate::platform::metadata::Kind;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct LinkRules {

@@ -8,12 +8,12 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::{Condvar, Mutex};
 
-use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
+use super::backend::{Access, Backend, OpenFile, OpenFolder};
 use super::directory::StoredFile;
-use super::file_system::FileSystemKind;
 use super::links::LinkRules;
 use super::sources::Sources;
-use super::stamp::{FileGeneration, Stamp};
+use crate::platform::file_system::FileSystemKind;
+use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
 
 /// Each folder in its root is a drive.
 #[derive(Clone, Default)]
@@ -175,7 +175,7 @@ impl Memory {
         state.calls.push(Call { operation, path: path.into() });
         let resumptions = state.resumptions;
         match fault {
-            Some(Fault::Fail) => return Err(io::Error::from_raw_os_error(libc::EIO)),
+            Some(Fault::Fail) => return Err(crate::platform::drive_error()),
             Some(Fault::Stall) => {
                 self.0.has_resumed.wait_while(&mut state, |state| state.resumptions == resumptions)
             }

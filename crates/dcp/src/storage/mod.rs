@@ -10,11 +10,9 @@
 
 mod archive;
 mod backend;
-pub mod device_cache;
 mod directory;
 mod disk;
 mod drive;
-mod file_system;
 mod heartbeat;
 mod links;
 #[cfg(any(test, feature = "testing"))]
@@ -26,20 +24,20 @@ mod part;
 mod schedule;
 mod sources;
 mod speed;
-mod stamp;
 mod timeout;
 
 pub use archive::{ArchiveFault, FaultKind};
-pub use backend::{ALIGNMENT, Backend, Entry, Kind, Metadata};
+pub use backend::{ALIGNMENT, Backend};
 pub use directory::{Directory, FileName, OpenDirectory, StoredFile, VolumeCheck};
 pub use disk::{Disk, PageCache, empty_device_cache};
 pub use drive::{Drives, Handling};
-pub use file_system::FileSystemKind;
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
 pub use own_mounts::{BY_TITLE, MOVIES, STATUS_PATH};
 pub use part::part_of;
 pub use schedule::{Priority, StreamId};
 pub use sources::{Refusal, Sources};
-pub use stamp::{FileGeneration, Stamp};
 pub use timeout::with_timeout;
+
+pub use crate::platform::file_system::FileSystemKind;
+pub use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};

@@ -7,7 +7,8 @@ use dcp_format::asset_map::AssetMap;
 use dcp_format::xml::{self, Head};
 use dcp_format::{MAX_DOCUMENT_SIZE, Standard, chunk_path, kdm};
 
-use super::backend::{Access, Backend, Kind};
+use super::backend::{Access, Backend};
+use crate::platform::metadata::Kind;
 
 /// How far above a file its package's map may be.
 const MAX_LEVELS: usize = 10;

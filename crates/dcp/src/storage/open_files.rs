@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use super::backend::{Access, aligned_memory};
 use super::directory::{BulkRead, FileKey, OpenDirectory, OpenStoredFile, StoredFile};
 use super::speed::{FAST_FROM, LARGE_READ, SAMPLE_SIZE, SpeedMeter};
-use super::stamp::FileGeneration;
+use crate::platform::metadata::FileGeneration;
 use crate::shortage;
 
 const MAX_OPEN_FILES: usize = 16;

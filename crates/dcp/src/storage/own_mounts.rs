@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::backend::{Backend, Kind};
+use super::backend::Backend;
 use super::named::has_map;
+use crate::platform::metadata::Kind;
 use crate::platform::mount_table::{self, Mount};
 
 pub const BY_TITLE: &str = "by-title";

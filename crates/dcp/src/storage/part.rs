@@ -4,10 +4,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder};
+use super::backend::{Access, Backend, OpenFile, OpenFolder};
 use super::directory::{Directory, StoredFile};
-use super::file_system::FileSystemKind;
-use super::stamp::Stamp;
+use crate::platform::file_system::FileSystemKind;
+use crate::platform::metadata::{Entry, Kind, Metadata, Stamp};
 use crate::text;
 
 /// It is its own backend, and a folder with just this file.

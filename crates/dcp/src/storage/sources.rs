@@ -7,12 +7,14 @@ use std::sync::Arc;
 use dcp_format::archive::file_names::{self, Delivery};
 
 use super::archive::{self, ArchiveFault, Seekers};
-use super::backend::{Backend, Entry, Kind, Metadata};
+use super::backend::Backend;
 use super::directory::{Directory, FileName, OpenDirectory, StoredFile};
 use super::links::{self, LinkRules};
 use super::named::{self, Named};
 use super::{heartbeat, own_mounts};
+use crate::platform::metadata::{Entry, Kind, Metadata};
 use crate::platform::mount_table::{self, Mount};
+use crate::platform::users;
 use crate::text;
 
 #[derive(Clone)]
@@ -285,9 +287,9 @@ impl Sources {
         let Some((barrier, metadata)) = path.ancestors().find_map(|path| self.follow(path).ok()) else {
             return Refusal::Denied(text::cause(error));
         };
-        let owner = match nix::unistd::User::from_uid(metadata.owner.into()) {
-            Ok(Some(user)) => format!("{} (uid {})", user.name, metadata.owner),
-            _ => format!("uid {}", metadata.owner),
+        let owner = match users::name_of(metadata.owner) {
+            Some(name) => format!("{name} (uid {})", metadata.owner),
+            None => format!("uid {}", metadata.owner),
         };
         let subject = if barrier == path { "it".into() } else { barrier.to_string_lossy() };
         Refusal::Denied(format!(

@@ -1,13 +1,17 @@
-//! Keeps a member's checkpoints from one mount to the next. Whatever goes wrong here only costs time.
+//! Keeps a deflated member's checkpoints on disk from one mount to the next. A failure here only costs time.
+//!
+//! The files are private to the user: whoever could write one could choose the film's bytes, and whoever
+//! could read one would see some of them.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use dcp_format::archive::Checkpoint;
 use dcp_format::hash::Fingerprint;
+
+use crate::platform::users;
 
 /// For the whole folder. The files that were used longest ago go first.
 const MAX_SIZE: u64 = 256 << 20;
@@ -18,23 +22,13 @@ pub(super) struct CacheFile {
     pub key: Fingerprint,
 }
 
-/// Whoever could write it could choose the film's bytes, and whoever could read it would see some of them.
-fn check_private(metadata: &fs::Metadata) -> io::Result<()> {
-    match metadata.uid() == rustix::process::geteuid().as_raw() && metadata.mode() & 0o077 == 0 {
-        true => Ok(()),
-        false => Err(io::Error::other("it is not private to this user")),
-    }
-}
-
 impl CacheFile {
     fn path(&self) -> PathBuf {
         self.folder.join(self.key.to_string())
     }
 
     pub fn read(&self) -> Option<Vec<Checkpoint>> {
-        let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK;
-        let file = File::options().read(true).custom_flags(flags).open(self.path()).ok()?;
-        check_private(&file.metadata().ok()?).ok()?;
+        let file = users::open_private_file(&self.path()).ok()?;
         let mut bytes = Vec::new();
         (&file).take(MAX_SIZE).read_to_end(&mut bytes).ok()?;
         let (content, &seal) = bytes.split_last_chunk()?;
@@ -53,15 +47,7 @@ impl CacheFile {
     }
 
     fn replace(&self, bytes: &[u8]) -> io::Result<()> {
-        // Under sudo, HOME may still be the user's, who could not remove what root made there.
-        let existing = self.folder.ancestors().find_map(|folder| folder.metadata().ok());
-        if existing
-            .is_some_and(|it| it.uid() != rustix::process::geteuid().as_raw() && it.mode() & 0o002 == 0)
-        {
-            return Err(io::Error::other("it is another user's"));
-        }
-        fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
-        check_private(&self.folder.symlink_metadata()?)?;
+        users::create_private_folder(&self.folder)?;
         self.make_room(bytes.len() as u64)?;
         let mut draft = tempfile::NamedTempFile::new_in(&self.folder)?;
         draft.write_all(bytes)?;

@@ -9,8 +9,8 @@ use dcp_format::hash::Fingerprint;
 use parking_lot::Mutex;
 
 use super::parts::Parts;
+use crate::platform::metadata::FileGeneration;
 use crate::storage::backend::Access;
-use crate::storage::stamp::FileGeneration;
 
 /// Each read checks the part that it is from. More parts than this are all looked at only once in a while.
 const FEW_PARTS: usize = 16;

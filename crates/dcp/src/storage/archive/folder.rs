@@ -14,10 +14,10 @@ use super::container::Container;
 use super::gather::{ArchiveFault, FaultKind, Gatherer};
 use super::member::StoredMember;
 use super::seekers::Seekers;
-use crate::storage::backend::{Access, Backend, Entry, Kind, Metadata, OpenFile, OpenFolder, Seek};
+use crate::platform::file_system::FileSystemKind;
+use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
+use crate::storage::backend::{Access, Backend, OpenFile, OpenFolder, Seek};
 use crate::storage::directory::{Directory, EnclosingArchive, StoredFile};
-use crate::storage::file_system::FileSystemKind;
-use crate::storage::stamp::{FileGeneration, Stamp};
 
 /// A download of a folder that holds a zip has two levels.
 const MAX_NESTING: usize = 3;

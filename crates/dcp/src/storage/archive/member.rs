@@ -12,8 +12,8 @@ use super::cursor::Stream;
 use super::parts::OpenParts;
 use super::seeker::Seeker;
 use super::seekers::Seekers;
-use crate::storage::backend::{Access, Kind, Metadata, OpenFile, Seek};
-use crate::storage::stamp::{FileGeneration, Stamp};
+use crate::platform::metadata::{FileGeneration, Kind, Metadata, Stamp};
+use crate::storage::backend::{Access, OpenFile, Seek};
 
 pub(super) struct StoredMember {
     container: Arc<Container>,

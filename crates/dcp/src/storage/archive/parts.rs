@@ -7,9 +7,9 @@ use std::sync::Arc;
 use dcp_format::Bytes;
 use parking_lot::Mutex;
 
+use crate::platform::metadata::FileGeneration;
 use crate::storage::backend::{Access, aligned_memory};
 use crate::storage::directory::{OpenStoredFile, StoredFile};
-use crate::storage::stamp::FileGeneration;
 
 /// A member is read in order, so this is enough to pass from one part to the next.
 const KEPT_OPEN: usize = 2;

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use rustix::fs::{Mode, OFlags};
 
-use crate::platform::mount_table;
+use super::mount_table;
 
 /// A device whose cache this process cannot empty.
 pub struct ClosedDevice {
