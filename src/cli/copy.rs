@@ -124,8 +124,10 @@ fn excuse_folders_of_keys(Scan { library, findings, leftovers }: &mut Scan) {
 fn forget_other_films(scan: &mut Scan, words: &str) {
     let is_whole = matches!(find_title(&scan.library, words), Ok(Some(title)) if title.lacks.is_empty());
     if is_whole {
-        scan.findings
-            .retain(|it| NAMED_IN_VAIN.contains(&it.code) || !it.is_error() && !it.code.leaves_unchecked());
+        scan.findings.retain(|it| {
+            NAMED_IN_VAIN.contains(&it.code)
+                || !it.is_error() && !it.shown_code().has(dcp::internals::finding::Effect::LeavesUnchecked)
+        });
     }
 }
 
@@ -167,7 +169,11 @@ impl<'a> Copier<'a> {
                 ));
             }
         }
-        let unseen = self.scan.findings.iter().filter(|finding| finding.code.leaves_unchecked());
+        let unseen = self
+            .scan
+            .findings
+            .iter()
+            .filter(|finding| finding.shown_code().has(dcp::internals::finding::Effect::LeavesUnchecked));
         let places: Vec<_> = unseen.filter_map(|finding| finding.file.as_ref()).collect();
         for place in &places {
             report.verdict("", Tone::Doubtful, "NOT COPIED", &format!(": {}", place.display()));

@@ -11,19 +11,20 @@ const MAX_ALIKE: usize = 10;
 
 pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Finding>) {
     let mut findings: Vec<&Finding> = findings.into_iter().collect();
-    findings.sort_by_key(|finding| (&finding.map, finding.severity(), finding.code));
+    findings.sort_by_key(|finding| (&finding.map, finding.severity(), finding.shown_code()));
     for of_map in findings.chunk_by(|a, b| a.map == b.map) {
         let indent = if of_map[0].map.is_some() { "  " } else { "" };
         if let Some(map) = &of_map[0].map {
             report.line(format!("In {}:", map.display()));
         }
-        for alike in of_map.chunk_by(|a, b| (a.code, a.severity()) == (b.code, b.severity())) {
+        for alike in of_map.chunk_by(|a, b| (a.shown_code(), a.severity()) == (b.shown_code(), b.severity()))
+        {
             let shown = if alike[0].is_error() { alike.len() } else { alike.len().min(MAX_ALIKE) };
             for finding in &alike[..shown] {
                 report.line(format!(
                     "{indent}{} [{}] {}",
                     finding.severity().name(),
-                    finding.code.name(),
+                    finding.shown_code().name(),
                     shortened(finding)
                 ));
             }
@@ -33,7 +34,7 @@ pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Fin
                     alike.len() - shown
                 ));
             }
-            report.line(format!("{indent}    {}", alike[0].code.remedy()));
+            report.line(format!("{indent}    {}", alike[0].shown_code().remedy()));
         }
     }
 }
@@ -53,7 +54,7 @@ pub fn say<'a>(findings: impl IntoIterator<Item = &'a Finding>) {
     let mut report = Report::default();
     let matters = |finding: &&Finding| {
         finding.severity() != Severity::Note
-            || [Code::NeedsOriginal, Code::DownloadGap].contains(&finding.code)
+            || [Code::NeedsOriginal, Code::DownloadGap].contains(&finding.shown_code())
     };
     write(&mut report, findings.into_iter().filter(matters));
     report.say();

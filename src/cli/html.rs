@@ -148,7 +148,7 @@ impl Page {
 
     fn findings(&mut self, outcome: &Outcome<'_>) {
         let mut findings: Vec<_> = outcome.verification.findings.iter().collect();
-        findings.sort_by_key(|finding| (finding.severity(), &finding.map, finding.code));
+        findings.sort_by_key(|finding| (finding.severity(), &finding.map, finding.shown_code()));
         self.element("h2", "", "Findings");
         if findings.is_empty() {
             return self.element("p", "", "None.");
@@ -162,10 +162,10 @@ impl Page {
             };
             self.tag("<tr>");
             self.element("td", class, finding.severity().name());
-            self.element("td", "whole", finding.code.name());
+            self.element("td", "whole", finding.shown_code().name());
             self.tag("<td>");
             self.element("div", "", finding);
-            self.element("div", "remedy", finding.code.remedy());
+            self.element("div", "remedy", finding.shown_code().remedy());
             self.tag("</td></tr>\n");
         }
         self.tag("</table>\n");

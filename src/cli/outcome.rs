@@ -114,7 +114,11 @@ impl Outcome<'_> {
         let hashes = if self.is_quick { "hashes (--quick), " } else { "" };
         let mut lines =
             vec![format!("Not checked: {hashes}signatures, and the essence (picture and sound) itself.")];
-        let places = self.verification.findings.iter().filter(|finding| finding.code.leaves_unchecked());
+        let places = self
+            .verification
+            .findings
+            .iter()
+            .filter(|finding| finding.shown_code().has(dcp::internals::finding::Effect::LeavesUnchecked));
         lines.extend(places.filter_map(|it| Some(format!("NOT CHECKED: {}", it.file.as_ref()?.display()))));
         let cached = self.verification.findings.iter().filter(|it| it.code == Code::MediumNotReached);
         for drive in cached.filter_map(|finding| finding.file.as_ref()) {

@@ -71,14 +71,14 @@ fn log_changes(old: &Snapshot, new: &Snapshot) {
     let lines = |snapshot: &Snapshot| -> BTreeSet<String> {
         let worth_a_line = snapshot
             .all_findings()
-            .filter(|f| f.severity() != Severity::Note || f.code == Code::NeedsOriginal);
+            .filter(|f| f.severity() != Severity::Note || f.shown_code() == Code::NeedsOriginal);
         let place = |map: &Option<std::path::PathBuf>| {
             map.as_ref().map(|map| format!("in {}: ", map.display())).unwrap_or_default()
         };
         let library = snapshot.library();
         let damaged = library.titles.iter().filter(|title| title.state() == State::Damaged);
         worth_a_line
-            .map(|f| format!("{} [{}] {}{f}", f.severity().name(), f.code.name(), place(&f.map)))
+            .map(|f| format!("{} [{}] {}{f}", f.severity().name(), f.shown_code().name(), place(&f.map)))
             .chain(damaged.map(|title| library.describe_lacks(title)))
             .collect()
     };

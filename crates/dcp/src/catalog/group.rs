@@ -80,7 +80,7 @@ fn check_outer_entry(outer: &MapFile, entry: &MapEntry, inner: &[(&MapFile, &Map
         let Some(&length) = meanings("", chunk).iter().find_map(|path| lengths.get(&fold(path))) else {
             let message =
                 format!("it has the Path \"{}\", and the file is {}", chunk.path, right_paths.first()?);
-            return Some(Finding::new(Code::StaleOuterMap, message).failing_verify_as(Code::BrokenOuterMap));
+            return Some(Finding::new(Code::BrokenOuterMap, message).excused_as(Code::StaleOuterMap));
         };
         let (stated, length) = chunk.length.get().zip(length).filter(|(stated, length)| stated != length)?;
         let message =

@@ -60,7 +60,7 @@ impl SearchResults {
     /// An archive that was come upon beside packages may be anything.
     pub fn excuse_packed_archives(&mut self) {
         for finding in self.findings.iter_mut().filter(|finding| finding.code == Code::PackedArchive) {
-            finding.code = Code::SkippedArchive;
+            finding.excuse = Some(Code::SkippedArchive);
         }
     }
 

@@ -72,10 +72,9 @@ pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Pro
         by_compositions,
     };
     // `titles` holds the compositions' Hashes against the files themselves.
-    let is_superseded =
-        |finding: &Finding| finding.code == Code::CompositionHash && finding.in_verify.is_some();
+    let is_superseded = |finding: &Finding| finding.excuse == Some(Code::CompositionHash);
     let known = scan.all_findings().filter(|finding| !is_superseded(finding));
-    let mut findings: Vec<Finding> = known.cloned().map(Finding::for_verify).collect();
+    let mut findings: Vec<Finding> = known.cloned().map(Finding::for_check).collect();
     let (mut failures, mut measured) = (failures_in_catalog(library), HashMap::new());
     let mut verdicts: Vec<_> =
         library.sets.iter().map(|set| vec![HashStatus::NotHashed; set.assets.len()]).collect();
@@ -129,8 +128,8 @@ pub fn verify(scan: &Scan, scanner: &Scanner, is_quick: bool, progress: &dyn Pro
 fn failures_in_catalog(library: &Library) -> Failures {
     let mut failures = Failures::new();
     for (set, contents) in library.sets.iter().enumerate() {
-        for finding in contents.findings.iter().filter(|finding| finding.in_verify.is_some()) {
-            let cause = match finding.code {
+        for finding in contents.findings.iter().filter(|finding| finding.is_error_only_in_check()) {
+            let cause = match finding.shown_code() {
                 Code::DamagedCopy => LackCause::DamagedCopy,
                 Code::RenamedFile => LackCause::Renamed,
                 Code::MissingResource | Code::UnmappedResource => LackCause::DamagedResource,

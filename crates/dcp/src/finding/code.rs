@@ -1,17 +1,18 @@
 //! Every finding's stable name, severity and remedy. `docs/findings.md` adds the causes.
 
-/// Ordered from the worst.
+/// How much a finding weighs. The worst sorts first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
     /// Bytes are missing or wrong.
     Error,
     /// The package breaks a rule and was understood anyway.
     Warning,
-    /// It is legal, and worth knowing.
+    /// What was found is legal, and worth knowing.
     Note,
 }
 
 impl Severity {
+    /// Returns `error`, `warning` or `note`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Error => "error",
@@ -23,27 +24,32 @@ impl Severity {
 
 macro_rules! codes {
     ($($severity:ident $variant:ident $name:literal: $remedy:literal,)*) => {
+        /// The kind of a finding. The manual's page on findings gives the cause of each.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
         pub enum Code {
-            $($variant,)*
+            $(#[doc = concat!("`", $name, "`: ", stringify!($severity), ".")] $variant,)*
         }
 
         impl Code {
             #[cfg(test)]
             const ALL: &[Self] = &[$(Self::$variant,)*];
 
+            /// Returns the stable name, such as `hash-mismatch`.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
                 }
             }
 
-            pub fn severity(self) -> Severity {
+            pub(crate) fn severity(self) -> Severity {
                 match self {
                     $(Self::$variant => Severity::$severity,)*
                 }
             }
 
+            /// Returns the advice for users of the `dcpfs` program. It may name that program's flags.
+            #[doc(hidden)]
             pub fn remedy(self) -> &'static str {
                 match self {
                     $(Self::$variant => $remedy,)*
@@ -153,27 +159,6 @@ codes! {
     Note ChunkedAsset "chunked-asset": "Today's servers take whole files, which dcpfs copy makes.",
     Note NoVolumeIndex "no-volume-index": "If a server insists on one, dcpfs copy adds it.",
     Note ProfilePath "profile-path": "Some servers refuse such paths. Tell whoever made the package.",
-}
-
-impl Code {
-    /// Whether it speaks of a place that may hold a package, and that no verdict covers.
-    pub fn leaves_unchecked(self) -> bool {
-        matches!(
-            self,
-            Self::DownloadGap
-                | Self::DownloadStub
-                | Self::SkippedMember
-                | Self::UnfinishedTransfer
-                | Self::MisnamedMap
-                | Self::SkippedArchive
-                | Self::SkippedFolder
-                | Self::SkippedLink
-                | Self::TooDeep
-                | Self::UnfinishedCopy
-                | Self::UnmappedPackage
-                | Self::UnopenedArchive
-        )
-    }
 }
 
 #[cfg(test)]

@@ -64,7 +64,7 @@ impl Resolver {
     /// Whether it is time to read the sets again. Each time doubles the pause.
     fn is_due(&mut self, fingerprint: Fingerprint, sets: &[Arc<VolumeSet>]) -> bool {
         let now = Instant::now();
-        if sets.iter().flat_map(|set| &set.findings).all(|finding| finding.code != Code::ReadError) {
+        if sets.iter().flat_map(|set| &set.findings).all(|finding| finding.shown_code() != Code::ReadError) {
             self.retries.remove(&fingerprint);
             return false;
         }

@@ -72,7 +72,8 @@ impl Watcher {
             self.known = self.catalog();
             let is_busy =
                 self.resolver.is_busy() || self.regions.values().any(|region| region.last_report.is_none());
-            let has_writers = self.known.findings.iter().any(|finding| finding.code == Code::BeingWritten);
+            let has_writers =
+                self.known.findings.iter().any(|finding| finding.shown_code() == Code::BeingWritten);
             let timeout = match (is_busy, has_writers) {
                 (true, _) => PATIENCE_WITH_DRIVES.min(timeout),
                 (false, true) => PATIENCE_WITH_WRITERS,
@@ -142,7 +143,7 @@ impl Watcher {
             reports().flat_map(|report| &report.maps).map(|map| ((map.root(), &map.path), map)).collect();
         let findings: BTreeMap<_, &Finding> = reports()
             .flat_map(|report| &report.findings)
-            .map(|finding| ((&finding.file, finding.code), finding))
+            .map(|finding| ((&finding.file, finding.shown_code()), finding))
             .collect();
         let mut findings: Vec<Finding> = findings.into_values().cloned().collect();
         let sets =
@@ -157,6 +158,6 @@ impl Watcher {
 
 /// A whole volume that arrives is announced.
 fn lacks_a_file(set: &VolumeSet) -> bool {
-    let is_lack = |finding: &Finding| finding.is_error() || finding.code == Code::DamagedCopy;
-    set.findings.iter().any(|finding| is_lack(finding) && finding.code != Code::MissingVolume)
+    let is_lack = |finding: &Finding| finding.is_error() || finding.shown_code() == Code::DamagedCopy;
+    set.findings.iter().any(|finding| is_lack(finding) && finding.shown_code() != Code::MissingVolume)
 }

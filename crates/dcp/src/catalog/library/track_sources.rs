@@ -240,7 +240,7 @@ impl<'a> TrackFinder<'a> {
                     format!("{} has other content under the UUID {id} than \"{name}\" states", folder(other));
                 self.report(
                     title,
-                    Finding::new(Code::WrongOriginal, message).failing_verify_as(Code::CompositionMismatch),
+                    Finding::new(Code::CompositionMismatch, message).excused_as(Code::WrongOriginal),
                 );
             }
         }
@@ -272,8 +272,8 @@ impl<'a> TrackFinder<'a> {
                         composition.title
                     );
                     let map = self.library.sets[title.playlist.set].map_path();
-                    let finding = Finding::new(Code::CompositionHash, message)
-                        .failing_verify_as(Code::CompositionMismatch);
+                    let finding =
+                        Finding::new(Code::CompositionMismatch, message).excused_as(Code::CompositionHash);
                     self.findings.push(asset.blame(finding).in_map(map));
                 }
                 Some(_) => {}

@@ -173,8 +173,10 @@ impl<'a> Chooser<'a> {
                 }
                 let costs_no_byte =
                     |finding: &Finding| finding.is_error() && (!is_damaged || used.file.is_some());
-                findings
-                    .extend(own.into_iter().map(|f| if costs_no_byte(&f) { f.of_spare_copy() } else { f }));
+                findings.extend(
+                    own.into_iter()
+                        .map(|f| if costs_no_byte(&f) { f.excused_as(Code::DamagedCopy) } else { f }),
+                );
             }
         }
         findings
@@ -200,9 +202,7 @@ fn renamed_finding(home: &MapFile, path: &str, file: &crate::storage::StoredFile
         "a cinema server will not find it: it is at {}",
         real.strip_prefix(home.root()).unwrap_or(&real).display()
     );
-    Finding::new(Code::RenamedFile, message)
-        .failing_verify_as(Code::MissingChunk)
-        .in_file(home.root().join(path))
+    Finding::new(Code::MissingChunk, message).excused_as(Code::RenamedFile).in_file(home.root().join(path))
 }
 
 /// A zip from macOS keeps only the low 32 bits of a size. The package knows the rest.

@@ -72,21 +72,20 @@ impl Documents {
         };
         // A plain `text/xml` may be anything. What is known to be a playlist or subtitles won't play like this.
         let is_needed = matches!(root, Ok(Some(_))) || media_type.contains("asdcpKind");
-        let unreadable = |finding: Box<Finding>| match is_needed && !finding.is_error() {
-            true => Box::new(finding.failing_verify_as(Code::BrokenXml)),
-            false => finding,
+        let warning = if is_subtitle { Code::UnreadableSubtitle } else { Code::UnreadableComposition };
+        let code = if is_needed { Code::BrokenXml } else { warning };
+        let unreadable = |finding: Box<Finding>| {
+            if finding.code == Code::BrokenXml { Box::new(finding.excused_as(warning)) } else { finding }
         };
         if is_subtitle {
-            let subtitle = documents::parse(&asset.content, Code::UnreadableSubtitle, Subtitle::parse)
-                .map_err(unreadable)?;
+            let subtitle = documents::parse(&asset.content, code, Subtitle::parse).map_err(unreadable)?;
             check_id(asset, &subtitle.id, judge)?;
             findings.extend(defect_findings(&subtitle.defects));
             asset.kind = AssetKind::Subtitle;
             self.subtitles.push((index, subtitle));
         } else {
             let composition =
-                documents::parse(&asset.content, Code::UnreadableComposition, Composition::parse)
-                    .map_err(unreadable)?;
+                documents::parse(&asset.content, code, Composition::parse).map_err(unreadable)?;
             check_id(asset, &composition.id, judge)?;
             findings.extend(check_composition(&composition));
             asset.kind = AssetKind::Composition;
@@ -114,8 +113,8 @@ fn check_unread(asset: &mut Asset, judge: &Judge<'_>) -> Option<Finding> {
     }
     // Like a track of zeros, it is served: nothing takes it for a document.
     if evidence::start_of(&asset.content) == Start::Zeros {
-        let finding = Finding::new(Code::UnreadableComposition, "it starts with nothing but zeros");
-        return Some(finding.failing_verify_as(Code::BlankTrack));
+        let finding = Finding::new(Code::BlankTrack, "it starts with nothing but zeros");
+        return Some(finding.excused_as(Code::UnreadableComposition));
     }
     let cause = match evidence::as_xml(&asset.content, asset.id) {
         Xml::Whole => return None,
@@ -149,14 +148,14 @@ fn check_composition(composition: &Composition) -> Vec<Finding> {
     findings.extend(encoded_twice(&composition.encoded_twice));
     if composition.tracks.is_empty() {
         let message = format!("\"{}\" names no picture, sound or other track", composition.title);
-        findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
+        findings.push(Finding::new(Code::BrokenXml, message).excused_as(Code::BadReference));
     }
     for track in &composition.tracks {
         let subject =
             || format!("\"{}\", for the {} of reel {}", composition.title, track.role.name(), track.reel);
         if let Err(text) = &track.id {
             let message = format!("in {}, the Id \"{text}\" is not a UUID", subject());
-            findings.push(Finding::new(Code::BadReference, message).failing_verify_as(Code::BrokenXml));
+            findings.push(Finding::new(Code::BrokenXml, message).excused_as(Code::BadReference));
         }
         if let Some(why) = track.hash.why_unusable() {
             findings.push(Finding::new(Code::CompositionHash, format!("in {}, {why}", subject())));

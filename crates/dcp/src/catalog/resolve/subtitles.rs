@@ -74,10 +74,13 @@ fn lack_finding(code: Code, resources: &[&Resource], fate: &str, titles: &[&str]
         message +=
             &format!("; they belong to {}", text::first_few(titles.iter().map(|t| format!("\"{t}\""))));
     }
-    let finding = Finding::new(code, message);
     // A projector may have a font of its own. Nothing stands in for an image.
     let lacks_image = resources.iter().any(|resource| resource.kind == ResourceKind::Image);
-    if lacks_image { finding.failing_verify_as(Code::NotInMap) } else { finding }
+    if lacks_image {
+        Finding::new(Code::NotInMap, message).excused_as(code)
+    } else {
+        Finding::new(code, message)
+    }
 }
 
 /// What its name could mean, from the package's root.
