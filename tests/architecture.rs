@@ -32,7 +32,7 @@ fn read_files() -> Files {
 fn read_folder(folder: &Path, module: &[String], files: &mut Files) {
     for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         let name = path.file_stem().unwrap().to_str().unwrap().to_owned();
-        if name.ends_with("tests") || ["testing", "fuzzing", "lib", "main"].contains(&&*name) {
+        if name.ends_with("tests") || ["testing", "lib", "main"].contains(&&*name) {
             continue;
         }
         let inner = if name == "mod" { module.to_vec() } else { [module, &[name]].concat() };

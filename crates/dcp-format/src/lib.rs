@@ -13,8 +13,6 @@ pub mod chunk_path;
 pub mod composition;
 pub mod cues;
 mod error;
-#[cfg(fuzzing)]
-pub mod fuzzing;
 pub mod hash;
 pub mod kdm;
 pub mod mxf;

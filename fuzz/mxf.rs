@@ -1,0 +1,11 @@
+//! The parser of MXF headers does not panic, and gives an Id or an error.
+
+#![no_main]
+
+use dcp_format::mxf::HeaderMetadata;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Ok(header) = HeaderMetadata::parse(bytes) {
+        assert!(!header.ids.is_empty());
+    }
+});
