@@ -1,7 +1,7 @@
-//! The second cache behind ntfs-3g and exfat-fuse.
+//! Opens the device behind ntfs-3g or exfat-fuse, so that its cache can be emptied.
 //!
-//! These FUSE file systems read their drive through the page cache of its device, which dropping a file's own pages
-//! leaves alone. Only a process that may open the device can empty that.
+//! These FUSE file systems read their drive through the page cache of its device, and dropping a file's own
+//! pages leaves that cache alone. Only a process that may open the device can empty it.
 
 use std::fs::File;
 use std::io;
@@ -19,7 +19,8 @@ pub struct ClosedDevice {
     pub cause: io::Error,
 }
 
-/// Opens the device or image file behind the FUSE mount that holds the canonical `path`. `None` if it has none.
+/// Opens the device or image file behind the FUSE mount that holds the canonical `path`. Returns `None` if
+/// the path is on no FUSE mount that has one.
 pub fn open_behind(path: &Path) -> Result<Option<File>, ClosedDevice> {
     let mounts = mount_table::read();
     let Some(mount) = mount_table::holding(&mounts, path) else { return Ok(None) };
@@ -27,7 +28,10 @@ pub fn open_behind(path: &Path) -> Result<Option<File>, ClosedDevice> {
         return Ok(None);
     }
     let holds_bytes = mount.source.is_absolute()
-        && mount.source.metadata().is_ok_and(|it| it.is_file() || it.file_type().is_block_device());
+        && mount
+            .source
+            .metadata()
+            .is_ok_and(|source| source.is_file() || source.file_type().is_block_device());
     let opened = if holds_bytes {
         rustix::fs::open(&mount.source, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())
     } else if mount.file_system.starts_with("fuseblk") {

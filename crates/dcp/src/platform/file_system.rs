@@ -1,26 +1,30 @@
-//! What kind of file system lies behind a file.
+//! Finds out what kind of file system a file lies on.
 
 use std::os::fd::AsFd;
 
+/// The kinds of file system that dcpfs treats differently.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FileSystemKind {
-    /// In the kernel, on a drive of this machine or in its memory.
+    /// A file system in the kernel, on a drive of this machine or in its memory.
     Native,
-    /// As `Native`, with no file of 4 GiB or more, and inode numbers that don't last.
+    /// FAT in the kernel. It holds no file of 4 GiB or more, and its inode numbers change from mount to
+    /// mount.
     Fat,
-    /// As `Native`, with inode numbers that don't last.
+    /// exFAT in the kernel. Its inode numbers change from mount to mount.
     ExFat,
-    /// As `Native`, and stacked on another file system.
+    /// overlayfs, which is in the kernel and stacked on another file system.
     Overlay,
-    /// FUSE on a drive of this machine, such as ntfs-3g.
+    /// A FUSE file system on a drive of this machine, such as ntfs-3g.
     LocalFuse,
-    /// On a network, or FUSE with no drive of its own. Changes on it may go unannounced.
+    /// A network file system, or a FUSE one with no drive of its own. inotify may not report its changes.
     Remote,
 }
 
 impl FileSystemKind {
+    /// Returns the kind of file system that an open file or folder lies on. An unknown kind counts as
+    /// `Remote`, which is treated with the most care.
     pub fn of(file: impl AsFd) -> Self {
-        // The magic numbers of statfs(2). What is not known to be local is treated with more care.
+        // The magic numbers of statfs(2).
         const NATIVE: [u32; 15] = [
             0xef53,      // ext2, ext3, ext4
             0x5846_5342, // XFS
@@ -49,7 +53,8 @@ impl FileSystemKind {
         }
     }
 
-    /// Whether the kernel reads it by itself, with no other process or machine to wait for.
+    /// Returns whether the kernel reads this file system by itself, with no other process or machine to wait
+    /// for.
     pub fn is_in_kernel(self) -> bool {
         !matches!(self, Self::LocalFuse | Self::Remote)
     }

@@ -1,4 +1,5 @@
-//! Paths that may not exist yet, may not answer, or may have been given a link since they were looked at.
+//! Resolves, opens and creates paths that may not exist yet, may not answer, or may have had a link put in
+//! them since they were checked.
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::{Path, PathBuf};
@@ -9,7 +10,8 @@ use rustix::io::Errno;
 
 use crate::shortage;
 
-/// Also for a path that doesn't exist yet, or whose mount no longer answers.
+/// Returns the absolute path with its links resolved. Unlike `canonicalize`, it works for a path that doesn't
+/// exist yet, or whose mount no longer answers.
 pub fn canonical(path: &Path) -> io::Result<PathBuf> {
     let path = std::path::absolute(path)?;
     path.canonicalize().or_else(|error| match (path.parent(), path.file_name()) {
@@ -18,15 +20,19 @@ pub fn canonical(path: &Path) -> io::Result<PathBuf> {
     })
 }
 
-/// Refuses a link at any step, so that one planted after a look can't lead out of a source or a destination.
+/// Opens `path` below `start`, and refuses a link at any step. So a link that is planted after a check can't
+/// lead out of a source or a destination.
 pub fn open_without_links(start: BorrowedFd<'_>, path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
-    let (path, flags) =
-        (if path.as_os_str().is_empty() { Path::new(".") } else { path }, flags | OFlags::CLOEXEC);
-    let at_once = || rustix::fs::openat2(start, path, flags, mode_for(flags), ResolveFlags::NO_SYMLINKS);
-    let result = match path.iter().nth(1).map(|_| at_once()) {
-        // One step needs no more. Before Linux 5.6, and in some containers, there is no other way.
-        None | Some(Err(Errno::NOSYS | Errno::PERM)) => open_step_by_step(start, path, flags),
-        Some(result) => result,
+    let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
+    let flags = flags | OFlags::CLOEXEC;
+    let result = if path.iter().nth(1).is_none() {
+        open_step_by_step(start, path, flags)
+    } else {
+        match rustix::fs::openat2(start, path, flags, mode_for(flags), ResolveFlags::NO_SYMLINKS) {
+            // Kernels before Linux 5.6 lack `openat2`, and some containers forbid it.
+            Err(Errno::NOSYS | Errno::PERM) => open_step_by_step(start, path, flags),
+            result => result,
+        }
     };
     shortage::check(result.map_err(|errno| match errno {
         Errno::LOOP => io::Error::other("a link has taken its place, or that of a folder above it"),
@@ -35,7 +41,8 @@ pub fn open_without_links(start: BorrowedFd<'_>, path: &Path, flags: OFlags) -> 
 }
 
 fn open_step_by_step(start: BorrowedFd<'_>, path: &Path, last_flags: OFlags) -> Result<OwnedFd, Errno> {
-    let (mut reached, mut segments): (Option<OwnedFd>, _) = (None, path.iter().peekable());
+    let mut reached: Option<OwnedFd> = None;
+    let mut segments = path.iter().peekable();
     while let Some(segment) = segments.next() {
         let on_the_way = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
         let flags = if segments.peek().is_some() { on_the_way } else { last_flags };
@@ -49,7 +56,7 @@ fn mode_for(flags: OFlags) -> Mode {
     if flags.contains(OFlags::CREATE) { Mode::from_raw_mode(0o666) } else { Mode::empty() }
 }
 
-/// The folders that we made. When it is dropped, those that are empty are removed.
+/// The folders that this process has created. Dropping this value removes those that are still empty.
 #[derive(Default)]
 pub struct MadeFolders(Vec<PathBuf>);
 
@@ -68,7 +75,8 @@ impl MadeFolders {
         Ok(())
     }
 
-    /// Has them removed even if a shortage ends the process.
+    /// Arranges for the empty folders to be removed even if a shortage of memory, descriptors or threads ends
+    /// the process.
     pub fn remove_on_shortage(&self) {
         let twin = Self(self.0.clone());
         shortage::on_end(move || drop(twin));

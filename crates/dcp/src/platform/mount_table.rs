@@ -1,36 +1,42 @@
-//! What is mounted where, from `/proc/self/mountinfo`. Reading it touches no drive.
+//! Reads what is mounted where from `/proc/self/mountinfo`, which touches no drive.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
+/// The kernel's table of mounts. Polling an open descriptor of it for `POLLPRI` reports each change.
 pub const PATH: &str = "/proc/self/mountinfo";
+/// The FUSE subtype that marks a mount as dcpfs's own.
 pub const SUBTYPE: &str = "dcpfs";
 
+/// One line of the mount table.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Mount {
+    /// The kernel's number for the mount.
     pub id: String,
-    /// `MAJOR:MINOR`.
+    /// The device number, as `MAJOR:MINOR`.
     pub device: String,
     pub point: PathBuf,
-    /// Such as `ext4` or `fuse.sshfs`.
+    /// The file system's type, such as `ext4` or `fuse.sshfs`.
     pub file_system: String,
     /// What was mounted, such as `/dev/sdb1`.
     pub source: PathBuf,
     pub is_dcpfs: bool,
 }
 
-/// In order of mounting, so that a later one at the same point covers an earlier.
+/// Returns all mounts in order of mounting, so that a later one at the same point covers an earlier one. The
+/// list is empty if the table can't be read.
 pub fn read() -> Vec<Mount> {
     let table = crate::shortage::check(std::fs::read(PATH)).unwrap_or_default();
     table.split(|&byte| byte == b'\n').filter_map(parse_line).collect()
 }
 
+/// Returns the topmost mount whose mount point is exactly `point`.
 pub fn at(point: &Path) -> Option<Mount> {
     read().into_iter().rfind(|mount| mount.point == point)
 }
 
-/// The mount that the canonical path lies on.
+/// Returns the mount that a canonical path lies on.
 pub fn holding<'a>(mounts: &'a [Mount], path: &Path) -> Option<&'a Mount> {
     mounts
         .iter()
@@ -38,12 +44,13 @@ pub fn holding<'a>(mounts: &'a [Mount], path: &Path) -> Option<&'a Mount> {
         .max_by_key(|mount| mount.point.as_os_str().len())
 }
 
-/// The point of the dcpfs mount that the path lies in.
+/// Returns the mount point of the dcpfs mount that the path lies in, or `None` if it lies in none.
 pub fn dcpfs_point_above(path: &Path) -> Option<PathBuf> {
     let path = crate::platform::folders::canonical(path).ok()?;
     holding(&read(), &path).filter(|mount| mount.is_dcpfs).map(|mount| mount.point.clone())
 }
 
+/// Returns the mount points of all dcpfs mounts.
 pub fn dcpfs_points() -> Vec<PathBuf> {
     read().into_iter().filter(|mount| mount.is_dcpfs).map(|mount| mount.point).collect()
 }
@@ -64,7 +71,7 @@ fn parse_line(line: &[u8]) -> Option<Mount> {
     })
 }
 
-/// The kernel writes spaces, tabs, newlines and backslashes as three octal digits.
+/// Decodes a path of the mount table, where spaces, tabs, newlines and backslashes are three octal digits.
 fn unescape(mut field: &[u8]) -> PathBuf {
     let mut bytes = Vec::new();
     loop {

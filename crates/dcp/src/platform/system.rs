@@ -1,4 +1,4 @@
-//! The calls that have no safe wrapper. All unsafe code is here.
+//! The system calls that have no safe wrapper. All of the project's unsafe code is in this file.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -12,7 +12,7 @@ use nix::unistd::ForkResult;
 
 /// The system's allocator, which calls `on_failure` where Rust would abort.
 pub struct Allocator {
-    /// It must not unwind.
+    /// Called when an allocation fails. This function must not unwind.
     pub on_failure: fn() -> !,
 }
 
@@ -45,7 +45,7 @@ unsafe impl GlobalAlloc for Allocator {
     }
 }
 
-/// Has all threads allocate from one heap. glibc would set 64 MiB of addresses aside for each.
+/// Makes all threads allocate from one heap. Otherwise glibc reserves 64 MiB of addresses for each thread.
 pub fn share_one_heap() {
     #[cfg(target_env = "gnu")]
     // SAFETY: the call takes plain numbers.
@@ -54,7 +54,7 @@ pub fn share_one_heap() {
     }
 }
 
-/// Has `handler` called for the first SIGABRT only.
+/// Installs `handler` for the first SIGABRT only.
 pub fn call_on_abort(handler: extern "C" fn(libc::c_int)) {
     // SAFETY: all zeros are a valid action, and the handler has the type that one without SA_SIGINFO needs.
     unsafe {
@@ -65,7 +65,7 @@ pub fn call_on_abort(handler: extern "C" fn(libc::c_int)) {
     }
 }
 
-/// Refuses unless the process has exactly one thread.
+/// Forks the process. Fails unless the process has exactly one thread.
 pub fn fork() -> io::Result<ForkResult> {
     // A thread that was just joined is listed for a moment longer.
     let deadline = Instant::now() + Duration::from_secs(1);
@@ -79,7 +79,7 @@ pub fn fork() -> io::Result<ForkResult> {
     Ok(unsafe { nix::unistd::fork() }?)
 }
 
-/// Whether the process was told to ignore the signal.
+/// Returns whether the process is set to ignore the signal, as it is for SIGHUP under `nohup`.
 pub fn is_ignored(signal: libc::c_int) -> bool {
     let mut action = std::mem::MaybeUninit::<libc::sigaction>::zeroed();
     // SAFETY: with no new action the call only fills in the old one, and all zeros are a valid one too.
@@ -106,10 +106,10 @@ pub fn syslog(level: log::Level, line: &str) {
     }
 }
 
-/// Whether any process has the file open for writing. `None` if the kernel won't say: only the file's owner
-/// and root may ask, and not on every file system.
+/// Returns whether any process has the file open for writing, by trying for a read lease. Returns `None` if
+/// the kernel won't say: only the file's owner and root may ask, and not on every file system.
 pub fn is_open_for_writing(file: &File) -> Option<bool> {
-    /// The same on every architecture that Rust supports, and missing from the libc crate.
+    /// The libc crate lacks this command, whose number is the same on every architecture that Rust supports.
     const F_SETSIG: libc::c_int = 10;
     // SAFETY: these commands take a plain number, and `file` keeps the descriptor open.
     let set = |command, value: libc::c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, value) } == 0;
@@ -130,18 +130,17 @@ pub fn write_back(file: &File, offset: u64, length: u64) -> io::Result<()> {
         return Ok(());
     }
     let error = io::Error::last_os_error();
-    // Any other error says that the call is not on offer here.
+    // Any other error means that the kernel or the file system does not support the call.
     if matches!(error.raw_os_error(), Some(libc::EIO | libc::ENOSPC)) { Err(error) } else { Ok(()) }
 }
 
-/// Turns every descriptor of `/dev/fuse` into one of `/dev/null`. For the moment before exit.
+/// Turns every descriptor of `/dev/fuse` into one of `/dev/null`, which ends the FUSE connection. Call it
+/// only just before the process exits.
 pub fn let_go_of_fuse() -> io::Result<()> {
     let null = File::open("/dev/null")?;
     for entry in std::fs::read_dir("/proc/self/fd")?.flatten() {
         let is_fuse = std::fs::read_link(entry.path()).is_ok_and(|target| target.as_os_str() == "/dev/fuse");
-        if let Some(number) =
-            entry.file_name().to_str().and_then(|name| name.parse().ok()).filter(|_| is_fuse)
-        {
+        if is_fuse && let Some(number) = entry.file_name().to_str().and_then(|name| name.parse().ok()) {
             // SAFETY: the number stays open, so its owner can still use and close it.
             unsafe { libc::dup2(null.as_raw_fd(), number) };
         }
