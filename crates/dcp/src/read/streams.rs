@@ -308,7 +308,7 @@ impl Stream {
         } else if self.pace.is_greedy() {
             Priority::Bulk(self.id)
         } else {
-            Priority::Brisk(self.id)
+            Priority::FastPaced(self.id)
         }
     }
 

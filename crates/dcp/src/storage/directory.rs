@@ -1,4 +1,4 @@
-//! Places and stored files, and the checks that what is opened and read is still what was found.
+//! Directories and stored files, and the checks that what is opened and read is still what the scan found.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -11,105 +11,115 @@ use dcp_format::archive::file_names;
 use dcp_format::hash::Fingerprint;
 use parking_lot::Mutex;
 
-use super::backend::{Access, Backend, OpenFile, OpenFolder, Seek};
+use super::backend::{Access, Backend, OpenFile, OpenFolder, SeekProgress};
 use super::{heartbeat, links};
 use crate::platform::file_system::FileSystemKind;
 use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
 use crate::platform::reading::{path_as_bytes, path_from_bytes};
 use crate::{shortage, text};
 
-/// The kernel breaks a lease by force after 45 seconds.
-const LEASE_PATIENCE: Duration = Duration::from_secs(46);
+/// How long an open waits for another process's lease. The kernel breaks a lease by force after 45 seconds.
+const MAX_LEASE_WAIT: Duration = Duration::from_secs(46);
 
-/// A folder as it was found.
+/// A folder as the scan found it, on disk or in an archive. It holds nothing open.
 pub struct Directory {
-    /// Absolute, and free of links.
+    /// The folder's absolute path, free of links.
     pub path: PathBuf,
     pub device: u64,
     pub file_system: FileSystemKind,
     pub(super) backend: Arc<dyn Backend>,
-    /// Its files are served only while every user may read them.
+    /// Whether the directory's files are served only while every user may read them.
     pub(super) must_be_public: bool,
-    pub(super) guard: Arc<Guard>,
-    /// No two have the same.
+    pub(super) volume_state: Arc<VolumeState>,
+    /// A number that no other `Directory` value has, even for the same folder.
     pub(super) serial: u64,
-    /// If it lies in an archive.
+    /// The archive that the directory lies in, or `None` for a folder on disk.
     pub enclosing_archive: Option<Arc<EnclosingArchive>>,
 }
 
-/// What the places in one archive, or in one download of several, have in common.
+/// What the directories in one archive, or in one download of several archives, have in common.
 pub struct EnclosingArchive {
-    /// That of its root, which is that of its first file.
+    /// The path of the archive's root directory, which is the path of its first file.
     pub path: PathBuf,
-    /// Those that it is read from.
+    /// The files that the archive is read from, including those of any archive around it.
     pub files: Vec<PathBuf>,
-    /// For a Google Drive download: the files beside it that may be its large ones, under other names.
+    /// For a Google Drive download, the files beside its zips that may be its large files under other names.
     pub loose_files: Option<Vec<StoredFile>>,
-    /// The names of members that are not shown, since they would lead out of it.
+    /// The names of the members that are not shown, since their paths would lead out of the archive.
     pub skipped: Vec<String>,
-    /// 1 unless it lies in another.
+    /// How deeply the archive is nested: 1 unless it lies in another archive.
     pub(super) depth: usize,
-    /// How many archives have been opened in the outermost.
+    /// How many archives have been opened within the outermost archive.
     pub(super) inner_count: Arc<AtomicUsize>,
 }
 
-/// What a volume's folder shares with the places that its links lead to.
+/// The checks and the record of failures that a volume's folder shares with the folders that its links lead
+/// to.
 #[derive(Default)]
-pub(super) struct Guard {
+pub(super) struct VolumeState {
     volume_checks: Vec<VolumeCheck>,
-    /// Whether the last read from it gave an error.
+    /// Whether the last read from the volume gave an error.
     is_failing: AtomicBool,
-    /// Whether any has since `take_failure`.
+    /// Whether any read from the volume has given an error since `take_failure` was last called.
     has_failed: AtomicBool,
 }
 
-/// A document that says which volume a folder is. Volumes of one set may hold files of one name, size and time, so a
-/// chunk's own stamp can't tell that another drive took this one's place.
+/// A document, such as the volume index, that says which volume a folder is. Volumes of one set may hold
+/// files of one name, size and time, so a chunk's own stamp can't tell that another drive has replaced its
+/// drive.
 pub struct VolumeCheck {
     pub file: StoredFile,
-    /// What it says, however it is spelt.
+    /// A fingerprint of what the document says, however it is spelt.
     pub meaning: Fingerprint,
+    /// Computes `meaning` from the document's bytes, or returns `None` if they can't be parsed.
     pub read_meaning: fn(&[u8]) -> Option<Fingerprint>,
-    /// With this stamp it is not read again. `None` if other volumes may have the same.
+    /// While the document has this stamp, it is not read again. `None` if other volumes' documents may have
+    /// the same stamp.
     pub trusted_stamp: Option<Mutex<Stamp>>,
 }
 
-/// A relative path. It can share its bytes with the map that names it.
+/// A file's path relative to its directory. It can share its bytes with the asset map that names it.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct FileName(Arc<[u8]>);
 
-/// A regular file as it was found.
+/// A regular file as the scan found it: on disk, in an archive, or in a join's work file. It holds nothing
+/// open.
 #[derive(Clone)]
 pub struct StoredFile {
     pub directory: Arc<Directory>,
-    /// Free of links.
+    /// The file's path below `directory`, free of links.
     pub name: FileName,
     pub stamp: Stamp,
     pub generation: FileGeneration,
 }
 
-/// The same for two `StoredFile`s only if they were found as one.
+/// Identifies a stored file. Two `StoredFile`s have the same key only if they share a name and a `Directory`
+/// value.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct FileKey {
-    place: u64,
+    directory: u64,
     name: FileName,
 }
 
+/// A directory together with an open handle to its folder.
 #[derive(Clone)]
 pub struct OpenDirectory {
     pub directory: Arc<Directory>,
     pub(super) folder: Arc<dyn OpenFolder>,
 }
 
+/// An open stored file. Each read from it checks afterwards that the file is still the one that was found.
 pub struct OpenStoredFile {
     file: StoredFile,
     folder: Arc<dyn OpenFolder>,
     handle: Box<dyn OpenFile>,
 }
 
-/// Where a bulk read put its bytes, and whose they are.
+/// Where a bulk read put its bytes, and which generation of the file they came from.
 #[derive(Debug, Clone, Copy)]
 pub struct BulkRead {
+    /// The offset in the buffer at which the bytes start. Direct I/O reads from an aligned offset before
+    /// them.
     pub skew: usize,
     pub generation: FileGeneration,
 }
@@ -152,26 +162,25 @@ impl Directory {
         device: u64,
         file_system: FileSystemKind,
     ) -> Self {
-        let (path, guard) = (path.to_owned(), Arc::default());
         Self {
-            path,
+            path: path.to_owned(),
             device,
             file_system,
             backend,
             must_be_public: false,
-            guard,
+            volume_state: Arc::default(),
             serial: next_serial(),
             enclosing_archive: None,
         }
     }
 
-    /// Another folder of the archive that it lies in.
+    /// Opens another folder of the archive that this directory lies in.
     pub fn open_in_archive(&self, path: &Path) -> io::Result<OpenDirectory> {
-        let place = Self::new(Arc::clone(&self.backend), path, self.device, self.file_system);
-        Arc::new(Self { enclosing_archive: self.enclosing_archive.clone(), ..place }).open()
+        let directory = Self::new(Arc::clone(&self.backend), path, self.device, self.file_system);
+        Arc::new(Self { enclosing_archive: self.enclosing_archive.clone(), ..directory }).open()
     }
 
-    /// What its folder is called, or would be if its archive were unpacked.
+    /// Returns the folder's name. For an archive's root, that is the name that unpacking it would give.
     pub fn name(&self) -> Option<String> {
         let name = self.path.file_name()?.to_string_lossy();
         let is_archive = self
@@ -181,59 +190,62 @@ impl Directory {
         Some(if is_archive { file_names::unpacked_name(&name) } else { &name }.into())
     }
 
-    /// The same folder, to be opened only while it has these.
+    /// Returns the same folder as a new directory, which opens only while it passes these checks.
     pub fn with_volume_checks(&self, volume_checks: Vec<VolumeCheck>) -> Arc<Self> {
         Arc::new(Self {
             must_be_public: self.must_be_public,
             enclosing_archive: self.enclosing_archive.clone(),
-            guard: Arc::new(Guard { volume_checks, ..Guard::default() }),
+            volume_state: Arc::new(VolumeState { volume_checks, ..VolumeState::default() }),
             ..Self::new(Arc::clone(&self.backend), &self.path, self.device, self.file_system)
         })
     }
 
+    /// Opens the folder. Fails if its volume is gone, or another volume has replaced it.
     pub fn open(self: &Arc<Self>) -> io::Result<OpenDirectory> {
         let open = OpenDirectory {
             directory: Arc::clone(self),
             folder: self.backend.open_folder(&self.path)?.into(),
         };
-        for volume_check in &self.guard.volume_checks {
-            let is_here = volume_check.file.directory.path == self.path;
-            volume_check.check(&if is_here {
-                open.clone()
+        for volume_check in &self.volume_state.volume_checks {
+            if volume_check.file.directory.path == self.path {
+                volume_check.check(&open)?;
             } else {
-                volume_check.file.directory.open()?
-            })?;
+                volume_check.check(&volume_check.file.directory.open()?)?;
+            }
         }
         Ok(open)
     }
 
+    /// Returns whether the last read from the directory's volume gave an error.
     pub fn is_failing(&self) -> bool {
-        self.guard.is_failing.load(Ordering::Relaxed)
+        self.volume_state.is_failing.load(Ordering::Relaxed)
     }
 
-    /// Whether a read from it has given an error since this was last asked.
+    /// Returns whether a read from the directory's volume has given an error since the last call.
     pub fn take_failure(&self) -> bool {
-        self.guard.has_failed.swap(false, Ordering::Relaxed)
+        self.volume_state.has_failed.swap(false, Ordering::Relaxed)
     }
 
+    /// Records whether a read from the volume worked. A shortage on this machine does not count against the
+    /// volume.
     pub(super) fn note_outcome<T>(&self, result: &io::Result<T>) {
         if result.as_ref().is_err_and(shortage::is_cause_of) {
             return;
         }
-        self.guard.has_failed.fetch_or(result.is_err(), Ordering::Relaxed);
-        self.guard.is_failing.store(result.is_err(), Ordering::Relaxed);
+        self.volume_state.has_failed.fetch_or(result.is_err(), Ordering::Relaxed);
+        self.volume_state.is_failing.store(result.is_err(), Ordering::Relaxed);
     }
 }
 
 impl VolumeCheck {
-    fn check(&self, place: &OpenDirectory) -> io::Result<()> {
-        let Ok(Metadata { stamp, .. }) = place.look(&self.file.name) else {
+    fn check(&self, directory: &OpenDirectory) -> io::Result<()> {
+        let Ok(Metadata { stamp, .. }) = directory.look(&self.file.name) else {
             return Err(io::Error::other("its volume is no longer there"));
         };
         if self.trusted_stamp.as_ref().is_some_and(|trusted| *trusted.lock() == stamp) {
             return Ok(());
         }
-        let bytes = place.read_document(&StoredFile { stamp, ..self.file.clone() })?;
+        let bytes = directory.read_document(&StoredFile { stamp, ..self.file.clone() })?;
         if (self.read_meaning)(&bytes) != Some(self.meaning) {
             return Err(io::Error::other("another volume is in its volume's place"));
         }
@@ -249,24 +261,24 @@ impl OpenDirectory {
         self.folder.list(folder)
     }
 
-    /// Stops at the first step that is a link.
+    /// Returns the metadata of a path below the directory, or of the first step on the way that is a link.
     pub fn look(&self, path: &Path) -> io::Result<Metadata> {
         self.folder.look(path)
     }
 
-    /// Where the link points, by its words alone: the target is not touched.
+    /// Returns where a link points, going by its text alone: the target is not touched.
     pub fn link_target(&self, link: &Path) -> Option<PathBuf> {
-        let words = self.folder.read_link(link).ok()?;
-        Some(links::target_by_words(self.directory.path.join(link).parent()?, &words))
+        let link_text = self.folder.read_link(link).ok()?;
+        Some(links::target_by_text(self.directory.path.join(link).parent()?, &link_text))
     }
 
-    /// Whether the file's name still stands for the file that was found.
+    /// Returns the file's current generation. Fails if its name no longer stands for the file that was found.
     pub fn check(&self, file: &StoredFile) -> io::Result<FileGeneration> {
         file.compare(self.look(&file.name))
     }
 
     pub(super) fn open(&self, file: &StoredFile, access: Access) -> io::Result<OpenStoredFile> {
-        // Looked at first, since opening a device that took the file's place could do harm.
+        // The file is checked first, since opening a device that has replaced it could do harm.
         self.check(file)?;
         if file.directory.must_be_public {
             links::check_public(&*file.directory.backend, &file.path())?;
@@ -276,7 +288,7 @@ impl OpenDirectory {
             match self.folder.open(&file.name, access) {
                 // Another process, such as Samba, has a lease on it, and has been asked to give that up.
                 Err(error)
-                    if error.kind() == io::ErrorKind::WouldBlock && start.elapsed() < LEASE_PATIENCE =>
+                    if error.kind() == io::ErrorKind::WouldBlock && start.elapsed() < MAX_LEASE_WAIT =>
                 {
                     heartbeat::note_answer();
                     std::thread::sleep(Duration::from_millis(10));
@@ -300,8 +312,9 @@ impl StoredFile {
         self.directory.path.join(&*self.name)
     }
 
-    /// Whether it is best read in order, one read at a time. To an object store, disorder means seeking, and the
-    /// kernel reads ahead there by itself.
+    /// Returns whether the file is best read in order, one read at a time. That holds for a deflated member,
+    /// and on FUSE and network file systems: disorder makes an object store seek, and the kernel reads ahead
+    /// there by itself.
     pub fn wants_order(&self) -> bool {
         !self.directory.file_system.is_in_kernel() || self.is_deflated()
     }
@@ -310,16 +323,19 @@ impl StoredFile {
         self.directory.enclosing_archive.is_some()
     }
 
-    /// Whether a read may have to go through all that comes before it.
+    /// Returns whether the file is a deflated member, where a read may have to inflate all that comes before
+    /// it.
     pub fn is_deflated(&self) -> bool {
         self.is_in_archive() && self.directory.backend.is_deflated(&self.path())
     }
 
-    pub fn long_seek(&self) -> Option<Seek> {
+    /// Returns the progress of a read that is inflating a long way through this file, if one is.
+    pub fn long_seek(&self) -> Option<SeekProgress> {
         self.directory.backend.long_seek(&self.path())
     }
 
-    /// Some zips keep only the low 32 bits of a size. If this is the rest of it, the file has it from here on.
+    /// Gives a member of a zip this size, if the zip may have kept only the low 32 bits of it. Otherwise the
+    /// file keeps its size.
     pub fn settle_size(&mut self, size: u64) {
         if size != self.stamp.size
             && self.is_in_archive()
@@ -330,27 +346,34 @@ impl StoredFile {
     }
 
     pub(super) fn key(&self) -> FileKey {
-        FileKey { place: self.directory.serial, name: self.name.clone() }
+        FileKey { directory: self.directory.serial, name: self.name.clone() }
     }
 
-    /// For documents and headers. It waits for the drive on this thread.
+    /// Opens the file for small reads, such as of documents and headers. The calling thread waits for the
+    /// drive.
     pub fn open(&self) -> io::Result<OpenStoredFile> {
         self.directory.open()?.open(self, Access::Small)
     }
 
-    /// All of it, or just too much for a document. It waits for the drive on this thread.
+    /// Reads the whole file, or `MAX_DOCUMENT_SIZE` and one more byte of a larger one. The calling thread
+    /// waits for the drive.
     pub fn read_document(&self) -> io::Result<Vec<u8>> {
         self.directory.open()?.read_document(self)
     }
 
-    /// The error, with the file's name in it, unless the machine is at fault.
+    /// Returns the error with the file's path in its message. An error from a shortage on this machine stays
+    /// as it is.
     pub fn blame(&self, error: &io::Error) -> io::Error {
-        if let Some(errno) = error.raw_os_error().filter(|_| shortage::is_cause_of(error)) {
+        if let Some(errno) = error.raw_os_error()
+            && shortage::is_cause_of(error)
+        {
             return io::Error::from_raw_os_error(errno);
         }
         io::Error::new(error.kind(), format!("{}: {}", self.path().display(), text::cause(error)))
     }
 
+    /// Returns the generation in fresh metadata, or an error that says how the file differs from when it was
+    /// found.
     fn compare(&self, now: io::Result<Metadata>) -> io::Result<FileGeneration> {
         let (before, now) = match now {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -379,13 +402,13 @@ impl OpenStoredFile {
         self.check().and(result)
     }
 
-    /// As `OpenFile::read_bulk`.
+    /// Reads as `OpenFile::read_bulk` does, and then checks that the file has not changed.
     pub(super) fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<BulkRead> {
         let result = self.handle.read_bulk(memory, offset, length);
         Ok(BulkRead { generation: self.check()?, skew: result? })
     }
 
-    /// As one of those, by how it was opened.
+    /// Reads `length` bytes as a bulk read or a small one. `access` must be what the file was opened with.
     pub(super) fn read(
         &self,
         access: Access,
@@ -400,7 +423,8 @@ impl OpenStoredFile {
         Ok(BulkRead { generation: self.check()?, skew: result.map(|()| 0)? })
     }
 
-    /// Only a look after a read proves that the bytes came from the file that was found.
+    /// Fails unless both the open file and its name are unchanged. Only a check after a read proves that the
+    /// bytes came from the file that was found.
     fn check(&self) -> io::Result<FileGeneration> {
         let generation = self.file.compare(self.handle.look())?;
         self.file.compare(self.folder.look(&self.file.name))?;
@@ -408,7 +432,7 @@ impl OpenStoredFile {
         Ok(generation)
     }
 
-    /// If it is a plain file, which the kernel could read without us.
+    /// Returns the open file if it is a plain one, which the kernel could read by passthrough.
     pub fn descriptor(&self) -> Option<&std::fs::File> {
         self.handle.descriptor()
     }

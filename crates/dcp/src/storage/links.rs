@@ -1,4 +1,4 @@
-//! The rule on links: where one may lead, and what it may give to other users.
+//! The rules on links: where one may lead, and what it may give to other users.
 
 use std::io;
 use std::path::{Component, Path, PathBuf};
@@ -6,14 +6,17 @@ use std::path::{Component, Path, PathBuf};
 use super::backend::Backend;
 use crate::platform::metadata::Kind;
 
+/// What the links in the sources are allowed to do.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct LinkRules {
+    /// Whether a link may lead to a file outside the sources.
     pub may_leave_sources: bool,
-    /// Other users read what is served. Whoever wrote a drive must not get them a file that is closed to them.
+    /// Whether other users read what is served. If so, a link must not give them a file that they could not
+    /// read themselves.
     pub is_shared: bool,
 }
 
-/// Fails unless every user may read the file. `path` has no links.
+/// Fails unless every user may read the file at the canonical `path`.
 pub(super) fn check_public(backend: &dyn Backend, path: &Path) -> io::Result<()> {
     let root = backend.open_folder(Path::new("/"))?;
     for step in path.ancestors() {
@@ -28,10 +31,10 @@ pub(super) fn check_public(backend: &dyn Backend, path: &Path) -> io::Result<()>
     Ok(())
 }
 
-/// Where a link in the folder points, by its words alone: the target is not touched.
-pub(super) fn target_by_words(folder: &Path, words: &Path) -> PathBuf {
+/// Returns where a link in `folder` with this text points. The target is not touched.
+pub(super) fn target_by_text(folder: &Path, text: &Path) -> PathBuf {
     let mut target = folder.to_owned();
-    for component in words.components() {
+    for component in text.components() {
         match component {
             Component::ParentDir => {
                 target.pop();

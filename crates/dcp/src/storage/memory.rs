@@ -15,32 +15,36 @@ use super::sources::Sources;
 use crate::platform::file_system::FileSystemKind;
 use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
 
-/// Each folder in its root is a drive.
+/// A file system in memory. Each folder in its root counts as a drive of its own.
 #[derive(Clone, Default)]
 pub struct Memory(Arc<Shared>);
 
 #[derive(Default)]
 struct Shared {
-    state: Mutex<State>,
+    state: Mutex<MemoryState>,
     has_resumed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct MemoryState {
     files: BTreeMap<PathBuf, Arc<Mutex<Version>>>,
     calls: Vec<Call>,
     entries_listed: usize,
+    /// The faults that are planned, by the number of the call that gets each.
     faults: BTreeMap<usize, Fault>,
     faulty_paths: Vec<(PathBuf, Fault)>,
+    /// Counts writes, to give each a new time and generation.
     clock: u64,
     resumptions: u64,
 }
 
+/// A file's bytes and metadata, which those who have it open share.
 struct Version {
     bytes: Vec<u8>,
     metadata: Metadata,
 }
 
+/// One recorded call to the backend.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Call {
     pub operation: Operation,
@@ -55,10 +59,12 @@ pub enum Operation {
     Read { offset: u64, length: usize },
 }
 
+/// How a call goes wrong.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
+    /// The call fails with EIO.
     Fail,
-    /// Until `resume`.
+    /// The call blocks until `resume`.
     Stall,
     /// A read gives half of what is asked for.
     Short,
@@ -90,7 +96,8 @@ impl Memory {
         Sources::new(Arc::new(self.clone()), &paths, LinkRules::default())
     }
 
-    /// Writes over the file in place, so that those who have it open see the change. It gets a new time.
+    /// Writes over the file in place, so that those who have it open see the change. The file gets a new
+    /// time.
     pub fn write(&self, path: &str, bytes: &[u8]) {
         let mut state = self.0.state.lock();
         state.clock += 1;
@@ -102,7 +109,7 @@ impl Memory {
         *state.files.entry(path.into()).or_insert_with(|| Arc::new(version().into())).lock() = version();
     }
 
-    /// Puts another file in its place, with the same time.
+    /// Replaces the file with another one that has the same stamp and a new generation.
     pub fn swap(&self, path: &str, bytes: &[u8]) {
         let mut state = self.0.state.lock();
         state.clock += 1;
@@ -121,26 +128,28 @@ impl Memory {
         self.0.state.lock().files.remove(Path::new(path));
     }
 
+    /// Writes the file, and returns it as a scan would find it.
     pub fn stored(&self, path: &str, bytes: &[u8]) -> StoredFile {
         self.write(path, bytes);
-        let (sources, path) = (self.sources(&["/"]), Path::new(path));
-        let place = sources.open(path.parent().unwrap(), false).unwrap();
-        sources.find(&place, Path::new(path.file_name().unwrap()).into()).unwrap().unwrap()
+        let sources = self.sources(&["/"]);
+        let path = Path::new(path);
+        let directory = sources.open(path.parent().unwrap(), false).unwrap();
+        sources.find(&directory, Path::new(path.file_name().unwrap()).into()).unwrap().unwrap()
     }
 
-    /// Counted from the next call, which is 0.
+    /// Makes one later call go wrong. `number` counts from the next call, which is 0.
     pub fn break_call(&self, number: usize, fault: Fault) {
         let mut state = self.0.state.lock();
         let number = state.calls.len() + number;
         state.faults.insert(number, fault);
     }
 
-    /// For every read at or below the path, until `resume`.
+    /// Makes every read at or below the path go wrong, until `resume`.
     pub fn break_reads(&self, path: &str, fault: Fault) {
         self.0.state.lock().faulty_paths.push((path.into(), fault));
     }
 
-    /// Ends all faults.
+    /// Ends all faults, and lets stalled calls go on.
     pub fn resume(&self) {
         let mut state = self.0.state.lock();
         state.resumptions += 1;
@@ -153,7 +162,7 @@ impl Memory {
         self.0.state.lock().calls.clone()
     }
 
-    /// As asked for.
+    /// Returns how many bytes all reads so far have asked for.
     pub fn bytes_read(&self) -> u64 {
         let length = |call: &Call| match call.operation {
             Operation::Read { length, .. } => length as u64,
@@ -166,7 +175,7 @@ impl Memory {
         self.0.state.lock().entries_listed
     }
 
-    /// True if it is to come back short.
+    /// Records a call and applies its fault, if it has one. Returns true if the call is to come back short.
     fn call(&self, operation: Operation, path: &Path) -> io::Result<bool> {
         let mut state = self.0.state.lock();
         let is_read = matches!(operation, Operation::Read { .. });

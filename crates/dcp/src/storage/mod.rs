@@ -1,12 +1,17 @@
-//! Where bytes lie. This is the only module that reads sources.
+//! Where bytes lie: folders, archives and drives. This is the only module that reads sources.
 //!
-//! A `Directory` is a folder, and a `StoredFile` a file in one. Both are plain values that hold nothing open, and
-//! nothing above this module asks what is behind them. That is a `Backend`: the machine's `disk`, an `archive`, a `part` of an
-//! unfinished join's work file, or in tests a `memory` whose calls can be made to fail.
+//! A `Directory` is a folder as a scan found it, and a `StoredFile` is a file in one. Both are plain values
+//! that hold nothing open. Their bytes come from a `Backend`: the machine's disk, an archive, a range of an
+//! unfinished join's work file, or in tests a fake in memory whose calls can be made to fail. The modules
+//! above read all of these through the same calls. They ask what lies behind a file only to choose how to
+//! read it or to report on it, as with `StoredFile::wants_order` and `Directory::enclosing_archive`.
 //!
-//! `Sources` knows what the user has `named`, in dcpfs's `own_mounts` too, finds places and files, and owns the rule on links. A scan reads documents on its own thread. All other
-//! reading goes through a `drive`, which has the threads, the timeouts and the `open_files`. It goes by the
-//! `speed` that it observes, and has a `schedule` for what goes next.
+//! `Sources` holds the paths that the user named. It finds directories and files below them, and enforces the
+//! rules on links.
+//!
+//! A scan reads documents on its own threads. All other reading goes through a `Drive`, which owns the
+//! threads, timeouts and open files of one device. A drive measures its own speed, and its `Schedule` picks
+//! the read that goes next.
 
 mod archive;
 mod backend;
@@ -20,11 +25,11 @@ pub mod memory;
 mod named;
 mod open_files;
 mod own_mounts;
-mod part;
 mod schedule;
 mod sources;
 mod speed;
 mod timeout;
+mod work_file;
 
 pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend};
@@ -34,10 +39,10 @@ pub use drive::{Drives, Handling};
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
 pub use own_mounts::{BY_TITLE, MOVIES, STATUS_PATH};
-pub use part::part_of;
 pub use schedule::{Priority, StreamId};
 pub use sources::{Refusal, Sources};
 pub use timeout::with_timeout;
+pub use work_file::part_of;
 
 pub use crate::platform::file_system::FileSystemKind;
 pub use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};

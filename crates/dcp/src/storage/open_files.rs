@@ -1,4 +1,4 @@
-//! One drive's open files, least recently used first out.
+//! Keeps one drive's recently used files and directories open, and reads from them.
 
 use std::hash::Hash;
 use std::io;
@@ -11,27 +11,30 @@ use parking_lot::Mutex;
 
 use super::backend::{Access, aligned_memory};
 use super::directory::{BulkRead, FileKey, OpenDirectory, OpenStoredFile, StoredFile};
-use super::speed::{FAST_FROM, LARGE_READ, SAMPLE_SIZE, SpeedMeter};
+use super::speed::{LARGE_READ, MIN_FAST_SPEED, SAMPLE_SIZE, SpeedMeter};
 use crate::platform::metadata::FileGeneration;
 use crate::shortage;
 
 const MAX_OPEN_FILES: usize = 16;
-const MAX_OPEN_PLACES: usize = 8;
+const MAX_OPEN_DIRECTORIES: usize = 8;
 
+/// One drive's open files and directories, through which its tasks read. It also times the reads.
 pub struct OpenFiles {
-    places: Recent<u64, OpenDirectory>,
-    files: Recent<FileKey, Arc<OpenStoredFile>>,
+    /// The open directories, by their serial numbers.
+    directories: HandleCache<u64, OpenDirectory>,
+    files: HandleCache<FileKey, Arc<OpenStoredFile>>,
     pub(super) bytes_read: AtomicU64,
-    speedometer: Mutex<SpeedMeter>,
+    speed_meter: Mutex<SpeedMeter>,
 }
 
-/// Nothing is opened or closed under its lock: either can hang with the drive.
-struct Recent<K: Hash + Eq, V> {
+/// Open handles, of which the least recently used is closed first. Nothing is opened or closed under the
+/// cache's lock, since either can hang with the drive.
+struct HandleCache<K: Hash + Eq, V> {
     entries: Mutex<LruCache<K, V>>,
     limit: usize,
 }
 
-impl<K: Hash + Eq, V: Clone> Recent<K, V> {
+impl<K: Hash + Eq, V: Clone> HandleCache<K, V> {
     fn new(limit: usize) -> Self {
         Self { entries: Mutex::new(LruCache::unbounded()), limit }
     }
@@ -60,14 +63,15 @@ impl<K: Hash + Eq, V: Clone> Recent<K, V> {
 impl OpenFiles {
     pub(super) fn new() -> Self {
         Self {
-            places: Recent::new(MAX_OPEN_PLACES),
-            files: Recent::new(MAX_OPEN_FILES),
+            directories: HandleCache::new(MAX_OPEN_DIRECTORIES),
+            files: HandleCache::new(MAX_OPEN_FILES),
             bytes_read: 0.into(),
-            speedometer: Mutex::default(),
+            speed_meter: Mutex::default(),
         }
     }
 
-    /// Reads exactly `length` bytes to `memory[skew..]`. `memory` is aligned, and has slack.
+    /// Reads exactly `length` bytes of the file into `memory`, starting at the `skew` that it returns.
+    /// `memory` must be aligned, with room to widen the range to aligned edges.
     pub fn read(
         &self,
         file: &StoredFile,
@@ -75,96 +79,100 @@ impl OpenFiles {
         offset: u64,
         length: usize,
     ) -> io::Result<BulkRead> {
-        let read = self.with_second_try(file, || {
+        let read = self.with_retry(file, || {
             let open = self.open(file)?;
             if length < LARGE_READ {
                 return open.read_bulk(memory, offset, length);
             }
-            self.speedometer.lock().start(Instant::now());
+            self.speed_meter.lock().start(Instant::now());
             let read = open.read_bulk(memory, offset, length);
-            self.speedometer.lock().finish(Instant::now(), read.as_ref().map_or(0, |_| length as u64));
+            self.speed_meter.lock().finish(Instant::now(), read.as_ref().map_or(0, |_| length as u64));
             read
         })?;
         self.bytes_read.fetch_add(length as u64, Ordering::Relaxed);
         Ok(read)
     }
 
-    /// In bytes a second, once enough has been read.
+    /// Returns the drive's speed in bytes a second, or `None` until enough has been read.
     pub(super) fn speed(&self) -> Option<u64> {
-        self.speedometer.lock().speed()
+        self.speed_meter.lock().speed()
     }
 
-    /// Whether the drive is slower than we are. If that is not known yet, it reads a little of a large file to see.
+    /// Returns whether the drive is too slow to count as fast. If its speed is not known yet and the file is
+    /// large, it first reads a little of the file to find out.
     pub fn is_slow_for(&self, file: &StoredFile) -> bool {
         if file.stamp.size >= 4 * SAMPLE_SIZE {
-            self.speedometer.lock().forget_if_fast_and_old(Instant::now());
+            self.speed_meter.lock().forget_if_fast_and_old(Instant::now());
             if self.speed().is_none() {
                 let _ = shortage::may_fail(|| self.probe(file));
             }
         }
-        self.speed().is_some_and(|speed| speed < FAST_FROM)
+        self.speed().is_some_and(|speed| speed < MIN_FAST_SPEED)
     }
 
-    /// It all counts as one sample, since a drive's own buffer can make the first megabytes look fast.
+    /// Times a read of the file's start. The whole probe counts as one sample, since a drive's own buffer can
+    /// make the first megabytes look fast.
     fn probe(&self, file: &StoredFile) -> io::Result<()> {
         const PIECE: usize = 4 << 20;
         const PROBE_SIZE: u64 = 40 << 20;
-        /// A fast drive would have given all of it by then.
-        const PATIENCE: Duration = Duration::from_micros(PROBE_SIZE * 1_000_000 / FAST_FROM);
-        let (open, mut memory) = (self.open(file)?, aligned_memory(PIECE)?);
-        // So that the time of making its pages does not count as the drive's.
+        /// The time in which a fast drive gives all of `PROBE_SIZE`.
+        const MAX_PROBE_TIME: Duration = Duration::from_micros(PROBE_SIZE * 1_000_000 / MIN_FAST_SPEED);
+        let open = self.open(file)?;
+        let mut memory = aligned_memory(PIECE)?;
+        // The buffer is touched first, so that the time of its page faults does not count as the drive's.
         memory[..PIECE].fill(0);
-        let (start, end, mut bytes) = (Instant::now(), file.stamp.size.min(PROBE_SIZE), 0);
-        self.speedometer.lock().start(start);
+        let start = Instant::now();
+        let end = file.stamp.size.min(PROBE_SIZE);
+        let mut bytes = 0;
+        self.speed_meter.lock().start(start);
         while bytes + PIECE as u64 <= end
-            && (bytes < SAMPLE_SIZE || start.elapsed() < PATIENCE)
+            && (bytes < SAMPLE_SIZE || start.elapsed() < MAX_PROBE_TIME)
             && open.read_bulk(&mut memory, bytes, PIECE).is_ok()
         {
             bytes += PIECE as u64;
         }
-        self.speedometer.lock().finish(Instant::now(), bytes);
+        self.speed_meter.lock().finish(Instant::now(), bytes);
         self.bytes_read.fetch_add(bytes, Ordering::Relaxed);
         Ok(())
     }
 
     fn open(&self, file: &StoredFile) -> io::Result<Arc<OpenStoredFile>> {
-        self.files.get_or_open(file.key(), || Ok(Arc::new(self.place(file)?.open(file, Access::Bulk)?)))
+        self.files
+            .get_or_open(file.key(), || Ok(Arc::new(self.open_directory(file)?.open(file, Access::Bulk)?)))
     }
 
-    /// Whether the file is still the one that was found, without opening it.
+    /// Returns the file's current generation without opening it. Fails if it is no longer the file that was
+    /// found.
     pub fn check(&self, file: &StoredFile) -> io::Result<FileGeneration> {
-        self.with_second_try(file, || self.place(file)?.check(file))
+        self.with_retry(file, || self.open_directory(file)?.check(file))
     }
 
-    /// For the kernel to read by itself.
+    /// Opens the file with a descriptor of its own, for the kernel to read by passthrough.
     pub fn open_alone(&self, file: &StoredFile) -> io::Result<OpenStoredFile> {
-        self.with_second_try(file, || file.open())
+        self.with_retry(file, || file.open())
     }
 
     pub(super) fn close_all(&self) {
         self.files.close_all();
-        self.places.close_all();
+        self.directories.close_all();
     }
 
-    /// Descriptors go stale when a drive is replugged, and run out under a low limit. Fresh ones mend both.
-    fn with_second_try<T>(
-        &self,
-        file: &StoredFile,
-        mut attempt: impl FnMut() -> io::Result<T>,
-    ) -> io::Result<T> {
+    /// Runs `attempt`, and if that fails runs it again on fresh descriptors. Descriptors go stale when a
+    /// drive is replugged, and run out under a low limit.
+    fn with_retry<T>(&self, file: &StoredFile, mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
         let result = shortage::may_fail(&mut attempt).or_else(|error| {
             if shortage::is_cause_of(&error) {
                 self.close_all();
             }
             self.files.close(&file.key());
-            self.places.close(&file.directory.serial);
+            self.directories.close(&file.directory.serial);
             attempt()
         });
         file.directory.note_outcome(&result);
         result.map_err(|error| file.blame(&error))
     }
 
-    fn place(&self, file: &StoredFile) -> io::Result<OpenDirectory> {
-        self.places.get_or_open(file.directory.serial, || file.directory.open())
+    fn open_directory(&self, file: &StoredFile) -> io::Result<OpenDirectory> {
+        self.directories.get_or_open(file.directory.serial, || file.directory.open())
     }
 }

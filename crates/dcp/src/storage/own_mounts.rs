@@ -1,4 +1,4 @@
-//! Which packages a path in a dcpfs mount stands for. Its views are no packages themselves.
+//! Finds the packages that a path inside a dcpfs mount stands for, since a mount's views are no packages.
 
 use std::path::{Path, PathBuf};
 
@@ -7,12 +7,15 @@ use super::named::has_map;
 use crate::platform::metadata::Kind;
 use crate::platform::mount_table::{self, Mount};
 
+/// The name of a mount's folder with an entry for each title.
 pub const BY_TITLE: &str = "by-title";
+/// The name of a mount's folder with a movie for each title.
 pub const MOVIES: &str = "movies";
 /// The folder and the name of a mount's status file.
 pub const STATUS_PATH: [&str; 2] = [".dcpfs", "status.json"];
 
-/// The folders of those packages, or `None` if `real`, which is free of links, lies in no dcpfs mount.
+/// Returns the folders of the packages that the canonical path `real` stands for, or `None` if it lies in no
+/// dcpfs mount.
 pub(super) fn packages_at(backend: &dyn Backend, mounts: &[Mount], real: &Path) -> Option<Vec<PathBuf>> {
     let point = &mount_table::holding(mounts, real).filter(|mount| mount.is_dcpfs)?.point;
     let mut above = real.ancestors().take_while(|folder| folder.starts_with(point));
@@ -21,7 +24,8 @@ pub(super) fn packages_at(backend: &dyn Backend, mounts: &[Mount], real: &Path) 
     Some(package.map_or_else(|| all_packages(backend, point), |package| vec![package]))
 }
 
-/// A movie and its subtitles have their title's name.
+/// Returns the folder of the title that a file in `movies` belongs to, or `None` for any other file. A movie
+/// and its subtitles have their title's name.
 fn title_of_movie(backend: &dyn Backend, point: &Path, real: &Path) -> Option<PathBuf> {
     if real.parent()? != point.join(MOVIES) {
         return None;
@@ -29,7 +33,8 @@ fn title_of_movie(backend: &dyn Backend, point: &Path, real: &Path) -> Option<Pa
     backend.resolve(&point.join(BY_TITLE).join(real.file_stem()?)).ok()
 }
 
-/// Those of a library. If it has none, its root stands in, for the search to report.
+/// Returns the folders of all packages in the mount at `point`. If there is none, it returns the mount's
+/// root, so that the search reports that.
 fn all_packages(backend: &dyn Backend, point: &Path) -> Vec<PathBuf> {
     let entries = backend.open_folder(point).and_then(|root| root.list(Path::new(""))).unwrap_or_default();
     let folders =

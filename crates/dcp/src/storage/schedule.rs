@@ -1,45 +1,52 @@
-//! Which of a drive's waiting tasks goes next. No I/O, and no clock.
+//! Decides which of a drive's waiting tasks goes next. It does no I/O, and reads no clock.
 //!
-//! A fast drive takes them in order of priority. One that seeks loses some 10 ms each time it changes from one stream
-//! to another, so there each stream gets a long turn, which only a task of a higher priority breaks into. None waits
-//! for ever, since a stream can be taken for the wrong kind.
+//! A fast drive takes tasks in order of priority. A drive that seeks loses some 10 ms each time it changes
+//! from one stream to another, so there each stream gets a long turn, which only a task of a higher priority
+//! interrupts. No task waits for ever, since a stream can be given the wrong priority.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// After so many in a row a stream gets a turn, so that a reader that only seeks can't starve a player.
+/// After this many `Demand` tasks in a row a stream gets a turn, so that a reader that only seeks can't
+/// starve a player.
 const MAX_DEMANDS: usize = 16;
-/// After so many whole turns' worth of being passed over, a stream gets a short turn whatever its priority.
+/// A stream that has been passed over for this many whole turns gets a short turn, whatever its priority.
 const MAX_TURNS_PASSED_OVER: usize = 3;
-/// Players are few, and each must be reached soon.
+/// How many short turns make a whole one. Players get short turns, since they are few and each must be
+/// reached soon.
 const SHORT_TURNS_IN_ONE: usize = 4;
 
+/// How urgent a read is, from the most urgent down. A stream is a reader that goes through a file in order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Priority {
-    /// A reader is waiting, and is no stream.
+    /// A reader that is no stream is waiting for this read.
     Demand,
-    /// For a stream that takes its bytes at a pace of its own, as a player does.
+    /// The read is for a stream that takes its bytes at a pace of its own, as a player does.
     Paced(StreamId),
-    /// For one that may be a player that has fallen behind. Only a long turn, in which it can catch up, will tell.
+    /// The read is for a stream that may be a player that has fallen behind. Only a long turn, in which it
+    /// can catch up, will tell.
     OnTrial(StreamId),
-    /// For one whose own pace is above most films': a high frame rate, or a copy to a slow drive.
-    Brisk(StreamId),
-    /// For one that takes all that it can get.
+    /// The read is for a stream whose own pace is above most films': a high frame rate, or a copy to a slow
+    /// drive.
+    FastPaced(StreamId),
+    /// The read is for a stream that takes all that it can get, as a copy does.
     Bulk(StreamId),
 }
 
+/// Identifies one sequential reader, so that a drive can keep its reads together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct StreamId(u64);
 
-/// How a drive that seeks is served.
+/// How streams take turns on a drive that seeks.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Turns {
+pub(super) struct TurnRules {
     /// How many tasks a bulk stream gets in a row.
     pub length: usize,
-    /// The last task has only just ended, so its successor may be about to come.
+    /// Whether the last task has only just ended, so that its reader's next task may be about to come.
     pub may_wait: bool,
 }
 
+/// The queue of a drive's waiting tasks.
 pub(super) struct Schedule<T> {
     waiting: VecDeque<(Priority, T)>,
     turn: Option<Turn>,
@@ -48,15 +55,18 @@ pub(super) struct Schedule<T> {
     overtakings: usize,
 }
 
+/// A run of one stream's tasks.
 #[derive(Clone, Copy)]
 struct Turn {
     owner: Priority,
+    /// How many tasks have run in this turn.
     taken: usize,
-    /// Until it has had so many, nothing breaks in.
+    /// How many tasks run before anything may interrupt this turn.
     guaranteed: usize,
 }
 
 impl StreamId {
+    /// Returns an id that no other stream has.
     pub fn fresh() -> Self {
         static LAST: AtomicU64 = AtomicU64::new(0);
         Self(LAST.fetch_add(1, Ordering::Relaxed))
@@ -64,13 +74,13 @@ impl StreamId {
 }
 
 impl Priority {
-    /// The lowest goes first.
+    /// Returns the priority as a number. The lowest number goes first.
     fn rank(self) -> u8 {
         match self {
             Self::Demand => 0,
             Self::Paced(_) => 1,
             Self::OnTrial(_) => 2,
-            Self::Brisk(_) => 3,
+            Self::FastPaced(_) => 3,
             Self::Bulk(_) => 4,
         }
     }
@@ -78,7 +88,7 @@ impl Priority {
     pub fn stream(self) -> Option<StreamId> {
         match self {
             Self::Demand => None,
-            Self::Paced(stream) | Self::OnTrial(stream) | Self::Brisk(stream) | Self::Bulk(stream) => {
+            Self::Paced(stream) | Self::OnTrial(stream) | Self::FastPaced(stream) | Self::Bulk(stream) => {
                 Some(stream)
             }
         }
@@ -102,26 +112,34 @@ impl<T> Schedule<T> {
         self.waiting.push_back((priority, task));
     }
 
-    pub fn pop(&mut self, may_start: impl Fn(&T) -> bool, turns: Option<Turns>) -> Option<T> {
+    /// Removes and returns the next task among those that `may_start`. `rules` is `None` on a drive that does
+    /// not seek. Returns `None` if no task should start now.
+    pub fn pop(&mut self, may_start: impl Fn(&T) -> bool, rules: Option<TurnRules>) -> Option<T> {
         let ready: Vec<Priority> =
-            self.waiting.iter().filter(|(_, task)| may_start(task)).map(|it| it.0).collect();
-        let next = match turns {
-            Some(turns) => self.next_in_turn(&ready, turns)?,
+            self.waiting.iter().filter(|(_, task)| may_start(task)).map(|(priority, _)| *priority).collect();
+        let next = match rules {
+            Some(rules) => self.next_in_turn(&ready, rules)?,
             None => most_urgent(&ready, |_| true)?,
         };
         if next == Priority::Demand {
             self.demands_in_a_row += 1;
         } else {
             let turn = self.turn.filter(|turn| turn.owner == next).unwrap_or(Turn::of(next, 0));
-            (self.turn, self.demands_in_a_row) = (Some(Turn { taken: turn.taken + 1, ..turn }), 0);
+            self.turn = Some(Turn { taken: turn.taken + 1, ..turn });
+            self.demands_in_a_row = 0;
             self.overtakings += usize::from(ready.iter().any(|other| other.rank() > next.rank()));
         }
-        let place = self.waiting.iter().position(|(own, task)| *own == next && may_start(task))?;
-        self.waiting.remove(place).map(|(_, task)| task)
+        let index = self.waiting.iter().position(|(own, task)| *own == next && may_start(task))?;
+        self.waiting.remove(index).map(|(_, task)| task)
     }
 
-    /// `ready` has the oldest task's priority first. `None` means waiting a moment for the last task's successor.
-    fn next_in_turn(&mut self, ready: &[Priority], Turns { length, may_wait }: Turns) -> Option<Priority> {
+    /// Returns the priority whose task goes next on a drive that seeks, given those of the `ready` tasks,
+    /// oldest first. `None` means waiting a moment for the current reader's next task.
+    fn next_in_turn(
+        &mut self,
+        ready: &[Priority],
+        TurnRules { length, may_wait }: TurnRules,
+    ) -> Option<Priority> {
         let Some(best) = most_urgent(ready, |other| other != Priority::Demand) else {
             return ready.first().copied();
         };
@@ -132,7 +150,8 @@ impl<T> Schedule<T> {
         {
             return go_on(&turn);
         }
-        let (short, is_paced) = (length / SHORT_TURNS_IN_ONE, matches!(best, Priority::Paced(_)));
+        let short = length / SHORT_TURNS_IN_ONE;
+        let is_paced = matches!(best, Priority::Paced(_));
         let is_overdue = self.demands_in_a_row >= MAX_DEMANDS;
         if !is_overdue && ready.contains(&Priority::Demand) {
             return Some(Priority::Demand);
@@ -158,6 +177,7 @@ impl<T> Schedule<T> {
         most_urgent(ready, |other| other != turn.owner && other.rank() == best.rank()).or(Some(best))
     }
 
+    /// Removes and returns all waiting tasks that match.
     pub fn take_if(&mut self, is_taken: impl Fn(&T) -> bool) -> Vec<T> {
         let (taken, left): (VecDeque<_>, _) = self.waiting.drain(..).partition(|(_, task)| is_taken(task));
         self.waiting = left;
@@ -171,7 +191,7 @@ impl Turn {
     }
 }
 
-/// Of equals, the oldest.
+/// Returns the most urgent of the wanted priorities, and of equal ones the oldest.
 fn most_urgent(ready: &[Priority], is_wanted: impl Fn(Priority) -> bool) -> Option<Priority> {
     ready.iter().copied().filter(|&priority| is_wanted(priority)).min_by_key(|priority| priority.rank())
 }
@@ -180,10 +200,11 @@ fn most_urgent(ready: &[Priority], is_wanted: impl Fn(Priority) -> bool) -> Opti
 mod tests {
     use super::*;
 
-    const TURNS: Turns = Turns { length: 32, may_wait: false };
+    const TURNS: TurnRules = TurnRules { length: 32, may_wait: false };
 
-    /// Each stream keeps four tasks waiting, as the reader does. Returns whose tasks ran.
-    fn run(streams: &[Priority], count: usize, turns: Option<Turns>) -> Vec<usize> {
+    /// Runs `count` tasks while each stream keeps four waiting, as the reader does. Returns the stream of
+    /// each task.
+    fn run(streams: &[Priority], count: usize, turns: Option<TurnRules>) -> Vec<usize> {
         let mut schedule = Schedule::new();
         for (number, &priority) in streams.iter().enumerate().cycle().take(4 * streams.len()) {
             schedule.push(priority, number);
@@ -211,12 +232,13 @@ mod tests {
 
     #[test]
     fn a_player_breaks_into_a_copy_and_players_take_shorter_turns() {
-        let (mut schedule, copy) = (Schedule::new(), bulk());
+        let mut schedule = Schedule::new();
+        let copy = bulk();
         (0..4).for_each(|_| schedule.push(copy, "copy"));
         assert_eq!(schedule.pop(|_| true, Some(TURNS)), Some("copy"));
         schedule.push(Priority::Paced(StreamId::fresh()), "player");
         assert_eq!(schedule.pop(|_| true, Some(TURNS)), Some("player"));
-        assert_eq!(schedule.pop(|_| true, Some(Turns { may_wait: true, ..TURNS })), None);
+        assert_eq!(schedule.pop(|_| true, Some(TurnRules { may_wait: true, ..TURNS })), None);
         assert_eq!(schedule.pop(|_| true, Some(TURNS)), Some("copy"));
 
         let streams = [bulk(), Priority::Paced(StreamId::fresh()), Priority::Paced(StreamId::fresh())];
@@ -239,7 +261,7 @@ mod tests {
 
     #[test]
     fn a_stream_that_is_taken_for_a_player_starves_nobody() {
-        let streams = [Priority::Paced(StreamId::fresh()), Priority::Brisk(StreamId::fresh()), bulk()];
+        let streams = [Priority::Paced(StreamId::fresh()), Priority::FastPaced(StreamId::fresh()), bulk()];
         let order = run(&streams, 220, Some(TURNS));
         let count = |stream| order.iter().filter(|&&own| own == stream).count();
         assert_eq!([1, 2].map(count), [8, 8]);

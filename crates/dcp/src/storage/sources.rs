@@ -1,4 +1,5 @@
-//! The folders that the user named. All places and files are found through them, so nothing outside is served.
+//! The paths that the user named. Every directory and file is found through them, so nothing outside is
+//! served.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -6,35 +7,38 @@ use std::sync::Arc;
 
 use dcp_format::archive::file_names::{self, Delivery};
 
-use super::archive::{self, ArchiveFault, Seekers};
+use super::archive::{self, ArchiveFault, DeflatedReaders};
 use super::backend::Backend;
 use super::directory::{Directory, FileName, OpenDirectory, StoredFile};
 use super::links::{self, LinkRules};
-use super::named::{self, Named};
+use super::named::{self, NamedFile};
 use super::{heartbeat, own_mounts};
 use crate::platform::metadata::{Entry, Kind, Metadata};
 use crate::platform::mount_table::{self, Mount};
 use crate::platform::users;
 use crate::text;
 
+/// The paths that the user named, sorted into folders, asset maps, archives and KDMs.
 #[derive(Clone)]
 pub struct Sources {
-    /// Free of links, and sorted, as are `files`.
+    /// The folders to search, sorted and free of links.
     pub folders: Vec<PathBuf>,
-    /// Each stands for the folder that it is named in, even if it is a link.
+    /// The asset maps that were named, sorted. Each stands for the folder that it is named in, even if it is
+    /// a link.
     pub files: Vec<PathBuf>,
-    /// Each stands for all the parts, or all the download, that it is one of.
+    /// The archives that were named. Each stands for all the parts of its archive, or all the zips of its
+    /// download.
     pub archives: Vec<PathBuf>,
-    /// KDMs.
+    /// The KDM files that were named.
     pub keys: Vec<PathBuf>,
     /// The paths that led nowhere, each with the cause.
     pub unreadable: Vec<(PathBuf, String)>,
     pub rules: LinkRules,
     backend: Arc<dyn Backend>,
-    seekers: Arc<Seekers>,
+    deflated_readers: Arc<DeflatedReaders>,
 }
 
-/// Why a file that is there can't be used.
+/// Why a file that exists can't be used.
 #[derive(Debug, thiserror::Error)]
 pub enum Refusal {
     #[error("it is a link to {}, outside the sources", .0.display())]
@@ -54,25 +58,27 @@ pub enum Refusal {
 }
 
 impl Sources {
+    /// Looks at each path to see what it stands for. Paths that can't be used end up in `unreadable`.
     pub fn new(backend: Arc<dyn Backend>, paths: &[PathBuf], rules: LinkRules) -> Self {
         let mut sources = Self::of_folders(backend, Vec::new(), rules);
-        let (mut packages, mut strangers) = (Vec::new(), Vec::new());
+        let mut packages = Vec::new();
+        let mut unrelated = Vec::new();
         let mounts = mount_table::read();
         for path in paths {
             heartbeat::note_progress();
             match sources.classify(path, &mounts) {
                 Ok((folder, None)) => sources.folders.push(folder),
-                Ok((file, Some(Named::Map))) => sources.files.push(file),
-                Ok((file, Some(Named::Key))) => sources.keys.push(file),
-                Ok((_, Some(Named::Archive(archive)))) => sources.archives.push(archive),
-                Ok((_, Some(Named::PartOf(package)))) => packages.push(package),
-                Ok((_, Some(Named::Mounted(folders)))) => sources.folders.extend(folders),
-                Ok((file, Some(Named::Stranger(package)))) => strangers.push((file, package)),
+                Ok((file, Some(NamedFile::Map))) => sources.files.push(file),
+                Ok((file, Some(NamedFile::Key))) => sources.keys.push(file),
+                Ok((_, Some(NamedFile::Archive(archive)))) => sources.archives.push(archive),
+                Ok((_, Some(NamedFile::PartOf(package)))) => packages.push(package),
+                Ok((_, Some(NamedFile::Mounted(folders)))) => sources.folders.extend(folders),
+                Ok((file, Some(NamedFile::Unrelated(package)))) => unrelated.push((file, package)),
                 Err(error) => sources.unreadable.push((path.clone(), text::cause(&error))),
             }
         }
         // `film/*` names the package's subfolders and stray files too, and `downloads/*` the loose files of a download.
-        for (file, package) in strangers {
+        for (file, package) in unrelated {
             if !packages.contains(&package) && !sources.contains(&package) {
                 let cause =
                     format!("it is no zip or tar, and no file of the package in {}", package.display());
@@ -94,25 +100,26 @@ impl Sources {
         sources
     }
 
-    /// They are absolute and free of links, and need not exist yet.
+    /// Returns sources of folders alone, without looking at them. The folders must be absolute and free of
+    /// links, and need not exist yet.
     pub fn of_folders(backend: Arc<dyn Backend>, folders: Vec<PathBuf>, rules: LinkRules) -> Self {
-        let (files, archives, keys, unreadable) = Default::default();
         Self {
             folders,
-            files,
-            archives,
-            keys,
-            unreadable,
+            files: Vec::new(),
+            archives: Vec::new(),
+            keys: Vec::new(),
+            unreadable: Vec::new(),
             rules,
-            seekers: Seekers::new(backend.cache_folder()),
+            deflated_readers: DeflatedReaders::new(backend.cache_folder()),
             backend,
         }
     }
 
-    /// A folder's real path, or a file's path in its real folder with what it stands for.
-    fn classify(&self, path: &Path, mounts: &[Mount]) -> io::Result<(PathBuf, Option<Named>)> {
+    /// Returns a folder's canonical path, or a file's path in its canonical folder, together with what the
+    /// path stands for. `None` means an ordinary folder.
+    fn classify(&self, path: &Path, mounts: &[Mount]) -> io::Result<(PathBuf, Option<NamedFile>)> {
         let real = self.backend.resolve(path)?;
-        let mounted = own_mounts::packages_at(&*self.backend, mounts, &real).map(Named::Mounted);
+        let mounted = own_mounts::packages_at(&*self.backend, mounts, &real).map(NamedFile::Mounted);
         if self.look(&real)?.kind == Kind::Folder {
             return Ok((real, mounted));
         }
@@ -122,7 +129,7 @@ impl Sources {
         // A link into a mount may itself be a file of a package elsewhere.
         let is_in_other_package = || {
             let is_mounted = mount_table::holding(mounts, &named).is_some_and(|mount| mount.is_dcpfs);
-            !is_mounted && named::home_of(&*self.backend, &named).is_some()
+            !is_mounted && named::package_folder_of(&*self.backend, &named).is_some()
         };
         let kind = match mounted {
             Some(mounted) if !is_in_other_package() => mounted,
@@ -131,24 +138,28 @@ impl Sources {
         Ok((named, Some(kind)))
     }
 
+    /// Returns the folders that were named, and the folders of the asset maps that were named.
     pub fn roots(&self) -> impl Iterator<Item = &Path> {
         self.folders.iter().map(PathBuf::as_path).chain(self.files.iter().filter_map(|file| file.parent()))
     }
 
+    /// Returns whether the canonical path lies in or below one of the `roots`.
     pub fn contains(&self, path: &Path) -> bool {
         self.roots().any(|root| path.starts_with(root))
     }
 
-    /// `path` is a source, or came from a listing or from `follow`. It `needs_link` if only a link leads to it.
+    /// Opens a folder whose path is a source, or came from a listing or from `follow`. Set `needs_link` if
+    /// only a link leads to the folder.
     pub fn open(&self, path: &Path, needs_link: bool) -> io::Result<OpenDirectory> {
         let folder = self.backend.open_folder(path)?;
         let device = folder.look(Path::new(""))?.device;
-        let place = Directory::new(Arc::clone(&self.backend), path, device, folder.file_system());
-        let place = Directory { must_be_public: needs_link && self.rules.is_shared, ..place };
-        Ok(OpenDirectory { directory: Arc::new(place), folder: folder.into() })
+        let directory = Directory::new(Arc::clone(&self.backend), path, device, folder.file_system());
+        let directory = Directory { must_be_public: needs_link && self.rules.is_shared, ..directory };
+        Ok(OpenDirectory { directory: Arc::new(directory), folder: folder.into() })
     }
 
-    /// The root of a delivery whose files are in this folder.
+    /// Opens the archives of a delivery whose files are in the folder `home`, and returns their root
+    /// directory.
     pub fn open_delivery(
         &self,
         home: &OpenDirectory,
@@ -158,16 +169,17 @@ impl Sources {
             Ok(file) => file.ok_or_else(|| "it leads to no file".to_owned()),
             Err(refusal) => Err(refusal.to_string()),
         };
-        archive::open(&home.directory, delivery, &find, &self.seekers)
+        archive::open(&home.directory, delivery, &find, &self.deflated_readers)
     }
 
-    /// Where a path with links in it leads, and what is there.
+    /// Follows all links in the path, and returns the canonical path with the metadata of what is there.
     pub fn follow(&self, path: &Path) -> io::Result<(PathBuf, Metadata)> {
         let target = self.backend.resolve(path)?;
         let metadata = self.look(&target)?;
         Ok((target, metadata))
     }
 
+    /// Fails if a link's canonical target lies outside the sources, unless the rules allow that.
     pub fn check_link_target(&self, target: &Path) -> Result<(), Refusal> {
         if self.rules.may_leave_sources || self.contains(target) {
             Ok(())
@@ -176,7 +188,7 @@ impl Sources {
         }
     }
 
-    /// Lists a folder of the place, which may be a link.
+    /// Lists a folder below the open directory. The folder may be a link, if its target is allowed.
     pub fn list(&self, open: &OpenDirectory, folder: &Path) -> io::Result<Vec<Entry>> {
         open.list(folder).or_else(|error| {
             let target = open.directory.backend.resolve(&open.directory.path.join(folder))?;
@@ -185,7 +197,7 @@ impl Sources {
         })
     }
 
-    /// Looks for a regular, readable file without opening it. `Ok(None)` means that it is absent.
+    /// Looks for a regular, readable file without opening it. `Ok(None)` means that the file is absent.
     pub fn find(&self, open: &OpenDirectory, name: FileName) -> Result<Option<StoredFile>, Refusal> {
         let result = open.look(&name);
         heartbeat::note_progress();
@@ -200,8 +212,11 @@ impl Sources {
         }
     }
 
+    /// Finds a file that is reached through a link or lies on another device, and gives it a directory of its
+    /// own.
     fn find_elsewhere(&self, from: &OpenDirectory, name: &Path) -> Result<Option<StoredFile>, Refusal> {
-        let (volume, named) = (&from.directory, from.directory.path.join(name));
+        let volume = &from.directory;
+        let named = from.directory.path.join(name);
         let target = match volume.backend.resolve(&named) {
             Ok(target) => target,
             Err(error) => return self.absent_or_refused(&error, &named),
@@ -219,18 +234,19 @@ impl Sources {
         // The map could have named a file of its own volume without a link.
         let leaves_volume =
             target != named && !(target.starts_with(&volume.path) && metadata.device == volume.device);
-        let place = Directory {
+        let directory = Directory {
             must_be_public: volume.must_be_public || leaves_volume && self.rules.is_shared,
-            guard: Arc::clone(&volume.guard),
+            volume_state: Arc::clone(&volume.volume_state),
             ..Directory::new(Arc::clone(&volume.backend), parent, metadata.device, folder.file_system())
         };
         self.admit(
-            &OpenDirectory { directory: Arc::new(place), folder: folder.into() },
+            &OpenDirectory { directory: Arc::new(directory), folder: folder.into() },
             Path::new(name).into(),
             &metadata,
         )
     }
 
+    /// Returns the entry as a stored file if it is a regular file that may be read and served.
     fn admit(
         &self,
         open: &OpenDirectory,
@@ -273,7 +289,8 @@ impl Sources {
         }
     }
 
-    /// With the owner and mode, if permission was denied.
+    /// Turns an error on a path into a refusal. If permission was denied, the refusal names the owner and
+    /// mode.
     pub fn explain(&self, error: &io::Error, path: &Path) -> Refusal {
         match error.kind() {
             io::ErrorKind::PermissionDenied => {}

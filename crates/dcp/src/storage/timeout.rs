@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::heartbeat::Heartbeat;
 use crate::shortage;
 
-/// Runs `work`, and all that it does in parallel, on threads of its own. `None` means that they went for `timeout`
-/// without an answer from storage. They are then left behind.
+/// Runs `work`, and all that it does in parallel, on threads of its own. Returns `None` if storage made no
+/// progress for `timeout`. The threads are then left behind.
 pub fn with_timeout<T: Send + 'static>(
     timeout: Duration,
     work: impl FnOnce() -> T + Send + 'static,
@@ -23,7 +23,7 @@ pub fn with_timeout<T: Send + 'static>(
         let _ = sender.send(work());
     });
     loop {
-        let left = timeout.checked_sub(heartbeat.signs().progressed.elapsed())?;
+        let left = timeout.checked_sub(heartbeat.activity().progressed.elapsed())?;
         match result.recv_timeout(left) {
             Err(mpsc::RecvTimeoutError::Timeout) => {}
             result => return result.ok(),

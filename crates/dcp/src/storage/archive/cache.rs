@@ -13,10 +13,10 @@ use dcp_format::hash::Fingerprint;
 
 use crate::platform::users;
 
-/// For the whole folder. The files that were used longest ago go first.
+/// The most bytes in the whole cache folder. The files that were used longest ago are removed first.
 const MAX_SIZE: u64 = 256 << 20;
 
-/// It holds the key, the checkpoints, and a fingerprint of those.
+/// The file with one member's checkpoints. It holds the key, the checkpoints, and a fingerprint of both.
 pub(super) struct CacheFile {
     pub folder: PathBuf,
     pub key: Fingerprint,
@@ -27,12 +27,16 @@ impl CacheFile {
         self.folder.join(self.key.to_string())
     }
 
+    /// Returns the saved checkpoints, or `None` if the file is absent, damaged or not private.
     pub fn read(&self) -> Option<Vec<Checkpoint>> {
         let file = users::open_private_file(&self.path()).ok()?;
         let mut bytes = Vec::new();
         (&file).take(MAX_SIZE).read_to_end(&mut bytes).ok()?;
-        let (content, &seal) = bytes.split_last_chunk()?;
-        let mut rest = content.strip_prefix(&self.key.0).filter(|_| Fingerprint::of(content).0 == seal)?;
+        let (content, &fingerprint) = bytes.split_last_chunk()?;
+        if Fingerprint::of(content).0 != fingerprint {
+            return None;
+        }
+        let mut rest = content.strip_prefix(&self.key.0)?;
         let _ = file.set_modified(SystemTime::now());
         Some(std::iter::from_fn(|| Checkpoint::take(&mut rest)).collect())
     }

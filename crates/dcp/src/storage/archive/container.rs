@@ -1,4 +1,4 @@
-//! One archive with its directory, and the check that its files still hold that directory.
+//! Reads one archive's list of members, and checks later that the archive's files still hold that list.
 
 use std::io;
 use std::sync::Arc;
@@ -12,28 +12,33 @@ use super::parts::Parts;
 use crate::platform::metadata::FileGeneration;
 use crate::storage::backend::Access;
 
-/// Each read checks the part that it is from. More parts than this are all looked at only once in a while.
+/// An archive of up to this many parts has all of them checked on each `look`. Each read checks the part that
+/// it is from in any case.
 const FEW_PARTS: usize = 16;
-const A_WHILE: Duration = Duration::from_secs(1);
+/// How often all parts are checked in an archive that has more than `FEW_PARTS`.
+const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum ContainerLayout {
     Tar,
     Zip,
-    /// Its offsets count from the start of each part.
+    /// A zip in several parts, whose offsets count from the start of each part.
     SplitZip,
 }
 
+/// One zip or tar, with its parts and its list of members.
 pub(super) struct Container {
     pub parts: Arc<Parts>,
     layout: ContainerLayout,
-    /// Until the folder takes it.
-    pub directory: MemberList,
+    /// The archive's members. The list is empty once the tree has taken them.
+    pub member_list: MemberList,
+    /// A fingerprint of the list of members.
     fingerprint: Fingerprint,
-    /// The same in any process for as long as none of its files has been touched.
+    /// A fingerprint of the archive that is the same in any process, for as long as none of its files is
+    /// touched.
     pub identity: Fingerprint,
     pub modified: SystemTime,
-    /// The parts' mark when they last had this directory.
+    /// The generation that the parts had when they last held this list of members.
     trusted: Mutex<FileGeneration>,
     last_look: Mutex<Instant>,
 }
@@ -49,12 +54,13 @@ fn read_directory(layout: ContainerLayout, parts: &Arc<Parts>) -> Result<MemberL
 
 impl Container {
     pub fn read(layout: ContainerLayout, parts: Arc<Parts>) -> Result<Self, ArchiveError> {
-        let (generation, directory) = (parts.generation(), read_directory(layout, &parts)?);
+        let generation = parts.generation();
+        let member_list = read_directory(layout, &parts)?;
         let mut facts = Vec::new();
         for file in &parts.files {
             facts.push((file.stamp, file.directory.open()?.look(&file.name)?.changed));
         }
-        let fingerprint = Fingerprint::of_value(&directory);
+        let fingerprint = Fingerprint::of_value(&member_list);
         Ok(Self {
             identity: Fingerprint::of_value(&(env!("CARGO_PKG_VERSION"), fingerprint, facts)),
             modified: parts
@@ -67,21 +73,22 @@ impl Container {
             last_look: Mutex::new(Instant::now()),
             parts,
             layout,
-            directory,
+            member_list,
             fingerprint,
         })
     }
 
-    /// Fails unless its files are still those that were found.
+    /// Returns the archive's generation. Fails unless its files are still those that were found.
     pub fn look(&self) -> io::Result<FileGeneration> {
-        if self.parts.files.len() <= FEW_PARTS || self.last_look.lock().elapsed() >= A_WHILE {
+        if self.parts.files.len() <= FEW_PARTS || self.last_look.lock().elapsed() >= CHECK_INTERVAL {
             self.parts.check(0..u64::MAX)?;
             *self.last_look.lock() = Instant::now();
         }
         self.confirm()
     }
 
-    /// For bytes that were just read. Another archive of the same size and time may have its members elsewhere.
+    /// Returns the archive's generation, after reading its list of members again if that generation is new.
+    /// Call it after each read: another archive of the same size and time may have its members elsewhere.
     pub fn confirm(&self) -> io::Result<FileGeneration> {
         let generation = self.parts.generation();
         if generation != *self.trusted.lock() {

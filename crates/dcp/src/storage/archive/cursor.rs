@@ -1,4 +1,4 @@
-//! A place in a deflated member, with the compressed bytes that follow it already on their way.
+//! An inflater at some position in a deflated member, which reads the compressed bytes ahead of itself.
 
 use std::collections::VecDeque;
 use std::io;
@@ -13,60 +13,67 @@ use super::parts::OpenParts;
 use crate::storage::backend::aligned_memory;
 use crate::storage::heartbeat;
 
-/// A header is small. Each later piece is twice as large as the last, up to the largest.
+/// The size of a cursor's first read, which is small since only a header may be wanted. Each later piece is
+/// twice as large as the last, up to `LARGEST_PIECE`.
 const FIRST_PIECE: u64 = 64 << 10;
 const LARGEST_PIECE: u64 = 2 << 20;
-/// Enough for the drive to work while the processor does.
+/// How many pieces are read ahead: enough for the drive to work while the processor does.
 const PIECES_AHEAD: usize = 3;
 
-/// A deflated member.
+/// What a zip's directory says of a deflated member.
 #[derive(Clone)]
-pub(super) struct Stream {
+pub(super) struct DeflateStream {
     pub method: Method,
-    /// In the archive.
+    /// Where the compressed bytes lie in the archive.
     pub packed: Range<u64>,
     pub size: u64,
     pub crc: u32,
 }
 
+/// An inflater together with its compressed input.
 pub(super) struct Cursor {
     pub inflater: Inflater,
     pub input: Input,
 }
 
+/// A cursor's compressed bytes: the piece in use, and the pieces that threads are reading ahead.
 #[derive(Default)]
 pub(super) struct Input {
     current: Option<Piece>,
-    coming: VecDeque<JoinHandle<io::Result<Piece>>>,
-    /// Where in the archive the last of those ends.
+    pending: VecDeque<JoinHandle<io::Result<Piece>>>,
+    /// The offset in the archive at which the last piece that was asked for ends.
     asked_to: u64,
 }
 
+/// Compressed bytes in a buffer, where they start at `skew`.
 struct Piece {
-    /// In the archive.
+    /// Where the piece lies in the archive.
     range: Range<u64>,
     memory: MmapMut,
     skew: usize,
 }
 
+/// Returns the error for a member whose compressed bytes are damaged.
 pub(super) fn damage(cause: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, cause.into())
 }
 
 impl Cursor {
-    pub fn at(stream: &Stream, snapshot: &Snapshot) -> Option<Self> {
+    /// Returns a cursor at the snapshot's position, or `None` if the inflater can't be restored from it.
+    pub fn at(stream: &DeflateStream, snapshot: &Snapshot) -> Option<Self> {
         Some(Self { inflater: Inflater::restore(stream.method, snapshot)?, input: Input::default() })
     }
 
-    /// The earliest offset that it can still give.
+    /// Returns the earliest offset whose bytes the cursor still has.
     pub fn start(&self) -> u64 {
         self.inflater.produced.saturating_sub(self.inflater.recent().len() as u64)
     }
 
-    /// Inflates a little more. At the stream's end it holds the result against the zip's directory.
-    pub fn step(&mut self, stream: &Stream, parts: &Arc<OpenParts>) -> io::Result<()> {
+    /// Inflates a little more. At the stream's end it checks the size and the CRC against the zip's
+    /// directory.
+    pub fn step(&mut self, stream: &DeflateStream, parts: &Arc<OpenParts>) -> io::Result<()> {
         let position = stream.packed.start.saturating_add(self.inflater.consumed);
-        self.inflater.step(self.input.from(parts, position..stream.packed.end)?).map_err(damage)?;
+        self.inflater.step(self.input.bytes_at(parts, position..stream.packed.end)?).map_err(damage)?;
         let Inflater { produced, is_finished, .. } = self.inflater;
         if produced > stream.size || is_finished && produced < stream.size {
             return Err(damage(format!("it does not inflate to its {} bytes", stream.size)));
@@ -77,7 +84,8 @@ impl Cursor {
         Ok(())
     }
 
-    /// Copies what it has of the bytes that belong in `buffer` from `done` on, and returns how far that gets.
+    /// Copies the cursor's bytes into `buffer`, which is for the bytes from `offset` and has `done` of them
+    /// already. Returns how many the buffer has afterwards.
     pub fn copy_to(&self, buffer: &mut [u8], offset: u64, done: usize) -> usize {
         let skip =
             (offset + done as u64).checked_sub(self.start()).and_then(|skip| usize::try_from(skip).ok());
@@ -90,11 +98,11 @@ impl Cursor {
 
 impl Input {
     pub fn is_reading_ahead(&self) -> bool {
-        !self.coming.is_empty()
+        !self.pending.is_empty()
     }
 
-    /// The start of the range, which is empty only if that is.
-    fn from(&mut self, parts: &Arc<OpenParts>, rest: Range<u64>) -> io::Result<&[u8]> {
+    /// Returns the first compressed bytes of the range `rest`. The result is empty only if the range is.
+    fn bytes_at(&mut self, parts: &Arc<OpenParts>, rest: Range<u64>) -> io::Result<&[u8]> {
         if rest.is_empty() {
             return Ok(&[]);
         }
@@ -106,6 +114,8 @@ impl Input {
         Ok(&memory[*skew..][(rest.start - range.start) as usize..(range.end - range.start) as usize])
     }
 
+    /// Returns the piece that holds the start of `rest`, and starts reading ahead once pieces have their full
+    /// size.
     fn next_piece(
         &mut self,
         parts: &Arc<OpenParts>,
@@ -116,25 +126,27 @@ impl Input {
         let size = size.next_power_of_two().clamp(FIRST_PIECE, LARGEST_PIECE);
         let range_from = |start: u64| start..rest.end.min((start + size) / FIRST_PIECE * FIRST_PIECE);
         let mut spare = used.map(|used| used.memory);
-        let arrived = self.coming.pop_front().and_then(|thread| thread.join().ok()).transpose()?;
+        let arrived = self.pending.pop_front().and_then(|thread| thread.join().ok()).transpose()?;
         let piece = match arrived.filter(|piece| piece.range.contains(&rest.start)) {
             Some(piece) => piece,
             None => {
-                self.coming.clear();
+                self.pending.clear();
                 self.asked_to = range_from(rest.start).end;
                 Piece::read(parts, range_from(rest.start), spare.take())?
             }
         };
         heartbeat::note_progress();
-        while size == LARGEST_PIECE && self.coming.len() < PIECES_AHEAD && self.asked_to < rest.end {
-            let (parts, range, spare) = (Arc::clone(parts), range_from(self.asked_to), spare.take());
+        while size == LARGEST_PIECE && self.pending.len() < PIECES_AHEAD && self.asked_to < rest.end {
+            let parts = Arc::clone(parts);
+            let range = range_from(self.asked_to);
+            let spare = spare.take();
             let end = range.end;
             // Without a thread, the piece is read when its turn comes.
             let Ok(thread) = std::thread::Builder::new().spawn(move || Piece::read(&parts, range, spare))
             else {
                 break;
             };
-            self.coming.push_back(thread);
+            self.pending.push_back(thread);
             self.asked_to = end;
         }
         Ok(piece)

@@ -1,4 +1,4 @@
-//! The members of a delivery's archives as one tree of folders, behind the same calls as a disk.
+//! Shows the members of a delivery's archives as one tree of folders, behind the same calls as a disk.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsStr;
@@ -11,42 +11,45 @@ use dcp_format::archive::file_names::Delivery;
 use dcp_format::archive::{Member, Storage, code_pages};
 
 use super::container::Container;
-use super::gather::{ArchiveFault, FaultKind, Gatherer};
+use super::deflated_readers::DeflatedReaders;
 use super::member::StoredMember;
-use super::seekers::Seekers;
+use super::part_finder::{ArchiveFault, FaultKind, PartFinder};
 use crate::platform::file_system::FileSystemKind;
 use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
-use crate::storage::backend::{Access, Backend, OpenFile, OpenFolder, Seek};
+use crate::storage::backend::{Access, Backend, OpenFile, OpenFolder, SeekProgress};
 use crate::storage::directory::{Directory, EnclosingArchive, StoredFile};
 
-/// A download of a folder that holds a zip has two levels.
+/// The most levels of archives within archives. A download of a folder that holds a zip has two.
 const MAX_NESTING: usize = 3;
-/// Within one outermost archive.
+/// The most archives that are opened within one outermost archive.
 const MAX_INNER_ARCHIVES: usize = 1000;
 
+/// The members of all archives of one delivery, by their paths.
 struct Tree {
-    /// That of the file that the delivery goes by.
+    /// The path of the tree's root, which is that of the file that the delivery is named after.
     path: PathBuf,
     members: BTreeMap<PathBuf, Arc<StoredMember>>,
-    /// For a folder's path with another reading of a name in it: the path that is listed.
+    /// Maps a path whose last name is decoded by another code page to the path as it is listed.
     other_readings: HashMap<PathBuf, PathBuf>,
     device: u64,
     file_system: FileSystemKind,
-    seekers: Arc<Seekers>,
+    deflated_readers: Arc<DeflatedReaders>,
 }
 
-struct Folder {
+/// A folder within a tree. The root folder also serves as the tree's backend.
+struct ArchiveFolder {
     tree: Arc<Tree>,
-    /// From the tree's root.
+    /// The folder's path from the tree's root.
     path: PathBuf,
 }
 
-/// The place at the delivery's root. `find` gives a file of the `home` folder, or why it can't be had.
+/// Reads the delivery's archives, and returns the directory at their root. `find` returns a file of the
+/// `home` folder, or why it can't be used.
 pub(in crate::storage) fn open(
     home: &Directory,
     delivery: &Delivery,
     find: &dyn Fn(&OsStr) -> Result<StoredFile, String>,
-    seekers: &Arc<Seekers>,
+    deflated_readers: &Arc<DeflatedReaders>,
 ) -> Result<Arc<Directory>, ArchiveFault> {
     let path = home.path.join(delivery.name());
     let (depth, inner_count) = match &home.enclosing_archive {
@@ -60,7 +63,7 @@ pub(in crate::storage) fn open(
             format!("the limit is {MAX_NESTING} levels of archives, and {MAX_INNER_ARCHIVES} within one");
         return Err(ArchiveFault::new(FaultKind::Limit, path, message));
     }
-    let containers = Gatherer { folder: &home.path, find }.gather_all(delivery)?;
+    let containers = PartFinder { folder: &home.path, find }.open_all(delivery)?;
     let first = containers.first().map_or(home, |container| &container.parts.files[0].directory);
     let mut tree = Tree {
         path: path.clone(),
@@ -68,7 +71,7 @@ pub(in crate::storage) fn open(
         other_readings: HashMap::new(),
         device: first.device,
         file_system: first.file_system,
-        seekers: Arc::clone(seekers),
+        deflated_readers: Arc::clone(deflated_readers),
     };
     let loose_files =
         delivery.loose_files.as_ref().map(|names| names.iter().flat_map(|name| find(name)).collect());
@@ -77,15 +80,16 @@ pub(in crate::storage) fn open(
     let mut enclosing_archive =
         EnclosingArchive { path, files, loose_files, skipped: Vec::new(), depth, inner_count };
     for mut container in containers {
-        let directory = std::mem::take(&mut container.directory);
-        enclosing_archive.skipped.extend(directory.skipped);
+        let member_list = std::mem::take(&mut container.member_list);
+        enclosing_archive.skipped.extend(member_list.skipped);
         let container = Arc::new(container);
-        directory.members.into_iter().for_each(|member| tree.add(&container, member));
+        member_list.members.into_iter().for_each(|member| tree.add(&container, member));
     }
-    let (device, file_system) = (tree.device, tree.file_system);
-    let root = Arc::new(Folder { tree: Arc::new(tree), path: PathBuf::new() });
-    let place = Directory::new(root, &enclosing_archive.path, device, file_system);
-    Ok(Arc::new(Directory { enclosing_archive: Some(Arc::new(enclosing_archive)), ..place }))
+    let device = tree.device;
+    let file_system = tree.file_system;
+    let root = Arc::new(ArchiveFolder { tree: Arc::new(tree), path: PathBuf::new() });
+    let directory = Directory::new(root, &enclosing_archive.path, device, file_system);
+    Ok(Arc::new(Directory { enclosing_archive: Some(Arc::new(enclosing_archive)), ..directory }))
 }
 
 impl Tree {
@@ -110,7 +114,7 @@ impl Tree {
         self.members.insert(path, Arc::new(StoredMember::new(Arc::clone(container), member)));
     }
 
-    /// The path as it is listed.
+    /// Returns the path as it is listed, for a path whose names may have been decoded by another code page.
     fn listed(&self, path: PathBuf) -> PathBuf {
         if self.other_readings.is_empty() || self.members.contains_key(&path) {
             return path;
@@ -121,26 +125,26 @@ impl Tree {
         })
     }
 
-    /// The members below a folder, with their paths from there.
+    /// Returns the members below a folder, with their paths from there.
     fn below<'a>(&'a self, folder: &'a Path) -> impl Iterator<Item = (&'a Path, &'a StoredMember)> {
         let later = self.members.range::<Path, _>((Bound::Excluded(folder), Bound::Unbounded));
         later.map_while(move |(path, member)| Some((path.strip_prefix(folder).ok()?, &**member)))
     }
 
-    /// `path` is absolute.
+    /// Returns the member at an absolute path, which starts with the tree's own path.
     fn member_at(&self, path: &Path) -> Option<&StoredMember> {
         Some(self.members.get(&self.listed(path.strip_prefix(&self.path).ok()?.into()))?)
     }
 }
 
-impl Folder {
+impl ArchiveFolder {
     fn member(&self, path: &Path) -> io::Result<&Arc<StoredMember>> {
         Ok(self.tree.members.get(&self.tree.listed(self.path.join(path))).ok_or(io::ErrorKind::NotFound)?)
     }
 }
 
-impl Backend for Folder {
-    /// No link in an archive is followed.
+impl Backend for ArchiveFolder {
+    /// Always fails, since no link in an archive is followed.
     fn resolve(&self, _: &Path) -> io::Result<PathBuf> {
         Err(io::ErrorKind::NotFound.into())
     }
@@ -158,18 +162,19 @@ impl Backend for Folder {
         self.tree.member_at(path).is_some_and(|member| member.settle_size(size))
     }
 
-    fn long_seek(&self, path: &Path) -> Option<Seek> {
-        self.tree.member_at(path)?.long_seek(&self.tree.seekers)
+    fn long_seek(&self, path: &Path) -> Option<SeekProgress> {
+        self.tree.member_at(path)?.long_seek(&self.tree.deflated_readers)
     }
 }
 
-impl OpenFolder for Folder {
+impl OpenFolder for ArchiveFolder {
     fn file_system(&self) -> FileSystemKind {
         self.tree.file_system
     }
 
     fn list(&self, path: &Path) -> io::Result<Vec<Entry>> {
-        let (folder, mut entries) = (self.tree.listed(self.path.join(path)), Vec::<Entry>::new());
+        let folder = self.tree.listed(self.path.join(path));
+        let mut entries = Vec::<Entry>::new();
         for (path, member) in self.tree.below(&folder) {
             let mut segments = path.iter();
             let Some(name) = segments.next() else { continue };
@@ -192,7 +197,7 @@ impl OpenFolder for Folder {
     }
 
     fn open(&self, path: &Path, access: Access) -> io::Result<Box<dyn OpenFile>> {
-        self.member(path)?.open(access, &self.tree.seekers)
+        self.member(path)?.open(access, &self.tree.deflated_readers)
     }
 
     fn check_readable(&self, path: &Path) -> io::Result<()> {

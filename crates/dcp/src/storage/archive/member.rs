@@ -1,4 +1,4 @@
-//! One member of an archive, and the reading of its bytes.
+//! Opens one member of an archive, and reads its bytes.
 
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -8,33 +8,39 @@ use dcp_format::archive::{MAX_MEMBER_SIZE, Member, Run, Storage, ZipData, file_n
 use dcp_format::hash::Fingerprint;
 
 use super::container::Container;
-use super::cursor::Stream;
+use super::cursor::DeflateStream;
+use super::deflated_reader::DeflatedReader;
+use super::deflated_readers::DeflatedReaders;
 use super::parts::OpenParts;
-use super::seeker::Seeker;
-use super::seekers::Seekers;
 use crate::platform::metadata::{FileGeneration, Kind, Metadata, Stamp};
-use crate::storage::backend::{Access, OpenFile, Seek};
+use crate::storage::backend::{Access, OpenFile, SeekProgress};
 
+/// A member of an archive, as the archive's list of members describes it.
 pub(super) struct StoredMember {
     container: Arc<Container>,
     pub storage: Storage,
     is_archive: bool,
     stated_size: u64,
-    /// Another than the stated one only after `settle_size`.
+    /// The member's size, which differs from `stated_size` only after `settle_size`.
     size: AtomicU64,
-    /// In a zip, once its local header has been read.
+    /// Where a zip member's data starts in the archive, once its local header has been read.
     data_start: OnceLock<u64>,
 }
 
 struct OpenMember {
     member: Arc<StoredMember>,
     parts: Arc<OpenParts>,
-    bytes: Bytes,
+    bytes: MemberData,
 }
 
-enum Bytes {
-    Runs { runs: Vec<Run>, crc: Option<u32> },
-    Deflated(Arc<Seeker>),
+/// How an open member's bytes are got.
+enum MemberData {
+    /// The bytes lie uncompressed in these runs of the archive. Gaps between runs read as zeros.
+    Runs {
+        runs: Vec<Run>,
+        crc: Option<u32>,
+    },
+    Deflated(Arc<DeflatedReader>),
 }
 
 impl StoredMember {
@@ -66,7 +72,8 @@ impl StoredMember {
         matches!(self.storage, Storage::Zip(ZipData { method: Some(_), .. }))
     }
 
-    /// If it is not so, the read of its end fails.
+    /// Gives the member this size if the zip may have kept only its low 32 bits, and returns whether it did.
+    /// If the size is wrong after all, the read of the member's end fails.
     pub fn settle_size(&self, size: u64) -> bool {
         let Storage::Zip(data) = &self.storage else { return false };
         let may_be = size <= MAX_MEMBER_SIZE && zip::may_have_size(data, self.stated_size, size);
@@ -80,7 +87,8 @@ impl StoredMember {
         Ok(self.metadata(self.container.look()?))
     }
 
-    /// It has its archive's time, so that it changes with that.
+    /// Returns the member's metadata. A member has its archive's time, so that it changes when the archive
+    /// does.
     fn metadata(&self, generation: FileGeneration) -> Metadata {
         let stamp = Stamp { size: self.size(), modified: self.container.modified };
         let mode = if matches!(self.storage, Storage::Packed(_)) { 0 } else { 0o444 };
@@ -95,29 +103,35 @@ impl StoredMember {
         }
     }
 
-    /// What its checkpoints are kept under.
+    /// Returns the key that the member's reader and checkpoints are kept under.
     fn key(&self) -> Fingerprint {
         Fingerprint::of_value(&(self.container.identity, &self.storage, self.size()))
     }
 
-    pub fn long_seek(&self, seekers: &Seekers) -> Option<Seek> {
-        seekers.find(self.key())?.long_seek()
+    pub fn long_seek(&self, deflated_readers: &DeflatedReaders) -> Option<SeekProgress> {
+        deflated_readers.find(self.key())?.long_seek()
     }
 
-    pub fn open(self: &Arc<Self>, access: Access, seekers: &Seekers) -> io::Result<Box<dyn OpenFile>> {
+    pub fn open(
+        self: &Arc<Self>,
+        access: Access,
+        deflated_readers: &DeflatedReaders,
+    ) -> io::Result<Box<dyn OpenFile>> {
         let parts = self.container.parts.open(access);
         let bytes = match &self.storage {
-            Storage::Runs(runs) => Bytes::Runs { runs: runs.clone(), crc: None },
+            Storage::Runs(runs) => MemberData::Runs { runs: runs.clone(), crc: None },
             Storage::Zip(data) => {
-                let (at, size) = (self.data_start(data, &parts)?, self.size());
+                let at = self.data_start(data, &parts)?;
+                let size = self.size();
                 match data.method {
-                    None => {
-                        Bytes::Runs { runs: vec![Run { start: 0, length: size, at }], crc: Some(data.crc) }
-                    }
+                    None => MemberData::Runs {
+                        runs: vec![Run { start: 0, length: size, at }],
+                        crc: Some(data.crc),
+                    },
                     Some(method) => {
                         let stream =
-                            Stream { method, packed: at..at + data.packed_size, size, crc: data.crc };
-                        Bytes::Deflated(seekers.get(self.key(), stream, self.is_archive))
+                            DeflateStream { method, packed: at..at + data.packed_size, size, crc: data.crc };
+                        MemberData::Deflated(deflated_readers.get(self.key(), stream, self.is_archive))
                     }
                 }
             }
@@ -139,10 +153,11 @@ impl StoredMember {
 }
 
 impl OpenMember {
-    /// A document is read whole, and the packing list and the map have no other check than this.
+    /// Checks the zip's CRC if `bytes` are all of an uncompressed member. Documents are read whole, and the
+    /// packing list and the map have no other check than this.
     fn check_crc(&self, bytes: &[u8]) -> io::Result<()> {
         match self.bytes {
-            Bytes::Runs { crc: Some(crc), .. }
+            MemberData::Runs { crc: Some(crc), .. }
                 if bytes.len() as u64 == self.member.size() && crc32fast::hash(bytes) != crc =>
             {
                 Err(io::Error::new(
@@ -155,6 +170,7 @@ impl OpenMember {
     }
 }
 
+/// Returns the runs that end after the offset.
 fn runs_from(runs: &[Run], offset: u64) -> &[Run] {
     &runs[runs.partition_point(|run| run.start + run.length <= offset)..]
 }
@@ -166,14 +182,16 @@ impl OpenFile for OpenMember {
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let length = self.member.size().saturating_sub(offset).min(buffer.len() as u64);
-        let (buffer, end) = (&mut buffer[..length as usize], offset + length);
+        let buffer = &mut buffer[..length as usize];
+        let end = offset + length;
         match &self.bytes {
             _ if length == 0 => return Ok(0),
-            Bytes::Deflated(seeker) => seeker.read(&self.parts, buffer, offset)?,
-            Bytes::Runs { runs, .. } => {
+            MemberData::Deflated(deflated_reader) => deflated_reader.read(&self.parts, buffer, offset)?,
+            MemberData::Runs { runs, .. } => {
                 buffer.fill(0);
                 for run in runs_from(runs, offset).iter().take_while(|run| run.start < end) {
-                    let (from, to) = (run.start.max(offset), (run.start + run.length).min(end));
+                    let from = run.start.max(offset);
+                    let to = (run.start + run.length).min(end);
                     let part = &mut buffer[(from - offset) as usize..(to - offset) as usize];
                     self.parts.read_exact_at(part, run.at + (from - run.start))?;
                 }
@@ -183,7 +201,7 @@ impl OpenFile for OpenMember {
     }
 
     fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<usize> {
-        if let Bytes::Runs { runs, .. } = &self.bytes
+        if let MemberData::Runs { runs, .. } = &self.bytes
             && let [run, ..] = runs_from(runs, offset)
             && run.start <= offset
             && offset + length as u64 <= run.start + run.length
@@ -197,8 +215,8 @@ impl OpenFile for OpenMember {
 
 impl Drop for OpenMember {
     fn drop(&mut self) {
-        if let Bytes::Deflated(seeker) = &self.bytes {
-            seeker.release_input();
+        if let MemberData::Deflated(deflated_reader) = &self.bytes {
+            deflated_reader.release_input();
         }
     }
 }

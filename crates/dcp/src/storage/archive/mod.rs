@@ -1,23 +1,27 @@
-//! A zip or tar as a place, with its members as stored files. Nothing is unpacked.
+//! Presents a zip or tar as a directory, with its members as stored files. Nothing is unpacked.
 //!
-//! `gather` finds the `parts` of each archive of a delivery, and reads each as a `container` of members. The `folder`
-//! shows them all as one tree. An open `member` reads its bytes from the parts. If it is deflated, that goes through
-//! its `seeker`, which has live `cursor`s and the checkpoints, and those are kept between mounts in the `cache`.
-//! Between checkpoints, `snapshots` make small reads cheap.
+//! `part_finder` finds the files (`parts`) of each archive of a delivery, and `container` reads each
+//! archive's list of members. `folder` shows the members of all of them as one tree. An open `member` reads
+//! its bytes from the parts.
+//!
+//! A deflated member can be inflated only from its start, or from a saved state of the inflater. Its
+//! `deflated_reader` keeps three kinds: a `cursor` is a live inflater where a read has just ended,
+//! checkpoints lie megabytes apart and are kept between mounts in the `cache`, and `snapshots` in memory make
+//! small reads between checkpoints cheap.
 
 mod cache;
 mod container;
 mod cursor;
+mod deflated_reader;
+mod deflated_readers;
 mod folder;
-mod gather;
 mod member;
+mod part_finder;
 mod parts;
-mod seeker;
-mod seekers;
 mod snapshots;
 #[cfg(test)]
 mod tests;
 
+pub(super) use deflated_readers::DeflatedReaders;
 pub(super) use folder::open;
-pub use gather::{ArchiveFault, FaultKind};
-pub(super) use seekers::Seekers;
+pub use part_finder::{ArchiveFault, FaultKind};

@@ -1,4 +1,4 @@
-//! The files of one archive, read end to end.
+//! Reads the files of one archive as if they were joined end to end.
 
 use std::io;
 use std::ops::Range;
@@ -11,20 +11,24 @@ use crate::platform::metadata::FileGeneration;
 use crate::storage::backend::{Access, aligned_memory};
 use crate::storage::directory::{OpenStoredFile, StoredFile};
 
-/// A member is read in order, so this is enough to pass from one part to the next.
+/// How many parts stay open. A member is read in order, so two are enough to pass from one part to the next.
 const KEPT_OPEN: usize = 2;
 
+/// The files that one archive is split into, in order. Most archives have just one.
 pub(super) struct Parts {
     pub files: Vec<StoredFile>,
-    /// Where each starts, and where the last ends.
+    /// The offset in the archive at which each part starts, followed by the offset at which the last part
+    /// ends.
     pub edges: Vec<u64>,
-    /// What each had when it was last read or looked at.
+    /// The generation that each part had when it was last read or checked.
     generations: Mutex<Vec<FileGeneration>>,
 }
 
+/// An archive that is open for reading. Each part is opened when a read first needs it.
 pub(super) struct OpenParts {
     parts: Arc<Parts>,
     access: Access,
+    /// The open parts with their indexes, the newest first.
     open: Mutex<Vec<(usize, Arc<OpenStoredFile>)>>,
 }
 
@@ -45,20 +49,23 @@ impl Parts {
         Arc::new(OpenParts { parts: Arc::clone(self), access, open: Mutex::default() })
     }
 
+    /// Returns the index of the part that holds the offset, or the number of parts for an offset past the
+    /// end.
     fn holding(&self, offset: u64) -> usize {
         self.edges.partition_point(|&edge| edge <= offset) - 1
     }
 
-    /// Fails unless the files with this range are still those that were found.
+    /// Fails unless the parts that hold this range are still the files that were found.
     pub fn check(&self, range: Range<u64>) -> io::Result<()> {
         for index in self.holding(range.start)..self.files.len().min(self.holding(range.end) + 1) {
             let file = &self.files[index];
-            let generation = file.directory.open().and_then(|place| place.check(file));
+            let generation = file.directory.open().and_then(|directory| directory.check(file));
             self.generations.lock()[index] = generation.map_err(|error| file.blame(&error))?;
         }
         Ok(())
     }
 
+    /// Returns one generation for all parts, which changes when that of any part does.
     pub fn generation(&self) -> FileGeneration {
         FileGeneration::of(&*self.generations.lock())
     }
@@ -74,12 +81,12 @@ impl OpenParts {
         let mut open = self.open.lock();
         open.insert(0, (index, Arc::clone(&opened)));
         let _oldest = if open.len() > KEPT_OPEN { open.pop() } else { None };
-        // Closing can hang with the drive.
+        // The lock is released before the oldest part closes, since closing can hang with the drive.
         drop(open);
         Ok(opened)
     }
 
-    /// As `OpenFile::read_bulk`, for a range within one part.
+    /// Reads a range within one part as `OpenFile::read_bulk` does, and returns the skew.
     fn read_part(&self, index: usize, memory: &mut [u8], offset: u64, length: usize) -> io::Result<usize> {
         let read = self.file(index).and_then(|file| file.read(self.access, memory, offset, length));
         let read = read.map_err(|error| self.parts.files[index].blame(&error))?;
@@ -87,7 +94,7 @@ impl OpenParts {
         Ok(read.skew)
     }
 
-    /// As `OpenFile::read_bulk`.
+    /// Reads a range of the archive as `OpenFile::read_bulk` does, and returns the skew.
     pub fn read_bulk(&self, memory: &mut [u8], offset: u64, length: usize) -> io::Result<usize> {
         let index = self.parts.holding(offset);
         match self.parts.edges.get(index + 1) {
@@ -102,8 +109,8 @@ impl OpenParts {
         while !buffer.is_empty() {
             let index = self.parts.holding(offset);
             let end = *self.parts.edges.get(index + 1).ok_or(io::ErrorKind::UnexpectedEof)?;
-            let (length, within) =
-                ((end - offset).min(buffer.len() as u64) as usize, offset - self.parts.edges[index]);
+            let length = (end - offset).min(buffer.len() as u64) as usize;
+            let within = offset - self.parts.edges[index];
             if self.access == Access::Small {
                 self.read_part(index, buffer, within, length)?;
             } else {
@@ -111,7 +118,8 @@ impl OpenParts {
                 let skew = self.read_part(index, &mut memory, within, length)?;
                 buffer[..length].copy_from_slice(&memory[skew..skew + length]);
             }
-            (buffer, offset) = (&mut buffer[length..], offset + length as u64);
+            buffer = &mut buffer[length..];
+            offset = offset + length as u64;
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! What reading a deflated member costs, counted in the bytes that are read of its archive.
+//! Tests what reading a deflated member costs, counted in the bytes that are read of its archive.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,7 +21,8 @@ struct Zipped {
 
 impl Zipped {
     fn new(size: u64) -> Self {
-        let (memory, bytes) = (Memory::new(), mixed_bytes(1, size as usize));
+        let memory = Memory::new();
+        let bytes = mixed_bytes(1, size as usize);
         Draft::new(1).file("track", &bytes).write(&memory, "/unpacked");
         let member = |name: &str| (name.to_owned(), memory.bytes(&format!("/unpacked/{name}")));
         memory.write("/d/film.zip", &write_zip(&["ASSETMAP.xml", "PKL0.xml", "track"].map(member), true));
@@ -30,7 +31,7 @@ impl Zipped {
         Self { memory, track, bytes, fetcher: Fetcher::new(Duration::from_secs(600)) }
     }
 
-    /// Returns how much of the archive was read for it.
+    /// Reads 5,000 bytes of the track at the offset, and returns how many bytes of the archive that took.
     fn read(&self, offset: u64) -> std::io::Result<u64> {
         let before = self.memory.bytes_read();
         let bytes = self.fetcher.read(&self.track.copies, offset..offset + 5000)?;
@@ -59,7 +60,8 @@ fn a_failed_read_of_the_archive_is_not_remembered_as_damage() {
     zipped.read(2 * MIB).unwrap();
 }
 
-/// How much of the outer zip is read for each of `count` files of an inner archive, when they are read in this order.
+/// Returns how much of the outer zip is read for each of an inner archive's `count` files, in the order from
+/// `reorder`.
 fn cost_of_a_small_file(inner_name: &str, count: usize, reorder: fn(&mut [usize])) -> u64 {
     let memory = Memory::new();
     let bytes_of =

@@ -1,4 +1,4 @@
-//! A range of an unfinished join's work file, standing in for the chunk file that it was copied from.
+//! Presents a range of an unfinished join's work file as the chunk file that it was copied from.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -10,30 +10,32 @@ use crate::platform::file_system::FileSystemKind;
 use crate::platform::metadata::{Entry, Kind, Metadata, Stamp};
 use crate::text;
 
-/// It is its own backend, and a folder with just this file.
+/// A range of a work file. It serves as its own backend, and as a folder with just this one file.
 #[derive(Clone)]
-struct Part {
+struct WorkFileRange {
     work_file: StoredFile,
     offset: u64,
     stamp: Stamp,
 }
 
-struct OpenPart {
-    part: Part,
+struct OpenRange {
+    range: WorkFileRange,
     work_file: Box<dyn OpenFile>,
 }
 
-/// It has the path and stamp of the `origin`, so that findings name the file as the user knows it. The work file's
-/// own stamp is not checked: the join goes on writing its other parts.
+/// Returns the bytes of the work file from `offset` as a stored file. That has the path and stamp of the
+/// chunk file `origin`, so that findings name the file as the user knows it. The work file's own stamp is not
+/// checked, since the join goes on writing its other ranges.
 pub fn part_of(work_file: StoredFile, offset: u64, origin: &Path, stamp: Stamp) -> StoredFile {
-    let (home, generation) = (Arc::clone(&work_file.directory), work_file.generation);
-    let part = Arc::new(Part { work_file, offset, stamp });
-    let place = Directory::new(part, origin.parent().unwrap_or(origin), home.device, home.file_system);
+    let home = Arc::clone(&work_file.directory);
+    let generation = work_file.generation;
+    let range = Arc::new(WorkFileRange { work_file, offset, stamp });
+    let directory = Directory::new(range, origin.parent().unwrap_or(origin), home.device, home.file_system);
     let name = Path::new(origin.file_name().unwrap_or_default()).into();
-    StoredFile { directory: Arc::new(place), name, stamp, generation }
+    StoredFile { directory: Arc::new(directory), name, stamp, generation }
 }
 
-impl Part {
+impl WorkFileRange {
     fn metadata(&self) -> Metadata {
         Metadata::plain(Kind::File, self.stamp, self.work_file.generation, self.work_file.directory.device)
     }
@@ -44,7 +46,7 @@ impl Part {
     }
 }
 
-impl Backend for Part {
+impl Backend for WorkFileRange {
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
         Ok(path.to_owned())
     }
@@ -54,7 +56,7 @@ impl Backend for Part {
     }
 }
 
-impl OpenFolder for Part {
+impl OpenFolder for WorkFileRange {
     fn file_system(&self) -> FileSystemKind {
         self.work_file.directory.file_system
     }
@@ -67,24 +69,27 @@ impl OpenFolder for Part {
         Ok(self.metadata())
     }
 
-    /// Never for direct I/O, which must not be mixed with the join's own writes.
+    /// Opens the work file without direct I/O, which must not be mixed with the join's own writes.
     fn open(&self, _: &Path, _: Access) -> io::Result<Box<dyn OpenFile>> {
         let opened = self
             .work_file
             .directory
             .open()
             .and_then(|open| open.folder.open(&self.work_file.name, Access::Small));
-        Ok(Box::new(OpenPart { part: self.clone(), work_file: opened.map_err(|error| self.blame(&error))? }))
+        Ok(Box::new(OpenRange {
+            range: self.clone(),
+            work_file: opened.map_err(|error| self.blame(&error))?,
+        }))
     }
 }
 
-impl OpenFile for OpenPart {
+impl OpenFile for OpenRange {
     fn look(&self) -> io::Result<Metadata> {
-        Ok(self.part.metadata())
+        Ok(self.range.metadata())
     }
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let result = self.work_file.read_at(buffer, self.part.offset.saturating_add(offset));
-        result.map_err(|error| self.part.blame(&error))
+        let result = self.work_file.read_at(buffer, self.range.offset.saturating_add(offset));
+        result.map_err(|error| self.range.blame(&error))
     }
 }

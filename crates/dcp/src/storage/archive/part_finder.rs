@@ -1,4 +1,5 @@
-//! Finds the files of one archive, and says which is lost, cut off or no archive to read in place.
+//! Finds and opens the files of each archive of a delivery, or says which file is missing, cut off or
+//! unsupported.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};
@@ -14,7 +15,7 @@ use crate::storage::backend::Access;
 use crate::storage::directory::StoredFile;
 use crate::text;
 
-/// Why an archive can't be opened.
+/// Why an archive can't be opened, and which of its files is at fault.
 #[derive(Debug)]
 pub struct ArchiveFault {
     pub kind: FaultKind,
@@ -22,20 +23,25 @@ pub struct ArchiveFault {
     pub message: String,
 }
 
+/// The kinds of reason why an archive can't be opened.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FaultKind {
     Damaged,
+    /// One of the archive's files is missing.
     LostPart,
-    /// It must be unpacked first.
+    /// The archive can't be read in place, and must be unpacked first.
     Packed,
+    /// The archive's download or copy has not finished.
     OnItsWay,
+    /// The archive exceeds one of dcpfs's limits on input.
     Limit,
     Unreadable,
 }
 
-pub(super) struct Gatherer<'a> {
+/// Finds the files of archives in one folder.
+pub(super) struct PartFinder<'a> {
     pub folder: &'a Path,
-    /// A file of the folder, or why it can't be had.
+    /// Returns the folder's file of this name, or why it can't be used.
     pub find: &'a dyn Fn(&OsStr) -> Result<StoredFile, String>,
 }
 
@@ -58,12 +64,14 @@ impl ArchiveFault {
     }
 }
 
-impl Gatherer<'_> {
-    /// A zip that is at fault is passed over if it has been downloaded again.
-    pub fn gather_all(&self, delivery: &Delivery) -> Result<Vec<Container>, ArchiveFault> {
-        let (mut containers, mut sound, mut faults) = (Vec::new(), HashSet::new(), Vec::new());
+impl PartFinder<'_> {
+    /// Opens each archive of the delivery. A faulty zip is skipped if a second download of it is sound.
+    pub fn open_all(&self, delivery: &Delivery) -> Result<Vec<Container>, ArchiveFault> {
+        let mut containers = Vec::new();
+        let mut sound = HashSet::new();
+        let mut faults = Vec::new();
         for names in &delivery.archives {
-            match self.gather(names) {
+            match self.open_archive(names) {
                 Ok(container) => {
                     containers.push(container);
                     sound.insert(names.counter());
@@ -77,7 +85,7 @@ impl Gatherer<'_> {
         }
     }
 
-    fn gather(&self, names: &ArchiveFiles) -> Result<Container, ArchiveFault> {
+    fn open_archive(&self, names: &ArchiveFiles) -> Result<Container, ArchiveFault> {
         match names {
             ArchiveFiles::Whole { name, disks } => self.with_disks(self.file(name)?, disks),
             ArchiveFiles::Slices(slices) => self.of_slices(slices),
@@ -105,14 +113,15 @@ impl Gatherer<'_> {
         )
     }
 
-    /// The files with these numbers. `name_of` gives the name that one should have.
+    /// Returns the parts with these numbers, or a fault that names the missing ones. `name_of` gives the name
+    /// that a part should have.
     fn numbered(
         &self,
         present: &BTreeMap<u32, OsString>,
         numbers: std::ops::RangeInclusive<u32>,
         name_of: impl Fn(u32) -> PathBuf,
     ) -> Result<Vec<StoredFile>, ArchiveFault> {
-        /// A damaged count could be billions.
+        /// The most missing parts that are counted. A damaged archive could claim billions.
         const MAX_NAMED: usize = 1000;
         let mut lost =
             numbers.clone().filter(|number| !present.contains_key(number)).take(MAX_NAMED).map(name_of);
@@ -127,13 +136,15 @@ impl Gatherer<'_> {
         Err(fault)
     }
 
+    /// Opens the archive that `last` holds, or ends if it is a split zip. `disks` are the files `.z01`,
+    /// `.z02` and so on beside it.
     fn with_disks(
         &self,
         last: StoredFile,
         disks: &BTreeMap<u32, OsString>,
     ) -> Result<Container, ArchiveFault> {
         let alone = Parts::new(vec![last.clone()]);
-        // The start of a last part is any bytes.
+        // A split zip's last part may start with any bytes, so its end is asked first for the number of parts.
         let count = match count_disks(&*alone.open(Access::Small)) {
             Ok(count @ 2..) if !disks.is_empty() || layout_of(&alone).ok() != Some(ContainerLayout::Tar) => {
                 count
@@ -157,6 +168,7 @@ impl Gatherer<'_> {
         })
     }
 
+    /// Opens an archive that was cut into the files `.001`, `.002` and so on.
     fn of_slices(&self, slices: &BTreeMap<u32, OsString>) -> Result<Container, ArchiveFault> {
         let any_name = Path::new(slices.values().next().map_or("".as_ref(), OsString::as_os_str));
         let name_of = |number: u32| any_name.with_extension(format!("{number:03}"));
@@ -169,7 +181,8 @@ impl Gatherer<'_> {
             Ok(container) => return Ok(container),
             Err(fault) => fault,
         };
-        let (final_file, others) = (&files[files.len() - 1], &files[..files.len() - 1]);
+        let final_file = &files[files.len() - 1];
+        let others = &files[..files.len() - 1];
         let is_full = others.iter().all(|other| other.stamp.size == final_file.stamp.size);
         let short = shorter_than_the_rest(if is_full { &files } else { others }, 0);
         Err(match fault {
@@ -187,7 +200,7 @@ fn head_of(parts: &std::sync::Arc<Parts>) -> std::io::Result<Vec<u8>> {
     parts.open(Access::Small).read(0, tar::BLOCK)
 }
 
-/// By its first bytes, since names lie. A zip may start with anything.
+/// Tells a tar from a zip by its first bytes, since names can be wrong. A zip may start with anything.
 fn layout_of(parts: &std::sync::Arc<Parts>) -> Result<ContainerLayout, ArchiveFault> {
     let first = &parts.files[0];
     let head = head_of(parts).map_err(|error| ArchiveFault::of(error.into(), first))?;
@@ -198,7 +211,8 @@ fn layout_of(parts: &std::sync::Arc<Parts>) -> Result<ContainerLayout, ArchiveFa
     }
 }
 
-/// A file with no directory may never have been a zip.
+/// Turns an error into a fault. A file with no zip directory may never have been a zip, so its first bytes
+/// decide the message.
 fn explain(fault: ArchiveError, file: &StoredFile) -> ArchiveFault {
     let head = head_of(&Parts::new(vec![file.clone()])).unwrap_or_default();
     let words = match head.trim_ascii_start() {
@@ -217,6 +231,7 @@ fn explain(fault: ArchiveError, file: &StoredFile) -> ArchiveFault {
     )
 }
 
+/// Returns a fault for the shortest part, if it is more than `leeway` bytes shorter than the longest.
 fn shorter_than_the_rest(files: &[StoredFile], leeway: u64) -> Option<ArchiveFault> {
     let usual = files.iter().map(|file| file.stamp.size).max()?;
     let short =
