@@ -64,7 +64,8 @@ impl Structure {
         let name = element.name();
         let expected = children_of(name, standard);
         self.check_value(element, standard);
-        let (mut seen, mut last) = (0u8, 0);
+        let mut seen = 0u8;
+        let mut last = 0;
         for child in element.children() {
             let Some(place) = expected.iter().position(|(name, _)| *name == child.name()) else {
                 self.depart(format!("{name} holds {}, which the standard does not know", child.name()));
@@ -75,7 +76,8 @@ impl Structure {
             } else if place < last {
                 self.depart(format!("in {name}, {} belongs before {}", child.name(), expected[last].0));
             }
-            (seen, last) = (seen | 1 << place, place);
+            seen = seen | 1 << place;
+            last = place;
             self.is_plain &= child.prefix() == root_prefix
                 && child.attribute_names().all(|attribute| attribute == standard.language_attribute());
             self.visit(child, root_prefix, standard);
@@ -88,7 +90,8 @@ impl Structure {
     }
 
     fn check_value(&mut self, element: Element<'_>, standard: Standard) {
-        let (name, text) = (element.name(), element.text());
+        let name = element.name();
+        let text = element.text();
         let is_valid = match name {
             "Id" => {
                 self.is_plain &= !element.is_padded() && !text.bytes().any(|byte| byte.is_ascii_uppercase());

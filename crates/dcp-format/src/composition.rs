@@ -111,11 +111,12 @@ impl Composition {
 
     fn add_segment(&mut self, segment: Element<'_>, rate: Option<Rate>) -> Result<(), Error> {
         for sequence in segment.all("SequenceList").flat_map(Element::children) {
-            let (role, track_id) =
-                (Role::of(sequence.name()), text(sequence, "TrackId").and_then(parse_uuid));
+            let role = Role::of(sequence.name());
+            let track_id = text(sequence, "TrackId").and_then(parse_uuid);
             let track_id = Some(track_id.unwrap_or_default());
             for resource in sequence.items("ResourceList", "Resource") {
-                let (count, rate) = (self.tracks.len(), edit_rate(resource).or(rate));
+                let count = self.tracks.len();
+                let rate = edit_rate(resource).or(rate);
                 // A stereo resource has a track file for each eye, and an extension may nest them likewise.
                 for part in [resource].into_iter().chain(resource.descendants()) {
                     let role = match part.name() {

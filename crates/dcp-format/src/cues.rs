@@ -50,16 +50,17 @@ impl Cues {
             let ticks = if is_smpte { time_code_rate(root)? } else { INTEROP_TICKS };
             let mut cues = Self::default();
             cues.collect(root, false, ticks)?;
-            let start = match root.first("StartTime").filter(|_| is_smpte) {
-                Some(start) => {
+            let start = match root.first("StartTime") {
+                Some(start) if is_smpte => {
                     seconds(start.text(), ticks).ok_or_else(|| start.error("the StartTime is no time"))?
                 }
                 // The standard's default is one hour, and many writers mean zero.
-                None if is_smpte && cues.all.iter().all(|cue| cue.start >= HOUR) => HOUR,
-                None => 0.0,
+                _ if is_smpte && cues.all.iter().all(|cue| cue.start >= HOUR) => HOUR,
+                _ => 0.0,
             };
             for cue in &mut cues.all {
-                (cue.start, cue.end) = (cue.start - start, cue.end - start);
+                cue.start = cue.start - start;
+                cue.end = cue.end - start;
             }
             Ok(cues)
         })
@@ -74,18 +75,17 @@ impl Cues {
             let time = element.attribute(name).and_then(|text| seconds(&text, ticks));
             time.ok_or_else(|| element.error(format!("a subtitle's {name} is no time")))
         };
-        let (start, end, mut placed) = (time("TimeIn")?, time("TimeOut")?, Vec::new());
+        let start = time("TimeIn")?;
+        let end = time("TimeOut")?;
+        let mut placed = Vec::new();
         self.has_images |= element.descendants().any(|inner| inner.name() == "Image");
         collect_lines(element, is_italic, &mut placed);
         if placed.is_empty() {
             return Ok(());
         }
         // Some writers give each line a subtitle of its own.
-        if self
-            .all
-            .pop_if(|last| (last.start, last.end) == (start, end) && last.lines.len() < MAX_MERGED)
-            .is_some()
-        {
+        let has_same_times = |last: &mut Cue| (last.start, last.end) == (start, end);
+        if self.all.pop_if(|last| has_same_times(last) && last.lines.len() < MAX_MERGED).is_some() {
             placed.splice(..0, self.last_lines.drain(..));
         }
         placed.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -35,7 +35,9 @@ pub struct PackingListEntry {
 impl PackingList {
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         xml::read(bytes, ROOT, |root| {
-            let (mut assets, mut encoded_twice, mut types) = (Vec::new(), Vec::new(), HashMap::new());
+            let mut assets = Vec::new();
+            let mut encoded_twice = Vec::new();
+            let mut types = HashMap::new();
             for asset in root.items("AssetList", "Asset") {
                 let id = required_uuid(asset, "Id")?;
                 assets.push((id, read_listing(asset, &mut types)?));

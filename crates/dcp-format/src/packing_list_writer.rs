@@ -28,7 +28,9 @@ pub fn write(header: &MapHeader, namespace: &str, assets: &[(Uuid, &PackingListE
                     writer.value("OriginalFileName", name);
                 }
                 // IMF's list must name the algorithm, and a DCP's has no place for it.
-                if let Some(hash) = listing.hash.get().filter(|_| namespace.contains("/2067-")) {
+                if namespace.contains("/2067-")
+                    && let Some(hash) = listing.hash.get()
+                {
                     writer.with_attribute("HashAlgorithm", "Algorithm", hash.algorithm().uri(), "");
                 }
             });

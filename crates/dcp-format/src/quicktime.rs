@@ -97,7 +97,8 @@ pub fn write_header(picture: &PictureTrack, sound: Option<&SoundTrack>, file_siz
     tracks.extend(sound.map(|sound| sound_track(sound, duration)).unwrap_or_default());
     let timing =
         [&words(&[1 << 24, 0, 0, 0, 0, MOVIE_TIMESCALE as u32])[..], &duration.to_be_bytes()].concat();
-    let (normal_play, next_track) = (words(&[1 << 16, 1 << 24, 0, 0]), words(&[0, 0, 0, 0, 0, 0, 3]));
+    let normal_play = words(&[1 << 16, 1 << 24, 0, 0]);
+    let next_track = words(&[0, 0, 0, 0, 0, 0, 3]);
     let movie = atom(b"moov", &[&atom(b"mvhd", &[&timing, &normal_play, &matrix(), &next_track]), &tracks]);
     let mut header = [atom(b"ftyp", &[b"qt  ", &words(&[0x200]), b"qt  "]), movie].concat();
     let data_size = file_size - header.len() as u64;
@@ -150,7 +151,8 @@ impl Track<'_> {
         const ENABLED_AND_IN_MOVIE: u32 = 3;
         const NO_LANGUAGE: u32 = 0x7fff << 16;
         let start = words(&[1 << 24 | ENABLED_AND_IN_MOVIE, 0, 0, 0, 0, self.id, 0]);
-        let (duration, middle) = (self.duration.to_be_bytes(), words(&[0, 0, 0, self.volume << 16]));
+        let duration = self.duration.to_be_bytes();
+        let middle = words(&[0, 0, 0, self.volume << 16]);
         let header =
             atom(b"tkhd", &[&start, &duration, &middle, &matrix(), &words(&self.size.map(|n| n << 16))]);
         let timing = words(&[1 << 24, 0, 0, 0, 0, self.timescale]);
@@ -167,7 +169,8 @@ impl Track<'_> {
 fn picture_track(picture: &PictureTrack, ticks: u64, duration: u64) -> Vec<u8> {
     const DOTS_PER_INCH: u32 = 72 << 16;
     const DEPTH_AND_NO_PALETTE: u32 = 24 << 16 | 0xffff;
-    let (size, count) = ([picture.width, picture.height].map(u32::from), picture.frames.len());
+    let size = [picture.width, picture.height].map(u32::from);
+    let count = picture.frames.len();
     let start = words(&[0, 1, 0, 0, 0, 0, size[0] << 16 | size[1], DOTS_PER_INCH, DOTS_PER_INCH, 0]);
     let description = atom(b"mjp2", &[&start, &[0, 1], &[0; 32], &words(&[DEPTH_AND_NO_PALETTE])]);
     let sizes: Vec<u32> = picture.frames.iter().map(|&(_, size)| size).collect();
@@ -179,14 +182,16 @@ fn picture_track(picture: &PictureTrack, ticks: u64, duration: u64) -> Vec<u8> {
         offsets(&picture.frames),
     ]
     .concat();
-    let (timescale, media_header) = (picture.rate.count, atom(b"vmhd", &[&words(&[1, 0, 0])]));
+    let timescale = picture.rate.count;
+    let media_header = atom(b"vmhd", &[&words(&[1, 0, 0])]);
     Track { id: 1, handler: b"vide", duration, timescale, ticks, volume: 0, size, media_header, tables }
         .write()
 }
 
 fn sound_track(sound: &SoundTrack, duration: u64) -> Vec<u8> {
     const SIGNED_AND_PACKED: u32 = 0x0c;
-    let (channels, sample_size) = (sound.mix.speakers().len() as u32, sound.sample_size as u32);
+    let channels = sound.mix.speakers().len() as u32;
+    let sample_size = sound.sample_size as u32;
     // Version 2 of the description keeps the older fields, with fixed values.
     let start = words(&[0, 1, 2 << 16, 0, 3 << 16 | 16, 0xfffe << 16, 1 << 16, 72]);
     let format =
@@ -195,7 +200,8 @@ fn sound_track(sound: &SoundTrack, duration: u64) -> Vec<u8> {
     let description = atom(b"lpcm", &[&start, &f64::from(sound.sample_rate).to_be_bytes(), &format, &layout]);
 
     let ticks: u64 = sound.chunks.iter().map(|&(_, count)| u64::from(count)).sum();
-    let (mut runs, mut first_chunk) = (Vec::new(), 1);
+    let mut runs = Vec::new();
+    let mut first_chunk = 1;
     for run in sound.chunks.chunk_by(|a, b| a.1 == b.1) {
         runs.extend([first_chunk, run[0].1, 1]);
         first_chunk += run.len() as u32;
@@ -208,7 +214,8 @@ fn sound_track(sound: &SoundTrack, duration: u64) -> Vec<u8> {
         offsets(&sound.chunks),
     ]
     .concat();
-    let (timescale, media_header) = (sound.sample_rate, atom(b"smhd", &[&[0; 8]]));
+    let timescale = sound.sample_rate;
+    let media_header = atom(b"smhd", &[&[0; 8]]);
     Track {
         id: 2,
         handler: b"soun",

@@ -26,7 +26,9 @@ fn time(seconds: f64) -> String {
 }
 
 fn marked_up(line: &Line) -> String {
-    let (mut result, mut is_italic, mut is_space_due) = (String::new(), false, false);
+    let mut result = String::new();
+    let mut is_italic = false;
+    let mut is_space_due = false;
     for (c, wants_italic) in line.iter().flat_map(|words| words.text.chars().map(|c| (c, words.is_italic))) {
         if c.is_control() || matches!(c, ' ' | '\u{2028}' | '\u{2029}') {
             is_space_due = !result.is_empty();

@@ -47,7 +47,8 @@ impl Subtitle {
                     root.name()
                 )));
             }
-            let (mut resources, mut seen) = (Vec::new(), HashSet::new());
+            let mut resources = Vec::new();
+            let mut seen = HashSet::new();
             for element in root.descendants() {
                 let kind = match element.name() {
                     "LoadFont" => ResourceKind::Font,

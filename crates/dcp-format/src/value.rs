@@ -44,7 +44,8 @@ pub struct Rate {
 
 impl Rate {
     pub fn new(count: u32, seconds: u32) -> Option<Self> {
-        let (mut divisor, mut rest) = (count, seconds);
+        let mut divisor = count;
+        let mut rest = seconds;
         while rest > 0 {
             (divisor, rest) = (rest, divisor % rest);
         }

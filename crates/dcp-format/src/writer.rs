@@ -63,7 +63,8 @@ impl Writer {
     /// The Id is derived from the rest.
     pub fn finish(self, root: &str, namespace: &str) -> WrittenDocument {
         let body = format!("{}</{root}>\n", self.xml);
-        let (id, namespace) = (Fingerprint::of(body.as_bytes()).to_uuid(), escape(namespace));
+        let id = Fingerprint::of(body.as_bytes()).to_uuid();
+        let namespace = escape(namespace);
         let declaration = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
         let xml = format!("{declaration}\n<{root} xmlns=\"{namespace}\">\n  <Id>{}</Id>\n{body}", id.urn());
         WrittenDocument { id, bytes: xml.into_bytes() }

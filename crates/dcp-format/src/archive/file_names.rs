@@ -40,7 +40,7 @@ enum NameKind {
 
 fn strip_ending<'a>(name: &'a str, ending: &str) -> Option<&'a str> {
     let (stem, rest) = name.split_at_checked(name.len().checked_sub(ending.len())?)?;
-    stem.strip_suffix('.').filter(|_| rest.eq_ignore_ascii_case(ending))
+    if rest.eq_ignore_ascii_case(ending) { stem.strip_suffix('.') } else { None }
 }
 
 fn digits(text: &str, least: usize) -> Option<u32> {
@@ -131,7 +131,8 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
     let mut disks: BTreeMap<String, BTreeMap<u32, OsString>> = BTreeMap::new();
     let mut slices: BTreeMap<String, BTreeMap<u32, OsString>> = BTreeMap::new();
     for name in names {
-        let (text, name) = (name.to_string_lossy(), name.clone());
+        let text = name.to_string_lossy();
+        let name = name.clone();
         match kind_of(&text) {
             Some((NameKind::Whole, _)) => archives.push(ArchiveFiles::Whole { name, disks: BTreeMap::new() }),
             Some((NameKind::Unfinished, _)) if is_record(&text) && is_here(final_name(&text)) => {}
@@ -157,7 +158,8 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
     );
     archives.sort_by(|a, b| a.name().cmp(b.name()));
 
-    let (mut all, mut downloads) = (Vec::<Delivery>::new(), BTreeMap::new());
+    let mut all = Vec::<Delivery>::new();
+    let mut downloads = BTreeMap::new();
     for parts in archives {
         let name = parts.name().to_string_lossy().into_owned();
         let awaited = final_name(&name).filter(|&name| !is_here(Some(name)));

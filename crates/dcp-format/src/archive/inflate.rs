@@ -69,7 +69,8 @@ impl Inflater {
     /// `None` if the checkpoint is not one of this method's.
     pub fn resume(method: Method, checkpoint: &Checkpoint) -> Option<Self> {
         let Checkpoint { produced, consumed, crc, bits: [num_bits, bit_buf], ref state } = *checkpoint;
-        let (mut buffer, mut filled) = (vec![0; BUFFER].into_boxed_slice(), 0);
+        let mut buffer = vec![0; BUFFER].into_boxed_slice();
+        let mut filled = 0;
         let decoder = match method {
             Method::Deflate if num_bits < 8 && state.len() <= WINDOW => {
                 filled = state.len();
@@ -87,7 +88,9 @@ impl Inflater {
             }
         };
         let crc = crc32fast::Hasher::new_with_initial(crc);
-        let (is_finished, is_between_blocks, stored_run) = (false, true, None);
+        let is_finished = false;
+        let is_between_blocks = true;
+        let stored_run = None;
         Some(Self {
             decoder,
             buffer,
@@ -135,7 +138,8 @@ impl Inflater {
             }
             Decoder::Deflate64(decoder) => {
                 let result = decoder.inflate(input, &mut room[self.filled..]);
-                (self.is_finished, self.is_between_blocks) = (decoder.finished(), false);
+                self.is_finished = decoder.finished();
+                self.is_between_blocks = false;
                 if decoder.errored() {
                     Err(GARBLED)
                 } else {

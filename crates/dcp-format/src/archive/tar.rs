@@ -255,7 +255,8 @@ impl Walk<'_> {
         let gnu = tar::Header::from_byte_slice(&header.0).as_gnu();
         // Star has the same type for a map of its own, whose length is then unknown too.
         let gnu = gnu.ok_or(ArchiveError::Unsupported("a tar with holes in another form than GNU's"))?;
-        let (mut map, mut goes_on) = (numbers(&gnu.sparse).ok_or_else(|| self.garbled())?, gnu.is_extended());
+        let mut map = numbers(&gnu.sparse).ok_or_else(|| self.garbled())?;
+        let mut goes_on = gnu.is_extended();
         while goes_on {
             self.spend(BLOCK)?;
             let mut extension = GnuExtSparseHeader::new();
@@ -275,7 +276,8 @@ impl Walk<'_> {
         if preamble.get("GNU.sparse.major") != Some(b"1") {
             return Ok(Some((size, preamble.pax_map.clone())));
         }
-        let (mut numbers, mut line) = (Vec::new(), Vec::new());
+        let mut numbers = Vec::new();
+        let mut line = Vec::new();
         loop {
             self.spend(4 * BLOCK)?;
             for byte in self.block()? {
@@ -294,7 +296,9 @@ impl Walk<'_> {
 
 /// `None` unless the runs ascend within the size, and fill `data`.
 fn runs_of(map: &[u64], size: u64, data: std::ops::Range<u64>) -> Option<Vec<Run>> {
-    let (mut runs, mut at, mut reached) = (Vec::new(), data.start, 0);
+    let mut runs = Vec::new();
+    let mut at = data.start;
+    let mut reached = 0;
     for pair in map.chunks(2) {
         let &[start, length] = pair else { return None };
         reached = start.checked_add(length).filter(|&end| start >= reached && end <= size)?;

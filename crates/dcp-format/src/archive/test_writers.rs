@@ -11,7 +11,8 @@ pub fn zip_headers(
     let mut shared = vec![20, 0, 8, 0, 8 * u8::from(is_deflated), 0, 0, 0, 0, 0];
     shared.extend([crc, packed_size, size].into_iter().flat_map(|number| (number as u32).to_le_bytes()));
     shared.extend((name.len() as u32).to_le_bytes());
-    let (name, offset) = (name.as_bytes(), (offset as u32).to_le_bytes());
+    let name = name.as_bytes();
+    let offset = (offset as u32).to_le_bytes();
     [
         [b"PK\x03\x04", &shared[..], name].concat(),
         [b"PK\x01\x02\x15\x03", &shared[..], &[0; 10], &offset, name].concat(),
@@ -27,13 +28,15 @@ pub fn descriptor(numbers: [u64; 3]) -> Vec<u8> {
 }
 
 pub fn with_end(directory: &[u8], count: usize, offset: u64) -> Vec<u8> {
-    let (count, size) = ((count as u16).to_le_bytes(), (directory.len() as u32).to_le_bytes());
+    let count = (count as u16).to_le_bytes();
+    let size = (directory.len() as u32).to_le_bytes();
     [directory, b"PK\x05\x06\0\0\0\0", &count, &count, &size, &(offset as u32).to_le_bytes(), &[0; 2]]
         .concat()
 }
 
 pub fn write_zip(members: &[(String, Vec<u8>)], is_deflated: bool) -> Vec<u8> {
-    let (mut archive, mut directory) = (Vec::new(), Vec::new());
+    let mut archive = Vec::new();
+    let mut directory = Vec::new();
     for (name, bytes) in members {
         let packed =
             if is_deflated { miniz_oxide::deflate::compress_to_vec(bytes, 1) } else { bytes.clone() };

@@ -13,13 +13,16 @@ type Members = Vec<(String, Vec<u8>)>;
 
 /// The rest of the stream, and each checkpoint on the way.
 fn inflate(packed: &[u8], from: &Checkpoint, piece: usize) -> Option<(Vec<u8>, u32, Vec<Checkpoint>)> {
-    let (mut inflater, mut output, mut checkpoints) =
-        (Inflater::resume(Method::Deflate, from)?, vec![], vec![]);
+    let mut inflater = Inflater::resume(Method::Deflate, from)?;
+    let mut output = vec![];
+    let mut checkpoints = vec![];
     while !inflater.is_finished {
         let rest = &packed[inflater.consumed as usize..];
         output.extend(inflater.step(&rest[..piece.min(rest.len())]).ok()?);
         checkpoints.extend(inflater.take_light_checkpoint());
-        checkpoints.extend(inflater.checkpoint().filter(|_| !inflater.is_finished));
+        if !inflater.is_finished {
+            checkpoints.extend(inflater.checkpoint());
+        }
     }
     Some((output, inflater.crc(), checkpoints))
 }
@@ -126,7 +129,10 @@ proptest! {
 
     #[test]
     fn sizes_and_offsets_that_wrap_are_restored(sizes in prop::collection::vec(prop_oneof![9..999u64, 9..60u64 << 30], 1..6)) {
-        let (mut pieces, mut directory, mut places, mut offset) = (Vec::new(), Vec::new(), Vec::new(), 0);
+let mut pieces = Vec::new();
+let mut directory = Vec::new();
+let mut places = Vec::new();
+let mut offset = 0;
         for (&size, crc) in sizes.iter().zip(7..) {
             let [local, record] = zip_headers("track", true, [crc, size, size, offset]);
             let end = offset + local.len() as u64 + size;
@@ -165,7 +171,8 @@ proptest! {
     fn inflating_goes_on_from_a_snapshot_after_any_step(seed: u64, piece in 100..70_000usize) {
         let bytes = mixed_bytes(seed, 500_000);
         let packed = miniz_oxide::deflate::compress_to_vec(&bytes, 6);
-        let (mut snapshot, mut output) = (Some(Checkpoint::default().into()), Vec::<u8>::new());
+let mut snapshot = Some(Checkpoint::default().into());
+let mut output = Vec::<u8>::new();
         while let Some(from) = snapshot {
             let mut inflater = Inflater::restore(Method::Deflate, &from).unwrap();
             let rest = &packed[inflater.consumed as usize..];
@@ -213,8 +220,8 @@ fn archives_of_other_makers_list_as_pythons_zipfile_lists_them() {
     for name in ["archive-utility", "deflate64", "dropbox", "explorer", "winzip-split"] {
         let last = folder.join(name).with_extension("zip");
         let first = std::fs::read(last.with_extension("z01")).unwrap_or_default();
-        let (archive, starts) =
-            ([&first[..], &std::fs::read(&last).unwrap()].concat(), [0, first.len() as u64]);
+        let archive = [&first[..], &std::fs::read(&last).unwrap()].concat();
+        let starts = [0, first.len() as u64];
         let starts = if first.is_empty() { &starts[..1] } else { &starts };
         let mut listing = String::new();
         for member in zip::read_directory(&&archive[..], starts).unwrap().members {

@@ -45,7 +45,8 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberLi
     let mut entries = parse_entries(&records)?;
     let counted = if end.is_zip64 { u64::MAX } else { 0xffff };
     if entries.len() as u64 & counted != end.member_count && end.member_count != 0xffff {
-        let (stated, real) = (end.member_count, entries.len());
+        let stated = end.member_count;
+        let real = entries.len();
         return Err(ArchiveError::Damaged(format!(
             "it should have {stated} members, and its directory has {real}"
         )));
@@ -60,9 +61,10 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberLi
         let has_own_slashes = legacy_name.is_some() && name.contains('/');
         let name = if has_own_slashes { name } else { name.replace('\\', "/") };
         if !name.ends_with('/') && !entry.is_marked_as_folder() {
-            let size = match entry.data.may_wrap {
-                true => wrapped::likeliest_size(entry.size, &entry.data),
-                false => entry.size,
+            let size = if entry.data.may_wrap {
+                wrapped::likeliest_size(entry.size, &entry.data)
+            } else {
+                entry.size
             };
             directory.add(name.as_bytes(), legacy_name, size, entry.storage(size, &name)?)?;
         }
@@ -135,7 +137,8 @@ fn set_limits(entries: &mut [Entry<'_>], directory: u64) -> Result<(), ArchiveEr
                 entry.decode_name().0
             )));
         }
-        (entry.data.limit, limit) = (limit, entry.data.header);
+        entry.data.limit = limit;
+        limit = entry.data.header;
     }
     Ok(())
 }
@@ -144,7 +147,9 @@ impl<'a> Entry<'a> {
     fn take(records: &mut &'a [u8]) -> Option<Self> {
         let fixed = records.split_off(..ENTRY_SIZE).filter(|fixed| fixed.starts_with(ENTRY))?;
         let mut variable = |length_at| records.split_off(..number(fixed, length_at, 2) as usize);
-        let (name, extra, _comment) = (variable(28)?, variable(30)?, variable(32)?);
+        let name = variable(28)?;
+        let extra = variable(30)?;
+        let _comment = variable(32)?;
 
         let mut wide = extra_field(extra, ZIP64).unwrap_or_default();
         // A number that is all ones is in the ZIP64 field, in this order.
@@ -153,8 +158,10 @@ impl<'a> Entry<'a> {
             let digits = if narrow == (1 << (8 * size)) - 1 { wide.split_off(..2 * size) } else { None };
             digits.map_or(narrow, |digits| number(digits, 0, 2 * size))
         };
-        let (size, packed_size, header, disk) =
-            (widened(24, 4), widened(20, 4), widened(42, 4), widened(34, 2));
+        let size = widened(24, 4);
+        let packed_size = widened(20, 4);
+        let header = widened(42, 4);
+        let disk = widened(34, 2);
         let data = ZipData {
             header,
             limit: 0,

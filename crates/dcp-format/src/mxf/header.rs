@@ -65,7 +65,8 @@ impl HeaderMetadata {
             return Err(Error::Malformed("it does not start with an MXF header partition".into()));
         }
         let mut header = Self { partition: Partition::parse(head), ..Self::default() };
-        let (mut primer, mut sources) = (Primer::default(), Vec::new());
+        let mut primer = Primer::default();
+        let mut sources = Vec::new();
         for (prefix, set) in klv::packets(head) {
             header.is_encrypted |= key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET);
             if key_starts_with(&prefix.key, &PRIMER) {

@@ -42,7 +42,9 @@ fn damaged(cause: impl std::fmt::Display) -> io::Error {
 pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
     let starts = partition_starts(file)?;
     let ends = starts.iter().copied().skip(1).chain([file.size()]);
-    let (mut bodies, mut segments, mut allowance) = (Vec::new(), Segments::default(), MAX_INDEX_SIZE);
+    let mut bodies = Vec::new();
+    let mut segments = Segments::default();
+    let mut allowance = MAX_INDEX_SIZE;
     for (start, end) in starts.iter().copied().zip(ends) {
         let partition = partition_at(file, start)?;
         let mut position = start + partition.size;
@@ -80,7 +82,8 @@ fn partition_starts(file: &dyn Bytes) -> io::Result<Vec<u64>> {
     if let Some(starts) = listed.filter(is_usable) {
         return Ok(starts);
     }
-    let (mut starts, mut start) = (Vec::new(), partition_at(file, 0)?.footer);
+    let mut starts = Vec::new();
+    let mut start = partition_at(file, 0)?.footer;
     while start > 0 && starts.len() < MAX_PARTITIONS && starts.last().is_none_or(|&later| start < later) {
         starts.push(start);
         start = partition_at(file, start)?.previous;
@@ -118,7 +121,9 @@ impl Segments {
             }
             all.extend(offsets);
         }
-        if let Some((size, last)) = self.constant_size.zip(bodies.last()).filter(|_| all.is_empty()) {
+        if all.is_empty()
+            && let Some((size, last)) = self.constant_size.zip(bodies.last())
+        {
             let count = (last.stream_offset + (last.in_file.end - last.in_file.start)) / size;
             all.extend((0..count.min(MAX_EDIT_UNITS + 1)).map(|unit| unit * size));
         }
@@ -180,7 +185,8 @@ mod tests {
         for unit in units {
             entries.extend([&[0; 3], &(unit.start - essence_start).to_be_bytes()[..]].concat());
         }
-        let (start, count) = ((start as u64).to_be_bytes(), (units.len() as u64).to_be_bytes());
+        let start = (start as u64).to_be_bytes();
+        let count = (units.len() as u64).to_be_bytes();
         packet(
             &SEGMENT,
             &[field(START_POSITION, &start), field(DURATION, &count), field(ENTRIES, &entries)].concat(),
@@ -189,7 +195,8 @@ mod tests {
 
     /// A track with frames of these sizes, and where each lies.
     fn track(sizes: &[usize], per_segment: usize) -> (Vec<u8>, Vec<Range<u64>>) {
-        let (mut file, mut units) = (partition(2, 0, 0, 0, 1), Vec::new());
+        let mut file = partition(2, 0, 0, 0, 1);
+        let mut units = Vec::new();
         let start = file.len();
         for &size in sizes {
             let from = file.len() as u64;

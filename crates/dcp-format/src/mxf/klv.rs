@@ -85,6 +85,7 @@ pub fn number(bytes: &[u8]) -> Option<u64> {
 
 /// The items of an array or batch, which states their count and size.
 pub fn items(batch: &[u8]) -> Option<impl Iterator<Item = &[u8]>> {
-    let (count, size) = (number(batch.get(..4)?)? as usize, number(batch.get(4..8)?)? as usize);
+    let count = number(batch.get(..4)?)? as usize;
+    let size = number(batch.get(4..8)?)? as usize;
     Some(batch[8..].get(..count.checked_mul(size)?)?.chunks_exact(size.max(1)))
 }

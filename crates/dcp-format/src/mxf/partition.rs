@@ -44,7 +44,10 @@ impl Partition {
             4 => PartitionKind::Footer,
             _ => return None,
         };
-        let value = bytes.get(prefix.size as usize..)?.get(..64).filter(|_| prefix.value_length >= 64)?;
+        if prefix.value_length < 64 {
+            return None;
+        }
+        let value = bytes.get(prefix.size as usize..)?.get(..64)?;
         // No file is that large, and smaller numbers can be added up without a check.
         let number =
             |at: usize, size: usize| klv::number(&value[at..at + size]).filter(|&number| number < 1 << 60);

@@ -95,7 +95,9 @@ impl<'a> Checker<'a> {
                 return Err(format!("{name} has the attribute {key} twice"));
             }
             check_references(value)?;
-            if let Some(prefix) = key.strip_prefix("xmlns:").filter(|_| !value.is_empty()) {
+            if !value.is_empty()
+                && let Some(prefix) = key.strip_prefix("xmlns:")
+            {
                 self.declarations.push((prefix, self.depth));
                 *self.times_declared.entry(prefix).or_default() += 1;
             }

@@ -242,7 +242,8 @@ impl<'a> Element<'a> {
     }
 
     pub fn children(self) -> impl Iterator<Item = Element<'a>> {
-        let (document, end) = (self.document, self.node().end as usize);
+        let document = self.document;
+        let end = self.node().end as usize;
         let at = move |index: usize| (index < end).then_some(Element { document, index });
         std::iter::successors(at(self.index + 1), move |child| at(child.node().end as usize))
     }
@@ -252,7 +253,8 @@ impl<'a> Element<'a> {
         let mut reader = Reader::from_str(
             self.document.source.get(self.position().saturating_sub(1)..).unwrap_or_default(),
         );
-        let (mut content, mut children) = (Vec::new(), self.children());
+        let mut content = Vec::new();
+        let mut children = self.children();
         if !matches!(reader.read_event(), Ok(Event::Start(_))) {
             return content;
         }
