@@ -44,7 +44,8 @@ impl FolderContents {
         };
         let root = &folder.directory.path;
         let mut survey = Self { path: root.clone(), ..Self::default() };
-        let (mut map_names, mut index_names) = (Vec::new(), Vec::new());
+        let mut map_names = Vec::new();
+        let mut index_names = Vec::new();
         let entries = folder.list(Path::new(""))?;
         survey.deliveries = deliveries(&entries);
         for entry in entries {

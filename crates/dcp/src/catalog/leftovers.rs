@@ -52,7 +52,8 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
             archives.insert(&enclosing_archive.path, place);
         }
     }
-    let (mut leftovers, mut seen) = (Vec::new(), HashSet::new());
+    let mut leftovers = Vec::new();
+    let mut seen = HashSet::new();
     let mut queue: Vec<_> = scope
         .sources
         .roots()
@@ -63,10 +64,10 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     queue.sort_by(|a, b| b.0.cmp(&a.0));
     while let Some((folder, depth, claims, map)) = queue.pop() {
         let archive = folder.ancestors().find_map(|path| archives.get(path).copied());
-        let Some(open) = scope.open_within(archive, &folder).ok().filter(|_| seen.insert(folder.clone()))
-        else {
+        let Ok(open) = scope.open_within(archive, &folder) else { continue };
+        if !seen.insert(folder.clone()) {
             continue;
-        };
+        }
         let own = maps.get(&*folder).map_or(&[][..], Vec::as_slice);
         let claims = claims.with(own.iter().map(|&(map_file, _)| Some(map_file)));
         let map = own.first().map(|&(_, path)| path).or(map);
@@ -117,7 +118,8 @@ pub fn unreadable_kdms(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
 
 /// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
 fn keys_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
-    let (mut wanted, mut folders) = (HashSet::new(), HashSet::new());
+    let mut wanted = HashSet::new();
+    let mut folders = HashSet::new();
     for set in sets {
         for playlist in set.playlists.iter().filter(|playlist| playlist.composition.is_encrypted()) {
             wanted.insert(set.assets[playlist.asset].id);

@@ -80,7 +80,7 @@ impl MapFile {
             findings.push(Finding::new(Code::MapName, message).in_file(&path));
         }
         let fingerprint = map.fingerprint();
-        let telling_index = index.as_ref().filter(|_| map.volumes_needed() > 1);
+        let telling_index = if map.volumes_needed() > 1 { index.as_ref() } else { None };
         let is_plain =
             map.is_plain && map.volumes_needed() == 1 && map.chunks().all(|c| c.length.get().is_some());
         Ok(Self {

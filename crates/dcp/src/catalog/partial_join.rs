@@ -56,7 +56,8 @@ impl PartialJoin {
         if self.chunks.is_empty() {
             return None;
         }
-        let (kept, on_offer) = (self.chunks.get(&key)?, on_offer.collect::<Vec<_>>());
+        let kept = self.chunks.get(&key)?;
+        let on_offer = on_offer.collect::<Vec<_>>();
         let is_current = on_offer.is_empty() || on_offer.contains(&kept.file.stored.stamp);
         (is_current || kept.is_verified).then_some(&kept.file)
     }

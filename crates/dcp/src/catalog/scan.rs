@@ -26,7 +26,8 @@ impl Catalog {
         // Sources may overlap.
         maps.sort_by(|(a, _), (b, _)| (a.parent(), a).cmp(&(b.parent(), b)));
         maps.dedup_by(|(a, _), (b, _)| a == b);
-        let (mut readable, mut unreadable_maps) = (Vec::new(), 0);
+        let mut readable = Vec::new();
+        let mut unreadable_maps = 0;
         for (_, result) in maps {
             match result {
                 Ok(map) => readable.push(map),

@@ -90,7 +90,8 @@ pub(super) fn search_all(scope: &Scope) -> SearchResults {
         in_source.explain_if_empty(source, scope.options.depth);
         found.add(in_source);
     }
-    let (mut opened, mut with_keys) = (HashSet::new(), scope.sources.keys.clone());
+    let mut opened = HashSet::new();
+    let mut with_keys = scope.sources.keys.clone();
     for file in &scope.sources.archives {
         if opened.contains(file) {
             continue;
@@ -128,7 +129,8 @@ fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
         || Standard::ALL.map(|standard| standard.index_file_name().into()).to_vec(),
         |location| location.index_names,
     );
-    let (root, map_name) = (folder.directory.path.clone(), file.file_name().unwrap_or_default().into());
+    let root = folder.directory.path.clone();
+    let map_name = file.file_name().unwrap_or_default().into();
     MapFile::read(&MapLocation { root, map_name, index_names }, &folder, &scope.sources).map(Arc::new)
 }
 
@@ -138,8 +140,8 @@ fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf
         Ok(folder) => folder,
         Err(finding) => return SearchResults::of_finding(*finding),
     };
-    let (name, beside) =
-        (file.file_name().unwrap_or_default(), folder.list(Path::new("")).unwrap_or_default());
+    let name = file.file_name().unwrap_or_default();
+    let beside = folder.list(Path::new("")).unwrap_or_default();
     let delivery = folder_contents::deliveries(&beside)
         .into_iter()
         .find(|delivery| delivery.names().any(|own| own == name));
@@ -197,7 +199,8 @@ pub fn unmapped_deliveries<'a>(
 impl Search<'_> {
     /// Level by level, so that a folder is seen at its least depth however many links lead to it.
     fn run(&self, root: &Path) -> SearchResults {
-        let (mut found, mut deliveries) = (SearchResults::default(), Vec::new());
+        let mut found = SearchResults::default();
+        let mut deliveries = Vec::new();
         let mut seen = HashSet::from([root.to_owned()]);
         let mut level = vec![Visit { folder: root.to_owned(), claims: MappedPaths::default() }];
         let mut depth = 0;
@@ -237,7 +240,8 @@ impl Search<'_> {
     }
 
     fn visit(&self, Visit { folder, claims }: &Visit, depth: usize) -> Visited {
-        let (scope, mut found) = (self.scope, SearchResults::default());
+        let scope = self.scope;
+        let mut found = SearchResults::default();
         let take_survey =
             |open: OpenDirectory| Ok((FolderContents::take(&open, scope, |_| self.archive.is_none())?, open));
         let (survey, open) = match scope.open_within(self.archive, folder).and_then(take_survey) {

@@ -179,10 +179,10 @@ fn kind_of(
         return Some(StrayKind::MapOnItsWay);
     }
     if lower_name.contains(".mxf") || lower_name.starts_with("volindex") {
-        return match claims.has_folder(&survey.path) {
-            true => lower_name.ends_with(".mxf").then_some(StrayKind::SpareTrack),
-            false => Some(StrayKind::Remnant),
-        };
+        if !claims.has_folder(&survey.path) {
+            return Some(StrayKind::Remnant);
+        }
+        return lower_name.ends_with(".mxf").then_some(StrayKind::SpareTrack);
     }
     let content = Content::of_file(scope.sources.find(folder, Path::new(name).into()).ok()??);
     match documents::root_name(&content).ok()??.as_str() {
@@ -208,7 +208,8 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -
     let (too_deep, strays): (Vec<Stray>, _) =
         strays.into_iter().partition(|stray| stray.kind == StrayKind::TooDeep);
     let of_folder = |strays: &[Stray]| {
-        let (first, names) = (&strays[0], strays.iter().filter_map(|stray| stray.path.file_name()));
+        let first = &strays[0];
+        let names = strays.iter().filter_map(|stray| stray.path.file_name());
         let names = text::first_few(names.map(|name| name.display()));
         let (code, message) = match first.kind {
             StrayKind::UnfinishedCopy => {
@@ -260,7 +261,8 @@ pub(super) fn are_keys(strays: &[Stray]) -> bool {
 /// For a source in which no map was found: the likeliest reason.
 pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
     let Stray { folder, kind, path } = strays.iter().min_by_key(|stray| (stray.kind, &stray.path))?;
-    let (folder, path) = (folder.display(), path.display());
+    let folder = folder.display();
+    let path = path.display();
     Some(match kind {
         StrayKind::UnfinishedCopy => {
             format!("{folder} holds an unfinished copy, split or join: run that command again")

@@ -148,10 +148,10 @@ impl VolumeSet {
 
     /// A single volume goes by its folder, several by their annotation or first title.
     pub fn name(&self) -> String {
-        let folder = self.map_file.directory.name();
+        let folder = if self.volume_count == 1 { self.map_file.directory.name() } else { None };
         let annotation = self.map().header.annotation.as_ref().map(|annotation| annotation.text.as_str());
         let title = self.playlists.first().map(|playlist| playlist.composition.title.as_str());
-        let candidates = [folder.as_deref().filter(|_| self.volume_count == 1), annotation, title];
+        let candidates = [folder.as_deref(), annotation, title];
         let name = candidates.into_iter().flatten().find(|name| !name.is_empty());
         name.map_or_else(|| self.map().id.to_string(), str::to_owned)
     }

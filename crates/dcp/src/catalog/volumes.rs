@@ -27,8 +27,11 @@ struct Edition {
 /// Usually one set. Of equally sound copies of a volume, the first in `maps` is used.
 pub fn resolve_sets(maps: &[Arc<MapFile>], scope: &Scope) -> Vec<Arc<VolumeSet>> {
     let Some(first) = maps.first() else { return Vec::new() };
-    let (locator, count) = (Locator::new(&first.map, scope), first.map.volumes_needed());
-    let (mut volumes, mut unknown, mut findings) = (Vec::new(), Vec::new(), Vec::new());
+    let locator = Locator::new(&first.map, scope);
+    let count = first.map.volumes_needed();
+    let mut volumes = Vec::new();
+    let mut unknown = Vec::new();
+    let mut findings = Vec::new();
     for map_file in maps {
         match index_of(map_file, count, &locator) {
             Some(index) => volumes.push(Volume { index, map_file: Arc::clone(map_file) }),
@@ -114,7 +117,8 @@ fn editions(volumes: Vec<Volume>, locator: &Locator<'_>) -> Vec<Vec<Volume>> {
         volumes.iter().map(|volume| (lists_in(volume, locator), volume)).collect();
     folders.sort_by_key(|(lists, _)| Reverse(lists.len()));
     let most = folders[0].0.len();
-    let (mut editions, mut places) = (Vec::<Edition>::new(), HashMap::new());
+    let mut editions = Vec::<Edition>::new();
+    let mut places = HashMap::new();
     for (lists, volume) in folders {
         let homes = match places.get(&lists) {
             Some(&place) => vec![place],

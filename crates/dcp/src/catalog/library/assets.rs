@@ -67,9 +67,15 @@ impl Library {
         }
         by_id.par_sort_unstable_by_key(|by_id_entry| (by_id_entry.id.as_u128(), by_id_entry.set));
         let served = sets.iter().map(|set| set.served(allow_missing)).collect();
-        let (titles, findings, composition_hashes) = Default::default();
-        let mut library =
-            Self { sets, served, allow_missing, titles, findings, composition_hashes, by_id: Vec::new() };
+        let mut library = Self {
+            sets,
+            served,
+            allow_missing,
+            titles: Vec::new(),
+            findings: Vec::new(),
+            composition_hashes: HashMap::new(),
+            by_id: Vec::new(),
+        };
         for namesakes in by_id.chunk_by_mut(|a, b| a.id == b.id) {
             library.choose_entries(namesakes);
         }
@@ -164,7 +170,10 @@ impl Library {
         };
         let mut title = title.clone();
         title.add_lacks(self.composition(&title), |_, found| {
-            let track = found.filter(|_| !failed.is_empty())?;
+            if failed.is_empty() {
+                return None;
+            }
+            let track = found?;
             let has_failed_resource = self
                 .asset(track)
                 .resources()
@@ -225,7 +234,8 @@ impl Library {
 
     /// The packages that have the asset. One that no list names goes with the best of its map.
     pub fn packages_of(&self, reference: AssetRef) -> Box<dyn Iterator<Item = PackageRef> + '_> {
-        let (set, listings) = (reference.set, &self.asset(reference).listings);
+        let set = reference.set;
+        let listings = &self.asset(reference).listings;
         if !listings.is_empty() {
             return Box::new(
                 listings.iter().map(move |listed| PackageRef { set, package: listed.package as usize }),

@@ -30,7 +30,8 @@ impl Library {
         }
         let TrackFinder { findings, composition_hashes, .. } = finder;
         library.findings.extend(findings);
-        (library.titles, library.composition_hashes) = (titles, composition_hashes);
+        library.titles = titles;
+        library.composition_hashes = composition_hashes;
         library
     }
 }
@@ -78,16 +79,15 @@ impl<'a> TrackFinder<'a> {
 
     fn title(&mut self, set: usize, index: usize) -> Title {
         let library = self.library;
-        let (asset, composition) =
-            (library.sets[set].playlists[index].asset, &library.sets[set].playlists[index].composition);
-        let (packages, tracks, lacks) = Default::default();
+        let asset = library.sets[set].playlists[index].asset;
+        let composition = &library.sets[set].playlists[index].composition;
         let mut title = Title {
             playlist: AssetRef { set, asset },
             index,
             track_source: TrackSource::Own,
-            packages,
-            tracks,
-            lacks,
+            packages: Vec::new(),
+            tracks: BTreeMap::new(),
+            lacks: Vec::new(),
         };
         let mut wanted = Vec::new();
         for (id, track) in composition.references() {
@@ -184,8 +184,9 @@ impl<'a> TrackFinder<'a> {
 
     fn find_lacks(&self, title: &mut Title, wanted: &[(Uuid, Rc<Original>)]) {
         let library = self.library;
-        let (home, composition, track_source) =
-            (title.playlist.set, library.composition(title), title.track_source);
+        let home = title.playlist.set;
+        let composition = library.composition(title);
+        let track_source = title.track_source;
         if library.asset(title.playlist).is_orphan {
             title.lacks.push(Lack { cause: LackCause::LostList, track: None, asset: None });
         }
@@ -213,7 +214,8 @@ impl<'a> TrackFinder<'a> {
 
     fn explain_originals(&mut self, title: &Title, wanted: &[(Uuid, Rc<Original>)]) {
         let library = self.library;
-        let (name, missing) = (&library.composition(title).title, title.wanted_from_original());
+        let name = &library.composition(title).title;
+        let missing = title.wanted_from_original();
         let folder = |asset: AssetRef| library.sets[asset.set].map_file.root().display();
         if title.track_source == TrackSource::Ambiguous {
             let why = match wanted.iter().find(|(_, original)| matches!(**original, Original::Rivals)) {
@@ -256,9 +258,10 @@ impl<'a> TrackFinder<'a> {
         let mut seen = HashSet::new();
         for track in &composition.tracks {
             let Some((id, stated)) = track.id.as_ref().ok().zip(track.hash.get()) else { continue };
-            let Some(&reference) = title.tracks.get(id).filter(|_| seen.insert((id, stated))) else {
+            let Some(&reference) = title.tracks.get(id) else { continue };
+            if !seen.insert((id, stated)) {
                 continue;
-            };
+            }
             let asset = self.library.asset(reference);
             match asset.hashes().next() {
                 None => {

@@ -116,16 +116,19 @@ impl<'a> Chooser<'a> {
         offer: usize,
         is_faulty: bool,
     ) -> Vec<Finding> {
-        let (chunk, offer) = (&draft.chunks[place], &draft.chunks[place].offers[offer]);
+        let chunk = &draft.chunks[place];
+        let offer = &draft.chunks[place].offers[offer];
         let mut findings = offer.findings.clone();
-        let Some((home, path)) = offer.home.zip(chunk.path.as_ref()).filter(|_| is_faulty) else {
+        if !is_faulty {
+            return findings;
+        }
+        let Some((home, path)) = offer.home.zip(chunk.path.as_ref()) else {
             return findings;
         };
         if offer.file.is_none() && findings.is_empty() {
             let mut message =
                 format!("the {} is missing", if draft.is_packing_list { "packing list" } else { "file" });
-            let size = draft.listed_size().filter(|_| draft.chunks.len() == 1);
-            let size = size.or(draft.entry.chunks[place].length.get());
+            let size = draft.listed_file_size().or(draft.entry.chunks[place].length.get());
             let wanted = Wanted { id: draft.entry.id, size, hash: draft.hash() };
             if let Some(lookalike) = self.strays.lookalike(home, path, &wanted) {
                 message += &format!("; {lookalike}");
@@ -161,14 +164,17 @@ impl<'a> Chooser<'a> {
             {
                 let is_faulty = offer.file.is_none() || offer.file.as_ref().map(ChunkFile::size) != used_size;
                 let mut own = self.findings_of(draft, place, number, is_faulty);
-                if let Some((file, used)) = offer.file.as_ref().zip(used.file.as_ref()).filter(|_| is_faulty)
-                {
+                if is_faulty && let Some((file, used)) = offer.file.as_ref().zip(used.file.as_ref()) {
                     let code = if file.size() < used.size() { Code::ShortChunk } else { Code::SizeMismatch };
-                    let (size, other) = (file.size(), used.stored.path());
+                    let size = file.size();
+                    let other = used.stored.path();
                     let message = format!("it has {size} bytes, and {} has {}", other.display(), used.size());
                     own.push(Finding::new(code, message).on_volume(chunk.volume).in_file(file.stored.path()));
                 }
-                if let Some(home) = offer.home.filter(|_| is_faulty && used.file.is_some()) {
+                if is_faulty
+                    && used.file.is_some()
+                    && let Some(home) = offer.home
+                {
                     *self.faults.entry(home.root().into()).or_default() += 1;
                 }
                 let costs_no_byte =
@@ -207,7 +213,7 @@ fn renamed_finding(home: &MapFile, path: &str, file: &crate::storage::StoredFile
 
 /// A zip from macOS keeps only the low 32 bits of a size. The package knows the rest.
 fn settle_wrapped_sizes(draft: &mut Draft<'_>) {
-    let listed = draft.listed_size().filter(|_| draft.chunks.len() == 1);
+    let listed = draft.listed_file_size();
     for (chunk, stated) in draft.chunks.iter_mut().zip(&draft.entry.chunks) {
         let Some(size) = listed.or(stated.length.get()) else { continue };
         for file in chunk.offers.iter_mut().filter_map(|offer| offer.file.as_mut()) {
@@ -252,8 +258,8 @@ fn best(draft: &Draft<'_>, judge: &Judge<'_>) -> (Selection, Judgement) {
 /// Between them they have every other file that has the size of the one in use.
 fn spares(draft: &Draft<'_>, selection: &Selection, content: &Content) -> Vec<Content> {
     let alike = |place: usize| -> Vec<&ChunkFile> {
-        let (offers, size) =
-            (&draft.chunks[place].offers, content.files()[place].as_ref().map(ChunkFile::size));
+        let offers = &draft.chunks[place].offers;
+        let size = content.files()[place].as_ref().map(ChunkFile::size);
         let others = offers.iter().enumerate().filter(|&(number, _)| number != selection[place]);
         others.filter_map(|(_, offer)| offer.file.as_ref()).filter(|file| Some(file.size()) == size).collect()
     };

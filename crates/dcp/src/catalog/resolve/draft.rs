@@ -47,8 +47,15 @@ pub(super) type Selection = SmallVec<[usize; 2]>;
 
 impl<'a> Draft<'a> {
     pub fn new(position: usize, entry: &'a MapEntry) -> Self {
-        let (chunks, listings, findings) = Default::default();
-        Self { position, entry, chunks, listings, is_packing_list: false, as_read: None, findings }
+        Self {
+            position,
+            entry,
+            chunks: SmallVec::new(),
+            listings: SmallVec::new(),
+            is_packing_list: false,
+            as_read: None,
+            findings: Vec::new(),
+        }
     }
 
     pub fn is_empty_and_unlisted(&self) -> bool {
@@ -59,6 +66,11 @@ impl<'a> Draft<'a> {
 
     pub fn listed_size(&self) -> Option<u64> {
         self.listings.first().map(|listed| listed.entry.size)
+    }
+
+    /// Returns the size that the packing list states, if the asset has one chunk and so that is its file's size too.
+    pub fn listed_file_size(&self) -> Option<u64> {
+        if self.chunks.len() == 1 { self.listed_size() } else { None }
     }
 
     pub fn hash(&self) -> Option<&Hash> {

@@ -56,7 +56,10 @@ fn steps(start: u64, end: u64) -> impl Iterator<Item = std::ops::Range<u64>> {
 
 /// `None` if that can't be told.
 pub(super) fn has_hash(content: &Content, hash: Option<&Hash>, scope: &Scope) -> Option<bool> {
-    let hash = hash.filter(|_| content.size() <= MAX_READ || scope.options.is_thorough)?;
+    let hash = hash?;
+    if content.size() > MAX_READ && !scope.options.is_thorough {
+        return None;
+    }
     let mut hasher = Hasher::new([hash.algorithm()]);
     for range in steps(0, content.size()) {
         hasher.update(&content.read(range).ok()?);

@@ -139,7 +139,8 @@ impl Case<'_, '_> {
     /// A file with the right hash is the asset, whatever size the list states.
     fn settle_by_hash(&mut self) -> bool {
         let Some((file, listed)) = self.only_file().zip(self.draft.listed_size()) else { return false };
-        let (size, whole) = (file.size(), Content::of_file(file.clone()));
+        let size = file.size();
+        let whole = Content::of_file(file.clone());
         let looks_whole = || size <= SMALL_FILE || self.draft.may_be_xml() || evidence::ends_as_track(&whole);
         if size == listed || !looks_whole() || self.has_hash(&whole) != Some(true) {
             return false;
@@ -198,7 +199,10 @@ impl Case<'_, '_> {
     /// A document that was edited badly, or replaced, has a wrong size too. That is not its fault's cause.
     fn check_document(&mut self) {
         let has_error = self.placement.faults.iter().any(|fault| fault.code.severity() == Severity::Error);
-        let Some(file) = self.only_file().filter(|_| has_error && self.draft.may_be_xml()) else { return };
+        if !has_error || !self.draft.may_be_xml() {
+            return;
+        }
+        let Some(file) = self.only_file() else { return };
         match evidence::as_xml(&Content::of_file(file.clone()), self.draft.entry.id) {
             Xml::Broken(cause) if self.draft.is_packing_list => {
                 self.condemn(Code::UnreadablePackingList, cause)
@@ -211,7 +215,8 @@ impl Case<'_, '_> {
 
     /// With no list to state its size, its end must not be a false one.
     fn check_unlisted(&mut self) {
-        let (draft, content) = (self.draft, self.content());
+        let draft = self.draft;
+        let content = self.content();
         let has_lengths = draft.entry.chunks.iter().all(|chunk| chunk.length.get().is_some());
         if !draft.listings.is_empty() || !content.is_complete() {
             return;
@@ -300,7 +305,8 @@ impl Case<'_, '_> {
     }
 
     fn check_inner_id(&mut self) {
-        let (own, content) = (self.draft.entry.id, self.content());
+        let own = self.draft.entry.id;
+        let content = self.content();
         let is_doubtful = self.judge.could_be_swapped(self.draft)
             || self.draft.listings.is_empty()
             || !content.is_complete();

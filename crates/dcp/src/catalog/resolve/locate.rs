@@ -48,8 +48,7 @@ type Outcome = Result<Option<Located>, Box<Finding>>;
 
 impl<'a> Locator<'a> {
     pub fn new(map: &'a AssetMap, scope: &'a Scope) -> Self {
-        let (claims, entries, open) = Default::default();
-        Self { map, scope, claims, entries, open }
+        Self { map, scope, claims: OnceCell::new(), entries: RefCell::default(), open: RefCell::default() }
     }
 
     /// `readings` are those of `stated`. `Ok(None)` means that the volume has no such file.
@@ -129,8 +128,8 @@ impl<'a> Locator<'a> {
         let claims = self.claims.get_or_init(|| {
             let mut claims = HashMap::new();
             for chunk in self.map.chunks() {
-                let (readings, volume) =
-                    (chunk_path::readings(&chunk.path).unwrap_or_default(), chunk.volume().unwrap_or(1));
+                let readings = chunk_path::readings(&chunk.path).unwrap_or_default();
+                let volume = chunk.volume().unwrap_or(1);
                 for reading in &readings {
                     let new = || Claim { literal_path: Some(readings[0].clone()), volume: Some(volume) };
                     let claim = claims.entry(fold(reading)).or_insert_with(new);

@@ -38,7 +38,8 @@ enum Reading {
 pub(super) fn read<'a>(drafts: &mut [Draft<'a>], judge: &Judge<'_>, chooser: &mut Chooser<'a>) -> Packages {
     let (flagged, mut others): (Vec<usize>, Vec<usize>) =
         (0..drafts.len()).partition(|&place| drafts[place].entry.packing_list != PackingListFlag::No);
-    let (mut packages, mut doubtful) = (Packages::default(), Vec::new());
+    let mut packages = Packages::default();
+    let mut doubtful = Vec::new();
     for place in flagged {
         let mut reading = read_list(&drafts[place], judge);
         if !matches!(reading, Reading::List(..)) && chooser.offer_renamed(&mut drafts[place]) {
@@ -70,7 +71,8 @@ pub(super) fn read<'a>(drafts: &mut [Draft<'a>], judge: &Judge<'_>, chooser: &mu
 
 /// From the first copy that has it readable, and if possible with its own Id.
 fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
-    let (mut failure, mut with_other_id) = (None, None);
+    let mut failure = None;
+    let mut with_other_id = None;
     for selection in draft.selections() {
         let content = judge.judge(draft, &selection).content;
         if !content.is_complete() {

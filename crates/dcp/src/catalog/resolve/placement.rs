@@ -75,7 +75,7 @@ impl Placement {
             self.report_stale_lengths(chunks);
             return by_map;
         }
-        let whole_file = chunks.first().and_then(|chunk| chunk.file_size).filter(|_| chunks.len() == 1);
+        let whole_file = if let [only] = chunks { only.file_size } else { None };
         // If the Lengths add up too, and differently, then files were swapped or damaged.
         if listed_size.is_some()
             && by_map.is_none()
@@ -234,8 +234,8 @@ impl Placement {
                 self.fault(Code::ShortChunk, cut.or(culprit).unwrap_or(0), message);
             }
             (None, Some(index)) => {
-                let (size, length) =
-                    (chunks[index].file_size.unwrap_or(0), chunks[index].declared().unwrap_or(0));
+                let size = chunks[index].file_size.unwrap_or(0);
+                let length = chunks[index].declared().unwrap_or(0);
                 let message = format!(
                     "it has {size} bytes, its Length is {length}, and no packing list says which is right"
                 );

@@ -62,7 +62,8 @@ fn resolve_in_order(
         *judge.track_sizes.entry(size).or_default() += 1;
     }
 
-    let (mut assets, mut chunk_paths) = (Vec::with_capacity(drafts.len()), Vec::with_capacity(drafts.len()));
+    let mut assets = Vec::with_capacity(drafts.len());
+    let mut chunk_paths = Vec::with_capacity(drafts.len());
     // Where each draft's asset is, or would be if it were not skipped.
     let mut asset_places = Vec::with_capacity(drafts.len());
     for draft in drafts {
@@ -113,7 +114,8 @@ fn resolve_in_order(
 
 /// The first copy of each volume, and the others.
 fn split_copies(volumes: &[Volume], findings: &mut Vec<Finding>) -> (Vec<Volume>, Vec<Volume>) {
-    let (mut firsts, mut others) = (Vec::new(), Vec::new());
+    let mut firsts = Vec::new();
+    let mut others = Vec::new();
     for copies in volumes.chunk_by(|a, b| a.index == b.index) {
         firsts.push(copies[0].clone());
         for copy in &copies[1..] {

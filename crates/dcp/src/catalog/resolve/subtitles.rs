@@ -35,7 +35,9 @@ pub(super) fn follow(
     }
     for (index, subtitle) in subtitles {
         let document = &assets[*index];
-        let (mut mapped, mut unmapped, mut absent) = (Vec::new(), Vec::new(), Vec::new());
+        let mut mapped = Vec::new();
+        let mut unmapped = Vec::new();
+        let mut absent = Vec::new();
         for resource in &subtitle.resources {
             let paths = paths_of(resource, &document.path);
             let by_name = || paths.iter().find_map(|path| by_path.get(&fold(path)));
@@ -63,7 +65,8 @@ pub(super) fn follow(
         }
         let has_damaged_resource = mapped.iter().any(|&place| !assets[place].is_intact());
         let rare = assets[*index].rare.get_or_insert_default();
-        (rare.resources, rare.has_damaged_resource) = (mapped, has_damaged_resource);
+        rare.resources = mapped;
+        rare.has_damaged_resource = has_damaged_resource;
     }
 }
 
