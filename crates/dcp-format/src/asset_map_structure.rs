@@ -67,23 +67,23 @@ impl Structure {
         let mut seen = 0u8;
         let mut last = 0;
         for child in element.children() {
-            let Some(place) = expected.iter().position(|(name, _)| *name == child.name()) else {
+            let Some(index) = expected.iter().position(|(name, _)| *name == child.name()) else {
                 self.depart(format!("{name} holds {}, which the standard does not know", child.name()));
                 continue;
             };
-            if seen & 1 << place != 0 && expected[place].1 != Many {
+            if seen & 1 << index != 0 && expected[index].1 != Many {
                 self.depart(format!("{name} has more than one {}", child.name()));
-            } else if place < last {
+            } else if index < last {
                 self.depart(format!("in {name}, {} belongs before {}", child.name(), expected[last].0));
             }
-            seen = seen | 1 << place;
-            last = place;
+            seen = seen | 1 << index;
+            last = index;
             self.is_plain &= child.prefix() == root_prefix
                 && child.attribute_names().all(|attribute| attribute == standard.language_attribute());
             self.visit(child, root_prefix, standard);
         }
-        for (place, (child, occurs)) in expected.iter().enumerate() {
-            if seen & 1 << place == 0 && *occurs != Optional {
+        for (index, (child, occurs)) in expected.iter().enumerate() {
+            if seen & 1 << index == 0 && *occurs != Optional {
                 self.depart(format!("{name} has no {child}"));
             }
         }

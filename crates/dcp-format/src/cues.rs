@@ -3,7 +3,7 @@
 use super::error::Error;
 use super::subtitle::ROOTS;
 use super::value::Rate;
-use super::xml::{self, Content, Element};
+use super::xml::{self, Child, Element};
 
 const HOUR: f64 = 3600.0;
 /// More lines than a screen shows.
@@ -134,23 +134,23 @@ fn collect_lines(element: Element<'_>, is_italic: bool, placed: &mut Vec<(f64, L
             _ => 50.0 + offset,
         };
         let mut line = Line::new();
-        collect_words(child, is_italic, &mut line);
-        if line.iter().any(|words| !words.text.trim().is_empty()) {
+        collect_runs(child, is_italic, &mut line);
+        if line.iter().any(|run| !run.text.trim().is_empty()) {
             placed.push((from_top, line));
         }
     }
 }
 
-fn collect_words(element: Element<'_>, is_italic: bool, line: &mut Line) {
+fn collect_runs(element: Element<'_>, is_italic: bool, line: &mut Line) {
     for node in element.content() {
         match node {
-            Content::Text(text) => line.push(TextRun { text, is_italic }),
-            Content::Element(child) if child.name() == "Space" => {
+            Child::Text(text) => line.push(TextRun { text, is_italic }),
+            Child::Element(child) if child.name() == "Space" => {
                 line.push(TextRun { text: " ".into(), is_italic })
             }
             // The reading that stands above a Japanese word.
-            Content::Element(child) if child.name() == "Rt" => {}
-            Content::Element(child) => collect_words(child, italic_in(child, is_italic), line),
+            Child::Element(child) if child.name() == "Rt" => {}
+            Child::Element(child) => collect_runs(child, italic_in(child, is_italic), line),
         }
     }
 }

@@ -40,7 +40,7 @@ impl PackingList {
             let mut types = HashMap::new();
             for asset in root.items("AssetList", "Asset") {
                 let id = required_uuid(asset, "Id")?;
-                assets.push((id, read_listing(asset, &mut types)?));
+                assets.push((id, read_entry(asset, &mut types)?));
                 if has_hash_encoded_twice(asset) {
                     encoded_twice.push(id);
                 }
@@ -61,7 +61,7 @@ impl PackingList {
 }
 
 /// Most assets have one of a few `types`, which they share.
-fn read_listing<'a>(
+fn read_entry<'a>(
     asset: Element<'a>,
     types: &mut HashMap<&'a str, Arc<str>>,
 ) -> Result<PackingListEntry, Error> {

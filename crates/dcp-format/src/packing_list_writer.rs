@@ -16,20 +16,20 @@ pub fn write(header: &MapHeader, namespace: &str, assets: &[(Uuid, &PackingListE
     writer.user_text("Issuer", Some(header.issuer.as_ref().unwrap_or(&UserText::new("dcpfs"))));
     writer.value("Creator", "dcpfs");
     writer.nest("AssetList", |writer| {
-        for (id, listing) in assets {
+        for (id, entry) in assets {
             writer.nest("Asset", |writer| {
                 writer.value("Id", id.urn());
-                if let Some(hash) = listing.hash.get() {
+                if let Some(hash) = entry.hash.get() {
                     writer.value("Hash", hash);
                 }
-                writer.value("Size", listing.size);
-                writer.value("Type", &listing.media_type);
-                if let Some(name) = &listing.original_file_name {
+                writer.value("Size", entry.size);
+                writer.value("Type", &entry.media_type);
+                if let Some(name) = &entry.original_file_name {
                     writer.value("OriginalFileName", name);
                 }
                 // IMF's list must name the algorithm, and a DCP's has no place for it.
                 if namespace.contains("/2067-")
-                    && let Some(hash) = listing.hash.get()
+                    && let Some(hash) = entry.hash.get()
                 {
                     writer.with_attribute("HashAlgorithm", "Algorithm", hash.algorithm().uri(), "");
                 }

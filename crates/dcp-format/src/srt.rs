@@ -29,7 +29,7 @@ fn marked_up(line: &Line) -> String {
     let mut result = String::new();
     let mut is_italic = false;
     let mut is_space_due = false;
-    for (c, wants_italic) in line.iter().flat_map(|words| words.text.chars().map(|c| (c, words.is_italic))) {
+    for (c, wants_italic) in line.iter().flat_map(|run| run.text.chars().map(|c| (c, run.is_italic))) {
         if c.is_control() || matches!(c, ' ' | '\u{2028}' | '\u{2029}') {
             is_space_due = !result.is_empty();
             continue;

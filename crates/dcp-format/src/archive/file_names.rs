@@ -167,12 +167,12 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
             all.push(Delivery { archives: vec![parts], loose_files: None });
             continue;
         };
-        let place = *downloads.entry(download.to_owned()).or_insert(all.len());
-        if place == all.len() {
+        let index = *downloads.entry(download.to_owned()).or_insert(all.len());
+        if index == all.len() {
             let loose_files = names.iter().filter(|name| may_be_loose(name)).cloned().collect();
             all.push(Delivery { archives: Vec::new(), loose_files: Some(loose_files) });
         }
-        all[place].archives.push(parts);
+        all[index].archives.push(parts);
     }
     all
 }

@@ -156,7 +156,7 @@ impl Inflater {
         if header.is_none_or(|header| header & 0b110 != 0) {
             self.stored_run = None;
         } else if self.stored_run.is_none() {
-            self.stored_run = Some(self.here([count, value], &[]));
+            self.stored_run = Some(self.checkpoint_here([count, value], &[]));
         }
     }
 
@@ -166,7 +166,7 @@ impl Inflater {
         Some([state.num_bits, state.bit_buf & ((1 << state.num_bits) - 1)])
     }
 
-    fn here(&self, bits: [u8; 2], state: &[u8]) -> Checkpoint {
+    fn checkpoint_here(&self, bits: [u8; 2], state: &[u8]) -> Checkpoint {
         Checkpoint {
             produced: self.produced,
             consumed: self.consumed,
@@ -190,12 +190,16 @@ impl Inflater {
         match &self.decoder {
             // Just after a light checkpoint, the window is not all there yet.
             Decoder::Deflate(_) if (self.filled as u64) < self.produced.min(WINDOW as u64) => None,
-            Decoder::Deflate(_) => Some(
-                self.here(self.bits_between_blocks()?, &self.recent()[self.filled.saturating_sub(WINDOW)..]),
-            ),
+            Decoder::Deflate(_) => Some(self.checkpoint_here(
+                self.bits_between_blocks()?,
+                &self.recent()[self.filled.saturating_sub(WINDOW)..],
+            )),
             Decoder::Deflate64(decoder) => {
                 let (state, positions) = decoder.checkpoint()?;
-                Some(Checkpoint { consumed: positions.input_bytes_to_skip, ..self.here([0; 2], &state) })
+                Some(Checkpoint {
+                    consumed: positions.input_bytes_to_skip,
+                    ..self.checkpoint_here([0; 2], &state)
+                })
             }
         }
     }
@@ -205,7 +209,8 @@ impl Inflater {
         match &self.decoder {
             _ if self.is_finished => None,
             Decoder::Deflate(decoder) => Some(Snapshot {
-                checkpoint: self.here([0; 2], &self.recent()[self.filled.saturating_sub(WINDOW)..]),
+                checkpoint: self
+                    .checkpoint_here([0; 2], &self.recent()[self.filled.saturating_sub(WINDOW)..]),
                 decoder: Some(Arc::new(DecompressorOxide::clone(decoder))),
             }),
             Decoder::Deflate64(_) => self.checkpoint().map(Snapshot::from),

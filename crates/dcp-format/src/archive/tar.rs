@@ -10,17 +10,17 @@ use super::member_list::{
 };
 use super::tar_end::{is_zeros, next_tar};
 pub use super::tar_header::{BLOCK, is_header};
-use super::tar_header::{EntryKind, Header, until_nul};
+use super::tar_header::{EntryKind, TarHeader, until_nul};
 use super::tar_preamble::{Preamble, decimal};
 use crate::Bytes;
 
 const ONE_VOLUME: ArchiveError = ArchiveError::Unsupported("one volume of a multi-volume tar");
 
-struct Walk<'a> {
+struct TarReader<'a> {
     bytes: &'a dyn Bytes,
     position: u64,
     /// How much more may be read of names and maps.
-    allowance: u64,
+    bytes_left: u64,
     headers_left: usize,
     /// Whether its label is one that `tar -M` writes, which is the only sign that a first volume bears.
     has_volume_label: bool,
@@ -32,28 +32,28 @@ pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, ArchiveError> {
     if bytes.size() < BLOCK {
         return Err(cut_off());
     }
-    let mut walk = Walk {
+    let mut reader = TarReader {
         bytes,
         position: 0,
-        allowance: MAX_DIRECTORY_SIZE,
+        bytes_left: MAX_DIRECTORY_SIZE,
         // Each member may have a few headers, and a folder.
         headers_left: 4 * MAX_MEMBERS,
         has_volume_label: false,
         by_name: HashMap::new(),
     };
     let mut directory = MemberList::default();
-    match walk.read_members(&mut directory) {
-        Err(ArchiveError::CutOff(_)) if walk.has_volume_label && bytes.size().is_multiple_of(BLOCK) => {
+    match reader.read_members(&mut directory) {
+        Err(ArchiveError::CutOff(_)) if reader.has_volume_label && bytes.size().is_multiple_of(BLOCK) => {
             return Err(ONE_VOLUME);
         }
         result => result?,
     }
-    let Some(next) = next_tar(bytes, walk.position)? else { return Ok(directory) };
+    let Some(next) = next_tar(bytes, reader.position)? else { return Ok(directory) };
 
     // What follows the end is not part of the tar, so it can neither spoil it nor replace a member.
     let own_count = directory.members.len();
     if let Err(fault @ (ArchiveError::Read(_) | ArchiveError::Limit(_))) =
-        walk.read_further_tars(next, &mut directory)
+        reader.read_further_tars(next, &mut directory)
     {
         return Err(fault);
     }
@@ -79,7 +79,7 @@ fn plain_name(name: &[u8]) -> Vec<u8> {
     segments.collect::<Vec<_>>().join(&b'/')
 }
 
-impl Walk<'_> {
+impl TarReader<'_> {
     fn garbled(&self) -> ArchiveError {
         ArchiveError::Damaged(format!("a header before offset {} is garbled", self.position))
     }
@@ -98,11 +98,11 @@ impl Walk<'_> {
     }
 
     fn spend(&mut self, length: u64) -> Result<(), ArchiveError> {
-        self.allowance = self.allowance.checked_sub(length).ok_or_else(directory_too_large)?;
+        self.bytes_left = self.bytes_left.checked_sub(length).ok_or_else(directory_too_large)?;
         Ok(())
     }
 
-    fn text(&mut self, header: &Header) -> Result<Vec<u8>, ArchiveError> {
+    fn text(&mut self, header: &TarHeader) -> Result<Vec<u8>, ArchiveError> {
         let length = header.size().ok_or_else(|| self.garbled())?;
         self.spend(length)?;
         self.take(length)
@@ -123,7 +123,7 @@ impl Walk<'_> {
             }
             self.position += BLOCK;
             self.headers_left = self.headers_left.checked_sub(1).ok_or_else(too_many_members)?;
-            let header = Header::parse(&block).ok_or_else(|| self.garbled())?;
+            let header = TarHeader::parse(&block).ok_or_else(|| self.garbled())?;
             directory.headers_crc = directory.headers_crc.rotate_left(1) ^ crc32fast::hash(&block);
             match header.kind() {
                 EntryKind::LongName => {
@@ -148,7 +148,7 @@ impl Walk<'_> {
     }
 
     /// Only the records about volumes matter, so others may be malformed.
-    fn read_global_records(&mut self, header: &Header) -> Result<(), ArchiveError> {
+    fn read_global_records(&mut self, header: &TarHeader) -> Result<(), ArchiveError> {
         let mut global = Preamble::default();
         global.add_pax(&self.text(header)?);
         self.has_volume_label |= global.get("GNU.volume.label").is_some_and(is_volume_label);
@@ -168,7 +168,7 @@ impl Walk<'_> {
 
     fn add_member(
         &mut self,
-        header: &Header,
+        header: &TarHeader,
         preamble: &Preamble,
         directory: &mut MemberList,
     ) -> Result<(), ArchiveError> {
@@ -205,7 +205,7 @@ impl Walk<'_> {
     /// The size and storage of a member whose data follows, which this moves past.
     fn file(
         &mut self,
-        header: &Header,
+        header: &TarHeader,
         preamble: &Preamble,
         name: &[u8],
         stored_size: u64,
@@ -247,7 +247,7 @@ impl Walk<'_> {
     }
 
     /// The true size, and the offset and length of each run.
-    fn gnu_map(&mut self, header: &Header) -> Result<(u64, Vec<u64>), ArchiveError> {
+    fn gnu_map(&mut self, header: &TarHeader) -> Result<(u64, Vec<u64>), ArchiveError> {
         let numbers = |entries: &[GnuSparseHeader]| -> Option<Vec<u64>> {
             let used = entries.iter().filter(|entry| !entry.is_empty());
             used.flat_map(|entry| [entry.offset().ok(), entry.length().ok()]).collect()

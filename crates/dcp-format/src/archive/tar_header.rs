@@ -13,7 +13,7 @@ const MAGIC: Range<usize> = 257..263;
 const PREFIX: Range<usize> = 345..500;
 
 /// A block with the right checksum.
-pub(super) struct Header(pub [u8; BLOCK as usize]);
+pub(super) struct TarHeader(pub [u8; BLOCK as usize]);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum EntryKind {
@@ -41,10 +41,10 @@ pub(super) enum EntryKind {
 
 /// Whether the bytes start with a header that has the right checksum.
 pub fn is_header(bytes: &[u8]) -> bool {
-    Header::parse(bytes).is_some()
+    TarHeader::parse(bytes).is_some()
 }
 
-impl Header {
+impl TarHeader {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let block: [u8; BLOCK as usize] = *bytes.first_chunk()?;
         let stated = i64::try_from(number(&block[CHECKSUM])?).ok()?;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::tar_header::Header;
+use super::tar_header::TarHeader;
 
 /// What the headers before a member's own say of it.
 #[derive(Default)]
@@ -35,7 +35,7 @@ impl Preamble {
         Some(())
     }
 
-    pub fn link_target<'a>(&'a self, header: &'a Header) -> &'a [u8] {
+    pub fn link_target<'a>(&'a self, header: &'a TarHeader) -> &'a [u8] {
         self.get("linkpath").or(self.long_link.as_deref()).unwrap_or(header.link_name())
     }
 

@@ -6,7 +6,7 @@ use super::member_list::{
     ArchiveError, MAX_DIRECTORY_SIZE, MAX_MEMBERS, MemberList, Method, Storage, ZipData, directory_too_large,
     number, too_many_members,
 };
-use super::zip_end::End;
+use super::zip_end::EndRecord;
 use super::{code_pages, wrapped};
 use crate::Bytes;
 
@@ -22,7 +22,7 @@ const ZIP64: u64 = 1;
 const UNICODE_PATH: u64 = 0x7075;
 
 /// One record of the directory.
-struct Entry<'a> {
+struct CentralHeader<'a> {
     fixed: &'a [u8],
     name: &'a [u8],
     extra: &'a [u8],
@@ -33,7 +33,7 @@ struct Entry<'a> {
 
 /// `disk_starts` has the offset of each `.z01` file and of the last, or just 0.
 pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberList, ArchiveError> {
-    let end = End::read(bytes, disk_starts)?;
+    let end = EndRecord::read(bytes, disk_starts)?;
     if end.directory_size > MAX_DIRECTORY_SIZE {
         return Err(directory_too_large());
     }
@@ -51,7 +51,7 @@ pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberLi
             "it should have {stated} members, and its directory has {real}"
         )));
     }
-    place(bytes, &mut entries, &end, start, disk_starts)?;
+    resolve_offsets(bytes, &mut entries, &end, start, disk_starts)?;
     set_limits(&mut entries, start)?;
 
     let mut directory = MemberList::default();
@@ -76,7 +76,7 @@ fn bytes_missing() -> ArchiveError {
     ArchiveError::Damaged("it is shorter than its directory says".into())
 }
 
-fn parse_entries(mut records: &[u8]) -> Result<Vec<Entry<'_>>, ArchiveError> {
+fn parse_entries(mut records: &[u8]) -> Result<Vec<CentralHeader<'_>>, ArchiveError> {
     /// It may follow the last entry.
     const SIGNATURE: &[u8] = b"PK\x05\x05";
     let mut entries = Vec::new();
@@ -85,7 +85,7 @@ fn parse_entries(mut records: &[u8]) -> Result<Vec<Entry<'_>>, ArchiveError> {
             return Err(too_many_members());
         }
         entries.push(
-            Entry::take(&mut records)
+            CentralHeader::take(&mut records)
                 .ok_or_else(|| ArchiveError::Damaged("its directory is garbled".into()))?,
         );
     }
@@ -93,10 +93,10 @@ fn parse_entries(mut records: &[u8]) -> Result<Vec<Entry<'_>>, ArchiveError> {
 }
 
 /// Makes each header's offset a true one from the start of the archive.
-fn place(
+fn resolve_offsets(
     bytes: &dyn Bytes,
-    entries: &mut [Entry<'_>],
-    end: &End,
+    entries: &mut [CentralHeader<'_>],
+    end: &EndRecord,
     directory: u64,
     disk_starts: &[u64],
 ) -> Result<(), ArchiveError> {
@@ -125,8 +125,8 @@ fn place(
 }
 
 /// Members that overlap are how a small zip inflates without end, and what a part that is cut off looks like.
-fn set_limits(entries: &mut [Entry<'_>], directory: u64) -> Result<(), ArchiveError> {
-    let mut by_position: Vec<&mut Entry<'_>> = entries.iter_mut().collect();
+fn set_limits(entries: &mut [CentralHeader<'_>], directory: u64) -> Result<(), ArchiveError> {
+    let mut by_position: Vec<&mut CentralHeader<'_>> = entries.iter_mut().collect();
     by_position.sort_by_key(|entry| entry.data.header);
     let mut limit = directory;
     for entry in by_position.into_iter().rev() {
@@ -143,7 +143,7 @@ fn set_limits(entries: &mut [Entry<'_>], directory: u64) -> Result<(), ArchiveEr
     Ok(())
 }
 
-impl<'a> Entry<'a> {
+impl<'a> CentralHeader<'a> {
     fn take(records: &mut &'a [u8]) -> Option<Self> {
         let fixed = records.split_off(..ENTRY_SIZE).filter(|fixed| fixed.starts_with(ENTRY))?;
         let mut variable = |length_at| records.split_off(..number(fixed, length_at, 2) as usize);

@@ -12,7 +12,7 @@ const END64_SIZE: u64 = 56;
 /// The longest comment, and as much again for the padding that some transfers add.
 const SEARCHED: u64 = 128 << 10;
 
-pub(super) struct End {
+pub(super) struct EndRecord {
     /// Of the first of the records, where the directory ends.
     pub position: u64,
     pub directory_disk: u64,
@@ -28,13 +28,13 @@ fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), ArchiveError> {
     let start = bytes.size().saturating_sub(SEARCHED);
     let tail = bytes.read(start, SEARCHED)?;
     // Anything after it but padding means that it is that of a zip stored in this one, which is cut off.
-    let is_it = |&at: &usize| {
+    let is_at_end = |&at: &usize| {
         let after = || tail.get(at + END_SIZE + number(&tail, at + 20, 2) as usize..);
         tail[at..].starts_with(END)
             && after().is_some_and(|rest| rest.iter().all(|&byte| byte == 0 || byte.is_ascii_whitespace()))
     };
     // Unless its offsets count from this file's start.
-    let is_in_its_place = |&at: &usize| {
+    let has_matching_offsets = |&at: &usize| {
         let directory_end =
             match at.checked_sub(LOCATOR_SIZE as usize).filter(|&at| tail[at..].starts_with(LOCATOR)) {
                 Some(locator) => number(&tail, locator + 8, 8).saturating_add(END64_SIZE + LOCATOR_SIZE),
@@ -42,7 +42,7 @@ fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), ArchiveError> {
             };
         tail[at..].starts_with(END) && at + END_SIZE <= tail.len() && directory_end == start + at as u64
     };
-    let at = (0..tail.len()).rfind(is_it).or_else(|| (0..tail.len()).rfind(is_in_its_place));
+    let at = (0..tail.len()).rfind(is_at_end).or_else(|| (0..tail.len()).rfind(has_matching_offsets));
     let at =
         at.ok_or_else(|| ArchiveError::CutOff("the directory at the end of the zip is missing".into()))?;
     Ok((start + at as u64, tail[at..at + END_SIZE].to_vec()))
@@ -63,7 +63,7 @@ pub fn count_disks(last: &dyn Bytes) -> Result<u64, ArchiveError> {
     })
 }
 
-impl End {
+impl EndRecord {
     pub fn read(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<Self, ArchiveError> {
         let (position, record) = find(bytes)?;
         let Some(locator) = locator_before(bytes, position)? else {

@@ -20,7 +20,7 @@ const MAX_INDEX_SIZE: u64 = 128 << 20;
 const MAX_PARTITIONS: usize = 100_000;
 
 /// The essence of one partition.
-struct Body {
+struct BodyPartition {
     /// Counted in the essence of all partitions.
     stream_offset: u64,
     in_file: Range<u64>,
@@ -44,7 +44,7 @@ pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
     let ends = starts.iter().copied().skip(1).chain([file.size()]);
     let mut bodies = Vec::new();
     let mut segments = Segments::default();
-    let mut allowance = MAX_INDEX_SIZE;
+    let mut bytes_left = MAX_INDEX_SIZE;
     for (start, end) in starts.iter().copied().zip(ends) {
         let partition = partition_at(file, start)?;
         let mut position = start + partition.size;
@@ -53,12 +53,12 @@ pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
             .filter(Prefix::is_fill)
             .map_or(0, |fill| fill.packet_size());
         position += partition.header_bytes;
-        allowance =
-            allowance.checked_sub(partition.index_bytes).ok_or_else(|| damaged("it is over 128 MiB"))?;
+        bytes_left =
+            bytes_left.checked_sub(partition.index_bytes).ok_or_else(|| damaged("it is over 128 MiB"))?;
         segments.add(&file.read(position, partition.index_bytes)?)?;
         position += partition.index_bytes;
         if partition.body_sid != 0 && position < end {
-            bodies.push(Body { stream_offset: partition.body_offset, in_file: position..end });
+            bodies.push(BodyPartition { stream_offset: partition.body_offset, in_file: position..end });
         }
     }
     locate(&segments.offsets(&bodies)?, &bodies)
@@ -113,7 +113,7 @@ impl Segments {
         Ok(())
     }
 
-    fn offsets(self, bodies: &[Body]) -> io::Result<Vec<u64>> {
+    fn offsets(self, bodies: &[BodyPartition]) -> io::Result<Vec<u64>> {
         let mut all = Vec::new();
         for (start, offsets) in self.entries {
             if start != all.len() as u64 {
@@ -139,7 +139,7 @@ fn entry_offsets(set: &[u8]) -> Option<Vec<u64>> {
     klv::items(klv::field(set, ENTRIES)?)?.map(|entry| klv::number(entry.get(3..11)?)).collect()
 }
 
-fn locate(offsets: &[u64], bodies: &[Body]) -> io::Result<Vec<Range<u64>>> {
+fn locate(offsets: &[u64], bodies: &[BodyPartition]) -> io::Result<Vec<Range<u64>>> {
     let mut units: Vec<Range<u64>> = Vec::with_capacity(offsets.len());
     for (number, &offset) in offsets.iter().enumerate() {
         let lost = || damaged(format!("frame {number} is not in its turn, or not in the file"));

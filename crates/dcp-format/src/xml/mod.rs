@@ -11,4 +11,4 @@ mod tree;
 
 pub use head::{Head, ends_as_it_starts, sniff};
 pub use strict::{XmlDefect, is_legal_character};
-pub use tree::{Content, Element, read, read_any};
+pub use tree::{Child, Element, read, read_any};

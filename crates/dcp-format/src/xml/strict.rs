@@ -29,7 +29,7 @@ pub fn find_illegal_character(text: &str) -> Option<usize> {
 
 /// Follows a document's events.
 #[derive(Default)]
-pub struct Checker<'a> {
+pub struct WellFormedness<'a> {
     depth: usize,
     is_past_prolog: bool,
     /// The prefixes in scope, each with the depth of the element that declares it.
@@ -37,7 +37,7 @@ pub struct Checker<'a> {
     times_declared: HashMap<&'a str, usize>,
 }
 
-impl<'a> Checker<'a> {
+impl<'a> WellFormedness<'a> {
     /// `source` is the event's text, which starts at `position`.
     pub fn check(&mut self, event: &Event<'_>, source: &'a str, position: usize) -> Result<(), String> {
         let inner = |start: &str, end: &str| {

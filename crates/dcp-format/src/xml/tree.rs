@@ -8,7 +8,7 @@ use quick_xml::events::{BytesRef, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::decode::decode;
-use super::strict::{Checker, XmlDefect, find_illegal_character};
+use super::strict::{WellFormedness, XmlDefect, find_illegal_character};
 use crate::error::{Error, check_document_size};
 
 const MAX_DEPTH: usize = 64;
@@ -39,7 +39,7 @@ pub struct Element<'a> {
 }
 
 /// A piece of an element's content.
-pub enum Content<'a> {
+pub enum Child<'a> {
     Text(String),
     Element(Element<'a>),
 }
@@ -74,7 +74,7 @@ impl<'a> Document<'a> {
         if let Some(position) = find_illegal_character(source) {
             document.note_defect(position, "a character that XML can't carry");
         }
-        let mut checker = Checker::default();
+        let mut checker = WellFormedness::default();
         let mut open: Vec<usize> = Vec::new();
         let mut reader = Reader::from_str(source);
         loop {
@@ -249,7 +249,7 @@ impl<'a> Element<'a> {
     }
 
     /// Its text and children in their order, with all blanks. The tree does not keep that, so it is parsed again.
-    pub fn content(self) -> Vec<Content<'a>> {
+    pub fn content(self) -> Vec<Child<'a>> {
         let mut reader = Reader::from_str(
             self.document.source.get(self.position().saturating_sub(1)..).unwrap_or_default(),
         );
@@ -260,14 +260,14 @@ impl<'a> Element<'a> {
         }
         loop {
             match reader.read_event() {
-                Ok(Event::Text(text)) => content.push(Content::Text(text.xml10_content().into())),
-                Ok(Event::CData(text)) => content.push(Content::Text(text.xml10_content().into())),
+                Ok(Event::Text(text)) => content.push(Child::Text(text.xml10_content().into())),
+                Ok(Event::CData(text)) => content.push(Child::Text(text.xml10_content().into())),
                 Ok(Event::GeneralRef(name)) => {
-                    content.extend(resolve(&name).map(|text| Content::Text(text.into())))
+                    content.extend(resolve(&name).map(|text| Child::Text(text.into())))
                 }
-                Ok(Event::Empty(_)) => content.extend(children.next().map(Content::Element)),
+                Ok(Event::Empty(_)) => content.extend(children.next().map(Child::Element)),
                 Ok(Event::Start(tag)) if reader.read_to_end(tag.name()).is_ok() => {
-                    content.extend(children.next().map(Content::Element));
+                    content.extend(children.next().map(Child::Element));
                 }
                 Ok(Event::Comment(_) | Event::PI(_)) => {}
                 _ => return content,
