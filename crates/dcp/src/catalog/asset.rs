@@ -25,7 +25,7 @@ pub struct Asset {
     pub is_orphan: bool,
     pub listings: SmallVec<[Listing; 1]>,
     pub content: Content,
-    pub(super) rare: Option<Box<Rare>>,
+    pub(super) extras: Option<Box<Extras>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,7 @@ pub struct Listing {
 }
 
 #[derive(Default)]
-pub(super) struct Rare {
+pub(super) struct Extras {
     pub measured_hash: Option<Hash>,
     pub spares: Vec<Content>,
     pub resources: Vec<usize>,
@@ -98,7 +98,7 @@ impl Asset {
 
     /// For a packing list, which no other lists: the hash of the bytes that were read.
     pub fn measured_hash(&self) -> Option<&Hash> {
-        self.rare.as_ref()?.measured_hash.as_ref()
+        self.extras.as_ref()?.measured_hash.as_ref()
     }
 
     /// The hash that it is known by.
@@ -108,16 +108,16 @@ impl Asset {
 
     /// Its content, then the same on each further copy of its volumes that has it at the right size.
     pub fn copies(&self) -> impl Iterator<Item = &Content> {
-        std::iter::once(&self.content).chain(self.rare.iter().flat_map(|rare| &rare.spares))
+        std::iter::once(&self.content).chain(self.extras.iter().flat_map(|extras| &extras.spares))
     }
 
     /// For a subtitle document: its fonts and images, by their indexes in the set.
     pub fn resources(&self) -> &[usize] {
-        self.rare.as_ref().map_or(&[], |rare| &rare.resources)
+        self.extras.as_ref().map_or(&[], |extras| &extras.resources)
     }
 
     pub fn has_damaged_resource(&self) -> bool {
-        self.rare.as_ref().is_some_and(|rare| rare.has_damaged_resource)
+        self.extras.as_ref().is_some_and(|extras| extras.has_damaged_resource)
     }
 
     /// Whether the two are known to be copies of one asset. Without a hash in common they are not.

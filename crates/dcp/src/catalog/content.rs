@@ -27,16 +27,16 @@ pub struct Extent {
 
 /// Cheap to clone.
 #[derive(Clone)]
-pub struct Content(Shape);
+pub struct Content(Repr);
 
 #[derive(Clone)]
-enum Shape {
+enum Repr {
     /// Exactly one file, which is there. Nearly all assets are, so it takes no allocation.
     Whole([Option<ChunkFile>; 1]),
-    Pieces(Arc<Pieces>),
+    Chunked(Arc<Chunked>),
 }
 
-struct Pieces {
+struct Chunked {
     size: u64,
     files: Vec<Option<ChunkFile>>,
     extents: Vec<Extent>,
@@ -75,12 +75,12 @@ impl Content {
             ([Some(file)], [extent]) if extent.length == size && file.size() == size => {
                 Self::of_file(file.clone())
             }
-            _ => Self(Shape::Pieces(Arc::new(Pieces { size, files, extents }))),
+            _ => Self(Repr::Chunked(Arc::new(Chunked { size, files, extents }))),
         }
     }
 
     pub fn of_file(file: impl Into<ChunkFile>) -> Self {
-        Self(Shape::Whole([Some(file.into())]))
+        Self(Repr::Whole([Some(file.into())]))
     }
 
     /// With other files of the same sizes in place of some.
@@ -90,15 +90,15 @@ impl Content {
 
     pub fn size(&self) -> u64 {
         match &self.0 {
-            Shape::Whole([file]) => file.as_ref().map_or(0, ChunkFile::size),
-            Shape::Pieces(pieces) => pieces.size,
+            Repr::Whole([file]) => file.as_ref().map_or(0, ChunkFile::size),
+            Repr::Chunked(chunked) => chunked.size,
         }
     }
 
     pub fn files(&self) -> &[Option<ChunkFile>] {
         match &self.0 {
-            Shape::Whole(files) => files,
-            Shape::Pieces(pieces) => &pieces.files,
+            Repr::Whole(files) => files,
+            Repr::Chunked(chunked) => &chunked.files,
         }
     }
 
@@ -113,8 +113,8 @@ impl Content {
     /// The extents that end after `offset`, found in logarithmic time.
     pub fn extents_from(&self, offset: u64) -> impl Iterator<Item = Extent> {
         let (whole, several) = match &self.0 {
-            Shape::Whole(_) => (Some(Extent { start: 0, length: self.size(), chunk: 0 }), &[][..]),
-            Shape::Pieces(pieces) => (None, &pieces.extents[..]),
+            Repr::Whole(_) => (Some(Extent { start: 0, length: self.size(), chunk: 0 }), &[][..]),
+            Repr::Chunked(chunked) => (None, &chunked.extents[..]),
         };
         let first = several.partition_point(|extent| extent.end() <= offset);
         whole.filter(|extent| extent.end() > offset).into_iter().chain(several[first..].iter().copied())
@@ -143,8 +143,8 @@ impl Content {
     /// The file, if the asset is exactly one whole file.
     pub fn whole_file(&self) -> Option<&StoredFile> {
         match &self.0 {
-            Shape::Whole([file]) => file.as_ref().map(|file| &file.stored),
-            Shape::Pieces(_) => None,
+            Repr::Whole([file]) => file.as_ref().map(|file| &file.stored),
+            Repr::Chunked(_) => None,
         }
     }
 

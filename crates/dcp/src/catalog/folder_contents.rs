@@ -43,46 +43,46 @@ impl FolderContents {
             Standard::ALL.into_iter().any(|standard| name.eq_ignore_ascii_case(file_name(standard)))
         };
         let root = &folder.directory.path;
-        let mut survey = Self { path: root.clone(), ..Self::default() };
+        let mut contents = Self { path: root.clone(), ..Self::default() };
         let mut map_names = Vec::new();
         let mut index_names = Vec::new();
         let entries = folder.list(Path::new(""))?;
-        survey.deliveries = deliveries(&entries);
+        contents.deliveries = deliveries(&entries);
         for entry in entries {
             let name = entry.name;
             if name.as_encoded_bytes().starts_with(b".") {
-                survey.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
+                contents.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
                     && folder.look(&Path::new(&name).join("journal")).is_ok();
             } else if entry.kind == Kind::Folder {
                 if !is_ignored_name(&name) {
-                    survey.subfolders.push(root.join(name));
+                    contents.subfolders.push(root.join(name));
                 }
             } else if is_one_of(&name, Standard::map_file_name) {
                 map_names.push(name);
             } else if is_one_of(&name, Standard::index_file_name) {
                 index_names.push(name);
             } else if name.as_encoded_bytes().ends_with(STUB_ENDING.as_bytes()) {
-                survey.stubs.push(name);
+                contents.stubs.push(name);
             } else if is_suspect(&name) && !file_names::is_archive(&name) {
-                survey.suspects.push(name);
+                contents.suspects.push(name);
             } else if entry.kind == Kind::Link && !is_ignored_name(&name) && may_follow(name.as_ref()) {
-                survey.add_link(&root.join(name), scope);
+                contents.add_link(&root.join(name), scope);
             }
         }
         if map_names.is_empty() {
-            survey.suspects.append(&mut index_names);
+            contents.suspects.append(&mut index_names);
         } else {
             // A run writes the map last, so the package is to be judged by that, whatever state is left beside it.
-            survey.has_unfinished_copy = false;
+            contents.has_unfinished_copy = false;
         }
-        survey.subfolders.retain(|path| !scope.options.excluded.contains(path));
-        survey.subfolders.sort();
-        survey.suspects.sort();
+        contents.subfolders.retain(|path| !scope.options.excluded.contains(path));
+        contents.subfolders.sort();
+        contents.suspects.sort();
         index_names.sort();
         let location =
             |map_name| MapLocation { root: root.clone(), map_name, index_names: index_names.clone() };
-        survey.maps = map_names.into_iter().map(location).collect();
-        Ok(survey)
+        contents.maps = map_names.into_iter().map(location).collect();
+        Ok(contents)
     }
 
     fn add_link(&mut self, link: &Path, scope: &Scope) {

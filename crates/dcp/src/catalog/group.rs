@@ -14,19 +14,19 @@ use crate::finding::{Code, Finding};
 /// `maps` is sorted by folder, and so is the result.
 pub fn by_content(maps: Vec<Arc<MapFile>>, findings: &mut Vec<Finding>) -> Vec<Vec<Arc<MapFile>>> {
     let mut groups: Vec<Vec<Arc<MapFile>>> = Vec::new();
-    let mut places = HashMap::new();
+    let mut group_indexes = HashMap::new();
     for (position, map) in maps.iter().enumerate() {
         if let Some(own) = check_outer_map(map, &maps[position + 1..]) {
             findings.extend(own.into_iter().map(|finding| finding.in_map(&map.path).in_file(&map.path)));
             continue;
         }
-        let place = *places.entry(map.fingerprint).or_insert(groups.len());
-        groups.resize_with(groups.len().max(place + 1), Vec::new);
-        match groups[place].last_mut().filter(|last| last.root() == map.root()) {
+        let index = *group_indexes.entry(map.fingerprint).or_insert(groups.len());
+        groups.resize_with(groups.len().max(index + 1), Vec::new);
+        match groups[index].last_mut().filter(|last| last.root() == map.root()) {
             // Some tools write one map under both standards' names.
-            Some(twin) if twin.has_right_name() => {}
-            Some(twin) => *twin = Arc::clone(map),
-            None => groups[place].push(Arc::clone(map)),
+            Some(same_folder) if same_folder.has_right_name() => {}
+            Some(same_folder) => *same_folder = Arc::clone(map),
+            None => groups[index].push(Arc::clone(map)),
         }
     }
     groups
@@ -59,7 +59,7 @@ fn check_outer_map(outer: &MapFile, later: &[Arc<MapFile>]) -> Option<Vec<Findin
 
 /// A server that reads the outer map must come to the files that the inner maps name.
 fn check_outer_entry(outer: &MapFile, entry: &MapEntry, inner: &[(&MapFile, &MapEntry)]) -> Option<Finding> {
-    let meanings = |prefix: &str, chunk: &Chunk| -> Vec<String> {
+    let readings = |prefix: &str, chunk: &Chunk| -> Vec<String> {
         chunk_path::readings(&chunk.path)
             .unwrap_or_default()
             .iter()
@@ -72,12 +72,12 @@ fn check_outer_entry(outer: &MapFile, entry: &MapEntry, inner: &[(&MapFile, &Map
         let folder = map_file.root().strip_prefix(outer.root()).ok()?;
         let prefix = format!("{}/", name_as_text(folder.as_os_str()));
         for chunk in &inner_entry.chunks {
-            right_paths.extend(meanings(&prefix, chunk).into_iter().take(1));
-            lengths.extend(meanings(&prefix, chunk).iter().map(|path| (fold(path), chunk.length.get())));
+            right_paths.extend(readings(&prefix, chunk).into_iter().take(1));
+            lengths.extend(readings(&prefix, chunk).iter().map(|path| (fold(path), chunk.length.get())));
         }
     }
     entry.chunks.iter().find_map(|chunk| {
-        let Some(&length) = meanings("", chunk).iter().find_map(|path| lengths.get(&fold(path))) else {
+        let Some(&length) = readings("", chunk).iter().find_map(|path| lengths.get(&fold(path))) else {
             let message =
                 format!("it has the Path \"{}\", and the file is {}", chunk.path, right_paths.first()?);
             return Some(Finding::new(Code::BrokenOuterMap, message).excused_as(Code::StaleOuterMap));

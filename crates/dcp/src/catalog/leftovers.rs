@@ -24,8 +24,8 @@ const MORE_DEPTH: usize = 10;
 /// What file browsers leave in any folder.
 const CLUTTER: [&str; 3] = ["Thumbs.db", "desktop.ini", "Icon\r"];
 /// No KDM comes near it.
-const MAX_KEY_MESSAGE: u64 = 4 << 20;
-const MAX_KEY_ARCHIVE: u64 = 32 << 20;
+const MAX_KDM_SIZE: u64 = 4 << 20;
+const MAX_KDM_ARCHIVE_SIZE: u64 = 32 << 20;
 
 #[derive(Clone)]
 pub struct Leftover {
@@ -46,10 +46,10 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let mut used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
     // Each archive that holds a volume, with any place in it.
     let mut archives: HashMap<&Path, &Directory> = HashMap::new();
-    for place in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.directory) {
-        if let Some(enclosing_archive) = &place.enclosing_archive {
+    for directory in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.directory) {
+        if let Some(enclosing_archive) = &directory.enclosing_archive {
             used.extend(&enclosing_archive.files);
-            archives.insert(&enclosing_archive.path, place);
+            archives.insert(&enclosing_archive.path, directory);
         }
     }
     let mut leftovers = Vec::new();
@@ -62,14 +62,14 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         .collect();
     // Outer sources first, so that each folder has the claims of all maps above it.
     queue.sort_by(|a, b| b.0.cmp(&a.0));
-    while let Some((folder, depth, claims, map)) = queue.pop() {
+    while let Some((folder, depth, mapped, map)) = queue.pop() {
         let archive = folder.ancestors().find_map(|path| archives.get(path).copied());
         let Ok(open) = scope.open_within(archive, &folder) else { continue };
         if !seen.insert(folder.clone()) {
             continue;
         }
         let own = maps.get(&*folder).map_or(&[][..], Vec::as_slice);
-        let claims = claims.with(own.iter().map(|&(map_file, _)| Some(map_file)));
+        let mapped = mapped.with(own.iter().map(|&(map_file, _)| Some(map_file)));
         let map = own.first().map(|&(_, path)| path).or(map);
         for entry in open.list(Path::new("")).unwrap_or_default() {
             let path = folder.join(&entry.name);
@@ -80,15 +80,15 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
                 if depth < scope.options.depth.saturating_add(MORE_DEPTH)
                     && !scope.options.excluded.contains(&path)
                 {
-                    queue.push((path, depth + 1, claims.clone(), map));
+                    queue.push((path, depth + 1, mapped.clone(), map));
                 }
                 continue;
             }
             let is_volumes_own = !own.is_empty() && is_map_or_index(&entry.name);
             let is_link_to_package = entry.kind == Kind::Link
-                && (claims.has_folder(&path)
+                && (mapped.has_folder(&path)
                     || scope.sources.follow(&path).is_ok_and(|(_, to)| to.kind == Kind::Folder));
-            if !(is_volumes_own || is_link_to_package || claims.has_file(&path) || used.contains(&path)) {
+            if !(is_volumes_own || is_link_to_package || mapped.has_file(&path) || used.contains(&path)) {
                 leftovers.extend(of_file(&open, &entry.name, map, scope));
             }
         }
@@ -100,8 +100,9 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         }
     }
     if scope.options.seeks_kdms_beside {
-        leftovers
-            .extend(keys_beside(scope, sets).into_iter().filter(|key| !scope.sources.contains(&key.path)));
+        leftovers.extend(
+            kdms_beside(scope, sets).into_iter().filter(|leftover| !scope.sources.contains(&leftover.path)),
+        );
     }
     leftovers.sort_by(|a, b| a.path.cmp(&b.path));
     leftovers.dedup_by(|a, b| a.path == b.path);
@@ -117,49 +118,53 @@ pub fn unreadable_kdms(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
 }
 
 /// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
-fn keys_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
+fn kdms_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let mut wanted = HashSet::new();
     let mut folders = HashSet::new();
     for set in sets {
         for playlist in set.playlists.iter().filter(|playlist| playlist.composition.is_encrypted()) {
             wanted.insert(set.assets[playlist.asset].id);
-            for place in set.all_volumes().map(|volume| &volume.map_file.directory) {
+            for directory in set.all_volumes().map(|volume| &volume.map_file.directory) {
                 folders.extend(
-                    place.enclosing_archive.as_ref().map_or(&place.path, |archive| &archive.path).parent(),
+                    directory
+                        .enclosing_archive
+                        .as_ref()
+                        .map_or(&directory.path, |archive| &archive.path)
+                        .parent(),
                 );
             }
         }
     }
-    let mut keys = Vec::new();
+    let mut kdms = Vec::new();
     for open in folders.into_iter().filter_map(|folder| scope.open(folder).ok()) {
         let entries = open.list(Path::new("")).unwrap_or_default();
         for entry in entries.iter().filter(|entry| entry.kind == Kind::File && !is_ignored_name(&entry.name))
         {
-            keys.extend(of_file(&open, &entry.name, None, scope));
+            kdms.extend(of_file(&open, &entry.name, None, scope));
         }
     }
-    keys.retain(|key| {
-        key.kdm.as_ref().and_then(|(_, key)| key.composition).is_some_and(|id| wanted.contains(&id))
+    kdms.retain(|leftover| {
+        leftover.kdm.as_ref().and_then(|(_, kdm)| kdm.composition).is_some_and(|id| wanted.contains(&id))
     });
-    keys
+    kdms
 }
 
 /// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.
 fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
     let leftover = |folder: &OpenDirectory, name: &Path| {
-        let may_be_key = name
+        let may_be_kdm = name
             .extension()
             .is_some_and(|ending| ["xml", "kdm"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
             || scope.sources.keys.contains(&folder.directory.path.join(name));
-        let file = may_be_key.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
+        let file = may_be_kdm.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
         Leftover {
-            kdm: file.and_then(read_key),
+            kdm: file.and_then(read_kdm),
             map: map.map(Path::to_owned),
             path: folder.directory.path.join(name),
         }
     };
     let mut inside = Vec::new();
-    let is_small = || folder.look(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KEY_ARCHIVE);
+    let is_small = || folder.look(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KDM_ARCHIVE_SIZE);
     if file_names::is_archive(name)
         && is_small()
         && let Ok(root) = scope.sources.open_delivery(folder, &Delivery::of_file(name))
@@ -184,18 +189,19 @@ fn is_map_or_index(name: &OsStr) -> bool {
     names.any(|own| name.eq_ignore_ascii_case(own))
 }
 
-fn read_key(file: StoredFile) -> Option<(StoredFile, Kdm)> {
-    let content = Some(Content::of_file(file.clone())).filter(|content| content.size() <= MAX_KEY_MESSAGE)?;
+fn read_kdm(file: StoredFile) -> Option<(StoredFile, Kdm)> {
+    let content = Some(Content::of_file(file.clone())).filter(|content| content.size() <= MAX_KDM_SIZE)?;
     Some((file, documents::parse(&content, Code::BrokenXml, Kdm::parse).ok()?))
 }
 
 /// One for each KDM, and one for all other files.
 pub fn findings<'a>(leftovers: impl IntoIterator<Item = &'a Leftover>) -> Vec<Finding> {
-    let (keys, others): (Vec<&Leftover>, Vec<&Leftover>) =
+    let (kdms, others): (Vec<&Leftover>, Vec<&Leftover>) =
         leftovers.into_iter().partition(|each| each.kdm.is_some());
-    let of_key =
-        |key: &Leftover| Finding::new(Code::LeftBehind, "it is a KDM, and is not copied").in_file(&key.path);
-    let mut findings: Vec<Finding> = keys.into_iter().map(of_key).collect();
+    let of_kdm = |leftover: &Leftover| {
+        Finding::new(Code::LeftBehind, "it is a KDM, and is not copied").in_file(&leftover.path)
+    };
+    let mut findings: Vec<Finding> = kdms.into_iter().map(of_kdm).collect();
     if !others.is_empty() {
         let paths = text::first_few(others.iter().map(|other| other.path.display()));
         findings

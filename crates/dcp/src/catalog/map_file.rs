@@ -80,11 +80,11 @@ impl MapFile {
             findings.push(Finding::new(Code::MapName, message).in_file(&path));
         }
         let fingerprint = map.fingerprint();
-        let telling_index = if map.volumes_needed() > 1 { index.as_ref() } else { None };
+        let deciding_index = if map.volumes_needed() > 1 { index.as_ref() } else { None };
         let is_plain =
             map.is_plain && map.volumes_needed() == 1 && map.chunks().all(|c| c.length.get().is_some());
         Ok(Self {
-            directory: folder.directory.with_volume_checks(volume_checks(&file, fingerprint, telling_index)),
+            directory: folder.directory.with_volume_checks(volume_checks(&file, fingerprint, deciding_index)),
             plain_bytes: is_plain.then(|| lz4_flex::block::compress_prepend_size(&bytes).as_slice().into()),
             path,
             file,

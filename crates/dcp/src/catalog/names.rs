@@ -63,8 +63,8 @@ impl TakenPaths {
     }
 
     /// Takes the asset's UUID, with the extension that its type suggests.
-    pub fn claim_uuid(&mut self, asset: &Asset, wished: Option<&str>) -> String {
-        let extension = extension(asset, wished);
+    pub fn claim_uuid(&mut self, asset: &Asset, preferred: Option<&str>) -> String {
+        let extension = extension(asset, preferred);
         loop {
             let path = match *self.attempts.entry(asset.id).and_modify(|attempt| *attempt += 1).or_insert(1) {
                 1 => format!("{}{extension}", asset.id),
@@ -110,25 +110,25 @@ pub(super) fn assign(
     order.sort_by_key(|&index| chunk_paths[index].as_ref().len() != 1);
     let mut unnamed = Vec::new();
     for index in order {
-        let wishes = wishes(&assets[index], chunk_paths[index].as_ref());
-        match wishes.iter().flatten().find(|wish| taken.claim(wish)) {
+        let preferred_paths = preferred_paths(&assets[index], chunk_paths[index].as_ref());
+        match preferred_paths.iter().flatten().find(|preferred| taken.claim(preferred)) {
             Some(path) => assets[index].path = Arc::clone(path),
-            None => unnamed.push((index, wishes.into_iter().flatten().next())),
+            None => unnamed.push((index, preferred_paths.into_iter().flatten().next())),
         }
     }
-    for (index, wish) in unnamed {
+    for (index, preferred) in unnamed {
         let asset = &mut assets[index];
-        asset.path = taken.claim_uuid(asset, wish.as_deref()).into();
-        if let Some(wish) = wish {
-            let reason = if is_usable(&wish) { "is taken" } else { "is no safe file name" };
-            let message = format!("the name \"{wish}\" {reason}, so it is shown as {}", asset.path);
+        asset.path = taken.claim_uuid(asset, preferred.as_deref()).into();
+        if let Some(preferred) = preferred {
+            let reason = if is_usable(&preferred) { "is taken" } else { "is no safe file name" };
+            let message = format!("the name \"{preferred}\" {reason}, so it is shown as {}", asset.path);
             findings.push(asset.blame(Finding::new(Code::NameClash, message)));
         }
     }
 }
 
 /// The names that would suit the asset, best first.
-fn wishes(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<Arc<str>>; 2] {
+fn preferred_paths(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<Arc<str>>; 2] {
     if let [Some(path)] = chunk_paths {
         return [Some(Arc::clone(path)), None];
     }
@@ -168,7 +168,7 @@ fn beside(paths: &[&str], original: &str) -> Option<String> {
     }
 }
 
-fn extension(asset: &Asset, wished: Option<&str>) -> &'static str {
+fn extension(asset: &Asset, preferred: Option<&str>) -> &'static str {
     const KNOWN: [(&str, &str); 6] = [
         ("mxf", ".mxf"),
         ("xml", ".xml"),
@@ -177,7 +177,7 @@ fn extension(asset: &Asset, wished: Option<&str>) -> &'static str {
         ("otf", ".otf"),
         ("font", ".ttf"),
     ];
-    let by_name = wished.and_then(|name| name.rsplit('.').next());
+    let by_name = preferred.and_then(|name| name.rsplit('.').next());
     let hints = [asset.is_packing_list().then_some("xml"), asset.media_type(), by_name];
     let find = |hint: &str| KNOWN.into_iter().find(|(word, _)| hint.to_ascii_lowercase().contains(word));
     hints.into_iter().flatten().find_map(find).map_or("", |(_, extension)| extension)

@@ -16,13 +16,13 @@ use crate::storage::{OpenDirectory, Sources, Stamp};
 #[derive(Default)]
 pub struct PartialJoin {
     pub(super) maps: Vec<Arc<MapFile>>,
-    chunks: HashMap<ChunkKey, KeptChunk>,
+    chunks: HashMap<ChunkKey, JoinedChunk>,
 }
 
 /// A map, an asset, and a place in its list of chunks.
 type ChunkKey = (Fingerprint, Uuid, usize);
 
-struct KeptChunk {
+struct JoinedChunk {
     file: ChunkFile,
     is_verified: bool,
 }
@@ -48,17 +48,22 @@ impl PartialJoin {
 
     /// `file` has its origin's stamp. If its asset `is_verified` by its hash, no other file can be better.
     pub fn add_chunk(&mut self, key: ChunkKey, file: ChunkFile, is_verified: bool) {
-        self.chunks.insert(key, KeptChunk { file, is_verified });
+        self.chunks.insert(key, JoinedChunk { file, is_verified });
     }
 
     /// The copy, unless the files on offer have all changed since: they may have been mended.
-    pub(super) fn get(&self, key: ChunkKey, on_offer: impl Iterator<Item = Stamp>) -> Option<&ChunkFile> {
+    pub(super) fn get(
+        &self,
+        key: ChunkKey,
+        stamps_on_volumes: impl Iterator<Item = Stamp>,
+    ) -> Option<&ChunkFile> {
         if self.chunks.is_empty() {
             return None;
         }
-        let kept = self.chunks.get(&key)?;
-        let on_offer = on_offer.collect::<Vec<_>>();
-        let is_current = on_offer.is_empty() || on_offer.contains(&kept.file.stored.stamp);
-        (is_current || kept.is_verified).then_some(&kept.file)
+        let joined = self.chunks.get(&key)?;
+        let stamps_on_volumes = stamps_on_volumes.collect::<Vec<_>>();
+        let is_current =
+            stamps_on_volumes.is_empty() || stamps_on_volumes.contains(&joined.file.stored.stamp);
+        (is_current || joined.is_verified).then_some(&joined.file)
     }
 }

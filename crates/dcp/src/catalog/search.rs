@@ -28,7 +28,7 @@ pub struct SearchResults {
 /// A folder to visit, with the claims of the maps above it.
 struct Visit {
     folder: PathBuf,
-    claims: MappedPaths,
+    mapped: MappedPaths,
 }
 
 /// What one folder holds, and leads to.
@@ -41,7 +41,7 @@ struct Visited {
 }
 
 /// In a source, or in the archive with this root.
-struct Search<'a> {
+struct MapSearch<'a> {
     scope: &'a Scope,
     archive: Option<&'a Directory>,
 }
@@ -86,19 +86,19 @@ pub(super) fn search_all(scope: &Scope) -> SearchResults {
         found.maps.push((file.clone(), read_named_map(file, scope)));
     }
     for source in &scope.sources.folders {
-        let mut in_source = Search { scope, archive: None }.run(source);
+        let mut in_source = MapSearch { scope, archive: None }.run(source);
         in_source.explain_if_empty(source, scope.options.depth);
         found.add(in_source);
     }
     let mut opened = HashSet::new();
-    let mut with_keys = scope.sources.keys.clone();
+    let mut kdm_files = scope.sources.keys.clone();
     for file in &scope.sources.archives {
         if opened.contains(file) {
             continue;
         }
         let mut inside = search_named_archive(file, scope, &mut opened);
-        if inside.maps.is_empty() && strays::are_keys(&inside.strays) {
-            with_keys.push(file.clone());
+        if inside.maps.is_empty() && strays::are_only_kdms(&inside.strays) {
+            kdm_files.push(file.clone());
         } else {
             inside.explain_if_empty(file, scope.options.depth);
         }
@@ -107,7 +107,7 @@ pub(super) fn search_all(scope: &Scope) -> SearchResults {
     if found.maps.is_empty() {
         let alone =
             |file| Finding::new(Code::NoAssetMap, "it holds only a KDM: name its film too").in_file(file);
-        found.findings.extend(with_keys.into_iter().map(alone));
+        found.findings.extend(kdm_files.into_iter().map(alone));
     }
     let was_opened = |finding: &Finding| finding.file.as_ref().is_some_and(|file| opened.contains(file));
     found.findings.retain(|finding| finding.code != Code::UnopenedArchive || !was_opened(finding));
@@ -124,7 +124,7 @@ fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
     let folder = open_folder_of(file, scope)?;
     let listed = FolderContents::take(&folder, scope, |_| false)
         .ok()
-        .and_then(|survey| survey.maps.into_iter().next());
+        .and_then(|contents| contents.maps.into_iter().next());
     let index_names = listed.map_or_else(
         || Standard::ALL.map(|standard| standard.index_file_name().into()).to_vec(),
         |location| location.index_names,
@@ -155,7 +155,7 @@ pub fn search_delivery(folder: &OpenDirectory, delivery: &Delivery, scope: &Scop
         Ok(root) => root,
         Err(fault) => return SearchResults::of_finding(fault_finding(fault)),
     };
-    let mut found = Search { scope, archive: Some(&root) }.run(&root.path);
+    let mut found = MapSearch { scope, archive: Some(&root) }.run(&root.path);
     if let count @ 1.. = delivery.count_absent() {
         let message = format!("by its numbers, the download lacks at least {}", text::count(count, "file"));
         found.findings.push(Finding::new(Code::DownloadGap, message).in_file(&root.path));
@@ -190,19 +190,19 @@ pub fn unopened(path: PathBuf) -> Finding {
 
 /// Those of the folder's archives that are not assets.
 pub fn unmapped_deliveries<'a>(
-    survey: &'a FolderContents,
-    claims: &'a MappedPaths,
+    contents: &'a FolderContents,
+    mapped: &'a MappedPaths,
 ) -> impl Iterator<Item = &'a Delivery> {
-    survey.deliveries.iter().filter(|delivery| !claims.has_file(&survey.path.join(delivery.name())))
+    contents.deliveries.iter().filter(|delivery| !mapped.has_file(&contents.path.join(delivery.name())))
 }
 
-impl Search<'_> {
+impl MapSearch<'_> {
     /// Level by level, so that a folder is seen at its least depth however many links lead to it.
     fn run(&self, root: &Path) -> SearchResults {
         let mut found = SearchResults::default();
         let mut deliveries = Vec::new();
         let mut seen = HashSet::from([root.to_owned()]);
-        let mut level = vec![Visit { folder: root.to_owned(), claims: MappedPaths::default() }];
+        let mut level = vec![Visit { folder: root.to_owned(), mapped: MappedPaths::default() }];
         let mut depth = 0;
         while !level.is_empty() {
             let visits = std::mem::take(&mut level).into_par_iter();
@@ -239,32 +239,32 @@ impl Search<'_> {
         }
     }
 
-    fn visit(&self, Visit { folder, claims }: &Visit, depth: usize) -> Visited {
+    fn visit(&self, Visit { folder, mapped }: &Visit, depth: usize) -> Visited {
         let scope = self.scope;
         let mut found = SearchResults::default();
-        let take_survey =
+        let read_contents =
             |open: OpenDirectory| Ok((FolderContents::take(&open, scope, |_| self.archive.is_none())?, open));
-        let (survey, open) = match scope.open_within(self.archive, folder).and_then(take_survey) {
-            Ok(surveyed) => surveyed,
+        let (contents, open) = match scope.open_within(self.archive, folder).and_then(read_contents) {
+            Ok(opened) => opened,
             Err(error) => {
                 found.findings.push(folder_contents::unreadable_folder(&error, folder, scope));
                 return Visited { found, ..Visited::default() };
             }
         };
-        for location in &survey.maps {
+        for location in &contents.maps {
             let map = MapFile::read(location, &open, &scope.sources).map(Arc::new);
             found.maps.push((folder.join(&location.map_name), map));
         }
-        let claims = claims.with(found.maps.iter().map(|(_, map)| map.as_ref().ok()));
-        found.strays = strays::find(&survey, depth, &open, &claims, scope);
+        let mapped = mapped.with(found.maps.iter().map(|(_, map)| map.as_ref().ok()));
+        found.strays = strays::find(&contents, depth, &open, &mapped, scope);
         let deliveries =
-            unmapped_deliveries(&survey, &claims).map(|each| (folder.clone(), each.clone())).collect();
+            unmapped_deliveries(&contents, &mapped).map(|each| (folder.clone(), each.clone())).collect();
         if !scope.goes_below(depth) {
             return Visited { found, next: Vec::new(), deliveries };
         }
-        found.findings = survey.findings;
+        found.findings = contents.findings;
         let next =
-            survey.subfolders.into_iter().map(|folder| Visit { folder, claims: claims.clone() }).collect();
+            contents.subfolders.into_iter().map(|folder| Visit { folder, mapped: mapped.clone() }).collect();
         Visited { found, next, deliveries }
     }
 }

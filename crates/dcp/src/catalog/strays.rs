@@ -33,7 +33,7 @@ pub struct Stray {
 enum StrayKind {
     UnfinishedCopy,
     Stub,
-    MapOnItsWay,
+    UnfinishedMap,
     MisnamedMap,
     /// A packing list or a composition.
     Document,
@@ -43,25 +43,25 @@ enum StrayKind {
     SpareTrack,
     TooDeep,
     /// A KDM in an archive. It is no fault, and explains why the archive has no map.
-    Key,
+    Kdm,
 }
 
 /// The names that the maps in and above a folder lay claim to.
 #[derive(Clone, Default)]
 pub struct MappedPaths {
-    by_map: Vec<Arc<MapClaims>>,
+    by_map: Vec<Arc<PathsOfMap>>,
     /// A map could not be read, so anything here may be its.
-    is_everything: bool,
+    has_unreadable_map: bool,
 }
 
 /// Equal for equal claims.
 #[derive(PartialEq, Eq)]
 pub struct MappedPathsKey {
     maps: BTreeSet<Fingerprint>,
-    is_everything: bool,
+    has_unreadable_map: bool,
 }
 
-struct MapClaims {
+struct PathsOfMap {
     map_file: Arc<MapFile>,
     names: OnceLock<Names>,
 }
@@ -73,7 +73,7 @@ struct Names {
     ids: HashSet<uuid::Uuid>,
 }
 
-impl MapClaims {
+impl PathsOfMap {
     fn names(&self) -> &Names {
         self.names.get_or_init(|| {
             let map = &self.map_file.map;
@@ -92,21 +92,21 @@ impl MapClaims {
 impl MappedPaths {
     /// With a folder's own maps, of which `None` is one that could not be read.
     pub fn with<'a>(&self, maps: impl Iterator<Item = Option<&'a Arc<MapFile>>>) -> Self {
-        let mut claims = self.clone();
+        let mut mapped = self.clone();
         for map_file in maps {
             match map_file.cloned() {
                 Some(map_file) => {
-                    claims.by_map.push(Arc::new(MapClaims { map_file, names: OnceLock::new() }))
+                    mapped.by_map.push(Arc::new(PathsOfMap { map_file, names: OnceLock::new() }))
                 }
-                None => claims.is_everything = true,
+                None => mapped.has_unreadable_map = true,
             }
         }
-        claims
+        mapped
     }
 
     pub fn key(&self) -> MappedPathsKey {
-        let maps = self.by_map.iter().map(|claims| claims.map_file.fingerprint).collect();
-        MappedPathsKey { maps, is_everything: self.is_everything }
+        let maps = self.by_map.iter().map(|mapped| mapped.map_file.fingerprint).collect();
+        MappedPathsKey { maps, has_unreadable_map: self.has_unreadable_map }
     }
 
     pub(super) fn has_file(&self, path: &Path) -> bool {
@@ -114,49 +114,51 @@ impl MappedPaths {
     }
 
     pub(super) fn has_folder(&self, path: &Path) -> bool {
-        let is_named = |map: &MapClaims, name: String| name.is_empty() || map.names().folders.contains(&name);
+        let is_named =
+            |map: &PathsOfMap, name: String| name.is_empty() || map.names().folders.contains(&name);
         self.by_map.iter().any(|map| map.relative(path).is_some_and(|name| is_named(map, name)))
     }
 
     /// The folder's suspects that no map names.
-    fn unclaimed(&self, survey: &FolderContents) -> Vec<PathBuf> {
-        let mut names: HashSet<&[u8]> = survey.suspects.iter().map(|name| name.as_encoded_bytes()).collect();
+    fn unmapped(&self, contents: &FolderContents) -> Vec<PathBuf> {
+        let mut names: HashSet<&[u8]> =
+            contents.suspects.iter().map(|name| name.as_encoded_bytes()).collect();
         // Nearly always its own map names them all to the letter, which is quick to see.
-        for claims in self.by_map.iter().filter(|claims| claims.map_file.root() == survey.path) {
-            for chunk in claims.map_file.map.chunks() {
+        for mapped in self.by_map.iter().filter(|mapped| mapped.map_file.root() == contents.path) {
+            for chunk in mapped.map_file.map.chunks() {
                 names.remove(chunk.path.as_bytes());
             }
         }
-        let left = survey.suspects.iter().filter(|name| names.contains(name.as_encoded_bytes()));
-        left.map(|name| survey.path.join(name)).filter(|path| !self.has_file(path)).collect()
+        let left = contents.suspects.iter().filter(|name| names.contains(name.as_encoded_bytes()));
+        left.map(|name| contents.path.join(name)).filter(|path| !self.has_file(path)).collect()
     }
 }
 
 /// `depth` is the folder's below its source.
 pub fn find(
-    survey: &FolderContents,
+    contents: &FolderContents,
     depth: usize,
     folder: &OpenDirectory,
-    claims: &MappedPaths,
+    mapped: &MappedPaths,
     scope: &Scope,
 ) -> Vec<Stray> {
-    let stray = |kind, path| Stray { folder: survey.path.clone(), kind, path };
+    let stray = |kind, path| Stray { folder: contents.path.clone(), kind, path };
     let mut strays = Vec::new();
-    if survey.has_unfinished_copy {
-        strays.push(stray(StrayKind::UnfinishedCopy, survey.path.clone()));
+    if contents.has_unfinished_copy {
+        strays.push(stray(StrayKind::UnfinishedCopy, contents.path.clone()));
     }
-    let stubs = survey.stubs.iter().map(|name| survey.path.join(name));
-    strays.extend(stubs.filter(|path| !claims.has_file(path)).map(|path| stray(StrayKind::Stub, path)));
-    if claims.is_everything {
+    let stubs = contents.stubs.iter().map(|name| contents.path.join(name));
+    strays.extend(stubs.filter(|path| !mapped.has_file(path)).map(|path| stray(StrayKind::Stub, path)));
+    if mapped.has_unreadable_map {
         return strays;
     }
-    for path in claims.unclaimed(survey) {
-        if let Some(kind) = kind_of(&path, survey, folder, claims, scope) {
+    for path in mapped.unmapped(contents) {
+        if let Some(kind) = kind_of(&path, contents, folder, mapped, scope) {
             strays.push(stray(kind, path));
         }
     }
     if !scope.goes_below(depth) {
-        let unsearched = survey.subfolders.iter().filter(|subfolder| !claims.has_folder(subfolder));
+        let unsearched = contents.subfolders.iter().filter(|subfolder| !mapped.has_folder(subfolder));
         strays.extend(unsearched.map(|path| Stray {
             folder: path.clone(),
             kind: StrayKind::TooDeep,
@@ -168,32 +170,32 @@ pub fn find(
 
 fn kind_of(
     path: &Path,
-    survey: &FolderContents,
+    contents: &FolderContents,
     folder: &OpenDirectory,
-    claims: &MappedPaths,
+    mapped: &MappedPaths,
     scope: &Scope,
 ) -> Option<StrayKind> {
     let name = path.file_name()?;
     let lower_name = name.to_string_lossy().to_lowercase();
-    if survey.maps.is_empty() && final_name(&lower_name).is_some_and(|name| name.starts_with("assetmap")) {
-        return Some(StrayKind::MapOnItsWay);
+    if contents.maps.is_empty() && final_name(&lower_name).is_some_and(|name| name.starts_with("assetmap")) {
+        return Some(StrayKind::UnfinishedMap);
     }
     if lower_name.contains(".mxf") || lower_name.starts_with("volindex") {
-        if !claims.has_folder(&survey.path) {
+        if !mapped.has_folder(&contents.path) {
             return Some(StrayKind::Remnant);
         }
         return lower_name.ends_with(".mxf").then_some(StrayKind::SpareTrack);
     }
     let content = Content::of_file(scope.sources.find(folder, Path::new(name).into()).ok()??);
     match documents::root_name(&content).ok()??.as_str() {
-        "AssetMap" if survey.maps.is_empty() => Some(StrayKind::MisnamedMap),
-        kdm::ROOT if folder.directory.enclosing_archive.is_some() => Some(StrayKind::Key),
+        "AssetMap" if contents.maps.is_empty() => Some(StrayKind::MisnamedMap),
+        kdm::ROOT if folder.directory.enclosing_archive.is_some() => Some(StrayKind::Kdm),
         packing_list::ROOT | composition::ROOT => {
             // A second file of a mapped document is no package of its own.
-            let is_mapped = |id| claims.by_map.iter().any(|map| map.names().ids.contains(id));
-            let is_twin =
-                claims.has_folder(&survey.path) && documents::inner_ids(&content).iter().any(is_mapped);
-            (!is_twin).then_some(StrayKind::Document)
+            let is_mapped = |id| mapped.by_map.iter().any(|map| map.names().ids.contains(id));
+            let is_duplicate =
+                mapped.has_folder(&contents.path) && documents::inner_ids(&content).iter().any(is_mapped);
+            (!is_duplicate).then_some(StrayKind::Document)
         }
         _ => None,
     }
@@ -202,7 +204,7 @@ fn kind_of(
 /// One for each folder, and one for all that lie too deep. Files that the sets have found a use for are no strays.
 pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -> Vec<Finding> {
     let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
-    strays.retain(|stray| stray.kind != StrayKind::Key && !used.contains(&stray.path));
+    strays.retain(|stray| stray.kind != StrayKind::Kdm && !used.contains(&stray.path));
     strays.sort();
     strays.dedup();
     let (too_deep, strays): (Vec<Stray>, _) =
@@ -221,7 +223,7 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -
                 return Finding::new(Code::MisnamedMap, message).in_file(&first.path);
             }
             StrayKind::Stub => (Code::DownloadStub, describe_stubs(strays)),
-            StrayKind::MapOnItsWay => {
+            StrayKind::UnfinishedMap => {
                 (Code::UnfinishedTransfer, format!("its asset map has not finished arriving: {names}"))
             }
             StrayKind::SpareTrack => (Code::UnmappedFile, format!("the map does not name {names}")),
@@ -254,8 +256,8 @@ fn describe_stubs(strays: &[Stray]) -> String {
     format!("OneDrive could not fetch {lost}, and left {} instead", text::first_few(&names))
 }
 
-pub(super) fn are_keys(strays: &[Stray]) -> bool {
-    !strays.is_empty() && strays.iter().all(|stray| stray.kind == StrayKind::Key)
+pub(super) fn are_only_kdms(strays: &[Stray]) -> bool {
+    !strays.is_empty() && strays.iter().all(|stray| stray.kind == StrayKind::Kdm)
 }
 
 /// For a source in which no map was found: the likeliest reason.
@@ -271,10 +273,10 @@ pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
             format!("{path} is a map under another name: call it ASSETMAP.xml, or ASSETMAP for Interop")
         }
         StrayKind::Stub => format!("in {folder}, {}", describe_stubs(strays)),
-        StrayKind::MapOnItsWay => format!("{path} is a map whose transfer has not finished"),
+        StrayKind::UnfinishedMap => format!("{path} is a map whose transfer has not finished"),
         StrayKind::Document => format!("{folder} has XML files and no map"),
         StrayKind::Remnant | StrayKind::SpareTrack => format!("{folder} has files of a package and no map"),
-        StrayKind::Key => format!("{path} is only a KDM"),
+        StrayKind::Kdm => format!("{path} is only a KDM"),
         StrayKind::TooDeep => format!("{folder} lies below --depth, and was not searched"),
     })
 }

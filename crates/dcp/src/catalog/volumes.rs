@@ -118,22 +118,22 @@ fn editions(volumes: Vec<Volume>, locator: &Locator<'_>) -> Vec<Vec<Volume>> {
     folders.sort_by_key(|(lists, _)| Reverse(lists.len()));
     let most = folders[0].0.len();
     let mut editions = Vec::<Edition>::new();
-    let mut places = HashMap::new();
+    let mut edition_indexes = HashMap::new();
     for (lists, volume) in folders {
-        let homes = match places.get(&lists) {
-            Some(&place) => vec![place],
+        let matching = match edition_indexes.get(&lists) {
+            Some(&index) => vec![index],
             None if lists.len() == most => Vec::new(),
             None => nearest_editions(&editions, &lists, volume),
         };
         // A whole package that could be either of two stands alone. One volume of several can't.
-        if homes.is_empty() || homes.len() > 1 && volume.map_file.map.volumes_needed() == 1 {
+        if matching.is_empty() || matching.len() > 1 && volume.map_file.map.volumes_needed() == 1 {
             if lists.len() == most {
-                places.insert(lists.clone(), editions.len());
+                edition_indexes.insert(lists.clone(), editions.len());
             }
             editions.push(Edition { lists, volumes: vec![volume.clone()] });
         } else {
-            for home in homes {
-                editions[home].volumes.push(volume.clone());
+            for index in matching {
+                editions[index].volumes.push(volume.clone());
             }
         }
     }
@@ -161,5 +161,5 @@ fn nearest_editions(editions: &[Edition], lists: &Lists, volume: &Volume) -> Vec
         (agrees && !edition.lists.is_empty()).then(|| steps.take_while(|(a, b)| a == b).count())
     };
     let nearest = editions.iter().filter_map(nearness).max();
-    (0..editions.len()).filter(|&place| nearest.is_some() && nearness(&editions[place]) == nearest).collect()
+    (0..editions.len()).filter(|&index| nearest.is_some() && nearness(&editions[index]) == nearest).collect()
 }

@@ -57,13 +57,13 @@ impl Library {
     pub(super) fn without_titles(sets: Vec<Arc<VolumeSet>>, allow_missing: bool) -> Self {
         let mut by_id = Vec::with_capacity(sets.iter().map(|set| set.assets.len()).sum());
         for (set, number) in sets.iter().zip(0..) {
-            let shelve = |(asset, index): (&Asset, u32)| AssetById {
+            let index_entry = |(asset, index): (&Asset, u32)| AssetById {
                 id: asset.id,
                 set: number,
                 asset: index,
                 entry: UuidEntry::Hidden,
             };
-            by_id.extend(set.assets.iter().zip(0..).map(shelve));
+            by_id.extend(set.assets.iter().zip(0..).map(index_entry));
         }
         by_id.par_sort_unstable_by_key(|by_id_entry| (by_id_entry.id.as_u128(), by_id_entry.set));
         let served = sets.iter().map(|set| set.served(allow_missing)).collect();
@@ -76,28 +76,28 @@ impl Library {
             composition_hashes: HashMap::new(),
             by_id: Vec::new(),
         };
-        for namesakes in by_id.chunk_by_mut(|a, b| a.id == b.id) {
-            library.choose_entries(namesakes);
+        for same_id in by_id.chunk_by_mut(|a, b| a.id == b.id) {
+            library.choose_entries(same_id);
         }
         library.by_id = by_id;
         library
     }
 
-    fn choose_entries(&mut self, namesakes: &mut [AssetById]) {
-        if let [only] = namesakes {
+    fn choose_entries(&mut self, same_id: &mut [AssetById]) {
+        if let [only] = same_id {
             only.entry = if self.is_served(only.reference()) { UuidEntry::Bare } else { UuidEntry::Hidden };
             return;
         }
         let mut served: Vec<&mut AssetById> =
-            namesakes.iter_mut().filter(|each| self.is_served(each.reference())).collect();
+            same_id.iter_mut().filter(|each| self.is_served(each.reference())).collect();
         let references: Vec<AssetRef> = served.iter().map(|each| each.reference()).collect();
         if !self.are_copies(&references) {
             self.findings.push(self.conflict(&references));
             served.iter_mut().for_each(|each| each.entry = UuidEntry::Qualified);
-        } else if let Some(soundest) =
+        } else if let Some(least_damaged) =
             served.into_iter().min_by_key(|each| self.asset(each.reference()).is_damaged)
         {
-            soundest.entry = UuidEntry::Bare;
+            least_damaged.entry = UuidEntry::Bare;
         }
     }
 
@@ -196,8 +196,8 @@ impl Library {
     }
 
     /// All assets from this place on, sorted by Id.
-    pub fn by_uuid_from(&self, place: usize) -> impl Iterator<Item = (Uuid, AssetRef, UuidEntry)> {
-        let rest = self.by_id.get(place..).unwrap_or_default();
+    pub fn by_uuid_from(&self, index: usize) -> impl Iterator<Item = (Uuid, AssetRef, UuidEntry)> {
+        let rest = self.by_id.get(index..).unwrap_or_default();
         rest.iter().map(|by_id_entry| (by_id_entry.id, by_id_entry.reference(), by_id_entry.entry))
     }
 
@@ -209,20 +209,20 @@ impl Library {
     }
 
     pub fn in_set(&self, set: usize, id: Uuid) -> Option<AssetRef> {
-        let place = self
+        let index = self
             .by_id
             .binary_search_by_key(&(id, set), |by_id_entry| (by_id_entry.id, by_id_entry.set as usize));
-        place.ok().map(|place| self.by_id[place].reference())
+        index.ok().map(|index| self.by_id[index].reference())
     }
 
     /// The groups of several assets that share an Id.
-    pub(super) fn namesakes(&self) -> impl Iterator<Item = Vec<AssetRef>> {
+    pub(super) fn same_id(&self) -> impl Iterator<Item = Vec<AssetRef>> {
         let groups = self.by_id.chunk_by(|a, b| a.id == b.id).filter(|group| group.len() > 1);
         groups.map(|group| group.iter().map(AssetById::reference).collect())
     }
 
-    pub(super) fn are_copies(&self, namesakes: &[AssetRef]) -> bool {
-        namesakes.windows(2).all(|pair| self.asset(pair[0]).has_same_content(self.asset(pair[1])))
+    pub(super) fn are_copies(&self, same_id: &[AssetRef]) -> bool {
+        same_id.windows(2).all(|pair| self.asset(pair[0]).has_same_content(self.asset(pair[1])))
     }
 
     /// A package's assets, with the strays of its map: an unlisted font is still a subtitle's font.
@@ -259,19 +259,19 @@ impl Library {
         std::iter::once(title.playlist).chain(title.tracks.values().flat_map(with_resources))
     }
 
-    fn conflict(&self, namesakes: &[AssetRef]) -> Finding {
-        let place = |&reference: &AssetRef| {
+    fn conflict(&self, same_id: &[AssetRef]) -> Finding {
+        let describe = |&reference: &AssetRef| {
             format!(
                 "{} in {}",
                 self.asset(reference).path,
                 self.sets[reference.set].map_file.root().display()
             )
         };
-        let are_hashed = namesakes.iter().all(|&reference| self.asset(reference).hash().is_some());
-        let verdict =
+        let are_hashed = same_id.iter().all(|&reference| self.asset(reference).hash().is_some());
+        let difference =
             if are_hashed { "different contents" } else { "files that no hash shows to be the same" };
         let message =
-            format!("one UUID stands for {verdict}: {}", text::first_few(namesakes.iter().map(place)));
-        Finding::new(Code::UuidConflict, message).for_asset(self.asset(namesakes[0]).id)
+            format!("one UUID stands for {difference}: {}", text::first_few(same_id.iter().map(describe)));
+        Finding::new(Code::UuidConflict, message).for_asset(self.asset(same_id[0]).id)
     }
 }

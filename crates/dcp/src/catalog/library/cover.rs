@@ -23,12 +23,12 @@ pub(super) fn fewest(
         }
     }
     let mut search =
-        Search { needs, meets, fits, chosen, times_met: vec![0; needs.len()], best: None, steps: 0 };
+        BranchAndBound { needs, meets, fits, chosen, times_met: vec![0; needs.len()], best: None, steps: 0 };
     search.extend(0, 0);
     search.best
 }
 
-struct Search<'a> {
+struct BranchAndBound<'a> {
     needs: &'a [&'a [PackageRef]],
     meets: HashMap<PackageRef, Vec<usize>>,
     fits: &'a dyn Fn(PackageRef, &[PackageRef]) -> bool,
@@ -38,7 +38,7 @@ struct Search<'a> {
     steps: usize,
 }
 
-impl Search<'_> {
+impl BranchAndBound<'_> {
     /// The needs before `next` are met. It leaves `chosen` as it was.
     fn extend(&mut self, mut next: usize, branchings: usize) {
         let start = self.chosen.len();

@@ -41,7 +41,7 @@ struct TrackFinder<'a> {
     /// By Id and stated Hash. Many version files ask for the same.
     originals: HashMap<(Uuid, Option<&'a Hash>), Rc<Original>>,
     /// For each package, its members whose Id stands for other content elsewhere.
-    contested: HashMap<PackageRef, HashMap<Uuid, AssetRef>>,
+    conflicting: HashMap<PackageRef, HashMap<Uuid, AssetRef>>,
     composition_hashes: HashMap<AssetRef, Option<Hash>>,
     findings: Vec<Finding>,
 }
@@ -60,18 +60,18 @@ enum Original {
 
 impl<'a> TrackFinder<'a> {
     fn new(library: &'a Library) -> Self {
-        let mut contested: HashMap<_, HashMap<_, _>> = HashMap::new();
+        let mut conflicting: HashMap<_, HashMap<_, _>> = HashMap::new();
         if library.sets.iter().any(|set| !set.playlists.is_empty()) {
-            for asset in library.namesakes().filter(|namesakes| !library.are_copies(namesakes)).flatten() {
+            for asset in library.same_id().filter(|same_id| !library.are_copies(same_id)).flatten() {
                 for package in library.packages_of(asset) {
-                    contested.entry(package).or_default().insert(library.asset(asset).id, asset);
+                    conflicting.entry(package).or_default().insert(library.asset(asset).id, asset);
                 }
             }
         }
         Self {
             library,
             originals: HashMap::new(),
-            contested,
+            conflicting,
             composition_hashes: HashMap::new(),
             findings: Vec::new(),
         }
@@ -175,16 +175,16 @@ impl<'a> TrackFinder<'a> {
 
     /// One map can't give a UUID two contents, and dropping either would break a packing list.
     fn fits(&self, package: PackageRef, chosen: &[PackageRef]) -> bool {
-        let Some(theirs) = self.contested.get(&package) else { return true };
+        let Some(theirs) = self.conflicting.get(&package) else { return true };
         let agrees = |(id, &ours): (&Uuid, &AssetRef)| {
             theirs.get(id).is_none_or(|&other| other == ours || self.library.are_copies(&[other, ours]))
         };
-        chosen.iter().filter_map(|chosen| self.contested.get(chosen)).flatten().all(agrees)
+        chosen.iter().filter_map(|chosen| self.conflicting.get(chosen)).flatten().all(agrees)
     }
 
     fn find_lacks(&self, title: &mut Title, wanted: &[(Uuid, Rc<Original>)]) {
         let library = self.library;
-        let home = title.playlist.set;
+        let own_set = title.playlist.set;
         let composition = library.composition(title);
         let track_source = title.track_source;
         if library.asset(title.playlist).is_orphan {
@@ -200,7 +200,7 @@ impl<'a> TrackFinder<'a> {
         let wanted: HashMap<Uuid, &Original> =
             wanted.iter().map(|(id, original)| (*id, &**original)).collect();
         title.add_lacks(composition, |id, found| match (found, wanted.get(&id)) {
-            (Some(own), None) => cause_of(&library.sets[home], library.asset(own)),
+            (Some(own), None) => cause_of(&library.sets[own_set], library.asset(own)),
             (Some(other), Some(_)) => cause_of(&library.sets[other.set], library.asset(other))
                 .map(|_| LackCause::IncompleteOriginal),
             (None, None) => Some(LackCause::Damage),
@@ -309,7 +309,7 @@ fn cause_of(set: &VolumeSet, asset: &Asset) -> Option<LackCause> {
 }
 
 fn find_original(library: &Library, id: Uuid, hash: Option<&Hash>) -> Original {
-    let is_on_offer = |&found: &AssetRef| {
+    let is_eligible = |&found: &AssetRef| {
         let asset = library.asset(found);
         !matches!(asset.kind, AssetKind::PackingList | AssetKind::Composition)
             && library.packages_of(found).next().is_some()
@@ -317,21 +317,21 @@ fn find_original(library: &Library, id: Uuid, hash: Option<&Hash>) -> Original {
     let is_contradicted = |&found: &AssetRef| {
         hash.is_some_and(|hash| library.asset(found).hashes().any(|own| own.contradicts(hash)))
     };
-    let on_offer = library.with_id(id).map(|(found, _)| found).filter(is_on_offer);
-    let (contradicted, mut candidates): (Vec<AssetRef>, Vec<AssetRef>) = on_offer.partition(is_contradicted);
+    let eligible = library.with_id(id).map(|(found, _)| found).filter(is_eligible);
+    let (contradicted, mut candidates): (Vec<AssetRef>, Vec<AssetRef>) = eligible.partition(is_contradicted);
     let is_proved = |&found: &AssetRef| library.asset(found).hashes().any(|own| Some(own) == hash);
     if !library.are_copies(&candidates) && candidates.iter().any(is_proved) {
         candidates.retain(is_proved);
     }
     // Only the soundest count: in a complete package, or else whole, or else at least listed.
-    let mut by_soundness: BTreeMap<_, Vec<(PackageRef, AssetRef)>> = BTreeMap::new();
+    let mut by_damage: BTreeMap<_, Vec<(PackageRef, AssetRef)>> = BTreeMap::new();
     for found in candidates {
         for package in library.packages_of(found) {
             let faults = (!library.asset(found).is_intact(), !library.package(package).is_complete);
-            by_soundness.entry(faults).or_default().push((package, found));
+            by_damage.entry(faults).or_default().push((package, found));
         }
     }
-    let Some((_, mut held)) = by_soundness.pop_first() else {
+    let Some((_, mut held)) = by_damage.pop_first() else {
         return contradicted.first().map_or(Original::Absent, |&other| Original::Contradicted(other));
     };
     let mut assets: Vec<AssetRef> = held.iter().map(|&(_, asset)| asset).collect();

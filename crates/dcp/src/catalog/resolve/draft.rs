@@ -11,11 +11,11 @@ use crate::catalog::content::ChunkFile;
 use crate::catalog::map_file::MapFile;
 use crate::finding::Finding;
 
-pub(super) struct Draft<'a> {
+pub(super) struct AssetDraft<'a> {
     /// Its place in the map.
     pub position: usize,
     pub entry: &'a MapEntry,
-    pub chunks: SmallVec<[DraftChunk<'a>; 1]>,
+    pub chunks: SmallVec<[ChunkDraft<'a>; 1]>,
     pub listings: SmallVec<[Listing; 1]>,
     pub is_packing_list: bool,
     /// For a packing list: the files that it was read from, and their hash.
@@ -23,19 +23,19 @@ pub(super) struct Draft<'a> {
     pub findings: Vec<Finding>,
 }
 
-pub(super) struct DraftChunk<'a> {
+pub(super) struct ChunkDraft<'a> {
     pub volume: u32,
     /// The Path, normalised. `None` if it was refused.
     pub path: Option<Arc<str>>,
     /// One for each copy of its volume, and at least one.
-    pub offers: SmallVec<[Offer<'a>; 1]>,
+    pub candidates: SmallVec<[Candidate<'a>; 1]>,
 }
 
 /// What one copy of a volume has for a chunk.
 #[derive(Default)]
-pub(super) struct Offer<'a> {
+pub(super) struct Candidate<'a> {
     /// `None` if the volume is absent, or the file is a join's copy.
-    pub home: Option<&'a MapFile>,
+    pub map_file: Option<&'a MapFile>,
     pub file: Option<ChunkFile>,
     /// The reading of the Path that led to the file.
     pub path: Option<Arc<str>>,
@@ -45,7 +45,7 @@ pub(super) struct Offer<'a> {
 /// For each chunk, the index of the offer that is taken.
 pub(super) type Selection = SmallVec<[usize; 2]>;
 
-impl<'a> Draft<'a> {
+impl<'a> AssetDraft<'a> {
     pub fn new(position: usize, entry: &'a MapEntry) -> Self {
         Self {
             position,
@@ -100,27 +100,30 @@ impl<'a> Draft<'a> {
             || self.listings.is_empty() && !self.is_track_file()
     }
 
-    pub fn offers<'s>(&'s self, selection: &'s Selection) -> impl Iterator<Item = &'s Offer<'a>> {
-        self.chunks.iter().zip(selection).map(|(chunk, &offer)| &chunk.offers[offer])
+    pub fn candidates<'s>(&'s self, selection: &'s Selection) -> impl Iterator<Item = &'s Candidate<'a>> {
+        self.chunks.iter().zip(selection).map(|(chunk, &candidate)| &chunk.candidates[candidate])
     }
 
     pub fn files(&self, selection: &Selection) -> Vec<Option<ChunkFile>> {
-        self.offers(selection).map(|offer| offer.file.clone()).collect()
+        self.candidates(selection).map(|candidate| candidate.file.clone()).collect()
     }
 
     pub fn copy_count(&self) -> usize {
-        self.chunks.iter().map(|chunk| chunk.offers.len()).max().unwrap_or(1)
+        self.chunks.iter().map(|chunk| chunk.candidates.len()).max().unwrap_or(1)
     }
 
     /// The ways to put it together that are worth trying, in order. Each copy of a volume has its turn, and any
     /// chunk that it lacks comes from another.
     pub fn selections(&self) -> impl Iterator<Item = Selection> {
         let best_by = |rank: &dyn Fn(usize, usize, u64) -> (bool, u64)| -> Selection {
-            let best = |(place, chunk): (usize, &DraftChunk<'_>)| {
-                let rank = |&offer: &usize| {
-                    chunk.offers[offer].file.as_ref().map(|file| rank(place, offer, file.size()))
+            let best = |(chunk_index, chunk): (usize, &ChunkDraft<'_>)| {
+                let rank = |&candidate: &usize| {
+                    chunk.candidates[candidate]
+                        .file
+                        .as_ref()
+                        .map(|file| rank(chunk_index, candidate, file.size()))
                 };
-                (0..chunk.offers.len()).rev().max_by_key(rank).unwrap_or(0)
+                (0..chunk.candidates.len()).rev().max_by_key(rank).unwrap_or(0)
             };
             self.chunks.iter().enumerate().map(best).collect()
         };
@@ -128,15 +131,17 @@ impl<'a> Draft<'a> {
         let mut selections = SmallVec::<[Selection; 1]>::new();
         selections.push(best_by(&|_, _, _| (true, 0)));
         if count > 1 {
-            let length = |place: usize| self.entry.chunks[place].length.get();
-            selections.push(best_by(&|place, _, size| (length(place) == Some(size), 0)));
+            let length = |chunk_index: usize| self.entry.chunks[chunk_index].length.get();
+            selections.push(best_by(&|chunk_index, _, size| (length(chunk_index) == Some(size), 0)));
             selections.push(best_by(&|_, _, size| (true, size)));
         }
         let own_turn = move |copy: usize| -> Selection {
-            let has_file =
-                |chunk: &DraftChunk<'_>| chunk.offers.get(copy).is_some_and(|offer| offer.file.is_some());
-            let first_file =
-                |chunk: &DraftChunk<'_>| chunk.offers.iter().position(|offer| offer.file.is_some());
+            let has_file = |chunk: &ChunkDraft<'_>| {
+                chunk.candidates.get(copy).is_some_and(|candidate| candidate.file.is_some())
+            };
+            let first_file = |chunk: &ChunkDraft<'_>| {
+                chunk.candidates.iter().position(|candidate| candidate.file.is_some())
+            };
             self.chunks
                 .iter()
                 .map(|chunk| if has_file(chunk) { copy } else { first_file(chunk).unwrap_or(0) })
@@ -146,9 +151,11 @@ impl<'a> Draft<'a> {
     }
 
     /// Ties a finding to one of its chunks.
-    pub fn blame(&self, selection: &Selection, place: usize, finding: Finding) -> Finding {
-        let Some((chunk, &offer)) = self.chunks.get(place).zip(selection.get(place)) else { return finding };
-        match (&chunk.offers[offer].file, &chunk.path) {
+    pub fn blame(&self, selection: &Selection, chunk_index: usize, finding: Finding) -> Finding {
+        let Some((chunk, &candidate)) = self.chunks.get(chunk_index).zip(selection.get(chunk_index)) else {
+            return finding;
+        };
+        match (&chunk.candidates[candidate].file, &chunk.path) {
             (Some(file), _) => finding.on_volume(chunk.volume).in_file(file.stored.path()),
             (None, Some(path)) => {
                 Finding { message: format!("{path}: {}", finding.message), ..finding }.on_volume(chunk.volume)

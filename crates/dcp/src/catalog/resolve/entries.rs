@@ -9,14 +9,14 @@ use dcp_format::chunk_path::{self, PathError};
 use smallvec::{SmallVec, smallvec};
 use uuid::Uuid;
 
-use super::draft::{Draft, DraftChunk, Offer};
+use super::draft::{AssetDraft, Candidate, ChunkDraft};
 use super::locate::{Located, Locator};
 use crate::catalog::map_file::MapFile;
 use crate::catalog::volume_set::Volume;
 use crate::finding::{Code, Finding};
 use crate::text;
 
-pub(super) struct Search<'a> {
+pub(super) struct Drafter<'a> {
     pub map_file: &'a MapFile,
     pub volume_count: u32,
     /// Ascending, with all copies.
@@ -27,23 +27,25 @@ pub(super) struct Search<'a> {
 }
 
 pub(super) struct Drafts<'a> {
-    pub all: Vec<Draft<'a>>,
-    pub places: HashMap<Uuid, usize>,
+    pub all: Vec<AssetDraft<'a>>,
+    pub index_by_id: HashMap<Uuid, usize>,
 }
 
 /// How many chunks of each volume lay in which other folder.
 type Misplaced = BTreeMap<(u32, PathBuf), usize>;
 
-impl<'a> Search<'a> {
+impl<'a> Drafter<'a> {
     pub fn draft_all(&self, findings: &mut Vec<Finding>) -> Drafts<'a> {
         self.check_header(findings);
         let entries = &self.map_file.map.assets;
-        let mut drafts =
-            Drafts { all: Vec::with_capacity(entries.len()), places: HashMap::with_capacity(entries.len()) };
+        let mut drafts = Drafts {
+            all: Vec::with_capacity(entries.len()),
+            index_by_id: HashMap::with_capacity(entries.len()),
+        };
         let mut misplaced = Misplaced::new();
         for (position, entry) in entries.iter().enumerate() {
-            let place = *drafts.places.entry(entry.id).or_insert(drafts.all.len());
-            match drafts.all.get_mut(place) {
+            let index = *drafts.index_by_id.entry(entry.id).or_insert(drafts.all.len());
+            match drafts.all.get_mut(index) {
                 Some(first) => self.merge(first, entry),
                 None => drafts.all.push(self.draft(position, entry, &mut misplaced)),
             }
@@ -79,7 +81,7 @@ impl<'a> Search<'a> {
     }
 
     /// A repeated entry is the same asset again, never more chunks of it.
-    fn merge(&self, draft: &mut Draft<'a>, again: &MapEntry) {
+    fn merge(&self, draft: &mut AssetDraft<'a>, again: &MapEntry) {
         let agree = |(a, b): (&Chunk, &Chunk)| {
             chunk_path::readings(&a.path) == chunk_path::readings(&b.path)
                 && a.volume() == b.volume()
@@ -95,32 +97,32 @@ impl<'a> Search<'a> {
                 format!("it has two entries that disagree, for {} and for {}", paths(first), paths(again));
             draft.findings.insert(0, self.in_map(Code::ConflictingEntries, message));
             for chunk in &mut draft.chunks {
-                chunk.offers = smallvec![Offer::default()];
+                chunk.candidates = smallvec![Candidate::default()];
             }
         }
     }
 
-    fn draft(&self, position: usize, entry: &'a MapEntry, misplaced: &mut Misplaced) -> Draft<'a> {
-        let mut draft = Draft::new(position, entry);
+    fn draft(&self, position: usize, entry: &'a MapEntry, misplaced: &mut Misplaced) -> AssetDraft<'a> {
+        let mut draft = AssetDraft::new(position, entry);
         if entry.chunks.is_empty() {
             draft.findings.push(self.in_map(Code::BadEntry, "an asset has no Chunk"));
         }
         let mut absent: BTreeMap<u32, Vec<&str>> = BTreeMap::new();
-        for (place, chunk) in entry.chunks.iter().enumerate() {
-            let mut result =
-                DraftChunk { volume: chunk.volume().unwrap_or(1), path: None, offers: SmallVec::new() };
-            let outcome = self.find(chunk, &mut result, &mut draft.findings, misplaced);
-            if let Some(kept) = self.kept_offer(entry, place, &result) {
-                result.offers = smallvec![kept];
-            } else if let Err(finding) = outcome {
-                draft.findings.push(finding.on_volume(result.volume));
-            } else if result.offers.is_empty() {
-                absent.entry(result.volume).or_default().push(&chunk.path);
+        for (chunk_index, chunk) in entry.chunks.iter().enumerate() {
+            let mut drafted =
+                ChunkDraft { volume: chunk.volume().unwrap_or(1), path: None, candidates: SmallVec::new() };
+            let lookup = self.find(chunk, &mut drafted, &mut draft.findings, misplaced);
+            if let Some(joined) = self.candidate_from_partial_join(entry, chunk_index, &drafted) {
+                drafted.candidates = smallvec![joined];
+            } else if let Err(finding) = lookup {
+                draft.findings.push(finding.on_volume(drafted.volume));
+            } else if drafted.candidates.is_empty() {
+                absent.entry(drafted.volume).or_default().push(&chunk.path);
             }
-            if result.offers.is_empty() {
-                result.offers.push(Offer::default());
+            if drafted.candidates.is_empty() {
+                drafted.candidates.push(Candidate::default());
             }
-            draft.chunks.push(result);
+            draft.chunks.push(drafted);
         }
         for (volume, paths) in absent {
             let more = if paths.len() > 1 { format!(" and {} more", paths.len() - 1) } else { String::new() };
@@ -131,10 +133,16 @@ impl<'a> Search<'a> {
         draft
     }
 
-    fn kept_offer(&self, entry: &MapEntry, place: usize, chunk: &DraftChunk<'_>) -> Option<Offer<'a>> {
-        let on_offer = || chunk.offers.iter().filter_map(|offer| Some(offer.file.as_ref()?.stored.stamp));
+    fn candidate_from_partial_join(
+        &self,
+        entry: &MapEntry,
+        chunk_index: usize,
+        chunk: &ChunkDraft<'_>,
+    ) -> Option<Candidate<'a>> {
+        let stamps_on_volumes =
+            || chunk.candidates.iter().filter_map(|candidate| Some(candidate.file.as_ref()?.stored.stamp));
         // Nothing vouches for a packing list, so the one on offer may be a mended one.
-        if entry.packing_list != PackingListFlag::No && on_offer().next().is_some() {
+        if entry.packing_list != PackingListFlag::No && stamps_on_volumes().next().is_some() {
             return None;
         }
         let file = self
@@ -142,17 +150,17 @@ impl<'a> Search<'a> {
             .scope
             .options
             .partial_join
-            .get((self.map_file.fingerprint, entry.id, place), on_offer())?;
-        let readings = chunk_path::readings(&entry.chunks[place].path).unwrap_or_default();
+            .get((self.map_file.fingerprint, entry.id, chunk_index), stamps_on_volumes())?;
+        let readings = chunk_path::readings(&entry.chunks[chunk_index].path).unwrap_or_default();
         let path = readings.get(usize::from(file.reading)).map(|path| path.as_str().into());
-        Some(Offer { file: Some(file.clone()), path, ..Offer::default() })
+        Some(Candidate { file: Some(file.clone()), path, ..Candidate::default() })
     }
 
-    /// Fills `result` in. It is left without offers if the chunk's volume is absent.
+    /// Fills `drafted` in. It is left without offers if the chunk's volume is absent.
     fn find(
         &self,
         chunk: &Chunk,
-        result: &mut DraftChunk<'a>,
+        drafted: &mut ChunkDraft<'a>,
         findings: &mut Vec<Finding>,
         misplaced: &mut Misplaced,
     ) -> Result<(), Box<Finding>> {
@@ -163,7 +171,7 @@ impl<'a> Search<'a> {
         let share = |path: &String| {
             if **path == *chunk.path { Arc::clone(&chunk.path) } else { path.as_str().into() }
         };
-        result.path = readings.last().map(share);
+        drafted.path = readings.last().map(share);
         if chunk.volume().is_none() {
             let message = format!("the VolumeIndex of {} is not a number from 1 up", chunk.path);
             if self.volume_count > 1 {
@@ -171,42 +179,57 @@ impl<'a> Search<'a> {
             }
             findings.push(self.in_map(Code::VolumeCount, message));
         }
-        let index = result.volume;
+        let index = drafted.volume;
         let from_first = &self.volumes[self.volumes.partition_point(|volume| volume.index < index)..];
-        for home in
+        for map_file in
             from_first.iter().take_while(|volume| volume.index == index).map(|volume| &*volume.map_file)
         {
-            result.offers.push(offer(home, self.locator.locate(home, &chunk.path, &readings), chunk));
+            drafted.candidates.push(candidate_from(
+                map_file,
+                self.locator.locate(map_file, &chunk.path, &readings),
+                chunk,
+            ));
         }
-        let is_nowhere = result.offers.iter().all(|offer| offer.file.is_none() && offer.findings.is_empty());
+        let is_nowhere = drafted
+            .candidates
+            .iter()
+            .all(|candidate| candidate.file.is_none() && candidate.findings.is_empty());
         if is_nowhere && self.volume_count > 1 && self.locator.is_own_name(&readings, index) {
             let folders = self.volumes.iter().map(|volume| &volume.map_file).chain(self.unknown);
-            let locate = |home: &'a Arc<MapFile>| {
-                Some(offer(
-                    home,
-                    Ok(Some(self.locator.locate_if_listed(home, &chunk.path, &readings)?)),
+            let locate = |map_file: &'a Arc<MapFile>| {
+                Some(candidate_from(
+                    map_file,
+                    Ok(Some(self.locator.locate_if_listed(map_file, &chunk.path, &readings)?)),
                     chunk,
                 ))
             };
             let elsewhere: SmallVec<_> = folders.filter_map(locate).collect();
-            for home in elsewhere.iter().filter_map(|offer: &Offer<'_>| offer.home) {
-                *misplaced.entry((index, home.root().into())).or_default() += 1;
+            for map_file in elsewhere.iter().filter_map(|candidate: &Candidate<'_>| candidate.map_file) {
+                *misplaced.entry((index, map_file.root().into())).or_default() += 1;
             }
             if !elsewhere.is_empty() {
-                result.offers = elsewhere;
+                drafted.candidates = elsewhere;
             }
         }
         Ok(())
     }
 }
 
-fn offer<'a>(home: &'a MapFile, outcome: Result<Option<Located>, Box<Finding>>, chunk: &Chunk) -> Offer<'a> {
+fn candidate_from<'a>(
+    map_file: &'a MapFile,
+    lookup: Result<Option<Located>, Box<Finding>>,
+    chunk: &Chunk,
+) -> Candidate<'a> {
     let volume = chunk.volume().unwrap_or(1);
-    let Located { file, path, is_literal } = match outcome {
+    let Located { file, path, is_literal } = match lookup {
         Ok(Some(located)) => located,
-        Ok(None) => return Offer { home: Some(home), ..Offer::default() },
+        Ok(None) => return Candidate { map_file: Some(map_file), ..Candidate::default() },
         Err(finding) => {
-            return Offer { home: Some(home), findings: vec![finding.on_volume(volume)], ..Offer::default() };
+            return Candidate {
+                map_file: Some(map_file),
+                findings: vec![finding.on_volume(volume)],
+                ..Candidate::default()
+            };
         }
     };
     let warn =
@@ -219,5 +242,5 @@ fn offer<'a>(home: &'a MapFile, outcome: Result<Option<Located>, Box<Finding>>, 
         findings
             .push(warn(Code::UnportableName, "its name has characters outside A-Z a-z 0-9 - _ . /".into()));
     }
-    Offer { home: Some(home), file: Some(file), path: Some(path), findings }
+    Candidate { map_file: Some(map_file), file: Some(file), path: Some(path), findings }
 }

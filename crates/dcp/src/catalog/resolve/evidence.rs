@@ -13,7 +13,7 @@ use crate::finding::Code;
 pub const MAX_READ: u64 = 256 << 20;
 const STEP: u64 = 4 << 20;
 
-pub(super) enum Xml {
+pub(super) enum XmlEvidence {
     /// Well-formed, with nothing to say that it is another document.
     Whole,
     /// It ends as it starts, and has a fault in between.
@@ -25,7 +25,7 @@ pub(super) enum Xml {
 
 /// What a file's first bytes look like.
 #[derive(PartialEq, Eq)]
-pub(super) enum Start {
+pub(super) enum FileStart {
     Track,
     Xml,
     WebPage,
@@ -33,20 +33,20 @@ pub(super) enum Start {
     Other,
 }
 
-pub(super) fn start_of(content: &Content) -> Start {
+pub(super) fn start_of(content: &Content) -> FileStart {
     const FIRST_LOOK: u64 = 4096;
-    let Ok(bytes) = content.read(0..FIRST_LOOK) else { return Start::Other };
+    let Ok(bytes) = content.read(0..FIRST_LOOK) else { return FileStart::Other };
     let has = |word: &[u8]| bytes.windows(word.len()).any(|window| window.eq_ignore_ascii_case(word));
     if mxf::is_mxf(&bytes) {
-        Start::Track
+        FileStart::Track
     } else if bytes.iter().all(|&byte| byte == 0) {
-        Start::Zeros
+        FileStart::Zeros
     } else if has(b"<html") {
-        Start::WebPage
+        FileStart::WebPage
     } else if xml::sniff(&bytes) != xml::Head::NotXml {
-        Start::Xml
+        FileStart::Xml
     } else {
-        Start::Other
+        FileStart::Other
     }
 }
 
@@ -87,24 +87,24 @@ pub(super) fn is_cut_off_track(content: &Content) -> bool {
     partition_at(0).is_some_and(|header| header.footer > 0 && partition_at(header.footer).is_none())
 }
 
-pub(super) fn as_xml(content: &Content, id: Uuid) -> Xml {
+pub(super) fn as_xml(content: &Content, id: Uuid) -> XmlEvidence {
     /// What a server sends in place of a file that it won't give, and what has no Id and is never an asset.
     const NEVER_ASSETS: [&str; 3] = ["html", "error", "volumeindex"];
     if !matches!(documents::root_name(content), Ok(Some(_))) {
-        return Xml::Neither;
+        return XmlEvidence::Neither;
     }
-    let judge = |bytes: &[u8]| {
+    let classify = |bytes: &[u8]| {
         Ok(match xml::read_any(bytes, |root| Ok((root.name().to_owned(), InnerId::read(root)))) {
             Ok((root, InnerId::Is(inner))) if inner != id => {
-                Xml::Foreign(format!("a {root} with the Id {inner}"))
+                XmlEvidence::Foreign(format!("a {root} with the Id {inner}"))
             }
             Ok((root, _)) if NEVER_ASSETS.contains(&&*root.to_lowercase()) => {
-                Xml::Foreign(format!("a <{root}> document"))
+                XmlEvidence::Foreign(format!("a <{root}> document"))
             }
-            Ok(_) => Xml::Whole,
-            Err(error) if xml::ends_as_it_starts(bytes) => Xml::Broken(error.to_string()),
-            Err(_) => Xml::Neither,
+            Ok(_) => XmlEvidence::Whole,
+            Err(error) if xml::ends_as_it_starts(bytes) => XmlEvidence::Broken(error.to_string()),
+            Err(_) => XmlEvidence::Neither,
         })
     };
-    documents::parse(content, Code::BrokenXml, judge).unwrap_or(Xml::Neither)
+    documents::parse(content, Code::BrokenXml, classify).unwrap_or(XmlEvidence::Neither)
 }

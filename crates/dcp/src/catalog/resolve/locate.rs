@@ -25,14 +25,14 @@ pub struct Locator<'a> {
     map: &'a AssetMap,
     pub(super) scope: &'a Scope,
     /// By folded name.
-    claims: OnceCell<HashMap<String, Claim>>,
+    name_uses: OnceCell<HashMap<String, NameUse>>,
     entries: RefCell<HashMap<PathBuf, Rc<FoldedEntries>>>,
     /// Only the folders last used stay open: a set may have thousands.
     open: RefCell<Vec<OpenDirectory>>,
 }
 
 /// The chunks that could mean one name. Each field is `None` if they differ in it.
-struct Claim {
+struct NameUse {
     literal_path: Option<String>,
     volume: Option<u32>,
 }
@@ -44,15 +44,15 @@ pub struct Located {
     pub is_literal: bool,
 }
 
-type Outcome = Result<Option<Located>, Box<Finding>>;
+type LocateResult = Result<Option<Located>, Box<Finding>>;
 
 impl<'a> Locator<'a> {
     pub fn new(map: &'a AssetMap, scope: &'a Scope) -> Self {
-        Self { map, scope, claims: OnceCell::new(), entries: RefCell::default(), open: RefCell::default() }
+        Self { map, scope, name_uses: OnceCell::new(), entries: RefCell::default(), open: RefCell::default() }
     }
 
     /// `readings` are those of `stated`. `Ok(None)` means that the volume has no such file.
-    pub(super) fn locate(&self, volume: &MapFile, stated: &Arc<str>, readings: &[String]) -> Outcome {
+    pub(super) fn locate(&self, volume: &MapFile, stated: &Arc<str>, readings: &[String]) -> LocateResult {
         let Some(literal) = readings.first() else { return Ok(None) };
         let path = if **stated == **literal { Arc::clone(stated) } else { literal.as_str().into() };
         if let Some(file) = self.find(volume, Arc::clone(&path).into())? {
@@ -60,7 +60,7 @@ impl<'a> Locator<'a> {
         }
         let mut matches = BTreeMap::new();
         for (number, reading) in readings.iter().enumerate() {
-            if self.claim(reading).is_none_or(|claim| claim.literal_path.as_ref() == Some(literal)) {
+            if self.name_use(reading).is_none_or(|name_use| name_use.literal_path.as_ref() == Some(literal)) {
                 for path in self.near_matches(volume, reading) {
                     matches.entry(path).or_insert(number);
                 }
@@ -95,11 +95,13 @@ impl<'a> Locator<'a> {
 
     /// Whether no chunk on another volume has this name, so that the file is the same wherever it lies.
     pub fn is_own_name(&self, readings: &[String], volume: u32) -> bool {
-        readings.iter().all(|reading| self.claim(reading).is_none_or(|claim| claim.volume == Some(volume)))
+        readings
+            .iter()
+            .all(|reading| self.name_use(reading).is_none_or(|name_use| name_use.volume == Some(volume)))
     }
 
     pub(super) fn is_mapped(&self, path: &Path) -> bool {
-        self.claim(&name_as_text(path.as_os_str())).is_some()
+        self.name_use(&name_as_text(path.as_os_str())).is_some()
     }
 
     pub(super) fn find(&self, volume: &MapFile, name: FileName) -> Result<Option<StoredFile>, Box<Finding>> {
@@ -124,22 +126,22 @@ impl<'a> Locator<'a> {
         Ok(folder)
     }
 
-    fn claim(&self, name: &str) -> Option<&Claim> {
-        let claims = self.claims.get_or_init(|| {
-            let mut claims = HashMap::new();
+    fn name_use(&self, name: &str) -> Option<&NameUse> {
+        let name_uses = self.name_uses.get_or_init(|| {
+            let mut name_uses = HashMap::new();
             for chunk in self.map.chunks() {
                 let readings = chunk_path::readings(&chunk.path).unwrap_or_default();
                 let volume = chunk.volume().unwrap_or(1);
                 for reading in &readings {
-                    let new = || Claim { literal_path: Some(readings[0].clone()), volume: Some(volume) };
-                    let claim = claims.entry(fold(reading)).or_insert_with(new);
-                    claim.literal_path.take_if(|path| *path != readings[0]);
-                    claim.volume.take_if(|other| *other != volume);
+                    let new = || NameUse { literal_path: Some(readings[0].clone()), volume: Some(volume) };
+                    let name_use = name_uses.entry(fold(reading)).or_insert_with(new);
+                    name_use.literal_path.take_if(|path| *path != readings[0]);
+                    name_use.volume.take_if(|other| *other != volume);
                 }
             }
-            claims
+            name_uses
         });
-        claims.get(&fold(name))
+        name_uses.get(&fold(name))
     }
 
     /// The paths on the volume that differ from `reading` only in case or accents.

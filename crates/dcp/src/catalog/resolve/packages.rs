@@ -10,8 +10,8 @@ use dcp_format::packing_list::{self, PackingList};
 use uuid::Uuid;
 
 use super::choice::Chooser;
-use super::draft::{Draft, Selection};
-use super::judgement::Judge;
+use super::draft::{AssetDraft, Selection};
+use super::validation::Validator;
 use crate::catalog::asset::{Asset, Listing};
 use crate::catalog::documents;
 use crate::catalog::volume_set::Package;
@@ -27,7 +27,7 @@ pub(super) struct Packages {
     pub findings: Vec<Finding>,
 }
 
-enum Reading {
+enum ListAttempt {
     List(Selection, PackingList, Hash),
     /// With the cause, unless its files' own findings will say it.
     Unreadable(Option<Finding>),
@@ -35,34 +35,38 @@ enum Reading {
 }
 
 /// Gives each draft its listings.
-pub(super) fn read<'a>(drafts: &mut [Draft<'a>], judge: &Judge<'_>, chooser: &mut Chooser<'a>) -> Packages {
+pub(super) fn read<'a>(
+    drafts: &mut [AssetDraft<'a>],
+    validator: &Validator<'_>,
+    chooser: &mut Chooser<'a>,
+) -> Packages {
     let (flagged, mut others): (Vec<usize>, Vec<usize>) =
-        (0..drafts.len()).partition(|&place| drafts[place].entry.packing_list != PackingListFlag::No);
+        (0..drafts.len()).partition(|&index| drafts[index].entry.packing_list != PackingListFlag::No);
     let mut packages = Packages::default();
     let mut doubtful = Vec::new();
-    for place in flagged {
-        let mut reading = read_list(&drafts[place], judge);
-        if !matches!(reading, Reading::List(..)) && chooser.offer_renamed(&mut drafts[place]) {
-            reading = read_list(&drafts[place], judge);
+    for index in flagged {
+        let mut attempt = read_list(&drafts[index], validator);
+        if !matches!(attempt, ListAttempt::List(..)) && chooser.add_renamed_candidates(&mut drafts[index]) {
+            attempt = read_list(&drafts[index], validator);
         }
-        match reading {
-            Reading::NoList(cause) => doubtful.push((place, cause)),
-            reading => packages.add(reading, place, drafts, judge.places),
+        match attempt {
+            ListAttempt::NoList(cause) => doubtful.push((index, cause)),
+            attempt => packages.add(attempt, index, drafts, validator.index_by_id),
         }
     }
     // XML first: once a list is found, the essence that it names need not be touched.
-    others.retain(|&place| drafts[place].listings.is_empty());
-    others.sort_by_key(|&place| !drafts[place].first_path().contains(".xml"));
-    for place in others {
-        if drafts[place].listings.is_empty() {
-            packages.add(read_list(&drafts[place], judge), place, drafts, judge.places);
+    others.retain(|&index| drafts[index].listings.is_empty());
+    others.sort_by_key(|&index| !drafts[index].first_path().contains(".xml"));
+    for index in others {
+        if drafts[index].listings.is_empty() {
+            packages.add(read_list(&drafts[index], validator), index, drafts, validator.index_by_id);
         }
     }
-    for (place, cause) in doubtful {
-        if drafts[place].listings.is_empty() {
-            packages.add(Reading::Unreadable(cause), place, drafts, judge.places);
+    for (index, cause) in doubtful {
+        if drafts[index].listings.is_empty() {
+            packages.add(ListAttempt::Unreadable(cause), index, drafts, validator.index_by_id);
         } else {
-            warn_of_flag(&mut drafts[place], "the map marks it as a packing list, and it is none");
+            warn_of_flag(&mut drafts[index], "the map marks it as a packing list, and it is none");
         }
     }
     packages.sort(drafts);
@@ -70,23 +74,23 @@ pub(super) fn read<'a>(drafts: &mut [Draft<'a>], judge: &Judge<'_>, chooser: &mu
 }
 
 /// From the first copy that has it readable, and if possible with its own Id.
-fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
+fn read_list(draft: &AssetDraft<'_>, validator: &Validator<'_>) -> ListAttempt {
     let mut failure = None;
     let mut with_other_id = None;
     for selection in draft.selections() {
-        let content = judge.judge(draft, &selection).content;
+        let content = validator.validate(draft, &selection).content;
         if !content.is_complete() {
             continue;
         }
         let is_list =
             documents::root_name(&content).is_ok_and(|root| root.as_deref() == Some(packing_list::ROOT));
         if !is_list && draft.entry.packing_list == PackingListFlag::No {
-            return with_other_id.unwrap_or(Reading::NoList(None));
+            return with_other_id.unwrap_or(ListAttempt::NoList(None));
         }
         let parse = |bytes: &[u8]| Ok((PackingList::parse(bytes)?, Hash::sha1(bytes)));
         let cause = match documents::parse(&content, Code::UnreadablePackingList, parse) {
             Ok((PackingList { id: InnerId::Is(inner), .. }, _))
-                if judge.is_of_another(inner, draft.entry.id) =>
+                if validator.is_id_of_another_asset(inner, draft.entry.id) =>
             {
                 Finding::new(
                     Code::IdMismatch,
@@ -94,21 +98,25 @@ fn read_list(draft: &Draft<'_>, judge: &Judge<'_>) -> Reading {
                 )
             }
             Ok((list, hash)) if list.id == InnerId::Is(draft.entry.id) => {
-                return Reading::List(selection, list, hash);
+                return ListAttempt::List(selection, list, hash);
             }
             Ok((list, hash)) => {
-                with_other_id.get_or_insert(Reading::List(selection, list, hash));
+                with_other_id.get_or_insert(ListAttempt::List(selection, list, hash));
                 continue;
             }
             Err(finding) => *finding,
         };
         let cause = Some(draft.blame(&selection, 0, cause));
-        failure.get_or_insert(if is_list { Reading::Unreadable(cause) } else { Reading::NoList(cause) });
+        failure.get_or_insert(if is_list {
+            ListAttempt::Unreadable(cause)
+        } else {
+            ListAttempt::NoList(cause)
+        });
     }
-    with_other_id.or(failure).unwrap_or(Reading::NoList(None))
+    with_other_id.or(failure).unwrap_or(ListAttempt::NoList(None))
 }
 
-fn warn_of_flag(draft: &mut Draft<'_>, message: &str) {
+fn warn_of_flag(draft: &mut AssetDraft<'_>, message: &str) {
     let selection = draft.selections().next().unwrap_or_default();
     draft.findings.push(draft.blame(&selection, 0, Finding::new(Code::PackingListFlag, message)));
 }
@@ -116,29 +124,29 @@ fn warn_of_flag(draft: &mut Draft<'_>, message: &str) {
 impl Packages {
     fn add(
         &mut self,
-        reading: Reading,
-        place: usize,
-        drafts: &mut [Draft<'_>],
-        places: &HashMap<Uuid, usize>,
+        attempt: ListAttempt,
+        index: usize,
+        drafts: &mut [AssetDraft<'_>],
+        index_by_id: &HashMap<Uuid, usize>,
     ) {
-        let is_plainly_a_list = match reading {
-            Reading::NoList(_) => return,
-            Reading::Unreadable(cause) => {
-                drafts[place].findings.extend(cause);
-                self.all.push(Package { packing_list: place, ..Package::default() });
-                drafts[place].entry.packing_list == PackingListFlag::No
+        let is_plainly_a_list = match attempt {
+            ListAttempt::NoList(_) => return,
+            ListAttempt::Unreadable(cause) => {
+                drafts[index].findings.extend(cause);
+                self.all.push(Package { packing_list: index, ..Package::default() });
+                drafts[index].entry.packing_list == PackingListFlag::No
             }
-            Reading::List(selection, list, hash) => {
-                let own = self.adopt(list, place, drafts, places);
+            ListAttempt::List(selection, list, hash) => {
+                let own = self.adopt(list, index, drafts, index_by_id);
                 self.findings
-                    .extend(own.into_iter().map(|finding| drafts[place].blame(&selection, 0, finding)));
-                drafts[place].as_read = Some(Box::new((selection, hash)));
+                    .extend(own.into_iter().map(|finding| drafts[index].blame(&selection, 0, finding)));
+                drafts[index].as_read = Some(Box::new((selection, hash)));
                 true
             }
         };
-        drafts[place].is_packing_list = true;
-        if is_plainly_a_list && drafts[place].entry.packing_list != PackingListFlag::Yes {
-            warn_of_flag(&mut drafts[place], "it is a packing list, and the map does not say so clearly");
+        drafts[index].is_packing_list = true;
+        if is_plainly_a_list && drafts[index].entry.packing_list != PackingListFlag::Yes {
+            warn_of_flag(&mut drafts[index], "it is a packing list, and the map does not say so clearly");
         }
     }
 
@@ -146,18 +154,18 @@ impl Packages {
     fn adopt(
         &mut self,
         list: PackingList,
-        place: usize,
-        drafts: &mut [Draft<'_>],
-        places: &HashMap<Uuid, usize>,
+        index: usize,
+        drafts: &mut [AssetDraft<'_>],
+        index_by_id: &HashMap<Uuid, usize>,
     ) -> Vec<Finding> {
-        let list_id = drafts[place].entry.id;
+        let list_id = drafts[index].entry.id;
         let mut findings: Vec<Finding> =
             documents::defect_findings(&list.defects).map(|f| f.for_asset(list_id)).collect();
         findings.extend(encoded_twice(&list.encoded_twice).map(|finding| finding.for_asset(list_id)));
         let facts: Vec<_> =
             list.assets.iter().map(|(id, listing)| (id, listing.size, listing.hash.get())).collect();
         let mut package = Package {
-            packing_list: place,
+            packing_list: index,
             contents: Some(Fingerprint::of_value(&facts)),
             annotation: list.annotation,
             namespace: list.namespace,
@@ -166,7 +174,7 @@ impl Packages {
         };
         let number = self.all.len() as u32;
         for (id, mut listing) in list.assets {
-            let Some(&member) = places.get(&id) else {
+            let Some(&member) = index_by_id.get(&id) else {
                 let name = listing.original_file_name.as_deref().unwrap_or("an asset");
                 findings.push(
                     Finding::new(Code::NotInMap, format!("it lists {name}, which the map lacks"))
@@ -192,7 +200,7 @@ impl Packages {
     }
 
     /// Into the map's order.
-    fn sort(&mut self, drafts: &mut [Draft<'_>]) {
+    fn sort(&mut self, drafts: &mut [AssetDraft<'_>]) {
         if self.all.is_sorted_by_key(|package| package.packing_list) {
             return;
         }
@@ -215,7 +223,7 @@ pub(super) fn encoded_twice(assets: &[Uuid]) -> Option<Finding> {
 }
 
 /// Completeness is judged for each packing list, so that a sound one in the same map is still served.
-pub(super) fn judge(packages: &mut [Package], assets: &[Asset], findings: &mut Vec<Finding>) {
+pub(super) fn mark_incomplete(packages: &mut [Package], assets: &[Asset], findings: &mut Vec<Finding>) {
     for package in packages.iter_mut() {
         let has_damage = package.members().any(|index| assets[index].is_damaged);
         package.is_complete &= !has_damage;

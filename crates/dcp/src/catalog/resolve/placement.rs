@@ -22,11 +22,11 @@ pub struct ChunkFacts {
 pub struct Placement {
     pub size: u64,
     pub extents: Vec<Extent>,
-    pub faults: Vec<Fault>,
+    pub faults: Vec<ChunkFault>,
 }
 
 #[derive(Debug)]
-pub struct Fault {
+pub struct ChunkFault {
     pub code: Code,
     pub chunk: usize,
     pub message: String,
@@ -55,7 +55,7 @@ fn total(lengths: &[u64]) -> Option<u64> {
 
 impl Placement {
     fn fault(&mut self, code: Code, chunk: usize, message: String) {
-        self.faults.push(Fault { code, chunk, message });
+        self.faults.push(ChunkFault { code, chunk, message });
     }
 
     /// How many bytes of the asset each chunk stands for, if that can be known.

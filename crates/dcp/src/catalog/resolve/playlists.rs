@@ -4,9 +4,9 @@ use dcp_format::InnerId;
 use dcp_format::composition::{self, Composition};
 use dcp_format::subtitle::{self, Subtitle};
 
-use super::evidence::{self, Start, Xml};
-use super::judgement::Judge;
+use super::evidence::{self, FileStart, XmlEvidence};
 use super::packages::encoded_twice;
+use super::validation::Validator;
 use crate::catalog::asset::{self, Asset, AssetKind};
 use crate::catalog::content::Content;
 use crate::catalog::documents::{self, defect_findings};
@@ -20,19 +20,23 @@ pub(super) struct Documents {
     pub subtitles: Vec<(usize, Subtitle)>,
 }
 
-pub(super) fn read(assets: &mut [Asset], judge: &Judge<'_>, findings: &mut Vec<Finding>) -> Documents {
+pub(super) fn read(
+    assets: &mut [Asset],
+    validator: &Validator<'_>,
+    findings: &mut Vec<Finding>,
+) -> Documents {
     let mut found = Documents::default();
     for (index, asset) in assets.iter_mut().enumerate() {
         if asset.is_damaged || asset.is_packing_list() || !asset::is_xml(asset.media_type(), &asset.path) {
             continue;
         }
-        prefer_copy_with_right_hash(asset, judge);
+        prefer_copy_with_right_hash(asset, validator);
         let mut own = Vec::new();
-        if let Err(finding) = found.add(index, asset, judge, &mut own) {
+        if let Err(finding) = found.add(index, asset, validator, &mut own) {
             own.push(*finding);
         }
         if asset.kind == AssetKind::Other
-            && let Some(finding) = check_unread(asset, judge)
+            && let Some(finding) = check_unread(asset, validator)
         {
             own = vec![finding];
         }
@@ -42,14 +46,14 @@ pub(super) fn read(assets: &mut [Asset], judge: &Judge<'_>, findings: &mut Vec<F
 }
 
 /// What a document says decides what the titles are, so here a copy's size is not enough.
-fn prefer_copy_with_right_hash(asset: &mut Asset, judge: &Judge<'_>) {
+fn prefer_copy_with_right_hash(asset: &mut Asset, validator: &Validator<'_>) {
     if asset.copies().count() == 1 {
         return;
     }
     let right =
-        asset.copies().position(|copy| evidence::has_hash(copy, asset.hash(), judge.scope) == Some(true));
-    if let Some((rare, spare)) = asset.rare.as_mut().zip(right.and_then(|place| place.checked_sub(1))) {
-        std::mem::swap(&mut asset.content, &mut rare.spares[spare]);
+        asset.copies().position(|copy| evidence::has_hash(copy, asset.hash(), validator.scope) == Some(true));
+    if let Some((extras, spare)) = asset.extras.as_mut().zip(right.and_then(|index| index.checked_sub(1))) {
+        std::mem::swap(&mut asset.content, &mut extras.spares[spare]);
     }
 }
 
@@ -58,7 +62,7 @@ impl Documents {
         &mut self,
         index: usize,
         asset: &mut Asset,
-        judge: &Judge<'_>,
+        validator: &Validator<'_>,
         findings: &mut Vec<Finding>,
     ) -> Result<(), Box<Finding>> {
         let media_type = asset.media_type().unwrap_or_default();
@@ -79,14 +83,14 @@ impl Documents {
         };
         if is_subtitle {
             let subtitle = documents::parse(&asset.content, code, Subtitle::parse).map_err(unreadable)?;
-            check_id(asset, &subtitle.id, judge)?;
+            check_id(asset, &subtitle.id, validator)?;
             findings.extend(defect_findings(&subtitle.defects));
             asset.kind = AssetKind::Subtitle;
             self.subtitles.push((index, subtitle));
         } else {
             let composition =
                 documents::parse(&asset.content, code, Composition::parse).map_err(unreadable)?;
-            check_id(asset, &composition.id, judge)?;
+            check_id(asset, &composition.id, validator)?;
             findings.extend(check_composition(&composition));
             asset.kind = AssetKind::Composition;
             self.playlists.push(Playlist { asset: index, composition });
@@ -96,50 +100,50 @@ impl Documents {
 }
 
 /// A document of another size than its list states has been judged already.
-fn has_right_size_and_wrong_hash(asset: &Asset, judge: &Judge<'_>) -> bool {
+fn has_right_size_and_wrong_hash(asset: &Asset, validator: &Validator<'_>) -> bool {
     asset.list_entry().is_some_and(|listing| listing.size == asset.size())
-        && evidence::has_hash(&asset.content, asset.hash(), judge.scope) == Some(false)
+        && evidence::has_hash(&asset.content, asset.hash(), validator.scope) == Some(false)
 }
 
-fn condemn(asset: &mut Asset) {
+fn reject(asset: &mut Asset) {
     asset.content = Content::new(asset.size(), asset.content.files().to_vec(), Vec::new());
     asset.is_damaged = true;
 }
 
 /// What is neither a composition nor subtitles may have been one, before it was damaged.
-fn check_unread(asset: &mut Asset, judge: &Judge<'_>) -> Option<Finding> {
-    if asset.is_damaged || !has_right_size_and_wrong_hash(asset, judge) {
+fn check_unread(asset: &mut Asset, validator: &Validator<'_>) -> Option<Finding> {
+    if asset.is_damaged || !has_right_size_and_wrong_hash(asset, validator) {
         return None;
     }
     // Like a track of zeros, it is served: nothing takes it for a document.
-    if evidence::start_of(&asset.content) == Start::Zeros {
+    if evidence::start_of(&asset.content) == FileStart::Zeros {
         let finding = Finding::new(Code::BlankTrack, "it starts with nothing but zeros");
         return Some(finding.excused_as(Code::UnreadableComposition));
     }
     let cause = match evidence::as_xml(&asset.content, asset.id) {
-        Xml::Whole => return None,
-        Xml::Broken(cause) => format!("its XML is broken: {cause}"),
-        Xml::Foreign(what) => format!("it is {what}"),
-        Xml::Neither => "it is no whole XML document".into(),
+        XmlEvidence::Whole => return None,
+        XmlEvidence::Broken(cause) => format!("its XML is broken: {cause}"),
+        XmlEvidence::Foreign(what) => format!("it is {what}"),
+        XmlEvidence::Neither => "it is no whole XML document".into(),
     };
-    condemn(asset);
+    reject(asset);
     Some(Finding::new(Code::HashMismatch, format!("its hash is not its packing list's, and {cause}")))
 }
 
 /// Another document of the same size may have taken its place.
-fn check_id(asset: &mut Asset, inner: &InnerId, judge: &Judge<'_>) -> Result<(), Box<Finding>> {
+fn check_id(asset: &mut Asset, inner: &InnerId, validator: &Validator<'_>) -> Result<(), Box<Finding>> {
     let message = match inner {
-        InnerId::Is(other) if judge.is_of_another(*other, asset.id) => {
+        InnerId::Is(other) if validator.is_id_of_another_asset(*other, asset.id) => {
             format!("the Id inside it is {other}, which is another asset of this map")
         }
         InnerId::Is(other) if *other != asset.id => format!("the Id inside it is {other}"),
         InnerId::Garbled(text) => format!("the Id inside it, \"{text}\", is not a UUID"),
         InnerId::Is(_) | InnerId::Absent => return Ok(()),
     };
-    if !has_right_size_and_wrong_hash(asset, judge) {
+    if !has_right_size_and_wrong_hash(asset, validator) {
         return Ok(());
     }
-    condemn(asset);
+    reject(asset);
     Err(Finding::new(Code::IdMismatch, message).into())
 }
 

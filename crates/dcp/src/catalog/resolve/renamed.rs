@@ -25,13 +25,13 @@ use crate::storage::{Kind, StoredFile};
 const DEPTH: usize = 10;
 
 /// Each file is listed, looked at and read at most once, however many are missing.
-pub(super) struct Strays<'a> {
+pub(super) struct UnmappedFiles<'a> {
     locator: &'a Locator<'a>,
-    by_volume: HashMap<PathBuf, OfVolume>,
+    by_volume: HashMap<PathBuf, VolumeFiles>,
 }
 
 #[derive(Default)]
-struct OfVolume {
+struct VolumeFiles {
     /// Of sizes that have not been asked for yet.
     unread: HashMap<u64, Vec<StoredFile>>,
     by_id: HashMap<Uuid, Vec<StoredFile>>,
@@ -42,31 +42,31 @@ struct OfVolume {
     /// By folded file name.
     by_name: HashMap<String, PathBuf>,
     /// By the folded path that each is to get.
-    on_their_way: HashMap<String, PathBuf>,
+    partial_files: HashMap<String, PathBuf>,
     are_documents_read: bool,
 }
 
-pub(super) struct Wanted<'a> {
+pub(super) struct WantedAsset<'a> {
     pub id: Uuid,
     /// Unknown only for a packing list.
     pub size: Option<u64>,
     pub hash: Option<&'a Hash>,
 }
 
-impl<'a> Strays<'a> {
+impl<'a> UnmappedFiles<'a> {
     pub fn new(locator: &'a Locator<'a>) -> Self {
         Self { locator, by_volume: HashMap::new() }
     }
 
     /// The files that have the asset's size, and its Id inside or else its hash. A name alone proves nothing.
-    pub fn find(&mut self, volume: &MapFile, wanted: &Wanted<'_>) -> Vec<StoredFile> {
-        let strays = self.of(volume);
+    pub fn find(&mut self, volume: &MapFile, wanted: &WantedAsset<'_>) -> Vec<StoredFile> {
+        let unmapped_files = self.of(volume);
         match wanted.size {
-            Some(size) => strays.read_size(size),
-            None => strays.read_documents(),
+            Some(size) => unmapped_files.read_size(size),
+            None => unmapped_files.read_documents(),
         }
-        let by_id = strays.by_id.get(&wanted.id).into_iter().flatten();
-        let by_hash = wanted.hash.and_then(|hash| strays.by_hash.get(hash));
+        let by_id = unmapped_files.by_id.get(&wanted.id).into_iter().flatten();
+        let by_hash = wanted.hash.and_then(|hash| unmapped_files.by_hash.get(hash));
         by_id
             .chain(by_hash)
             .filter(|file| wanted.size.is_none_or(|size| size == file.stamp.size))
@@ -75,24 +75,29 @@ impl<'a> Strays<'a> {
     }
 
     /// The file that a transfer which has not finished is writing in this one's stead.
-    pub fn on_its_way(&mut self, volume: &MapFile, path: &str) -> Option<PathBuf> {
-        self.of(volume).on_their_way.get(&fold(path)).cloned()
+    pub fn partial_file(&mut self, volume: &MapFile, path: &str) -> Option<PathBuf> {
+        self.of(volume).partial_files.get(&fold(path)).cloned()
     }
 
     /// What the user may take for a missing file, in words.
-    pub fn lookalike(&mut self, volume: &MapFile, path: &str, wanted: &Wanted<'_>) -> Option<String> {
+    pub fn describe_lookalike(
+        &mut self,
+        volume: &MapFile,
+        path: &str,
+        wanted: &WantedAsset<'_>,
+    ) -> Option<String> {
         if let Some(file) = self.find(volume, wanted).first() {
             return Some(format!(
                 "{} has its size and UUID, so it was probably renamed",
                 file.name.display()
             ));
         }
-        let strays = self.of(volume);
-        if let Some(other) = wanted.size.and_then(|size| strays.with_id.get(&size)) {
+        let unmapped_files = self.of(volume);
+        if let Some(other) = wanted.size.and_then(|size| unmapped_files.with_id.get(&size)) {
             return Some(format!("{} has its size, and is another asset", other.display()));
         }
         let name = path.rsplit('/').next()?;
-        if strays.by_name.contains_key(&fold(&format!("{name}{STUB_ENDING}"))) {
+        if unmapped_files.by_name.contains_key(&fold(&format!("{name}{STUB_ENDING}"))) {
             return Some(format!("OneDrive could not fetch it, and left {name}{STUB_ENDING} in its place"));
         }
         let had_the_name =
@@ -104,18 +109,18 @@ impl<'a> Strays<'a> {
                 loose.stamp.size
             ));
         }
-        let namesake = strays.by_name.get(&fold(name))?;
-        Some(format!("a file of its name is in another folder: {}", namesake.display()))
+        let same_name = unmapped_files.by_name.get(&fold(name))?;
+        Some(format!("a file of its name is in another folder: {}", same_name.display()))
     }
 
-    fn of(&mut self, volume: &MapFile) -> &mut OfVolume {
-        self.by_volume.entry(volume.root().into()).or_insert_with(|| OfVolume::list(volume, self.locator))
+    fn of(&mut self, volume: &MapFile) -> &mut VolumeFiles {
+        self.by_volume.entry(volume.root().into()).or_insert_with(|| VolumeFiles::list(volume, self.locator))
     }
 }
 
-impl OfVolume {
+impl VolumeFiles {
     fn list(volume: &MapFile, locator: &Locator<'_>) -> Self {
-        let mut strays = Self::default();
+        let mut unmapped_files = Self::default();
         let mut folders = vec![PathBuf::new()];
         while let Some(folder) = folders.pop() {
             let entries = locator.entries(volume, &folder);
@@ -135,14 +140,14 @@ impl OfVolume {
                         folders.push(path);
                     }
                 } else if entry.kind == Kind::File && !locator.is_mapped(&path) {
-                    strays.add(&path, volume, locator);
+                    unmapped_files.add(&path, volume, locator);
                 }
             }
         }
         for file in volume.loose_files() {
-            strays.unread.entry(file.stamp.size).or_default().push(file.clone());
+            unmapped_files.unread.entry(file.stamp.size).or_default().push(file.clone());
         }
-        strays
+        unmapped_files
     }
 
     fn add(&mut self, path: &Path, volume: &MapFile, locator: &Locator<'_>) {
@@ -150,7 +155,7 @@ impl OfVolume {
         // It may have its full size and its header, and not yet its bytes.
         if let Some(final_name) = final_name(&name) {
             let final_path = fold(&name_as_text(path.with_file_name(final_name).as_os_str()));
-            self.on_their_way.insert(final_path, volume.root().join(path));
+            self.partial_files.insert(final_path, volume.root().join(path));
         } else if !name.starts_with('.')
             && let Ok(Some(file)) = locator.find(volume, path.into())
         {

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use dcp_format::hash::Fingerprint;
 
 use super::choice::Chooser;
-use super::entries::{Drafts, Search};
-use super::judgement::Judge;
+use super::entries::{Drafter, Drafts};
 use super::locate::Locator;
-use super::renamed::Strays;
+use super::renamed::UnmappedFiles;
+use super::validation::Validator;
 use super::{packages, playlists, subtitles};
 use crate::catalog::map_file::MapFile;
 use crate::catalog::names;
@@ -45,48 +45,52 @@ fn resolve_in_order(
 ) -> (VolumeSet, HashMap<PathBuf, usize>) {
     let map_file = volumes.first().map_or(any_map, |volume| &volume.map_file);
     let volume_count = map_file.map.volumes_needed();
-    let search = Search { map_file, volume_count, volumes, unknown, locator };
-    let Drafts { all: mut drafts, places } = search.draft_all(&mut findings);
+    let drafter = Drafter { map_file, volume_count, volumes, unknown, locator };
+    let Drafts { all: mut drafts, index_by_id } = drafter.draft_all(&mut findings);
 
-    let mut judge =
-        Judge { scope: locator.scope, places: &places, track_sizes: HashMap::new(), are_lists_known: None };
-    let mut chooser = Chooser::new(Strays::new(locator));
-    let mut packages = packages::read(&mut drafts, &judge, &mut chooser);
+    let mut validator = Validator {
+        scope: locator.scope,
+        index_by_id: &index_by_id,
+        track_sizes: HashMap::new(),
+        are_lists_known: None,
+    };
+    let mut chooser = Chooser::new(UnmappedFiles::new(locator));
+    let mut packages = packages::read(&mut drafts, &validator, &mut chooser);
     findings.append(&mut packages.findings);
     if packages.all.is_empty() {
         findings.push(Finding::new(Code::NoPackingList, "it names no packing list").in_file(&map_file.path));
     }
     let are_lists_known = !packages.all.is_empty() && packages.all.iter().all(Package::is_known);
-    judge.are_lists_known = Some(are_lists_known);
+    validator.are_lists_known = Some(are_lists_known);
     for size in drafts.iter().filter(|draft| draft.is_track_file()).filter_map(|draft| draft.listed_size()) {
-        *judge.track_sizes.entry(size).or_default() += 1;
+        *validator.track_sizes.entry(size).or_default() += 1;
     }
 
     let mut assets = Vec::with_capacity(drafts.len());
     let mut chunk_paths = Vec::with_capacity(drafts.len());
     // Where each draft's asset is, or would be if it were not skipped.
-    let mut asset_places = Vec::with_capacity(drafts.len());
+    let mut asset_indexes = Vec::with_capacity(drafts.len());
     for draft in drafts {
-        asset_places.push(assets.len());
+        asset_indexes.push(assets.len());
         if draft.is_empty_and_unlisted() && are_lists_known {
             let finding = Finding::new(Code::SkippedEntry, "its Path is empty, and no packing list names it");
             findings.push(finding.for_asset(draft.entry.id).in_file(&map_file.path));
             continue;
         }
-        let (asset, paths) = chooser.finish(draft, &judge, &mut findings);
+        let (asset, paths) = chooser.finish(draft, &validator, &mut findings);
         assets.push(asset);
         chunk_paths.push(paths);
     }
     names::assign(&mut assets, &chunk_paths, &mut findings);
     for package in &mut packages.all {
         for index in package.assets.iter_mut().chain([&mut package.packing_list]) {
-            *index = asset_places[*index];
+            *index = asset_indexes[*index];
         }
     }
 
-    let documents = playlists::read(&mut assets, &judge, &mut findings);
+    let documents = playlists::read(&mut assets, &validator, &mut findings);
     subtitles::follow(&documents, &mut assets, volumes, locator, &mut findings);
-    packages::judge(&mut packages.all, &assets, &mut findings);
+    packages::mark_incomplete(&mut packages.all, &assets, &mut findings);
 
     let (volumes, further_copies) = split_copies(volumes, &mut findings);
     for finding in &mut findings {

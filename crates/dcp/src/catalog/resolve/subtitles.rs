@@ -45,12 +45,12 @@ pub(super) fn follow(
                 paths.iter().any(|path| !locator.near_matches(&volume.map_file, path).is_empty())
             };
             match parse_uuid(&resource.name).and_then(|id| by_id.get(&id)).or_else(by_name) {
-                Some(&place) => mapped.push(place),
+                Some(&resource_index) => mapped.push(resource_index),
                 None if volumes.iter().any(is_on) => unmapped.push(resource),
                 None => absent.push(resource),
             }
         }
-        for (code, resources, fate) in [
+        for (code, resources, whereabouts) in [
             (
                 Code::UnmappedResource,
                 unmapped,
@@ -60,19 +60,19 @@ pub(super) fn follow(
         ] {
             if !resources.is_empty() {
                 let titles = titles.get(&document.id).map_or(&[][..], Vec::as_slice);
-                findings.push(document.blame(lack_finding(code, &resources, fate, titles)));
+                findings.push(document.blame(lack_finding(code, &resources, whereabouts, titles)));
             }
         }
-        let has_damaged_resource = mapped.iter().any(|&place| !assets[place].is_intact());
-        let rare = assets[*index].rare.get_or_insert_default();
-        rare.resources = mapped;
-        rare.has_damaged_resource = has_damaged_resource;
+        let has_damaged_resource = mapped.iter().any(|&resource_index| !assets[resource_index].is_intact());
+        let extras = assets[*index].extras.get_or_insert_default();
+        extras.resources = mapped;
+        extras.has_damaged_resource = has_damaged_resource;
     }
 }
 
-fn lack_finding(code: Code, resources: &[&Resource], fate: &str, titles: &[&str]) -> Finding {
+fn lack_finding(code: Code, resources: &[&Resource], whereabouts: &str, titles: &[&str]) -> Finding {
     let names = resources.iter().map(|resource| format!("the {} {}", resource.kind.name(), resource.name));
-    let mut message = format!("these subtitles need what is {fate}: {}", text::first_few(names));
+    let mut message = format!("these subtitles need what is {whereabouts}: {}", text::first_few(names));
     if !titles.is_empty() {
         message +=
             &format!("; they belong to {}", text::first_few(titles.iter().map(|t| format!("\"{t}\""))));

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use dcp_format::Number;
 use uuid::Uuid;
 
-use super::draft::{Draft, Selection};
-use super::evidence::{self, Start, Xml};
-use super::placement::{ChunkFacts, Fault, Placement, place};
+use super::draft::{AssetDraft, Selection};
+use super::evidence::{self, FileStart, XmlEvidence};
+use super::placement::{ChunkFacts, ChunkFault, Placement, place};
 use crate::catalog::content::{ChunkFile, Content, Extent};
 use crate::catalog::documents;
 use crate::catalog::scope::Scope;
@@ -19,69 +19,76 @@ const MIN_TRACK_SIZE: u64 = 64;
 /// Any file this small is hashed before it is called short. A larger one only if it looks whole.
 const SMALL_FILE: u64 = 1 << 20;
 
-pub(super) struct Judge<'a> {
+pub(super) struct Validator<'a> {
     pub scope: &'a Scope,
     /// The assets of the map.
-    pub places: &'a HashMap<Uuid, usize>,
+    pub index_by_id: &'a HashMap<Uuid, usize>,
     /// How many of its track files have each size.
     pub track_sizes: HashMap<u64, usize>,
     /// `None` while they are being looked for.
     pub are_lists_known: Option<bool>,
 }
 
-pub(super) struct Judgement {
+pub(super) struct Validated {
     pub content: Content,
     /// Those of the files' sizes and bytes.
     pub findings: Vec<Finding>,
 }
 
-impl Judgement {
+impl Validated {
     pub fn is_damaged(&self) -> bool {
         !self.content.is_complete() || self.findings.iter().any(Finding::is_error)
     }
 }
 
 /// One asset's files, while they are judged.
-struct Case<'a, 'm> {
-    judge: &'a Judge<'a>,
-    draft: &'a Draft<'m>,
+struct Validation<'a, 'm> {
+    validator: &'a Validator<'a>,
+    draft: &'a AssetDraft<'m>,
     files: Vec<Option<ChunkFile>>,
     placement: Placement,
 }
 
-impl Judge<'_> {
-    pub fn judge(&self, draft: &Draft<'_>, selection: &Selection) -> Judgement {
-        if let Some(content) = self.beyond_doubt(draft, selection) {
-            return Judgement { content, findings: Vec::new() };
+impl Validator<'_> {
+    pub fn validate(&self, draft: &AssetDraft<'_>, selection: &Selection) -> Validated {
+        if let Some(content) = self.accept_if_plain(draft, selection) {
+            return Validated { content, findings: Vec::new() };
         }
-        let mut case =
-            Case { judge: self, draft, files: draft.files(selection), placement: Placement::default() };
-        if !case.settle_by_hash() {
-            case.place_chunks();
-            case.check_surplus();
-            case.check_document();
+        let mut validation = Validation {
+            validator: self,
+            draft,
+            files: draft.files(selection),
+            placement: Placement::default(),
+        };
+        if !validation.accept_by_hash() {
+            validation.place_chunks();
+            validation.check_surplus();
+            validation.check_document();
             if self.are_lists_known.is_some() && !draft.is_packing_list {
-                case.check_unlisted();
-                case.check_start();
-                case.check_inner_id();
-                case.check_one_of_several_copies();
+                validation.check_unlisted();
+                validation.check_start();
+                validation.check_inner_id();
+                validation.check_one_of_several_copies();
             }
         }
         // Nothing but its own words can show that a file is the packing list.
         if draft.is_packing_list && draft.as_read.is_none() {
-            case.withhold();
+            validation.withhold();
         }
-        let finding = |fault: &Fault| {
+        let finding = |fault: &ChunkFault| {
             let finding = Finding::new(fault.code, &fault.message);
             draft.blame(selection, fault.chunk, finding)
         };
-        Judgement { content: case.content(), findings: case.placement.faults.iter().map(finding).collect() }
+        Validated {
+            content: validation.content(),
+            findings: validation.placement.faults.iter().map(finding).collect(),
+        }
     }
 
     /// One file of the size that the map and the list both state, as nearly all assets are.
-    fn beyond_doubt(&self, draft: &Draft<'_>, selection: &Selection) -> Option<Content> {
+    fn accept_if_plain(&self, draft: &AssetDraft<'_>, selection: &Selection) -> Option<Content> {
         let [stated] = &draft.entry.chunks[..] else { return None };
-        let file = draft.offers(selection).next()?.file.as_ref()?;
+        let file = draft.candidates(selection).next()?.file.as_ref()?;
         let is_plain = draft.listed_size() == Some(file.size())
             && stated.length.or(file.size()) == Some(file.size())
             && matches!(stated.offset, Number::Absent | Number::Is(0));
@@ -90,22 +97,22 @@ impl Judge<'_> {
     }
 
     /// A size is no evidence where two tracks share it.
-    fn could_be_swapped(&self, draft: &Draft<'_>) -> bool {
+    fn could_be_swapped(&self, draft: &AssetDraft<'_>) -> bool {
         let has_rival = |size| size >= MIN_TRACK_SIZE && self.track_sizes.get(&size) > Some(&1);
         draft.listed_size().is_some_and(has_rival) && draft.is_track_file()
     }
 
     /// Whether the Id is that of another asset in the map.
-    pub fn is_of_another(&self, inner: Uuid, own: Uuid) -> bool {
-        inner != own && self.places.contains_key(&inner)
+    pub fn is_id_of_another_asset(&self, inner: Uuid, own: Uuid) -> bool {
+        inner != own && self.index_by_id.contains_key(&inner)
     }
 }
 
-fn is_track_with_copies(draft: &Draft<'_>) -> bool {
+fn is_track_with_copies(draft: &AssetDraft<'_>) -> bool {
     draft.copy_count() > 1 && draft.is_track_file() && draft.listed_size() >= Some(MIN_TRACK_SIZE)
 }
 
-impl Case<'_, '_> {
+impl Validation<'_, '_> {
     fn content(&self) -> Content {
         Content::new(self.placement.size, self.files.clone(), self.placement.extents.clone())
     }
@@ -115,13 +122,13 @@ impl Case<'_, '_> {
     }
 
     fn has_hash(&self, content: &Content) -> Option<bool> {
-        evidence::has_hash(content, self.draft.hash(), self.judge.scope)
+        evidence::has_hash(content, self.draft.hash(), self.validator.scope)
     }
 
     fn is_whole_xml(&self, length: u64) -> bool {
         let start =
             Content::new(length, self.files[..1].to_vec(), vec![Extent { start: 0, length, chunk: 0 }]);
-        self.draft.may_be_xml() && matches!(evidence::as_xml(&start, self.draft.entry.id), Xml::Whole)
+        self.draft.may_be_xml() && matches!(evidence::as_xml(&start, self.draft.entry.id), XmlEvidence::Whole)
     }
 
     /// Takes all its bytes away.
@@ -131,13 +138,13 @@ impl Case<'_, '_> {
     }
 
     /// Withholds it for this one fault.
-    fn condemn(&mut self, code: Code, message: String) {
+    fn reject(&mut self, code: Code, message: String) {
         self.withhold();
-        self.placement.faults = vec![Fault { code, chunk: 0, message }];
+        self.placement.faults = vec![ChunkFault { code, chunk: 0, message }];
     }
 
     /// A file with the right hash is the asset, whatever size the list states.
-    fn settle_by_hash(&mut self) -> bool {
+    fn accept_by_hash(&mut self) -> bool {
         let Some((file, listed)) = self.only_file().zip(self.draft.listed_size()) else { return false };
         let size = file.size();
         let whole = Content::of_file(file.clone());
@@ -147,7 +154,7 @@ impl Case<'_, '_> {
         }
         let message =
             format!("it has {size} bytes and the right hash, and its packing list says {listed} bytes");
-        let faults = vec![Fault { code: Code::WrongSize, chunk: 0, message }];
+        let faults = vec![ChunkFault { code: Code::WrongSize, chunk: 0, message }];
         self.placement = Placement { size, extents: whole.extents().collect(), faults };
         true
     }
@@ -204,12 +211,12 @@ impl Case<'_, '_> {
         }
         let Some(file) = self.only_file() else { return };
         match evidence::as_xml(&Content::of_file(file.clone()), self.draft.entry.id) {
-            Xml::Broken(cause) if self.draft.is_packing_list => {
-                self.condemn(Code::UnreadablePackingList, cause)
+            XmlEvidence::Broken(cause) if self.draft.is_packing_list => {
+                self.reject(Code::UnreadablePackingList, cause)
             }
-            Xml::Broken(cause) => self.condemn(Code::BrokenXml, cause),
-            Xml::Foreign(what) => self.condemn(Code::IdMismatch, format!("it is {what}")),
-            Xml::Whole | Xml::Neither => {}
+            XmlEvidence::Broken(cause) => self.reject(Code::BrokenXml, cause),
+            XmlEvidence::Foreign(what) => self.reject(Code::IdMismatch, format!("it is {what}")),
+            XmlEvidence::Whole | XmlEvidence::Neither => {}
         }
     }
 
@@ -221,29 +228,29 @@ impl Case<'_, '_> {
         if !draft.listings.is_empty() || !content.is_complete() {
             return;
         }
-        if self.judge.are_lists_known == Some(false)
+        if self.validator.are_lists_known == Some(false)
             && !has_lengths
             && self.is_foreign(evidence::start_of(&content))
         {
             let message = "its packing list can't be read, and it does not start as a file of its name does";
-            return self.condemn(Code::UnknownSize, message.into());
+            return self.reject(Code::UnknownSize, message.into());
         }
         let is_whole =
             || has_lengths || evidence::ends_as_track(&content) || self.is_whole_xml(content.size());
         let (code, message) = if evidence::is_cut_off_track(&content) {
             if evidence::ends_as_track(&content) {
                 let message = "its footer is not where its header says, as after a transfer in text mode";
-                return self.condemn(Code::SizeMismatch, message.into());
+                return self.reject(Code::SizeMismatch, message.into());
             }
             (Code::CutOffTrack, "it ends before the footer that its header points to")
-        } else if self.judge.are_lists_known == Some(false) && !is_whole() {
+        } else if self.validator.are_lists_known == Some(false) && !is_whole() {
             (Code::UnknownSize, "its packing list can't be read, and nothing else says how long it should be")
         } else {
             return;
         };
         // So that it ends in an error.
         self.placement.size += 1;
-        self.placement.faults.push(Fault { code, chunk: 0, message: message.into() });
+        self.placement.faults.push(ChunkFault { code, chunk: 0, message: message.into() });
     }
 
     /// A first file whose size is wrong, or can't be checked, may be something else under the asset's name.
@@ -251,8 +258,9 @@ impl Case<'_, '_> {
         let (Some(Some(file)), Some(stated)) = (self.files.first(), self.draft.entry.chunks.first()) else {
             return;
         };
-        let is_of_size =
-            |fault: &Fault| fault.chunk == 0 && matches!(fault.code, Code::ShortChunk | Code::SizeMismatch);
+        let is_of_size = |fault: &ChunkFault| {
+            fault.chunk == 0 && matches!(fault.code, Code::ShortChunk | Code::SizeMismatch)
+        };
         let size_fault = self.placement.faults.iter().position(is_of_size);
         let is_unchecked = stated.length.get().is_none() && !self.content().is_complete();
         if stated.offset.or(0) != Some(0) || size_fault.is_none() && !is_unchecked {
@@ -264,9 +272,9 @@ impl Case<'_, '_> {
             let inner = documents::inner_ids(&file);
             if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
                 let message = format!("it is another asset: the Id inside it is {}", text::list(inner));
-                return self.condemn(Code::IdMismatch, message);
+                return self.reject(Code::IdMismatch, message);
             }
-            if start == Start::WebPage {
+            if start == FileStart::WebPage {
                 self.placement.faults[fault].message += "; it is a web page, as a refused download leaves";
             }
         }
@@ -276,12 +284,12 @@ impl Case<'_, '_> {
     }
 
     /// Whether an asset of its kind can't start like this.
-    fn is_foreign(&self, start: Start) -> bool {
+    fn is_foreign(&self, start: FileStart) -> bool {
         match start {
-            Start::Track => self.draft.is_xml(),
-            Start::Xml => self.draft.is_track_file(),
-            Start::WebPage => true,
-            Start::Zeros | Start::Other => self.draft.is_track_file() || self.draft.is_xml(),
+            FileStart::Track => self.draft.is_xml(),
+            FileStart::Xml => self.draft.is_track_file(),
+            FileStart::WebPage => true,
+            FileStart::Zeros | FileStart::Other => self.draft.is_track_file() || self.draft.is_xml(),
         }
     }
 
@@ -292,7 +300,7 @@ impl Case<'_, '_> {
             return;
         }
         let inner = documents::inner_ids(&content);
-        let (code, message) = if evidence::start_of(&content) == Start::Zeros {
+        let (code, message) = if evidence::start_of(&content) == FileStart::Zeros {
             (Code::NoId, "it starts with nothing but zeros".into())
         } else if !inner.is_empty() && !inner.contains(&self.draft.entry.id) {
             (Code::NoId, format!("the Id inside it is {}", text::list(inner)))
@@ -301,24 +309,24 @@ impl Case<'_, '_> {
         } else {
             return;
         };
-        self.placement.faults.push(Fault { code, chunk: 0, message });
+        self.placement.faults.push(ChunkFault { code, chunk: 0, message });
     }
 
     fn check_inner_id(&mut self) {
         let own = self.draft.entry.id;
         let content = self.content();
-        let is_doubtful = self.judge.could_be_swapped(self.draft)
+        let is_doubtful = self.validator.could_be_swapped(self.draft)
             || self.draft.listings.is_empty()
             || !content.is_complete();
         if !is_doubtful {
             return;
         }
         let inner = documents::inner_ids(&content);
-        if let Some(other) = inner.iter().find(|&&id| self.judge.is_of_another(id, own))
+        if let Some(other) = inner.iter().find(|&&id| self.validator.is_id_of_another_asset(id, own))
             && !inner.contains(&own)
             && self.has_hash(&content) != Some(true)
         {
-            self.condemn(
+            self.reject(
                 Code::IdMismatch,
                 format!("the Id inside it is {other}, which is another asset of this map"),
             );
