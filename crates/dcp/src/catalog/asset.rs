@@ -10,40 +10,44 @@ use uuid::Uuid;
 use super::content::Content;
 use crate::finding::Finding;
 
-/// A library may have a million, so what few of them have is kept apart.
+/// One asset of a volume set. A library may have a million, so the fields that few assets need are in `extras`.
 pub struct Asset {
     pub id: Uuid,
-    /// Where it appears in the package's folder.
+    /// The path at which the asset appears in its package's folder.
     pub path: Arc<str>,
-    /// Its place in the map.
+    /// The index of the asset's entry in the asset map.
     pub entry: u32,
     pub kind: AssetKind,
     pub is_damaged: bool,
-    /// It `is_damaged` only in that dcpfs can't read it.
+    /// True if the asset counts as damaged only because dcpfs can't read it.
     pub is_unsupported: bool,
-    /// No list names it, and one could not be read. It belongs to that package, and nothing vouches for it.
+    /// True if no packing list names the asset and one list is unreadable. The asset then belongs to that list's
+    /// package, and no size or hash vouches for it.
     pub is_orphan: bool,
+    /// What each packing list that names the asset says of it.
     pub listings: SmallVec<[Listing; 1]>,
     pub content: Content,
     pub(super) extras: Option<Box<Extras>>,
 }
 
+/// The role that an asset has in its package.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum AssetKind {
     PackingList,
     Composition,
-    /// A document, as Interop has them. SMPTE's are track files.
+    /// An XML subtitle document, as Interop has. SMPTE subtitles are track files, and so count as `Other`.
     Subtitle,
     Other,
 }
 
-/// What one packing list says of it.
+/// What one packing list says of an asset.
 pub struct Listing {
-    /// Its index among the set's packages.
+    /// The index of the list's package in the volume set.
     pub package: u32,
     pub entry: PackingListEntry,
 }
 
+/// The fields that few assets need, boxed to keep `Asset` small. `Asset`'s accessors describe them.
 #[derive(Default)]
 pub(super) struct Extras {
     pub measured_hash: Option<Hash>,
@@ -58,6 +62,7 @@ impl Asset {
         self.blame_copy(&self.content, finding)
     }
 
+    /// Ties a finding to this asset, and to the file of the given copy if that has just one.
     pub fn blame_copy(&self, copy: &Content, finding: Finding) -> Finding {
         match copy.files() {
             [Some(file)] => finding.for_asset(self.id).in_file(file.stored.path()),
@@ -74,11 +79,12 @@ impl Asset {
         self.kind == AssetKind::PackingList
     }
 
-    /// Whether it is known to be all there.
+    /// Returns whether all of the asset is known to be there.
     pub fn is_intact(&self) -> bool {
         !self.is_damaged && !self.is_orphan
     }
 
+    /// Returns the packing list entry that counts for the asset, or `None` if no list names it.
     pub fn list_entry(&self) -> Option<&PackingListEntry> {
         self.listings.first().map(|listed| &listed.entry)
     }
@@ -91,27 +97,29 @@ impl Asset {
         is_track_file(self.media_type(), &self.path)
     }
 
-    /// The hashes that its packing lists state.
+    /// Returns the hashes that the packing lists state for the asset.
     pub fn hashes(&self) -> impl Iterator<Item = &Hash> {
         self.listings.iter().filter_map(|listed| listed.entry.hash.get())
     }
 
-    /// For a packing list, which no other lists: the hash of the bytes that were read.
+    /// Returns the hash of a packing list's bytes as they were read, since no document states one. Other assets give
+    /// `None`.
     pub fn measured_hash(&self) -> Option<&Hash> {
         self.extras.as_ref()?.measured_hash.as_ref()
     }
 
-    /// The hash that it is known by.
+    /// Returns the asset's first stated hash, or else its measured one.
     pub fn hash(&self) -> Option<&Hash> {
         self.hashes().next().or(self.measured_hash())
     }
 
-    /// Its content, then the same on each further copy of its volumes that has it at the right size.
+    /// Returns the content in use, then the asset's content on each further copy of its volumes that has it at the
+    /// right size.
     pub fn copies(&self) -> impl Iterator<Item = &Content> {
         std::iter::once(&self.content).chain(self.extras.iter().flat_map(|extras| &extras.spares))
     }
 
-    /// For a subtitle document: its fonts and images, by their indexes in the set.
+    /// Returns the indexes in the set of a subtitle document's fonts and images. Other assets have none.
     pub fn resources(&self) -> &[usize] {
         self.extras.as_ref().map_or(&[], |extras| &extras.resources)
     }
@@ -120,7 +128,7 @@ impl Asset {
         self.extras.as_ref().is_some_and(|extras| extras.has_damaged_resource)
     }
 
-    /// Whether the two are known to be copies of one asset. Without a hash in common they are not.
+    /// Returns whether the two assets are known to be copies of each other, which takes a hash in common.
     pub fn has_same_content(&self, other: &Self) -> bool {
         let has = |asset: &Self, hash: Option<&Hash>| {
             asset.hashes().chain(asset.measured_hash()).any(|own| Some(own) == hash)

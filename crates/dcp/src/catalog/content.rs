@@ -1,4 +1,4 @@
-//! Where one copy of an asset's bytes is: its chunk files, and the index from offsets to them.
+//! Where one copy of an asset's bytes is: its chunk files, and the extents that map offsets to them.
 
 use std::io;
 use std::ops::Range;
@@ -7,31 +7,32 @@ use std::time::SystemTime;
 
 use crate::storage::StoredFile;
 
+/// The stored file that was found for one chunk of an asset.
 #[derive(Clone)]
 pub struct ChunkFile {
     pub stored: StoredFile,
-    /// Which of `chunk_path::readings` led to it.
+    /// The index in `chunk_path::readings` of the spelling of the Path that led to the file.
     pub reading: u8,
-    /// It is the copy that an unfinished join has made.
+    /// True if the file is the copy that an unfinished join made, and is not on a volume.
     pub is_join_copy: bool,
 }
 
-/// A run of an asset's bytes that is the start of one chunk's file.
+/// A range of an asset's bytes, which lies at the start of one chunk's file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Extent {
     pub start: u64,
     pub length: u64,
-    /// Its place in the map's list of chunks.
+    /// The index of the chunk in the asset's ChunkList.
     pub chunk: usize,
 }
 
-/// Cheap to clone.
+/// One copy of an asset's bytes, of which some may be missing. It is cheap to clone.
 #[derive(Clone)]
 pub struct Content(Repr);
 
 #[derive(Clone)]
 enum Repr {
-    /// Exactly one file, which is there. Nearly all assets are, so it takes no allocation.
+    /// The asset is exactly one file, and that file is there. Nearly all assets are, so this takes no allocation.
     Whole([Option<ChunkFile>; 1]),
     Chunked(Arc<Chunked>),
 }
@@ -42,7 +43,7 @@ struct Chunked {
     extents: Vec<Extent>,
 }
 
-/// The part of a range that one file holds.
+/// The part of a requested range that one file holds.
 pub struct Piece<'a> {
     pub file: &'a StoredFile,
     pub file_offset: u64,
@@ -68,8 +69,8 @@ impl Extent {
 }
 
 impl Content {
-    /// `files` are in the order of the map's list, with `None` where no usable file was found. `extents` ascend, and
-    /// none is empty. What they leave out is missing.
+    /// Builds content from `files`, which are in the ChunkList's order, with `None` where no usable file was found.
+    /// `extents` must ascend and not be empty ranges. The bytes that they leave out are missing.
     pub fn new(size: u64, files: Vec<Option<ChunkFile>>, extents: Vec<Extent>) -> Self {
         match (&files[..], &extents[..]) {
             ([Some(file)], [extent]) if extent.length == size && file.size() == size => {
@@ -83,7 +84,7 @@ impl Content {
         Self(Repr::Whole([Some(file.into())]))
     }
 
-    /// With other files of the same sizes in place of some.
+    /// Returns the same extents over other files, which must have the same sizes.
     pub fn with_files(&self, files: Vec<Option<ChunkFile>>) -> Self {
         Self::new(self.size(), files, self.extents().collect())
     }
@@ -95,6 +96,7 @@ impl Content {
         }
     }
 
+    /// Returns each chunk's file in the ChunkList's order, with `None` where no usable file was found.
     pub fn files(&self) -> &[Option<ChunkFile>] {
         match &self.0 {
             Repr::Whole(files) => files,
@@ -110,7 +112,7 @@ impl Content {
         self.extents_from(0)
     }
 
-    /// The extents that end after `offset`, found in logarithmic time.
+    /// Returns the extents that end after `offset`, in logarithmic time.
     pub fn extents_from(&self, offset: u64) -> impl Iterator<Item = Extent> {
         let (whole, several) = match &self.0 {
             Repr::Whole(_) => (Some(Extent { start: 0, length: self.size(), chunk: 0 }), &[][..]),
@@ -124,7 +126,7 @@ impl Content {
         Some(&self.files().get(extent.chunk)?.as_ref()?.stored)
     }
 
-    /// The piece that `range` starts with, or an error if that byte is missing.
+    /// Returns the piece that `range` starts with, or an error if its first byte is missing.
     pub fn first_piece(&self, range: Range<u64>) -> io::Result<Piece<'_>> {
         let next = self.extents_from(range.start).next();
         let found = next.filter(|extent| extent.start <= range.start);
@@ -140,7 +142,7 @@ impl Content {
         })
     }
 
-    /// The file, if the asset is exactly one whole file.
+    /// Returns the asset's file, or `None` unless the asset is exactly one whole file.
     pub fn whole_file(&self) -> Option<&StoredFile> {
         match &self.0 {
             Repr::Whole([file]) => file.as_ref().map(|file| &file.stored),
@@ -156,7 +158,8 @@ impl Content {
         self.stored_files().map(|file| file.stamp.modified).max()
     }
 
-    /// The range, as far as the asset has it. For a scan's documents and headers: it waits on this thread.
+    /// Reads a range, cut at the asset's end. This blocks the calling thread, so it is only for the documents and
+    /// headers that a scan reads.
     pub(super) fn read(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
         let end = range.end.min(self.size());
         let mut bytes = vec![0; end.saturating_sub(range.start) as usize];

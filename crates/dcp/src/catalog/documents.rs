@@ -1,4 +1,4 @@
-//! Reads the assets that are documents, and the headers of those that are not.
+//! Reads an asset's XML or MXF header during a scan, and turns parse errors into findings.
 
 use std::io;
 
@@ -8,11 +8,12 @@ use dcp_format::{self as format, InnerId, mxf};
 use super::content::Content;
 use crate::finding::{Code, Finding};
 
+/// How many bytes are read first to tell what kind of file an asset is.
 const FIRST_LOOK: u64 = 4096;
-/// For a document that opens with a long comment.
+/// How many bytes are searched for the root element if a document opens with a long comment.
 const SECOND_LOOK: u64 = 1 << 20;
 
-/// The name of the root element, or `None` if the asset is not XML.
+/// Returns the name of the root element, or `None` if the asset is not XML.
 pub(super) fn root_name(content: &Content) -> io::Result<Option<String>> {
     for limit in [FIRST_LOOK, SECOND_LOOK] {
         match xml::sniff(&content.read(0..limit)?) {
@@ -24,7 +25,7 @@ pub(super) fn root_name(content: &Content) -> io::Result<Option<String>> {
     Ok(None)
 }
 
-/// A document that doesn't parse gives a finding with `code`.
+/// Reads a whole document and parses it. A document that doesn't parse gives a finding with `code`.
 pub(super) fn parse<T>(
     content: &Content,
     code: Code,
@@ -35,7 +36,7 @@ pub(super) fn parse<T>(
     parse(&bytes).map_err(|error| format_finding(code, &error).into())
 }
 
-/// The Ids that a track file or document states for itself. None, if it is neither or can't be read.
+/// Returns the Ids that a track file or document states for itself. Any other file, or an unreadable one, has none.
 pub(super) fn inner_ids(content: &Content) -> Vec<uuid::Uuid> {
     let Ok(start) = content.read(0..FIRST_LOOK) else { return Vec::new() };
     if mxf::is_mxf(&start) {
@@ -49,11 +50,13 @@ pub(super) fn inner_ids(content: &Content) -> Vec<uuid::Uuid> {
     }
 }
 
+/// Turns a parse error into a finding with `code`, or with `LimitExceeded` if the document is past a limit.
 pub fn format_finding(code: Code, error: &format::Error) -> Finding {
     let code = if matches!(error, format::Error::Limit(_)) { Code::LimitExceeded } else { code };
     Finding::new(code, error.to_string())
 }
 
+/// Returns a finding for each defect that the lenient XML reader let pass.
 pub fn defect_findings(defects: &[XmlDefect]) -> impl Iterator<Item = Finding> {
     defects.iter().map(|defect| match defect {
         XmlDefect::NotWellFormed(cause) => {

@@ -1,4 +1,4 @@
-//! What one folder holds, as far as the search for packages cares.
+//! Lists one folder, and sorts its entries into the kinds that the search for packages needs.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -14,26 +14,29 @@ pub use super::scope::is_ignored_name;
 use crate::finding::{Code, Finding};
 use crate::storage::{Entry, Kind, OpenDirectory};
 
+/// What OneDrive adds to the name of a file that it could not fetch.
 pub(super) const STUB_ENDING: &str = "_Error.txt";
 
+/// The entries of one folder that matter to the search for packages.
 #[derive(Default)]
 pub struct FolderContents {
     pub path: PathBuf,
     pub maps: Vec<MapLocation>,
-    /// Free of links, and sorted.
+    /// The subfolders to search, sorted, with symbolic links resolved.
     pub subfolders: Vec<PathBuf>,
-    /// Those of links that were not searched.
+    /// The findings about links to folders that were not followed.
     pub findings: Vec<Finding>,
     /// The files whose names suggest that they belong to a package.
     pub(super) suspects: Vec<OsString>,
     pub(super) has_unfinished_copy: bool,
+    /// The folder's archives, with the parts of each put together.
     pub deliveries: Vec<Delivery>,
-    /// What OneDrive leaves in place of a file that it could not fetch.
+    /// The notes that OneDrive left in place of files that it could not fetch.
     pub(super) stubs: Vec<OsString>,
 }
 
 impl FolderContents {
-    /// A link is looked through only if it `may_follow`, given its name.
+    /// Lists the folder. A link to another folder is followed only if `may_follow` accepts its name.
     pub fn take(
         folder: &OpenDirectory,
         scope: &Scope,
@@ -72,7 +75,8 @@ impl FolderContents {
         if map_names.is_empty() {
             contents.suspects.append(&mut index_names);
         } else {
-            // A run writes the map last, so the package is to be judged by that, whatever state is left beside it.
+            // A transfer writes the map last, so a folder with a map is judged by that, whatever state is left beside
+            // it.
             contents.has_unfinished_copy = false;
         }
         contents.subfolders.retain(|path| !scope.options.excluded.contains(path));
@@ -100,6 +104,7 @@ impl FolderContents {
     }
 }
 
+/// Returns the archives among a folder's entries, with the parts of each put together.
 pub(super) fn deliveries(entries: &[Entry]) -> Vec<Delivery> {
     let files = || entries.iter().filter(|entry| entry.kind != Kind::Folder && !is_ignored_name(&entry.name));
     if !entries.iter().any(|entry| file_names::is_archive(&entry.name)) {
@@ -110,7 +115,8 @@ pub(super) fn deliveries(entries: &[Entry]) -> Vec<Delivery> {
     file_names::deliveries(&names)
 }
 
-/// Anywhere in the name, since copiers and editors add endings of their own.
+/// Returns whether a name suggests a package's file. The extension may be anywhere in it, since copiers and editors
+/// add their own.
 fn is_suspect(name: &OsStr) -> bool {
     let name = name.as_encoded_bytes();
     let starts_with =
@@ -120,7 +126,7 @@ fn is_suspect(name: &OsStr) -> bool {
         || endings.any(|ending| starts_with(ending, b"mxf") || starts_with(ending, b"xml"))
 }
 
-/// For a folder that can't be opened or listed.
+/// Returns the finding for a folder that can't be opened or listed.
 pub fn unreadable_folder(error: &io::Error, folder: &Path, scope: &Scope) -> Finding {
     let is_source = scope.sources.folders.iter().any(|source| source == folder);
     let code = if is_source { Code::UnreadableSource } else { Code::SkippedFolder };

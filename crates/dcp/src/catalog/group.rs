@@ -1,4 +1,6 @@
-//! Puts the maps with the same content together, and sets aside those that only point at other maps' packages.
+//! Groups the asset maps that have the same content, and sets aside outer maps.
+//!
+//! An outer map lies above other maps, and names no assets but theirs.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -11,7 +13,8 @@ use super::map_file::MapFile;
 use super::names::name_as_text;
 use crate::finding::{Code, Finding};
 
-/// `maps` is sorted by folder, and so is the result.
+/// Groups the maps by fingerprint, and reports outer maps in `findings`. `maps` must be sorted by folder, and the
+/// result is too.
 pub fn by_content(maps: Vec<Arc<MapFile>>, findings: &mut Vec<Finding>) -> Vec<Vec<Arc<MapFile>>> {
     let mut groups: Vec<Vec<Arc<MapFile>>> = Vec::new();
     let mut group_indexes = HashMap::new();
@@ -32,7 +35,8 @@ pub fn by_content(maps: Vec<Arc<MapFile>>, findings: &mut Vec<Finding>) -> Vec<V
     groups
 }
 
-/// Its findings, if it has no assets but those of the maps below it, which in this order come right after it.
+/// Returns the findings of an outer map, or `None` if `outer` is an ordinary map. `later` has the maps that sort
+/// after it, which start with those in its subfolders.
 fn check_outer_map(outer: &MapFile, later: &[Arc<MapFile>]) -> Option<Vec<Finding>> {
     let below = later.iter().take_while(|inner| inner.root().starts_with(outer.root()));
     let mut inner_entries: HashMap<Uuid, Vec<(&MapFile, &MapEntry)>> = HashMap::new();
@@ -57,7 +61,8 @@ fn check_outer_map(outer: &MapFile, later: &[Arc<MapFile>]) -> Option<Vec<Findin
     Some(findings)
 }
 
-/// A server that reads the outer map must come to the files that the inner maps name.
+/// Returns a finding unless an outer map's entry agrees with the inner maps' entries for that asset. A server that
+/// reads the outer map must reach the same files.
 fn check_outer_entry(outer: &MapFile, entry: &MapEntry, inner: &[(&MapFile, &MapEntry)]) -> Option<Finding> {
     let readings = |prefix: &str, chunk: &Chunk| -> Vec<String> {
         chunk_path::readings(&chunk.path)

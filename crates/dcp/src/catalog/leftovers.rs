@@ -1,4 +1,5 @@
-//! The files among the sources that are no part of any package, and so would not be in a copy of one.
+//! Finds leftovers: the files among the sources that are no part of any package, and so would not be in a copy of
+//! one.
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsStr;
@@ -19,23 +20,26 @@ use crate::finding::{Code, Finding};
 use crate::storage::{Directory, Kind, OpenDirectory, StoredFile};
 use crate::text;
 
-/// How many levels deeper than the search for maps this one goes.
+/// How many levels deeper the search for leftovers goes than the search for maps.
 const MORE_DEPTH: usize = 10;
-/// What file browsers leave in any folder.
+/// The files that file browsers leave in any folder, which are not worth reporting.
 const CLUTTER: [&str; 3] = ["Thumbs.db", "desktop.ini", "Icon\r"];
-/// No KDM comes near it.
+/// The largest file that is read as a KDM. No real KDM comes near this size.
 const MAX_KDM_SIZE: u64 = 4 << 20;
+/// The largest archive that is searched for KDMs.
 const MAX_KDM_ARCHIVE_SIZE: u64 = 32 << 20;
 
+/// A file among the sources that belongs to no package.
 #[derive(Clone)]
 pub struct Leftover {
     pub path: PathBuf,
-    /// The map in or nearest above its folder.
+    /// The path of the asset map in the file's folder, or in the nearest folder above.
     pub map: Option<PathBuf>,
-    /// If it is a KDM.
+    /// The stored file and what it says, if the leftover is a KDM.
     pub kdm: Option<(StoredFile, Kdm)>,
 }
 
+/// Returns the leftovers in the sources and in the archives that hold volumes, sorted by path.
 pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let mut maps: HashMap<&Path, Vec<(&Arc<MapFile>, &Path)>> = HashMap::new();
     for set in sets {
@@ -44,7 +48,7 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         }
     }
     let mut used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
-    // Each archive that holds a volume, with any place in it.
+    // Each archive that holds a volume is opened through any one directory in it.
     let mut archives: HashMap<&Path, &Directory> = HashMap::new();
     for directory in sets.iter().flat_map(|set| set.all_volumes()).map(|volume| &*volume.map_file.directory) {
         if let Some(enclosing_archive) = &directory.enclosing_archive {
@@ -60,7 +64,7 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         .chain(archives.keys().copied())
         .map(|root| (root.to_owned(), 0, MappedPaths::default(), None))
         .collect();
-    // Outer sources first, so that each folder has the claims of all maps above it.
+    // Outer sources are visited first, so that each folder knows the paths of all maps above it.
     queue.sort_by(|a, b| b.0.cmp(&a.0));
     while let Some((folder, depth, mapped, map)) = queue.pop() {
         let archive = folder.ancestors().find_map(|path| archives.get(path).copied());
@@ -109,7 +113,7 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     leftovers
 }
 
-/// One for each file that was named as a source, starts as a KDM, and is not among these.
+/// Returns a finding for each file that was named as a source and starts like a KDM, but could not be read as one.
 pub fn unreadable_kdms(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
     let is_read = |path: &PathBuf| leftovers.iter().any(|it| it.path == *path && it.kdm.is_some());
     let finding =
@@ -117,7 +121,8 @@ pub fn unreadable_kdms(scope: &Scope, leftovers: &[Leftover]) -> Vec<Finding> {
     scope.sources.keys.iter().filter(|path| !is_read(path)).map(finding).collect()
 }
 
-/// The KDMs for these sets' encrypted titles, in the folders that hold their volumes or archives. Links are not followed.
+/// Returns the KDMs for the sets' encrypted titles that lie beside the sets' folders or archives. Links are not
+/// followed.
 fn kdms_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     let mut wanted = HashSet::new();
     let mut folders = HashSet::new();
@@ -149,7 +154,8 @@ fn kdms_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
     kdms
 }
 
-/// The file itself, or what is in it if it is a small archive with KDMs, as they are usually sent.
+/// Returns the file as a leftover, or its members if it is a small archive with KDMs, which is how they are usually
+/// sent.
 fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
     let leftover = |folder: &OpenDirectory, name: &Path| {
         let may_be_kdm = name
@@ -194,7 +200,7 @@ fn read_kdm(file: StoredFile) -> Option<(StoredFile, Kdm)> {
     Some((file, documents::parse(&content, Code::BrokenXml, Kdm::parse).ok()?))
 }
 
-/// One for each KDM, and one for all other files.
+/// Returns a `LeftBehind` finding for each KDM, and a single one for all other leftovers.
 pub fn findings<'a>(leftovers: impl IntoIterator<Item = &'a Leftover>) -> Vec<Finding> {
     let (kdms, others): (Vec<&Leftover>, Vec<&Leftover>) =
         leftovers.into_iter().partition(|each| each.kdm.is_some());

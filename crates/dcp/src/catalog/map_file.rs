@@ -1,4 +1,4 @@
-//! An asset map as it was found, before it is known which volume of which set it stands for.
+//! Reads an asset map and its volume index, before it is known which volume of which set their folder is.
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -13,6 +13,7 @@ use super::documents::{defect_findings, format_finding};
 use crate::finding::{Code, Finding};
 use crate::storage::{Directory, OpenDirectory, Refusal, Sources, StoredFile, VolumeCheck};
 
+/// A folder that has an asset map, with the names of the map and of the volume indexes beside it.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MapLocation {
     pub root: PathBuf,
@@ -20,8 +21,9 @@ pub struct MapLocation {
     pub index_names: Vec<OsString>,
 }
 
+/// A parsed asset map, with the folder and the file that it was read from.
 pub struct MapFile {
-    /// The volume's folder. It opens only while it has this map and index.
+    /// The volume's folder, which opens only while it still has this map and index.
     pub directory: Arc<Directory>,
     pub path: PathBuf,
     pub file: StoredFile,
@@ -33,6 +35,7 @@ pub struct MapFile {
     pub(super) findings: Vec<Finding>,
 }
 
+/// A parsed volume index, with its bytes and its file.
 pub(super) struct IndexFile {
     pub parsed: VolumeIndex,
     pub bytes: Arc<[u8]>,
@@ -40,7 +43,7 @@ pub(super) struct IndexFile {
 }
 
 impl MapFile {
-    /// `folder` is the location's root.
+    /// Reads the map and volume index at a location. `folder` is the location's root, opened.
     pub fn read(
         location: &MapLocation,
         folder: &OpenDirectory,
@@ -50,7 +53,7 @@ impl MapFile {
         Self::read_as(location, folder, sources, named_as(&location.map_name)).map_err(in_map)
     }
 
-    /// `standard` counts only if the map's namespace is unknown.
+    /// Reads like `read`, but takes a map whose namespace is unknown for one of `standard`, whatever the file's name.
     pub(super) fn read_as(
         location: &MapLocation,
         folder: &OpenDirectory,
@@ -99,6 +102,7 @@ impl MapFile {
         &self.directory.path
     }
 
+    /// Returns whether the map is in a zip of a Google Drive download.
     pub(super) fn is_in_drive_download(&self) -> bool {
         self.directory
             .enclosing_archive
@@ -106,7 +110,8 @@ impl MapFile {
             .is_some_and(|enclosing_archive| enclosing_archive.loose_files.is_some())
     }
 
-    /// The files beside its download, which may be its own.
+    /// Returns the files beside the map's Google Drive download, which may be large assets that were sent outside the
+    /// zips.
     pub(super) fn loose_files(&self) -> impl Iterator<Item = &StoredFile> {
         self.directory
             .enclosing_archive
@@ -114,6 +119,7 @@ impl MapFile {
             .flat_map(|enclosing_archive| enclosing_archive.loose_files.iter().flatten())
     }
 
+    /// Returns the map's own bytes, or `None` if the map could never be served unchanged.
     pub(super) fn plain_bytes(&self) -> Option<Vec<u8>> {
         lz4_flex::block::decompress_size_prepended(self.plain_bytes.as_ref()?).ok()
     }
@@ -123,6 +129,7 @@ impl MapFile {
     }
 }
 
+/// Returns the checks by which storage tells that a folder is still the same volume.
 fn volume_checks(map: &StoredFile, fingerprint: Fingerprint, index: Option<&IndexFile>) -> Vec<VolumeCheck> {
     let mut volume_checks = vec![VolumeCheck {
         file: map.clone(),
@@ -141,6 +148,7 @@ fn volume_checks(map: &StoredFile, fingerprint: Fingerprint, index: Option<&Inde
     volume_checks
 }
 
+/// Turns storage's refusal to open a path into a finding.
 pub(super) fn refusal_finding(refusal: &Refusal, path: &Path) -> Finding {
     let code = match refusal {
         Refusal::LeavesSources(_) => Code::LinkLeavesSources,
@@ -154,6 +162,7 @@ pub(super) fn refusal_finding(refusal: &Refusal, path: &Path) -> Finding {
     Finding::new(code, refusal.to_string()).in_file(path)
 }
 
+/// Returns the standard that a map's file name suggests.
 fn named_as(map_name: &OsStr) -> Standard {
     if map_name.eq_ignore_ascii_case(Standard::Interop.map_file_name()) {
         Standard::Interop
@@ -162,6 +171,7 @@ fn named_as(map_name: &OsStr) -> Standard {
     }
 }
 
+/// Reads a document in the folder, or returns `None` if the name leads to no file.
 fn read_document(
     folder: &OpenDirectory,
     name: &OsStr,
@@ -179,6 +189,7 @@ fn read_document(
     Ok(Some((file, bytes)))
 }
 
+/// Reads the folder's volume index, or returns `None` if it has none. Two indexes that disagree are an error.
 fn read_index(
     location: &MapLocation,
     folder: &OpenDirectory,

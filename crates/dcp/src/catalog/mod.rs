@@ -1,9 +1,14 @@
-//! Decides what the sources hold: volumes into sets, assets into extents, compositions into titles, with findings.
-//! It reads through `storage` alone, and only documents and a few headers.
+//! Works out what the sources hold: volumes into sets, assets into extents, and compositions into titles.
 //!
-//! `scan` is the way through. Its `search` takes a `survey` of each folder, reads each `map_file`, and notes the `strays` that no
-//! map names. `group` puts equal maps together, `volumes` tells which volume or copy each is, and `resolve` makes a
-//! `VolumeSet` of `Asset`s from them. A `Library` sees several sets together, and works out what each title plays.
+//! The catalog reads only through `storage`, and only documents and a few headers. Whatever it finds wrong becomes a
+//! finding. [`Catalog::scan`] runs these steps:
+//!
+//! 1. `search` walks the folders and archives. `folder_contents` lists each folder, `map_file` reads each asset map,
+//!    and `strays` notes what looks like part of a package and is in no map.
+//! 2. `group` puts equal maps together, and `volumes` tells which volume, or which copy of one, each folder is.
+//! 3. `resolve` finds every asset's files, and makes a [`VolumeSet`] of [`Asset`]s.
+//!
+//! A [`Library`] then sees several sets together, and works out which assets each title plays.
 
 mod asset;
 mod content;

@@ -12,17 +12,18 @@ use super::asset::Asset;
 use crate::finding::{Code, Finding};
 use crate::text;
 
+/// The longest file name, in bytes.
 pub const MAX_NAME: usize = 255;
-/// Where join and split keep their state. No asset may have these names.
+/// The folders in which join and split keep their state. No asset may have these names.
 pub const WORK_FOLDERS: [&str; 2] = [".dcpfs-join", ".dcpfs-split"];
-/// Bounds the depth of the tree.
+/// The most segments that an asset's path may have, which bounds the depth of the mounted tree.
 const MAX_SEGMENTS: usize = 64;
 
-/// The paths that are taken in one package folder, ignoring case: a copy may land on FAT or a Mac.
+/// The paths that are taken in one package's folder. Case is ignored, since a copy may land on FAT or a Mac.
 pub struct TakenPaths {
     files: HashSet<String>,
     folders: HashSet<String>,
-    /// For each asset, the last number that was put after its UUID.
+    /// The last number that was put after each asset's UUID to make a free name.
     attempts: HashMap<uuid::Uuid, usize>,
 }
 
@@ -48,7 +49,7 @@ impl TakenPaths {
             && parents(folded).all(|parent| !self.files.contains(parent))
     }
 
-    /// Takes the path if it is usable and free.
+    /// Takes the path, or returns false if it is unusable or not free.
     pub fn claim(&mut self, path: &str) -> bool {
         let folded = fold(path);
         if !is_usable(path) || !self.is_free_folded(&folded) {
@@ -62,7 +63,8 @@ impl TakenPaths {
         self.files.insert(folded)
     }
 
-    /// Takes the asset's UUID, with the extension that its type suggests.
+    /// Takes and returns a name made of the asset's UUID and the extension that its type or its `preferred` name
+    /// suggests.
     pub fn claim_uuid(&mut self, asset: &Asset, preferred: Option<&str>) -> String {
         let extension = extension(asset, preferred);
         loop {
@@ -77,7 +79,8 @@ impl TakenPaths {
     }
 }
 
-/// A name that is not UTF-8 comes from a drive written, or mounted, with a Western code page.
+/// Decodes a file name. One that is not UTF-8 is taken to come from a drive written, or mounted, with a Western code
+/// page.
 pub fn name_as_text(name: &OsStr) -> Cow<'_, str> {
     match name.to_str() {
         Some(text) => text.into(),
@@ -85,10 +88,12 @@ pub fn name_as_text(name: &OsStr) -> Cow<'_, str> {
     }
 }
 
+/// Returns the folders above a relative path, the outermost first.
 pub fn parents(path: &str) -> impl Iterator<Item = &str> {
     path.match_indices('/').map(|(end, _)| &path[..end])
 }
 
+/// Returns whether the path is safe to use both as a relative file name and in an asset map.
 pub fn is_usable(path: &str) -> bool {
     let is_unsafe = |c| text::is_unprintable(c) || !dcp_format::xml::is_legal_character(c);
     (chunk_path::is_portable(path) || !path.contains(is_unsafe))
@@ -97,7 +102,8 @@ pub fn is_usable(path: &str) -> bool {
         && path.split('/').all(|segment| !matches!(segment, "" | "." | "..") && segment.len() <= MAX_NAME)
 }
 
-/// `chunk_paths` holds each asset's normalised Paths, with `None` for one that was refused.
+/// Sets every asset's `path`, and reports the assets that can't have the name that they should. `chunk_paths` holds
+/// each asset's normalised Paths, with `None` for one that was refused.
 pub(super) fn assign(
     assets: &mut [Asset],
     chunk_paths: &[impl AsRef<[Option<Arc<str>>]>],
@@ -106,7 +112,7 @@ pub(super) fn assign(
     let mut taken = TakenPaths::default();
     taken.files.reserve(assets.len());
     let mut order: Vec<usize> = (0..assets.len()).collect();
-    // Whole assets first, since they keep their paths.
+    // Assets with one chunk choose first, since they keep their own paths.
     order.sort_by_key(|&index| chunk_paths[index].as_ref().len() != 1);
     let mut unnamed = Vec::new();
     for index in order {
@@ -127,7 +133,7 @@ pub(super) fn assign(
     }
 }
 
-/// The names that would suit the asset, best first.
+/// Returns the paths that would suit the asset, the best first.
 fn preferred_paths(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<Arc<str>>; 2] {
     if let [Some(path)] = chunk_paths {
         return [Some(Arc::clone(path)), None];
@@ -138,7 +144,7 @@ fn preferred_paths(asset: &Asset, chunk_paths: &[Option<Arc<str>>]) -> [Option<A
     [shared_path(&paths).map(Arc::from), original.and_then(|name| beside(&paths, name)).map(Arc::from)]
 }
 
-/// The path that all chunks have, or share once a split suffix is gone.
+/// Returns the path that all chunks share, if need be without a suffix such as `.part1` or `.aa`.
 fn shared_path<'a>(paths: &[&'a str]) -> Option<&'a str> {
     let first = *paths.first()?;
     let fits =
@@ -154,7 +160,8 @@ fn without_split_suffix(path: &str) -> Option<&str> {
     ((is_number || is_letters) && !stem.is_empty() && !stem.ends_with('/')).then_some(stem)
 }
 
-/// OriginalFileName, in the folder that the chunks share: subtitles find fonts and images by relative name.
+/// Returns the OriginalFileName, placed in the folder that the chunks share, since subtitles find fonts and images by
+/// relative name.
 fn beside(paths: &[&str], original: &str) -> Option<String> {
     let name = chunk_path::readings(original).ok()?.pop()?;
     let folder = |path: &&str| path.rsplit_once('/').map(|(folder, _)| folder.to_owned());

@@ -1,4 +1,4 @@
-//! What an unfinished join has copied. It stands in for the volumes that are no longer there.
+//! What an unfinished join has copied so far, which stands in for the volumes that are no longer attached.
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
@@ -13,13 +13,14 @@ use super::map_file::{MapFile, MapLocation};
 use crate::finding::Finding;
 use crate::storage::{OpenDirectory, Sources, Stamp};
 
+/// The asset maps and chunks that an unfinished join has copied to its destination.
 #[derive(Default)]
 pub struct PartialJoin {
     pub(super) maps: Vec<Arc<MapFile>>,
     chunks: HashMap<ChunkKey, JoinedChunk>,
 }
 
-/// A map, an asset, and a place in its list of chunks.
+/// Names a chunk by its map's fingerprint, its asset's Id, and its index in the ChunkList.
 type ChunkKey = (Fingerprint, Uuid, usize);
 
 struct JoinedChunk {
@@ -28,6 +29,7 @@ struct JoinedChunk {
 }
 
 impl PartialJoin {
+    /// Reads a map that the join has saved, and returns its fingerprint.
     pub fn add_map(
         &mut self,
         folder: &OpenDirectory,
@@ -46,12 +48,14 @@ impl PartialJoin {
         Ok(fingerprint)
     }
 
-    /// `file` has its origin's stamp. If its asset `is_verified` by its hash, no other file can be better.
+    /// Adds a copied chunk. `file` must bear the stamp of the file that it was copied from. `is_verified` means that
+    /// its asset's hash was right, so that no other file can be better.
     pub fn add_chunk(&mut self, key: ChunkKey, file: ChunkFile, is_verified: bool) {
         self.chunks.insert(key, JoinedChunk { file, is_verified });
     }
 
-    /// The copy, unless the files on offer have all changed since: they may have been mended.
+    /// Returns the join's copy of a chunk. An unverified copy is passed over if the chunk's files on the volumes have
+    /// all changed since, because they may have been mended.
     pub(super) fn get(
         &self,
         key: ChunkKey,

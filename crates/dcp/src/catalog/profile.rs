@@ -1,4 +1,5 @@
-//! Where a map leaves the standard's structure or its Basic Map Profile. None of it changes a byte.
+//! Reports where a map departs from the structure of SMPTE ST 429-9 or its Basic Map Profile. No departure changes a
+//! byte that is served.
 
 use dcp_format::chunk_path;
 
@@ -6,10 +7,11 @@ use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 
 const MAX_SEGMENTS: usize = 10;
-/// The 2007 edition allows 128. Today's servers follow the 2014 edition.
+/// The longest segment of a Path in the 2014 edition, which today's servers follow. The 2007 edition allows 128.
 const MAX_SEGMENT_LENGTH: usize = 100;
 const MAX_PATH_LENGTH: usize = 1024;
 
+/// Returns a finding for each departure of the set's map and volumes.
 pub fn departures(set: &VolumeSet) -> Vec<Finding> {
     let in_map = |code, message: String| Finding::new(code, message).in_file(set.map_path());
     let mut findings: Vec<_> =
@@ -39,6 +41,7 @@ pub fn departures(set: &VolumeSet) -> Vec<Finding> {
     findings.into_iter().map(|finding| finding.in_map(set.map_path())).collect()
 }
 
+/// Says how a Path breaks the profile, or returns `None` if it does not.
 fn path_fault(path: &str) -> Option<String> {
     let literal = chunk_path::readings(path).ok()?.into_iter().next()?;
     if literal.len() > MAX_PATH_LENGTH {

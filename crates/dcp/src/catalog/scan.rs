@@ -1,4 +1,4 @@
-//! One look at all the sources.
+//! Scans all the sources once, and gives their volume sets.
 
 use std::sync::Arc;
 
@@ -10,11 +10,12 @@ use super::volume_set::VolumeSet;
 use super::{group, strays, volumes};
 use crate::finding::Finding;
 
+/// What one scan found in the sources.
 #[derive(Clone, Default)]
 pub struct Catalog {
-    /// In an order that does not depend on the order of the sources.
+    /// The volume sets, in an order that does not depend on the order of the sources.
     pub sets: Vec<Arc<VolumeSet>>,
-    /// Maps that were found and could not be read.
+    /// How many asset maps were found and could not be read.
     pub unreadable_maps: usize,
     /// The findings that belong to no set.
     pub findings: Vec<Finding>,
@@ -49,7 +50,8 @@ impl Catalog {
         Self { sets, unreadable_maps, findings }
     }
 
-    /// Broken maps count, so that a fault in one package does not move the paths of another.
+    /// Returns whether the scan found more than one set or map. Unreadable maps count, so that a fault in one package
+    /// does not move the paths of another.
     pub fn has_several_maps(&self) -> bool {
         self.sets.len() + self.unreadable_maps > 1
     }

@@ -1,4 +1,4 @@
-//! Searches a source for maps: in its folders, and then in its archives.
+//! Searches the sources for asset maps: first in their folders, and then in their archives.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -16,8 +16,10 @@ use crate::finding::{Code, Finding};
 use crate::storage::{ArchiveFault, Directory, FaultKind, OpenDirectory};
 use crate::text;
 
+/// An asset map, or the finding that says why it can't be read.
 pub type ReadMap = Result<Arc<MapFile>, Box<Finding>>;
 
+/// The maps, strays and findings that a search has gathered.
 #[derive(Default, Clone)]
 pub struct SearchResults {
     pub maps: Vec<(PathBuf, ReadMap)>,
@@ -25,22 +27,22 @@ pub struct SearchResults {
     pub findings: Vec<Finding>,
 }
 
-/// A folder to visit, with the claims of the maps above it.
+/// A folder to visit, with the paths that the maps above it name.
 struct Visit {
     folder: PathBuf,
     mapped: MappedPaths,
 }
 
-/// What one folder holds, and leads to.
+/// What a visit found in one folder, and what is to be searched next.
 #[derive(Default)]
 struct Visited {
     found: SearchResults,
     next: Vec<Visit>,
-    /// Each with its folder.
+    /// The folder's archives, each with the folder's path.
     deliveries: Vec<(PathBuf, Delivery)>,
 }
 
-/// In a source, or in the archive with this root.
+/// A search of one source folder, or of the archive whose root is `archive`.
 struct MapSearch<'a> {
     scope: &'a Scope,
     archive: Option<&'a Directory>,
@@ -57,13 +59,15 @@ impl SearchResults {
         Self { findings: vec![finding], ..Self::default() }
     }
 
-    /// An archive that was come upon beside packages may be anything.
+    /// Reports the archives that can't be read in place as merely skipped. One that lies beside packages may be
+    /// anything.
     pub fn excuse_packed_archives(&mut self) {
         for finding in self.findings.iter_mut().filter(|finding| finding.code == Code::PackedArchive) {
             finding.excuse = Some(Code::SkippedArchive);
         }
     }
 
+    /// Adds a finding that says why a source has no map, unless it has one or an error already explains that.
     fn explain_if_empty(&mut self, source: &Path, depth: usize) {
         if !self.maps.is_empty() || self.findings.iter().any(Finding::is_error) {
             return;
@@ -77,6 +81,7 @@ impl SearchResults {
     }
 }
 
+/// Searches every source of the scope.
 pub(super) fn search_all(scope: &Scope) -> SearchResults {
     let mut found = SearchResults::default();
     for (path, cause) in &scope.sources.unreadable {
@@ -134,7 +139,7 @@ fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
     MapFile::read(&MapLocation { root, map_name, index_names }, &folder, &scope.sources).map(Arc::new)
 }
 
-/// `opened` gets the files that it is read from.
+/// Searches an archive that was named as a source, and adds the paths of all its parts to `opened`.
 fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf>) -> SearchResults {
     let folder = match open_folder_of(file, scope) {
         Ok(folder) => folder,
@@ -150,6 +155,7 @@ fn search_named_archive(file: &Path, scope: &Scope, opened: &mut HashSet<PathBuf
     search_delivery(&folder, &delivery, scope)
 }
 
+/// Opens an archive, or all the zips of one download, and searches it for maps.
 pub fn search_delivery(folder: &OpenDirectory, delivery: &Delivery, scope: &Scope) -> SearchResults {
     let root = match scope.sources.open_delivery(folder, delivery) {
         Ok(root) => root,
@@ -182,13 +188,14 @@ fn fault_finding(ArchiveFault { kind, file, message }: ArchiveFault) -> Finding 
     Finding::new(code, message).in_file(file)
 }
 
-/// `path` is that of the file that the delivery goes by.
+/// Returns the finding for an archive that was not opened. `path` is that of the file which the delivery is named
+/// after.
 pub fn unopened(path: PathBuf) -> Finding {
     Finding::new(Code::UnopenedArchive, "it was passed over, since its source holds an unpacked package")
         .in_file(path)
 }
 
-/// Those of the folder's archives that are not assets.
+/// Returns the folder's archives, except those that a map names as assets.
 pub fn unmapped_deliveries<'a>(
     contents: &'a FolderContents,
     mapped: &'a MappedPaths,
@@ -197,7 +204,7 @@ pub fn unmapped_deliveries<'a>(
 }
 
 impl MapSearch<'_> {
-    /// Level by level, so that a folder is seen at its least depth however many links lead to it.
+    /// Searches level by level, so that a folder is seen at its least depth however many links lead to it.
     fn run(&self, root: &Path) -> SearchResults {
         let mut found = SearchResults::default();
         let mut deliveries = Vec::new();

@@ -1,4 +1,5 @@
-//! What lies in the sources, looks like part of a package, and is named by no map. A verdict does not cover it.
+//! Finds strays: what lies in the sources, looks like part of a package, and is named by no map. No verdict covers a
+//! stray.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -20,41 +21,45 @@ use crate::finding::{Code, Finding};
 use crate::storage::OpenDirectory;
 use crate::text;
 
+/// A file or folder that looks like part of a package and is in no map.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stray {
-    /// The folder that it is in. For the kinds that are folders, the folder itself.
+    /// The folder that holds the stray, or the stray itself if it is a folder.
     folder: PathBuf,
     kind: StrayKind,
     path: PathBuf,
 }
 
-/// Of several in one folder, the first says most.
+/// What a stray is. Of several in one folder, the kind that comes first here is reported.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum StrayKind {
+    /// A folder that holds an unfinished copy, split or join.
     UnfinishedCopy,
+    /// A note that OneDrive left in place of a file that it could not fetch.
     Stub,
     UnfinishedMap,
     MisnamedMap,
     /// A packing list or a composition.
     Document,
-    /// A track file or a volume index, where no map names anything.
+    /// A track file or a volume index, in a folder where no map names anything.
     Remnant,
-    /// A track file beside a package's own.
+    /// An unmapped track file beside a package's own.
     SpareTrack,
+    /// A folder below the search's depth.
     TooDeep,
     /// A KDM in an archive. It is no fault, and explains why the archive has no map.
     Kdm,
 }
 
-/// The names that the maps in and above a folder lay claim to.
+/// The paths that the maps in and above a folder name.
 #[derive(Clone, Default)]
 pub struct MappedPaths {
     by_map: Vec<Arc<PathsOfMap>>,
-    /// A map could not be read, so anything here may be its.
+    /// True if a map could not be read, so that any file here may belong to it.
     has_unreadable_map: bool,
 }
 
-/// Equal for equal claims.
+/// A small value that is equal for `MappedPaths` that come from equal maps.
 #[derive(PartialEq, Eq)]
 pub struct MappedPathsKey {
     maps: BTreeSet<Fingerprint>,
@@ -66,7 +71,7 @@ struct PathsOfMap {
     names: OnceLock<Names>,
 }
 
-/// Folded.
+/// The case-folded paths and the Ids that one map names.
 struct Names {
     files: HashSet<String>,
     folders: HashSet<String>,
@@ -90,7 +95,8 @@ impl PathsOfMap {
 }
 
 impl MappedPaths {
-    /// With a folder's own maps, of which `None` is one that could not be read.
+    /// Returns these paths together with those of a folder's own maps. `None` stands for a map that could not be
+    /// read.
     pub fn with<'a>(&self, maps: impl Iterator<Item = Option<&'a Arc<MapFile>>>) -> Self {
         let mut mapped = self.clone();
         for map_file in maps {
@@ -113,17 +119,18 @@ impl MappedPaths {
         self.by_map.iter().any(|map| map.relative(path).is_some_and(|name| map.names().files.contains(&name)))
     }
 
+    /// Returns whether the folder is a map's own, or holds a file that a map names.
     pub(super) fn has_folder(&self, path: &Path) -> bool {
         let is_named =
             |map: &PathsOfMap, name: String| name.is_empty() || map.names().folders.contains(&name);
         self.by_map.iter().any(|map| map.relative(path).is_some_and(|name| is_named(map, name)))
     }
 
-    /// The folder's suspects that no map names.
+    /// Returns the paths of the folder's `suspects` that no map names.
     fn unmapped(&self, contents: &FolderContents) -> Vec<PathBuf> {
         let mut names: HashSet<&[u8]> =
             contents.suspects.iter().map(|name| name.as_encoded_bytes()).collect();
-        // Nearly always its own map names them all to the letter, which is quick to see.
+        // Nearly always the folder's own map names every suspect to the letter, which is quick to see.
         for mapped in self.by_map.iter().filter(|mapped| mapped.map_file.root() == contents.path) {
             for chunk in mapped.map_file.map.chunks() {
                 names.remove(chunk.path.as_bytes());
@@ -134,7 +141,7 @@ impl MappedPaths {
     }
 }
 
-/// `depth` is the folder's below its source.
+/// Returns the strays in one folder, which is `depth` levels below its source.
 pub fn find(
     contents: &FolderContents,
     depth: usize,
@@ -168,6 +175,7 @@ pub fn find(
     strays
 }
 
+/// Tells what kind of stray an unmapped file is, or returns `None` if it is none.
 fn kind_of(
     path: &Path,
     contents: &FolderContents,
@@ -201,7 +209,8 @@ fn kind_of(
     }
 }
 
-/// One for each folder, and one for all that lie too deep. Files that the sets have found a use for are no strays.
+/// Returns one finding for each folder with strays, and one for all folders that lie too deep. A file that a set uses
+/// under another name is no stray.
 pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -> Vec<Finding> {
     let used: HashSet<&PathBuf> = sets.iter().flat_map(|set| &set.files_found_elsewhere).collect();
     strays.retain(|stray| stray.kind != StrayKind::Kdm && !used.contains(&stray.path));
@@ -260,7 +269,7 @@ pub(super) fn are_only_kdms(strays: &[Stray]) -> bool {
     !strays.is_empty() && strays.iter().all(|stray| stray.kind == StrayKind::Kdm)
 }
 
-/// For a source in which no map was found: the likeliest reason.
+/// Returns the likeliest reason why a source has no map, or `None` if it has no strays either.
 pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
     let Stray { folder, kind, path } = strays.iter().min_by_key(|stray| (stray.kind, &stray.path))?;
     let folder = folder.display();

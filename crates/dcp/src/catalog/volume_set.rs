@@ -1,4 +1,4 @@
-//! A set: the volumes that share one asset map, and the packages and assets on them.
+//! A volume set: the volumes that share one asset map, and the packages and assets on them.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -15,49 +15,52 @@ use super::asset::Asset;
 use super::map_file::MapFile;
 use crate::finding::Finding;
 
+/// The volumes that share one asset map, with all that is on them.
 pub struct VolumeSet {
-    /// The same wherever its volumes are, and whichever of their copies is used.
+    /// Identifies the set by its map and packing lists, wherever its volumes are and whichever copies are used.
     pub key: Fingerprint,
     /// The map on the first volume that is present.
     pub map_file: Arc<MapFile>,
     pub volume_count: u32,
-    /// The soundest copy of each that is present, ascending.
+    /// The best copy of each volume that is present, sorted by index.
     pub volumes: Vec<Volume>,
     pub further_copies: Vec<Volume>,
-    /// In the map's order, each once.
+    /// The assets in the map's order, each once.
     pub assets: Vec<Asset>,
     pub packages: Vec<Package>,
     pub playlists: Vec<Playlist>,
-    /// The sound assets that belong to no package.
+    /// The indexes of the intact assets that belong to no package.
     pub unlisted: Vec<usize>,
-    /// Those that a packing list names, and the map does not.
+    /// The Ids that a packing list names and the map does not.
     pub(super) unmapped: HashSet<Uuid>,
-    /// Files that it uses, and that don't lie where the map says.
+    /// The files that the set uses and that don't lie where the map says.
     pub files_found_elsewhere: Vec<PathBuf>,
     pub findings: Vec<Finding>,
 }
 
+/// One folder that holds a volume of a set.
 #[derive(Clone)]
 pub struct Volume {
-    /// Counted from 1.
+    /// The volume's number in its set, counted from 1.
     pub index: u32,
     pub map_file: Arc<MapFile>,
 }
 
-/// What one packing list defines. Assets are given by their index in the set.
+/// The assets that one packing list names. Each asset is given by its index in the set.
 #[derive(Default)]
 pub struct Package {
     pub packing_list: usize,
     pub annotation: Option<String>,
     pub namespace: String,
-    /// Of the Ids, sizes and hashes in the list. `None` if the list is absent or unreadable.
+    /// A fingerprint of the Ids, sizes and hashes in the list, or `None` if the list is absent or unreadable.
     pub contents: Option<Fingerprint>,
     pub assets: Vec<usize>,
     pub is_complete: bool,
 }
 
+/// A parsed composition playlist, with the asset that holds it.
 pub struct Playlist {
-    /// Its index in the set.
+    /// The index of the playlist's asset in the set.
     pub asset: usize,
     pub composition: Composition,
 }
@@ -69,11 +72,12 @@ impl Volume {
 }
 
 impl Package {
+    /// Returns whether the packing list could be read.
     pub fn is_known(&self) -> bool {
         self.contents.is_some()
     }
 
-    /// The packing list, then what it lists.
+    /// Returns the packing list's own asset, then the assets that it lists.
     pub fn members(&self) -> impl Iterator<Item = usize> {
         std::iter::once(self.packing_list).chain(self.assets.iter().copied())
     }
@@ -96,7 +100,7 @@ impl VolumeSet {
         Some(&self.volumes[self.volumes.binary_search_by_key(&index, |volume| volume.index).ok()?])
     }
 
-    /// Every folder that it was found in.
+    /// Returns every copy of every volume that was found.
     pub fn all_volumes(&self) -> impl Iterator<Item = &Volume> {
         self.volumes.iter().chain(&self.further_copies)
     }
@@ -105,12 +109,12 @@ impl VolumeSet {
         &self.map().assets[asset.entry as usize]
     }
 
-    /// The Id of a package's packing list.
+    /// Returns the Id of a package's packing list.
     pub fn list_id(&self, package: u32) -> Uuid {
         self.assets[self.packages[package as usize].packing_list].id
     }
 
-    /// The asset's entry for a map of ours, in which it has these chunks.
+    /// Returns the asset's entry for a generated map, in which it has these chunks.
     pub fn new_entry(&self, asset: &Asset, chunks: impl IntoIterator<Item = Chunk>) -> MapEntry {
         let packing_list = if asset.is_packing_list() { PackingListFlag::Yes } else { PackingListFlag::No };
         let annotation = self.entry(asset).annotation.clone();
@@ -125,7 +129,7 @@ impl VolumeSet {
         !self.packages.is_empty() && self.packages.iter().all(|package| package.is_complete)
     }
 
-    /// Whether a mount would show the two alike, but for their assets' bytes and times.
+    /// Returns whether a mount would show the two sets alike, apart from their assets' bytes and times.
     pub fn looks_like(&self, other: &Self) -> bool {
         let is_alike = |(a, b): (&Asset, &Asset)| {
             (&a.path, a.size(), a.kind, a.is_intact()) == (&b.path, b.size(), b.kind, b.is_intact())
@@ -146,7 +150,8 @@ impl VolumeSet {
         self.assets.iter().map(Asset::size).fold(0, u64::saturating_add)
     }
 
-    /// A single volume goes by its folder, several by their annotation or first title.
+    /// Returns the set's name: a single volume's folder, or else the map's annotation, the first title or the map's
+    /// Id.
     pub fn name(&self) -> String {
         let folder = if self.volume_count == 1 { self.map_file.directory.name() } else { None };
         let annotation = self.map().header.annotation.as_ref().map(|annotation| annotation.text.as_str());
@@ -156,14 +161,14 @@ impl VolumeSet {
         name.map_or_else(|| self.map().id.to_string(), str::to_owned)
     }
 
-    /// The volumes that hold the asset's chunks, ascending.
+    /// Returns the volumes that hold the asset's chunks, in ascending order.
     pub fn volumes_of(&self, asset: &Asset) -> Vec<u32> {
         let volumes: BTreeSet<u32> =
             self.entry(asset).chunks.iter().map(|chunk| chunk.volume().unwrap_or(1)).collect();
         volumes.into_iter().collect()
     }
 
-    /// The volumes that the asset is still waiting for, ascending.
+    /// Returns the volumes that hold missing chunks of the asset and are not among the sources, in ascending order.
     pub fn absent_volumes_of(&self, asset: &Asset) -> Vec<u32> {
         let chunks = self.entry(asset).chunks.iter().zip(asset.content.files());
         let lacking = chunks.filter(|(_, file)| file.is_none()).filter_map(|(chunk, _)| chunk.volume());
@@ -171,7 +176,8 @@ impl VolumeSet {
         absent.into_iter().collect()
     }
 
-    /// For each asset, whether it is shown: those of complete packages are, or else all.
+    /// Returns for each asset whether a mount shows it. Only complete packages are shown, unless `allow_missing` is
+    /// set.
     pub fn served(&self, allow_missing: bool) -> Vec<bool> {
         let mut is_served = vec![allow_missing; self.assets.len()];
         let complete = || self.packages.iter().filter(|package| package.is_complete);
@@ -182,7 +188,8 @@ impl VolumeSet {
         is_served
     }
 
-    /// The source's map, if it is already what would be written for all the assets.
+    /// Returns the source map's bytes if they already describe the mounted package, or `None` if a map must be
+    /// generated.
     pub fn plain_map(&self) -> Option<Vec<u8>> {
         let map = self.map();
         let is_plain = |asset: &Asset| {
@@ -199,7 +206,8 @@ impl VolumeSet {
         if is_whole && self.assets.iter().all(is_plain) { self.map_file.plain_bytes() } else { None }
     }
 
-    /// The source's volume index, if it is already that of a single volume.
+    /// Returns the source's volume index if it is already that of a single volume, or `None` if one must be
+    /// generated.
     pub fn plain_index(&self) -> Option<Arc<[u8]>> {
         let file = self.map_file.index.as_ref()?;
         let is_plain = file.parsed.is_plain && file.parsed.namespace == self.standard().index_namespace();

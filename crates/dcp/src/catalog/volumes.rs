@@ -1,4 +1,4 @@
-//! Tells which volume each folder with one map is, and which folders are copies of each other.
+//! Tells which volume each folder with the same asset map is, and which folders are copies of each other.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -15,7 +15,7 @@ use super::volume_set::{Volume, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::text;
 
-/// What each packing list in a folder says, by the list's Id.
+/// The fingerprint of each packing list in a folder, by the list's Id.
 type Lists = BTreeMap<Uuid, Fingerprint>;
 
 /// Folders whose maps are equal and whose packing lists don't differ.
@@ -24,7 +24,8 @@ struct Edition {
     volumes: Vec<Volume>,
 }
 
-/// Usually one set. Of equally sound copies of a volume, the first in `maps` is used.
+/// Builds the sets of folders that have equal maps: usually one, and more if their packing lists differ. Of equally
+/// good copies of a volume, the first in `maps` is used.
 pub fn resolve_sets(maps: &[Arc<MapFile>], scope: &Scope) -> Vec<Arc<VolumeSet>> {
     let Some(first) = maps.first() else { return Vec::new() };
     let locator = Locator::new(&first.map, scope);
@@ -54,7 +55,7 @@ pub fn resolve_sets(maps: &[Arc<MapFile>], scope: &Scope) -> Vec<Arc<VolumeSet>>
     editions(volumes, &locator).into_iter().map(resolve_edition).collect()
 }
 
-/// A set that is known only by a copy of its map.
+/// Builds a set that is known only by an unfinished join's copy of its map.
 pub(super) fn without_volumes(map_file: &Arc<MapFile>, scope: &Scope) -> Arc<VolumeSet> {
     Arc::new(resolve(map_file, Vec::new(), &[], &Locator::new(&map_file.map, scope), Vec::new()))
 }
@@ -69,7 +70,8 @@ fn own_findings(map_file: &MapFile, count: u32) -> Vec<Finding> {
     findings
 }
 
-/// A lone volume is volume 1 whatever its index says.
+/// Returns which volume a folder is, or `None` if that can't be told. A lone volume is volume 1 whatever its index
+/// says.
 fn index_of(map_file: &Arc<MapFile>, count: u32, locator: &Locator<'_>) -> Option<u32> {
     match map_file.index.as_ref().map(|index| index.parsed.index) {
         _ if count == 1 => Some(1),
@@ -78,6 +80,7 @@ fn index_of(map_file: &Arc<MapFile>, count: u32, locator: &Locator<'_>) -> Optio
     }
 }
 
+/// Tells which volume a folder is by the names and sizes of its files, or returns `None` if they don't decide.
 fn index_from_files(map_file: &Arc<MapFile>, locator: &Locator<'_>) -> Option<u32> {
     let mut by_name = BTreeSet::new();
     let mut has_shared_names = false;
@@ -101,14 +104,14 @@ fn index_from_files(map_file: &Arc<MapFile>, locator: &Locator<'_>) -> Option<u3
     match (by_name.len(), &fitting[..]) {
         (0, &[only]) => Some(only),
         (1, _) => by_name.first().copied(),
-        // All volumes in one folder. The other volumes' chunks will be found by their names.
+        // All volumes are in one folder. The other volumes' chunks will be found by their names.
         (2.., _) if !has_shared_names => by_name.first().copied(),
         _ => None,
     }
 }
 
-/// Some tools keep a map and its UUIDs when they make a package anew. Only the packing lists tell that from a copy.
-/// `volumes` ascend, and so does each result.
+/// Splits folders with equal maps into editions, by their packing lists. Some tools keep a map and its UUIDs when
+/// they make a package anew. `volumes` must be sorted by index, and each result is too.
 fn editions(volumes: Vec<Volume>, locator: &Locator<'_>) -> Vec<Vec<Volume>> {
     if volumes.windows(2).all(|pair| pair[0].index != pair[1].index) {
         return vec![volumes];
@@ -153,7 +156,8 @@ fn lists_in(volume: &Volume, locator: &Locator<'_>) -> Lists {
     known.collect()
 }
 
-/// For a folder that lacks some of the lists: the editions that it could belong to, and lies nearest to.
+/// Returns the editions that a folder which lacks some packing lists could belong to, and whose paths are nearest to
+/// its own.
 fn nearest_editions(editions: &[Edition], lists: &Lists, volume: &Volume) -> Vec<usize> {
     let nearness = |edition: &Edition| {
         let agrees = lists.iter().all(|(id, ours)| edition.lists.get(id).is_none_or(|theirs| theirs == ours));

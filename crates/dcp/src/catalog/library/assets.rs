@@ -1,4 +1,4 @@
-//! The library's assets by Id: which are on offer, and which are copies of each other.
+//! Indexes a library's assets by Id, and tells which are served and which are copies of each other.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -14,16 +14,19 @@ use crate::catalog::volume_set::{Package, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::text;
 
+/// All the volume sets of a scan, with their titles.
 pub struct Library {
     pub sets: Vec<Arc<VolumeSet>>,
-    /// For each set, for each asset: whether its package's folder shows it.
+    /// `served[set][asset]` is true if the package's folder shows that asset.
     pub served: Vec<Vec<bool>>,
+    /// True if incomplete packages and titles are shown too.
     pub allow_missing: bool,
-    /// Set by set.
+    /// Every title, sorted by set.
     pub titles: Vec<Title>,
     /// The findings that arise only between sets, or between a composition and its tracks.
     pub findings: Vec<Finding>,
-    /// For the assets that no list has a Hash for: that of the compositions, or `None` if they disagree.
+    /// The Hash that compositions state for each asset whose packing lists state none. It is `None` if the
+    /// compositions disagree.
     pub(super) composition_hashes: HashMap<AssetRef, Option<Hash>>,
     /// Every asset, sorted by Id.
     by_id: Vec<AssetById>,
@@ -37,13 +40,14 @@ pub(super) struct AssetById {
     entry: UuidEntry,
 }
 
-/// How `by-uuid` shows an asset.
+/// How the mount's `by-uuid` folder shows an asset.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum UuidEntry {
-    /// It is not served, or a copy stands for it.
+    /// The asset is not shown, since it is not served or a copy stands for it.
     Hidden,
+    /// The asset is shown under its UUID alone.
     Bare,
-    /// With its package's name, since its UUID stands for different contents.
+    /// The asset is shown with its package's name, since its UUID stands for different contents.
     Qualified,
 }
 
@@ -83,6 +87,7 @@ impl Library {
         library
     }
 
+    /// Decides how `by-uuid` shows the assets that share one Id, and reports them if their contents differ.
     fn choose_entries(&mut self, same_id: &mut [AssetById]) {
         if let [only] = same_id {
             only.entry = if self.is_served(only.reference()) { UuidEntry::Bare } else { UuidEntry::Hidden };
@@ -113,6 +118,7 @@ impl Library {
         &self.sets[title.playlist.set].playlists[title.index].composition
     }
 
+    /// Returns the indexes in `titles` of one set's titles.
     pub fn titles_of(&self, set: usize) -> std::ops::Range<usize> {
         let before = |end| self.titles.partition_point(|title| title.playlist.set < end);
         before(set)..before(set + 1)
@@ -122,12 +128,12 @@ impl Library {
         self.served[reference.set][reference.asset]
     }
 
-    /// Whether a mount shows the package whole.
+    /// Returns whether a mount shows all of the package's assets.
     pub fn offers(&self, package: PackageRef) -> bool {
         self.allow_missing || self.package(package).is_complete
     }
 
-    /// Whether a mount shows the title.
+    /// Returns whether a mount shows the title.
     pub fn shows(&self, title: &Title) -> bool {
         matches!(title.track_source, TrackSource::Own | TrackSource::Joined)
             && !title.packages.is_empty()
@@ -138,7 +144,8 @@ impl Library {
         self.sets.iter().flat_map(|set| &set.findings).chain(&self.findings)
     }
 
-    /// What its bytes must hash to: by its packing lists, or else by the compositions that play it.
+    /// Returns the hashes that the asset's bytes must have, by its packing lists or else by the compositions that
+    /// play it.
     pub fn stated_hashes(&self, reference: AssetRef) -> Vec<Hash> {
         let mut seen = HashSet::new();
         let by_compositions = self.composition_hashes.get(&reference).into_iter().flatten();
@@ -150,13 +157,13 @@ impl Library {
             .collect()
     }
 
-    /// Whether a hash can tell that a copy of it is right.
+    /// Returns whether any hash is known that can prove a copy of the asset right.
     pub fn is_vouched_for(&self, reference: AssetRef) -> bool {
         self.asset(reference).hash().is_some()
             || self.composition_hashes.get(&reference).is_some_and(Option::is_some)
     }
 
-    /// The title, lacking those of its parts that have `failed` since the scan.
+    /// Returns a copy of the title that also lacks those of its assets that have `failed` since the scan.
     pub fn with_failed_assets(&self, title: &Title, failed: &HashSet<AssetRef>) -> Title {
         let cause = |failed: AssetRef| {
             let asset = self.asset(failed);
@@ -191,16 +198,18 @@ impl Library {
         title
     }
 
+    /// Returns a sentence that names the title and says what it lacks.
     pub fn describe_lacks(&self, title: &Title) -> String {
         format!("\"{}\" lacks {}.", self.composition(title).title, title.lacks_in_words())
     }
 
-    /// All assets from this place on, sorted by Id.
+    /// Returns the library's assets in the order of their Ids, skipping the first `index`.
     pub fn by_uuid_from(&self, index: usize) -> impl Iterator<Item = (Uuid, AssetRef, UuidEntry)> {
         let rest = self.by_id.get(index..).unwrap_or_default();
         rest.iter().map(|by_id_entry| (by_id_entry.id, by_id_entry.reference(), by_id_entry.entry))
     }
 
+    /// Returns every asset that has this Id, in any set.
     pub fn with_id(&self, id: Uuid) -> impl Iterator<Item = (AssetRef, UuidEntry)> {
         let rest = &self.by_id[self.by_id.partition_point(|by_id_entry| by_id_entry.id < id)..];
         rest.iter()
@@ -208,6 +217,7 @@ impl Library {
             .map(|by_id_entry| (by_id_entry.reference(), by_id_entry.entry))
     }
 
+    /// Returns the asset with this Id in one set, or `None` if the set has none.
     pub fn in_set(&self, set: usize, id: Uuid) -> Option<AssetRef> {
         let index = self
             .by_id
@@ -215,7 +225,7 @@ impl Library {
         index.ok().map(|index| self.by_id[index].reference())
     }
 
-    /// The groups of several assets that share an Id.
+    /// Returns each group of two or more assets that share an Id.
     pub(super) fn same_id(&self) -> impl Iterator<Item = Vec<AssetRef>> {
         let groups = self.by_id.chunk_by(|a, b| a.id == b.id).filter(|group| group.len() > 1);
         groups.map(|group| group.iter().map(AssetById::reference).collect())
@@ -225,14 +235,16 @@ impl Library {
         same_id.windows(2).all(|pair| self.asset(pair[0]).has_same_content(self.asset(pair[1])))
     }
 
-    /// A package's assets, with the strays of its map: an unlisted font is still a subtitle's font.
+    /// Returns a package's assets, and the assets of its map that no packing list names: an unlisted font is still a
+    /// subtitle's font.
     pub fn members(&self, PackageRef { set, package }: PackageRef) -> impl Iterator<Item = AssetRef> {
         let assets =
             self.sets[set].packages[package].members().chain(self.sets[set].unlisted.iter().copied());
         assets.map(move |asset| AssetRef { set, asset })
     }
 
-    /// The packages that have the asset. One that no list names goes with the best of its map.
+    /// Returns the packages that have the asset. An unlisted asset goes with its map's first complete package, or
+    /// else with the first.
     pub fn packages_of(&self, reference: AssetRef) -> Box<dyn Iterator<Item = PackageRef> + '_> {
         let set = reference.set;
         let listings = &self.asset(reference).listings;
@@ -249,7 +261,8 @@ impl Library {
         Box::new(own.or_else(best).map(|package| PackageRef { set, package }).into_iter())
     }
 
-    /// All that a title needs to play: its composition, its tracks, and their fonts and images. Some may repeat.
+    /// Returns all that a title needs to play: its composition, its tracks, and their fonts and images. An asset may
+    /// occur twice.
     pub fn parts_of<'a>(&'a self, title: &'a Title) -> impl Iterator<Item = AssetRef> {
         let with_resources = |&track: &AssetRef| {
             let resources =
@@ -259,6 +272,7 @@ impl Library {
         std::iter::once(title.playlist).chain(title.tracks.values().flat_map(with_resources))
     }
 
+    /// Returns the finding for assets that share an Id and are not known to be copies.
     fn conflict(&self, same_id: &[AssetRef]) -> Finding {
         let describe = |&reference: &AssetRef| {
             format!(

@@ -1,7 +1,7 @@
-//! Several sets seen together.
+//! Sees several volume sets together.
 //!
-//! The `assets` has all their assets by Id. `track_source` finds the assets that each `title` plays, and what it lacks. For a
-//! version file, `cover` chooses the fewest packages that have the rest.
+//! `assets` indexes all their assets by Id. `track_sources` finds the assets that each `title` plays, and those that
+//! it lacks. For a version file, `cover` chooses the fewest other packages that have the remaining tracks.
 
 mod assets;
 mod cover;

@@ -7,43 +7,45 @@ use uuid::Uuid;
 
 use crate::text;
 
-/// By their indexes in the library and in the set.
+/// Names an asset by its set's index in the library and its own index in that set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AssetRef {
     pub set: usize,
     pub asset: usize,
 }
 
+/// Names a package by its set's index in the library and its own index in that set.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PackageRef {
     pub set: usize,
     pub package: usize,
 }
 
+/// A composition, with the assets that were found for its tracks.
 #[derive(Clone)]
 pub struct Title {
-    /// The composition's own file.
+    /// The asset that holds the composition playlist.
     pub playlist: AssetRef,
-    /// Its index among the set's playlists.
+    /// The index of the composition in its set's `playlists`.
     pub(super) index: usize,
     pub track_source: TrackSource,
-    /// Its own package, then the fewest others that have the rest.
+    /// The title's own packages, then the fewest others that have the remaining tracks.
     pub packages: Vec<PackageRef>,
-    /// The asset that each Id in it stands for, as far as they were found.
+    /// The asset that was found for each track file's Id. An Id that was not found has no entry.
     pub tracks: BTreeMap<Uuid, AssetRef>,
     pub lacks: Vec<Lack>,
 }
 
-/// Where its assets are, sound or not.
+/// Where a title's track files are, whether or not they are damaged.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TrackSource {
-    /// In its own map.
+    /// All track files are in the composition's own asset map.
     Own,
-    /// Partly in other packages: it is a version file.
+    /// The title is a version file, and other packages have the remaining track files.
     Joined,
-    /// Some are in no package on offer.
+    /// Some track files are in no package among the sources.
     NeedsOriginal,
-    /// Packages have them, and it can't be told which are right.
+    /// Several packages have the remaining track files with different contents, and nothing tells which are right.
     Ambiguous,
 }
 
@@ -56,44 +58,49 @@ pub enum State {
     Damaged,
 }
 
+/// Something that a title needs and does not have intact.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Lack {
     pub cause: LackCause,
-    /// The role and reel of the track. `None` for the composition's own documents.
+    /// The role and reel of the lacking track, or `None` if the title lacks its playlist or packing list.
     pub track: Option<(Role, usize)>,
     pub asset: Option<Uuid>,
 }
 
-/// Ordered from the worst.
+/// Why a title lacks something, ordered from the worst cause.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum LackCause {
+    /// The asset is damaged or missing.
     Damage,
-    /// It is not the file whose Hash the composition states.
+    /// The asset is not the file whose Hash the composition states.
     OtherHash,
-    /// A font or image of the subtitles.
+    /// A font or image that the subtitles need is damaged or missing.
     DamagedResource,
-    /// No packing list that could vouch for it can be read.
+    /// No packing list that could vouch for the asset can be read.
     LostList,
-    /// Another copy is sound.
+    /// One copy of the asset is damaged or missing, and another is intact.
     DamagedCopy,
-    /// It is there, and not where the map says.
+    /// The asset is on the volume, but not where the map says.
     Renamed,
-    /// It may be sound, and dcpfs can't read or check it.
+    /// The asset may be intact, but dcpfs can't read or check it.
     Unsupported,
+    /// The asset is on these volumes, which are not among the sources.
     AbsentVolumes(Vec<u32>),
-    /// The packages that have it differ.
+    /// Several other packages have the asset, with different contents.
     RivalOriginals,
-    /// It is in another package, and not all there.
+    /// The asset is in another package, and is not all there.
     IncompleteOriginal,
+    /// The asset is in no package among the sources.
     AbsentOriginal,
 }
 
 impl LackCause {
-    /// Whether the fault lies with the title's own package.
+    /// Returns whether the fault lies with the title's own package, and not with an original.
     pub fn is_own(&self) -> bool {
         !matches!(self, Self::RivalOriginals | Self::IncompleteOriginal | Self::AbsentOriginal)
     }
 
+    /// Returns the name that JSON gives the cause.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Damage => "damaged",
@@ -150,7 +157,7 @@ impl Title {
         }
     }
 
-    /// The assets that only another package can give.
+    /// Returns the Ids of the lacking assets that only another package can supply.
     pub fn wanted_from_original(&self) -> Vec<Uuid> {
         let is_wanted =
             |lack: &&Lack| matches!(lack.cause, LackCause::AbsentOriginal | LackCause::IncompleteOriginal);
@@ -163,7 +170,8 @@ impl Title {
             .collect()
     }
 
-    /// Adds a lack for each use of a track file that has a `cause`.
+    /// Adds a lack for each use of a track file for which `cause` returns one. `cause` gets the track file's Id, and
+    /// its asset if one was found.
     pub fn add_lacks(
         &mut self,
         composition: &Composition,
@@ -177,7 +185,8 @@ impl Title {
         }
     }
 
-    /// Such as "the picture of reels 1-2, the sound of reel 2 (damaged or missing)". Empty if it lacks nothing.
+    /// Describes what the title lacks, as in "the picture of reels 1-2, the sound of reel 2 (damaged or missing)".
+    /// The text is empty if it lacks nothing.
     pub fn lacks_in_words(&self) -> String {
         let mut reels: BTreeMap<&LackCause, BTreeMap<Option<Role>, Vec<u32>>> = BTreeMap::new();
         for lack in &self.lacks {

@@ -17,10 +17,11 @@ use crate::catalog::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
 use crate::text;
 
-/// Of the packages that have an asset, a version file chooses among this many of the largest.
+/// A version file chooses among at most this many of the packages that have an asset, the largest first.
 const MAX_HOLDERS: usize = 32;
 
 impl Library {
+    /// Indexes the sets' assets, and works out every title. With `allow_missing`, incomplete packages are shown too.
     pub fn new(sets: Vec<Arc<VolumeSet>>, allow_missing: bool) -> Self {
         let mut library = Self::without_titles(sets, allow_missing);
         let mut finder = TrackFinder::new(&library);
@@ -38,20 +39,22 @@ impl Library {
 
 struct TrackFinder<'a> {
     library: &'a Library,
-    /// By Id and stated Hash. Many version files ask for the same.
+    /// Caches the lookups by Id and stated Hash, since many version files ask for the same assets.
     originals: HashMap<(Uuid, Option<&'a Hash>), Rc<Original>>,
-    /// For each package, its members whose Id stands for other content elsewhere.
+    /// Each package's assets whose Id stands for other content elsewhere in the library.
     conflicting: HashMap<PackageRef, HashMap<Uuid, AssetRef>>,
     composition_hashes: HashMap<AssetRef, Option<Hash>>,
     findings: Vec<Finding>,
 }
 
-/// What other packages have for an Id.
+/// What the other packages have for an Id that a version file needs.
 enum Original {
     Absent,
-    /// Only this and the like, whose hash is not the one that the composition states.
+    /// The only assets with the Id, such as this one, have another hash than the composition states.
     Contradicted(AssetRef),
+    /// The assets with the Id differ, and no hash decides between them.
     Rivals,
+    /// Each of these packages has a copy of the asset.
     Held {
         holders: Vec<PackageRef>,
         assets: HashMap<PackageRef, AssetRef>,
@@ -109,6 +112,7 @@ impl<'a> TrackFinder<'a> {
         title
     }
 
+    /// Gives the title the packages of its own map that have its playlist and tracks, preferring complete ones.
     fn choose_own_packages(&self, title: &mut Title) {
         let library = self.library;
         let own =
@@ -139,6 +143,8 @@ impl<'a> TrackFinder<'a> {
         )
     }
 
+    /// Adds to the title the fewest other packages that have the `wanted` assets, or records in its `track_source`
+    /// why none will do.
     fn draw_on_originals(&self, title: &mut Title, wanted: &[(Uuid, Rc<Original>)]) {
         let mut needs: Vec<&[PackageRef]> = Vec::new();
         title.track_source = TrackSource::Joined;
@@ -173,7 +179,8 @@ impl<'a> TrackFinder<'a> {
         title.packages = packages;
     }
 
-    /// One map can't give a UUID two contents, and dropping either would break a packing list.
+    /// Returns whether the package can share a map with the `chosen` ones. One map can't give a UUID two contents,
+    /// and dropping either would break a packing list.
     fn fits(&self, package: PackageRef, chosen: &[PackageRef]) -> bool {
         let Some(theirs) = self.conflicting.get(&package) else { return true };
         let agrees = |(id, &ours): (&Uuid, &AssetRef)| {
@@ -212,6 +219,7 @@ impl<'a> TrackFinder<'a> {
         });
     }
 
+    /// Reports the originals that the title needs and that are absent, ambiguous or wrong.
     fn explain_originals(&mut self, title: &Title, wanted: &[(Uuid, Rc<Original>)]) {
         let library = self.library;
         let name = &library.composition(title).title;
@@ -253,7 +261,7 @@ impl<'a> TrackFinder<'a> {
         self.findings.push(self.library.asset(title.playlist).blame(finding).in_map(map));
     }
 
-    /// Against the packing lists. Only `verify` holds them against the files.
+    /// Compares the composition's Hashes with those of the packing lists. Only `verify` compares them with the files.
     fn check_hashes(&mut self, title: &Title, composition: &Composition) {
         let mut seen = HashSet::new();
         for track in &composition.tracks {
@@ -285,6 +293,7 @@ impl<'a> TrackFinder<'a> {
     }
 }
 
+/// Returns why a title can't use the asset, or `None` if it can.
 fn cause_of(set: &VolumeSet, asset: &Asset) -> Option<LackCause> {
     let absent = |assets: &mut dyn Iterator<Item = &Asset>, otherwise| {
         let volumes: std::collections::BTreeSet<u32> =
@@ -308,6 +317,7 @@ fn cause_of(set: &VolumeSet, asset: &Asset) -> Option<LackCause> {
     }
 }
 
+/// Looks in all packages for the asset with this Id, and with this hash if the composition states one.
 fn find_original(library: &Library, id: Uuid, hash: Option<&Hash>) -> Original {
     let is_eligible = |&found: &AssetRef| {
         let asset = library.asset(found);
@@ -323,7 +333,7 @@ fn find_original(library: &Library, id: Uuid, hash: Option<&Hash>) -> Original {
     if !library.are_copies(&candidates) && candidates.iter().any(is_proved) {
         candidates.retain(is_proved);
     }
-    // Only the soundest count: in a complete package, or else whole, or else at least listed.
+    // Only the best candidates count: those in a complete package, or else the intact ones, or else any.
     let mut by_damage: BTreeMap<_, Vec<(PackageRef, AssetRef)>> = BTreeMap::new();
     for found in candidates {
         for package in library.packages_of(found) {

@@ -1,4 +1,4 @@
-//! Takes the soundest files for an asset, keeps the other copies as spares, and says what is wrong with the rest.
+//! Selects the best files for an asset, keeps its other copies as spares, and reports what is wrong with the rest.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -12,14 +12,16 @@ use crate::catalog::content::{ChunkFile, Content};
 use crate::catalog::map_file::MapFile;
 use crate::finding::{self, Code, Finding};
 
+/// Turns the drafts of one set into assets.
 pub(super) struct Chooser<'a> {
     pub unmapped_files: UnmappedFiles<'a>,
-    /// By volume folder: how many of its files are at fault where another copy's are not.
+    /// How many files in each volume folder are faulty where another copy's are not.
     pub faults: HashMap<PathBuf, usize>,
+    /// The paths of the candidates that don't lie where the map says.
     pub files_found_elsewhere: Vec<PathBuf>,
 }
 
-/// Each chunk's Path, normalised, with `None` for one that was refused.
+/// The normalised Path of each chunk, with `None` for one that was refused.
 pub(super) type ChunkPaths = smallvec::SmallVec<[Option<Arc<str>>; 1]>;
 
 impl<'a> Chooser<'a> {
@@ -27,7 +29,8 @@ impl<'a> Chooser<'a> {
         Self { unmapped_files, faults: HashMap::new(), files_found_elsewhere: Vec::new() }
     }
 
-    /// The asset, still without a name, and its chunks' paths to choose one by.
+    /// Selects the draft's files. Returns the asset, which has no final path yet, and its chunks' paths to choose one
+    /// by.
     pub fn finish(
         &mut self,
         mut draft: AssetDraft<'a>,
@@ -82,7 +85,8 @@ impl<'a> Chooser<'a> {
         (asset, paths)
     }
 
-    /// Adds the unmapped files that are the asset, if it has one chunk. True if there are any.
+    /// Adds as candidates the unmapped files that prove to be the asset. Returns false if there are none, or if the
+    /// asset has several chunks.
     pub fn add_renamed_candidates(&mut self, draft: &mut AssetDraft<'a>) -> bool {
         let ([chunk], [stated]) = (&draft.chunks[..], &draft.entry.chunks[..]) else { return false };
         let (Some(path), size) = (&chunk.path, draft.listed_size().or(stated.length.get())) else {
@@ -113,7 +117,8 @@ impl<'a> Chooser<'a> {
         is_found
     }
 
-    /// Those of one copy of one chunk. If it `is_faulty`, they also say whether a transfer is the cause.
+    /// Returns the findings of one candidate for one chunk. With `is_faulty`, they also say whether its file is
+    /// missing, and whether an unfinished transfer is the cause.
     fn findings_of(
         &mut self,
         draft: &AssetDraft<'_>,
@@ -155,7 +160,8 @@ impl<'a> Chooser<'a> {
         findings
     }
 
-    /// The copies that are not used. One that is at fault costs no byte, and fails `verify`.
+    /// Returns the findings of the candidates that were not selected. A faulty spare costs no byte, but fails
+    /// `verify`.
     fn check_other_copies(
         &mut self,
         draft: &AssetDraft<'_>,
@@ -220,7 +226,7 @@ fn renamed_finding(map_file: &MapFile, path: &str, file: &crate::storage::Stored
         .in_file(map_file.root().join(path))
 }
 
-/// A zip from macOS keeps only the low 32 bits of a size. The package knows the rest.
+/// Gives the candidates the sizes that the package states, where a zip from macOS kept only the low 32 bits.
 fn settle_wrapped_sizes(draft: &mut AssetDraft<'_>) {
     let listed = draft.listed_file_size();
     for (chunk, stated) in draft.chunks.iter_mut().zip(&draft.entry.chunks) {
@@ -231,7 +237,7 @@ fn settle_wrapped_sizes(draft: &mut AssetDraft<'_>) {
     }
 }
 
-/// Where packing lists disagree on the size, the one that the files bear out counts.
+/// Puts first the listing whose size the files have, where packing lists disagree on an asset's size.
 fn prefer_listing_that_files_bear_out(draft: &mut AssetDraft<'_>) {
     if draft.listings.iter().any(|listed| Some(listed.entry.size) != draft.listed_size()) {
         let first = draft.selections().next().unwrap_or_default();
@@ -240,7 +246,7 @@ fn prefer_listing_that_files_bear_out(draft: &mut AssetDraft<'_>) {
     }
 }
 
-/// The first with no finding, or else the least bad.
+/// Returns the first selection that has no finding, or else the least damaged one.
 fn best(draft: &AssetDraft<'_>, validator: &Validator<'_>) -> (Selection, Validated) {
     let mut selections = draft.selections();
     let first = match &draft.as_read {
@@ -264,7 +270,8 @@ fn best(draft: &AssetDraft<'_>, validator: &Validator<'_>) -> (Selection, Valida
     (best.1, best.0)
 }
 
-/// Between them they have every other file that has the size of the one in use.
+/// Returns further copies of the content, which between them use every other candidate that has the size of the
+/// selected one.
 fn spares(draft: &AssetDraft<'_>, selection: &Selection, content: &Content) -> Vec<Content> {
     let alike = |chunk_index: usize| -> Vec<&ChunkFile> {
         let candidates = &draft.chunks[chunk_index].candidates;

@@ -1,4 +1,4 @@
-//! An asset while its facts are being gathered.
+//! The draft of an asset, which gathers its candidate files and its listings before any file is selected.
 
 use std::sync::Arc;
 
@@ -11,38 +11,40 @@ use crate::catalog::content::ChunkFile;
 use crate::catalog::map_file::MapFile;
 use crate::finding::Finding;
 
+/// An asset whose files have not been selected yet.
 pub(super) struct AssetDraft<'a> {
-    /// Its place in the map.
+    /// The index of the asset's entry in the asset map.
     pub position: usize,
     pub entry: &'a MapEntry,
     pub chunks: SmallVec<[ChunkDraft<'a>; 1]>,
     pub listings: SmallVec<[Listing; 1]>,
     pub is_packing_list: bool,
-    /// For a packing list: the files that it was read from, and their hash.
+    /// The selection that a packing list was read from, and the hash of those bytes. Other assets have `None`.
     pub as_read: Option<Box<(Selection, Hash)>>,
     pub findings: Vec<Finding>,
 }
 
+/// One chunk of an asset, with the files that could be it.
 pub(super) struct ChunkDraft<'a> {
     pub volume: u32,
-    /// The Path, normalised. `None` if it was refused.
+    /// The chunk's normalised Path, or `None` if it was refused.
     pub path: Option<Arc<str>>,
-    /// One for each copy of its volume, and at least one.
+    /// The chunk has one candidate for each copy of its volume, and always at least one.
     pub candidates: SmallVec<[Candidate<'a>; 1]>,
 }
 
 /// What one copy of a volume has for a chunk.
 #[derive(Default)]
 pub(super) struct Candidate<'a> {
-    /// `None` if the volume is absent, or the file is a join's copy.
+    /// The map of the folder that was searched, or `None` if the volume is absent or the file is a join's copy.
     pub map_file: Option<&'a MapFile>,
     pub file: Option<ChunkFile>,
-    /// The reading of the Path that led to the file.
+    /// The spelling of the Path that led to the file.
     pub path: Option<Arc<str>>,
     pub findings: Vec<Finding>,
 }
 
-/// For each chunk, the index of the offer that is taken.
+/// The index of the selected candidate for each chunk of an asset.
 pub(super) type Selection = SmallVec<[usize; 2]>;
 
 impl<'a> AssetDraft<'a> {
@@ -93,13 +95,15 @@ impl<'a> AssetDraft<'a> {
         asset::is_xml(self.media_type(), self.first_path())
     }
 
-    /// With no packing list to say otherwise, anything but a track file may be.
+    /// Returns whether the asset could be XML. With no packing list to say otherwise, anything but a track file
+    /// could.
     pub fn may_be_xml(&self) -> bool {
         self.is_xml()
             || self.entry.packing_list != PackingListFlag::No
             || self.listings.is_empty() && !self.is_track_file()
     }
 
+    /// Returns the selected candidate of each chunk.
     pub fn candidates<'s>(&'s self, selection: &'s Selection) -> impl Iterator<Item = &'s Candidate<'a>> {
         self.chunks.iter().zip(selection).map(|(chunk, &candidate)| &chunk.candidates[candidate])
     }
@@ -112,8 +116,8 @@ impl<'a> AssetDraft<'a> {
         self.chunks.iter().map(|chunk| chunk.candidates.len()).max().unwrap_or(1)
     }
 
-    /// The ways to put it together that are worth trying, in order. Each copy of a volume has its turn, and any
-    /// chunk that it lacks comes from another.
+    /// Returns the selections that are worth trying, in order. Each copy of a volume has its turn, and any chunk that
+    /// it lacks comes from another copy.
     pub fn selections(&self) -> impl Iterator<Item = Selection> {
         let best_by = |rank: &dyn Fn(usize, usize, u64) -> (bool, u64)| -> Selection {
             let best = |(chunk_index, chunk): (usize, &ChunkDraft<'_>)| {
@@ -150,7 +154,7 @@ impl<'a> AssetDraft<'a> {
         selections.into_iter().chain((1..count).map(own_turn))
     }
 
-    /// Ties a finding to one of its chunks.
+    /// Ties a finding to one chunk's volume and selected file.
     pub fn blame(&self, selection: &Selection, chunk_index: usize, finding: Finding) -> Finding {
         let Some((chunk, &candidate)) = self.chunks.get(chunk_index).zip(selection.get(chunk_index)) else {
             return finding;

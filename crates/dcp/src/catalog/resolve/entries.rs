@@ -1,4 +1,4 @@
-//! From the map's entries to drafts of assets: each entry once, each chunk with what its volume's copies offer.
+//! Turns the map's entries into drafts: one for each asset, with each chunk's candidates on the copies of its volume.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
@@ -16,12 +16,13 @@ use crate::catalog::volume_set::Volume;
 use crate::finding::{Code, Finding};
 use crate::text;
 
+/// Makes the drafts of one asset map.
 pub(super) struct Drafter<'a> {
     pub map_file: &'a MapFile,
     pub volume_count: u32,
-    /// Ascending, with all copies.
+    /// Every copy of every volume that is present, sorted by index.
     pub volumes: &'a [Volume],
-    /// Folders with this map, of which it can't be told which volume they are.
+    /// The folders that have this map, and whose volume index can't be told.
     pub unknown: &'a [Arc<MapFile>],
     pub locator: &'a Locator<'a>,
 }
@@ -31,7 +32,7 @@ pub(super) struct Drafts<'a> {
     pub index_by_id: HashMap<Uuid, usize>,
 }
 
-/// How many chunks of each volume lay in which other folder.
+/// Counts the chunks that lay in another folder than their volume's, by volume and folder.
 type Misplaced = BTreeMap<(u32, PathBuf), usize>;
 
 impl<'a> Drafter<'a> {
@@ -80,7 +81,8 @@ impl<'a> Drafter<'a> {
         }
     }
 
-    /// A repeated entry is the same asset again, never more chunks of it.
+    /// Reports a second entry for an asset, and drops the asset's candidates if the two disagree. A repeated entry is
+    /// the same asset again, never more chunks of it.
     fn merge(&self, draft: &mut AssetDraft<'a>, again: &MapEntry) {
         let agree = |(a, b): (&Chunk, &Chunk)| {
             chunk_path::readings(&a.path) == chunk_path::readings(&b.path)
@@ -133,6 +135,7 @@ impl<'a> Drafter<'a> {
         draft
     }
 
+    /// Returns an unfinished join's copy of the chunk, if that should replace the candidates on the volumes.
     fn candidate_from_partial_join(
         &self,
         entry: &MapEntry,
@@ -141,7 +144,7 @@ impl<'a> Drafter<'a> {
     ) -> Option<Candidate<'a>> {
         let stamps_on_volumes =
             || chunk.candidates.iter().filter_map(|candidate| Some(candidate.file.as_ref()?.stored.stamp));
-        // Nothing vouches for a packing list, so the one on offer may be a mended one.
+        // No hash vouches for a packing list, so the one on a volume may be a mended one.
         if entry.packing_list != PackingListFlag::No && stamps_on_volumes().next().is_some() {
             return None;
         }
@@ -156,7 +159,7 @@ impl<'a> Drafter<'a> {
         Some(Candidate { file: Some(file.clone()), path, ..Candidate::default() })
     }
 
-    /// Fills `drafted` in. It is left without offers if the chunk's volume is absent.
+    /// Fills in the path and the candidates of `drafted`. It gets no candidates if the chunk's volume is absent.
     fn find(
         &self,
         chunk: &Chunk,
@@ -215,6 +218,7 @@ impl<'a> Drafter<'a> {
     }
 }
 
+/// Turns the result of looking for a chunk in one folder into a candidate, with warnings about its name.
 fn candidate_from<'a>(
     map_file: &'a MapFile,
     lookup: Result<Option<Located>, Box<Finding>>,

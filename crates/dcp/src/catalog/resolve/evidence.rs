@@ -1,4 +1,4 @@
-//! What a doubtful file's own bytes say about whether it is the asset. A read that fails is no evidence.
+//! Reads a doubtful file's own bytes, to tell whether it is the asset. A read that fails is no evidence either way.
 
 use dcp_format::hash::{Hash, Hasher};
 use dcp_format::{InnerId, mxf, xml};
@@ -9,17 +9,19 @@ use crate::catalog::documents;
 use crate::catalog::scope::Scope;
 use crate::finding::Code;
 
-/// What `ls` and `mount` read at most to settle a doubt about one file: two seconds of a slow drive.
+/// The most that `ls` and `mount` read to settle a doubt about one file: two seconds of a slow drive.
 pub const MAX_READ: u64 = 256 << 20;
 const STEP: u64 = 4 << 20;
 
+/// What parsing a file as XML shows.
 pub(super) enum XmlEvidence {
-    /// Well-formed, with nothing to say that it is another document.
+    /// The file is well-formed, and nothing says that it is another document.
     Whole,
-    /// It ends as it starts, and has a fault in between.
+    /// The file ends with its root's end tag, and has this fault before that.
     Broken(String),
-    /// Well-formed, and plainly not the asset. It says what it is.
+    /// The file is well-formed, and plainly not the asset. The text says what it is.
     Foreign(String),
+    /// The file is not XML, is cut off, or can't be read.
     Neither,
 }
 
@@ -54,7 +56,8 @@ fn steps(start: u64, end: u64) -> impl Iterator<Item = std::ops::Range<u64>> {
     (start..end).step_by(STEP as usize).map(move |offset| offset..end.min(offset + STEP))
 }
 
-/// `None` if that can't be told.
+/// Returns whether the content has the hash, or `None` if there is no hash, or the content is too large or
+/// unreadable.
 pub(super) fn has_hash(content: &Content, hash: Option<&Hash>, scope: &Scope) -> Option<bool> {
     let hash = hash?;
     if content.size() > MAX_READ && !scope.options.is_thorough {
@@ -67,28 +70,30 @@ pub(super) fn has_hash(content: &Content, hash: Option<&Hash>, scope: &Scope) ->
     Some(hasher.finish().contains(hash))
 }
 
+/// Returns whether the file is all zeros from `start` on. More than `MAX_READ` bytes are not read, and give false.
 pub(super) fn has_only_zeros_from(file: &ChunkFile, start: u64) -> bool {
     let content = Content::of_file(file.clone());
     let is_blank = |range| content.read(range).is_ok_and(|bytes| bytes.iter().all(|&byte| byte == 0));
     file.size() - start <= MAX_READ && steps(start, file.size()).all(is_blank)
 }
 
-/// Whether it ends with the packet that closes a track file.
+/// Returns whether the content ends with the random index pack that closes a track file.
 pub(super) fn ends_as_track(content: &Content) -> bool {
     let last = |count: u64| content.read(content.size().checked_sub(count)?..content.size()).ok();
     let pack = last(4).and_then(|bytes| last(mxf::random_index_length(&bytes)?));
     pack.is_some_and(|pack| mxf::random_index_offsets(&pack).is_some())
 }
 
-/// Whether it starts as a track file that says that it has a footer, and does not end as one.
+/// Returns whether the content starts as a track file whose header points to a footer that is not there.
 pub(super) fn is_cut_off_track(content: &Content) -> bool {
     let partition_at =
         |offset| mxf::Partition::parse(&content.read(offset..offset + mxf::MAX_PARTITION_PACK).ok()?);
     partition_at(0).is_some_and(|header| header.footer > 0 && partition_at(header.footer).is_none())
 }
 
+/// Parses the content, to tell whether it is the whole document with this Id.
 pub(super) fn as_xml(content: &Content, id: Uuid) -> XmlEvidence {
-    /// What a server sends in place of a file that it won't give, and what has no Id and is never an asset.
+    /// The root elements of a web server's error pages, and of a volume index, which has no Id and is never an asset.
     const NEVER_ASSETS: [&str; 3] = ["html", "error", "volumeindex"];
     if !matches!(documents::root_name(content), Ok(Some(_))) {
         return XmlEvidence::Neither;

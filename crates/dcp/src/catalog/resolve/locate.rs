@@ -1,4 +1,4 @@
-//! Finds the file that a chunk's Path means: the literal name first, then the one near match.
+//! Finds the file that a chunk's Path means: the literal name, or else the only near match.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, HashMap};
@@ -17,29 +17,30 @@ use crate::finding::{Code, Finding};
 use crate::storage::{Entry, FileName, OpenDirectory, StoredFile};
 use crate::text;
 
-/// A folder's entries by their folded names.
+/// A folder's entries, by their case-folded names.
 type FoldedEntries = HashMap<String, Vec<Entry>>;
 
-/// Serves one map. What it needs only for odd packages is worked out on first use.
+/// Finds the files of one asset map. What only odd packages need is worked out on first use.
 pub struct Locator<'a> {
     map: &'a AssetMap,
     pub(super) scope: &'a Scope,
-    /// By folded name.
+    /// The chunks that could mean each case-folded name.
     name_uses: OnceCell<HashMap<String, NameUse>>,
     entries: RefCell<HashMap<PathBuf, Rc<FoldedEntries>>>,
-    /// Only the folders last used stay open: a set may have thousands.
+    /// The folders that were used last. Only these stay open, since a set may have thousands.
     open: RefCell<Vec<OpenDirectory>>,
 }
 
-/// The chunks that could mean one name. Each field is `None` if they differ in it.
+/// What the chunks that could mean one name have in common. A field is `None` if they differ in it.
 struct NameUse {
     literal_path: Option<String>,
     volume: Option<u32>,
 }
 
+/// The file that was found for a chunk.
 pub struct Located {
     pub file: ChunkFile,
-    /// The reading of the Path that led to the file.
+    /// The spelling of the Path that led to the file.
     pub path: Arc<str>,
     pub is_literal: bool,
 }
@@ -51,7 +52,8 @@ impl<'a> Locator<'a> {
         Self { map, scope, name_uses: OnceCell::new(), entries: RefCell::default(), open: RefCell::default() }
     }
 
-    /// `readings` are those of `stated`. `Ok(None)` means that the volume has no such file.
+    /// Finds the file for the `stated` Path, given its `chunk_path::readings`. `Ok(None)` means that the volume has
+    /// no such file.
     pub(super) fn locate(&self, volume: &MapFile, stated: &Arc<str>, readings: &[String]) -> LocateResult {
         let Some(literal) = readings.first() else { return Ok(None) };
         let path = if **stated == **literal { Arc::clone(stated) } else { literal.as_str().into() };
@@ -82,7 +84,8 @@ impl<'a> Locator<'a> {
         Ok(self.find(volume, path.as_path().into())?.map(locate))
     }
 
-    /// For a file that is most likely not there: the volume is asked only if its listing has the name.
+    /// Finds a file that is most likely not there. The file is opened only if the folder's cached listing has its
+    /// name.
     pub fn locate_if_listed(
         &self,
         volume: &MapFile,
@@ -93,13 +96,14 @@ impl<'a> Locator<'a> {
         if is_listed { self.locate(volume, stated, readings).ok()? } else { None }
     }
 
-    /// Whether no chunk on another volume has this name, so that the file is the same wherever it lies.
+    /// Returns whether no chunk of another volume has this name, so that the file means the same wherever it lies.
     pub fn is_own_name(&self, readings: &[String], volume: u32) -> bool {
         readings
             .iter()
             .all(|reading| self.name_use(reading).is_none_or(|name_use| name_use.volume == Some(volume)))
     }
 
+    /// Returns whether any chunk of the map could mean this path.
     pub(super) fn is_mapped(&self, path: &Path) -> bool {
         self.name_use(&name_as_text(path.as_os_str())).is_some()
     }
@@ -144,9 +148,10 @@ impl<'a> Locator<'a> {
         name_uses.get(&fold(name))
     }
 
-    /// The paths on the volume that differ from `reading` only in case or accents.
+    /// Returns the paths on the volume that differ from `reading` only in case or in how accents are composed.
     pub(super) fn near_matches(&self, volume: &MapFile, reading: &str) -> Vec<PathBuf> {
-        /// Two already mean an ambiguity. The bound keeps looping links from multiplying them.
+        /// The most matches that are kept. Two already mean an ambiguity, and the bound keeps looping links from
+        /// multiplying them.
         const ENOUGH: usize = 16;
         reading.split('/').map(fold).fold(vec![PathBuf::new()], |folders, segment| {
             let matches_in = |folder: &PathBuf| {
@@ -162,7 +167,7 @@ impl<'a> Locator<'a> {
         })
     }
 
-    /// None, if the folder can't be listed.
+    /// Lists a folder of the volume, once. A folder that can't be listed has no entries.
     pub(super) fn entries(&self, volume: &MapFile, folder: &Path) -> Rc<FoldedEntries> {
         let list = || {
             let mut entries = FoldedEntries::new();

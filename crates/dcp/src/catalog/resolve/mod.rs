@@ -1,10 +1,12 @@
-//! Turns a map and its volumes into a set. `steps` goes through them in order:
+//! Turns an asset map and its volumes into a volume set. `steps` runs these in order:
 //!
-//! 1. `entries` makes a `draft` of each asset, and has each chunk's file `locate`d on every copy of its volume.
+//! 1. `entries` makes a `draft` of each asset, and has `locate` look for each chunk's file on every copy of its
+//!    volume. What one copy has for a chunk is a candidate.
 //! 2. `packages` finds and reads the packing lists, which give each draft its size and hash.
-//! 3. `choice` takes the soundest files for each asset, and turns to `renamed` ones if none will do. It asks
-//!    `validated`, which has `placement` reconcile the sizes, and wants `evidence` before it serves a doubtful file.
-//! 4. `playlists` reads the compositions, and `subtitles` follows the subtitles to their fonts and images.
+//! 3. `choice` selects the best candidates for each asset, and looks for `renamed` files if none will do.
+//!    `validation` checks each selection: it has `placement` reconcile the sizes, and wants `evidence` before a
+//!    doubtful file is served.
+//! 4. `playlists` reads the compositions, and `subtitles` follows subtitles to their fonts and images.
 
 mod choice;
 mod draft;

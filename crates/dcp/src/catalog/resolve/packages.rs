@@ -1,4 +1,4 @@
-//! Finds and reads a set's packing lists, and judges each package complete or not.
+//! Finds and reads a set's packing lists, and tells which packages are complete.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -18,23 +18,26 @@ use crate::catalog::volume_set::Package;
 use crate::finding::{Code, Finding};
 use crate::text;
 
+/// The packages of one asset map, as its packing lists define them.
 #[derive(Default)]
 pub(super) struct Packages {
-    /// In the map's order. They refer to drafts by index, and are not judged yet.
+    /// The packages in the map's order. They refer to drafts by index, and damage has not yet made any incomplete.
     pub all: Vec<Package>,
-    /// The assets that a list names, and the map does not.
+    /// The Ids that a packing list names and the map does not.
     pub unmapped: HashSet<Uuid>,
     pub findings: Vec<Finding>,
 }
 
+/// The result of trying to read an asset as a packing list.
 enum ListAttempt {
     List(Selection, PackingList, Hash),
-    /// With the cause, unless its files' own findings will say it.
+    /// The asset is a packing list that can't be read. The cause is `None` if its files' own findings will give it.
     Unreadable(Option<Finding>),
+    /// The asset does not look like a packing list.
     NoList(Option<Finding>),
 }
 
-/// Gives each draft its listings.
+/// Reads every packing list among the drafts, and gives each draft its listings.
 pub(super) fn read<'a>(
     drafts: &mut [AssetDraft<'a>],
     validator: &Validator<'_>,
@@ -54,7 +57,7 @@ pub(super) fn read<'a>(
             attempt => packages.add(attempt, index, drafts, validator.index_by_id),
         }
     }
-    // XML first: once a list is found, the essence that it names need not be touched.
+    // XML files are tried first: once a list is found, the essence that it names need not be touched.
     others.retain(|&index| drafts[index].listings.is_empty());
     others.sort_by_key(|&index| !drafts[index].first_path().contains(".xml"));
     for index in others {
@@ -73,7 +76,7 @@ pub(super) fn read<'a>(
     packages
 }
 
-/// From the first copy that has it readable, and if possible with its own Id.
+/// Reads a packing list from the first copy that parses, preferring one that has the Id which the map states.
 fn read_list(draft: &AssetDraft<'_>, validator: &Validator<'_>) -> ListAttempt {
     let mut failure = None;
     let mut with_other_id = None;
@@ -122,6 +125,7 @@ fn warn_of_flag(draft: &mut AssetDraft<'_>, message: &str) {
 }
 
 impl Packages {
+    /// Adds a package for the draft at `index`, unless the attempt showed that it is no packing list.
     fn add(
         &mut self,
         attempt: ListAttempt,
@@ -150,7 +154,7 @@ impl Packages {
         }
     }
 
-    /// Returns the list's findings.
+    /// Adds the list's package, gives its assets their listings, and returns the list's findings.
     fn adopt(
         &mut self,
         list: PackingList,
@@ -199,7 +203,7 @@ impl Packages {
         findings
     }
 
-    /// Into the map's order.
+    /// Sorts the packages into the map's order, and renumbers the listings to match.
     fn sort(&mut self, drafts: &mut [AssetDraft<'_>]) {
         if self.all.is_sorted_by_key(|package| package.packing_list) {
             return;
@@ -216,13 +220,15 @@ impl Packages {
     }
 }
 
+/// Returns the finding for Hashes that were encoded twice, or `None` if `assets` is empty.
 pub(super) fn encoded_twice(assets: &[Uuid]) -> Option<Finding> {
     let message =
         || format!("its Hash for {} is base64 of base64, and was decoded twice", text::first_few(assets));
     (!assets.is_empty()).then(|| Finding::new(Code::HashEncodedTwice, message()))
 }
 
-/// Completeness is judged for each packing list, so that a sound one in the same map is still served.
+/// Marks each package incomplete that has a damaged asset or states a wrong size. An intact package in the same map
+/// is still served.
 pub(super) fn mark_incomplete(packages: &mut [Package], assets: &[Asset], findings: &mut Vec<Finding>) {
     for package in packages.iter_mut() {
         let has_damage = package.members().any(|index| assets[index].is_damaged);

@@ -1,5 +1,6 @@
-//! Reconciles what the map, the packing list and the files say about an asset's size and the places of
-//! its chunks. Pure arithmetic. A byte is placed only if every reading that fits the facts puts it there.
+//! Reconciles what the map, the packing list and the files say about an asset's size and its chunks' offsets.
+//!
+//! This is pure arithmetic. A byte is given an offset only if every interpretation that fits the facts puts it there.
 
 use dcp_format::Number;
 
@@ -10,14 +11,16 @@ use crate::finding::Code;
 const MAX_SIZE: u64 = i64::MAX as u64;
 const FAT32_LIMIT: u64 = 1 << 32;
 
+/// What the map states for one chunk, and the size of the file that was found for it.
 #[derive(Debug, Clone, Copy)]
 pub struct ChunkFacts {
     pub offset: Number,
     pub length: Number,
-    /// `None` if the file is not there.
+    /// The file's size, or `None` if the file is not there.
     pub file_size: Option<u64>,
 }
 
+/// An asset's size, the extents whose offsets are certain, and what is wrong with its chunks.
 #[derive(Debug, Default)]
 pub struct Placement {
     pub size: u64,
@@ -25,6 +28,7 @@ pub struct Placement {
     pub faults: Vec<ChunkFault>,
 }
 
+/// A finding about the chunk with this index, before it is tied to a file.
 #[derive(Debug)]
 pub struct ChunkFault {
     pub code: Code,
@@ -33,13 +37,14 @@ pub struct ChunkFault {
 }
 
 impl ChunkFacts {
-    /// A Length is never 0.
+    /// Returns the chunk's Length. A Length of 0 counts as none, since the schema forbids it.
     fn declared(&self) -> Option<u64> {
         self.length.get().filter(|&length| length > 0)
     }
 }
 
-/// `is_xml(n)` says whether the first `n` bytes of the first file are a whole XML document.
+/// Works out an asset's extents. `is_xml(n)` says whether the first `n` bytes of the first file are a whole XML
+/// document.
 pub fn place(chunks: &[ChunkFacts], listed_size: Option<u64>, is_xml: impl Fn(u64) -> bool) -> Placement {
     let mut placement = Placement::default();
     match placement.settle_lengths(chunks, listed_size, is_xml) {
@@ -58,7 +63,7 @@ impl Placement {
         self.faults.push(ChunkFault { code, chunk, message });
     }
 
-    /// How many bytes of the asset each chunk stands for, if that can be known.
+    /// Returns how many bytes of the asset each chunk stands for, or `None` if that can't be known.
     fn settle_lengths(
         &mut self,
         chunks: &[ChunkFacts],
@@ -119,6 +124,7 @@ impl Placement {
         }
     }
 
+    /// Lays the chunks out with these lengths, and reports the files that are too short or too long.
     fn arrange(&mut self, chunks: &[ChunkFacts], lengths: &[u64], is_listed: bool) {
         self.size = lengths.iter().sum();
         let order = self.settle_order(chunks, lengths, is_listed);
@@ -155,7 +161,7 @@ impl Placement {
         }
     }
 
-    /// The chunks' indexes in the order of their bytes.
+    /// Returns the chunks' indexes in the order of their bytes, or `None` if the Offsets leave a gap or overlap.
     fn settle_order(
         &mut self,
         chunks: &[ChunkFacts],
@@ -206,7 +212,8 @@ impl Placement {
         None
     }
 
-    /// For an asset whose lengths don't add up: only the start of its first chunk has a certain place.
+    /// Places what it can of an asset whose lengths don't add up. Only the start of the first chunk has a certain
+    /// offset.
     fn salvage(&mut self, chunks: &[ChunkFacts], listed_size: Option<u64>) {
         let on_disk = chunks.iter().filter_map(|chunk| chunk.file_size).fold(0, u64::saturating_add);
         // An unknown length counts as 1, so that the asset ends in an error and not in a false end of file.
@@ -264,8 +271,8 @@ impl Placement {
     }
 }
 
-/// For absent chunks without a Length. The first or last file must bear the Offsets out, since they may
-/// be one too high throughout.
+/// Works out the lengths from the Offsets, for absent chunks that have no Length. The first or last file must bear
+/// the Offsets out, since they may be one too high throughout.
 fn lengths_from_offsets(chunks: &[ChunkFacts], size: u64) -> Option<Vec<u64>> {
     let first_offset = Some(chunks.first()?.offset.get().unwrap_or(0)).filter(|&offset| offset == 0);
     let later_offsets = chunks[1..].iter().map(|chunk| chunk.offset.get());
@@ -281,6 +288,7 @@ fn lengths_from_offsets(chunks: &[ChunkFacts], size: u64) -> Option<Vec<u64>> {
     (size <= MAX_SIZE && is_anchored && chunks.iter().zip(&lengths).all(agree)).then_some(lengths)
 }
 
+/// Returns words to add to a finding if a file of this size was probably cut off by FAT32, and else nothing.
 fn fat32_hint(file_size: u64) -> &'static str {
     // A copy stops at the limit, or at the last whole buffer before it.
     if (FAT32_LIMIT - (8 << 20)..=FAT32_LIMIT).contains(&file_size) {
@@ -297,7 +305,7 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    /// Offset, Length and file size, with -1 for absent.
+    /// Builds chunks from their Offset, Length and file size, with -1 for an absent value.
     fn facts(chunks: &[[i64; 3]]) -> Vec<ChunkFacts> {
         let number = |value: i64| u64::try_from(value).map_or(Number::Absent, Number::Is);
         let convert = |&[offset, length, size]: &[i64; 3]| ChunkFacts {

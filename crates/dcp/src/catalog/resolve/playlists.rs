@@ -13,13 +13,15 @@ use crate::catalog::documents::{self, defect_findings};
 use crate::catalog::volume_set::Playlist;
 use crate::finding::{Code, Finding};
 
+/// The compositions and subtitle documents of one set.
 #[derive(Default)]
 pub(super) struct Documents {
     pub playlists: Vec<Playlist>,
-    /// Each with the index of its asset.
+    /// Each subtitle document, with the index of its asset.
     pub subtitles: Vec<(usize, Subtitle)>,
 }
 
+/// Parses the compositions and subtitles among the assets, and sets those assets' `kind`.
 pub(super) fn read(
     assets: &mut [Asset],
     validator: &Validator<'_>,
@@ -45,7 +47,8 @@ pub(super) fn read(
     found
 }
 
-/// What a document says decides what the titles are, so here a copy's size is not enough.
+/// Switches a document to a copy that has the right hash. Documents decide what the titles are, so the right size is
+/// not enough.
 fn prefer_copy_with_right_hash(asset: &mut Asset, validator: &Validator<'_>) {
     if asset.copies().count() == 1 {
         return;
@@ -58,6 +61,7 @@ fn prefer_copy_with_right_hash(asset: &mut Asset, validator: &Validator<'_>) {
 }
 
 impl Documents {
+    /// Parses the asset if it is a composition or subtitles, and does nothing for other XML.
     fn add(
         &mut self,
         index: usize,
@@ -74,7 +78,8 @@ impl Documents {
             Ok(None) if !media_type.contains("xml") => return Ok(()),
             _ => media_type.contains("Subtitle"),
         };
-        // A plain `text/xml` may be anything. What is known to be a playlist or subtitles won't play like this.
+        // A plain `text/xml` asset may be anything, but an unreadable playlist or subtitle document keeps a title
+        // from playing.
         let is_needed = matches!(root, Ok(Some(_))) || media_type.contains("asdcpKind");
         let warning = if is_subtitle { Code::UnreadableSubtitle } else { Code::UnreadableComposition };
         let code = if is_needed { Code::BrokenXml } else { warning };
@@ -99,23 +104,24 @@ impl Documents {
     }
 }
 
-/// A document of another size than its list states has been judged already.
+/// Returns whether only its hash shows a document to be wrong. A wrong size has been reported already.
 fn has_right_size_and_wrong_hash(asset: &Asset, validator: &Validator<'_>) -> bool {
     asset.list_entry().is_some_and(|listing| listing.size == asset.size())
         && evidence::has_hash(&asset.content, asset.hash(), validator.scope) == Some(false)
 }
 
+/// Marks the asset as damaged, and all of its bytes as missing.
 fn reject(asset: &mut Asset) {
     asset.content = Content::new(asset.size(), asset.content.files().to_vec(), Vec::new());
     asset.is_damaged = true;
 }
 
-/// What is neither a composition nor subtitles may have been one, before it was damaged.
+/// Reports an XML asset that is neither a composition nor subtitles, but may have been one before it was damaged.
 fn check_unread(asset: &mut Asset, validator: &Validator<'_>) -> Option<Finding> {
     if asset.is_damaged || !has_right_size_and_wrong_hash(asset, validator) {
         return None;
     }
-    // Like a track of zeros, it is served: nothing takes it for a document.
+    // A document of zeros is still served, like a track of zeros, since nothing would take it for a document.
     if evidence::start_of(&asset.content) == FileStart::Zeros {
         let finding = Finding::new(Code::BlankTrack, "it starts with nothing but zeros");
         return Some(finding.excused_as(Code::UnreadableComposition));
@@ -130,7 +136,7 @@ fn check_unread(asset: &mut Asset, validator: &Validator<'_>) -> Option<Finding>
     Some(Finding::new(Code::HashMismatch, format!("its hash is not its packing list's, and {cause}")))
 }
 
-/// Another document of the same size may have taken its place.
+/// Rejects a document that has the wrong Id and the wrong hash, since another of the same size has replaced it.
 fn check_id(asset: &mut Asset, inner: &InnerId, validator: &Validator<'_>) -> Result<(), Box<Finding>> {
     let message = match inner {
         InnerId::Is(other) if validator.is_id_of_another_asset(*other, asset.id) => {

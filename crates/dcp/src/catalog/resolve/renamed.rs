@@ -1,5 +1,5 @@
-//! Looks among a volume's unmapped files for one that is missing: under another name, in another folder, or still
-//! on its way.
+//! Looks for a missing asset among a volume's unmapped files. It may have another name, lie in another folder, or
+//! still be in transfer.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -24,31 +24,34 @@ use crate::storage::{Kind, StoredFile};
 /// How many levels of a volume's folders are searched.
 const DEPTH: usize = 10;
 
-/// Each file is listed, looked at and read at most once, however many are missing.
+/// The files on a set's volumes that the map does not name. Each is listed and read at most once, however many assets
+/// are missing.
 pub(super) struct UnmappedFiles<'a> {
     locator: &'a Locator<'a>,
     by_volume: HashMap<PathBuf, VolumeFiles>,
 }
 
+/// The unmapped files of one volume folder.
 #[derive(Default)]
 struct VolumeFiles {
-    /// Of sizes that have not been asked for yet.
+    /// The files that have not been read, by size. They are read when an asset of their size is missing.
     unread: HashMap<u64, Vec<StoredFile>>,
     by_id: HashMap<Uuid, Vec<StoredFile>>,
-    /// Those with no Id inside, such as images and fonts.
+    /// The files that have no Id inside, such as images and fonts, by their hashes.
     by_hash: HashMap<Hash, StoredFile>,
-    /// For each size, a file that has it and an Id.
+    /// One file of each size that has an Id inside.
     with_id: HashMap<u64, PathBuf>,
-    /// By folded file name.
+    /// The files' paths, by case-folded file name.
     by_name: HashMap<String, PathBuf>,
-    /// By the folded path that each is to get.
+    /// The files of unfinished transfers, by the case-folded path that each will get.
     partial_files: HashMap<String, PathBuf>,
     are_documents_read: bool,
 }
 
+/// What is known of a missing asset.
 pub(super) struct WantedAsset<'a> {
     pub id: Uuid,
-    /// Unknown only for a packing list.
+    /// The asset's size, which is unknown only for a packing list.
     pub size: Option<u64>,
     pub hash: Option<&'a Hash>,
 }
@@ -58,7 +61,8 @@ impl<'a> UnmappedFiles<'a> {
         Self { locator, by_volume: HashMap::new() }
     }
 
-    /// The files that have the asset's size, and its Id inside or else its hash. A name alone proves nothing.
+    /// Returns the unmapped files that have the asset's size, and its Id inside or else its hash. A name alone proves
+    /// nothing.
     pub fn find(&mut self, volume: &MapFile, wanted: &WantedAsset<'_>) -> Vec<StoredFile> {
         let unmapped_files = self.of(volume);
         match wanted.size {
@@ -74,12 +78,12 @@ impl<'a> UnmappedFiles<'a> {
             .collect()
     }
 
-    /// The file that a transfer which has not finished is writing in this one's stead.
+    /// Returns the file that an unfinished transfer of `path` is writing, if there is one.
     pub fn partial_file(&mut self, volume: &MapFile, path: &str) -> Option<PathBuf> {
         self.of(volume).partial_files.get(&fold(path)).cloned()
     }
 
-    /// What the user may take for a missing file, in words.
+    /// Describes a file that the user may take for the missing asset, or returns `None` if there is none.
     pub fn describe_lookalike(
         &mut self,
         volume: &MapFile,
@@ -152,7 +156,7 @@ impl VolumeFiles {
 
     fn add(&mut self, path: &Path, volume: &MapFile, locator: &Locator<'_>) {
         let name = name_as_text(path.file_name().unwrap_or_default());
-        // It may have its full size and its header, and not yet its bytes.
+        // A partial file is never a candidate: it may have its full size and its header, and not yet its bytes.
         if let Some(final_name) = final_name(&name) {
             let final_path = fold(&name_as_text(path.with_file_name(final_name).as_os_str()));
             self.partial_files.insert(final_path, volume.root().join(path));

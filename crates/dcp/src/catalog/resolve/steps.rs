@@ -1,4 +1,4 @@
-//! The steps from a map and its volumes to a set.
+//! Runs the steps that turn an asset map and its volumes into a volume set.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -17,7 +17,8 @@ use crate::catalog::names;
 use crate::catalog::volume_set::{Package, Volume, VolumeSet};
 use crate::finding::{Code, Finding};
 
-/// `volumes` ascend, and have all copies. A chunk with a name of its own is also taken from an `unknown` folder.
+/// Builds a set from every copy of its `volumes`, sorted by index. A chunk whose name no other volume uses is also
+/// taken from an `unknown` folder.
 pub fn resolve(
     any_map: &Arc<MapFile>,
     mut volumes: Vec<Volume>,
@@ -26,7 +27,7 @@ pub fn resolve(
     findings: Vec<Finding>,
 ) -> VolumeSet {
     let (set, faults) = resolve_in_order(any_map, &volumes, unknown, locator, findings.clone());
-    // A set goes by the first copy of each volume, which should be the soundest.
+    // A set is named after the first copy of each volume, so that should be the copy with the fewest faults.
     let rank = |volume: &Volume| (volume.index, faults.get(volume.root()).copied());
     if volumes.is_sorted_by_key(rank) {
         return set;
@@ -35,7 +36,8 @@ pub fn resolve(
     resolve_in_order(any_map, &volumes, unknown, locator, findings).0
 }
 
-/// Also returns how many files are at fault in each copy.
+/// Builds a set that prefers the earlier copies of each volume. Also returns how many files are faulty in each copy's
+/// folder.
 fn resolve_in_order(
     any_map: &Arc<MapFile>,
     volumes: &[Volume],
@@ -68,7 +70,7 @@ fn resolve_in_order(
 
     let mut assets = Vec::with_capacity(drafts.len());
     let mut chunk_paths = Vec::with_capacity(drafts.len());
-    // Where each draft's asset is, or would be if it were not skipped.
+    // This maps each draft to its asset's index, or to the index that a skipped one would have had.
     let mut asset_indexes = Vec::with_capacity(drafts.len());
     for draft in drafts {
         asset_indexes.push(assets.len());
@@ -116,7 +118,7 @@ fn resolve_in_order(
     (set, chooser.faults)
 }
 
-/// The first copy of each volume, and the others.
+/// Returns the first copy of each volume, and the further copies, which it also reports.
 fn split_copies(volumes: &[Volume], findings: &mut Vec<Finding>) -> (Vec<Volume>, Vec<Volume>) {
     let mut firsts = Vec::new();
     let mut others = Vec::new();

@@ -14,7 +14,8 @@ use crate::catalog::volume_set::Volume;
 use crate::finding::{Code, Finding};
 use crate::text;
 
-/// Gives each subtitle its resources. The assets have their names.
+/// Gives each subtitle asset its fonts and images, and reports the missing ones. The assets must already have their
+/// final paths.
 pub(super) fn follow(
     Documents { subtitles, playlists }: &Documents,
     assets: &mut [Asset],
@@ -86,7 +87,7 @@ fn lack_finding(code: Code, resources: &[&Resource], whereabouts: &str, titles: 
     }
 }
 
-/// What its name could mean, from the package's root.
+/// Returns the paths from the package's root that a resource's name could mean.
 fn paths_of(resource: &Resource, document: &str) -> Vec<String> {
     let name =
         resource.name.strip_prefix("file:").map_or(&*resource.name, |rest| rest.trim_start_matches('/'));

@@ -1,4 +1,4 @@
-//! Decides whether a selection of files is the asset, and which of their bytes have a certain place.
+//! Decides whether a selection of files is the asset, and which of their bytes have a certain offset in it.
 
 use std::collections::HashMap;
 
@@ -14,24 +14,26 @@ use crate::catalog::scope::Scope;
 use crate::finding::{Code, Finding, Severity};
 use crate::text;
 
-/// A file that is smaller has no room for a header with an Id.
+/// The smallest file that has room for an MXF header with an Id.
 const MIN_TRACK_SIZE: u64 = 64;
-/// Any file this small is hashed before it is called short. A larger one only if it looks whole.
+/// A file up to this size is hashed before it is called short. A larger one is hashed only if it looks whole.
 const SMALL_FILE: u64 = 1 << 20;
 
+/// What validating an asset needs to know of the rest of its map.
 pub(super) struct Validator<'a> {
     pub scope: &'a Scope,
-    /// The assets of the map.
+    /// The index of each asset's draft, by its Id.
     pub index_by_id: &'a HashMap<Uuid, usize>,
-    /// How many of its track files have each size.
+    /// How many of the map's track files have each size.
     pub track_sizes: HashMap<u64, usize>,
-    /// `None` while they are being looked for.
+    /// Whether the map has packing lists and all were read. It is `None` while they are still being looked for.
     pub are_lists_known: Option<bool>,
 }
 
+/// The bytes that a selection of files can serve, and what is wrong with them.
 pub(super) struct Validated {
     pub content: Content,
-    /// Those of the files' sizes and bytes.
+    /// The findings about the files' sizes and bytes.
     pub findings: Vec<Finding>,
 }
 
@@ -41,7 +43,7 @@ impl Validated {
     }
 }
 
-/// One asset's files, while they are judged.
+/// The state of validating one selection of files.
 struct Validation<'a, 'm> {
     validator: &'a Validator<'a>,
     draft: &'a AssetDraft<'m>,
@@ -50,6 +52,7 @@ struct Validation<'a, 'm> {
 }
 
 impl Validator<'_> {
+    /// Checks the selected files against the map and the packing lists, and reads them only where a doubt remains.
     pub fn validate(&self, draft: &AssetDraft<'_>, selection: &Selection) -> Validated {
         if let Some(content) = self.accept_if_plain(draft, selection) {
             return Validated { content, findings: Vec::new() };
@@ -71,7 +74,7 @@ impl Validator<'_> {
                 validation.check_one_of_several_copies();
             }
         }
-        // Nothing but its own words can show that a file is the packing list.
+        // Only parsing can show that a file is the packing list, so one that was not parsed is not served.
         if draft.is_packing_list && draft.as_read.is_none() {
             validation.withhold();
         }
@@ -85,7 +88,8 @@ impl Validator<'_> {
         }
     }
 
-    /// One file of the size that the map and the list both state, as nearly all assets are.
+    /// Returns the content without any read if it is one file of the size that the map and the list both state, as
+    /// nearly all assets are.
     fn accept_if_plain(&self, draft: &AssetDraft<'_>, selection: &Selection) -> Option<Content> {
         let [stated] = &draft.entry.chunks[..] else { return None };
         let file = draft.candidates(selection).next()?.file.as_ref()?;
@@ -96,13 +100,13 @@ impl Validator<'_> {
             .then(|| Content::of_file(file.clone()))
     }
 
-    /// A size is no evidence where two tracks share it.
+    /// Returns whether another track file has the same size, so that the size does not prove which file this is.
     fn could_be_swapped(&self, draft: &AssetDraft<'_>) -> bool {
         let has_rival = |size| size >= MIN_TRACK_SIZE && self.track_sizes.get(&size) > Some(&1);
         draft.listed_size().is_some_and(has_rival) && draft.is_track_file()
     }
 
-    /// Whether the Id is that of another asset in the map.
+    /// Returns whether the `inner` Id, found inside the asset `own`, is that of another asset in the map.
     pub fn is_id_of_another_asset(&self, inner: Uuid, own: Uuid) -> bool {
         inner != own && self.index_by_id.contains_key(&inner)
     }
@@ -125,25 +129,27 @@ impl Validation<'_, '_> {
         evidence::has_hash(content, self.draft.hash(), self.validator.scope)
     }
 
+    /// Returns whether the first `length` bytes of the first file are a whole XML document that could be the asset.
     fn is_whole_xml(&self, length: u64) -> bool {
         let start =
             Content::new(length, self.files[..1].to_vec(), vec![Extent { start: 0, length, chunk: 0 }]);
         self.draft.may_be_xml() && matches!(evidence::as_xml(&start, self.draft.entry.id), XmlEvidence::Whole)
     }
 
-    /// Takes all its bytes away.
+    /// Marks all of the asset's bytes as missing, so that every read fails.
     fn withhold(&mut self) {
         self.placement.extents.clear();
         self.placement.size = self.placement.size.max(1);
     }
 
-    /// Withholds it for this one fault.
+    /// Withholds the asset, and reports this fault in place of all others.
     fn reject(&mut self, code: Code, message: String) {
         self.withhold();
         self.placement.faults = vec![ChunkFault { code, chunk: 0, message }];
     }
 
-    /// A file with the right hash is the asset, whatever size the list states.
+    /// Accepts a file that has the right hash, although its packing list states another size. Returns false for any
+    /// other file.
     fn accept_by_hash(&mut self) -> bool {
         let Some((file, listed)) = self.only_file().zip(self.draft.listed_size()) else { return false };
         let size = file.size();
@@ -169,7 +175,8 @@ impl Validation<'_, '_> {
             place(&facts.collect::<Vec<_>>(), self.draft.listed_size(), |length| self.is_whole_xml(length));
     }
 
-    /// The surplus of a long file may be anywhere in it, as after FTP in text mode.
+    /// Withholds each file that is too long, unless its surplus is shown to be at its end. After FTP in text mode,
+    /// the surplus may be anywhere.
     fn check_surplus(&mut self) {
         if self.placement.faults.iter().all(|fault| fault.code != Code::LongChunk) {
             return;
@@ -203,7 +210,7 @@ impl Validation<'_, '_> {
         self.placement.extents = certain;
     }
 
-    /// A document that was edited badly, or replaced, has a wrong size too. That is not its fault's cause.
+    /// Reports a badly edited or replaced document as such, since its wrong size is only a symptom.
     fn check_document(&mut self) {
         let has_error = self.placement.faults.iter().any(|fault| fault.code.severity() == Severity::Error);
         if !has_error || !self.draft.may_be_xml() {
@@ -220,7 +227,8 @@ impl Validation<'_, '_> {
         }
     }
 
-    /// With no list to state its size, its end must not be a false one.
+    /// Makes an asset that no packing list names end in an error if it may be cut off, so that it has no false end of
+    /// file.
     fn check_unlisted(&mut self) {
         let draft = self.draft;
         let content = self.content();
@@ -248,12 +256,13 @@ impl Validation<'_, '_> {
         } else {
             return;
         };
-        // So that it ends in an error.
+        // One missing byte at the end makes the last read fail.
         self.placement.size += 1;
         self.placement.faults.push(ChunkFault { code, chunk: 0, message: message.into() });
     }
 
-    /// A first file whose size is wrong, or can't be checked, may be something else under the asset's name.
+    /// Withholds a first file that is something else under the asset's name. Only a file whose size is wrong, or
+    /// can't be checked, is read.
     fn check_start(&mut self) {
         let (Some(Some(file)), Some(stated)) = (self.files.first(), self.draft.entry.chunks.first()) else {
             return;
@@ -283,7 +292,7 @@ impl Validation<'_, '_> {
         }
     }
 
-    /// Whether an asset of its kind can't start like this.
+    /// Returns whether an asset of this kind can't start like this.
     fn is_foreign(&self, start: FileStart) -> bool {
         match start {
             FileStart::Track => self.draft.is_xml(),
@@ -293,7 +302,8 @@ impl Validation<'_, '_> {
         }
     }
 
-    /// A copier may set a file's size before it has the bytes. With a finding, another copy is preferred.
+    /// Reports a copy of a track that looks unfinished, so that another copy is preferred. A copier may set a file's
+    /// size before it has the bytes.
     fn check_one_of_several_copies(&mut self) {
         let content = self.content();
         if !is_track_with_copies(self.draft) || !content.is_complete() {
@@ -312,6 +322,7 @@ impl Validation<'_, '_> {
         self.placement.faults.push(ChunkFault { code, chunk: 0, message });
     }
 
+    /// Rejects a doubtful file that bears the Id of another asset in the map.
     fn check_inner_id(&mut self) {
         let own = self.draft.entry.id;
         let content = self.content();
