@@ -4,16 +4,17 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use dcp::internals::catalog::{AssetKind, AssetRef, Library, Title};
+use dcp::internals::check::playback;
+use dcp::internals::essence::{TitleFormat, Tracks};
 use dcp::internals::read::Fetcher;
 use dcp::internals::text;
-use dcp::internals::views::movie::{Facts, Outline, Tracks};
 use dcp_format::composition::{Composition, Role};
 use serde_json::{Value, json};
 
 pub struct Film {
-    facts: Facts,
+    format: TitleFormat,
     /// Why it has no movie.
-    obstacle: Option<String>,
+    refusal: Option<String>,
 }
 
 fn languages(composition: &Composition, role: Role) -> Option<BTreeSet<&str>> {
@@ -39,16 +40,21 @@ impl Film {
     pub fn read(library: &Library, title: &Title, fetcher: &Arc<Fetcher>) -> Self {
         match Tracks::read(library, title, fetcher) {
             Ok(tracks) => Self {
-                facts: tracks.facts(library.composition(title)),
-                obstacle: Outline::new(library, title, &tracks).err().map(|obstacle| obstacle.0),
+                format: TitleFormat::of(library.composition(title), &tracks),
+                refusal: playback::findings(library, title, &tracks)
+                    .into_iter()
+                    .next()
+                    .map(|refusal| refusal.message),
             },
-            Err(error) => Self { facts: Facts::default(), obstacle: Some(format!("cannot read {error}")) },
+            Err(error) => {
+                Self { format: TitleFormat::default(), refusal: Some(format!("cannot read {error}")) }
+            }
         }
     }
 
     /// Each with its label.
     pub fn rows(&self, composition: &Composition) -> Vec<(&'static str, String)> {
-        let Facts { picture_size, rate, is_3d, sound } = self.facts;
+        let TitleFormat { picture_size, rate, is_3d, sound } = self.format;
         let has = |is_it: fn(Role) -> bool| composition.tracks.iter().any(|track| is_it(track.role));
         let picture = [
             picture_size.map(|(width, height)| format!("{width} x {height}")),
@@ -74,15 +80,15 @@ impl Film {
         if has(|role| role == Role::Captions) {
             rows.push(("Captions", texts(Role::Captions)));
         }
-        if let Some(obstacle) = &self.obstacle {
-            rows.push(("No movie", obstacle.clone()));
+        if let Some(refusal) = &self.refusal {
+            rows.push(("No movie", refusal.clone()));
         }
         rows
     }
 
     /// The fields that it adds to a composition.
     pub fn json(&self, composition: &Composition) -> [(&'static str, Value); 4] {
-        let Facts { picture_size, rate, is_3d, sound } = self.facts;
+        let TitleFormat { picture_size, rate, is_3d, sound } = self.format;
         let ((width, height), rate) = (picture_size.unzip(), rate.map(|rate| rate.per_second()));
         let sound =
             sound.map(|(mix, channels)| json!({ "mix": mix.map(|mix| mix.name()), "channels": channels }));
@@ -93,7 +99,7 @@ impl Film {
             ),
             ("sound", sound.into()),
             ("subtitle_languages", json!(languages(composition, Role::Subtitles))),
-            ("movie", json!({ "available": self.obstacle.is_none(), "reason": self.obstacle })),
+            ("movie", json!({ "available": self.refusal.is_none(), "reason": self.refusal })),
         ]
     }
 }

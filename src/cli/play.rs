@@ -10,9 +10,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use dcp::internals::catalog::{Library, Title};
+use dcp::internals::check::playback;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::transfer::join::{all_titles, find_title};
-use dcp::internals::views::movie::obstacle_in_catalog;
 use dcp::internals::{read, shortage, text};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
 use dcpfs_mount::tree::{Layout, Tree};
@@ -53,9 +53,9 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let name = &snapshot.library().composition(&snapshot.library().titles[title]).title;
     let cannot = |why: String| Error::Packages(format!("\"{name}\" can't be played: {why}"));
     let files = file_system.movies.files_of(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
-    let outline = files.outline.as_ref().map_err(|obstacle| cannot(obstacle.to_string()))?;
+    let timeline = files.timeline.as_ref().map_err(|refusal| cannot(refusal.message.clone()))?;
     let player = Player::choose(arguments.player.as_deref())?;
-    if outline.is_deflated() {
+    if timeline.has_large_deflated_picture() {
         output::say(
             "It is compressed in its zip. Unless it was checked or played before, it must be read once to start.",
         );
@@ -70,7 +70,7 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let session = Session::start(Arc::clone(&file_system), point, MOUNT_SOURCE, events)?;
 
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let reduction = if player.can_reduce() { players::reduction(outline, cores) } else { 0 };
+    let reduction = if player.can_reduce() { players::reduction(timeline, cores) } else { 0 };
     output::say(format!(
         "Playing \"{name}\" with {}. This is a preview, not a calibrated projection.",
         player.program.display()
@@ -81,13 +81,13 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
             "The picture is reduced to 1/{part} of its width and height, so that {cores} can keep up."
         ));
     }
-    for doubt in player.doubts(outline).into_iter().chain(files.subtitles.obstacle.as_deref()) {
+    for doubt in player.doubts(timeline).into_iter().chain(files.subtitles_reason.as_deref()) {
         output::say(format!("warning: {doubt}"));
     }
     let movie = session.path().join(movies::path_of(&snapshot, title));
-    let subtitles = files.subtitles.srt.as_ref().map(|_| movie.with_extension("srt"));
+    let subtitles = files.srt.as_ref().map(|_| movie.with_extension("srt"));
     let child = player
-        .command(&movie, subtitles.as_deref(), reduction, outline)
+        .command(&movie, subtitles.as_deref(), reduction, timeline)
         .spawn()
         .or_cannot("run", &player.program)?;
     let status = wait(child, &session).or_cannot("run", &player.program)?;
@@ -197,7 +197,9 @@ fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Error> 
     let (is_interactive, name) =
         (io::stdin().is_terminal() && io::stderr().is_terminal(), |title| &library.composition(title).title);
     for (title, number) in titles.iter().zip(1..) {
-        let remark = obstacle_in_catalog(library, title).map(|why| format!("  ({why})")).unwrap_or_default();
+        let remark = playback::refusal_in_catalog(library, title)
+            .map(|refusal| format!("  ({})", refusal.message))
+            .unwrap_or_default();
         let is_unique = titles.iter().filter(|other| name(other) == name(title)).count() == 1;
         let words = if is_unique && !name(title).starts_with('-') {
             text::quoted(name(title))

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use dcp::internals::error::Error;
-use dcp::internals::views::movie::Outline;
+use dcp::internals::essence::Timeline;
 
 use super::sandbox::Sandbox;
 
@@ -38,9 +38,10 @@ fn find(program: &OsStr) -> Option<PathBuf> {
 }
 
 /// How often the picture's width and height are to be halved.
-pub fn reduction(outline: &Outline, cores: usize) -> usize {
-    let pixels = f64::from(outline.width) * f64::from(outline.height) * outline.rate.per_second();
-    let load = 0.75 * outline.picture_rate() / 31.25e6 + 0.25 * pixels / (2048.0 * 1080.0 * 24.0);
+pub fn reduction(timeline: &Timeline, cores: usize) -> usize {
+    let pixels = f64::from(timeline.width) * f64::from(timeline.height) * timeline.rate.per_second();
+    let load =
+        0.75 * timeline.picture_bytes_per_second() / 31.25e6 + 0.25 * pixels / (2048.0 * 1080.0 * 24.0);
     COSTS.iter().position(|cost| CORES_FOR_2K * load * cost <= cores as f64).unwrap_or(COSTS.len() - 1)
 }
 
@@ -88,9 +89,9 @@ impl Player {
     }
 
     /// What would keep it from showing the picture, though it ends well.
-    pub fn doubts(&self, outline: &Outline) -> Vec<&'static str> {
+    pub fn doubts(&self, timeline: &Timeline) -> Vec<&'static str> {
         let mut doubts = Vec::new();
-        if outline.is_high_throughput && !matches!(self.kind, Some(Kind::Mpv)) {
+        if timeline.is_high_throughput && !matches!(self.kind, Some(Kind::Mpv)) {
             doubts.push("the picture is High-Throughput JPEG 2000, which is noise to a player with FFmpeg before 6.1. mpv shows it");
         }
         let has_display = ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| std::env::var_os(name).is_some());
@@ -106,7 +107,7 @@ impl Player {
         movie: &Path,
         subtitles: Option<&Path>,
         reduction: usize,
-        outline: &Outline,
+        timeline: &Timeline,
     ) -> Command {
         let mut command = Command::new(&self.program);
         let with_path =
@@ -114,7 +115,7 @@ impl Player {
         match self.kind {
             Some(Kind::Mpv) => {
                 // It falls back to its own decoder where FFmpeg has dropped this one, having learnt the coding.
-                command.args(outline.is_high_throughput.then_some("--vd=libopenjpeg"));
+                command.args(timeline.is_high_throughput.then_some("--vd=libopenjpeg"));
                 command.args(subtitles.map(|path| with_path("--sub-file=", path)));
                 command.args((reduction > 0).then(|| format!("--vd-lavc-o=lowres={reduction}")));
             }

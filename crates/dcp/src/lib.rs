@@ -5,6 +5,7 @@
 mod catalog;
 mod check;
 mod error;
+mod essence;
 mod finding;
 mod platform;
 mod read;
@@ -26,8 +27,8 @@ pub mod internals {
         ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
     expose!(
-        catalog, check, error, finding, platform, read, scanner, shortage, storage, text, threads, transfer,
-        views
+        catalog, check, error, essence, finding, platform, read, scanner, shortage, storage, text, threads,
+        transfer, views
     );
     #[cfg(feature = "testing")]
     expose!(testing);

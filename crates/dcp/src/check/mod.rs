@@ -6,6 +6,7 @@
 mod diagnosis;
 pub(crate) mod hashes;
 mod inspection;
+pub mod playback;
 mod queue;
 mod run;
 mod titles;

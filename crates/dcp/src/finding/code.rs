@@ -159,6 +159,20 @@ codes! {
     Note ChunkedAsset "chunked-asset": "Today's servers take whole files, which dcpfs copy makes.",
     Note NoVolumeIndex "no-volume-index": "If a server insists on one, dcpfs copy adds it.",
     Note ProfilePath "profile-path": "Some servers refuse such paths. Tell whoever made the package.",
+    // The rules of playback.
+    Error NoPicture "no-picture": "The title can't play. Ask the sender for a new package.",
+    Error BadTiming "bad-timing": "The title can't play. Ask the sender for a new package.",
+    Error PastTrackEnd "past-track-end": "The title can't play. Ask the sender for a new package.",
+    Error WrongTrackKind "wrong-track-kind": "The title can't play. Ask the sender for a new package.",
+    Error NoKeyId "no-key-id": "The title can't play. Ask the sender for a new package.",
+    Error MixedFrameRates "mixed-frame-rates": "A server may refuse this title. Ask the sender for a new package.",
+    Error MixedSoundFormats "mixed-sound-formats": "A server may refuse this title. Ask the sender for a new package.",
+    Note IncompleteTitle "incomplete-title": "Run dcpfs check to see what it lacks, and why.",
+    Note EncryptedTitle "encrypted-title": "Nothing. A cinema server plays it with its KDM.",
+    Note UnreadableTrackHeader "unreadable-track-header": "Run dcpfs verify to see whether the file is damaged.",
+    Note UnsupportedPicture "unsupported-picture": "Nothing. Preview it with another program.",
+    Note UnsupportedSound "unsupported-sound": "Nothing. Preview it with another program.",
+    Note TooLongToPreview "too-long-to-preview": "Nothing. Preview it with another program.",
 }
 
 #[cfg(test)]

@@ -153,7 +153,7 @@ impl FileSystem {
                 });
             }
             (Kind::Subtitles(title), _) => self.open_slowly(reply, FopenFlags::empty(), move |this| {
-                this.movies.files_of(&snapshot, title).ok()?.subtitles.srt.clone().map(Handle::Bytes)
+                this.movies.files_of(&snapshot, title).ok()?.srt.clone().map(Handle::Bytes)
             }),
             // Direct, since its size is not known before it is opened.
             (Kind::Status, _) => {

@@ -6,8 +6,10 @@ use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Weak};
 
+use dcp::internals::check::playback;
+use dcp::internals::essence::{Tracks, read_cues};
 use dcp::internals::read::{Readable, Reader};
-use dcp::internals::views::movie::{self, Movie, Outline, Tracks};
+use dcp::internals::views::movie::{self, Movie};
 use parking_lot::Mutex;
 
 use super::snapshot::{Snapshot, TitleFiles};
@@ -43,15 +45,17 @@ impl Movies {
     fn look_at(&self, snapshot: &Snapshot, title: usize) -> io::Result<TitleFiles> {
         let (library, fetcher) = (snapshot.library(), &self.reader.fetcher);
         let title = &library.titles[title];
-        let outline = match movie::obstacle_in_catalog(library, title) {
-            Some(obstacle) => Err(obstacle),
-            None => Outline::new(library, title, &Tracks::read(library, title, fetcher)?).map(Arc::new),
+        let timeline = match playback::refusal_in_catalog(library, title) {
+            Some(refusal) => Err(refusal.into()),
+            None => playback::timeline_to_preview(library, title, &Tracks::read(library, title, fetcher)?)
+                .map(Arc::new),
         };
-        let subtitles =
-            outline.iter().map(|outline| movie::subtitles_of(library, title, outline, fetcher)).next();
+        let cues = timeline.iter().map(|timeline| read_cues(library, title, timeline, fetcher)).next();
+        let cues = cues.transpose()?.unwrap_or_default();
         Ok(TitleFiles {
-            subtitles: subtitles.transpose()?.unwrap_or_default(),
-            outline,
+            timeline,
+            srt: (!cues.cues.is_empty()).then(|| dcp_format::srt::write(&cues.cues).into_bytes().into()),
+            subtitles_reason: cues.omission.map(|omission| omission.to_string()),
             failure: Mutex::default(),
         })
     }
@@ -64,11 +68,9 @@ impl Movies {
     pub(super) fn complete(&self, snapshot: &Snapshot, node: Node) -> io::Result<Option<Node>> {
         let size = match node.kind {
             Kind::Movie(title) => {
-                self.files_of(snapshot, title)?.outline.as_ref().ok().map(|outline| outline.size)
+                self.files_of(snapshot, title)?.timeline.as_deref().ok().map(movie::size_of)
             }
-            Kind::Subtitles(title) => {
-                self.files_of(snapshot, title)?.subtitles.srt.as_ref().map(|it| it.len() as u64)
-            }
+            Kind::Subtitles(title) => self.files_of(snapshot, title)?.srt.as_ref().map(|it| it.len() as u64),
             _ => Some(node.size),
         };
         Ok(size.map(|size| Node { size, ..node }))
@@ -86,9 +88,13 @@ impl Movies {
             return Ok(movie);
         }
         let files = self.files_of(snapshot, title)?;
-        let outline = files.outline.clone().map_err(io::Error::other)?;
-        let node = Node { size: outline.size, ..snapshot.tree.node(inode).ok_or(io::ErrorKind::NotFound)? };
-        let movie = Movie::open(outline).inspect_err(|error| self.report(snapshot, title, error));
+        let timeline =
+            files.timeline.as_ref().map_err(|refusal| io::Error::other(refusal.message.clone()))?;
+        let node = Node {
+            size: movie::size_of(timeline),
+            ..snapshot.tree.node(inode).ok_or(io::ErrorKind::NotFound)?
+        };
+        let movie = Movie::open(timeline).inspect_err(|error| self.report(snapshot, title, error));
         *files.failure.lock() = movie.as_ref().err().map(io::Error::to_string);
         let id = snapshot.library().asset(snapshot.library().titles[title].playlist).id;
         let readable = Readable::of_generated_file(id, &path_of(snapshot, title), Arc::new(movie?));

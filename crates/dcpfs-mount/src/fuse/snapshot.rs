@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use dcp::internals::catalog::Library;
+use dcp::internals::essence::Timeline;
 use dcp::internals::finding::Finding;
-use dcp::internals::views::movie::{Obstacle, Outline, Subtitles};
 use parking_lot::Mutex;
 
 use crate::tree::Tree;
@@ -23,8 +23,9 @@ pub struct Snapshot {
 
 /// What a title has in `movies`.
 pub struct TitleFiles {
-    pub outline: Result<Arc<Outline>, Obstacle>,
-    pub subtitles: Subtitles,
+    pub timeline: Result<Arc<Timeline>, Box<Finding>>,
+    pub srt: Option<Arc<[u8]>>,
+    pub subtitles_reason: Option<String>,
     /// Why its movie could not be opened the last time.
     pub failure: Mutex<Option<String>>,
 }

@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 
 use dcp::internals::catalog::VolumeSet;
+use dcp::internals::check::playback;
 use dcp::internals::finding::Finding;
 use dcp::internals::storage::{Directory, Handling, StoredFile};
-use dcp::internals::views::movie::{Obstacle, obstacle_in_catalog};
 use serde::Serialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -119,10 +119,13 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
         _ if snapshot.tree.movies_folder.is_none() => {
             Some(format!("a package or asset has the name {MOVIES}"))
         }
-        Some(files) => {
-            files.outline.as_ref().err().map(Obstacle::to_string).or_else(|| files.failure.lock().clone())
-        }
-        None => obstacle_in_catalog(library, title).map(|obstacle| obstacle.0),
+        Some(files) => files
+            .timeline
+            .as_ref()
+            .err()
+            .map(|refusal| refusal.message.clone())
+            .or_else(|| files.failure.lock().clone()),
+        None => playback::refusal_in_catalog(library, title).map(|refusal| refusal.message),
     };
     json!({
         "id": library.asset(title.playlist).id,
@@ -130,7 +133,7 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
         "state": title.state().name(),
         "movie": reason.is_none().then(|| movies::path_of(snapshot, index)),
         "reason": reason,
-        "subtitles_reason": files.and_then(|files| files.subtitles.obstacle.clone()),
+        "subtitles_reason": files.and_then(|files| files.subtitles_reason.clone()),
     })
 }
 

@@ -1,4 +1,4 @@
-//! Which channels of a sound track are the audience's mix. The others are for headphones and machines.
+//! Decides which channels of a sound track are the audience's mix. The others are for headphones and machines.
 
 use std::collections::BTreeMap;
 
@@ -9,12 +9,12 @@ use dcp_format::quicktime::{Mix, Speaker};
 /// The channel configuration of ST 429-2 that has the rear speakers on 7 and 8.
 const SURROUND_71: u8 = 5;
 
-/// Each speaker's channel, counted from 0.
+/// The channel, counted from 0, that feeds each speaker.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub(super) struct Routing(BTreeMap<Speaker, usize>);
+pub struct Routing(BTreeMap<Speaker, usize>);
 
 impl Routing {
-    /// By the track's own labels, or else the composition's, or else by custom.
+    /// Routes a sound track by its own labels, or else by the composition's, or else by the usual order of channels.
     pub fn of(composition: &Composition, descriptors: &Descriptors) -> Self {
         let Some(sound) = descriptors.sound else { return Self::default() };
         let labels = descriptors.channel_labels.iter();
@@ -23,9 +23,9 @@ impl Routing {
         let configuration = composition.sound_configuration.as_ref().and_then(|text| text.split_once('/'));
         let stated: Vec<(usize, &str)> =
             configuration.into_iter().flat_map(|it| it.1.split(',').enumerate()).collect();
-        let by_custom = Self::custom(&composition.title, &sound).split(',').enumerate().collect();
+        let usual = Self::usual_symbols(&composition.title, &sound).split(',').enumerate().collect();
         let mut barred = Vec::new();
-        for symbols in [own, stated, by_custom] {
+        for symbols in [own, stated, usual] {
             barred.extend(symbols.iter().filter(|(_, symbol)| is_not_for_speakers(symbol)).map(|it| it.0));
             let free = symbols.into_iter().filter(|(channel, _)| !barred.contains(channel));
             let routing = Self::by_symbols(free, sound.channels);
@@ -36,7 +36,8 @@ impl Routing {
         Self::default()
     }
 
-    fn custom(title: &str, sound: &SoundDescriptor) -> &'static str {
+    /// Returns the symbols that channels usually have, for a track that nothing labels.
+    fn usual_symbols(title: &str, sound: &SoundDescriptor) -> &'static str {
         match (sound.channels, mix_in_title(title)) {
             (1, _) => "C",
             (2, _) | (_, Some(Mix::Stereo)) => "L,R",
@@ -46,10 +47,12 @@ impl Routing {
         }
     }
 
+    /// Routes channels by their symbols. A downmix is used only if there is no discrete channel.
     fn by_symbols<'a>(symbols: impl Iterator<Item = (usize, &'a str)>, channel_count: usize) -> Self {
-        let (mut discrete, mut downmix) = (BTreeMap::new(), BTreeMap::new());
+        let mut discrete = BTreeMap::new();
+        let mut downmix = BTreeMap::new();
         for (channel, symbol) in symbols.filter(|&(channel, _)| channel < channel_count) {
-            let (mix, speaker) = match &*plain(symbol) {
+            let (mix, speaker) = match &*normalise(symbol) {
                 "l" => (&mut discrete, Speaker::Left),
                 "r" => (&mut discrete, Speaker::Right),
                 "c" => (&mut discrete, Speaker::Centre),
@@ -68,40 +71,42 @@ impl Routing {
         Self(if discrete.is_empty() { downmix } else { discrete })
     }
 
-    /// The smallest that has all its speakers. `None` if it has none.
+    /// Returns the smallest mix that has all the speakers that are fed, or `None` if no speaker is.
     pub fn mix(&self) -> Option<Mix> {
         Self::mix_for([self])
     }
 
+    /// Returns the smallest mix that has every speaker of these routings, or `None` if they feed no speaker.
     pub fn mix_for<'a>(routings: impl IntoIterator<Item = &'a Self>) -> Option<Mix> {
         let used: Vec<&Speaker> = routings.into_iter().flat_map(|routing| routing.0.keys()).collect();
         let has_all = |mix: &Mix| used.iter().all(|speaker| mix.speakers().contains(speaker));
-        Mix::ALL.into_iter().find(has_all).filter(|_| !used.is_empty())
+        if used.is_empty() { None } else { Mix::ALL.into_iter().find(has_all) }
     }
 
-    /// For each speaker of the mix.
+    /// Returns the channel that feeds each speaker of `mix`, or `None` for a speaker that stays silent.
     pub fn channels(&self, mix: Mix) -> Vec<Option<usize>> {
         mix.speakers().iter().map(|speaker| self.0.get(speaker).copied()).collect()
     }
 }
 
-fn plain(symbol: &str) -> String {
+/// Returns the symbol in lower case, without the `ch` that MCA labels start with.
+fn normalise(symbol: &str) -> String {
     let symbol = symbol.trim().to_ascii_lowercase();
     symbol.strip_prefix("ch").unwrap_or(&symbol).into()
 }
 
-/// For the hard of hearing, the blind, moving seats, immersive sound's sync, and sign language.
+/// Returns whether the channel is for the hard of hearing, the blind, moving seats, immersive sync or sign language.
 fn is_not_for_speakers(symbol: &str) -> bool {
-    ["hi", "vin", "vi", "dbox", "fsksync", "slvs"].iter().any(|word| plain(symbol).starts_with(word))
+    ["hi", "vin", "vi", "dbox", "fsksync", "slvs"].iter().any(|word| normalise(symbol).starts_with(word))
 }
 
-/// The naming convention has a field such as `51` or `71-HI-VI` before the resolution. A film's name, which comes
-/// earlier, may have such a number in it too, and stereo by mistake would drop the dialogue.
+/// Returns the mix that a title states by the naming convention, in a field such as `51` or `71-HI-VI` before the
+/// resolution. A film's name, which comes earlier, may hold such a number too, and a mistaken stereo drops the dialogue.
 fn mix_in_title(title: &str) -> Option<Mix> {
     let fields: Vec<&str> = title.split('_').collect();
     let is_resolution = |field: &&str| field.starts_with("2K") || field.starts_with("4K");
-    let mix = |place: usize| match fields[place].split('-').next()? {
-        "20" if fields.get(place + 1).is_some_and(is_resolution) => Some(Mix::Stereo),
+    let mix = |index: usize| match fields[index].split('-').next()? {
+        "20" if fields.get(index + 1).is_some_and(is_resolution) => Some(Mix::Stereo),
         "51" => Some(Mix::Surround51),
         "71" => Some(Mix::Surround71),
         _ => None,

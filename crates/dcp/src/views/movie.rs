@@ -1,0 +1,262 @@
+//! A title as one QuickTime file: a generated header, then each frame and its sound, taken from the track files.
+//!
+//! Each frame lies before its sound, so that a player reads straight on. The file's size follows from the timeline
+//! alone, and the picture tracks' indexes are read only when it is opened.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use dcp_format::quicktime;
+use uuid::Uuid;
+
+use crate::essence::{Batches, Frames, Samples, Soundtrack, Timeline, samples_in};
+use crate::read::GeneratedFile;
+use crate::storage::Priority;
+
+/// How many frames are measured at the least, and within how many bytes further ones are. An index gives a frame's
+/// size only if nothing else lies before the next frame, and measuring the first frames shows whether that is so.
+const MEASURED_IF_REGULAR: (usize, u64) = (32, 8 << 20);
+/// How many frames and bytes are measured once one is smaller than its index says, as in 3D. Each may cost a seek, so
+/// the remaining frames get zeros after their end.
+const MEASURED_IF_IRREGULAR: (usize, u64) = (256, 256 << 20);
+
+/// An open movie, which can give any range of its bytes.
+pub struct Movie {
+    timeline: Arc<Timeline>,
+    size: u64,
+    header: Vec<u8>,
+    /// The frames and chunks of sound, by ascending offset and without gaps. Zeros lie before and after them.
+    pieces: Vec<Piece>,
+    pictures: Vec<Frames>,
+    sounds: HashMap<Uuid, Samples>,
+    batches: Batches,
+}
+
+/// One frame, or the sound that plays with one frame.
+struct Piece {
+    /// The piece's offset in the movie.
+    start: u64,
+    essence: Essence,
+}
+
+enum Essence {
+    /// A frame of the track with this index in `Movie::pictures`.
+    Frame { track: usize, frame: usize, size: u32 },
+    /// These samples of the timeline.
+    Sound(Range<u64>),
+}
+
+/// Returns the size of a title's movie. It is an upper bound of what the movie needs, since the sizes of the frames
+/// are not known yet. A frame that plays twice is in the file once.
+pub fn size_of(timeline: &Timeline) -> u64 {
+    let sound_bytes = timeline.sound.as_ref().map_or(0, |sound| {
+        samples_in(timeline.frame_count, timeline.rate, sound.sample_rate) * sound.frame_size()
+    });
+    (quicktime::header_room(timeline.frame_count) + sound_bytes).saturating_add(timeline.picture_file_bytes())
+}
+
+impl Movie {
+    /// Reads the picture tracks' indexes and lays the movie out. This waits for the drives.
+    pub fn open(timeline: &Arc<Timeline>) -> io::Result<Self> {
+        let mut movie = Self {
+            timeline: Arc::clone(timeline),
+            size: size_of(timeline),
+            header: Vec::new(),
+            pieces: Vec::new(),
+            pictures: Vec::new(),
+            sounds: HashMap::new(),
+            batches: Batches::default(),
+        };
+        movie.open_sounds()?;
+        let (frames, chunks) = movie.lay_out()?;
+        movie.measure_frames()?;
+
+        // The header takes a frame's length in bytes, and a chunk's in samples.
+        let offset_and_length = |index: usize| {
+            let piece = &movie.pieces[index];
+            match &piece.essence {
+                Essence::Frame { size, .. } => (piece.start, *size),
+                Essence::Sound(samples) => (piece.start, (samples.end - samples.start) as u32),
+            }
+        };
+        let picture = quicktime::PictureTrack {
+            width: timeline.width,
+            height: timeline.height,
+            rate: timeline.rate,
+            frames: frames.into_iter().map(offset_and_length).collect(),
+        };
+        let chunks = chunks.into_iter().map(offset_and_length).collect();
+        let sound = timeline.sound.as_ref().map(|&Soundtrack { sample_rate, sample_size, mix, .. }| {
+            quicktime::SoundTrack { sample_rate, sample_size, mix, chunks }
+        });
+        movie.header = quicktime::write_header(&picture, sound.as_ref(), movie.size);
+        Ok(movie)
+    }
+
+    /// Opens each sound track that plays, and checks that it is long enough.
+    fn open_sounds(&mut self) -> io::Result<()> {
+        for clip in
+            self.timeline.sound.iter().flat_map(|sound| &sound.clips).filter(|clip| !clip.samples.is_empty())
+        {
+            let samples = match self.sounds.entry(clip.track.file.asset.id) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(Samples::read(&clip.track, &clip.format)?),
+            };
+            samples.check_has(clip.first_sample + (clip.samples.end - clip.samples.start))?;
+        }
+        Ok(())
+    }
+
+    /// Fills `pieces`. Returns the indexes there of the frames in the order of playing, and of the chunks of sound.
+    fn lay_out(&mut self) -> io::Result<(Vec<usize>, Vec<usize>)> {
+        let timeline = Arc::clone(&self.timeline);
+        let mut position = quicktime::header_room(timeline.frame_count);
+        let mut tracks = HashMap::new();
+        let mut placed = HashMap::new();
+        let mut frames = Vec::new();
+        let mut chunks = Vec::new();
+        for clip in &timeline.pictures {
+            let track = *tracks.entry(clip.track.file.asset.id).or_insert(self.pictures.len());
+            if track == self.pictures.len() {
+                self.pictures.push(Frames::read(clip)?);
+            }
+            self.pictures[track].check_has(&clip.frames)?;
+            for frame in clip.frames.start as usize..clip.frames.end as usize {
+                let piece = *placed.entry((track, frame)).or_insert(self.pieces.len());
+                if piece == self.pieces.len() {
+                    self.pieces
+                        .push(Piece { start: position, essence: Essence::Frame { track, frame, size: 0 } });
+                    position += self.pictures[track].unit_size(frame);
+                }
+                frames.push(piece);
+                let Some(sound) = &timeline.sound else { continue };
+                let at = |count: usize| samples_in(count as u64, timeline.rate, sound.sample_rate);
+                let samples = at(frames.len() - 1)..at(frames.len());
+                if !samples.is_empty() {
+                    chunks.push(self.pieces.len());
+                    self.pieces.push(Piece { start: position, essence: Essence::Sound(samples.clone()) });
+                    position += (samples.end - samples.start) * sound.frame_size();
+                }
+            }
+        }
+        Ok((frames, chunks))
+    }
+
+    /// Gives each frame its size: the true one for the first frames and each track's last, and the likely one for others.
+    fn measure_frames(&mut self) -> io::Result<()> {
+        let mut count = 0;
+        let mut bytes = 0;
+        let mut is_regular = true;
+        for piece in &mut self.pieces {
+            let Essence::Frame { track, frame, size } = &mut piece.essence else { continue };
+            let frames = &mut self.pictures[*track];
+            let (min_count, min_bytes) = if is_regular { MEASURED_IF_REGULAR } else { MEASURED_IF_IRREGULAR };
+            let likely_size = frames.likely_size(*frame);
+            *size = likely_size;
+            if count < min_count || bytes < min_bytes {
+                *size = frames.measure(*frame, &self.batches)?;
+                is_regular &= *size == likely_size || frames.is_last(*frame);
+                count += 1;
+                bytes += frames.unit_size(*frame);
+            } else if frames.is_last(*frame) {
+                *size = frames.measure(*frame, &self.batches)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the bytes of these samples of the timeline, with the channels in the order of the mix's speakers.
+    fn mix(&self, sound: &Soundtrack, samples: &Range<u64>, priority: Priority) -> io::Result<Vec<u8>> {
+        let frame_size = sound.frame_size() as usize;
+        let sample_size = sound.sample_size;
+        let mut bytes = vec![0; (samples.end - samples.start) as usize * frame_size];
+        let clips = &sound.clips[sound.clips.partition_point(|clip| clip.samples.end <= samples.start)..];
+        for clip in clips.iter().take_while(|clip| clip.samples.start < samples.end) {
+            let Some(track) = self.sounds.get(&clip.track.file.asset.id) else { continue };
+            let from = clip.samples.start.max(samples.start);
+            let to = clip.samples.end.min(samples.end);
+            let first = clip.first_sample + (from - clip.samples.start);
+            let channels = clip.routing.channels(sound.mix);
+            let stored_size = clip.format.frame_size() as usize;
+            let is_as_stored =
+                stored_size == frame_size && channels.iter().zip(0..).all(|(&from, to)| from == Some(to));
+            let mut filled = (from - samples.start) as usize * frame_size;
+            track.with_samples(first..first + (to - from), &self.batches, priority, |run| {
+                let mixed = &mut bytes[filled..][..run.len() / stored_size * frame_size];
+                filled += mixed.len();
+                if is_as_stored {
+                    return mixed.copy_from_slice(run);
+                }
+                for (mixed, stored) in mixed.chunks_exact_mut(frame_size).zip(run.chunks_exact(stored_size)) {
+                    for (sample, channel) in mixed.chunks_exact_mut(sample_size).zip(&channels) {
+                        if let Some(channel) = channel {
+                            sample.copy_from_slice(&stored[channel * sample_size..][..sample_size]);
+                        }
+                    }
+                }
+            })?;
+        }
+        Ok(bytes)
+    }
+}
+
+/// A range of the movie that is filled from its start to its end, with zeros wherever nothing is put.
+struct Target<'a> {
+    /// The bytes that are still to fill. They start at `offset` in the movie.
+    rest: &'a mut [u8],
+    offset: u64,
+}
+
+impl Target<'_> {
+    /// Takes up to `count` bytes off the front of the range, and returns them to be filled.
+    fn advance(&mut self, count: u64) -> &mut [u8] {
+        let count = count.min(self.rest.len() as u64);
+        self.offset += count;
+        self.rest.split_off_mut(..count as usize).unwrap_or_default()
+    }
+
+    /// Copies the part of `bytes`, which lie at `start` in the movie, that falls within the range.
+    fn put(&mut self, start: u64, bytes: &[u8]) {
+        self.advance(start.saturating_sub(self.offset)).fill(0);
+        let skip = self.offset.saturating_sub(start).min(bytes.len() as u64);
+        let part = self.advance(bytes.len() as u64 - skip);
+        let count = part.len();
+        part.copy_from_slice(&bytes[skip as usize..][..count]);
+    }
+}
+
+impl GeneratedFile for Movie {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn wants_order(&self) -> bool {
+        self.pictures.iter().any(Frames::wants_order) || self.sounds.values().any(Samples::wants_order)
+    }
+
+    fn fill(&self, buffer: &mut [u8], offset: u64, priority: Priority) -> io::Result<()> {
+        let end = offset + buffer.len() as u64;
+        let mut target = Target { rest: buffer, offset };
+        target.put(0, &self.header);
+        let first = self.pieces.partition_point(|piece| piece.start <= offset).saturating_sub(1);
+        for Piece { start, essence } in self.pieces[first..].iter().take_while(|piece| piece.start < end) {
+            match (essence, &self.timeline.sound) {
+                (&Essence::Frame { track, frame, size }, _) if start + u64::from(size) > offset => {
+                    let put = |bytes: &[u8]| target.put(*start, bytes);
+                    self.pictures[track].with_frame(frame, size, &self.batches, priority, put)?;
+                }
+                (Essence::Sound(samples), Some(sound))
+                    if start + (samples.end - samples.start) * sound.frame_size() > offset =>
+                {
+                    target.put(*start, &self.mix(sound, samples, priority)?);
+                }
+                _ => {}
+            }
+        }
+        target.rest.fill(0);
+        Ok(())
+    }
+}
