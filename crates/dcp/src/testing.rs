@@ -1,4 +1,4 @@
-//! Shared by the unit tests.
+//! Builds packages in memory and scans them, for the unit tests.
 
 use std::collections::HashSet;
 
@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::catalog::{Catalog, Scope, SearchOptions};
 use crate::storage::memory::Memory;
 
-/// Property tests draw the same cases on every run.
+/// Scans these paths of the storage in memory, to the default depth.
 pub fn scan(memory: &Memory, sources: &[&str]) -> Catalog {
     Catalog::scan(&Scope {
         sources: memory.sources(sources),
@@ -18,17 +18,19 @@ pub fn scan(memory: &Memory, sources: &[&str]) -> Catalog {
     })
 }
 
-/// A package for storage in memory. The packing lists come first in its map, then the assets in their order.
+/// Builds a package for storage in memory. The packing lists come first in its map, then the assets in the
+/// order in which they were added.
 pub struct Draft {
     id: u128,
-    /// The listings of each.
+    /// The XML of each packing list's assets.
     lists: Vec<String>,
+    /// The XML of the map's assets.
     entries: String,
     files: Vec<(String, Vec<u8>)>,
     ids: HashSet<Uuid>,
 }
 
-/// The same for the same name, in any package.
+/// Returns the UUID for an asset's name, which is the same in any package.
 pub fn id_of(name: &str) -> Uuid {
     Fingerprint::of(name.as_bytes()).to_uuid()
 }
@@ -44,17 +46,18 @@ impl Draft {
         }
     }
 
-    /// What is added from here on goes into another packing list.
+    /// Starts another packing list, which gets the assets that are added from here on.
     pub fn next_list(mut self) -> Self {
         self.lists.push(String::new());
         self
     }
 
+    /// Adds an asset that is one whole file.
     pub fn file(self, name: &str, bytes: &[u8]) -> Self {
         self.add(name, bytes, vec![(name.into(), bytes.to_vec())])
     }
 
-    /// As `NAME.0` and so on.
+    /// Adds an asset in chunks of these lengths, in the files `NAME.0`, `NAME.1` and so on.
     pub fn chunked(self, name: &str, bytes: &[u8], lengths: &[usize]) -> Self {
         let mut rest = bytes;
         let chunk =
@@ -62,7 +65,7 @@ impl Draft {
         self.add(name, bytes, lengths.iter().enumerate().map(chunk).collect())
     }
 
-    /// `TITLE.xml`, with a reel for each track.
+    /// Adds the composition `TITLE.xml`, with a reel for each track.
     pub fn composition<'a>(self, title: &str, tracks: impl IntoIterator<Item = &'a str>) -> Self {
         let reel = |track| {
             format!(
@@ -70,7 +73,8 @@ impl Draft {
                 id_of(track)
             )
         };
-        let (name, reels) = (format!("{title}.xml"), tracks.into_iter().map(reel).collect::<String>());
+        let name = format!("{title}.xml");
+        let reels = tracks.into_iter().map(reel).collect::<String>();
         let id = id_of(&name);
         let xml = format!(
             "<CompositionPlaylist><Id>{id}</Id><ContentTitleText>{title}</ContentTitleText><ReelList>{reels}</ReelList></CompositionPlaylist>"
@@ -79,7 +83,9 @@ impl Draft {
     }
 
     fn add(mut self, name: &str, bytes: &[u8], chunks: Vec<(String, Vec<u8>)>) -> Self {
-        let (id, hash, size) = (id_of(name), Hash::sha1(bytes), bytes.len());
+        let id = id_of(name);
+        let hash = Hash::sha1(bytes);
+        let size = bytes.len();
         *self.lists.last_mut().unwrap() +=
             &format!("<Asset><Id>{id}</Id><Hash>{hash}</Hash><Size>{size}</Size></Asset>");
         if self.ids.insert(id) {
@@ -92,7 +98,8 @@ impl Draft {
     pub fn write(&self, memory: &Memory, folder: &str) {
         let mut entries = String::new();
         for (number, listings) in self.lists.iter().enumerate() {
-            let (id, name) = (id_of(&format!("list {number} of {}", self.id)), format!("PKL{number}.xml"));
+            let id = id_of(&format!("list {number} of {}", self.id));
+            let name = format!("PKL{number}.xml");
             let list = format!("<PackingList><Id>{id}</Id><AssetList>{listings}</AssetList></PackingList>");
             memory.write(&format!("{folder}/{name}"), list.as_bytes());
             entries += &entry(id, "<PackingList>true</PackingList>", [&*name]);
@@ -100,7 +107,8 @@ impl Draft {
         for (path, bytes) in &self.files {
             memory.write(&format!("{folder}/{path}"), bytes);
         }
-        let (namespace, id) = (Standard::Smpte.map_namespace(), Uuid::from_u128(self.id));
+        let namespace = Standard::Smpte.map_namespace();
+        let id = Uuid::from_u128(self.id);
         let map = format!(
             "<AssetMap xmlns='{namespace}'><Id>{id}</Id><VolumeCount>1</VolumeCount><AssetList>{entries}{}</AssetList></AssetMap>",
             self.entries

@@ -11,26 +11,29 @@ use crate::platform::huge_pages::{self, HUGE_PAGE};
 use crate::shortage;
 use crate::storage::{ALIGNMENT, FileGeneration};
 
-/// Room to widen a range to aligned edges, and to read a later piece of it at an aligned address.
+/// The extra bytes in each buffer: room to widen a range to aligned edges, and to read a later piece of it at
+/// an aligned address.
 pub const SLACK: usize = 3 * ALIGNMENT;
 
+/// Hands out a bounded number of buffers, and keeps some of the returned ones for reuse.
 pub struct Pool {
-    /// The most buffers in use at once.
+    /// The most buffers that may be in use at once.
     limit: usize,
-    /// The most unused buffers kept.
+    /// The most unused buffers that are kept.
     spares: usize,
-    state: Mutex<State>,
+    state: Mutex<PoolState>,
 }
 
 #[derive(Default)]
-struct State {
+struct PoolState {
     free: Vec<MmapMut>,
     in_use: usize,
 }
 
-/// Returns to its pool when dropped. It derefs to the bytes that were read.
+/// Memory from a `Pool`, which derefs to the bytes that were read. It returns to its pool when dropped.
 pub struct Buffer {
     memory: Option<MmapMut>,
+    /// The part of `memory` that holds the bytes that were read.
     pub(super) filled: Range<usize>,
     pub(super) origins: Vec<Origin>,
     pool: Arc<Pool>,
@@ -48,7 +51,7 @@ impl Pool {
         Arc::new(Self { limit, spares, state: Mutex::default() })
     }
 
-    /// A buffer for `length` bytes and the slack around them, or `None` if all are in use.
+    /// Returns a buffer for `length` bytes and the slack around them, or `None` if all buffers are in use.
     pub fn take(self: &Arc<Self>, length: usize) -> io::Result<Option<Buffer>> {
         let spare = {
             let mut state = self.state.lock();

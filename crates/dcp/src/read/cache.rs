@@ -1,4 +1,4 @@
-//! The block cache: whole blocks of assets, least recently used first out, and those on their way.
+//! The block cache, which holds whole blocks of assets and tracks the blocks that are being read.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -10,33 +10,37 @@ use super::buffer::Buffer;
 use super::request::Request;
 use crate::catalog::Identity;
 
-/// An asset, and a block's number in it.
+/// An asset, and a block's number in that asset.
 pub type BlockKey = (Identity, u64);
 
+/// Blocks of one size. The least recently used block is evicted first.
 pub struct Cache {
     ready: LruCache<BlockKey, Arc<Buffer>>,
-    /// With the requests that wait for each.
-    coming: HashMap<BlockKey, Vec<Request>>,
-    /// Those that were on their way when their asset was evicted. They may be from before, and are not kept.
+    /// The blocks that are being read, each with the requests that wait for it.
+    pending: HashMap<BlockKey, Vec<Request>>,
+    /// The blocks that were pending when their asset was evicted. They may hold old bytes, and are not kept.
     outdated: HashSet<BlockKey>,
 }
 
+/// What the cache has of a run of blocks.
 pub enum Lookup {
     Ready(Vec<Arc<Buffer>>),
-    /// All are ready or coming, and this is the first to wait for.
-    Coming(BlockKey),
+    /// All of the blocks are ready or pending, and this is the first one to wait for.
+    Pending(BlockKey),
+    /// At least one of the blocks is neither ready nor pending.
     Absent,
 }
 
 impl Default for Cache {
     fn default() -> Self {
-        Self { ready: LruCache::unbounded(), coming: HashMap::new(), outdated: HashSet::new() }
+        Self { ready: LruCache::unbounded(), pending: HashMap::new(), outdated: HashSet::new() }
     }
 }
 
 impl Cache {
+    /// Returns whether the block is ready or pending.
     pub fn is_known(&self, key: BlockKey) -> bool {
-        self.ready.contains(&key) || self.coming.contains_key(&key)
+        self.ready.contains(&key) || self.pending.contains_key(&key)
     }
 
     pub fn lookup(&mut self, asset: Identity, blocks: Range<u64>) -> Lookup {
@@ -44,40 +48,43 @@ impl Cache {
         if !keys.clone().all(|key| self.is_known(key)) {
             return Lookup::Absent;
         }
-        match keys.clone().find(|key| self.coming.contains_key(key)) {
-            Some(key) => Lookup::Coming(key),
+        match keys.clone().find(|key| self.pending.contains_key(key)) {
+            Some(key) => Lookup::Pending(key),
             None => Lookup::Ready(keys.filter_map(|key| self.ready.get(&key).cloned()).collect()),
         }
     }
 
-    pub fn last_coming(&self, asset: Identity, blocks: Range<u64>) -> Option<BlockKey> {
-        blocks.map(|block| (asset, block)).rfind(|key| self.coming.contains_key(key))
+    pub fn last_pending(&self, asset: Identity, blocks: Range<u64>) -> Option<BlockKey> {
+        blocks.map(|block| (asset, block)).rfind(|key| self.pending.contains_key(key))
     }
 
+    /// Notes that a read of the block has been started.
     pub fn expect(&mut self, key: BlockKey) {
-        self.coming.entry(key).or_default();
+        self.pending.entry(key).or_default();
     }
 
     pub fn wait_for(&mut self, key: BlockKey, request: Request) {
-        self.coming.entry(key).or_default().push(request);
+        self.pending.entry(key).or_default().push(request);
     }
 
-    /// Ends the wait for a block, which is `None` if it could not be read. Returns who was waiting.
+    /// Ends the wait for a block, which is `None` if it could not be read. Returns the requests that were
+    /// waiting.
     pub fn arrive(&mut self, key: BlockKey, block: Option<Buffer>) -> Vec<Request> {
         let is_outdated = self.outdated.remove(&key);
-        if let Some(block) = block.filter(|_| !is_outdated) {
+        if !is_outdated && let Some(block) = block {
             self.ready.put(key, Arc::new(block));
         }
-        self.coming.remove(&key).unwrap_or_default()
+        self.pending.remove(&key).unwrap_or_default()
     }
 
-    /// For blocks that a stream has passed: the kernel has them, and their memory is the cheapest to reuse.
+    /// Drops blocks that a stream has passed: the kernel has them, and their memory is the cheapest to reuse.
     pub fn discard(&mut self, asset: Identity, blocks: Range<u64>) {
         for block in blocks {
             self.ready.pop(&(asset, block));
         }
     }
 
+    /// Drops the least recently used block. Returns false if no block is ready.
     pub fn evict_one(&mut self) -> bool {
         self.ready.pop_lru().is_some()
     }
@@ -88,7 +95,7 @@ impl Cache {
         for key in keys {
             self.ready.pop(&key);
         }
-        self.outdated.extend(self.coming.keys().filter(|key| key.0 == asset));
+        self.outdated.extend(self.pending.keys().filter(|key| key.0 == asset));
     }
 
     pub fn block_count(&self) -> usize {

@@ -1,4 +1,4 @@
-//! The places where one asset's bytes can be had, and which of them is in use.
+//! The copies that one asset's bytes can be read from, and which of them is in use.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -7,11 +7,12 @@ use super::generated_file::GeneratedFile;
 use crate::catalog::Content;
 use crate::storage::StoredFile;
 
+/// The copies of one asset. Reads keep to one copy until it fails, and then turn to the next.
 pub struct Copies {
-    /// At least one, and all of one size.
+    /// The copies. There is at least one, and all have the same size.
     contents: Vec<Content>,
     in_use: AtomicUsize,
-    /// If the bytes come from here, the one content has no files.
+    /// The source of the bytes if they are generated. `contents` then has one entry, with no files.
     pub(super) generated_file: Option<Arc<dyn GeneratedFile>>,
 }
 
@@ -29,11 +30,12 @@ impl Copies {
         Arc::new(Self { contents, in_use: AtomicUsize::new(0), generated_file: Some(generated_file) })
     }
 
-    /// Whether any of it is best read in order.
+    /// Returns whether any file of the copy in use is best read in order.
     pub fn wants_order(&self) -> bool {
         self.in_use().stored_files().any(StoredFile::wants_order)
     }
 
+    /// Returns the content as an asset's only copy.
     pub fn only(content: &Content) -> Arc<Self> {
         Self::new(content.clone(), [])
     }
@@ -42,7 +44,7 @@ impl Copies {
         self.first().size()
     }
 
-    /// The one that the asset's identity goes by.
+    /// Returns the copy that the asset's identity is taken from.
     pub fn first(&self) -> &Content {
         &self.contents[0]
     }
@@ -52,17 +54,17 @@ impl Copies {
     }
 
     pub fn in_use(&self) -> &Content {
-        self.get(self.place_in_use())
+        self.get(self.index_in_use())
     }
 
-    /// The file in use at this offset, or the next after it.
+    /// Returns the file of the copy in use that holds this offset, or else the next file after the offset.
     pub(super) fn file_at(&self, offset: u64) -> Option<&StoredFile> {
         self.in_use().file_of(&self.in_use().extents_from(offset).next()?)
     }
 
-    /// How many reads to have on their way at once.
+    /// Returns how many reads to have pending at once, from this offset on.
     pub(super) fn depth_at(&self, offset: u64) -> usize {
-        /// Enough to keep a local drive's queue full.
+        /// Enough pending reads to keep a local drive's queue full.
         const LOCAL_DEPTH: usize = 4;
         let is_in_order =
             self.generated_file.as_ref().is_some_and(|generated_file| generated_file.wants_order());
@@ -73,16 +75,17 @@ impl Copies {
         self.contents.len()
     }
 
-    pub(super) fn get(&self, place: usize) -> &Content {
-        &self.contents[place % self.count()]
+    /// Returns the copy at an index, which wraps around.
+    pub(super) fn get(&self, index: usize) -> &Content {
+        &self.contents[index % self.count()]
     }
 
-    pub(super) fn place_in_use(&self) -> usize {
+    pub(super) fn index_in_use(&self) -> usize {
         self.in_use.load(Ordering::Relaxed)
     }
 
-    /// True if it was not in use before.
-    pub(super) fn turn_to(&self, place: usize) -> bool {
-        self.in_use.swap(place % self.count(), Ordering::Relaxed) != place % self.count()
+    /// Makes the copy at this index the one in use. Returns whether another copy was in use before.
+    pub(super) fn turn_to(&self, index: usize) -> bool {
+        self.in_use.swap(index % self.count(), Ordering::Relaxed) != index % self.count()
     }
 }

@@ -14,40 +14,47 @@ use crate::platform::huge_pages::HUGE_PAGE;
 use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
 use crate::threads;
 
+/// Reads ranges of assets on their drives' threads.
 pub struct Fetcher {
     pub drives: Drives,
-    /// Buffers that are in use for one read only.
+    /// The buffers for small reads that are not cached.
     small_scratch: Arc<Pool>,
+    /// The buffers for large reads that are not cached.
     large_scratch: Arc<Pool>,
 }
 
-/// Called on the drive's thread when the read starts, so that a queue holds no memory.
+/// Provides a read's buffer. It is called on the drive's thread when the read starts, so that a queued read
+/// holds no memory.
 pub type Allocate = Arc<dyn Fn() -> io::Result<Buffer> + Send + Sync>;
-pub type Fetched = Box<dyn FnOnce(io::Result<Buffer>) + Send>;
+/// Receives a fetched range, or the error.
+pub type OnFetched = Box<dyn FnOnce(io::Result<Buffer>) + Send>;
 
+/// A read of one range that is under way.
 struct Fetch {
     fetcher: Arc<Fetcher>,
     copies: Arc<Copies>,
     range: Range<u64>,
     priority: Priority,
     allocate: Allocate,
-    then: Fetched,
-    /// The place of the copy that is being tried.
+    on_fetched: OnFetched,
+    /// The index of the copy that is being tried.
     copy: usize,
-    /// Why the copies failed that have been tried since the last byte came.
+    /// The errors of the copies that have been tried since the last byte came.
     errors: Vec<io::Error>,
 }
 
-/// What one turn on a drive brought.
-struct Turn {
+/// The result of one task on one drive, which may have read only part of the range.
+struct PartialRead {
     buffer: Buffer,
-    /// Why it stopped, unless the range is read or goes on on another drive.
+    /// The error that stopped the task. `None` if the range is complete, or continues on another drive.
     error: Option<io::Error>,
 }
 
 impl Fetcher {
+    /// Returns a fetcher whose reads fail after getting no further for `timeout`.
     pub fn new(timeout: Duration) -> Arc<Self> {
-        let [small_scratch, large_scratch] = [(); 2].map(|()| Pool::new(usize::MAX, 16));
+        let small_scratch = Pool::new(usize::MAX, 16);
+        let large_scratch = Pool::new(usize::MAX, 16);
         Arc::new(Self { drives: Drives::new(timeout), small_scratch, large_scratch })
     }
 
@@ -61,56 +68,69 @@ impl Fetcher {
         buffer.ok_or_else(|| io::ErrorKind::OutOfMemory.into())
     }
 
-    /// `range` is not empty. `then` gets all of it, or an error, on this thread or another.
+    /// Starts reading a range, which must not be empty. `on_fetched` gets all of it or an error, on this
+    /// thread or another.
     pub fn fetch(
         self: &Arc<Self>,
         copies: &Arc<Copies>,
         range: Range<u64>,
         priority: Priority,
-        then: Fetched,
+        on_fetched: OnFetched,
     ) {
-        let (fetcher, length) = (Arc::clone(self), (range.end - range.start) as usize);
-        self.fetch_into(Arc::new(move || fetcher.take_scratch(length)), copies, range, priority, then);
+        let fetcher = Arc::clone(self);
+        let length = (range.end - range.start) as usize;
+        self.fetch_into(Arc::new(move || fetcher.take_scratch(length)), copies, range, priority, on_fetched);
     }
 
+    /// Works as `fetch` does, with a buffer from `allocate`.
     pub(super) fn fetch_into(
         self: &Arc<Self>,
         allocate: Allocate,
         copies: &Arc<Copies>,
         range: Range<u64>,
         priority: Priority,
-        then: Fetched,
+        on_fetched: OnFetched,
     ) {
         if let Some(generated_file) = &copies.generated_file {
-            return generate(Arc::clone(generated_file), allocate, range, priority, then);
+            return generate(Arc::clone(generated_file), allocate, range, priority, on_fetched);
         }
-        let (fetcher, copy, copies) = (Arc::clone(self), copies.place_in_use(), Arc::clone(copies));
-        Fetch { fetcher, copies, range, priority, allocate, then, copy, errors: Vec::new() }.go_on(None);
+        let fetcher = Arc::clone(self);
+        let copy = copies.index_in_use();
+        let copies = Arc::clone(copies);
+        Fetch { fetcher, copies, range, priority, allocate, on_fetched, copy, errors: Vec::new() }
+            .read_rest(None);
     }
 }
 
+/// Fills a buffer from a generated file on a new thread, since that may wait for drives.
 fn generate(
     generated_file: Arc<dyn GeneratedFile>,
     allocate: Allocate,
     range: Range<u64>,
     priority: Priority,
-    then: Fetched,
+    on_fetched: OnFetched,
 ) {
     let make = move || {
-        let (mut buffer, length) = (allocate()?, (range.end - range.start) as usize);
+        let mut buffer = allocate()?;
+        let length = (range.end - range.start) as usize;
         generated_file.fill(&mut buffer.memory()[..length], range.start, priority)?;
         buffer.filled = 0..length;
         Ok(buffer)
     };
-    threads::spawn_with(then, move |then| then(make()), |then, error| then(Err(error)));
+    threads::spawn_with(
+        on_fetched,
+        move |on_fetched| on_fetched(make()),
+        |on_fetched, error| on_fetched(Err(error)),
+    );
 }
 
 impl Fetch {
-    /// `buffer` has the start of the range.
-    fn go_on(self, buffer: Option<Buffer>) {
+    /// Submits a read of the rest of the range to the drive where it starts. `buffer` holds what has been
+    /// read so far.
+    fn read_rest(self, buffer: Option<Buffer>) {
         let filled = buffer.as_ref().map_or(0, |buffer| buffer.len());
-        let (content, rest) =
-            (self.copies.get(self.copy).clone(), self.range.start + filled as u64..self.range.end);
+        let content = self.copies.get(self.copy).clone();
+        let rest = self.range.start + filled as u64..self.range.end;
         let file = match content.first_piece(rest.clone()) {
             Ok(piece) => piece.file.clone(),
             Err(error) => return self.try_next_copy(error, buffer),
@@ -119,18 +139,19 @@ impl Fetch {
         let work = move |files: &OpenFiles| {
             let mut buffer = buffer.map_or_else(|| allocate(), Ok)?;
             let error = read_pieces(files, &content, rest, &mut buffer).err();
-            Ok(Turn { buffer, error })
+            Ok(PartialRead { buffer, error })
         };
         let drive = self.fetcher.drives.of(&file.directory);
-        drive.submit(&file, self.priority, None, work, move |result| self.take_turn(result, filled));
+        drive.submit(&file, self.priority, None, work, move |result| self.on_partial_read(result, filled));
     }
 
-    fn take_turn(mut self, result: io::Result<Turn>, filled_before: usize) {
-        let Turn { buffer, error } = match result {
-            Ok(turn) => turn,
+    /// Finishes the fetch, or continues it on the next drive or with the next copy.
+    fn on_partial_read(mut self, result: io::Result<PartialRead>, filled_before: usize) {
+        let PartialRead { buffer, error } = match result {
+            Ok(read) => read,
             // The buffer stays with the thread that is stuck, so the next copy starts from the start.
             Err(error) if error.kind() == io::ErrorKind::TimedOut => return self.try_next_copy(error, None),
-            Err(error) => return (self.then)(Err(error)),
+            Err(error) => return (self.on_fetched)(Err(error)),
         };
         if buffer.len() > filled_before
             && let Some(cause) = self.errors.first()
@@ -143,8 +164,8 @@ impl Fetch {
         }
         match error {
             Some(error) => self.try_next_copy(error, Some(buffer)),
-            None if buffer.len() as u64 == self.range.end - self.range.start => (self.then)(Ok(buffer)),
-            None => self.go_on(Some(buffer)),
+            None if buffer.len() as u64 == self.range.end - self.range.start => (self.on_fetched)(Ok(buffer)),
+            None => self.read_rest(Some(buffer)),
         }
     }
 
@@ -152,14 +173,14 @@ impl Fetch {
         self.errors.push(error);
         self.copy += 1;
         if self.errors.len() < self.copies.count() {
-            self.go_on(buffer);
+            self.read_rest(buffer);
         } else {
-            (self.then)(Err(self.errors.swap_remove(0)));
+            (self.on_fetched)(Err(self.errors.swap_remove(0)));
         }
     }
 }
 
-/// Appends the pieces that lie on the first one's drive.
+/// Appends the pieces of `rest` to the buffer, for as long as they lie on the same drive as the first piece.
 fn read_pieces(
     files: &OpenFiles,
     content: &Content,
@@ -173,7 +194,8 @@ fn read_pieces(
             break;
         }
         // The drive can put a piece only at an aligned address. A later one is then moved down to close the gap.
-        let (end, length) = (buffer.filled.end, piece.length as usize);
+        let end = buffer.filled.end;
+        let length = piece.length as usize;
         let aligned = end.next_multiple_of(ALIGNMENT);
         let read = files.read(piece.file, &mut buffer.memory()[aligned..], piece.file_offset, length)?;
         let start = aligned + read.skew;

@@ -1,4 +1,5 @@
-//! Takes a range of an asset once, in order, through a hash. While one thread hashes, another stores.
+//! Reads a range of an asset once, in order, through a hash. When copying, one thread hashes while another
+//! stores.
 
 use std::io;
 use std::ops::Range;
@@ -9,22 +10,26 @@ use dcp_format::hash::Hasher;
 use crate::error::Error;
 use crate::read::{Buffer, Copies, Fetcher};
 
-/// A smaller range is not worth a thread.
-const THREAD_FROM: u64 = 2 << 20;
+/// A range must be larger than this to be worth a thread for storing it.
+const MIN_THREADED_SIZE: u64 = 2 << 20;
 
-/// Hears how the work goes, from any thread.
+/// Receives reports of how far a check or a copy has come, from any thread.
 pub trait Progress: Sync {
+    /// Starts a stage of work of this many bytes.
     fn begin(&self, total_bytes: u64);
-    /// For the next `begin`.
+    /// Sets the verb that describes the stage that the next `begin` starts.
     fn rename(&self, verb: &'static str);
+    /// Reports that this many more bytes are done.
     fn advance(&self, bytes: u64);
-    /// For work that was not foreseen.
+    /// Adds bytes to the stage's total, for work that was not foreseen.
     fn extend(&self, bytes: u64);
 }
 
+/// Why copying a range stopped.
 pub enum Stop {
-    /// The error names the file. Other assets may still be sound.
+    /// The source could not be read, and the error names the file. Other assets may still be sound.
     Source(io::Error),
+    /// The bytes could not be stored.
     Destination(Error),
 }
 
@@ -34,6 +39,7 @@ impl From<Error> for Stop {
     }
 }
 
+/// Reads ranges of assets into a hasher, and reports its progress.
 #[derive(Clone, Copy)]
 pub struct HashingReader<'a> {
     pub fetcher: &'a Arc<Fetcher>,
@@ -48,7 +54,7 @@ impl HashingReader<'_> {
         Ok(())
     }
 
-    /// `store` gets the bytes with their offset in the asset.
+    /// Hashes the range, and passes each block to `store` with its offset in the asset.
     pub fn copy(
         &self,
         copies: &Arc<Copies>,
@@ -56,7 +62,8 @@ impl HashingReader<'_> {
         hasher: &mut Hasher,
         mut store: impl FnMut(u64, &[u8]) -> Result<(), Error> + Send,
     ) -> Result<(), Stop> {
-        let (is_small, mut offset) = (range.end - range.start <= THREAD_FROM, range.start);
+        let is_small = range.end - range.start <= MIN_THREADED_SIZE;
+        let mut offset = range.start;
         let blocks = self.fetcher.in_order(copies, range);
         let store_all = move |pass_on: &mut dyn FnMut(Buffer)| {
             for block in blocks {

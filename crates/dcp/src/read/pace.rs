@@ -1,23 +1,25 @@
-//! Tells a player from a copy, by how fast it takes its bytes while it need not wait for them.
+//! Tells a player from a copy, by how fast a stream takes its bytes while it need not wait for them.
 //!
-//! Its plain speed can't tell: one of four copies from a hard disk is as slow as a player.
+//! A stream's plain speed can't tell: one of four copies from a hard disk is as slow as a player.
 
 use std::time::{Duration, Instant};
 
-/// 1 Gbit/s, which is more than any package plays at.
+/// 1 Gbit/s in bytes a second, which is more than any package plays at.
 const FASTEST_PLAYER: f64 = 125e6;
-/// 360 Mbit/s, which leaves room above the 250 of nearly every film.
+/// 360 Mbit/s in bytes a second, which leaves room above the 250 Mbit/s of nearly every film.
 const USUAL_PLAYER: f64 = 45e6;
-/// What is older than about this many bytes fades, since a player may first fill a buffer of its own.
-const MEMORY: f64 = (64 << 20) as f64;
-/// A longer pause is no part of the pace.
+/// Requests that lie more than about this many bytes back fade from the pace, since a player may first fill a
+/// buffer of its own.
+const HISTORY_BYTES: f64 = (64 << 20) as f64;
+/// The most time that one pause between requests counts for.
 const LONGEST_GAP: Duration = Duration::from_secs(1);
 
+/// The bytes that a stream has asked for, and the time in which it was not waiting for the drive.
 #[derive(Default)]
 pub(super) struct Pace {
     bytes: f64,
     free_seconds: f64,
-    /// `None` while it waits for the drive.
+    /// Since when the stream has been free of waiting, or `None` while it waits for the drive.
     free_since: Option<Instant>,
 }
 
@@ -28,21 +30,24 @@ impl Pace {
         }
         self.free_since = (!must_wait).then_some(now);
         self.bytes += bytes as f64;
-        if self.bytes > MEMORY {
-            (self.bytes, self.free_seconds) = (self.bytes / 2.0, self.free_seconds / 2.0);
+        if self.bytes > HISTORY_BYTES {
+            self.bytes = self.bytes / 2.0;
+            self.free_seconds = self.free_seconds / 2.0;
         }
     }
 
-    /// All that it has asked for is there.
+    /// Notes that all that the stream has asked for has arrived.
     pub fn note_served(&mut self, now: Instant) {
         self.free_since.get_or_insert(now);
     }
 
-    pub fn is_modest(&self) -> bool {
+    /// Returns whether the stream, when it need not wait, reads no faster than a usual film plays.
+    pub fn is_film_rate(&self) -> bool {
         self.bytes <= USUAL_PLAYER * self.free_seconds
     }
 
-    pub fn is_greedy(&self) -> bool {
+    /// Returns whether the stream, when it need not wait, reads faster than any film plays.
+    pub fn is_copy_rate(&self) -> bool {
         self.bytes > FASTEST_PLAYER * self.free_seconds
     }
 }

@@ -1,4 +1,4 @@
-//! An asset as a mount reads it.
+//! Describes an asset for the `Reader`: its identity, its hashes and its copies.
 
 use std::sync::Arc;
 
@@ -9,23 +9,25 @@ use super::copies::Copies;
 use super::generated_file::GeneratedFile;
 use crate::catalog::{AssetRef, Content, Identity, Library};
 
-/// More than this add nothing but time to a read that fails on all.
+/// The most copies of an asset that are tried. More would add nothing but time to a read that fails on all.
 const MAX_COPIES: usize = 8;
-/// They are looked for among this many assets with its Id, at each open.
+/// The most assets with the same Id that are searched for copies, at each open.
 const MAX_NAMESAKES: usize = 256;
 
+/// An asset or a generated file, with all that the `Reader` needs in order to serve it.
 pub struct Readable {
     pub identity: Identity,
     pub id: Uuid,
     pub path: Arc<str>,
-    /// What it must hash to.
+    /// The hashes that the asset's bytes must have.
     pub hashes: Vec<Hash>,
-    /// What its copies in other packages are known by.
+    /// The hash by which the asset's copies in other packages are recognised.
     known_hash: Option<Hash>,
     pub copies: Arc<Copies>,
 }
 
 impl Readable {
+    /// Returns the asset with its intact copies from the whole library.
     pub fn of(library: &Library, reference: AssetRef) -> Arc<Self> {
         let asset = library.asset(reference);
         let namesakes = library.with_id(asset.id).map(|(other, _)| other).filter(|&other| other != reference);
@@ -44,13 +46,15 @@ impl Readable {
         })
     }
 
-    /// It shares no cached byte with anything else.
+    /// Returns a generated file under a new identity, so that it shares no cached byte with anything else.
     pub fn of_generated_file(id: Uuid, path: &str, generated_file: Arc<dyn GeneratedFile>) -> Arc<Self> {
-        let (identity, copies) = (Identity::fresh(), Copies::of_generated_file(generated_file));
+        let identity = Identity::fresh();
+        let copies = Copies::of_generated_file(generated_file);
         Arc::new(Self { identity, id, path: path.into(), hashes: Vec::new(), known_hash: None, copies })
     }
 
-    /// For an open asset that a new library no longer has. Its drive may be back, or a copy may be there.
+    /// Returns the same asset with the copies that `library` has of it. Call it for an open asset that a new
+    /// library no longer has, since its drive may be back, or a copy may have arrived.
     pub fn with_copies_in(&self, library: &Library) -> Arc<Self> {
         let own = self.copies.first();
         let stamps = |content: &Content| content.stored_files().map(|file| file.stamp).collect::<Vec<_>>();

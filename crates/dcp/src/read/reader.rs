@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use super::buffer::{self, Buffer, Origin, Pool};
 use super::cache::{BlockKey, Cache, Lookup};
 use super::fetch::Fetcher;
-use super::passes::{Passes, Sequel, SharedPass};
+use super::hash_passes::{HashPasses, NextSteps, SharedPass};
 use super::readable::Readable;
 use super::request::{Reply, Request};
 use super::statistics::Statistics;
@@ -21,60 +21,69 @@ use crate::storage::{ALIGNMENT, Priority, StreamId};
 const MAX_LONG_BLOCK: u64 = 2 << 20;
 const MAX_SHORT_BLOCK: u64 = 256 << 10;
 const MAX_SHORT_MEMORY: u64 = 16 << 20;
-/// Matters only with a tiny cache, whose blocks are tiny too.
+/// The most short blocks that one request starts reading. It matters only with a tiny cache, whose blocks are
+/// tiny too.
 const MAX_NEAR_BLOCKS: usize = 8;
-/// By how many long blocks the kernel's requests may be ahead of the drive.
+/// By how many long blocks a stream's requests may be ahead of the drive, and still wait for read-ahead.
 const MAX_LEAD: u64 = 4;
-/// More free blocks than this go back to the system.
+/// The most unused blocks that a pool keeps. The rest go back to the system.
 const MAX_SPARE_BLOCKS: usize = 64;
-/// A small cache gets smaller blocks, so as to hold this many.
+/// The least number of blocks that a cache holds. A small cache gets smaller blocks for that.
 const MIN_BLOCKS: u64 = 16;
 
+/// The settings of a `Reader`.
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
+    /// The most bytes that the block caches take together.
     pub cache_size: u64,
+    /// How long a read may get no further before it fails, or turns to another copy.
     pub io_timeout: Duration,
+    /// Whether assets are hashed as they are served, so that a corrupt one can't be read whole.
     pub verify: bool,
 }
 
+/// Serves reads of assets from a block cache, with read-ahead.
 pub struct Reader {
-    /// By `Tier`.
-    tiers: [Blocks; 2],
+    /// The buffers for each `BlockKind`, which is the index.
+    pools: [BlockPool; 2],
     pub fetcher: Arc<Fetcher>,
-    /// Never held across I/O or a reply.
-    state: Mutex<State>,
+    /// The caches and streams. This lock is never held across I/O or a reply.
+    state: Mutex<ReaderState>,
     pub statistics: Statistics,
-    /// With `--verify`.
-    passes: Option<Passes>,
-    /// What the passes read again goes as one stream.
+    /// The assets' hash passes, or `None` unless the reader verifies.
+    passes: Option<HashPasses>,
+    /// The one stream under which the hash passes read bytes again.
     catching_up: StreamId,
 }
 
-/// Long blocks are for streams. Short ones bridge the kernel's small requests within one frame after a seek.
+/// The two sizes of cached block. Long blocks are for streams. Short ones bridge the kernel's small requests
+/// within one frame after a seek.
 #[derive(Debug, Clone, Copy)]
-enum Tier {
+enum BlockKind {
     Long,
     Short,
 }
 
-struct Blocks {
+/// The size of one kind of block, and the buffers for such blocks.
+struct BlockPool {
     size: u64,
     pool: Arc<Pool>,
 }
 
-struct State {
-    /// By `Tier`.
+struct ReaderState {
+    /// The cache for each `BlockKind`, which is the index.
     caches: [Cache; 2],
     streams: Streams,
 }
 
-impl Blocks {
+impl BlockPool {
     fn new(memory: u64, max_size: u64) -> Self {
         let size = 1 << (memory / MIN_BLOCKS).clamp(ALIGNMENT as u64, max_size).ilog2();
         let count = usize::try_from(memory / (size + buffer::SLACK as u64)).unwrap_or(usize::MAX);
         Self { size, pool: Pool::new(count, MAX_SPARE_BLOCKS) }
     }
 
+    /// Returns the numbers of the blocks that hold a range of bytes.
     fn covering(&self, range: &Range<u64>) -> Range<u64> {
         range.start / self.size..range.end.div_ceil(self.size)
     }
@@ -84,21 +93,22 @@ impl Reader {
     pub fn new(options: Options) -> Arc<Self> {
         let short_memory = (options.cache_size / 16).min(MAX_SHORT_MEMORY);
         let long_memory = options.cache_size - short_memory;
-        let tiers = [Blocks::new(long_memory, MAX_LONG_BLOCK), Blocks::new(short_memory, MAX_SHORT_BLOCK)];
+        let pools =
+            [BlockPool::new(long_memory, MAX_LONG_BLOCK), BlockPool::new(short_memory, MAX_SHORT_BLOCK)];
         // The last quarter is for blocks that are being served, and for streams that have just begun.
-        let streams = Streams::new(tiers[Tier::Long as usize].size, long_memory / 4 * 3);
+        let streams = Streams::new(pools[BlockKind::Long as usize].size, long_memory / 4 * 3);
         Arc::new(Self {
-            tiers,
+            pools,
             fetcher: Fetcher::new(options.io_timeout),
-            state: Mutex::new(State { caches: Default::default(), streams }),
+            state: Mutex::new(ReaderState { caches: Default::default(), streams }),
             statistics: Statistics::default(),
-            passes: options.verify.then(Passes::new),
+            passes: options.verify.then(HashPasses::new),
             catching_up: StreamId::fresh(),
         })
     }
 
-    /// For the first of those who have it open at one time. It `has_other_files` if they changed since it was last
-    /// open. Returns whether the kernel may keep what it has of it.
+    /// Call when the asset's first handle opens, with `has_other_files` if its files have changed since it
+    /// was last open. Returns whether the kernel may keep the asset's cached pages.
     pub fn open(&self, asset: &Readable, has_other_files: bool) -> bool {
         let is_renewed = self.passes.as_ref().is_some_and(|passes| passes.open(asset, has_other_files));
         if is_renewed || has_other_files {
@@ -107,11 +117,11 @@ impl Reader {
         !is_renewed && !has_other_files
     }
 
-    /// For the last of them.
+    /// Call when the asset's last handle closes. Drops its read-ahead.
     pub fn close(&self, asset: &Readable) {
         let mut state = self.state.lock();
         for blocks in state.streams.forget(asset.identity) {
-            state.caches[Tier::Long as usize].discard(asset.identity, blocks);
+            state.caches[BlockKind::Long as usize].discard(asset.identity, blocks);
         }
         drop(state);
         if let Some(passes) = &self.passes {
@@ -119,20 +129,21 @@ impl Reader {
         }
     }
 
-    /// For an asset that can't be opened again.
+    /// Forgets the hash pass of an asset that can't be opened again.
     pub fn retire(&self, identity: Identity) {
         if let Some(passes) = &self.passes {
             passes.retire(identity);
         }
     }
 
+    /// Drops all cached blocks of the asset.
     pub fn evict(&self, identity: Identity) {
         for cache in &mut self.state.lock().caches {
             cache.evict_asset(identity);
         }
     }
 
-    /// With `--verify`: whether its hash was right, if it has been checked.
+    /// Returns whether the asset's hash was right, or `None` if this reader has not checked it.
     pub fn verdict(&self, identity: Identity) -> Option<bool> {
         self.passes.as_ref()?.verdict(identity)
     }
@@ -142,12 +153,13 @@ impl Reader {
         state
             .caches
             .iter()
-            .zip(&self.tiers)
+            .zip(&self.pools)
             .map(|(cache, blocks)| cache.block_count() as u64 * blocks.size)
             .sum()
     }
 
-    /// Calls `reply` exactly once, on this thread or another.
+    /// Reads `length` bytes at `offset`, or fewer at the asset's end. Calls `reply` exactly once, on this
+    /// thread or another.
     pub fn read(self: &Arc<Self>, asset: &Arc<Readable>, offset: u64, length: usize, reply: Reply) {
         let range = offset..offset.saturating_add(length as u64).min(asset.size());
         if range.is_empty() {
@@ -158,9 +170,9 @@ impl Reader {
         }
         let mut state = self.state.lock();
         let observation = state.streams.observe(asset, &range, Instant::now());
-        state.caches[Tier::Long as usize].discard(asset.identity, observation.passed);
+        state.caches[BlockKind::Long as usize].discard(asset.identity, observation.passed);
         for (identity, blocks) in observation.abandoned {
-            state.caches[Tier::Long as usize].discard(identity, blocks);
+            state.caches[BlockKind::Long as usize].discard(identity, blocks);
         }
         drop(state);
         self.read_ahead(asset.identity, observation.stream);
@@ -182,11 +194,13 @@ impl Reader {
         self.passes.as_ref()?.of(asset)
     }
 
+    /// Answers a request from the cache, or queues it for a pending block, or else fetches just its range.
     fn serve(self: &Arc<Self>, request: Request) {
-        let (mut state, identity) = (self.state.lock(), request.asset.identity);
-        for (blocks, cache) in self.tiers.iter().zip(&mut state.caches) {
+        let mut state = self.state.lock();
+        let identity = request.asset.identity;
+        for (blocks, cache) in self.pools.iter().zip(&mut state.caches) {
             match cache.lookup(identity, blocks.covering(&request.range)) {
-                Lookup::Coming(block) => return cache.wait_for(block, request),
+                Lookup::Pending(block) => return cache.wait_for(block, request),
                 Lookup::Ready(ready) => {
                     drop(state);
                     self.statistics.cache_hits.add(1);
@@ -196,18 +210,20 @@ impl Reader {
             }
         }
         // A stream that outruns its drive waits its turn, or its bytes would be read twice and out of order.
-        let cache = &mut state.caches[Tier::Long as usize];
-        let blocks = self.tiers[Tier::Long as usize].covering(&request.range);
+        let cache = &mut state.caches[BlockKind::Long as usize];
+        let blocks = self.pools[BlockKind::Long as usize].covering(&request.range);
         if request.is_of_stream
             && let Some(block) =
-                cache.last_coming(identity, blocks.start.saturating_sub(MAX_LEAD)..blocks.end)
+                cache.last_pending(identity, blocks.start.saturating_sub(MAX_LEAD)..blocks.end)
         {
             return cache.wait_for(block, request);
         }
         drop(state);
-        // Also after a block failed: only the bytes asked for decide whether this read fails.
+        // A request whose block failed also ends up here, so that only its own bytes decide whether it fails.
         self.statistics.cache_misses.add(1);
-        let (reader, asset, range) = (Arc::clone(self), Arc::clone(&request.asset), request.range.clone());
+        let reader = Arc::clone(self);
+        let asset = Arc::clone(&request.asset);
+        let range = request.range.clone();
         let reply = move |result: io::Result<Buffer>| match result {
             Ok(buffer) => reader.reply(request, &buffer, buffer.origins.iter()),
             Err(error) => reader.fail(request, error),
@@ -226,8 +242,8 @@ impl Reader {
             Ok(joined) => joined,
             Err(error) => return self.fail(request, error),
         };
-        for (place, block) in blocks.iter().enumerate() {
-            let rest = &block[if place == 0 { start } else { 0 }..];
+        for (index, block) in blocks.iter().enumerate() {
+            let rest = &block[if index == 0 { start } else { 0 }..];
             let filled = joined.filled.end;
             let count = rest.len().min(length - filled);
             joined.memory()[filled..filled + count].copy_from_slice(&rest[..count]);
@@ -236,7 +252,8 @@ impl Reader {
         self.reply(request, &joined, origins);
     }
 
-    /// `origins` cover the bytes, and may cover more.
+    /// Answers a request with its bytes, once the asset's hash pass allows that. `origins` cover the bytes,
+    /// and may cover more.
     fn reply<'a>(
         self: &Arc<Self>,
         request: Request,
@@ -248,24 +265,29 @@ impl Reader {
             let range = range.start.max(request.range.start)..range.end.min(request.range.end);
             (!range.is_empty()).then_some(Origin { range, generation: *generation })
         };
-        let (asset, origins) = (Arc::clone(&request.asset), origins.filter_map(within).collect::<Vec<_>>());
-        let (allowed, sequel) = pass.offer(request, bytes, &origins);
-        self.go_on_with(pass, asset, sequel);
+        let asset = Arc::clone(&request.asset);
+        let origins = origins.filter_map(within).collect::<Vec<_>>();
+        let (allowed, next_steps) = pass.offer(request, bytes, &origins);
+        self.carry_out(pass, asset, next_steps);
         if let Some(request) = allowed {
             self.deliver(request, bytes);
         }
     }
 
-    fn go_on_with(self: &Arc<Self>, pass: SharedPass, asset: Arc<Readable>, sequel: Sequel) {
-        for (request, error) in sequel.failed {
+    /// Does what a hash pass asks for: fails or serves the requests that waited, and reads what the pass
+    /// lacks.
+    fn carry_out(self: &Arc<Self>, pass: SharedPass, asset: Arc<Readable>, next_steps: NextSteps) {
+        for (request, error) in next_steps.failed {
             self.fail(request, error);
         }
-        for request in sequel.released {
+        for request in next_steps.released {
             self.serve(request);
         }
-        if let Some(range) = sequel.lag {
-            let (reader, copies, offset) = (Arc::clone(self), Arc::clone(&asset.copies), range.start);
-            let feed = move |result| reader.go_on_with(pass.clone(), asset, pass.catch_up(offset, result));
+        if let Some(range) = next_steps.lag {
+            let reader = Arc::clone(self);
+            let copies = Arc::clone(&asset.copies);
+            let offset = range.start;
+            let feed = move |result| reader.carry_out(pass.clone(), asset, pass.catch_up(offset, result));
             self.fetcher.fetch(&copies, range, Priority::Bulk(self.catching_up), Box::new(feed));
         }
     }
@@ -280,11 +302,11 @@ impl Reader {
         (request.reply)(Err(error));
     }
 
-    /// Tops up the blocks that the stream has on their way.
+    /// Starts reading as many blocks as the stream should have pending.
     fn read_ahead(self: &Arc<Self>, identity: Identity, stream: StreamId) {
         loop {
             let mut state = self.state.lock();
-            let State { caches: [cache, _], streams } = &mut *state;
+            let ReaderState { caches: [cache, _], streams } = &mut *state;
             let Some((block, asset, priority)) =
                 streams.next_block(identity, stream, |block| cache.is_known((identity, block)))
             else {
@@ -292,54 +314,66 @@ impl Reader {
             };
             cache.expect((identity, block));
             drop(state);
-            self.fetch_block(Tier::Long, &asset, block, priority);
+            self.fetch_block(BlockKind::Long, &asset, block, priority);
         }
     }
 
+    /// Starts reading the short blocks that cover the range, unless they are cached or pending.
     fn read_near(self: &Arc<Self>, asset: &Readable, range: &Range<u64>) {
-        for block in self.tiers[Tier::Short as usize].covering(range).take(MAX_NEAR_BLOCKS) {
+        for block in self.pools[BlockKind::Short as usize].covering(range).take(MAX_NEAR_BLOCKS) {
             let mut state = self.state.lock();
-            let cache = &mut state.caches[Tier::Short as usize];
+            let cache = &mut state.caches[BlockKind::Short as usize];
             if !cache.is_known((asset.identity, block)) {
                 cache.expect((asset.identity, block));
                 drop(state);
-                self.fetch_block(Tier::Short, asset, block, Priority::Demand);
+                self.fetch_block(BlockKind::Short, asset, block, Priority::Demand);
             }
         }
     }
 
-    fn fetch_block(self: &Arc<Self>, tier: Tier, asset: &Readable, block: u64, priority: Priority) {
+    fn fetch_block(self: &Arc<Self>, kind: BlockKind, asset: &Readable, block: u64, priority: Priority) {
         let stream = priority.stream();
-        let (size, key) = (self.tiers[tier as usize].size, (asset.identity, block));
+        let size = self.pools[kind as usize].size;
+        let key = (asset.identity, block);
         let range = block * size..(block * size + size).min(asset.size());
-        let (allocator, receiver) = (Arc::clone(self), Arc::clone(self));
-        let allocate = Arc::new(move || allocator.take_block(tier));
+        let allocator = Arc::clone(self);
+        let receiver = Arc::clone(self);
+        let allocate = Arc::new(move || allocator.take_block(kind));
         let arrive =
-            Box::new(move |result: io::Result<Buffer>| receiver.arrive(tier, key, stream, result.ok()));
+            Box::new(move |result: io::Result<Buffer>| receiver.arrive(kind, key, stream, result.ok()));
         self.fetcher.fetch_into(allocate, &asset.copies, range, priority, arrive);
     }
 
-    fn take_block(&self, tier: Tier) -> io::Result<Buffer> {
-        let Blocks { size, pool } = &self.tiers[tier as usize];
+    /// Returns a buffer for a block, and evicts cached blocks until there is one.
+    fn take_block(&self, kind: BlockKind) -> io::Result<Buffer> {
+        let BlockPool { size, pool } = &self.pools[kind as usize];
         loop {
             if let Some(buffer) = pool.take(*size as usize)? {
                 return Ok(buffer);
             }
-            if !self.state.lock().caches[tier as usize].evict_one() {
+            if !self.state.lock().caches[kind as usize].evict_one() {
                 return Err(io::ErrorKind::OutOfMemory.into());
             }
         }
     }
 
-    fn arrive(self: &Arc<Self>, tier: Tier, key: BlockKey, stream: Option<StreamId>, block: Option<Buffer>) {
+    /// Caches a block that has been read, or `None` if the read failed, and serves the requests that waited
+    /// for it.
+    fn arrive(
+        self: &Arc<Self>,
+        kind: BlockKind,
+        key: BlockKey,
+        stream: Option<StreamId>,
+        block: Option<Buffer>,
+    ) {
         let was_read = block.is_some();
         let mut state = self.state.lock();
-        let waiting = state.caches[tier as usize].arrive(key, block);
+        let waiting = state.caches[kind as usize].arrive(key, block);
         if let Some(stream) = stream {
             state.streams.arrived(key.0, stream, Instant::now());
         }
         drop(state);
-        if let Some(stream) = stream.filter(|_| was_read) {
+        if was_read && let Some(stream) = stream {
             self.read_ahead(key.0, stream);
         }
         for request in waiting {

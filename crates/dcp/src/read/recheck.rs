@@ -11,18 +11,19 @@ use super::fetch::Fetcher;
 use crate::catalog::Content;
 use crate::storage::{FileGeneration, OpenFiles, Priority, StoredFile};
 
-/// How long opening a file waits to hear.
-const PATIENCE: Duration = Duration::from_millis(200);
+/// How long opening a file waits for a drive to say whether the file has changed.
+const MAX_WAIT: Duration = Duration::from_millis(200);
 
-/// For each drive, the marks of the files on it.
+/// The generations of an asset's files, by the device number of their drive.
 #[derive(Clone, PartialEq, Eq)]
 pub struct FileGenerations(BTreeMap<u64, Vec<FileGeneration>>);
 
-struct Tally<F> {
+/// Collects the drives' answers to one `recheck`.
+struct PendingRecheck<F> {
     unanswered: usize,
-    /// `None` once a file is found to be changed or gone.
+    /// The generations so far, or `None` once a file is found to be changed or gone.
     generations: Option<FileGenerations>,
-    then: Option<F>,
+    on_result: Option<F>,
 }
 
 fn by_drive(content: &Content) -> BTreeMap<u64, Vec<StoredFile>> {
@@ -34,6 +35,7 @@ fn by_drive(content: &Content) -> BTreeMap<u64, Vec<StoredFile>> {
 }
 
 impl FileGenerations {
+    /// Returns the generations that the content's files had when the scan found them.
     pub fn as_found(content: &Content) -> Self {
         let generations = |(device, files): (u64, Vec<StoredFile>)| {
             (device, files.iter().map(|file| file.generation).collect())
@@ -43,34 +45,42 @@ impl FileGenerations {
 }
 
 impl Fetcher {
-    /// Gives `then` the files' marks, or `None` if any file is changed or gone. A drive that is slow to say keeps its
-    /// `last` marks: cached bytes were right when they were read.
+    /// Gives `on_result` the current generations of the content's files, or `None` if any file is changed or
+    /// gone. A drive that is slow to answer keeps its `last` generations, since cached bytes were right when
+    /// they were read.
     pub fn recheck(
         &self,
         content: &Content,
         last: FileGenerations,
-        then: impl FnOnce(Option<FileGenerations>) + Send + 'static,
+        on_result: impl FnOnce(Option<FileGenerations>) + Send + 'static,
     ) {
         let drives = by_drive(content);
         if drives.is_empty() {
-            return then(Some(last));
+            return on_result(Some(last));
         }
-        let tally = Arc::new(Mutex::new(Tally {
+        let pending = Arc::new(Mutex::new(PendingRecheck {
             unanswered: drives.len(),
             generations: Some(last),
-            then: Some(then),
+            on_result: Some(on_result),
         }));
         for (device, files) in drives {
-            let (tally, first) = (Arc::clone(&tally), files[0].clone());
+            let pending = Arc::clone(&pending);
+            let first = files[0].clone();
             let check = move |open: &OpenFiles| Ok(files.iter().map(|file| open.check(file).ok()).collect());
-            let count = move |result| tally.lock().count(device, result);
-            self.drives.of(&first.directory).submit(&first, Priority::Demand, Some(PATIENCE), check, count);
+            let note_answer = move |result| pending.lock().note_answer(device, result);
+            self.drives.of(&first.directory).submit(
+                &first,
+                Priority::Demand,
+                Some(MAX_WAIT),
+                check,
+                note_answer,
+            );
         }
     }
 }
 
-impl<F: FnOnce(Option<FileGenerations>)> Tally<F> {
-    fn count(&mut self, device: u64, answer: io::Result<Option<Vec<FileGeneration>>>) {
+impl<F: FnOnce(Option<FileGenerations>)> PendingRecheck<F> {
+    fn note_answer(&mut self, device: u64, answer: io::Result<Option<Vec<FileGeneration>>>) {
         match (answer, &mut self.generations) {
             (Ok(None), generations) => *generations = None,
             (Ok(Some(now)), Some(generations)) => {
@@ -79,8 +89,10 @@ impl<F: FnOnce(Option<FileGenerations>)> Tally<F> {
             _ => {}
         }
         self.unanswered -= 1;
-        if let Some(then) = self.then.take_if(|_| self.unanswered == 0) {
-            then(self.generations.take());
+        if self.unanswered == 0
+            && let Some(on_result) = self.on_result.take()
+        {
+            on_result(self.generations.take());
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What the reader counts, and its log of errors.
+//! The reader's counters, and its log of errors.
 
 use std::io;
 use std::num::NonZeroUsize;
@@ -11,9 +11,11 @@ use parking_lot::Mutex;
 use super::readable::Readable;
 
 const RECENT_ERRORS: NonZeroUsize = NonZeroUsize::new(32).unwrap();
-/// The kernel asks again for every page of a failed read, and readers retry.
+/// How long the same error stays out of the log. The kernel asks again for every page of a failed read, and
+/// readers retry.
 const REPEAT_AFTER: Duration = Duration::from_secs(10);
 
+/// A count that any thread may add to.
 #[derive(Default)]
 pub struct Counter(AtomicU64);
 
@@ -27,35 +29,36 @@ impl Counter {
     }
 }
 
+/// What a reader has served and what has failed, for the mount's status.
 pub struct Statistics {
     pub bytes_served: Counter,
-    /// Requests that read-ahead had foreseen.
+    /// How many requests were answered from blocks that had been read ahead.
     pub cache_hits: Counter,
     pub cache_misses: Counter,
     pub errors: Counter,
-    /// Each with the time when it was last logged.
+    /// The latest error messages, each with the time when it was last logged.
     recent_errors: Mutex<LruCache<String, Instant>>,
 }
 
 impl Default for Statistics {
     fn default() -> Self {
-        let (bytes_served, cache_hits, cache_misses, errors) = Default::default();
         Self {
-            bytes_served,
-            cache_hits,
-            cache_misses,
-            errors,
+            bytes_served: Counter::default(),
+            cache_hits: Counter::default(),
+            cache_misses: Counter::default(),
+            errors: Counter::default(),
             recent_errors: Mutex::new(LruCache::new(RECENT_ERRORS)),
         }
     }
 }
 
 impl Statistics {
-    /// Counts and logs an error that a reader gets.
+    /// Counts and logs an error that a read of the asset gave.
     pub fn report(&self, asset: &Readable, error: &io::Error) {
         self.report_line(format!("cannot read {} (asset {}): {error}", asset.path, asset.id));
     }
 
+    /// Counts an error, and logs its message unless that was logged a moment ago.
     pub fn report_line(&self, line: String) {
         self.errors.add(1);
         let mut recent = self.recent_errors.lock();
@@ -66,7 +69,7 @@ impl Statistics {
         }
     }
 
-    /// The latest first.
+    /// Returns the latest error messages, the newest first.
     pub fn recent_errors(&self) -> Vec<String> {
         self.recent_errors.lock().iter().map(|(line, _)| line.clone()).collect()
     }

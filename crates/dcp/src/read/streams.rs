@@ -1,4 +1,7 @@
-//! Decides what to read ahead. It follows each sequential reader by its offsets alone. No I/O.
+//! Decides what to read ahead. It does no I/O.
+//!
+//! A stream is a sequential reader, which is recognised by its offsets alone. Its front is the end of its
+//! furthest request, and its window is how far past the front it is read ahead.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -11,83 +14,99 @@ use crate::catalog::Identity;
 use crate::storage::{Priority, StoredFile, StreamId};
 
 const MAX_STREAMS_PER_ASSET: usize = 64;
-/// A shorter run is a probe of a header, or one frame after a seek, with the kernel's own read-ahead.
-const STREAM_FROM: u64 = 4 << 20;
-/// How far a request may lie from a stream's front and still belong to it: requests overtake each other.
+/// How many bytes in a row make a reader a stream. A shorter run is a probe of a header, or one frame after a
+/// seek, with the kernel's own read-ahead.
+const MIN_STREAM_RUN: u64 = 4 << 20;
+/// How far a request may lie from a stream's front and still belong to it, since requests overtake each
+/// other.
 const DISORDER: u64 = 8 << 20;
-/// Once more runs than this have been read since, a short run has ended, and a large request near it is a seek.
+/// A short run has ended once more than this many other runs have been read since. A large request near it is
+/// then a seek.
 const RECENT_RUNS: usize = 2;
-/// What the kernel asks for at once unless root lets it ask for more. A request of this size is part of a larger read.
+/// The most that the kernel asks for at once, unless root lets it ask for more. A request of this size is
+/// part of a larger read.
 pub const SMALL_REQUEST: u64 = 128 << 10;
-/// How far to read on after such a request.
+/// How far to read on after a request of `SMALL_REQUEST` bytes that belongs to no stream yet.
 const NEAR: u64 = 512 << 10;
-/// The playing time that a player gets in hand: enough for a drive to hang for ten seconds.
+/// The seconds of film that are read ahead for a player: enough for a drive to hang for ten seconds.
 const WINDOW_TIME: f64 = 14.0;
-/// A player's window is at most this many times its run, so that a seek wastes little.
+/// A player's window is at most this many times the bytes that it has read, so that a seek wastes little.
 const WINDOW_GROWTH: u64 = 4;
-/// A copy has nothing to gain from more, and memory that is used again is faster than new.
+/// The largest window for a copy. A copy gains nothing from more, and reused memory is faster than new
+/// memory.
 const BULK_WINDOW: u64 = 32 << 20;
-/// A window is topped up by an eighth at a time, or by this much, so that a disk can stay with one stream.
+/// A window is refilled once it lacks an eighth or this many bytes, whichever is less. Refilling in bursts
+/// lets a disk stay with one stream.
 const MAX_TOP_UP: u64 = 32 << 20;
-/// A player that is behind is as greedy as a copy. So a new stream is on trial until it is further than a film would
-/// be by then: at this many bytes a second, with a lead for what the kernel reads ahead.
+/// The bytes a second that no usual film exceeds. A player that is behind reads as fast as a copy, so a new
+/// stream is on trial until it has read more than a film would have by then.
 const FILM_PACE: f64 = 36e6;
+/// How many bytes a stream on trial may be ahead of `FILM_PACE`, for what the kernel reads ahead.
 const FILM_LEAD: u64 = 6 << 20;
-/// On a drive that is slower than a film, no stream ever gets that far.
+/// A trial ends after this many bytes in any case. On a drive that is slower than a film, no stream ever
+/// outruns `FILM_PACE`.
 const LONGEST_TRIAL: u64 = 256 << 20;
 /// After this long a paused stream gives its blocks back.
 const ABANDONED_AFTER: Duration = Duration::from_secs(120);
-/// How long before a stream reaches another drive that drive is woken. Disks take up to 15 s to spin up.
+/// How many seconds before a stream reaches another drive that drive is woken. Disks take up to 15 s to spin
+/// up.
 const WAKE_TIME: f64 = 30.0;
-/// A stream that is quiet for longer is paused or abandoned, and claims no share of the cache.
+/// A stream that makes no request for this long is paused or abandoned, and claims no share of the cache.
 const ACTIVE_TIME: Duration = Duration::from_secs(5);
 
+/// The sequential readers of all assets.
 pub struct Streams {
     block_size: u64,
-    /// What all windows together may take.
+    /// How many bytes all windows may take together.
     budget: u64,
     by_asset: HashMap<Identity, Vec<Stream>>,
-    /// Counts requests.
+    /// The number of requests so far.
     serial: u64,
 }
 
+/// One run of requests that follow each other. It is read ahead once it is long enough to be established.
 struct Stream {
     id: StreamId,
     asset: Arc<Readable>,
-    /// The end of the furthest request.
+    /// The offset at which the stream's furthest request ends.
     front: u64,
-    /// Bytes requested so far.
+    /// How many bytes the stream has requested so far.
     run: u64,
-    /// Time spent reading them, without pauses.
+    /// How long the stream has been reading, without long pauses.
     duration: Duration,
     last_request: Instant,
     last_serial: u64,
     largest_request: u64,
     pace: Pace,
+    /// How many bytes past `front` are read ahead.
     window: u64,
+    /// Whether the stream may still be a player that is catching up.
     is_on_trial: bool,
     is_topping_up: bool,
-    /// The next block to ask for.
+    /// The number of the next block to read ahead.
     cursor: u64,
+    /// How many of the stream's blocks are being read.
     in_flight: usize,
-    /// The blocks before this one were reported as passed.
+    /// The number of the first block that has not been reported as passed.
     passed: u64,
-    /// The drives of the extents before this offset need no waking.
+    /// The offset up to which the asset's drives have been considered for waking.
     woken_to: u64,
+    /// The device numbers of the drives that were woken lately, each with the time.
     woken: Vec<(u64, Instant)>,
 }
 
-/// What follows from one request.
+/// What the `Reader` should do about one request, besides answering it.
 pub struct Observation {
     pub stream: StreamId,
+    /// Whether the request's stream is long enough to be read ahead.
     pub is_established: bool,
-    /// Blocks that the stream has left behind.
+    /// The blocks that the stream has left behind, which can be dropped.
     pub passed: Range<u64>,
-    /// Those that were read ahead for other streams, which have stopped.
+    /// The blocks that were read ahead for other streams that have since stopped, which can be dropped.
     pub abandoned: Vec<(Identity, Range<u64>)>,
-    /// For a run that is no stream yet: the bytes worth having in short blocks.
+    /// The bytes worth reading into short blocks, for a run that is not established yet.
     pub near: Option<Range<u64>>,
-    /// Offsets at which to read a little, to wake a drive.
+    /// The offsets at which to read a little, in order to wake their drives.
     pub wake: Vec<u64>,
 }
 
@@ -96,13 +115,15 @@ impl Streams {
         Self { block_size, budget, by_asset: HashMap::new(), serial: 0 }
     }
 
+    /// Assigns a request to a stream, and adjusts that stream's window.
     pub fn observe(&mut self, asset: &Arc<Readable>, request: &Range<u64>, now: Instant) -> Observation {
-        let (key, block_size) = (asset.identity, self.block_size);
+        let identity = asset.identity;
+        let block_size = self.block_size;
         self.serial += 1;
-        let place = self.find_or_start(key, asset, request, now);
-        let stream = &mut self.by_asset.entry(key).or_default()[place];
+        let index = self.find_or_start(identity, asset, request, now);
+        let stream = &mut self.by_asset.entry(identity).or_default()[index];
         let old_front = stream.front;
-        // During a pause, others may have taken the memory of what it had in hand.
+        // During a pause, others may have taken the memory of the blocks that were read ahead.
         if !stream.is_active(now) && stream.in_flight == 0 {
             stream.cursor = stream.cursor.min(request.start / block_size);
         }
@@ -125,61 +146,65 @@ impl Streams {
         let passed =
             (stream.front.saturating_sub(DISORDER.min(4 * block_size)) / block_size).max(stream.passed);
         observation.passed = std::mem::replace(&mut stream.passed, passed)..passed;
-        // While blocks are on their way, earlier requests may be waiting for those that follow them.
+        // While blocks are pending, earlier requests may be waiting for those that follow them.
         let behind =
             if stream.in_flight == 0 { request.start } else { request.start.saturating_sub(DISORDER) };
         stream.cursor = stream.cursor.max(behind / block_size);
         if stream.window == 0 || old_front / block_size != stream.front / block_size {
             observation.wake = stream.drives_to_wake(now);
-            let demand = stream.demand(block_size);
-            let window = demand.min(self.fair_share(now));
-            self.by_asset.entry(key).or_default()[place].window = window;
-            observation.abandoned = self.take_abandoned(key, now);
+            let wanted_window = stream.wanted_window(block_size);
+            let window = wanted_window.min(self.fair_share(now));
+            self.by_asset.entry(identity).or_default()[index].window = window;
+            observation.abandoned = self.take_abandoned(identity, now);
         }
         observation
     }
 
-    /// A stream that is quiet while another of its asset runs has been left by a seek.
+    /// Closes the windows of stopped streams, and returns their blocks. A stream that is quiet while another
+    /// stream of its asset is `running` has been left by a seek.
     fn take_abandoned(&mut self, running: Identity, now: Instant) -> Vec<(Identity, Range<u64>)> {
         let mut abandoned = Vec::new();
-        for (&key, streams) in &mut self.by_asset {
-            let timeout = if key == running { ACTIVE_TIME } else { ABANDONED_AFTER };
+        for (&identity, streams) in &mut self.by_asset {
+            let timeout = if identity == running { ACTIVE_TIME } else { ABANDONED_AFTER };
             let has_stopped = |stream: &Stream| stream.in_flight == 0 && now - stream.last_request >= timeout;
             for stream in streams.iter_mut().filter(|stream| stream.window > 0 && has_stopped(stream)) {
-                abandoned.push((key, stream.passed..stream.cursor));
-                (stream.window, stream.cursor) = (0, stream.front / self.block_size);
+                abandoned.push((identity, stream.passed..stream.cursor));
+                stream.window = 0;
+                stream.cursor = stream.front / self.block_size;
             }
         }
         abandoned
     }
 
+    /// Returns the index of the asset's stream that the request continues, and starts a new stream if there
+    /// is none.
     fn find_or_start(
         &mut self,
-        key: Identity,
+        identity: Identity,
         asset: &Arc<Readable>,
         request: &Range<u64>,
         now: Instant,
     ) -> usize {
-        let streams = self.by_asset.entry(key).or_default();
+        let streams = self.by_asset.entry(identity).or_default();
         let distances =
-            streams.iter().enumerate().map(|(place, stream)| (stream.front.abs_diff(request.start), place));
+            streams.iter().enumerate().map(|(index, stream)| (stream.front.abs_diff(request.start), index));
         let is_recent = |stream: &Stream| {
             streams.iter().filter(|other| other.last_serial > stream.last_serial).nth(RECENT_RUNS).is_none()
         };
-        let reach = |place: usize| match &streams[place] {
+        let reach = |index: usize| match &streams[index] {
             stream if stream.is_established(self.block_size) => DISORDER,
             stream if is_recent(stream) => 2 * stream.largest_request,
             stream => 2 * stream.largest_request.min(SMALL_REQUEST),
         };
-        if let Some((_, place)) =
-            distances.filter(|&(distance, place)| distance <= DISORDER && distance <= reach(place)).min()
+        if let Some((_, index)) =
+            distances.filter(|&(distance, index)| distance <= DISORDER && distance <= reach(index)).min()
         {
-            return place;
+            return index;
         }
         if streams.len() >= MAX_STREAMS_PER_ASSET {
             // A seeking reader must not push a player out.
             let worth = |stream: &Stream| (stream.is_active(now) && stream.window > 0, stream.last_request);
-            let least = (0..streams.len()).min_by_key(|&place| worth(&streams[place]));
+            let least = (0..streams.len()).min_by_key(|&index| worth(&streams[index]));
             streams.swap_remove(least.unwrap_or(0));
         }
         streams.push(Stream {
@@ -204,36 +229,38 @@ impl Streams {
         streams.len() - 1
     }
 
-    /// The largest window at which all active streams fit the budget. Those that need less leave the rest to others.
+    /// Returns the largest window at which all active streams fit the budget. Streams that need less leave
+    /// the rest to the others.
     fn fair_share(&self, now: Instant) -> u64 {
         let is_reading = |stream: &&Stream| stream.is_active(now) && stream.is_established(self.block_size);
         let streams = self.by_asset.values().flatten().filter(is_reading);
-        let mut demands: Vec<u64> = streams.map(|stream| stream.demand(self.block_size)).collect();
-        demands.sort_unstable();
+        let mut wanted_windows: Vec<u64> =
+            streams.map(|stream| stream.wanted_window(self.block_size)).collect();
+        wanted_windows.sort_unstable();
         let mut left = self.budget;
-        for (place, &demand) in demands.iter().enumerate() {
-            let share = left / (demands.len() - place) as u64;
-            if demand > share {
+        for (index, &wanted_window) in wanted_windows.iter().enumerate() {
+            let share = left / (wanted_windows.len() - index) as u64;
+            if wanted_window > share {
                 return share;
             }
-            left -= demand;
+            left -= wanted_window;
         }
         self.budget
     }
 
-    /// The next block that the stream should have on its way, unless it has enough. `is_known` says
-    /// whether a block is cached or coming. Call `arrived` for each block that this returns.
+    /// Returns the next block to read ahead for the stream, or `None` if it has enough. `is_known` says
+    /// whether a block is cached or pending. Call `arrived` for each block that this returns.
     pub fn next_block(
         &mut self,
-        key: Identity,
+        identity: Identity,
         id: StreamId,
         is_known: impl Fn(u64) -> bool,
     ) -> Option<(u64, Arc<Readable>, Priority)> {
         let block_size = self.block_size;
-        let stream = self.find(key, id).filter(|stream| stream.window >= block_size)?;
+        let stream = self.find(identity, id).filter(|stream| stream.window >= block_size)?;
         let end = (stream.front + stream.window).min(stream.asset.size());
-        let in_hand = (stream.cursor * block_size).saturating_sub(stream.front);
-        stream.is_topping_up |= in_hand + (stream.window / 8).min(MAX_TOP_UP) <= stream.window;
+        let read_ahead = (stream.cursor * block_size).saturating_sub(stream.front);
+        stream.is_topping_up |= read_ahead + (stream.window / 8).min(MAX_TOP_UP) <= stream.window;
         stream.is_topping_up &= stream.cursor * block_size < end;
         while stream.is_topping_up
             && stream.cursor * block_size < end
@@ -249,9 +276,10 @@ impl Streams {
         None
     }
 
-    pub fn arrived(&mut self, key: Identity, id: StreamId, now: Instant) {
+    /// Notes that the read of a block from `next_block` has ended, well or not.
+    pub fn arrived(&mut self, identity: Identity, id: StreamId, now: Instant) {
         let block_size = self.block_size;
-        if let Some(stream) = self.find(key, id) {
+        if let Some(stream) = self.find(identity, id) {
             stream.in_flight -= 1;
             if !stream.must_wait(block_size) {
                 stream.pace.note_served(now);
@@ -259,19 +287,24 @@ impl Streams {
         }
     }
 
-    /// Returns the blocks that were read ahead for it.
-    pub fn forget(&mut self, key: Identity) -> Vec<Range<u64>> {
-        self.by_asset.remove(&key).into_iter().flatten().map(|stream| stream.passed..stream.cursor).collect()
+    /// Forgets the asset's streams, and returns the blocks that were read ahead for them.
+    pub fn forget(&mut self, identity: Identity) -> Vec<Range<u64>> {
+        self.by_asset
+            .remove(&identity)
+            .into_iter()
+            .flatten()
+            .map(|stream| stream.passed..stream.cursor)
+            .collect()
     }
 
-    fn find(&mut self, key: Identity, id: StreamId) -> Option<&mut Stream> {
-        self.by_asset.get_mut(&key)?.iter_mut().find(|stream| stream.id == id)
+    fn find(&mut self, identity: Identity, id: StreamId) -> Option<&mut Stream> {
+        self.by_asset.get_mut(&identity)?.iter_mut().find(|stream| stream.id == id)
     }
 }
 
 impl Stream {
     fn advance(&mut self, asset: &Arc<Readable>, request: &Range<u64>, now: Instant) {
-        // Under `--watch` the same asset may have moved to another path.
+        // On a mount that watches its sources, the same asset may have moved to another path.
         self.asset = Arc::clone(asset);
         self.duration += now.duration_since(self.last_request).min(ACTIVE_TIME);
         self.last_request = now;
@@ -284,7 +317,7 @@ impl Stream {
 
     fn is_established(&self, block_size: u64) -> bool {
         // With small requests the kernel reads less far past a frame, and each one costs a disk a seek.
-        let least = if self.largest_request <= SMALL_REQUEST { STREAM_FROM / 2 } else { STREAM_FROM };
+        let least = if self.largest_request <= SMALL_REQUEST { MIN_STREAM_RUN / 2 } else { MIN_STREAM_RUN };
         self.run >= least.min(4 * block_size)
     }
 
@@ -295,17 +328,17 @@ impl Stream {
         is_worth_it.then_some(request.start..end)
     }
 
-    /// Whether it has asked for more than has arrived.
+    /// Returns whether the stream has asked for more than has arrived.
     fn must_wait(&self, block_size: u64) -> bool {
         self.front > self.cursor.saturating_sub(self.in_flight as u64) * block_size
     }
 
     fn priority(&self) -> Priority {
-        if self.pace.is_modest() {
+        if self.pace.is_film_rate() {
             Priority::Paced(self.id)
         } else if self.is_on_trial {
             Priority::OnTrial(self.id)
-        } else if self.pace.is_greedy() {
+        } else if self.pace.is_copy_rate() {
             Priority::Bulk(self.id)
         } else {
             Priority::FastPaced(self.id)
@@ -316,20 +349,24 @@ impl Stream {
         now.duration_since(self.last_request) < ACTIVE_TIME
     }
 
-    /// The bytes that it reads in this many seconds.
+    /// Returns how many bytes the stream reads in this many seconds, at its average speed.
     fn bytes_in(&self, seconds: f64) -> u64 {
         (self.run as f64 / self.duration.as_secs_f64().max(0.001) * seconds) as u64
     }
 
-    fn demand(&self, block_size: u64) -> u64 {
+    /// Returns the window that the stream would get if memory were no limit.
+    fn wanted_window(&self, block_size: u64) -> u64 {
         let left = self.asset.size() - self.front;
-        let wanted = match self.pace.is_greedy() {
-            true => self.run.min(BULK_WINDOW),
-            false => (WINDOW_GROWTH * self.run).min(self.bytes_in(WINDOW_TIME)),
+        let wanted = if self.pace.is_copy_rate() {
+            self.run.min(BULK_WINDOW)
+        } else {
+            (WINDOW_GROWTH * self.run).min(self.bytes_in(WINDOW_TIME))
         };
         wanted.min(left).max(block_size)
     }
 
+    /// Returns an offset on each other drive that the stream will reach within `WAKE_TIME`, unless that drive
+    /// was woken lately.
     fn drives_to_wake(&mut self, now: Instant) -> Vec<u64> {
         let horizon = self.front.saturating_add(self.bytes_in(WAKE_TIME));
         let current = self.asset.copies.file_at(self.front).map(|file| file.directory.device);

@@ -1,4 +1,4 @@
-//! The reader against a model: plain concatenation, on storage that fails, stalls and changes.
+//! Tests the reader against a model, plain concatenation, on storage that fails, stalls and changes.
 
 use std::io;
 use std::sync::{Arc, mpsc};
@@ -12,9 +12,9 @@ use crate::catalog::{AssetRef, Library};
 use crate::storage::memory::{Fault, Memory, Operation};
 use crate::testing::{Draft, noise, scan, seeded};
 
-const PATIENT: Options =
+const LONG_TIMEOUT: Options =
     Options { cache_size: 256 << 20, io_timeout: Duration::from_secs(600), verify: false };
-const VERIFYING: Options = Options { verify: true, ..PATIENT };
+const VERIFYING: Options = Options { verify: true, ..LONG_TIMEOUT };
 const MIB: usize = 1 << 20;
 
 /// Writes a package whose one asset is in chunks of these lengths, `a.0` and so on, and returns its bytes.
@@ -44,7 +44,7 @@ fn ask(
     reply
 }
 
-/// As one reader does: it opens the asset, reads the range in order until a read fails, and closes it.
+/// Acts as one reader: opens the asset, reads the range in order until a read fails, and closes the asset.
 fn transfer(
     reader: &Arc<Reader>,
     asset: &Arc<Readable>,
@@ -57,12 +57,13 @@ fn transfer(
     result.map(|pieces| pieces.concat())
 }
 
-/// The model's timeout is so short that a busy machine can cause one.
+/// Returns whether the result is an error that no fault accounts for. Timeouts are excused, since the model's
+/// timeout is so short that a busy machine can cause one.
 fn is_unexplained<T>(result: &io::Result<T>, is_disturbed: bool) -> bool {
     !is_disturbed && result.as_ref().is_err_and(|error| !error.to_string().contains("does not answer"))
 }
 
-fn patiently<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+fn retry_timeouts<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     for _ in 0..1000 {
         match attempt() {
             result if result.is_ok() || is_unexplained(&result, false) => return result,
@@ -90,7 +91,7 @@ enum Step {
     },
     /// A new version is written over the old, and a new scan finds it.
     Rewrite,
-    /// The same, and nobody has noticed.
+    /// A new version is written over the old, and no scan finds it.
     RewriteUnseen,
     Resume,
 }
@@ -117,9 +118,12 @@ proptest! {
         cache_size in prop_oneof![0..20_000u64, 0..2_000_000u64, Just(256 << 20)],
         reads in prop::collection::vec((prop::option::weighted(0.15, any::<prop::sample::Index>()), 0..70_000usize), 1..80),
     ) {
-        let (memory, reader) = (Memory::new(), Reader::new(Options { cache_size, ..PATIENT }));
+        let memory = Memory::new();
+        let reader = Reader::new(Options { cache_size, ..LONG_TIMEOUT });
         let bytes = write(&memory, "/d", &lengths);
-        let (asset, mut offset, mut replies) = (find(&memory, &["/d"]), 0, Vec::new());
+        let asset = find(&memory, &["/d"]);
+        let mut offset = 0;
+        let mut replies = Vec::new();
         for (seek, length) in reads {
             offset = seek.map_or(offset, |seek| seek.index(bytes.len() + 10));
             replies.push((offset.min(bytes.len())..(offset + length).min(bytes.len()), ask(&reader, &asset, offset, length)));
@@ -139,7 +143,8 @@ proptest! {
         steps in prop::collection::vec(step(), 1..60),
     ) {
         let reader = Reader::new(Options { cache_size, io_timeout: Duration::from_millis(20), verify });
-        let (memory, size) = (Memory::new(), lengths.iter().sum());
+        let memory = Memory::new();
+        let size = lengths.iter().sum();
         let folders = &["/d", "/e"][..1 + usize::from(has_copy)];
         let write_version = |seed| {
             let bytes = noise(seed, size);
@@ -147,7 +152,9 @@ proptest! {
             Arc::new(bytes)
         };
         let mut bytes = write_version(0);
-        let (mut asset, mut offset, mut replies) = (find(&memory, folders), 0, Vec::new());
+        let mut asset = find(&memory, folders);
+        let mut offset = 0;
+        let mut replies = Vec::new();
         let is_disturbed = steps.iter().any(|step| !matches!(step, Step::Read { .. } | Step::Resume));
         for (step, number) in steps.into_iter().zip(1..) {
             match step {
@@ -174,8 +181,9 @@ proptest! {
         }
         // Nothing that happened stays in the way of the next version.
         memory.resume();
-        let (bytes, asset) = (write_version(u64::MAX), find(&memory, folders));
-        prop_assert!(patiently(|| transfer(&reader, &asset, 0..size))? == *bytes);
+        let bytes = write_version(u64::MAX);
+        let asset = find(&memory, folders);
+        prop_assert!(retry_timeouts(|| transfer(&reader, &asset, 0..size))? == *bytes);
     }
 
     #[test]
@@ -183,13 +191,15 @@ proptest! {
         order in prop_oneof![Just(9usize), Just(300)].prop_flat_map(|count| Just((0..count).collect::<Vec<_>>()).prop_shuffle()),
         (is_sound, is_at_once, is_reopened) in any::<(bool, bool, bool)>(),
     ) {
-        let (memory, step) = (Memory::new(), 30_000 / order.len() + 1);
+        let memory = Memory::new();
+        let step = 30_000 / order.len() + 1;
         let size = order.len() * step;
         let bytes = write(&memory, "/d", &[size / 2, size - size / 2]);
         if !is_sound {
             memory.write("/d/a.0", &flipped(&bytes[..size / 2], 7));
         }
-        let (asset, reader) = (find(&memory, &["/d"]), Reader::new(Options { cache_size: 0, ..VERIFYING }));
+        let asset = find(&memory, &["/d"]);
+        let reader = Reader::new(Options { cache_size: 0, ..VERIFYING });
         let ask = |&piece: &usize| ask(&reader, &asset, piece * step, step);
         let mut failed = Vec::new();
         reader.open(&asset, false);
@@ -214,7 +224,10 @@ fn a_call_that_fails_once_or_comes_back_short_costs_no_read() {
         let bytes = write(&memory, "/d", &[5000, 5000]);
         let asset = find(&memory, &["/d"]);
         memory.break_call(call, fault);
-        assert!(transfer(&Reader::new(PATIENT), &asset, 0..10_000).unwrap() == bytes, "{call} {fault:?}");
+        assert!(
+            transfer(&Reader::new(LONG_TIMEOUT), &asset, 0..10_000).unwrap() == bytes,
+            "{call} {fault:?}"
+        );
     }
 }
 
@@ -246,10 +259,10 @@ fn a_read_across_a_seam_takes_each_chunk_from_the_copy_that_has_it() {
     let asset = find(&memory, &["/d", "/e"]);
     memory.remove("/d/a.0");
     memory.remove("/e/a.1");
-    assert!(transfer(&Reader::new(PATIENT), &asset, 0..10_000).unwrap() == bytes);
+    assert!(transfer(&Reader::new(LONG_TIMEOUT), &asset, 0..10_000).unwrap() == bytes);
     memory.remove("/e/a.0");
     assert!(
-        transfer(&Reader::new(PATIENT), &asset, 0..10_000)
+        transfer(&Reader::new(LONG_TIMEOUT), &asset, 0..10_000)
             .unwrap_err()
             .to_string()
             .contains("a.0: it was removed")
@@ -260,9 +273,10 @@ fn a_read_across_a_seam_takes_each_chunk_from_the_copy_that_has_it() {
 fn a_replacement_inherits_no_cached_block_and_no_verdict() {
     let memory = Memory::new();
     let bytes = write(&memory, "/d", &[12 * MIB]);
-    for options in [PATIENT, VERIFYING] {
+    for options in [LONG_TIMEOUT, VERIFYING] {
         memory.swap("/d/a.0", &bytes);
-        let (old, reader) = (find(&memory, &["/d"]), Reader::new(options));
+        let old = find(&memory, &["/d"]);
+        let reader = Reader::new(options);
         reader.open(&old, false);
         transfer(&reader, &old, 0..12 * MIB).unwrap();
         let corrupt = flipped(&bytes, 11 * MIB);
@@ -281,8 +295,8 @@ fn a_right_hash_vouches_for_no_other_file_behind_the_same_open_asset() {
         if !is_sound {
             memory.write("/e/a.0", &flipped(&bytes, 5));
         }
-        let (asset, reader) =
-            (find(&memory, &["/d", "/e"]), Reader::new(Options { cache_size: 0, ..VERIFYING }));
+        let asset = find(&memory, &["/d", "/e"]);
+        let reader = Reader::new(Options { cache_size: 0, ..VERIFYING });
         reader.open(&asset, false);
         transfer(&reader, &asset, 0..12 * MIB).unwrap();
         memory.remove("/d/a.0");
@@ -297,9 +311,8 @@ fn a_transfer_that_resumes_on_another_copy_fails_if_either_gave_it_a_wrong_byte(
     {
         let memory = Memory::new();
         let bytes = write(&memory, "/d", &[30 * MIB]);
-        let (reader, with) = (Reader::new(VERIFYING), |flip: Option<usize>| {
-            flip.map_or(bytes.clone(), |at| flipped(&bytes, at))
-        });
+        let reader = Reader::new(VERIFYING);
+        let with = |flip: Option<usize>| flip.map_or(bytes.clone(), |at| flipped(&bytes, at));
         memory.swap("/d/a.0", &with(in_first));
         transfer(&reader, &find(&memory, &["/d"]), 0..15 * MIB).unwrap();
         memory.swap("/d/a.0", &with(in_second));
@@ -315,7 +328,8 @@ fn a_peek_at_the_start_does_not_let_a_resumed_transfer_through() {
     let memory = Memory::new();
     let bytes = write(&memory, "/d", &[30 * MIB]);
     memory.write("/d/a.0", &flipped(&bytes, 5 * MIB));
-    let (asset, reader) = (find(&memory, &["/d"]), Reader::new(VERIFYING));
+    let asset = find(&memory, &["/d"]);
+    let reader = Reader::new(VERIFYING);
     transfer(&reader, &asset, 0..15 * MIB).unwrap();
     transfer(&reader, &asset, 0..100).unwrap();
     assert!(transfer(&reader, &asset, 15 * MIB..30 * MIB).is_err());
@@ -330,7 +344,7 @@ fn a_map_with_a_new_time_is_read_again_once() {
     memory.write("/d/ASSETMAP.xml", &memory.bytes("/twin/ASSETMAP.xml"));
     let before = memory.calls().len();
     for _ in 0..20 {
-        transfer(&Reader::new(PATIENT), &asset, 0..100).unwrap();
+        transfer(&Reader::new(LONG_TIMEOUT), &asset, 0..100).unwrap();
     }
     let calls = memory.calls().split_off(before);
     let is_read_of_map = |call: &&crate::storage::memory::Call| {

@@ -85,7 +85,10 @@ fn download_beside(backend: &dyn Backend, named: &Path) -> Option<PathBuf> {
     let deliveries = file_names::deliveries(&entries.into_iter().map(|entry| entry.name).collect::<Vec<_>>());
     let mut downloads =
         deliveries.iter().filter(|delivery| delivery.loose_files.iter().flatten().any(|own| *own == name));
-    downloads.next().filter(|_| downloads.next().is_none()).map(|download| folder.join(download.name()))
+    match (downloads.next(), downloads.next()) {
+        (Some(download), None) => Some(folder.join(download.name())),
+        _ => None,
+    }
 }
 
 /// Returns up to `most` of a regular file's first bytes, or `None` if they can't be read.

@@ -1,3 +1,5 @@
+//! Tests what is read ahead for players, copies and seeking readers, on a simulated clock.
+
 use super::*;
 use crate::catalog::{AssetRef, Content, Extent, Library};
 use crate::read::copies::Copies;
@@ -20,7 +22,7 @@ struct Bench {
 }
 
 impl Bench {
-    /// Six assets, each in two chunks on two drives.
+    /// Returns a bench with six assets, each in two chunks on two drives.
     fn new() -> Self {
         let memory = Memory::new();
         ["a", "b", "c", "d", "e"]
@@ -46,7 +48,8 @@ impl Bench {
     }
 
     fn request(&mut self, key: usize, offset: u64, length: u64) {
-        let (asset, key) = (&self.assets[key], self.assets[key].identity);
+        let asset = &self.assets[key];
+        let key = self.assets[key].identity;
         let observation = self.streams.observe(asset, &(offset..offset + length), self.now);
         self.woken.extend(observation.wake);
         while let Some((block, ..)) = self.streams.next_block(key, observation.stream, |_| false) {
@@ -55,7 +58,7 @@ impl Bench {
         }
     }
 
-    /// Each pair of requests arrives the wrong way round.
+    /// Reads the assets at a film's rate. Each pair of requests arrives the wrong way round.
     fn play(&mut self, keys: Range<usize>, from: u64, seconds: u64) {
         for offset in (from..from + seconds * PLAYBACK).step_by(2 * SMALL_REQUEST as usize) {
             for key in keys.clone() {
@@ -82,9 +85,11 @@ fn a_player_soon_has_seconds_in_hand_though_its_requests_overtake_each_other() {
 
 #[test]
 fn seeks_and_probes_start_no_stream_and_disturb_none() {
-    let (mut bench, mut random) = (Bench::new(), fastrand::Rng::with_seed(1));
+    let mut bench = Bench::new();
+    let mut random = fastrand::Rng::with_seed(1);
     bench.play(0..1, 0, 2);
-    let (blocks, window) = (bench.blocks.len(), bench.windows()[0]);
+    let blocks = bench.blocks.len();
+    let window = bench.windows()[0];
     for _ in 0..500 {
         let frame = random.u64(1000..10_000) * 1_300_000;
         bench.request(0, frame, MIB);
@@ -124,7 +129,8 @@ fn with_room_a_player_has_more_than_ten_seconds_in_hand_after_five() {
 #[test]
 fn a_copy_that_is_as_slow_as_a_player_because_it_waits_is_no_player() {
     let mut bench = Bench::new();
-    let (asset, mut priorities) = (Arc::clone(&bench.assets[0]), Vec::new());
+    let asset = Arc::clone(&bench.assets[0]);
+    let mut priorities = Vec::new();
     let block_time = Duration::from_secs_f64(BLOCK as f64 / PLAYBACK as f64);
     for offset in (0..150 * BLOCK).step_by(BLOCK as usize) {
         let stream = bench.streams.observe(&asset, &(offset..offset + BLOCK), bench.now).stream;

@@ -1,7 +1,8 @@
-//! Hashes one asset from the bytes that are served, and says which read must wait for the verdict. No I/O.
+//! Hashes one asset from the bytes that are served, and says which read must wait for the result. It does no
+//! I/O.
 //!
-//! Readers may have been given any bytes, but never all of them unless the hash is right. So the read that would
-//! complete the asset waits, while whatever went out of turn is read again and hashed.
+//! Readers may be given any of the bytes, but never all of them unless the hash is right. So the read that
+//! would complete the asset waits, while whatever was served out of order is read again and hashed.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,52 +14,67 @@ use rangemap::{RangeMap, RangeSet};
 use super::buffer::{Buffer, Origin, Pool};
 use crate::storage::FileGeneration;
 
-/// Bytes that overtook others by no more than this are kept until their turn. Any others are read again then.
+/// Bytes that are served up to this far ahead of the hash are kept until their turn. Others are read again.
 pub const MAX_EARLY: u64 = 8 << 20;
+/// The most reads that one pass keeps until their turn.
 pub const MAX_EARLY_READS: usize = 8;
-/// Beyond this, gaps between what was served are counted as served, which only brings the verdict forward.
+/// The most separate ranges that are tracked as served. Past that, the narrowest gaps count as served, which
+/// only makes the hash finish sooner.
 const MAX_RANGES: usize = 4096;
 const CATCH_UP_STEP: u64 = 2 << 20;
 
-pub struct Pass {
+/// One attempt to hash an asset from its start to its end, and the record of what readers have been given.
+pub struct HashPass {
     size: u64,
     hashes: Vec<Hash>,
     hasher: Hasher,
     /// The bytes before this offset have been hashed.
     hashed: u64,
+    /// The bytes that were served ahead of the hash and wait for their turn, by offset.
     early: BTreeMap<u64, Buffer>,
-    /// Bounds the early bytes of all assets together.
+    /// The buffers for `early`, whose number is bounded for all assets together.
     pool: Arc<Pool>,
-    /// What readers have been given since the hash was started.
+    /// The ranges that readers have been given since this pass started.
     served: RangeSet<u64>,
-    /// That, and what they were given before. A transfer that resumes may rely on it.
+    /// The ranges that readers have been given in this pass or an earlier one. A transfer that resumes may
+    /// rely on them.
     given: RangeSet<u64>,
-    /// The file that each range came from. The hash vouches for no other.
+    /// The file that each range came from. The hash vouches for no other file.
     origins: RangeMap<u64, FileGeneration>,
     /// The ranges that were also served from another file, which must then be hashed in its turn.
     second_origins: RangeMap<u64, FileGeneration>,
-    pub verdict: Option<HashResult>,
+    /// The outcome, once all bytes have been hashed.
+    pub result: Option<HashResult>,
 }
 
+/// Whether an asset's bytes have the hashes that are stated for it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum HashResult {
     Right,
-    /// `withheld` is the last byte that nobody had been given. The kernel may have cached all others.
+    /// The hash is wrong. `withheld` is the offset of the last byte that nobody had been given, and reads of
+    /// it fail. The kernel may have cached all other bytes.
     Wrong {
         withheld: u64,
         cause: String,
     },
 }
 
+/// Whether a read may have its bytes.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Gate {
-    Open,
+pub enum Permission {
+    Granted,
     /// The read would complete the asset, and the hash is not known yet.
     Wait,
-    Shut(String),
+    /// The hash is wrong, as the message says, and the read must fail.
+    Refused(String),
 }
 
-impl Pass {
+/// The error for bytes that can't be hashed, because readers were given that range from another file.
+#[derive(Debug, thiserror::Error)]
+#[error("part of it was served from a file that has since been replaced")]
+pub struct FileReplaced;
+
+impl HashPass {
     pub fn new(size: u64, hashes: &[Hash], pool: &Arc<Pool>) -> Self {
         Self {
             size,
@@ -71,7 +87,7 @@ impl Pass {
             given: RangeSet::new(),
             origins: RangeMap::new(),
             second_origins: RangeMap::new(),
-            verdict: None,
+            result: None,
         }
     }
 
@@ -83,12 +99,12 @@ impl Pass {
         self.hashed
     }
 
-    /// Whether a reader at this offset may be going on from what this pass has served.
+    /// Returns whether a reader at this offset may be continuing from what this pass has served.
     pub fn leads_up_to(&self, offset: u64) -> bool {
         offset <= self.hashed || self.served.contains(&(offset - 1))
     }
 
-    /// Takes the place of a later pass, and answers for what that has served too.
+    /// Makes this pass replace a later one, and answer for what that has served too.
     pub fn take_over_from(&mut self, later: &Self) {
         self.given.extend(later.given.iter().cloned());
         for (range, &generation) in later.origins.iter().chain(later.second_origins.iter()) {
@@ -98,7 +114,7 @@ impl Pass {
         }
     }
 
-    /// The same, for a reader that goes on with other files.
+    /// Returns a copy of this pass without its early bytes, for a reader that continues on other files.
     pub fn duplicate(&self) -> Self {
         Self {
             hasher: self.hasher.clone(),
@@ -106,28 +122,28 @@ impl Pass {
             served: self.served.clone(),
             origins: self.origins.clone(),
             second_origins: self.second_origins.clone(),
-            verdict: self.verdict.clone(),
+            result: self.result.clone(),
             ..self.restarted()
         }
     }
 
-    /// With the hash at its start.
+    /// Returns a new pass that has hashed nothing, and remembers what readers have been given.
     pub fn restarted(&self) -> Self {
         Self { given: self.given.clone(), ..Self::new(self.size, &self.hashes, &self.pool) }
     }
 
-    /// Takes bytes that a reader is to get, and says whether it may. If so, they count as served.
-    pub fn offer(&mut self, offset: u64, bytes: &[u8], origins: &[Origin]) -> Gate {
+    /// Takes bytes that a reader is about to get, and returns whether it may. If so, they count as served.
+    pub fn offer(&mut self, offset: u64, bytes: &[u8], origins: &[Origin]) -> Permission {
         for origin in origins {
             self.note_if_second(origin);
         }
-        if self.verdict == Some(HashResult::Right) && !self.second_origins.is_empty() {
+        if self.result == Some(HashResult::Right) && !self.second_origins.is_empty() {
             self.given.insert(0..self.size);
             self.start_second_round();
         }
-        // If they can't be hashed, neither can they be later, and the read that completes the asset will fail.
+        // Bytes that can't be hashed now can't be later either, so the read that completes the asset will fail.
         let _ = self.feed(offset, bytes, origins);
-        self.gate(&(offset..offset + bytes.len() as u64))
+        self.permit(&(offset..offset + bytes.len() as u64))
     }
 
     fn note_if_second(&mut self, origin: &Origin) {
@@ -136,18 +152,22 @@ impl Pass {
         }
     }
 
+    /// Returns whether any of the origin's bytes from the offset `from` on were served from another file
+    /// before.
     fn is_contradicted(&self, origin: &Origin, from: u64) -> bool {
         let range = origin.range.start.max(from)..origin.range.end;
         !range.is_empty()
             && self.origins.overlapping(&range).any(|(_, &generation)| generation != origin.generation)
     }
 
-    pub fn feed(&mut self, offset: u64, bytes: &[u8], origins: &[Origin]) -> Result<(), &'static str> {
-        if self.verdict.is_some() {
+    /// Hashes the bytes, or keeps them if they are early. Fails if some of them were served from another file
+    /// before.
+    pub fn feed(&mut self, offset: u64, bytes: &[u8], origins: &[Origin]) -> Result<(), FileReplaced> {
+        if self.result.is_some() {
             return Ok(());
         }
         if origins.iter().any(|origin| self.is_contradicted(origin, self.hashed)) {
-            return Err("part of it was served from a file that has since been replaced");
+            return Err(FileReplaced);
         }
         self.note_origins(origins);
         if offset > self.hashed {
@@ -160,8 +180,8 @@ impl Pass {
             self.hash(offset, &bytes);
         }
         if self.hashed == self.size {
-            self.verdict = Some(self.judge());
-            if self.verdict == Some(HashResult::Right) && !self.second_origins.is_empty() {
+            self.result = Some(self.compare_hashes());
+            if self.result == Some(HashResult::Right) && !self.second_origins.is_empty() {
                 self.start_second_round();
             }
         }
@@ -183,6 +203,7 @@ impl Pass {
         }
     }
 
+    /// Starts the hash again, for the other files that some ranges were also served from.
     fn start_second_round(&mut self) {
         *self = Self { origins: std::mem::take(&mut self.second_origins), ..self.restarted() };
     }
@@ -205,7 +226,7 @@ impl Pass {
         }
     }
 
-    fn judge(&self) -> HashResult {
+    fn compare_hashes(&self) -> HashResult {
         let measured = self.hasher.clone().finish();
         let mismatch = self
             .hashes
@@ -218,19 +239,20 @@ impl Pass {
         }
     }
 
-    fn gate(&mut self, range: &Range<u64>) -> Gate {
+    /// Decides whether a read of the range may have its bytes, and if so records the range as served.
+    fn permit(&mut self, range: &Range<u64>) -> Permission {
         let whole = 0..self.size;
         let completes =
             || self.given.gaps(&whole).all(|gap| range.start <= gap.start && gap.end <= range.end);
-        match &self.verdict {
+        match &self.result {
             Some(HashResult::Wrong { withheld, cause })
                 if range.contains(withheld) || range.end == self.size || completes() =>
             {
-                Gate::Shut(cause.clone())
+                Permission::Refused(cause.clone())
             }
             // The kernel's last request may overtake the few before it, and is still the one to fail.
             None if range.end == self.size && self.size - self.hashed <= MAX_EARLY || completes() => {
-                Gate::Wait
+                Permission::Wait
             }
             _ => {
                 for ranges in [&mut self.served, &mut self.given] {
@@ -240,15 +262,16 @@ impl Pass {
                         ranges.extend(narrowest);
                     }
                 }
-                Gate::Open
+                Permission::Granted
             }
         }
     }
 
-    /// The next bytes to hash, if no reader will ask for them: they were served out of turn, or a read is waiting.
+    /// Returns the next range to hash if no reader will ask for it, because it was served out of order or a
+    /// read is waiting for the result.
     pub fn lag(&self, is_awaited: bool) -> Option<Range<u64>> {
         let end = if is_awaited { self.size } else { self.served.get(&self.hashed)?.end };
-        self.verdict.is_none().then(|| self.hashed..end.min(self.hashed + CATCH_UP_STEP))
+        self.result.is_none().then(|| self.hashed..end.min(self.hashed + CATCH_UP_STEP))
     }
 
     pub fn drop_early_bytes(&mut self) {
