@@ -1,5 +1,5 @@
-//! Work grows in step with the input, in every shape. Work is what a scan asks of storage, what it has to say,
-//! and what the tree lays out.
+//! Tests that work grows in proportion to the input, for inputs of every shape. Work is what a scan asks of
+//! storage, the text of its findings, and what the tree lays out.
 
 use std::fmt::Write;
 
@@ -17,7 +17,8 @@ const ROOT: Inode = 1;
 const SMALL: usize = 40;
 const FACTOR: usize = 8;
 
-/// `make` writes an input of some size below `/d`. Returns the tree of the larger, whose size is `SMALL * FACTOR`.
+/// Asserts that work grows in proportion to the size of the input that `make` writes below `/d`. Returns the
+/// tree of the larger input, whose size is `SMALL * FACTOR`.
 #[track_caller]
 fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
     let measure = |count| {
@@ -26,7 +27,7 @@ fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
         let catalog = scan(&memory, &["/d"]);
         let tree =
             Tree::build(Library::new(catalog.sets, false), Layout::Library { list_views: false }, None);
-        // As `ls -l` does.
+        // Each entry is listed and then looked up, as `ls -l` does.
         for folder in [ROOT, tree.lookup(ROOT, BY_TITLE).unwrap()] {
             tree.list(folder, 0, |entry| tree.node(entry.inode).is_some());
         }
@@ -45,7 +46,8 @@ fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
         ];
         (work, tree)
     };
-    let ((small, _), (large, tree)) = (measure(SMALL), measure(SMALL * FACTOR));
+    let (small, _) = measure(SMALL);
+    let (large, tree) = measure(SMALL * FACTOR);
     for ((what, small), (_, large)) in small.into_iter().zip(large) {
         // The margin is for numbers that get longer.
         assert!(large <= small * FACTOR * 5 / 4, "{what}: {small}, and {large} for {FACTOR} times the input");
@@ -195,15 +197,19 @@ fn missing_files_among_strangers_of_their_size() {
 #[test]
 fn volumes_of_a_set() {
     let calls = |count: usize| {
-        let (memory, bytes, namespace) = (Memory::new(), noise(0, count), Standard::Smpte.map_namespace());
-        let (list, reel, hash) = (id_of("list"), id_of("reel"), Hash::sha1(&bytes));
+        let memory = Memory::new();
+        let bytes = noise(0, count);
+        let namespace = Standard::Smpte.map_namespace();
+        let list = id_of("list");
+        let reel = id_of("reel");
+        let hash = Hash::sha1(&bytes);
         let listing = format!("<Asset><Id>{reel}</Id><Hash>{hash}</Hash><Size>{count}</Size></Asset>");
         let document = format!("<PackingList><Id>{list}</Id><AssetList>{listing}</AssetList></PackingList>");
         memory.write("/d/1/PKL.xml", document.as_bytes());
         let mut chunks = String::new();
         for (byte, index) in bytes.iter().zip(1..) {
-            let place = format!("<VolumeIndex>{index}</VolumeIndex><Offset>{}</Offset>", index - 1);
-            write!(chunks, "<Chunk><Path>reel.{index}</Path>{place}<Length>1</Length></Chunk>").unwrap();
+            let position = format!("<VolumeIndex>{index}</VolumeIndex><Offset>{}</Offset>", index - 1);
+            write!(chunks, "<Chunk><Path>reel.{index}</Path>{position}<Length>1</Length></Chunk>").unwrap();
             memory.write(&format!("/d/{index}/reel.{index}"), &[*byte]);
         }
         let map = format!(
@@ -222,6 +228,7 @@ fn volumes_of_a_set() {
         assert!(sets.len() == 1 && sets[0].is_complete() && sets[0].volumes.len() == count);
         memory.calls().len()
     };
-    let (small, large) = (calls(12), calls(12 * FACTOR));
+    let small = calls(12);
+    let large = calls(12 * FACTOR);
     assert!(large <= small * FACTOR * 5 / 4, "{small}, and {large}");
 }

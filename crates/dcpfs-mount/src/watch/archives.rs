@@ -1,4 +1,4 @@
-//! The archives of one region. Each is read once its files are quiet, and again when they change.
+//! Tracks the archives of one region. Each is read once its files are quiet, and again when they change.
 
 use std::collections::HashMap;
 use std::ffi::OsString;
@@ -11,42 +11,47 @@ use dcp::internals::finding::{Code, Finding};
 use dcp::internals::storage::{Metadata, OpenDirectory};
 use dcp_format::archive::file_names::Delivery;
 
-use super::quiet::{LONGEST_PAUSE, QUIET_TIME, has_writer, look};
+use super::volume::{LONGEST_PAUSE, QUIET_TIME, file_metadata, has_writer};
 
+/// Names in a folder, each with its metadata if it is a file.
 type Files = Vec<(OsString, Option<Metadata>)>;
 
-/// A delivery that a survey has come upon.
-pub(super) struct Sighting {
+/// A delivery of archives that a scan has found.
+pub(super) struct FoundDelivery {
     pub folder: PathBuf,
     pub delivery: Delivery,
-    /// Whether anything in its folder may have changed since the last survey.
+    /// Whether anything in the delivery's folder may have changed since the last scan.
     pub may_have_changed: bool,
 }
 
-/// By the path that each goes by.
+/// The deliveries of one region, each by the path of the file that it is named after.
 #[derive(Default)]
-pub(super) struct Archives(HashMap<PathBuf, Watched>);
+pub(super) struct Archives(HashMap<PathBuf, WatchedDelivery>);
 
-struct Watched {
+/// One delivery's files as they were last seen, and what was found in it.
+struct WatchedDelivery {
     own_files: Files,
     loose_files: Files,
     unchanged_since: Instant,
-    /// As it last was when all were quiet, unless its own files have changed since.
+    /// What the delivery held when its files were last quiet, or `None` if its own files have changed since.
     found: Option<SearchResults>,
+    /// Whether `found` takes account of all of the delivery's files as they are now.
     is_current: bool,
 }
 
 impl Archives {
-    /// One that is on show stays so when the region gets an unpacked package: a player may be reading it.
-    pub fn survey(
+    /// Updates the deliveries that a scan has found, and returns what they hold. A delivery that is being
+    /// served stays so when the region gets an unpacked package, since a player may be reading it.
+    pub fn scan(
         &mut self,
-        sightings: Vec<Sighting>,
+        deliveries: Vec<FoundDelivery>,
         has_unpacked: bool,
         is_remote: bool,
         scope: &Scope,
     ) -> SearchResults {
-        let (mut earlier, mut all) = (std::mem::take(&mut self.0), SearchResults::default());
-        for Sighting { folder, delivery, may_have_changed } in sightings {
+        let mut earlier = std::mem::take(&mut self.0);
+        let mut all = SearchResults::default();
+        for FoundDelivery { folder, delivery, may_have_changed } in deliveries {
             let path = folder.join(delivery.name());
             let mut watched = match earlier.remove(&path) {
                 Some(watched) => watched,
@@ -54,7 +59,7 @@ impl Archives {
                     all.findings.push(search::unopened(path));
                     continue;
                 }
-                None => Watched::new(),
+                None => WatchedDelivery::new(),
             };
             if (may_have_changed || !watched.is_current || watched.has_read_error())
                 && let Ok(open) = scope.open(&folder)
@@ -73,19 +78,24 @@ impl Archives {
         all
     }
 
-    pub fn is_restless(&self) -> bool {
+    pub fn is_being_written(&self) -> bool {
         self.0.values().any(|watched| !watched.is_current)
     }
 
     pub fn has_read_error(&self) -> bool {
-        self.0.values().any(Watched::has_read_error)
+        self.0.values().any(WatchedDelivery::has_read_error)
     }
 }
 
-impl Watched {
+impl WatchedDelivery {
     fn new() -> Self {
-        let (own_files, loose_files) = Default::default();
-        Self { own_files, loose_files, unchanged_since: Instant::now(), found: None, is_current: false }
+        Self {
+            own_files: Files::new(),
+            loose_files: Files::new(),
+            unchanged_since: Instant::now(),
+            found: None,
+            is_current: false,
+        }
     }
 
     fn has_read_error(&self) -> bool {
@@ -95,20 +105,26 @@ impl Watched {
             .any(|finding| finding.code == Code::UnreadableSource)
     }
 
+    /// Checks the delivery's files for changes, and reads the delivery once its own files are quiet.
     fn update(&mut self, folder: &OpenDirectory, delivery: &Delivery, is_remote: bool, scope: &Scope) {
-        let state = |name: &OsString| (name.clone(), look(folder, Path::new(name), scope));
+        let state = |name: &OsString| (name.clone(), file_metadata(folder, Path::new(name), scope));
         let own_files: Files = delivery.names().map(state).collect();
         let loose_files: Files = delivery.loose_files.iter().flatten().map(state).collect();
-        let stamps = |files: &Files| files.iter().map(|(_, it)| it.map(|it| it.stamp)).collect::<Vec<_>>();
+        let stamps = |files: &Files| {
+            files.iter().map(|(_, metadata)| metadata.map(|metadata| metadata.stamp)).collect::<Vec<_>>()
+        };
         if stamps(&own_files) != stamps(&self.own_files) {
             self.found = None;
         }
         if (&own_files, &loose_files) != (&self.own_files, &self.loose_files) {
-            (self.own_files, self.loose_files) = (own_files, loose_files);
-            (self.unchanged_since, self.is_current) = (Instant::now(), false);
+            self.own_files = own_files;
+            self.loose_files = loose_files;
+            self.unchanged_since = Instant::now();
+            self.is_current = false;
         }
         let is_quiet = |(name, metadata): &(OsString, Option<Metadata>)| {
-            let age = metadata.and_then(|metadata| metadata.changed.elapsed().ok()).filter(|_| !is_remote);
+            let age =
+                if is_remote { None } else { metadata.and_then(|metadata| metadata.changed.elapsed().ok()) };
             let may_ask = age.is_some_and(|age| age < LONGEST_PAUSE);
             age.unwrap_or_default().max(self.unchanged_since.elapsed()) >= QUIET_TIME
                 && !(may_ask && has_writer(folder, Path::new(name), scope) == Some(true))
@@ -118,7 +134,7 @@ impl Watched {
         }
         // A loose file that is still being written may belong to anything, so the download shows without it.
         let quiet: Vec<OsString> =
-            self.loose_files.iter().filter(|it| is_quiet(it)).map(|it| it.0.clone()).collect();
+            self.loose_files.iter().filter(|file| is_quiet(file)).map(|(name, _)| name.clone()).collect();
         self.is_current = quiet.len() == self.loose_files.len();
         if self.is_current || self.found.is_none() {
             let loose_files = delivery.loose_files.as_ref().map(|_| quiet);

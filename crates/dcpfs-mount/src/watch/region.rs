@@ -1,4 +1,4 @@
-//! The folders of one source that lie on one mount. A hung drive there holds up only this region's thread.
+//! Divides the sources into regions, so that a hung drive holds up only its own region's thread.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -7,15 +7,18 @@ use dcp::internals::catalog::Scope;
 use dcp::internals::catalog::folder_contents::is_ignored_name;
 use dcp::internals::platform::mount_table::{self, Mount};
 
+/// The folders of one source that lie on one mount.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Region {
     pub root: PathBuf,
-    /// How many levels below its source the root is.
+    /// How many levels below its source the region's root is.
     pub depth: usize,
+    /// The mount that the root lies on. Another drive at the same path makes another region.
     mount: Option<Mount>,
 }
 
 impl Region {
+    /// Returns a region for each source, and for each mount below a source that the search would reach.
     pub fn all(scope: &Scope, mounts: &[Mount]) -> HashSet<Self> {
         let region = |root: &Path, depth| Self {
             root: root.into(),

@@ -1,4 +1,4 @@
-//! Gathers what the regions and the resolver report into catalogs.
+//! Gathers the reports of the regions and the results of the resolver into catalogs.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
@@ -13,31 +13,33 @@ use dcp::internals::shortage;
 use rustix::event::{PollFd, PollFlags};
 
 use super::region::Region;
+use super::region_watcher::{IncompleteVolumes, RegionHandle, RegionReport, RegionWatcher};
 use super::resolver::{Resolved, Resolver};
-use super::surveyor::{Handle, Incomplete, Report, Surveyor};
 
 /// How long the first catalog waits for volumes that were written just now.
-const PATIENCE_WITH_WRITERS: Duration = Duration::from_secs(3);
-/// How long it waits for a slow drive, whose packages can still appear later.
-const PATIENCE_WITH_DRIVES: Duration = Duration::from_secs(10);
+const MAX_WAIT_FOR_WRITERS: Duration = Duration::from_secs(3);
+/// How long the first catalog waits for a slow drive, whose packages can still appear later.
+const MAX_WAIT_FOR_DRIVES: Duration = Duration::from_secs(10);
 
 enum Message {
     MountsChanged,
-    Surveyed(Region, Report),
+    Scanned(Region, RegionReport),
     Resolved(Resolved),
 }
 
-struct Surveyed {
-    handle: Handle,
-    last_report: Option<Report>,
+/// A region's thread, and its latest report.
+struct WatchedRegion {
+    handle: RegionHandle,
+    last_report: Option<RegionReport>,
 }
 
+/// Watches the sources, and gives a catalog of them at the start and after each change.
 pub struct Watcher {
     scope: Arc<Scope>,
-    incomplete: Incomplete,
+    incomplete: IncompleteVolumes,
     sender: mpsc::Sender<Message>,
     messages: mpsc::Receiver<Message>,
-    regions: HashMap<Region, Surveyed>,
+    regions: HashMap<Region, WatchedRegion>,
     resolver: Resolver,
     /// The catalog that was handed out last.
     known: Catalog,
@@ -47,7 +49,8 @@ impl Watcher {
     pub fn start(scope: Scope) -> io::Result<Self> {
         let scope = Arc::new(scope);
         let (sender, messages) = mpsc::channel();
-        let (table, notify) = (File::open(mount_table::PATH)?, sender.clone());
+        let table = File::open(mount_table::PATH)?;
+        let notify = sender.clone();
         let follow_mounts = move || loop {
             let has_changed = rustix::event::poll(&mut [PollFd::new(&table, PollFlags::PRI)], None).is_ok();
             if has_changed && notify.send(Message::MountsChanged).is_err() {
@@ -59,13 +62,20 @@ impl Watcher {
         let resolver = Resolver::new(Arc::clone(&scope), move |sets| {
             let _ = resolved.send(Message::Resolved(sets));
         });
-        let (incomplete, regions, known) = Default::default();
-        let mut watcher = Self { scope, incomplete, sender, messages, regions, resolver, known };
+        let mut watcher = Self {
+            scope,
+            incomplete: Arc::default(),
+            sender,
+            messages,
+            regions: HashMap::new(),
+            resolver,
+            known: Catalog::default(),
+        };
         watcher.update_regions();
         Ok(watcher)
     }
 
-    /// What is there at the start. It waits no longer than `timeout` for a drive.
+    /// Returns the catalog of what is there at the start. It waits no longer than `timeout` for a drive.
     pub fn first(&mut self, timeout: Duration) -> Catalog {
         let start = Instant::now();
         loop {
@@ -75,8 +85,8 @@ impl Watcher {
             let has_writers =
                 self.known.findings.iter().any(|finding| finding.shown_code() == Code::BeingWritten);
             let timeout = match (is_busy, has_writers) {
-                (true, _) => PATIENCE_WITH_DRIVES.min(timeout),
-                (false, true) => PATIENCE_WITH_WRITERS,
+                (true, _) => MAX_WAIT_FOR_DRIVES.min(timeout),
+                (false, true) => MAX_WAIT_FOR_WRITERS,
                 (false, false) => Duration::ZERO,
             };
             match self.messages.recv_timeout(timeout.saturating_sub(start.elapsed())) {
@@ -86,7 +96,7 @@ impl Watcher {
         }
     }
 
-    /// Waits for a change.
+    /// Waits until the sets or the findings have changed, and returns the new catalog.
     pub fn changed(&mut self) -> Catalog {
         loop {
             let first = self.messages.recv_timeout(self.resolver.until_retry()).ok();
@@ -107,7 +117,7 @@ impl Watcher {
         match message {
             Message::MountsChanged => self.update_regions(),
             Message::Resolved(resolved) => self.resolver.take(resolved),
-            Message::Surveyed(region, report) => {
+            Message::Scanned(region, report) => {
                 if let Some(region) = self.regions.get_mut(&region) {
                     region.last_report = Some(report);
                 }
@@ -115,21 +125,29 @@ impl Watcher {
         }
     }
 
+    /// Starts a thread for each new region, and ends the threads of the regions that are gone.
     fn update_regions(&mut self) {
         let mut wanted = Region::all(&self.scope, &shortage::outlast(mount_table::read));
         self.regions.retain(|region, _| wanted.remove(region));
         for region in self.regions.values() {
-            region.handle.tell_mounts_changed();
+            region.handle.notify_mounts_changed();
         }
         for region in wanted {
             let start = || {
-                let (sender, reporter) = (self.sender.clone(), region.clone());
-                let tell = move |report| sender.send(Message::Surveyed(reporter.clone(), report)).is_ok();
-                Surveyor::start(region.clone(), Arc::clone(&self.scope), Arc::clone(&self.incomplete), tell)
+                let sender = self.sender.clone();
+                let reporter = region.clone();
+                let send_report =
+                    move |report| sender.send(Message::Scanned(reporter.clone(), report)).is_ok();
+                RegionWatcher::start(
+                    region.clone(),
+                    Arc::clone(&self.scope),
+                    Arc::clone(&self.incomplete),
+                    send_report,
+                )
             };
             match shortage::outlast(start) {
                 Ok(handle) => {
-                    self.regions.insert(region, Surveyed { handle, last_report: None });
+                    self.regions.insert(region, WatchedRegion { handle, last_report: None });
                 }
                 Err(error) => log::error!("cannot watch {}: {error}", region.root.display()),
             }
@@ -156,7 +174,8 @@ impl Watcher {
     }
 }
 
-/// A whole volume that arrives is announced.
+/// Returns whether a file is missing or damaged in one of the set's volumes. A missing volume does not count,
+/// since its arrival gives an event.
 fn lacks_a_file(set: &VolumeSet) -> bool {
     let is_lack = |finding: &Finding| finding.is_error() || finding.shown_code() == Code::DamagedCopy;
     set.findings.iter().any(|finding| is_lack(finding) && finding.shown_code() != Code::MissingVolume)
