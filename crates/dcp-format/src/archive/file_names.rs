@@ -5,32 +5,34 @@ use std::ffi::{OsStr, OsString};
 
 use crate::transfer_names::{final_name, is_record};
 
-/// The endings of what must be unpacked first, but for the parts of a rar.
+/// The extensions of archives that must be unpacked before they can be read.
 const PACKED: [&str; 11] =
     ["7z", "rar", "zipx", "tgz", "tbz2", "txz", "tar.gz", "tar.bz2", "tar.xz", "tar.zst", "tar.lz4"];
 
-/// What is opened as one folder: an archive, or all of a Google Drive download.
+/// The files that are opened as one folder: one archive, or all the zips of a Google Drive download.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Delivery {
-    /// At least one.
+    /// The delivery's archives, of which there is at least one.
     pub archives: Vec<ArchiveFiles>,
-    /// For a Google Drive download: the files beside it that may be its large ones.
+    /// The files beside a Google Drive download that may be its large members, which Drive sends by themselves. Any
+    /// other delivery has `None`.
     pub loose_files: Option<Vec<OsString>>,
 }
 
-/// The files of one archive.
+/// The names of the files that make up one archive.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum ArchiveFiles {
-    /// With the `.z01` files that have its stem, by their numbers.
+    /// An archive's main file, with the `.z01` files that share its stem, by their numbers.
     Whole { name: OsString, disks: BTreeMap<u32, OsString> },
-    /// `.z01` files without the `.zip` that ends them.
+    /// The `.z01` files of a split zip whose final `.zip` is absent.
     Disks(BTreeMap<u32, OsString>),
-    /// `.zip.001` and so on.
+    /// The pieces of an archive that was cut into `.zip.001`, `.zip.002` and so on.
     Slices(BTreeMap<u32, OsString>),
-    /// `.zip.crdownload` and the like.
+    /// An archive that is still being transferred, such as a `.zip.crdownload`.
     Unfinished(OsString),
 }
 
+/// Which of the `ArchiveFiles` a file's name suggests, with the part's number.
 enum NameKind {
     Whole,
     Disk(u32),
@@ -43,16 +45,17 @@ fn strip_ending<'a>(name: &'a str, ending: &str) -> Option<&'a str> {
     if rest.eq_ignore_ascii_case(ending) { stem.strip_suffix('.') } else { None }
 }
 
+/// Parses a number that has at least `least` digits and nothing else.
 fn digits(text: &str, least: usize) -> Option<u32> {
     (text.len() >= least && text.bytes().all(|byte| byte.is_ascii_digit())).then(|| text.parse().ok())?
 }
 
-/// The name without the ending that makes it an archive's.
+/// Returns the name without its archive extension, or `None` if it has none.
 fn stem_of(name: &str) -> Option<&str> {
     ["zip", "tar"].iter().chain(&PACKED).find_map(|ending| strip_ending(name, ending))
 }
 
-/// With the name that its fellow parts share.
+/// Returns which part of an archive a name suggests, and the stem that all its parts share.
 fn kind_of(name: &str) -> Option<(NameKind, &str)> {
     if let Some(stem) = stem_of(name) {
         return Some((NameKind::Whole, stem));
@@ -70,25 +73,27 @@ fn kind_of(name: &str) -> Option<(NameKind, &str)> {
     }
 }
 
+/// Returns whether the name is that of an archive or of a part of one.
 pub fn is_archive(name: &OsStr) -> bool {
-    // A library has a million other files, which this spares the rest.
+    // A library may have a million of these files, so they skip the slower tests.
     const NEVER: [&[u8]; 3] = [b".png", b".mxf", b".xml"];
     let is_package_file = NEVER.iter().any(|ending| name.as_encoded_bytes().ends_with(ending));
     !is_package_file && kind_of(&name.to_string_lossy()).is_some()
 }
 
-/// What an archive's folder would be called if it were unpacked.
+/// Returns what an archive's folder would be called if it were unpacked.
 pub fn unpacked_name(name: &str) -> &str {
     let stem = kind_of(name).map_or(name, |(_, stem)| stem_of(stem).unwrap_or(stem));
     download_of(stem).and_then(|download| download.rsplit_once('-')).map_or(stem, |(folder, _)| folder)
 }
 
-/// Without the ` (1)` of a second download.
+/// Removes the ` (1)` that a browser adds to a second download.
 fn without_copy_number(stem: &str) -> &str {
     let split = stem.strip_suffix(')').and_then(|stem| stem.rsplit_once('('));
     split.filter(|(_, number)| digits(number, 1).is_some()).map_or(stem, |(stem, _)| stem.trim_end())
 }
 
+/// Splits off the `-001` with which Google Drive numbers the files of a download.
 fn split_counter(stem: &str) -> Option<(&str, u32)> {
     let (rest, counter) = without_copy_number(stem).rsplit_once('-')?;
     Some((rest, digits(counter, 3)?))
@@ -98,13 +103,13 @@ fn without_counter(stem: &str) -> Option<&str> {
     split_counter(stem).map(|(rest, _)| rest)
 }
 
-/// What a loose file was called before Google Drive and the browser numbered it.
+/// Returns what a loose file was called before Google Drive and the browser numbered it.
 pub fn unnumbered(name: &str) -> Option<String> {
     let (stem, ending) = name.rsplit_once('.')?;
     Some(format!("{}.{ending}", without_counter(stem)?))
 }
 
-/// `FOLDER-TIME` of `FOLDER-TIME-NNN` or `FOLDER-TIME-N-NNN`.
+/// Returns `FOLDER-TIME` for a Google Drive zip's stem, which is `FOLDER-TIME-NNN` or `FOLDER-TIME-N-NNN`.
 fn download_of(stem: &str) -> Option<&str> {
     let ends_in_time = |name: &&str| {
         let time = name.rsplit_once('-').and_then(|(_, time)| time.strip_suffix('Z')?.split_once('T'));
@@ -116,14 +121,14 @@ fn download_of(stem: &str) -> Option<&str> {
     Some(rest).filter(ends_in_time).or(shorter.filter(ends_in_time))
 }
 
-/// Whether Google Drive could have given this name to a file that it sent by itself, or a user have put it right.
+/// Returns whether a file could be one that Google Drive sent by itself, still numbered or renamed by the user.
 pub fn may_be_loose(name: &OsStr) -> bool {
     let name = name.to_string_lossy();
     let stem = name.rsplit_once('.').map_or(&*name, |(stem, _)| stem);
     (without_counter(stem).is_some() || strip_ending(&name, "mxf").is_some()) && kind_of(&name).is_none()
 }
 
-/// `names` are those of one folder's files.
+/// Groups the archives among the `names` of one folder's files into deliveries.
 pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
     let known: HashSet<&OsStr> = names.iter().map(OsString::as_os_str).collect();
     let is_here = |name: Option<&str>| name.is_some_and(|name| known.contains(OsStr::new(name)));
@@ -178,7 +183,7 @@ pub fn deliveries(names: &[OsString]) -> Vec<Delivery> {
 }
 
 impl ArchiveFiles {
-    /// The file that the archive goes by.
+    /// Returns the name of the file that stands for the archive in messages and paths.
     pub fn name(&self) -> &OsStr {
         match self {
             Self::Whole { name, .. } | Self::Unfinished(name) => name,
@@ -188,7 +193,8 @@ impl ArchiveFiles {
         }
     }
 
-    /// The same for a zip of a Google Drive download and for a second download of that zip.
+    /// Returns the download's name and the zip's number for a Google Drive zip. A second download of the zip gives
+    /// the same.
     pub fn counter(&self) -> Option<(String, u32)> {
         let name = self.name().to_string_lossy();
         split_counter(strip_ending(&name, "zip")?).map(|(rest, counter)| (rest.into(), counter))
@@ -204,7 +210,7 @@ impl ArchiveFiles {
 }
 
 impl Delivery {
-    /// For a file that is an archive whatever its name.
+    /// Makes a delivery of one file that is known to be an archive, whatever its name.
     pub fn of_file(name: &OsStr) -> Self {
         Self {
             archives: vec![ArchiveFiles::Whole { name: name.into(), disks: BTreeMap::new() }],
@@ -212,12 +218,13 @@ impl Delivery {
         }
     }
 
-    /// The file that it goes by.
+    /// Returns the name of the file that stands for the delivery in messages and paths.
     pub fn name(&self) -> &OsStr {
         self.archives.first().map_or("".as_ref(), ArchiveFiles::name)
     }
 
-    /// Google Drive numbers its zips and loose files with one counter. How many does that show to be absent?
+    /// Returns how many files a Google Drive download is known to lack. Drive numbers its zips and loose files with
+    /// one counter.
     pub fn count_absent(&self) -> usize {
         let counters: HashSet<(String, u32)> =
             self.archives.iter().filter_map(ArchiveFiles::counter).collect();
@@ -225,13 +232,13 @@ impl Delivery {
         self.loose_files.as_ref().map_or(0, |loose| last.saturating_sub(counters.len() + loose.len()))
     }
 
-    /// Those of its archives' files.
+    /// Returns the names of all the files of the delivery's archives.
     pub fn names(&self) -> impl Iterator<Item = &OsString> {
         self.archives.iter().flat_map(ArchiveFiles::names)
     }
 }
 
-/// What a file is that can't be read in place, by its first bytes.
+/// Names the compression that a file's first bytes show, if it is one that can't be read in place.
 pub fn describe_compression(head: &[u8]) -> Option<&'static str> {
     const MAGIC: [(&[u8], &str); 11] = [
         (b"7z\xbc\xaf\x27\x1c", "a 7z archive"),

@@ -1,4 +1,5 @@
-//! Inflates a member step by step, and saves and resumes its state. The crates do the decoding.
+//! Inflates a zip member (Deflate, RFC 1951, or Deflate64) step by step, and saves and resumes its state. The crates
+//! `miniz_oxide` and `deflate64` do the decoding.
 
 use std::sync::Arc;
 
@@ -8,24 +9,27 @@ use miniz_oxide::inflate::core::{BlockBoundaryState, DecompressorOxide, decompre
 
 use super::member_list::{Method, number};
 
-/// How far back Deflate refers. The Deflate64 decoder keeps its own history.
+/// How far back a Deflate stream can refer. The Deflate64 decoder keeps its own history.
 const WINDOW: usize = 32 << 10;
-/// Small enough to stay in the processor's cache.
+/// The size of the output buffer, which is small enough to stay in the processor's cache.
 const BUFFER: usize = 256 << 10;
-/// The most that one step gives, so that a small read inflates little that it has no use for.
+/// The most output that one step gives, so that a small read inflates little that it has no use for.
 const STEP: usize = 32 << 10;
 
+/// A decoder partway through one member's compressed stream.
 pub struct Inflater {
     decoder: Decoder,
-    /// It ends with the latest output.
+    /// The first `filled` bytes of this buffer are the latest output.
     buffer: Box<[u8]>,
     filled: usize,
+    /// How many compressed bytes of the stream have been used.
     pub consumed: u64,
+    /// How many bytes have been inflated since the start of the stream.
     pub produced: u64,
     crc: crc32fast::Hasher,
     pub is_finished: bool,
     is_between_blocks: bool,
-    /// Where the run of stored blocks began that it is in.
+    /// The start of the current run of stored blocks, if the decoder is in one.
     stored_run: Option<Checkpoint>,
 }
 
@@ -34,29 +38,30 @@ enum Decoder {
     Deflate64(Box<InflaterManaged>),
 }
 
-/// A place from which inflating can go on. The default is the start.
+/// A point in a stream from which inflating can resume, and which can be saved to disk. The default is the start.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Checkpoint {
     pub produced: u64,
     consumed: u64,
-    /// Of all that was produced.
+    /// The CRC-32 of all output before this point.
     crc: u32,
     /// How many bits of the last consumed byte belong to the next block, and their value.
     bits: [u8; 2],
-    /// For Deflate the last output, if it is needed. For Deflate64 the decoder's own record.
+    /// For Deflate, the last window of output if it is needed. For Deflate64, the decoder's own saved state.
     state: Arc<[u8]>,
 }
 
-/// A place from which inflating can go on, like a checkpoint. It may lie inside a block, but it can't be saved.
+/// A point in a stream from which inflating can resume. Unlike a checkpoint, it may lie inside a block, but it can't
+/// be saved.
 #[derive(Clone)]
 pub struct Snapshot {
     checkpoint: Checkpoint,
-    /// For Deflate, whose checkpoints hold nothing of a block's codes.
+    /// A copy of the Deflate decoder, since a Deflate checkpoint does not hold the current block's codes.
     decoder: Option<Arc<DecompressorOxide>>,
 }
 
 impl Inflater {
-    /// `None` if the snapshot is not one of this method's.
+    /// Resumes from a snapshot, or returns `None` if the snapshot does not suit the method.
     pub fn restore(method: Method, snapshot: &Snapshot) -> Option<Self> {
         let mut inflater = Self::resume(method, &snapshot.checkpoint)?;
         if let Some(decoder) = &snapshot.decoder {
@@ -66,7 +71,7 @@ impl Inflater {
         Some(inflater)
     }
 
-    /// `None` if the checkpoint is not one of this method's.
+    /// Resumes from a checkpoint, or returns `None` if the checkpoint does not suit the method.
     pub fn resume(method: Method, checkpoint: &Checkpoint) -> Option<Self> {
         let Checkpoint { produced, consumed, crc, bits: [num_bits, bit_buf], ref state } = *checkpoint;
         let mut buffer = vec![0; BUFFER].into_boxed_slice();
@@ -104,7 +109,8 @@ impl Inflater {
         })
     }
 
-    /// `input` starts at `consumed`, and is empty only where the member's data ends. Returns the new output.
+    /// Inflates a little more, and returns the new output. `input` must start at `consumed`, and may be empty only
+    /// where the member's data ends.
     pub fn step(&mut self, input: &[u8]) -> Result<&[u8], &'static str> {
         if self.filled > BUFFER - STEP {
             self.buffer.copy_within(self.filled - WINDOW..self.filled, 0);
@@ -176,7 +182,7 @@ impl Inflater {
         }
     }
 
-    /// The latest output, which ends at `produced`.
+    /// Returns the latest output, which ends at `produced`.
     pub fn recent(&self) -> &[u8] {
         &self.buffer[..self.filled]
     }
@@ -185,7 +191,7 @@ impl Inflater {
         self.crc.clone().finalize()
     }
 
-    /// A checkpoint at this very place, if it is one.
+    /// Returns a checkpoint at the current position, or `None` if inflating could not resume from here.
     pub fn checkpoint(&self) -> Option<Checkpoint> {
         match &self.decoder {
             // Just after a light checkpoint, the window is not all there yet.
@@ -204,7 +210,7 @@ impl Inflater {
         }
     }
 
-    /// A snapshot of this very place, unless the stream has ended.
+    /// Returns a snapshot of the current position, or `None` if the stream has ended or can't resume from here.
     pub fn snapshot(&self) -> Option<Snapshot> {
         match &self.decoder {
             _ if self.is_finished => None,
@@ -217,7 +223,8 @@ impl Inflater {
         }
     }
 
-    /// One that needs no window, since a whole window of stored bytes follows it. Picture tracks have many.
+    /// Takes a recent checkpoint that needs no window, since a whole window of stored bytes follows it. Picture
+    /// tracks have many of these.
     pub fn take_light_checkpoint(&mut self) -> Option<Checkpoint> {
         self.stored_run.take_if(|start| start.produced + WINDOW as u64 <= self.produced)
     }
@@ -234,7 +241,7 @@ impl Snapshot {
         self.checkpoint.produced
     }
 
-    /// About how many bytes it takes.
+    /// Returns about how many bytes of memory the snapshot takes.
     pub fn memory_size(&self) -> u64 {
         self.checkpoint.memory_size() + self.decoder.as_deref().map_or(0, size_of_val) as u64
     }
@@ -243,11 +250,12 @@ impl Snapshot {
 impl Checkpoint {
     const HEAD: usize = 26;
 
-    /// About how many bytes it takes.
+    /// Returns about how many bytes of memory the checkpoint takes.
     pub fn memory_size(&self) -> u64 {
         (2 * size_of::<Self>() + self.state.len()) as u64
     }
 
+    /// Appends the checkpoint's saved form to the bytes.
     pub fn write(&self, bytes: &mut Vec<u8>) {
         bytes.extend(self.produced.to_le_bytes());
         bytes.extend(self.consumed.to_le_bytes());
@@ -257,7 +265,7 @@ impl Checkpoint {
         bytes.extend_from_slice(&self.state);
     }
 
-    /// Takes one from the start of the bytes.
+    /// Removes one saved checkpoint from the start of the bytes, or returns `None` if they are too short.
     pub fn take(bytes: &mut &[u8]) -> Option<Self> {
         let head = bytes.split_off(..Self::HEAD)?;
         Some(Self {

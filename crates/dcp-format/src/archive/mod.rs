@@ -1,8 +1,8 @@
-//! Zip and tar, as far as finding each member's bytes.
+//! Reads zips and tars, as far as finding each member's bytes.
 //!
-//! `file_names` tells which files make one archive. `zip` and `tar` each read a `member_list` of members, through a
-//! `Bytes` that the caller hands in. `zip_end` finds a zip's directory, `wrapped` mends the offsets that macOS cuts to
-//! 32 bits, and `code_pages` reads old names. `tar_header` reads the fields of a tar's header, `tar_preamble` the
+//! `file_names` tells which files make one archive. `zip` and `tar` each read a `member_list`, through a `Bytes` that
+//! the caller hands in. `zip_end` finds a zip's central directory, `wrapped` restores the offsets that macOS cuts to
+//! 32 bits, and `code_pages` decodes old names. `tar_header` reads the fields of a tar's header, `tar_preamble` the
 //! records before it, and `tar_end` what follows the last member. `inflate` turns a deflated member into its bytes,
 //! from any checkpoint.
 

@@ -1,4 +1,5 @@
-//! The members of a tar: v7, ustar, GNU and pax, with each of their ways to store a file that has holes.
+//! Lists the members of a tar (v7, GNU, and the ustar and pax of POSIX.1-2001), with each format's way to store a
+//! sparse file.
 
 use std::collections::{HashMap, HashSet};
 
@@ -16,18 +17,20 @@ use crate::Bytes;
 
 const ONE_VOLUME: ArchiveError = ArchiveError::Unsupported("one volume of a multi-volume tar");
 
+/// Reads a tar's headers from start to end.
 struct TarReader<'a> {
     bytes: &'a dyn Bytes,
     position: u64,
-    /// How much more may be read of names and maps.
+    /// How many more bytes of names and sparse maps may be read.
     bytes_left: u64,
     headers_left: usize,
-    /// Whether its label is one that `tar -M` writes, which is the only sign that a first volume bears.
+    /// Whether the tar has a label as `tar -M` writes it, which is the only sign that a first volume bears.
     has_volume_label: bool,
-    /// For hard links: the size and storage of the latest member of each name, even a name that is not shown.
+    /// The size and storage of the latest member of each name, even a skipped one, for hard links to refer to.
     by_name: HashMap<Vec<u8>, (u64, Storage)>,
 }
 
+/// Lists the members of a tar, and of any further tars that were appended to it.
 pub fn read_directory(bytes: &dyn Bytes) -> Result<MemberList, ArchiveError> {
     if bytes.size() < BLOCK {
         return Err(cut_off());
@@ -73,7 +76,7 @@ fn is_volume_label(label: &[u8]) -> bool {
     label.rsplit_once("Volume ").is_some_and(|(_, number)| number.parse::<u32>().is_ok())
 }
 
-/// The same for `./a//b` and `a/b`.
+/// Normalises a member's name, so that `./a//b` equals `a/b`.
 fn plain_name(name: &[u8]) -> Vec<u8> {
     let segments = name.split(|&byte| byte == b'/').filter(|segment| !matches!(*segment, b"" | b"."));
     segments.collect::<Vec<_>>().join(&b'/')
@@ -97,18 +100,20 @@ impl TarReader<'_> {
         self.take(BLOCK)
     }
 
+    /// Counts bytes of names or sparse maps against their limit.
     fn spend(&mut self, length: u64) -> Result<(), ArchiveError> {
         self.bytes_left = self.bytes_left.checked_sub(length).ok_or_else(directory_too_large)?;
         Ok(())
     }
 
+    /// Reads the data of an entry that holds a long name, a label or pax records.
     fn text(&mut self, header: &TarHeader) -> Result<Vec<u8>, ArchiveError> {
         let length = header.size().ok_or_else(|| self.garbled())?;
         self.spend(length)?;
         self.take(length)
     }
 
-    /// Stops at the end mark, or at the end of the file if that comes between two members.
+    /// Reads members up to the end mark, or up to the end of the file if that comes between two members.
     fn read_members(&mut self, directory: &mut MemberList) -> Result<(), ArchiveError> {
         let mut preamble: Option<Preamble> = None;
         loop {
@@ -147,7 +152,7 @@ impl TarReader<'_> {
         }
     }
 
-    /// Only the records about volumes matter, so others may be malformed.
+    /// Reads a global pax header. Only its records about volumes matter, so the others may be malformed.
     fn read_global_records(&mut self, header: &TarHeader) -> Result<(), ArchiveError> {
         let mut global = Preamble::default();
         global.add_pax(&self.text(header)?);
@@ -155,7 +160,7 @@ impl TarReader<'_> {
         if global.get("GNU.volume.filename").is_some() { Err(ONE_VOLUME) } else { Ok(()) }
     }
 
-    /// Reads the tars that were put end to end from `start` on, as `cat` does.
+    /// Reads the tars that were put end to end from `start` on, as `cat` leaves them.
     fn read_further_tars(&mut self, start: u64, directory: &mut MemberList) -> Result<(), ArchiveError> {
         let mut next = Some(start);
         while let Some(start) = next {
@@ -202,7 +207,7 @@ impl TarReader<'_> {
         end.ok_or_else(|| ArchiveError::CutOff(format!("it ends inside {}", String::from_utf8_lossy(name))))
     }
 
-    /// The size and storage of a member whose data follows, which this moves past.
+    /// Returns the size and storage of a member whose data comes next, and moves past that data.
     fn file(
         &mut self,
         header: &TarHeader,
@@ -226,7 +231,8 @@ impl TarReader<'_> {
         Ok((size, Storage::Runs(runs)))
     }
 
-    /// Pax lets a hard link repeat its file's data, while some older tars state the size and store nothing.
+    /// Returns whether data follows a hard link's header. Pax lets a link repeat its file's data, while some older
+    /// tars state the size and store nothing.
     fn link_has_data(&self, preamble: &Preamble, stored_size: u64) -> Result<bool, ArchiveError> {
         if stored_size == 0 {
             return Ok(false);
@@ -236,7 +242,8 @@ impl TarReader<'_> {
         Ok(!is_header(&next) && !is_end_mark)
     }
 
-    /// A hard link has the bytes that its target has at this point in the tar. With no target, it stays a link.
+    /// Returns the size and storage that a hard link's target has at this point in the tar. A link with no target
+    /// stays a link.
     fn linked_file(&mut self, target: &[u8]) -> Result<(u64, Storage), ArchiveError> {
         let (size, storage) = self.by_name.get(&plain_name(target)).cloned().unwrap_or((0, Storage::Link));
         if let Storage::Runs(runs) = &storage {
@@ -246,7 +253,7 @@ impl TarReader<'_> {
         Ok((size, storage))
     }
 
-    /// The true size, and the offset and length of each run.
+    /// Reads a GNU sparse map. Returns the file's true size, and each run's offset and length in turn.
     fn gnu_map(&mut self, header: &TarHeader) -> Result<(u64, Vec<u64>), ArchiveError> {
         let numbers = |entries: &[GnuSparseHeader]| -> Option<Vec<u64>> {
             let used = entries.iter().filter(|entry| !entry.is_empty());
@@ -267,7 +274,8 @@ impl TarReader<'_> {
         Ok((gnu.real_size().map_err(|_| self.garbled())?, map))
     }
 
-    /// As `gnu_map`. The latest form has the map in lines at the start of the member's data.
+    /// Reads a pax sparse map into the same form as `gnu_map`, or returns `None` if the member is not sparse. Version
+    /// 1.0 has the map in lines at the start of the member's data.
     fn pax_map(&mut self, preamble: &Preamble) -> Result<Option<(u64, Vec<u64>)>, ArchiveError> {
         let Some(size) = preamble.get("GNU.sparse.realsize").or(preamble.get("GNU.sparse.size")) else {
             return Ok(None);
@@ -294,7 +302,7 @@ impl TarReader<'_> {
     }
 }
 
-/// `None` unless the runs ascend within the size, and fill `data`.
+/// Turns a sparse map into runs, or returns `None` unless they ascend within `size` and exactly fill `data`.
 fn runs_of(map: &[u64], size: u64, data: std::ops::Range<u64>) -> Option<Vec<Run>> {
     let mut runs = Vec::new();
     let mut at = data.start;

@@ -4,7 +4,7 @@ use super::member_list::ArchiveError;
 use super::tar_header::{BLOCK, is_header};
 use crate::Bytes;
 
-/// Zeros are searched this far for what follows them. Tape records are far smaller.
+/// How far the zeros after a tar are searched for something else. Tape records are far smaller.
 const LONGEST_PADDING: u64 = 16 << 20;
 const PIECE: u64 = 64 << 10;
 
@@ -12,9 +12,9 @@ pub(super) fn is_zeros(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == 0)
 }
 
-/// Where another tar starts, if one follows the zeros at `end`, which is where a header was due.
+/// Returns the offset of a further tar, if one follows the zeros at `end`, where a header was due.
 ///
-/// It fails only where the zeros are plainly no end mark, but stand for bytes that are lost.
+/// This fails only if the zeros are plainly no end mark, but stand for bytes that are lost.
 pub(super) fn next_tar(bytes: &dyn Bytes, end: u64) -> Result<Option<u64>, ArchiveError> {
     let is_zeros_before =
         |offset: u64| bytes.read(offset.saturating_sub(BLOCK), BLOCK).map(|it| is_zeros(&it));
@@ -37,7 +37,7 @@ pub(super) fn next_tar(bytes: &dyn Bytes, end: u64) -> Result<Option<u64>, Archi
     Ok(None)
 }
 
-/// The offset of the first block from `start` on that is not zeros, within the longest padding.
+/// Returns the offset of the first block from `start` on that is not all zeros, within `LONGEST_PADDING`.
 fn first_other_block(bytes: &dyn Bytes, start: u64) -> Result<Option<u64>, ArchiveError> {
     let limit = bytes.size().min(start.saturating_add(LONGEST_PADDING + PIECE));
     for offset in (start..limit).step_by(PIECE as usize) {

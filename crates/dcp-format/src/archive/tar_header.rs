@@ -12,9 +12,10 @@ const LINK_NAME: Range<usize> = 157..257;
 const MAGIC: Range<usize> = 257..263;
 const PREFIX: Range<usize> = 345..500;
 
-/// A block with the right checksum.
+/// A tar's header block whose checksum is right.
 pub(super) struct TarHeader(pub [u8; BLOCK as usize]);
 
+/// What a header's type flag says that its entry is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum EntryKind {
     File,
@@ -24,22 +25,22 @@ pub(super) enum EntryKind {
     SymbolicLink,
     Device,
     Folder,
-    /// Its data is the next member's name.
+    /// An entry whose data is the next member's name.
     LongName,
-    /// Its data is the next member's link target.
+    /// An entry whose data is the next member's link target.
     LongLink,
-    /// Its data is pax records for the next member.
+    /// An entry whose data is pax records for the next member.
     Pax,
-    /// Its data is pax records for the whole archive.
+    /// An entry whose data is pax records for the whole archive.
     GlobalPax,
     Label,
     /// The rest of a file that began on another volume.
     Continuation,
-    /// Its data is no file's: the listing of an incremental dump, or an access list.
+    /// An entry whose data is no file's, such as the listing of an incremental dump or an access list.
     Metadata,
 }
 
-/// Whether the bytes start with a header that has the right checksum.
+/// Returns whether the bytes start with a tar header that has the right checksum.
 pub fn is_header(bytes: &[u8]) -> bool {
     TarHeader::parse(bytes).is_some()
 }
@@ -75,7 +76,7 @@ impl TarHeader {
         }
     }
 
-    /// `None` if the field holds no number.
+    /// Returns the size of the entry's data, or `None` if the field holds no number.
     pub fn size(&self) -> Option<u64> {
         number(&self.0[SIZE])
     }
@@ -100,7 +101,7 @@ pub(super) fn until_nul(bytes: &[u8]) -> &[u8] {
     bytes.split(|&byte| byte == 0).next().unwrap_or_default()
 }
 
-/// A numeric field is octal between blanks, or base 256 after a byte of 0x80. One that is all blank means 0.
+/// Parses a numeric field, which is octal between blanks, or base 256 after a byte of 0x80. A blank field means 0.
 fn number(field: &[u8]) -> Option<u64> {
     if let [0x80, digits @ ..] = field {
         return digits.iter().try_fold(0u64, |sum, &digit| sum.checked_mul(256)?.checked_add(digit.into()));

@@ -4,18 +4,20 @@ use std::collections::HashMap;
 
 use super::tar_header::TarHeader;
 
-/// What the headers before a member's own say of it.
+/// What the entries before a member's own header say of that member.
 #[derive(Default)]
 pub(super) struct Preamble {
     pub long_name: Option<Vec<u8>>,
     pub long_link: Option<Vec<u8>>,
     pub pax: HashMap<Vec<u8>, Vec<u8>>,
-    /// The offsets and lengths of the oldest pax form, which repeats its keys.
+    /// The offsets and lengths of a sparse file in the older pax forms. They are kept apart because one form repeats
+    /// its keys.
     pub pax_map: Vec<u64>,
 }
 
 impl Preamble {
-    /// Each record starts with its length. The `tar` crate goes by line ends, which a value may hold too.
+    /// Adds pax records, or returns `None` if one is malformed. Each record is cut by its stated length. The `tar`
+    /// crate goes by line ends, which a value may hold too.
     pub fn add_pax(&mut self, mut records: &[u8]) -> Option<()> {
         while records.first().is_some_and(|&byte| byte != 0) {
             let digits = records.iter().position(|&byte| byte == b' ')?;
@@ -39,7 +41,7 @@ impl Preamble {
         self.get("linkpath").or(self.long_link.as_deref()).unwrap_or(header.link_name())
     }
 
-    /// A record with no value leaves the header's own field in force.
+    /// Returns a pax record's value. An empty one gives `None`, since it leaves the header's own field in force.
     pub fn get(&self, key: &str) -> Option<&[u8]> {
         self.pax.get(key.as_bytes()).map(Vec::as_slice).filter(|value| !value.is_empty())
     }

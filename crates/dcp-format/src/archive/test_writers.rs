@@ -2,7 +2,7 @@
 
 use crate::testing::noise;
 
-/// A member's local header and its record in the directory, with all numbers cut to 32 bits.
+/// Returns a member's local header and its central header, with all numbers cut to 32 bits.
 pub fn zip_headers(
     name: &str,
     is_deflated: bool,
@@ -27,6 +27,7 @@ pub fn descriptor(numbers: [u64; 3]) -> Vec<u8> {
         .collect()
 }
 
+/// Returns the central directory followed by its end record.
 pub fn with_end(directory: &[u8], count: usize, offset: u64) -> Vec<u8> {
     let count = (count as u16).to_le_bytes();
     let size = (directory.len() as u32).to_le_bytes();
@@ -60,7 +61,7 @@ pub fn write_tar(members: &[(String, Vec<u8>)]) -> Vec<u8> {
     builder.into_inner().unwrap()
 }
 
-/// Noise and repeats in turns, so that Deflate uses blocks of each kind.
+/// Returns noise and repeats in turns, so that Deflate uses blocks of each kind.
 pub fn mixed_bytes(seed: u64, size: usize) -> Vec<u8> {
     let mut bytes = noise(seed, size);
     for stretch in bytes.chunks_mut(150_000).skip(1).step_by(2) {

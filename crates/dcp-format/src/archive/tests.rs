@@ -11,7 +11,7 @@ use crate::testing::{noise, seeded};
 
 type Members = Vec<(String, Vec<u8>)>;
 
-/// The rest of the stream, and each checkpoint on the way.
+/// Inflates from a checkpoint to the end. Returns the output, the CRC, and each checkpoint on the way.
 fn inflate(packed: &[u8], from: &Checkpoint, piece: usize) -> Option<(Vec<u8>, u32, Vec<Checkpoint>)> {
     let mut inflater = Inflater::resume(Method::Deflate, from)?;
     let mut output = vec![];
@@ -27,7 +27,7 @@ fn inflate(packed: &[u8], from: &Checkpoint, piece: usize) -> Option<(Vec<u8>, u
     Some((output, inflater.crc(), checkpoints))
 }
 
-/// Each member that can be read and has the right checksum.
+/// Returns each member that can be read and has the right checksum.
 fn unpack(archive: &[u8], is_tar: bool) -> Result<Members, ArchiveError> {
     let directory =
         if is_tar { tar::read_directory(&archive)? } else { zip::read_directory(&archive, &[0])? };
@@ -55,12 +55,12 @@ fn members() -> impl Strategy<Value = Members> {
     prop::collection::vec(("[a-zé ]{1,70}(/[a-z]{1,70}){0,2}", bytes), 1..6)
 }
 
-/// A stored zip, a deflated one and a tar, each with whether it is a tar.
+/// Packs the members as a stored zip, a deflated zip and a tar. The flag is true for the tar.
 fn archives(members: &Members) -> [(Vec<u8>, bool); 3] {
     [(write_zip(members, false), false), (write_zip(members, true), false), (write_tar(members), true)]
 }
 
-/// Zeros, but for these pieces at their offsets.
+/// A file that is all zeros, except for these pieces at their offsets.
 struct Sparse(Vec<(u64, Vec<u8>)>);
 
 impl Bytes for Sparse {

@@ -6,13 +6,16 @@
 use super::member_list::{ArchiveError, ZipData, number};
 use crate::Bytes;
 
+/// A 32-bit offset or size wraps around at this value.
 pub(super) const STEP: u64 = 1 << 32;
-/// The CRC and the two sizes.
+/// The size of a data descriptor's CRC and two sizes.
 const DESCRIPTOR: u64 = 12;
-/// Well below `STEP`, so that a large member that has hardly shrunk gets the size next to its packed size.
+/// The most that Deflate is assumed to add to a member. It is well below `STEP`, so that a large member that has
+/// hardly shrunk gets the size nearest to its packed size.
 const LARGEST_GROWTH: u64 = 1 << 30;
 
-/// `members` have their offsets and sizes modulo `STEP`. `directory` is the true offset of what follows the last.
+/// Gives the members their true offsets and packed sizes, which they have only modulo `STEP`. `directory` is the true
+/// offset of the central directory.
 pub(super) fn restore(
     bytes: &dyn Bytes,
     members: &mut [&mut ZipData],
@@ -47,7 +50,7 @@ fn ends_at(bytes: &dyn Bytes, member: &ZipData, end: u64) -> Result<bool, Archiv
     Ok(is_before_header && (!member.has_descriptor || number(&around, 0, 4) == u64::from(member.crc)))
 }
 
-/// The size to assume for a member whose size may have wrapped, until its package states one.
+/// Returns the size to assume for a member whose size may have wrapped, until its package states one.
 ///
 /// No rule bounds how much Deflate adds: fixed codes add up to an eighth, and each flush a few bytes. So the stated
 /// size stands unless the member would have more than doubled, or have grown by more than `LARGEST_GROWTH`.

@@ -1,4 +1,4 @@
-//! The directory of a zip (PKWARE's APPNOTE), and the local header that each member's data follows.
+//! Reads a zip's central directory (PKWARE's APPNOTE), and the local header that each member's data follows.
 
 use std::io;
 
@@ -14,15 +14,16 @@ const LOCAL_HEADER: &[u8] = b"PK\x03\x04";
 const LOCAL_HEADER_SIZE: u64 = 30;
 const ENTRY: &[u8] = b"PK\x01\x02";
 const ENTRY_SIZE: usize = 46;
-// Flags.
+// Bits of the general purpose flag.
 const IS_ENCRYPTED: u64 = 1;
 const HAS_DESCRIPTOR: u64 = 1 << 3;
-// Extra fields.
+// Header IDs of extra fields.
 const ZIP64: u64 = 1;
 const UNICODE_PATH: u64 = 0x7075;
 
-/// One record of the directory.
+/// One member's record in the central directory.
 struct CentralHeader<'a> {
+    /// The record's fields of fixed size, which come before the name.
     fixed: &'a [u8],
     name: &'a [u8],
     extra: &'a [u8],
@@ -31,7 +32,8 @@ struct CentralHeader<'a> {
     data: ZipData,
 }
 
-/// `disk_starts` has the offset of each `.z01` file and of the last, or just 0.
+/// Lists a zip's members. For a split zip, `disk_starts` has the offset in `bytes` of each of its files. For any
+/// other it is `[0]`.
 pub fn read_directory(bytes: &dyn Bytes, disk_starts: &[u64]) -> Result<MemberList, ArchiveError> {
     let end = EndRecord::read(bytes, disk_starts)?;
     if end.directory_size > MAX_DIRECTORY_SIZE {
@@ -77,7 +79,7 @@ fn bytes_missing() -> ArchiveError {
 }
 
 fn parse_entries(mut records: &[u8]) -> Result<Vec<CentralHeader<'_>>, ArchiveError> {
-    /// It may follow the last entry.
+    /// Starts the digital signature, which may follow the last central header.
     const SIGNATURE: &[u8] = b"PK\x05\x05";
     let mut entries = Vec::new();
     while !records.is_empty() && !records.starts_with(SIGNATURE) {
@@ -92,7 +94,7 @@ fn parse_entries(mut records: &[u8]) -> Result<Vec<CentralHeader<'_>>, ArchiveEr
     Ok(entries)
 }
 
-/// Makes each header's offset a true one from the start of the archive.
+/// Makes each local header's offset count from the start of the whole archive.
 fn resolve_offsets(
     bytes: &dyn Bytes,
     entries: &mut [CentralHeader<'_>],
@@ -124,7 +126,8 @@ fn resolve_offsets(
     Ok(())
 }
 
-/// Members that overlap are how a small zip inflates without end, and what a part that is cut off looks like.
+/// Records where each member must end, and refuses members that overlap. Overlaps let a small zip inflate without
+/// end, and also show that a part is cut off.
 fn set_limits(entries: &mut [CentralHeader<'_>], directory: u64) -> Result<(), ArchiveError> {
     let mut by_position: Vec<&mut CentralHeader<'_>> = entries.iter_mut().collect();
     by_position.sort_by_key(|entry| entry.data.header);
@@ -178,7 +181,8 @@ impl<'a> CentralHeader<'a> {
         Some(Self { fixed, name, extra, size, disk, data })
     }
 
-    /// macOS writes UTF-8 without saying so, and text in a code page is almost never valid UTF-8 by chance.
+    /// Returns the member's name, with its raw bytes if a code page had to be guessed. Valid UTF-8 is taken as such:
+    /// macOS writes it without saying so, and other text is almost never valid by chance.
     fn decode_name(&self) -> (String, Option<Box<[u8]>>) {
         let is_current = |field: &&[u8]| number(field, 1, 4) == u64::from(crc32fast::hash(self.name));
         let unicode =
@@ -189,7 +193,7 @@ impl<'a> CentralHeader<'a> {
         }
     }
 
-    /// The upper bits of a Unix mode, or 0.
+    /// Returns the file type bits of the member's Unix mode, or 0 if it has none.
     fn file_type(&self) -> u64 {
         const UNIX_MAKERS: [u8; 2] = [3, 19];
         if UNIX_MAKERS.contains(&self.fixed[5]) { number(self.fixed, 40, 2) & 0o170_000 } else { 0 }
@@ -239,7 +243,8 @@ fn extra_field(mut extra: &[u8], wanted: u64) -> Option<&[u8]> {
     }
 }
 
-/// Where the member's data starts. It also sees that it ends where it should, or its bytes would be shifted.
+/// Returns the offset of the member's data. It fails unless the data also ends where it should, since its bytes would
+/// then be shifted.
 pub fn data_start(bytes: &dyn Bytes, data: &ZipData) -> io::Result<u64> {
     let damaged = |cause: &str| Err(io::Error::new(io::ErrorKind::InvalidData, cause));
     let header = bytes.read(data.header, LOCAL_HEADER_SIZE)?;
@@ -260,7 +265,7 @@ pub fn data_start(bytes: &dyn Bytes, data: &ZipData) -> io::Result<u64> {
     Ok(start)
 }
 
-/// Whether a member that is listed with one size could have the other, which may be larger or smaller.
+/// Returns whether a member with the `listed` size could really have `size` bytes, because its size has wrapped.
 pub fn may_have_size(data: &ZipData, listed: u64, size: u64) -> bool {
     let is_possible = |method: Method| size <= method.most_from(data.packed_size);
     data.may_wrap

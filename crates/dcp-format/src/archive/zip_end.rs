@@ -1,4 +1,4 @@
-//! The records at the end of a zip, which say where its directory is.
+//! Reads the end of central directory record of a zip (PKWARE's APPNOTE), and its ZIP64 form.
 
 use super::member_list::{ArchiveError, number};
 use crate::Bytes;
@@ -9,31 +9,33 @@ const LOCATOR: &[u8] = b"PK\x06\x07";
 const LOCATOR_SIZE: u64 = 20;
 const END64: &[u8] = b"PK\x06\x06";
 const END64_SIZE: u64 = 56;
-/// The longest comment, and as much again for the padding that some transfers add.
+/// How much of a zip's end is searched: the longest comment, and as much again for the padding that some transfers
+/// add.
 const SEARCHED: u64 = 128 << 10;
 
+/// What the records at a zip's end say of its central directory.
 pub(super) struct EndRecord {
-    /// Of the first of the records, where the directory ends.
+    /// The offset of the first end record, which is where the central directory ends.
     pub position: u64,
     pub directory_disk: u64,
     pub directory_offset: u64,
     pub directory_size: u64,
-    /// Without ZIP64, only its low 16 bits.
+    /// The number of members. Without ZIP64, this has only its low 16 bits.
     pub member_count: u64,
     pub is_zip64: bool,
 }
 
-/// The last record, with its position.
+/// Returns the position and the bytes of the end of central directory record.
 fn find(bytes: &dyn Bytes) -> Result<(u64, Vec<u8>), ArchiveError> {
     let start = bytes.size().saturating_sub(SEARCHED);
     let tail = bytes.read(start, SEARCHED)?;
-    // Anything after it but padding means that it is that of a zip stored in this one, which is cut off.
+    // A record that is followed by more than padding belongs to a zip stored inside this one, which is cut off.
     let is_at_end = |&at: &usize| {
         let after = || tail.get(at + END_SIZE + number(&tail, at + 20, 2) as usize..);
         tail[at..].starts_with(END)
             && after().is_some_and(|rest| rest.iter().all(|&byte| byte == 0 || byte.is_ascii_whitespace()))
     };
-    // Unless its offsets count from this file's start.
+    // Such a record is this zip's own after all if its offsets count from this file's start.
     let has_matching_offsets = |&at: &usize| {
         let directory_end =
             match at.checked_sub(LOCATOR_SIZE as usize).filter(|&at| tail[at..].starts_with(LOCATOR)) {
@@ -53,7 +55,7 @@ fn locator_before(bytes: &dyn Bytes, position: u64) -> Result<Option<Vec<u8>>, A
     Ok(Some(bytes.read(start, LOCATOR_SIZE)?).filter(|locator| locator.starts_with(LOCATOR)))
 }
 
-/// How many files the zip was split into, by the last of them.
+/// Returns how many files a zip was split into, given the last of them.
 pub fn count_disks(last: &dyn Bytes) -> Result<u64, ArchiveError> {
     let (position, record) = find(last)?;
     Ok(match (number(&record, 4, 2), locator_before(last, position)?) {
