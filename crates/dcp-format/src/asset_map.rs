@@ -12,6 +12,7 @@ use super::standard::Standard;
 use super::value::{Number, UserText, parse_uuid, required_uuid};
 use super::xml::{self, Element, XmlDefect};
 
+/// A parsed asset map.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct AssetMap {
     pub header: MapHeader,
@@ -20,14 +21,15 @@ pub struct AssetMap {
     pub assets: Vec<MapEntry>,
     /// The Ids of entries that were skipped because they are not UUIDs.
     pub bad_ids: Vec<String>,
-    /// Where the document leaves the standard's structure.
+    /// A description of each way in which the document departs from the standard's structure.
     pub departures: Vec<String>,
-    /// Spelt so that any reader takes it: plain UTF-8, bare values, no `<PackingList>` but `true`.
+    /// True if the map is spelt so that any reader takes it: plain UTF-8, no padded values, and no `<PackingList>`
+    /// other than `true`.
     pub is_plain: bool,
     pub defects: Vec<XmlDefect>,
 }
 
-/// What a rewritten map keeps of its source.
+/// The fields of an asset map that a generated map keeps from its source.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct MapHeader {
     pub standard: Standard,
@@ -38,7 +40,7 @@ pub struct MapHeader {
     pub issuer: Option<UserText>,
 }
 
-/// An Asset element.
+/// An asset map's Asset element, which says where one asset is stored.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct MapEntry {
     pub id: Uuid,
@@ -47,26 +49,29 @@ pub struct MapEntry {
     pub chunks: SmallVec<[Chunk; 1]>,
 }
 
+/// Whether an entry's PackingList element marks its asset as a packing list.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PackingListFlag {
     No,
     Yes,
-    /// `<PackingList/>` in a SMPTE map, or a word that is no boolean: only the file can tell.
+    /// The element is empty in a SMPTE map, or holds no boolean, so only the file can tell.
     Unclear,
 }
 
+/// An asset map's Chunk element: one file that holds all or part of an asset.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Chunk {
-    /// Shared with the asset and its file, which mostly have this very name.
+    /// The Path as the map spells it. It is shared with the asset and its file, which mostly have this very name.
     pub path: Arc<str>,
     pub volume_index: Number,
-    /// Its place in the asset, not in its file.
+    /// The chunk's offset in the asset, not in its file.
     pub offset: Number,
     pub length: Number,
 }
 
 impl Chunk {
-    /// The volume that holds it, counted from 1, or `None` if the map's value is no index.
+    /// Returns the number of the volume that holds the chunk, counted from 1, or `None` if its VolumeIndex is
+    /// invalid.
     pub fn volume(&self) -> Option<u32> {
         match self.volume_index {
             Number::Absent => Some(1),
@@ -77,7 +82,8 @@ impl Chunk {
 }
 
 impl AssetMap {
-    /// `named_as` is the standard that the file's name suggests. It counts only if the namespace is unknown.
+    /// Parses an asset map. `named_as` is the standard that the file's name suggests, which counts only if the
+    /// namespace is unknown.
     pub fn parse(bytes: &[u8], named_as: Standard) -> Result<Self, Error> {
         xml::read(bytes, "AssetMap", |root| {
             let header = read_header(root, named_as);
@@ -112,14 +118,16 @@ impl AssetMap {
         self.assets.iter().flat_map(|asset| &asset.chunks)
     }
 
-    /// VolumeCount, raised to the highest volume that a chunk names.
+    /// Returns the VolumeCount, raised to the highest volume that a chunk names.
     pub fn volumes_needed(&self) -> u32 {
         let declared = self.volume_count.get().and_then(|count| u32::try_from(count).ok());
         self.chunks().filter_map(Chunk::volume).chain(declared).fold(1, u32::max)
     }
 
-    /// Equal for the maps on all volumes of one set, however each was saved. The Id alone is not enough:
-    /// some tools keep it when they change a package. An unfinished join stores it, so it must not change.
+    /// Returns a value that is equal for the maps on all volumes of one set, however each was saved. The Id is not
+    /// enough, since some tools keep it when they change a package.
+    ///
+    /// An unfinished join stores the fingerprint, so the way it is computed must not change.
     pub fn fingerprint(&self) -> Fingerprint {
         let mut text = Vec::new();
         text.extend(self.id.as_bytes());

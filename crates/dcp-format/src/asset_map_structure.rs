@@ -1,10 +1,10 @@
-//! Compares an asset map document with the structure that its standard lays down.
+//! Compares an asset map document with the structure that SMPTE ST 429-9, or Interop, lays down.
 
 use super::standard::Standard;
 use super::value::parse_uuid;
 use super::xml::Element;
 
-/// Enough to show what is wrong with a map whose every entry has the same fault.
+/// The most departures that are reported, which is enough for a map whose every entry has the same fault.
 const MAX_DEPARTURES: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -15,9 +15,10 @@ enum Occurs {
 }
 use Occurs::{Many, Once, Optional};
 
+/// How an asset map document compares with its standard.
 pub struct Structure {
     pub departures: Vec<String>,
-    /// False for legal spellings that some readers get wrong.
+    /// False if the map has a legal spelling that some readers get wrong.
     pub is_plain: bool,
 }
 
@@ -27,6 +28,7 @@ pub(super) fn check(root: Element<'_>, standard: Standard) -> Structure {
     structure
 }
 
+/// Returns the children that an element should have, in order.
 fn children_of(name: &str, standard: Standard) -> &'static [(&'static str, Occurs)] {
     match (name, standard) {
         ("AssetMap", Standard::Smpte) => &[
@@ -126,7 +128,7 @@ impl Structure {
     }
 }
 
-/// Whether the text is an `xs:dateTime`.
+/// Returns whether the text is an `xs:dateTime`.
 pub(super) fn is_date_time(text: &str) -> bool {
     let Some((moment, rest)) = text.split_at_checked("2000-01-01T00:00:00".len()) else { return false };
     let zone = rest

@@ -1,11 +1,11 @@
-//! Writes an asset map in the plainest spelling that its standard has.
+//! Writes an asset map (SMPTE ST 429-9 or Interop) in the plainest spelling that its standard has.
 
 use super::asset_map::{MapEntry, MapHeader, PackingListFlag};
 use super::standard::Standard;
 use super::value::UserText;
 use super::writer::Writer;
 
-/// The map's Id is derived from the rest of it.
+/// Returns an asset map document, whose Id is derived from the rest of its content.
 pub fn write(header: &MapHeader, volume_count: u32, assets: &[MapEntry]) -> Vec<u8> {
     let mut writer = Writer::new(header.standard);
     let us = UserText::new("dcpfs");
@@ -35,7 +35,7 @@ pub fn write(header: &MapHeader, volume_count: u32, assets: &[MapEntry]) -> Vec<
 fn write_asset(writer: &mut Writer, asset: &MapEntry) {
     writer.value("Id", asset.id.urn());
     writer.user_text("AnnotationText", asset.annotation.as_deref());
-    // Never `false`: several readers take any such element for true.
+    // The element is never written as `false`, since several readers take any PackingList element for true.
     if asset.packing_list == PackingListFlag::Yes {
         writer.value("PackingList", true);
     }

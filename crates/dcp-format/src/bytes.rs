@@ -1,11 +1,12 @@
-//! How a reader that must jump about in a large file is handed its bytes.
+//! The trait through which a parser reads parts of a large file, without doing any I/O itself.
 
 use std::io;
 
+/// A file that can be read at any offset.
 pub trait Bytes {
     fn size(&self) -> u64;
 
-    /// As far as there are any.
+    /// Reads `length` bytes at `offset`, or fewer if the file ends first.
     fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>>;
 }
 

@@ -1,4 +1,5 @@
-//! The readings of a chunk's Path. All are relative to the volume, and none can leave it.
+//! Works out which files a chunk's Path could mean. Each such reading is relative to the volume, and none can leave
+//! it.
 
 use caseless::Caseless;
 use percent_encoding::percent_decode_str;
@@ -6,6 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 
 const MAX_PATH: usize = 4000;
 
+/// Why a chunk's Path is refused. The message completes a sentence that starts with the Path.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum PathError {
     #[error("is empty")]
@@ -22,8 +24,8 @@ pub enum PathError {
     Impossible,
 }
 
-/// The literal reading first, then those with backslashes as separators and percent escapes decoded.
-/// Each is normalised: no `.`, `..` or empty segment.
+/// Returns the paths that a Path could mean: the literal one, then with backslashes as separators, then with percent
+/// escapes decoded. None has a `.`, `..` or empty segment.
 pub fn readings(path: &str) -> Result<Vec<String>, PathError> {
     let is_name = |segment: &str| !matches!(segment, "" | "." | "..");
     if is_portable(path) && path.len() <= MAX_PATH && path.split('/').all(is_name) {
@@ -44,7 +46,7 @@ pub fn readings(path: &str) -> Result<Vec<String>, PathError> {
     Ok(readings)
 }
 
-/// `file:///a`, `file://a` and `file:a` all mean `a` on the volume, never on the host.
+/// Removes a `file:` scheme. `file:///a`, `file://a` and `file:a` all mean `a` on the volume, never on the host.
 fn strip_file_scheme(path: &str) -> &str {
     match path.split_at_checked("file:".len()) {
         Some((scheme, rest)) if scheme.eq_ignore_ascii_case("file:") => rest.trim_start_matches('/'),
@@ -78,14 +80,14 @@ fn normalise(path: &str) -> Result<String, PathError> {
     Ok(segments.join("/"))
 }
 
-/// Equal for names that differ only in letter case or in how their accents are composed.
+/// Case-folds a name. The result is equal for names that differ only in case or in how their accents are composed.
 pub fn fold(name: &str) -> String {
     if name.is_ascii() { name.to_ascii_lowercase() } else { name.nfd().default_case_fold().nfd().collect() }
 }
 
-/// Whether the path keeps to the characters that the Basic Map Profile allows.
+/// Returns whether the path has only the characters that the Basic Map Profile allows.
 pub fn is_portable(path: &str) -> bool {
-    // Without an early exit, so that it is done many bytes at a time.
+    // A fold has no early exit, so the compiler can test many bytes at a time.
     path.bytes()
         .fold(true, |is_so, byte| is_so & (byte.is_ascii_alphanumeric() | matches!(byte, b'-'..=b'/' | b'_')))
 }

@@ -1,4 +1,5 @@
-//! The composition playlist (CPL) of DCP or IMF: which part of which track file plays when.
+//! The composition playlist (CPL) of a DCP (SMPTE ST 429-7, or Interop) or of IMF (ST 2067-3): which part of which
+//! track file plays when.
 
 use std::collections::HashSet;
 
@@ -11,57 +12,59 @@ use super::xml::{self, Element, XmlDefect};
 
 pub const ROOT: &str = "CompositionPlaylist";
 
-/// Parts of a reel that have an Id and no file.
+/// The elements of a reel that have an Id but no file.
 const WITHOUT_FILE: [&str; 2] = ["MainMarkers", "CompositionMetadataAsset"];
 
+/// A parsed composition playlist.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Composition {
     pub id: InnerId,
     pub title: String,
     pub kind: Option<String>,
     pub is_imf: bool,
-    /// In IMF, a reel is a segment.
+    /// The number of reels, or in IMF of segments.
     pub reel_count: usize,
-    /// Reel by reel.
+    /// Every use of a track file, sorted by reel.
     pub tracks: Vec<Track>,
-    /// Such as `51/L,R,C,LFE,Ls,Rs,HI,VIN`.
+    /// The MainSoundConfiguration, such as `51/L,R,C,LFE,Ls,Rs,HI,VIN`.
     pub sound_configuration: Option<String>,
     /// The track files whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
     pub defects: Vec<XmlDefect>,
 }
 
-/// One use of a track file.
+/// One use of a track file in a composition.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Track {
-    /// Counted from 1.
+    /// The number of the track's reel, counted from 1.
     pub reel: usize,
     pub role: Role,
-    /// The asset, or the text that stands where its Id belongs.
+    /// The track file's Id, or the text in its place if that is no UUID.
     pub id: Result<Uuid, String>,
     pub hash: StatedHash,
     pub is_encrypted: bool,
     pub timing: Timing,
-    /// In IMF, the TrackId. The tracks of a reel that share one play in turn, and the others at once.
+    /// The TrackId of the IMF sequence. Tracks of a reel that share one play in turn, and the others play at once.
     pub sequence: Option<Uuid>,
     pub language: Option<String>,
 }
 
+/// What a track contributes to its composition.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Picture,
-    /// Both eyes in one file, as a DCP has them.
+    /// A 3D picture with both eyes in one file, as a DCP has it.
     StereoPicture,
     LeftEye,
     RightEye,
     Sound,
     Subtitles,
     Captions,
-    /// Immersive sound, motion data, or an extension that we don't know.
+    /// Immersive sound, motion data, or an unknown extension.
     Data,
 }
 
-/// In edit units.
+/// Which part of a track file plays. Durations and the entry point count edit units.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Timing {
     pub rate: Option<Rate>,
@@ -170,7 +173,7 @@ impl Composition {
         Ok(())
     }
 
-    /// The first use of each track file.
+    /// Returns the first use of each track file, with the file's Id.
     pub fn references(&self) -> impl Iterator<Item = (Uuid, &Track)> {
         let mut seen = HashSet::new();
         let usable = self.tracks.iter().filter_map(|track| Some((*track.id.as_ref().ok()?, track)));
@@ -181,12 +184,13 @@ impl Composition {
         self.tracks.iter().any(|track| track.is_encrypted)
     }
 
-    /// The tracks of each reel that has any.
+    /// Returns the tracks of each reel that has any.
     pub fn reels(&self) -> impl Iterator<Item = &[Track]> {
         self.tracks.chunk_by(|a, b| a.reel == b.reel)
     }
 
-    /// A reel lasts as long as its picture, or else its first track.
+    /// Returns the running time, or `None` if a timing is unusable. A reel lasts as long as its picture, or else its
+    /// first track.
     pub fn seconds(&self) -> Option<f64> {
         let reel_seconds = |tracks: &[Track]| {
             let lead = tracks.iter().find(|track| track.role.is_picture()).or(tracks.first())?;
@@ -202,7 +206,7 @@ impl Composition {
 }
 
 impl Role {
-    /// From the name of a reel's element, or of an IMF sequence.
+    /// Returns the role for the name of a reel's element or of an IMF sequence.
     fn of(name: &str) -> Self {
         match name {
             "MainPicture" | "MainImageSequence" => Self::Picture,
@@ -218,7 +222,7 @@ impl Role {
         }
     }
 
-    /// Whether it has the picture that a flat screen shows.
+    /// Returns whether the track has the picture that a 2D screen shows.
     pub fn is_picture(self) -> bool {
         matches!(self, Self::Picture | Self::StereoPicture | Self::LeftEye)
     }
@@ -238,7 +242,7 @@ impl Role {
 }
 
 impl Timing {
-    /// The edit units that play, or `None` if a number is unreadable or they contradict each other.
+    /// Returns the edit units that play, or `None` if a number is unreadable or the numbers contradict each other.
     pub fn played(&self) -> Option<std::ops::Range<u64>> {
         let start = self.entry_point.or(0)?;
         let end = match self.duration {

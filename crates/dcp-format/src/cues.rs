@@ -6,31 +6,34 @@ use super::value::Rate;
 use super::xml::{self, Child, Element};
 
 const HOUR: f64 = 3600.0;
-/// More lines than a screen shows.
+/// Cues with the same times are merged up to this many lines, which is more than a screen shows.
 const MAX_MERGED: usize = 16;
 /// Interop counts in ticks of 4 ms.
 const INTEROP_TICKS: f64 = 250.0;
 
+/// The text subtitles of one document.
 #[derive(Debug, Default)]
 pub struct Cues {
-    /// In the document's order.
+    /// The cues in the document's order.
     pub all: Vec<Cue>,
     pub has_images: bool,
     /// The lines of the last cue, with their distances from the top.
     last_lines: Vec<(f64, Line)>,
 }
 
+/// The lines that are on the screen from `start` to `end`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Cue {
-    /// In seconds from the start of the track.
+    /// When the cue appears, in seconds from the start of the track.
     pub start: f64,
     pub end: f64,
-    /// From the top of the screen.
+    /// The cue's lines, from the top of the screen down.
     pub lines: Vec<Line>,
 }
 
 pub type Line = Vec<TextRun>;
 
+/// A stretch of a line that has one style.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct TextRun {
     pub text: String,
@@ -102,7 +105,7 @@ fn time_code_rate(root: Element<'_>) -> Result<f64, Error> {
     stated.map(f64::from).or_else(by_edit_rate).ok_or_else(|| root.error("it has no TimeCodeRate"))
 }
 
-/// `HH:MM:SS:TICKS`, or `HH:MM:SS` with decimals.
+/// Parses `HH:MM:SS:TICKS`, or `HH:MM:SS` with decimals. `ticks` is the number of ticks in a second.
 fn seconds(text: &str, ticks: f64) -> Option<f64> {
     let number = |term: &str| term.trim().parse().ok().filter(|number| (0.0..1e9).contains(number));
     match text.split(':').map(number).collect::<Option<Vec<f64>>>()?[..] {
@@ -117,7 +120,7 @@ fn italic_in(element: Element<'_>, outside: bool) -> bool {
     stated.map_or(outside, |word| word != "no")
 }
 
-/// Each with its distance from the top, in hundredths of the screen.
+/// Adds the lines below an element to `placed`, each with its distance from the top in hundredths of the screen.
 fn collect_lines(element: Element<'_>, is_italic: bool, placed: &mut Vec<(f64, Line)>) {
     for child in element.children() {
         if child.name() != "Text" {
@@ -148,7 +151,7 @@ fn collect_runs(element: Element<'_>, is_italic: bool, line: &mut Line) {
             Child::Element(child) if child.name() == "Space" => {
                 line.push(TextRun { text: " ".into(), is_italic })
             }
-            // The reading that stands above a Japanese word.
+            // Ruby text, the pronunciation above a Japanese word, is left out.
             Child::Element(child) if child.name() == "Rt" => {}
             Child::Element(child) => collect_runs(child, italic_in(child, is_italic), line),
         }

@@ -8,10 +8,10 @@ pub const MAX_VOLUMES: u32 = 10_000;
 /// Why a document could not be read. The caller adds the file's name.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
-    /// It is not the well-formed document that was expected.
+    /// The bytes are not the well-formed document that was expected.
     #[error("{0}")]
     Malformed(String),
-    /// It may be sound, but is past one of the limits that keep time and memory bounded, or in an encoding that we lack.
+    /// The document may be valid, but is in an unsupported encoding, or past a limit that bounds time and memory.
     #[error("{0}")]
     Limit(String),
 }

@@ -1,4 +1,4 @@
-//! The digests that packing lists and compositions state, and fingerprints of our own.
+//! The digests that packing lists and compositions state, and the fingerprints that tell contents apart.
 
 use std::fmt;
 
@@ -18,7 +18,7 @@ pub enum Algorithm {
 impl Algorithm {
     const ALL: [Self; 5] = [Self::Sha1, Self::Sha224, Self::Sha256, Self::Sha384, Self::Sha512];
 
-    /// From an XML Signature identifier such as `http://www.w3.org/2001/04/xmlenc#sha256`.
+    /// Parses an XML Signature identifier, such as `http://www.w3.org/2001/04/xmlenc#sha256`.
     pub fn from_uri(uri: &str) -> Option<Self> {
         let fragment = uri.rsplit('#').next()?.replace('-', "");
         Self::ALL
@@ -57,7 +57,8 @@ impl Algorithm {
     }
 }
 
-/// Nearly all are SHA-1, which takes no allocation: a library may have a million.
+/// A digest, with its algorithm. SHA-1 takes no allocation, since nearly all are SHA-1 and a library may have a
+/// million.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Hash {
     Sha1([u8; 20]),
@@ -65,14 +66,14 @@ pub enum Hash {
 }
 
 impl Hash {
-    /// Reads base64, once or twice. The digest's length tells the algorithm.
+    /// Parses a digest in base64, even if it was encoded twice. The digest's length tells the algorithm.
     pub fn parse(text: &str) -> Option<Self> {
         let once = decode_base64(text.as_bytes())?;
         // The length of a SHA-1 that was encoded twice would pass for SHA-224's.
         Self::decode_again(&once).or_else(|| Self::from_digest(&once))
     }
 
-    /// Some IMF tools encode the base64 text a second time.
+    /// Returns whether the text is base64 of a digest's base64, as some IMF tools write it.
     pub fn is_encoded_twice(text: &str) -> bool {
         const SHA1_LENGTH: usize = 28;
         text.len() > SHA1_LENGTH
@@ -108,7 +109,7 @@ impl Hash {
         }
     }
 
-    /// Whether the two prove that their assets differ. Hashes of two algorithms prove nothing.
+    /// Returns whether the two hashes prove that their assets differ. Hashes of different algorithms prove nothing.
     pub fn contradicts(&self, other: &Self) -> bool {
         self.algorithm() == other.algorithm() && self != other
     }
@@ -134,9 +135,9 @@ impl fmt::Display for Hash {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum StatedHash {
     Absent,
-    /// Why it can't be used.
+    /// The Hash can't be used, for this reason.
     Unusable(Box<str>),
-    /// The identifier of a HashAlgorithm that we lack.
+    /// The HashAlgorithm has this identifier, which is unknown.
     Unsupported(Box<str>),
     Is(Hash),
 }
@@ -149,7 +150,7 @@ impl StatedHash {
         }
     }
 
-    /// Why a Hash that is stated can't be checked.
+    /// Returns why a stated Hash can't be checked, or `None` if it can be or is absent.
     pub fn why_unusable(&self) -> Option<String> {
         match self {
             Self::Unusable(why) => Some(why.to_string()),
@@ -171,7 +172,7 @@ impl Hasher {
         Self(distinct.into_iter().map(|a| (a, digest::Context::new(a.implementation()))).collect())
     }
 
-    /// Whether it was given no algorithm.
+    /// Returns whether the hasher was given no algorithm.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -190,7 +191,7 @@ impl Hasher {
     }
 }
 
-/// The first half of a SHA-256: tells contents apart, and is the same on every run.
+/// The first half of a SHA-256, which tells contents apart and is the same on every run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Fingerprint(pub [u8; 16]);
 
@@ -200,7 +201,8 @@ impl Fingerprint {
         Self(std::array::from_fn(|index| digest.as_ref()[index]))
     }
 
-    /// Equal for equal values. It may differ from one build to the next, so it must not be stored.
+    /// Returns a fingerprint that is equal for equal values. It may differ from one build to the next, so it must not
+    /// be stored.
     pub fn of_value(value: &impl std::hash::Hash) -> Self {
         struct Bytes(Vec<u8>);
         impl std::hash::Hasher for Bytes {
@@ -217,7 +219,7 @@ impl Fingerprint {
         Self::of(&bytes.0)
     }
 
-    /// With the bits of a version 4 UUID, which checkers demand.
+    /// Returns the fingerprint as a UUID, marked as version 4 because checkers demand that.
     pub fn to_uuid(self) -> uuid::Uuid {
         uuid::Builder::from_random_bytes(self.0).into_uuid()
     }

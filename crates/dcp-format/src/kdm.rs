@@ -8,8 +8,10 @@ use super::xml;
 
 pub const ROOT: &str = "DCinemaSecurityMessage";
 
+/// A parsed key delivery message.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Kdm {
+    /// The Id of the composition that the keys are for, or `None` if the KDM states no valid one.
     pub composition: Option<Uuid>,
 }
 

@@ -1,8 +1,13 @@
-//! Bytes to values and back. No I/O.
+//! The file formats of cinema packages: bytes to values and back, with no I/O.
 //!
-//! Each document of a package has a file, built on the lenient reader in `xml`. `mxf` reads the parts of a track
-//! file that say what it is and where its frames lie, and `archive` the zips and tars that packages
-//! arrive in.
+//! This crate serves the `dcp` crate and has no stable API of its own: any release may change any item. To read
+//! cinema packages from a program, use `dcp`.
+//!
+//! - [`asset_map`], [`volume_index`], [`packing_list`], [`composition`], [`subtitle`], [`cues`] and [`kdm`] each
+//!   parse one kind of document, through the lenient reader in [`xml`].
+//! - [`mxf`] reads the parts of a track file that say what it is and where its frames lie.
+//! - [`archive`] reads the zips and tars that packages arrive in.
+//! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`] and [`srt`] write the files that are generated.
 
 pub mod archive;
 pub mod asset_map;

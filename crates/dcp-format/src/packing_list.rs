@@ -1,4 +1,5 @@
-//! The packing list (PKL): the assets of one package, with their sizes and hashes.
+//! The packing list (PKL; SMPTE ST 429-8, ST 2067-2 or Interop): the assets of one package, with their sizes and
+//! hashes.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use super::xml::{self, Element, XmlDefect};
 
 pub const ROOT: &str = "PackingList";
 
+/// A parsed packing list.
 #[derive(Debug)]
 pub struct PackingList {
     pub id: InnerId,
@@ -60,7 +62,7 @@ impl PackingList {
     }
 }
 
-/// Most assets have one of a few `types`, which they share.
+/// Reads one Asset element. `types` lets entries share their Type strings, since most have one of a few.
 fn read_entry<'a>(
     asset: Element<'a>,
     types: &mut HashMap<&'a str, Arc<str>>,

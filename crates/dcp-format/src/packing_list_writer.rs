@@ -8,7 +8,8 @@ use super::value::UserText;
 use super::writer::Writer;
 pub use super::writer::WrittenDocument;
 
-/// `header` is that of the map that will name the list, and `namespace` that of the list that it stands in for.
+/// Writes a packing list of these assets. `header` is that of the map which will name the list, and `namespace` that
+/// of the list which it replaces.
 pub fn write(header: &MapHeader, namespace: &str, assets: &[(Uuid, &PackingListEntry)]) -> WrittenDocument {
     let mut writer = Writer::new(header.standard);
     writer.user_text("AnnotationText", header.annotation.as_ref());

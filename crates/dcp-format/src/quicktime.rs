@@ -2,29 +2,31 @@
 
 use super::value::Rate;
 
-/// More than a header takes without its tables.
+/// An upper bound on a header's size without its sample tables.
 const FIXED_SIZE: u64 = 4096;
-/// What the tables take at most for a frame and its sound.
+/// The most bytes that the sample tables take for one frame and its sound.
 const SIZE_PER_FRAME: u64 = 32;
 const MOVIE_TIMESCALE: u64 = 48_000;
 
+/// A movie's JPEG 2000 track.
 pub struct PictureTrack {
     pub width: u16,
     pub height: u16,
     pub rate: Rate,
-    /// The offset and size of each, in the order of playing.
+    /// Each frame's offset in the movie and its size, in playing order.
     pub frames: Vec<(u64, u32)>,
 }
 
+/// A movie's PCM track.
 pub struct SoundTrack {
     pub sample_rate: u32,
     pub sample_size: usize,
     pub mix: Mix,
-    /// The offset of each, and how many samples of each channel it has.
+    /// Each chunk's offset in the movie, and how many samples of each channel it has.
     pub chunks: Vec<(u64, u32)>,
 }
 
-/// Ordered from the smallest.
+/// A layout of speakers, ordered from the fewest channels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mix {
     Mono,
@@ -48,7 +50,8 @@ pub enum Speaker {
 impl Mix {
     pub const ALL: [Self; 4] = [Self::Mono, Self::Stereo, Self::Surround51, Self::Surround71];
 
-    /// In the order of their samples. FFmpeg takes that of WAVE for granted, which has the rear before the sides.
+    /// Returns the speakers in the order of their samples. FFmpeg assumes the order of WAVE, which has the rear
+    /// before the sides.
     pub fn speakers(self) -> &'static [Speaker] {
         use Speaker::*;
         match self {
@@ -70,9 +73,10 @@ impl Mix {
         }
     }
 
-    /// Core Audio's layout: a tag, a bitmap, and the descriptions of single channels.
+    /// Returns Core Audio's channel layout: a tag, a bitmap, and the descriptions of single channels.
     fn layout(self) -> Vec<u32> {
-        /// Of the ways to state 7.1 in this order, only labels are read rightly by both FFmpeg and VLC.
+        /// The channel labels of 7.1. Of the ways to state this order, only labels are read correctly by both FFmpeg
+        /// and VLC.
         const LABELS_71: [u32; 8] = [1, 2, 3, 4, 5, 6, 10, 11];
         match self {
             Self::Mono => vec![100 << 16 | 1, 0, 0],
@@ -83,12 +87,12 @@ impl Mix {
     }
 }
 
-/// No header for so many frames is larger.
+/// Returns a size that no header for this many frames exceeds.
 pub fn header_room(frame_count: u64) -> u64 {
     (FIXED_SIZE + frame_count * SIZE_PER_FRAME).next_multiple_of(4096)
 }
 
-/// The start of a file of this size. All the rest of it is media data.
+/// Returns the header of a movie of `file_size` bytes. All the rest of the file is media data.
 pub fn write_header(picture: &PictureTrack, sound: Option<&SoundTrack>, file_size: u64) -> Vec<u8> {
     let ticks = picture.frames.len() as u64 * u64::from(picture.rate.seconds);
     let duration =
@@ -115,7 +119,7 @@ fn words(numbers: &[u32]) -> Vec<u8> {
     numbers.iter().flat_map(|number| number.to_be_bytes()).collect()
 }
 
-/// With no version or flags, and a count.
+/// Returns an atom that has a zero version and flags, a count, and the rows.
 fn table(kind: &[u8; 4], count: usize, rows: &[u8]) -> Vec<u8> {
     atom(kind, &[&words(&[0, count as u32]), rows])
 }
@@ -132,13 +136,14 @@ fn offsets(chunks: &[(u64, u32)]) -> Vec<u8> {
     )
 }
 
-/// What both kinds of track have.
+/// The fields that a picture track and a sound track both have.
 struct Track<'a> {
     id: u32,
     handler: &'a [u8; 4],
-    /// In the movie's timescale.
+    /// The track's duration in the movie's timescale.
     duration: u64,
     timescale: u32,
+    /// The track's duration in its own timescale.
     ticks: u64,
     volume: u32,
     size: [u32; 2],

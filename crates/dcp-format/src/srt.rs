@@ -4,10 +4,10 @@ use std::fmt::Write;
 
 use super::cues::{Cue, Line};
 
-/// It shows as nothing, and keeps a player from taking text for markup.
+/// An invisible character, which is inserted to keep a player from taking text for markup.
 const WORD_JOINER: char = '\u{2060}';
 
-/// The cues' times are not negative.
+/// Returns the cues as a SubRip document. Their times must not be negative.
 pub fn write(cues: &[Cue]) -> String {
     let mut srt = String::new();
     for (cue, number) in cues.iter().zip(1..) {

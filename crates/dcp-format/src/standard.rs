@@ -38,7 +38,8 @@ impl Standard {
         }
     }
 
-    /// By name, the map last: until it is there, a folder does not look like a package.
+    /// Pairs a volume index and a map with their file names. The map comes last, so that a folder does not look like
+    /// a package until both are written.
     pub fn index_and_map<T>(self, index: T, map: T) -> [(&'static str, T); 2] {
         [(self.index_file_name(), index), (self.map_file_name(), map)]
     }

@@ -8,18 +8,20 @@ use super::xml::{self, XmlDefect};
 
 pub const ROOTS: [&str; 2] = ["DCSubtitle", "SubtitleReel"];
 
+/// A subtitle document's Id, and the fonts and images that it needs.
 #[derive(Debug)]
 pub struct Subtitle {
     pub id: InnerId,
-    /// Each once.
+    /// The fonts and images that the document names, each once.
     pub resources: Vec<Resource>,
     pub defects: Vec<XmlDefect>,
 }
 
+/// A font or image that a subtitle document names.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Resource {
     pub kind: ResourceKind,
-    /// In Interop, a path from the document's folder. In SMPTE, a UUID.
+    /// The resource's path from the document's folder in Interop, or its UUID in SMPTE.
     pub name: String,
 }
 

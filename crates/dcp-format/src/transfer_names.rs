@@ -1,12 +1,13 @@
-//! The names that browsers and transfer tools give a file while it is on its way.
+//! Recognises the names that browsers and transfer tools give a file until its transfer has finished.
 
-/// Chrome, Firefox, Safari, Aspera and WinSCP.
+/// The suffixes that Chrome, Firefox, Safari, Aspera and WinSCP add.
 const ENDINGS: [&str; 7] =
     [".crdownload", ".part", ".download", ".partial", ".aspx", ".aspera-ckpt", ".filepart"];
-/// Signiant.
+/// The prefixes that Signiant adds.
 const STARTS: [&str; 2] = ["#work_file#", "#chkpt_file#"];
 
-/// The name that the file is to get, or whose transfer it records.
+/// Returns the name that a partial file will get, or whose transfer a record describes. An ordinary name gives
+/// `None`.
 pub fn final_name(name: &str) -> Option<&str> {
     let without_ending = |ending: &str| {
         let (stem, rest) = name.split_at_checked(name.len().checked_sub(ending.len())?)?;
@@ -20,7 +21,7 @@ pub fn final_name(name: &str) -> Option<&str> {
     ENDINGS.into_iter().find_map(without_ending).or_else(by_start).or_else(of_rsync)
 }
 
-/// Whether it only records a transfer, and so may outlive one that went well.
+/// Returns whether the file only records a transfer's progress, and so may outlive one that went well.
 pub fn is_record(name: &str) -> bool {
     name.ends_with(".aspx") || name.ends_with(".aspera-ckpt") || name.starts_with("#chkpt_file#")
 }

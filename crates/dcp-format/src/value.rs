@@ -6,7 +6,7 @@ use super::error::Error;
 use super::hash::{Algorithm, Hash, StatedHash};
 use super::xml::Element;
 
-/// An optional whole number. An unreadable one is kept apart, since it may or may not matter.
+/// An optional whole number in a document. An unreadable one is not an error yet, since it may not matter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Number {
     Absent,
@@ -29,13 +29,13 @@ impl Number {
         }
     }
 
-    /// With the value that an absent one stands for.
+    /// Returns the number, or `usual` if it is absent, or `None` if it is unreadable.
     pub fn or(self, usual: u64) -> Option<u64> {
         if self == Self::Absent { Some(usual) } else { self.get() }
     }
 }
 
-/// So many in so many seconds, in lowest terms. Neither is 0.
+/// An edit rate or sample rate: `count` units in `seconds` seconds, in lowest terms. Neither is 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Rate {
     pub count: u32,
@@ -52,7 +52,7 @@ impl Rate {
         (count > 0 && seconds > 0).then(|| Self { count: count / divisor, seconds: seconds / divisor })
     }
 
-    /// Such as `24000 1001`.
+    /// Parses a rate such as `24000 1001`.
     pub fn parse(text: &str) -> Option<Self> {
         let mut terms = text.split_whitespace().map(|term| term.parse().ok());
         Self::new(terms.next()??, terms.next()??)
@@ -63,7 +63,7 @@ impl Rate {
     }
 }
 
-/// Text for people, with the language that it may carry.
+/// The standards' UserText: text for people, with an optional language.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct UserText {
     pub text: String,
@@ -82,7 +82,7 @@ impl UserText {
     }
 }
 
-/// A UUID in either case, padded or not, with or without `urn:uuid:`.
+/// Parses a UUID in upper or lower case, padded or not, with or without `urn:uuid:`.
 pub fn parse_uuid(text: &str) -> Option<Uuid> {
     let text = text.trim();
     let bare = match text.split_at_checked("urn:uuid:".len()) {
@@ -101,7 +101,7 @@ pub enum InnerId {
 }
 
 impl InnerId {
-    /// From a document's root.
+    /// Reads the Id below a document's root element.
     pub fn read(root: Element<'_>) -> Self {
         match root.first("Id").or_else(|| root.first("SubtitleID")).map(Element::text) {
             None => Self::Absent,
@@ -110,7 +110,8 @@ impl InnerId {
     }
 }
 
-/// From the Hash and HashAlgorithm below `parent`. With no HashAlgorithm, it must be `usual`, if that is given.
+/// Reads the Hash and HashAlgorithm below `parent`. With no HashAlgorithm, the digest must be of the `usual`
+/// algorithm, if one is given.
 pub(super) fn read_hash(parent: Element<'_>, usual: Option<Algorithm>) -> Result<StatedHash, Error> {
     let Some(text) = parent.value("Hash")?.filter(|text| !text.is_empty()) else {
         return Ok(StatedHash::Absent);

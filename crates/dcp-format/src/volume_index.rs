@@ -1,15 +1,17 @@
-//! The volume index: which volume of a set a folder is.
+//! The volume index (SMPTE ST 429-9 or Interop): which volume of a set a folder is.
 
 use super::error::{Error, MAX_VOLUMES};
 use super::standard::Standard;
 use super::value::required_number;
 use super::xml::{self, XmlDefect};
 
+/// A parsed volume index.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct VolumeIndex {
-    /// Counted from 1.
+    /// The volume's number, counted from 1.
     pub index: u32,
     pub namespace: String,
+    /// True if the document is well-formed plain UTF-8, and has nothing but its Index.
     pub is_plain: bool,
     pub defects: Vec<XmlDefect>,
 }

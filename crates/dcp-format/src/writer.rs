@@ -1,4 +1,5 @@
-//! Writes the XML of a package's documents. An unfinished split is known by its map's bytes, so they must not change.
+//! Writes the XML of a package's documents. An unfinished split is recognised by its map's bytes, so the output must
+//! not change.
 
 use std::fmt::Display;
 
@@ -10,16 +11,17 @@ use super::standard::Standard;
 use super::value::UserText;
 use super::xml::is_legal_character;
 
-/// Stands in for a missing date. It is fixed, so that the same sources always give the same document.
+/// The date that stands in for a missing one. It is fixed, so that the same sources always give the same document.
 const UNKNOWN_DATE: &str = "1970-01-01T00:00:00+00:00";
 
-/// Takes all that follows the root's Id.
+/// Collects the elements that follow a document's Id. `finish` adds the root and the Id.
 pub(super) struct Writer {
     xml: String,
     depth: usize,
     standard: Standard,
 }
 
+/// A generated document, with the Id that it states.
 pub struct WrittenDocument {
     pub id: Uuid,
     pub bytes: Vec<u8>,
@@ -60,7 +62,7 @@ impl Writer {
         self.value("IssueDate", date.filter(|date| is_date_time(date)).unwrap_or(UNKNOWN_DATE));
     }
 
-    /// The Id is derived from the rest.
+    /// Wraps the elements in their root, with an Id that is derived from them.
     pub fn finish(self, root: &str, namespace: &str) -> WrittenDocument {
         let body = format!("{}</{root}>\n", self.xml);
         let id = Fingerprint::of(body.as_bytes()).to_uuid();

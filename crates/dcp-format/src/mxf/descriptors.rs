@@ -1,10 +1,10 @@
-//! What a track file's header says of its picture or sound.
+//! Reads the essence descriptors in a track file's header (SMPTE ST 377-1), which describe its picture or sound.
 
 use super::klv::{self, key_starts_with};
 use super::primer::{Label, Primer};
 use crate::value::Rate;
 
-// The kinds of set.
+// The kinds of metadata set, by byte 15 of their keys.
 const COMPONENT_PICTURE: u8 = 0x28;
 const RGBA_PICTURE: u8 = 0x29;
 const MPEG_PICTURE: u8 = 0x51;
@@ -13,7 +13,7 @@ const AES3_SOUND: u8 = 0x47;
 const WAVE_SOUND: u8 = 0x48;
 const CHANNEL_LABEL: u8 = 0x6b;
 
-// Fields.
+// Fields, by their fixed tag or by the label that the primer gives a tag to.
 const CONTAINER_DURATION: u16 = 0x3002;
 const PICTURE_CODING: u16 = 0x3201;
 const STORED_HEIGHT: u16 = 0x3202;
@@ -27,17 +27,18 @@ const CHANNEL_ID: Label = [1, 3, 4, 0x0a, 0, 0, 0, 0];
 const TAG_SYMBOL: Label = [1, 3, 7, 1, 2, 0, 0, 0];
 
 const JPEG_2000_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 7, 4, 1, 2, 2, 3, 1];
-/// The byte that follows it.
+/// The byte that follows `JPEG_2000_CODING` in the label of High-Throughput JPEG 2000.
 const HIGH_THROUGHPUT: u8 = 8;
 const PRORES_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0d, 4, 1, 2, 2, 3, 6];
-/// The next byte is the number of one of the channel configurations of ST 429-2.
+/// The start of a label whose next byte is the number of a channel configuration of ST 429-2.
 const CINEMA_CONFIGURATION: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0b, 4, 2, 2, 0x10, 3, 1];
 
+/// What a track file's header says of its picture or sound.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Descriptors {
     pub picture: Option<PictureDescriptor>,
     pub sound: Option<SoundDescriptor>,
-    /// Each with its channel, counted from 1, and its symbol, such as `chLFE`.
+    /// Each labelled channel's number, counted from 1, and its symbol, such as `chLFE`.
     pub channel_labels: Vec<(usize, String)>,
     has_jpeg_2000_details: bool,
 }
@@ -48,9 +49,9 @@ pub struct PictureDescriptor {
     pub height: u32,
     coding: Option<Coding>,
     pub is_interlaced: bool,
-    /// JPEG 2000 of part 15, which FFmpeg before 6.1 decodes as noise.
+    /// True for High-Throughput JPEG 2000 (part 15), which FFmpeg before 6.1 decodes as noise.
     pub is_high_throughput: bool,
-    /// In edit units.
+    /// The ContainerDuration in edit units, if a usable one is stated.
     pub duration: Option<u64>,
 }
 
@@ -62,13 +63,14 @@ pub enum Coding {
     Other,
 }
 
-/// Little-endian PCM.
+/// The format of a track's sound, which is little-endian PCM.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SoundDescriptor {
     pub sample_rate: u32,
     pub channels: usize,
-    /// Of one channel's sample.
+    /// The size in bytes of one sample of one channel.
     pub sample_size: usize,
+    /// The number of the ST 429-2 channel configuration, if the header states one.
     pub configuration: Option<u8>,
 }
 
@@ -152,7 +154,7 @@ impl SoundDescriptor {
         })
     }
 
-    /// Of one sample of every channel.
+    /// Returns the size in bytes of one sample of every channel.
     pub fn frame_size(&self) -> u64 {
         (self.channels * self.sample_size) as u64
     }

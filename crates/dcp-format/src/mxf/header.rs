@@ -1,4 +1,4 @@
-//! The header metadata of a track file: its Id, and what kind of essence it has.
+//! Reads the header metadata of a track file (SMPTE ST 377-1): its Id, and what kind of essence it has.
 
 use uuid::Uuid;
 
@@ -12,7 +12,7 @@ const PRIMER: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1, 5];
 const METADATA_SET: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 2, 0x53, 1, 1, 0x0d, 1, 1, 1, 1, 1];
 const CRYPTOGRAPHIC_SET: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 2, 0x53, 1, 1, 0x0d, 1, 4, 1, 2];
 
-// The kinds of set.
+// The kinds of metadata set, by byte 15 of their keys.
 const ESSENCE_CONTAINER_DATA: u8 = 0x23;
 const SOURCE_PACKAGE: u8 = 0x37;
 const TIMED_TEXT_DESCRIPTOR: u8 = 0x64;
@@ -26,12 +26,14 @@ const PACKAGE_UID: u16 = 0x4401;
 const RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x12, 0, 0, 0, 0];
 const ANCILLARY_RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x13, 0, 0, 0, 0];
 
-/// The most of a file that `HeaderMetadata::parse` needs. Header metadata is far smaller in practice.
+/// The most bytes of a file that `HeaderMetadata::parse` needs. Header metadata is far smaller in practice.
 pub const HEAD_SIZE: u64 = 1 << 20;
 
+/// What the header partition says of a track file.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct HeaderMetadata {
-    /// The last 16 bytes of the UID of each package that has essence in the file. A track file has one.
+    /// The last 16 bytes of the UID of each package that has essence in the file. A track file has one, which is its
+    /// asset's Id.
     pub ids: Vec<Uuid>,
     pub partition: Option<Partition>,
     pub is_encrypted: bool,
@@ -39,18 +41,19 @@ pub struct HeaderMetadata {
     pub timed_text: Option<TimedText>,
 }
 
+/// What the header of a subtitle track (ST 429-5) says that the file holds.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct TimedText {
     /// The Id of the document in the file.
     pub document: Option<Uuid>,
-    /// The fonts and images in the file.
+    /// The Ids of the fonts and images in the file.
     pub resources: Vec<Uuid>,
 }
 
 impl HeaderMetadata {
-    /// How many bytes to give `parse`, by the first few.
+    /// Returns how many bytes of a file to give `parse`, judging by its first few.
     pub fn size(first_bytes: &[u8]) -> u64 {
-        /// For the fill that may follow the partition pack, and for writers that count too few.
+        /// Extra bytes for the fill that may follow the partition pack, and for writers that count too few.
         const SPARE: u64 = 4096;
         match Partition::parse(first_bytes) {
             Some(partition) if partition.header_bytes > 0 => {

@@ -1,4 +1,5 @@
-//! Finds where each edit unit of a frame-wrapped track file lies, by its partitions and index segments.
+//! Finds where each edit unit of a frame-wrapped track file lies, by its partitions and index table segments (SMPTE
+//! ST 377-1).
 
 use std::collections::BTreeMap;
 use std::io;
@@ -14,22 +15,22 @@ const ENTRIES: u16 = 0x3f0a;
 const START_POSITION: u16 = 0x3f0c;
 const DURATION: u16 = 0x3f0d;
 
-/// Two days at 24 a second.
+/// The most edit units that a track may have, which is two days at 24 a second.
 pub const MAX_EDIT_UNITS: u64 = 1 << 22;
 const MAX_INDEX_SIZE: u64 = 128 << 20;
 const MAX_PARTITIONS: usize = 100_000;
 
-/// The essence of one partition.
+/// Where one partition's essence lies.
 struct BodyPartition {
-    /// Counted in the essence of all partitions.
+    /// The offset of the partition's essence, counted in the essence of all partitions.
     stream_offset: u64,
     in_file: Range<u64>,
 }
 
-/// What the segments say, as offsets in the essence.
+/// What the index table segments say, as offsets in the essence of all partitions.
 #[derive(Default)]
 struct Segments {
-    /// By the edit unit that each starts with. A later one replaces an earlier.
+    /// Each segment's offsets, by the edit unit that it starts with. A later segment replaces an earlier one.
     entries: BTreeMap<u64, Vec<u64>>,
     constant_size: Option<u64>,
 }
@@ -38,7 +39,8 @@ fn damaged(cause: impl std::fmt::Display) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("its index is damaged: {cause}"))
 }
 
-/// For each edit unit, from its first key to the next unit or partition. They ascend, and none is empty.
+/// Returns each edit unit's range in the file, from its first key to the next unit or partition. The ranges ascend,
+/// and none is empty.
 pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
     let starts = partition_starts(file)?;
     let ends = starts.iter().copied().skip(1).chain([file.size()]);
@@ -71,7 +73,7 @@ fn partition_at(file: &dyn Bytes, offset: u64) -> io::Result<Partition> {
         .ok_or_else(|| damaged(format!("no partition starts at {offset}")))
 }
 
-/// By the list at the file's end, or else from the footer backwards.
+/// Returns the offset of each partition, from the random index pack or else by walking back from the footer.
 fn partition_starts(file: &dyn Bytes) -> io::Result<Vec<u64>> {
     let last = |count: u64| file.read(file.size().saturating_sub(count), count);
     let listed = random_index_offsets(&last(random_index_length(&last(4)?).unwrap_or(0))?);
@@ -139,6 +141,7 @@ fn entry_offsets(set: &[u8]) -> Option<Vec<u64>> {
     klv::items(klv::field(set, ENTRIES)?)?.map(|entry| klv::number(entry.get(3..11)?)).collect()
 }
 
+/// Turns the edit units' offsets in the essence into ranges in the file.
 fn locate(offsets: &[u64], bodies: &[BodyPartition]) -> io::Result<Vec<Range<u64>>> {
     let mut units: Vec<Range<u64>> = Vec::with_capacity(offsets.len());
     for (number, &offset) in offsets.iter().enumerate() {
@@ -193,7 +196,7 @@ mod tests {
         )
     }
 
-    /// A track with frames of these sizes, and where each lies.
+    /// Builds a track with frames of these sizes. Returns the file, and where each frame lies.
     fn track(sizes: &[usize], per_segment: usize) -> (Vec<u8>, Vec<Range<u64>>) {
         let mut file = partition(2, 0, 0, 0, 1);
         let mut units = Vec::new();

@@ -1,18 +1,18 @@
-//! Key-length-value packets, and the local sets within them.
+//! Reads key-length-value packets (SMPTE ST 336), and the local sets within them.
 
 pub type Key = [u8; 16];
 
-/// A key, and the longest length that a reader has to take.
+/// The most bytes that a packet's key and length take.
 pub const MAX_PREFIX: usize = 16 + 9;
 
 const ESSENCE: [u8; 12] = [6, 0x0e, 0x2b, 0x34, 1, 2, 1, 1, 0x0d, 1, 3, 1];
 const FILL: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 1, 1, 1, 2, 3, 1, 2, 0x10, 1];
 
-/// A packet's key and length.
+/// The key and the length that start a KLV packet.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Prefix {
     pub key: Key,
-    /// Of the key and the length together.
+    /// How many bytes the key and the length take together.
     pub size: u64,
     pub value_length: u64,
 }
@@ -26,7 +26,7 @@ impl Prefix {
             0x81..=0x88 => (first & 0x7f, number(rest.get(..usize::from(first & 0x7f))?)?),
             _ => return None,
         };
-        // So that offsets can be added up without a check.
+        // The bound on the length lets callers add up offsets without checking for overflow.
         let is_possible = key.starts_with(&FILL[..4]) && value_length < 1 << 62;
         is_possible.then_some(Self { key: *key, size: 17 + u64::from(digit_count), value_length })
     }
@@ -35,12 +35,13 @@ impl Prefix {
         self.size + self.value_length
     }
 
-    /// In the clear.
+    /// Returns whether the packet holds essence that is not encrypted.
     pub fn is_essence(&self) -> bool {
         key_starts_with(&self.key, &ESSENCE)
     }
 
-    /// Fill, or the system item with a time code that some writers put in each edit unit.
+    /// Returns whether the packet is fill, or the system item with a time code that some writers put in each edit
+    /// unit.
     pub fn is_padding(&self) -> bool {
         self.is_fill() || self.key[4] == 2 && self.key[8..13] == [0x0d, 1, 3, 1, 4]
     }
@@ -50,12 +51,12 @@ impl Prefix {
     }
 }
 
-/// Byte 8 of a key is the version of its registry, and takes no part in comparisons.
+/// Returns whether a key starts with these bytes, ignoring byte 8, which is the version of its registry.
 pub fn key_starts_with(key: &[u8], start: &[u8]) -> bool {
     key.len() >= start.len() && key[..7] == start[..7] && key[8..start.len()] == start[8..]
 }
 
-/// The whole packets at the start of the bytes, each with its value.
+/// Returns the whole packets at the start of the bytes, each with its value.
 pub fn packets(mut bytes: &[u8]) -> impl Iterator<Item = (Prefix, &[u8])> {
     std::iter::from_fn(move || {
         let prefix = Prefix::parse(bytes)?;
@@ -64,7 +65,7 @@ pub fn packets(mut bytes: &[u8]) -> impl Iterator<Item = (Prefix, &[u8])> {
     })
 }
 
-/// The tags and values of a local set.
+/// Returns the tag and value of each field in a local set.
 pub fn fields(mut set: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     std::iter::from_fn(move || {
         let (&[tag_high, tag_low, high, low], rest) = set.split_first_chunk()?;
@@ -78,12 +79,12 @@ pub fn field(set: &[u8], wanted_tag: u16) -> Option<&[u8]> {
     fields(set).find(|&(tag, _)| tag == wanted_tag).map(|(_, value)| value)
 }
 
-/// Big-endian, of one to eight bytes.
+/// Reads a big-endian number, or returns `None` unless it has one to eight bytes.
 pub fn number(bytes: &[u8]) -> Option<u64> {
     (1..=8).contains(&bytes.len()).then(|| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
 }
 
-/// The items of an array or batch, which states their count and size.
+/// Returns the items of an array or batch, or `None` if it is shorter than the count and size that it states.
 pub fn items(batch: &[u8]) -> Option<impl Iterator<Item = &[u8]>> {
     let count = number(batch.get(..4)?)? as usize;
     let size = number(batch.get(4..8)?)? as usize;

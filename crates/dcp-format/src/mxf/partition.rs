@@ -1,11 +1,11 @@
-//! Partition packs, and the random index pack at a file's end, which lists them.
+//! Reads partition packs, and the random index pack at a file's end which lists them (SMPTE ST 377-1).
 
 use super::klv::{self, Prefix, key_starts_with};
 
 const PACK: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1];
 const RANDOM_INDEX: u8 = 0x11;
 
-/// Enough bytes for `Partition::parse`.
+/// How many bytes are enough for `Partition::parse`.
 pub const MAX_PARTITION_PACK: u64 = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -15,22 +15,25 @@ pub enum PartitionKind {
     Footer,
 }
 
+/// A partition pack, which starts a partition and says what is in it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Partition {
     pub kind: PartitionKind,
-    /// Of the pack itself.
+    /// The size in bytes of the pack itself.
     pub size: u64,
+    /// The offset of the previous partition.
     pub previous: u64,
-    /// 0 if the writer did not know yet.
+    /// The offset of the footer partition, or 0 if the writer did not know it yet.
     pub footer: u64,
     pub header_bytes: u64,
     pub index_bytes: u64,
-    /// Where its essence starts, counted in the essence of all partitions.
+    /// The offset of the partition's essence, counted in the essence of all partitions.
     pub body_offset: u64,
-    /// 0 if it has no essence.
+    /// The stream ID of the partition's essence, or 0 if it has none.
     pub body_sid: u64,
 }
 
+/// Returns whether a file's first bytes are those of a header partition pack.
 pub fn is_mxf(head: &[u8]) -> bool {
     key_starts_with(head, &PACK) && head.get(13) == Some(&2)
 }
@@ -64,13 +67,13 @@ impl Partition {
     }
 }
 
-/// How long the random index pack says that it is, in a file's last four bytes.
+/// Returns the length of the random index pack as a file's last four bytes state it, or `None` if that is impossible.
 pub fn random_index_length(last_bytes: &[u8]) -> Option<u64> {
     const POSSIBLE: std::ops::RangeInclusive<u64> = 21..=16 << 20;
     klv::number(last_bytes.last_chunk::<4>()?).filter(|length| POSSIBLE.contains(length))
 }
 
-/// Where each partition starts, if the bytes are exactly a random index pack.
+/// Returns the offset of each partition, or `None` unless the bytes are exactly a random index pack.
 pub fn random_index_offsets(pack: &[u8]) -> Option<Vec<u64>> {
     let (prefix, value) = klv::packets(pack).next()?;
     let is_it = key_starts_with(&prefix.key, &PACK) && prefix.key[13] == RANDOM_INDEX;
@@ -78,7 +81,7 @@ pub fn random_index_offsets(pack: &[u8]) -> Option<Vec<u64>> {
     (is_it && prefix.packet_size() == pack.len() as u64).then(|| offsets.collect())
 }
 
-/// Where the first essence packet starts, if that is within the head.
+/// Returns the offset and prefix of a file's first essence packet, or `None` if it does not start within `head`.
 pub fn first_essence_packet(head: &[u8]) -> Option<(u64, Prefix)> {
     let mut offset = 0;
     loop {
@@ -90,7 +93,7 @@ pub fn first_essence_packet(head: &[u8]) -> Option<(u64, Prefix)> {
     }
 }
 
-/// Where its value lies.
+/// Returns the range of the first essence packet's value, or `None` if that packet does not start within `head`.
 pub fn first_essence(head: &[u8]) -> Option<std::ops::Range<u64>> {
     first_essence_packet(head).map(|(offset, prefix)| offset + prefix.size..offset + prefix.packet_size())
 }

@@ -1,4 +1,4 @@
-//! The primer pack, which gives tags to the fields that have no fixed one.
+//! Reads the primer pack (SMPTE ST 377-1), which gives tags to the fields that have no fixed one.
 
 use std::collections::HashMap;
 
@@ -6,9 +6,10 @@ use uuid::Uuid;
 
 use super::klv;
 
-/// The second half of a field's label.
+/// The second half of a field's universal label.
 pub(super) type Label = [u8; 8];
 
+/// The tag that a file uses for each `Label`.
 #[derive(Default)]
 pub(super) struct Primer<'a>(HashMap<&'a [u8], u16>);
 

@@ -7,9 +7,10 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::strict::XmlDefect;
 use crate::error::Error;
 
+/// A document's text, with what its encoding showed.
 pub struct Decoded<'a> {
     pub text: Cow<'a, str>,
-    /// UTF-8 with no byte-order mark, and not declared as anything else.
+    /// True if the bytes are UTF-8 with no byte-order mark, and not declared as anything else.
     pub is_plain_utf8: bool,
     pub defect: Option<XmlDefect>,
 }
@@ -23,7 +24,7 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded<'_>, Error> {
             "it is encoded as UTF-32, which dcpfs does not support; save it as UTF-8".into(),
         ));
     }
-    // This is "<?xm".
+    // These bytes are "<?xm" in EBCDIC.
     if bytes.starts_with(b"\x4c\x6f\xa7\x94") {
         return Err(Error::Limit(
             "it is encoded as EBCDIC, which dcpfs does not support; save it as UTF-8".into(),
@@ -55,8 +56,8 @@ fn decode_wide<'a>(body: &'a [u8], encoding: &'static Encoding, is_marked: bool)
     Decoded { text, is_plain_utf8: false, defect: defect.map(XmlDefect::NotWellFormed) }
 }
 
-/// Editors change the encoding and leave the declaration, so the bytes count for more than it does: text in a
-/// legacy code page is almost never valid UTF-8 by chance.
+/// Decodes UTF-8 or a legacy code page. Valid UTF-8 overrules the declaration: editors change the encoding and leave
+/// the declaration, and other text is almost never valid UTF-8 by chance.
 fn decode_narrow(body: &[u8], is_marked: bool) -> Decoded<'_> {
     let label = declared_label(body);
     let declared = label.as_ref().and_then(|label| Encoding::for_label(label.as_bytes()));

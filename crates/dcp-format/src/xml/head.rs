@@ -1,4 +1,4 @@
-//! What a file's first and last bytes tell, without parsing all of it.
+//! Tells what kind of XML document a file is from its first and last bytes, without parsing all of it.
 
 use quick_xml::Reader;
 use quick_xml::events::Event;
@@ -9,11 +9,13 @@ use super::decode::decode;
 #[derive(Debug, PartialEq, Eq)]
 pub enum Head {
     NotXml,
+    /// The file is XML, and its root element has this local name.
     Root(String),
-    /// It starts like XML, and the root element is not within these bytes.
+    /// The file starts like XML, but its root element is not within these bytes.
     Undecided,
 }
 
+/// Looks for the root element in a file's first bytes.
 pub fn sniff(head: &[u8]) -> Head {
     let Ok(decoded) = decode(head) else { return Head::NotXml };
     let text = decoded.text.trim_start_matches('\u{feff}').trim_start();
@@ -32,7 +34,7 @@ pub fn sniff(head: &[u8]) -> Head {
     }
 }
 
-/// Whether it ends with its root's end tag, whatever lies between: it was not cut off.
+/// Returns whether the document ends with its root's end tag, and so was not cut off, whatever lies between.
 pub fn ends_as_it_starts(bytes: &[u8]) -> bool {
     let (Head::Root(root), Ok(decoded)) = (sniff(bytes), decode(bytes)) else { return false };
     let last_tag = decoded.text.trim_end().rsplit_once("</").and_then(|(_, tag)| tag.strip_suffix('>'));

@@ -4,30 +4,30 @@ use std::collections::{HashMap, HashSet};
 
 use quick_xml::events::Event;
 
-/// Something that was understood here, and that other readers may refuse or read otherwise.
+/// A fault in a document that was still understood here, and that other readers may refuse or read otherwise.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum XmlDefect {
     NotWellFormed(String),
-    /// The bytes are not in the encoding that is declared, and were taken for this one.
+    /// The bytes are not in the declared encoding, and were read as this one.
     GuessedEncoding(&'static str),
 }
 
 const BLANKS: [char; 4] = [' ', '\t', '\r', '\n'];
 
-/// Whether XML 1.0 can carry the character at all, even as a reference.
+/// Returns whether XML 1.0 can carry the character at all, even as a reference.
 pub fn is_legal_character(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
 }
 
-/// Where the text has a character that XML can't carry.
+/// Returns the offset of the first character that XML can't carry.
 pub fn find_illegal_character(text: &str) -> Option<usize> {
-    // Without an early exit, so that it is done many bytes at a time.
+    // A fold has no early exit, so the compiler can test many bytes at a time.
     let is_doubtful = |byte: u8| byte < b' ' && !matches!(byte, b'\t' | b'\n' | b'\r') || byte == 0xef;
     let has_doubt = text.bytes().fold(false, |found, byte| found | is_doubtful(byte));
     if has_doubt { text.find(|c| !is_legal_character(c)) } else { None }
 }
 
-/// Follows a document's events.
+/// Checks a document's events, in order, against the rules that `quick-xml` does not enforce.
 #[derive(Default)]
 pub struct WellFormedness<'a> {
     depth: usize,
@@ -38,7 +38,8 @@ pub struct WellFormedness<'a> {
 }
 
 impl<'a> WellFormedness<'a> {
-    /// `source` is the event's text, which starts at `position`.
+    /// Checks the next event, and describes the rule that it breaks. `source` is the event's text, which starts at
+    /// `position`.
     pub fn check(&mut self, event: &Event<'_>, source: &'a str, position: usize) -> Result<(), String> {
         let inner = |start: &str, end: &str| {
             source.strip_prefix(start).and_then(|rest| rest.strip_suffix(end)).unwrap_or(source)
@@ -126,13 +127,14 @@ impl<'a> WellFormedness<'a> {
     }
 }
 
-/// Without a colon. Letters outside ASCII stand for the standard's long list of ranges.
+/// Returns whether the text is an XML name without a colon. Unicode's letters and digits stand in for the standard's
+/// long list of ranges.
 fn is_name(name: &str) -> bool {
     name.starts_with(|c: char| c.is_alphabetic() || c == '_')
         && name.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-' | '.' | '·'))
 }
 
-/// Names and values, or `None` unless each is written ` name="value"`.
+/// Returns a tag's attribute names and values, or `None` unless each is written ` name="value"`.
 fn split_attributes(mut rest: &str) -> Option<Vec<(&str, &str)>> {
     let mut attributes = Vec::new();
     while !rest.trim_start_matches(BLANKS).is_empty() {

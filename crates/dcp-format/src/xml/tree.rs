@@ -12,12 +12,12 @@ use super::strict::{WellFormedness, XmlDefect, find_illegal_character};
 use crate::error::{Error, check_document_size};
 
 const MAX_DEPTH: usize = 64;
-/// More than a real document of the largest size holds. Bounds the tree's memory.
+/// The most elements in a document, which bounds the tree's memory. A real document of the largest size has fewer.
 const MAX_ELEMENTS: usize = 6_000_000;
 
 struct Document<'a> {
     source: &'a str,
-    /// In document order, so that an element's descendants follow it.
+    /// The elements in document order, so that each one's descendants follow it.
     nodes: Vec<Node<'a>>,
     is_plain: bool,
     defects: Vec<XmlDefect>,
@@ -28,17 +28,18 @@ struct Node<'a> {
     tag: &'a str,
     text: Cow<'a, str>,
     local_name: std::ops::Range<u32>,
-    /// The index after its last descendant.
+    /// The index in `nodes` after the element's last descendant.
     end: u32,
 }
 
+/// An element of a parsed document. It is cheap to copy.
 #[derive(Clone, Copy)]
 pub struct Element<'a> {
     document: &'a Document<'a>,
     index: usize,
 }
 
-/// A piece of an element's content.
+/// A piece of an element's content: text, or a child element.
 pub enum Child<'a> {
     Text(String),
     Element(Element<'a>),
@@ -56,6 +57,7 @@ pub fn read<T>(
     })
 }
 
+/// Parses a document with any root, and hands the root to `convert`.
 pub fn read_any<T>(bytes: &[u8], convert: impl FnOnce(Element<'_>) -> Result<T, Error>) -> Result<T, Error> {
     check_document_size(bytes.len() as u64)?;
     let decoded = decode(bytes)?;
@@ -197,18 +199,19 @@ impl<'a> Element<'a> {
         &self.document.nodes[self.index]
     }
 
+    /// Returns the element's local name, without its prefix.
     pub fn name(self) -> &'a str {
         let Node { tag, local_name, .. } = self.node();
         tag.get(local_name.start as usize..local_name.end as usize).unwrap_or_default()
     }
 
-    /// The prefix without its colon, or nothing.
+    /// Returns the element's prefix without its colon, or an empty string.
     pub fn prefix(self) -> &'a str {
         let Node { tag, local_name, .. } = self.node();
         tag.get(..local_name.start.saturating_sub(1) as usize).unwrap_or_default()
     }
 
-    /// Its own text, without the padding around it.
+    /// Returns the element's own text, trimmed.
     pub fn text(self) -> &'a str {
         self.node().text.trim()
     }
@@ -217,7 +220,7 @@ impl<'a> Element<'a> {
         self.text().len() != self.node().text.len()
     }
 
-    /// The namespace that the element itself declares for its name, as a root must.
+    /// Returns the namespace that the element itself declares for its name, as a root must.
     pub fn namespace(self) -> Option<String> {
         match self.prefix() {
             "" => self.attribute("xmlns"),
@@ -248,7 +251,8 @@ impl<'a> Element<'a> {
         std::iter::successors(at(self.index + 1), move |child| at(child.node().end as usize))
     }
 
-    /// Its text and children in their order, with all blanks. The tree does not keep that, so it is parsed again.
+    /// Returns the element's text and children in order, with all white space. The tree does not keep that, so the
+    /// element is parsed again.
     pub fn content(self) -> Vec<Child<'a>> {
         let mut reader = Reader::from_str(
             self.document.source.get(self.position().saturating_sub(1)..).unwrap_or_default(),
@@ -275,22 +279,23 @@ impl<'a> Element<'a> {
         }
     }
 
-    /// Of its name in the source.
+    /// Returns the offset of the element's name in the source.
     fn position(self) -> usize {
         self.node().tag.as_ptr().addr() - self.document.source.as_ptr().addr()
     }
 
-    /// In document order.
+    /// Returns all elements below this one, in document order.
     pub fn descendants(self) -> impl Iterator<Item = Element<'a>> {
         (self.index + 1..self.node().end as usize)
             .map(move |index| Element { document: self.document, index })
     }
 
+    /// Returns the children that have this local name.
     pub fn all(self, name: &'a str) -> impl Iterator<Item = Element<'a>> {
         self.children().filter(move |child| child.name() == name)
     }
 
-    /// The `item` elements of its `list` elements.
+    /// Returns the `item` children of the element's `list` children.
     pub fn items(self, list: &'a str, item: &'a str) -> impl Iterator<Item = Element<'a>> {
         self.all(list).flat_map(move |list| list.all(item))
     }
@@ -299,7 +304,8 @@ impl<'a> Element<'a> {
         self.all(name).next()
     }
 
-    /// The text of a child that may stand once. Two that differ are an error, since taking either is a guess.
+    /// Returns the text of a child that may occur once. Two that differ are an error, since taking either would be a
+    /// guess.
     pub fn value(self, name: &'a str) -> Result<Option<&'a str>, Error> {
         let mut found = self.all(name);
         let Some(first) = found.next() else { return Ok(None) };
@@ -316,16 +322,17 @@ impl<'a> Element<'a> {
         self.value(name)?.ok_or_else(|| self.error(format!("{} has no {name}", self.name())))
     }
 
-    /// Whether any XML reader takes the document as it is: well-formed, and in plain UTF-8.
+    /// Returns whether any XML reader takes the whole document as it is: well-formed, and in plain UTF-8.
     pub fn is_plain_document(self) -> bool {
         self.document.is_plain && self.document.defects.is_empty()
     }
 
-    /// Those of the whole document.
+    /// Returns the defects of the whole document.
     pub fn defects(self) -> Vec<XmlDefect> {
         self.document.defects.clone()
     }
 
+    /// Returns a `Malformed` error that names the element's line.
     pub fn error(self, cause: impl Display) -> Error {
         self.document.error_at(self.position(), cause)
     }
