@@ -8,10 +8,10 @@ pub use dcp_format::testing::{noise, seeded};
 use uuid::Uuid;
 
 use crate::catalog::{Catalog, Scope, SearchOptions};
-use crate::storage::memory::Memory;
+use crate::storage::memory::MemoryBackend;
 
 /// Scans these paths of the storage in memory, to the default depth.
-pub fn scan(memory: &Memory, sources: &[&str]) -> Catalog {
+pub fn scan(memory: &MemoryBackend, sources: &[&str]) -> Catalog {
     Catalog::scan(&Scope {
         sources: memory.sources(sources),
         options: SearchOptions { depth: 4, ..SearchOptions::default() },
@@ -95,7 +95,7 @@ impl Draft {
         self
     }
 
-    pub fn write(&self, memory: &Memory, folder: &str) {
+    pub fn write(&self, memory: &MemoryBackend, folder: &str) {
         let mut entries = String::new();
         for (number, listings) in self.lists.iter().enumerate() {
             let id = id_of(&format!("list {number} of {}", self.id));

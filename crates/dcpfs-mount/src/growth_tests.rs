@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use dcp::internals::catalog::{Library, TrackSource};
 use dcp::internals::finding::Code;
-use dcp::internals::storage::memory::{Memory, Operation};
+use dcp::internals::storage::memory::{MemoryBackend, Operation};
 use dcp::internals::testing::{Draft, id_of, noise, scan};
 use dcp_format::Standard;
 use dcp_format::hash::Hash;
@@ -20,9 +20,9 @@ const FACTOR: usize = 8;
 /// Asserts that work grows in proportion to the size of the input that `make` writes below `/d`. Returns the
 /// tree of the larger input, whose size is `SMALL * FACTOR`.
 #[track_caller]
-fn grows_in_step(make: impl Fn(&Memory, usize)) -> Tree {
+fn grows_in_step(make: impl Fn(&MemoryBackend, usize)) -> Tree {
     let measure = |count| {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         make(&memory, count);
         let catalog = scan(&memory, &["/d"]);
         let tree =
@@ -197,7 +197,7 @@ fn missing_files_among_strangers_of_their_size() {
 #[test]
 fn volumes_of_a_set() {
     let calls = |count: usize| {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = noise(0, count);
         let namespace = Standard::Smpte.map_namespace();
         let list = id_of("list");

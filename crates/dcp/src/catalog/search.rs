@@ -181,7 +181,7 @@ fn fault_finding(ArchiveFault { kind, file, message }: ArchiveFault) -> Finding 
         FaultKind::Damaged => Code::DamagedArchive,
         FaultKind::LostPart => Code::MissingPart,
         FaultKind::Packed => Code::PackedArchive,
-        FaultKind::OnItsWay => Code::UnfinishedTransfer,
+        FaultKind::Unfinished => Code::UnfinishedTransfer,
         FaultKind::Limit => Code::LimitExceeded,
         FaultKind::Unreadable => Code::UnreadableSource,
     };

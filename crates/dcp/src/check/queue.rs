@@ -32,7 +32,7 @@ impl Queue {
             for file in jobs[job].stored_files() {
                 readers
                     .entry(file.directory.device)
-                    .or_insert_with(|| drives.of(&file.directory).handling_for(file).readers);
+                    .or_insert_with(|| drives.of(&file.directory).measured_profile(file).readers);
             }
             lanes
                 .entry(jobs[job].stored_files().map(|file| file.directory.device).collect())

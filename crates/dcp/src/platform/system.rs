@@ -136,7 +136,7 @@ pub fn write_back(file: &File, offset: u64, length: u64) -> io::Result<()> {
 
 /// Turns every descriptor of `/dev/fuse` into one of `/dev/null`, which ends the FUSE connection. Call it
 /// only just before the process exits.
-pub fn let_go_of_fuse() -> io::Result<()> {
+pub fn close_fuse_connection() -> io::Result<()> {
     let null = File::open("/dev/null")?;
     for entry in std::fs::read_dir("/proc/self/fd")?.flatten() {
         let is_fuse = std::fs::read_link(entry.path()).is_ok_and(|target| target.as_os_str() == "/dev/fuse");

@@ -161,7 +161,7 @@ impl HashPasses {
     }
 
     /// Returns whether the asset's hash was right, or `None` if it has not been checked.
-    pub fn verdict(&self, identity: Identity) -> Option<bool> {
+    pub fn is_hash_right(&self, identity: Identity) -> Option<bool> {
         let shared = self.table.lock().by_identity.get(&identity)?.clone();
         let state = shared.0.lock();
         let is_right = state.pass.result.as_ref().map(|result| *result == HashResult::Right);

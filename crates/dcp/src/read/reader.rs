@@ -144,8 +144,8 @@ impl Reader {
     }
 
     /// Returns whether the asset's hash was right, or `None` if this reader has not checked it.
-    pub fn verdict(&self, identity: Identity) -> Option<bool> {
-        self.passes.as_ref()?.verdict(identity)
+    pub fn is_hash_right(&self, identity: Identity) -> Option<bool> {
+        self.passes.as_ref()?.is_hash_right(identity)
     }
 
     pub fn cached_bytes(&self) -> u64 {

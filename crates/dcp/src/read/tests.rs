@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use super::readable::Readable;
 use super::reader::{Options, Reader};
 use crate::catalog::{AssetRef, Library};
-use crate::storage::memory::{Fault, Memory, Operation};
+use crate::storage::memory::{Fault, MemoryBackend, Operation};
 use crate::testing::{Draft, noise, scan, seeded};
 
 const LONG_TIMEOUT: Options =
@@ -18,13 +18,13 @@ const VERIFYING: Options = Options { verify: true, ..LONG_TIMEOUT };
 const MIB: usize = 1 << 20;
 
 /// Writes a package whose one asset is in chunks of these lengths, `a.0` and so on, and returns its bytes.
-fn write(memory: &Memory, folder: &str, lengths: &[usize]) -> Vec<u8> {
+fn write(memory: &MemoryBackend, folder: &str, lengths: &[usize]) -> Vec<u8> {
     let bytes = noise(0, lengths.iter().sum());
     Draft::new(1).chunked("a", &bytes, lengths).write(memory, folder);
     bytes
 }
 
-fn find(memory: &Memory, sources: &[&str]) -> Arc<Readable> {
+fn find(memory: &MemoryBackend, sources: &[&str]) -> Arc<Readable> {
     Readable::of(&Library::new(scan(memory, sources).sets, true), AssetRef { set: 0, asset: 1 })
 }
 
@@ -118,7 +118,7 @@ proptest! {
         cache_size in prop_oneof![0..20_000u64, 0..2_000_000u64, Just(256 << 20)],
         reads in prop::collection::vec((prop::option::weighted(0.15, any::<prop::sample::Index>()), 0..70_000usize), 1..80),
     ) {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let reader = Reader::new(Options { cache_size, ..LONG_TIMEOUT });
         let bytes = write(&memory, "/d", &lengths);
         let asset = find(&memory, &["/d"]);
@@ -143,7 +143,7 @@ proptest! {
         steps in prop::collection::vec(step(), 1..60),
     ) {
         let reader = Reader::new(Options { cache_size, io_timeout: Duration::from_millis(20), verify });
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let size = lengths.iter().sum();
         let folders = &["/d", "/e"][..1 + usize::from(has_copy)];
         let write_version = |seed| {
@@ -191,7 +191,7 @@ proptest! {
         order in prop_oneof![Just(9usize), Just(300)].prop_flat_map(|count| Just((0..count).collect::<Vec<_>>()).prop_shuffle()),
         (is_sound, is_at_once, is_reopened) in any::<(bool, bool, bool)>(),
     ) {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let step = 30_000 / order.len() + 1;
         let size = order.len() * step;
         let bytes = write(&memory, "/d", &[size / 2, size - size / 2]);
@@ -220,7 +220,7 @@ proptest! {
 #[test]
 fn a_call_that_fails_once_or_comes_back_short_costs_no_read() {
     for (call, fault) in (0..12).flat_map(|call| [(call, Fault::Fail), (call, Fault::Short)]) {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = write(&memory, "/d", &[5000, 5000]);
         let asset = find(&memory, &["/d"]);
         memory.break_call(call, fault);
@@ -234,7 +234,7 @@ fn a_call_that_fails_once_or_comes_back_short_costs_no_read() {
 #[test]
 fn a_copy_that_fails_or_hangs_gives_way_to_another_which_is_then_kept_to() {
     for (fault, verify) in [(Fault::Fail, false), (Fault::Stall, false), (Fault::Fail, true)] {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = write(&memory, "/d", &[9 * MIB]);
         write(&memory, "/e", &[9 * MIB]);
         let asset = find(&memory, &["/d", "/e"]);
@@ -253,7 +253,7 @@ fn a_copy_that_fails_or_hangs_gives_way_to_another_which_is_then_kept_to() {
 
 #[test]
 fn a_read_across_a_seam_takes_each_chunk_from_the_copy_that_has_it() {
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     let bytes = write(&memory, "/d", &[5000, 5000]);
     write(&memory, "/e", &[5000, 5000]);
     let asset = find(&memory, &["/d", "/e"]);
@@ -271,7 +271,7 @@ fn a_read_across_a_seam_takes_each_chunk_from_the_copy_that_has_it() {
 
 #[test]
 fn a_replacement_inherits_no_cached_block_and_no_verdict() {
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     let bytes = write(&memory, "/d", &[12 * MIB]);
     for options in [LONG_TIMEOUT, VERIFYING] {
         memory.swap("/d/a.0", &bytes);
@@ -289,7 +289,7 @@ fn a_replacement_inherits_no_cached_block_and_no_verdict() {
 #[test]
 fn a_right_hash_vouches_for_no_other_file_behind_the_same_open_asset() {
     for is_sound in [true, false] {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = write(&memory, "/d", &[12 * MIB]);
         write(&memory, "/e", &[12 * MIB]);
         if !is_sound {
@@ -309,7 +309,7 @@ fn a_transfer_that_resumes_on_another_copy_fails_if_either_gave_it_a_wrong_byte(
     for (in_first, in_second, is_whole) in
         [(None, None, true), (Some(MIB), None, false), (None, Some(25 * MIB), false)]
     {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = write(&memory, "/d", &[30 * MIB]);
         let reader = Reader::new(VERIFYING);
         let with = |flip: Option<usize>| flip.map_or(bytes.clone(), |at| flipped(&bytes, at));
@@ -325,7 +325,7 @@ fn a_transfer_that_resumes_on_another_copy_fails_if_either_gave_it_a_wrong_byte(
 
 #[test]
 fn a_peek_at_the_start_does_not_let_a_resumed_transfer_through() {
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     let bytes = write(&memory, "/d", &[30 * MIB]);
     memory.write("/d/a.0", &flipped(&bytes, 5 * MIB));
     let asset = find(&memory, &["/d"]);
@@ -337,7 +337,7 @@ fn a_peek_at_the_start_does_not_let_a_resumed_transfer_through() {
 
 #[test]
 fn a_map_with_a_new_time_is_read_again_once() {
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     write(&memory, "/d", &[100]);
     let asset = find(&memory, &["/d"]);
     write(&memory, "/twin", &[100]);
@@ -356,7 +356,7 @@ fn a_map_with_a_new_time_is_read_again_once() {
 #[test]
 fn a_peek_at_a_sound_replacement_does_not_vouch_for_what_a_transfer_had_from_a_corrupt_copy() {
     for (was_sound, is_reopened) in [(false, true), (false, false), (true, true), (true, false)] {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = write(&memory, "/d", &[20 * MIB]);
         if !was_sound {
             memory.swap("/d/a.0", &flipped(&bytes, 5 * MIB));
@@ -379,7 +379,7 @@ fn a_peek_at_a_sound_replacement_does_not_vouch_for_what_a_transfer_had_from_a_c
 
 #[test]
 fn a_sound_replacement_plays_and_copies_though_its_first_requests_overtake_each_other() {
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     let bytes = write(&memory, "/d", &[12 * MIB]);
     memory.swap("/d/a.0", &flipped(&bytes, 5 * MIB));
     let reader = Reader::new(VERIFYING);
@@ -392,5 +392,5 @@ fn a_sound_replacement_plays_and_copies_though_its_first_requests_overtake_each_
             ask(&reader, &sound, piece * MIB, MIB).recv().unwrap().unwrap() == bytes[piece * MIB..][..MIB]
         );
     }
-    assert_eq!(reader.verdict(sound.identity), Some(true));
+    assert_eq!(reader.is_hash_right(sound.identity), Some(true));
 }

@@ -56,7 +56,7 @@ pub trait OpenFolder: Send + Sync {
     fn file_system(&self) -> FileSystemKind;
     fn list(&self, path: &Path) -> io::Result<Vec<Entry>>;
     /// Returns the metadata of the path, or of the first step on the way that is a link.
-    fn look(&self, path: &Path) -> io::Result<Metadata>;
+    fn stat(&self, path: &Path) -> io::Result<Metadata>;
     fn open(&self, path: &Path, access: Access) -> io::Result<Box<dyn OpenFile>>;
 
     /// Fails if opening the file for reading would be refused.
@@ -71,7 +71,7 @@ pub trait OpenFolder: Send + Sync {
 
 /// A backend's open file.
 pub trait OpenFile: Send + Sync {
-    fn look(&self) -> io::Result<Metadata>;
+    fn stat(&self) -> io::Result<Metadata>;
     /// Reads from a file that was opened with `Access::Small`. Returns the count of bytes, which may be fewer
     /// than fit.
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;

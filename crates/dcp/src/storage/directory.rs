@@ -239,7 +239,7 @@ impl Directory {
 
 impl VolumeCheck {
     fn check(&self, directory: &OpenDirectory) -> io::Result<()> {
-        let Ok(Metadata { stamp, .. }) = directory.look(&self.file.name) else {
+        let Ok(Metadata { stamp, .. }) = directory.stat(&self.file.name) else {
             return Err(io::Error::other("its volume is no longer there"));
         };
         if self.trusted_stamp.as_ref().is_some_and(|trusted| *trusted.lock() == stamp) {
@@ -262,8 +262,8 @@ impl OpenDirectory {
     }
 
     /// Returns the metadata of a path below the directory, or of the first step on the way that is a link.
-    pub fn look(&self, path: &Path) -> io::Result<Metadata> {
-        self.folder.look(path)
+    pub fn stat(&self, path: &Path) -> io::Result<Metadata> {
+        self.folder.stat(path)
     }
 
     /// Returns where a link points, going by its text alone: the target is not touched.
@@ -274,7 +274,7 @@ impl OpenDirectory {
 
     /// Returns the file's current generation. Fails if its name no longer stands for the file that was found.
     pub fn check(&self, file: &StoredFile) -> io::Result<FileGeneration> {
-        file.compare(self.look(&file.name))
+        file.compare(self.stat(&file.name))
     }
 
     pub(super) fn open(&self, file: &StoredFile, access: Access) -> io::Result<OpenStoredFile> {
@@ -296,7 +296,7 @@ impl OpenDirectory {
                 result => break result?,
             }
         };
-        file.compare(handle.look())?;
+        file.compare(handle.stat())?;
         Ok(OpenStoredFile { file: file.clone(), folder: Arc::clone(&self.folder), handle })
     }
 
@@ -363,7 +363,7 @@ impl StoredFile {
 
     /// Returns the error with the file's path in its message. An error from a shortage on this machine stays
     /// as it is.
-    pub fn blame(&self, error: &io::Error) -> io::Error {
+    pub fn name_in_error(&self, error: &io::Error) -> io::Error {
         if let Some(errno) = error.raw_os_error()
             && shortage::is_cause_of(error)
         {
@@ -426,8 +426,8 @@ impl OpenStoredFile {
     /// Fails unless both the open file and its name are unchanged. Only a check after a read proves that the
     /// bytes came from the file that was found.
     fn check(&self) -> io::Result<FileGeneration> {
-        let generation = self.file.compare(self.handle.look())?;
-        self.file.compare(self.folder.look(&self.file.name))?;
+        let generation = self.file.compare(self.handle.stat())?;
+        self.file.compare(self.folder.stat(&self.file.name))?;
         heartbeat::note_progress();
         Ok(generation)
     }

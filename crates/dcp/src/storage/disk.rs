@@ -100,7 +100,7 @@ impl OpenFolder for DiskFolder {
         Ok(entries)
     }
 
-    fn look(&self, path: &Path) -> io::Result<Metadata> {
+    fn stat(&self, path: &Path) -> io::Result<Metadata> {
         self.handle.stat(path)
     }
 
@@ -144,7 +144,7 @@ pub fn empty_device_cache(path: &Path) -> io::Result<()> {
 }
 
 impl OpenFile for DiskFile {
-    fn look(&self) -> io::Result<Metadata> {
+    fn stat(&self) -> io::Result<Metadata> {
         self.handle.stat()
     }
 

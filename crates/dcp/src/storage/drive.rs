@@ -56,7 +56,7 @@ pub struct Drive {
 
 /// A drive's measured speed, and how the drive is read as a result.
 #[derive(Debug, Clone, Copy)]
-pub struct Handling {
+pub struct DriveProfile {
     /// The drive's speed in bytes a second, or `None` if it has not been measured yet.
     pub speed: Option<u64>,
     pub is_slow: bool,
@@ -131,7 +131,7 @@ impl<T> Callback<T> {
 impl<T> Waiter for Callback<T> {
     fn give_up(&self) {
         self.call(|| {
-            Err(self.file.blame(&io::Error::new(io::ErrorKind::TimedOut, "its drive does not answer")))
+            Err(self.file.name_in_error(&io::Error::new(io::ErrorKind::TimedOut, "its drive does not answer")))
         });
     }
 }
@@ -184,7 +184,7 @@ impl Drive {
 
     /// Returns the drive's speed and how it is to be read. A slow drive of this machine is taken to seek, and
     /// gets one reader. A slow server may gain from several.
-    pub fn handling(&self) -> Handling {
+    pub fn profile(&self) -> DriveProfile {
         let speed = self.files.speed();
         let slow_speed = speed.filter(|&speed| speed < MIN_FAST_SPEED);
         let turn = match slow_speed {
@@ -193,7 +193,7 @@ impl Drive {
             }
             _ => None,
         };
-        Handling {
+        DriveProfile {
             speed,
             is_slow: slow_speed.is_some(),
             readers: if turn.is_some() { 1 } else { MAX_TASKS },
@@ -201,15 +201,15 @@ impl Drive {
         }
     }
 
-    /// Returns the same as `handling`. If the drive's speed is not known yet, it first reads a little of the
+    /// Returns the same as `profile`. If the drive's speed is not known yet, it first reads a little of the
     /// file to measure it, and waits for that.
-    pub fn handling_for(self: &Arc<Self>, file: &StoredFile) -> Handling {
+    pub fn measured_profile(self: &Arc<Self>, file: &StoredFile) -> DriveProfile {
         let (sender, receiver) = std::sync::mpsc::channel();
         let probed = file.clone();
         let answer = move |_: io::Result<bool>| drop(sender);
         self.submit(file, Priority::Demand, None, move |files| Ok(files.is_slow_for(&probed)), answer);
         let _: Result<(), _> = receiver.recv();
-        self.handling()
+        self.profile()
     }
 
     pub fn bytes_read(&self) -> u64 {
@@ -272,7 +272,7 @@ impl Drive {
         let mut state = self.state.lock();
         let mut is_idle = false;
         loop {
-            let Some(Task { work, info }) = state.next_task(self.handling()) else {
+            let Some(Task { work, info }) = state.next_task(self.profile()) else {
                 if state.running.is_empty() && state.waiting.len() > 0 {
                     self.has_work.wait_for(&mut state, ANTICIPATION);
                     continue;
@@ -339,15 +339,15 @@ impl DriveState {
         self.running.values().filter(|running| now - running.started >= STALLED_AFTER).count()
     }
 
-    fn next_task(&mut self, handling: Handling) -> Option<Task> {
-        if self.running.len() - self.stalled_tasks() >= handling.readers {
+    fn next_task(&mut self, profile: DriveProfile) -> Option<Task> {
+        if self.running.len() - self.stalled_tasks() >= profile.readers {
             return None;
         }
         let running = &self.running;
         let on_file =
             |task: &Task| running.values().filter(|other| other.info.file == task.info.file).count();
         let may_wait = self.last_answer.elapsed() < ANTICIPATION;
-        let rules = handling.turn.map(|turn| TurnRules { length: (turn / TASK_SIZE) as usize, may_wait });
+        let rules = profile.turn.map(|turn| TurnRules { length: (turn / TASK_SIZE) as usize, may_wait });
         self.waiting.pop(|task| running.len() < MAX_TASKS || on_file(task) < MAX_TASKS, rules)
     }
 
@@ -406,12 +406,12 @@ mod tests {
 
     use super::*;
     use crate::storage::heartbeat;
-    use crate::storage::memory::Memory;
+    use crate::storage::memory::MemoryBackend;
 
     const TIMEOUT: Duration = Duration::from_millis(200);
 
     fn files(count: usize) -> Vec<StoredFile> {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         (0..count).map(|number| memory.stored(&format!("/{number}"), b"a")).collect()
     }
 

@@ -20,7 +20,7 @@ pub struct LinkRules {
 pub(super) fn check_public(backend: &dyn Backend, path: &Path) -> io::Result<()> {
     let root = backend.open_folder(Path::new("/"))?;
     for step in path.ancestors() {
-        let metadata = root.look(step.strip_prefix("/").unwrap_or(step))?;
+        let metadata = root.stat(step.strip_prefix("/").unwrap_or(step))?;
         let needed = if metadata.kind == Kind::Folder { 0o111 } else { 0o444 };
         if metadata.mode & needed != needed {
             let message =

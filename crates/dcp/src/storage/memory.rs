@@ -17,7 +17,7 @@ use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
 
 /// A file system in memory. Each folder in its root counts as a drive of its own.
 #[derive(Clone, Default)]
-pub struct Memory(Arc<Shared>);
+pub struct MemoryBackend(Arc<Shared>);
 
 #[derive(Default)]
 struct Shared {
@@ -71,12 +71,12 @@ pub enum Fault {
 }
 
 struct MemoryFolder {
-    memory: Memory,
+    memory: MemoryBackend,
     path: PathBuf,
 }
 
 struct MemoryFile {
-    memory: Memory,
+    memory: MemoryBackend,
     path: PathBuf,
     version: Arc<Mutex<Version>>,
 }
@@ -86,7 +86,7 @@ fn device_of(path: &Path) -> u64 {
     drive.as_encoded_bytes().iter().fold(0, |sum: u64, &byte| sum.wrapping_mul(257).wrapping_add(byte.into()))
 }
 
-impl Memory {
+impl MemoryBackend {
     pub fn new() -> Self {
         Self::default()
     }
@@ -193,7 +193,7 @@ impl Memory {
         Ok(fault == Some(Fault::Short))
     }
 
-    fn look(&self, path: &Path) -> io::Result<Metadata> {
+    fn stat(&self, path: &Path) -> io::Result<Metadata> {
         let state = self.0.state.lock();
         match state.files.range(path.to_owned()..).next() {
             Some((found, version)) if found == path => Ok(version.lock().metadata),
@@ -206,14 +206,14 @@ impl Memory {
     }
 }
 
-impl Backend for Memory {
+impl Backend for MemoryBackend {
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
-        self.look(path).map(|_| path.to_owned())
+        self.stat(path).map(|_| path.to_owned())
     }
 
     fn open_folder(&self, path: &Path) -> io::Result<Box<dyn OpenFolder>> {
         self.call(Operation::Open, path)?;
-        self.look(path)?;
+        self.stat(path)?;
         Ok(Box::new(MemoryFolder { memory: self.clone(), path: path.to_owned() }))
     }
 }
@@ -239,9 +239,9 @@ impl OpenFolder for MemoryFolder {
         Ok(entries)
     }
 
-    fn look(&self, path: &Path) -> io::Result<Metadata> {
+    fn stat(&self, path: &Path) -> io::Result<Metadata> {
         self.memory.call(Operation::Look, &self.path.join(path))?;
-        self.memory.look(&self.path.join(path))
+        self.memory.stat(&self.path.join(path))
     }
 
     fn open(&self, path: &Path, _: Access) -> io::Result<Box<dyn OpenFile>> {
@@ -253,7 +253,7 @@ impl OpenFolder for MemoryFolder {
 }
 
 impl OpenFile for MemoryFile {
-    fn look(&self) -> io::Result<Metadata> {
+    fn stat(&self) -> io::Result<Metadata> {
         self.memory.call(Operation::Look, &self.path)?;
         Ok(self.version.lock().metadata)
     }

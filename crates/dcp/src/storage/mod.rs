@@ -35,14 +35,14 @@ pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend};
 pub use directory::{Directory, FileName, OpenDirectory, StoredFile, VolumeCheck};
 pub use disk::{Disk, PageCache, empty_device_cache};
-pub use drive::{Drives, Handling};
+pub use drive::{Drives, DriveProfile};
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
 pub use own_mounts::{BY_TITLE, MOVIES, STATUS_PATH};
 pub use schedule::{Priority, StreamId};
 pub use sources::{Refusal, Sources};
 pub use timeout::with_timeout;
-pub use work_file::part_of;
+pub use work_file::range_of_work_file;
 
 pub use crate::platform::file_system::FileSystemKind;
 pub use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};

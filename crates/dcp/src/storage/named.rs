@@ -95,12 +95,12 @@ fn download_beside(backend: &dyn Backend, named: &Path) -> Option<PathBuf> {
 fn start_of(backend: &dyn Backend, path: &Path, most: u64) -> Option<Vec<u8>> {
     let folder = backend.open_folder(path.parent()?).ok()?;
     let name = Path::new(path.file_name()?);
-    let size = folder.look(name).ok().filter(|metadata| metadata.kind == Kind::File)?.stamp.size;
+    let size = folder.stat(name).ok().filter(|metadata| metadata.kind == Kind::File)?.stamp.size;
     let mut head = vec![0; size.min(most) as usize];
     folder.open(name, Access::Small).ok()?.read_exact_at(&mut head, 0).ok().map(|()| head)
 }
 
 pub(super) fn has_map(backend: &dyn Backend, folder: &Path) -> bool {
     let Ok(folder) = backend.open_folder(folder) else { return false };
-    Standard::ALL.iter().any(|standard| folder.look(standard.map_file_name().as_ref()).is_ok())
+    Standard::ALL.iter().any(|standard| folder.stat(standard.map_file_name().as_ref()).is_ok())
 }

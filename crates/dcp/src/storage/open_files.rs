@@ -148,7 +148,7 @@ impl OpenFiles {
     }
 
     /// Opens the file with a descriptor of its own, for the kernel to read by passthrough.
-    pub fn open_alone(&self, file: &StoredFile) -> io::Result<OpenStoredFile> {
+    pub fn open_for_passthrough(&self, file: &StoredFile) -> io::Result<OpenStoredFile> {
         self.with_retry(file, || file.open())
     }
 
@@ -169,7 +169,7 @@ impl OpenFiles {
             attempt()
         });
         file.directory.note_outcome(&result);
-        result.map_err(|error| file.blame(&error))
+        result.map_err(|error| file.name_in_error(&error))
     }
 
     fn open_directory(&self, file: &StoredFile) -> io::Result<OpenDirectory> {

@@ -120,7 +120,7 @@ impl Sources {
     fn classify(&self, path: &Path, mounts: &[Mount]) -> io::Result<(PathBuf, Option<NamedFile>)> {
         let real = self.backend.resolve(path)?;
         let mounted = own_mounts::packages_at(&*self.backend, mounts, &real).map(NamedFile::Mounted);
-        if self.look(&real)?.kind == Kind::Folder {
+        if self.stat(&real)?.kind == Kind::Folder {
             return Ok((real, mounted));
         }
         let named = std::path::absolute(path)?;
@@ -152,7 +152,7 @@ impl Sources {
     /// only a link leads to the folder.
     pub fn open(&self, path: &Path, needs_link: bool) -> io::Result<OpenDirectory> {
         let folder = self.backend.open_folder(path)?;
-        let device = folder.look(Path::new(""))?.device;
+        let device = folder.stat(Path::new(""))?.device;
         let directory = Directory::new(Arc::clone(&self.backend), path, device, folder.file_system());
         let directory = Directory { must_be_public: needs_link && self.rules.is_shared, ..directory };
         Ok(OpenDirectory { directory: Arc::new(directory), folder: folder.into() })
@@ -175,7 +175,7 @@ impl Sources {
     /// Follows all links in the path, and returns the canonical path with the metadata of what is there.
     pub fn follow(&self, path: &Path) -> io::Result<(PathBuf, Metadata)> {
         let target = self.backend.resolve(path)?;
-        let metadata = self.look(&target)?;
+        let metadata = self.stat(&target)?;
         Ok((target, metadata))
     }
 
@@ -199,7 +199,7 @@ impl Sources {
 
     /// Looks for a regular, readable file without opening it. `Ok(None)` means that the file is absent.
     pub fn find(&self, open: &OpenDirectory, name: FileName) -> Result<Option<StoredFile>, Refusal> {
-        let result = open.look(&name);
+        let result = open.stat(&name);
         heartbeat::note_progress();
         match result {
             Ok(metadata) if open.directory.enclosing_archive.is_some() => self.admit(open, name, &metadata),
@@ -226,7 +226,7 @@ impl Sources {
             return Err(Refusal::NotAFile("a folder"));
         };
         let found =
-            volume.backend.open_folder(parent).and_then(|folder| Ok((folder.look(name.as_ref())?, folder)));
+            volume.backend.open_folder(parent).and_then(|folder| Ok((folder.stat(name.as_ref())?, folder)));
         let (metadata, folder) = match found {
             Ok(found) => found,
             Err(error) => return self.absent_or_refused(&error, &target),
@@ -315,8 +315,8 @@ impl Sources {
         ))
     }
 
-    fn look(&self, path: &Path) -> io::Result<Metadata> {
+    fn stat(&self, path: &Path) -> io::Result<Metadata> {
         let name = path.file_name().unwrap_or_default();
-        self.backend.open_folder(path.parent().unwrap_or(path))?.look(name.as_ref())
+        self.backend.open_folder(path.parent().unwrap_or(path))?.stat(name.as_ref())
     }
 }

@@ -26,7 +26,7 @@ struct OpenRange {
 /// Returns the bytes of the work file from `offset` as a stored file. That has the path and stamp of the
 /// chunk file `origin`, so that findings name the file as the user knows it. The work file's own stamp is not
 /// checked, since the join goes on writing its other ranges.
-pub fn part_of(work_file: StoredFile, offset: u64, origin: &Path, stamp: Stamp) -> StoredFile {
+pub fn range_of_work_file(work_file: StoredFile, offset: u64, origin: &Path, stamp: Stamp) -> StoredFile {
     let home = Arc::clone(&work_file.directory);
     let generation = work_file.generation;
     let range = Arc::new(WorkFileRange { work_file, offset, stamp });
@@ -40,7 +40,7 @@ impl WorkFileRange {
         Metadata::plain(Kind::File, self.stamp, self.work_file.generation, self.work_file.directory.device)
     }
 
-    fn blame(&self, error: &io::Error) -> io::Error {
+    fn name_in_error(&self, error: &io::Error) -> io::Error {
         let message = format!("its copy in {}: {}", self.work_file.path().display(), text::cause(error));
         io::Error::other(message)
     }
@@ -65,7 +65,7 @@ impl OpenFolder for WorkFileRange {
         Ok(Vec::new())
     }
 
-    fn look(&self, _: &Path) -> io::Result<Metadata> {
+    fn stat(&self, _: &Path) -> io::Result<Metadata> {
         Ok(self.metadata())
     }
 
@@ -78,18 +78,18 @@ impl OpenFolder for WorkFileRange {
             .and_then(|open| open.folder.open(&self.work_file.name, Access::Small));
         Ok(Box::new(OpenRange {
             range: self.clone(),
-            work_file: opened.map_err(|error| self.blame(&error))?,
+            work_file: opened.map_err(|error| self.name_in_error(&error))?,
         }))
     }
 }
 
 impl OpenFile for OpenRange {
-    fn look(&self) -> io::Result<Metadata> {
+    fn stat(&self) -> io::Result<Metadata> {
         Ok(self.range.metadata())
     }
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let result = self.work_file.read_at(buffer, self.range.offset.saturating_add(offset));
-        result.map_err(|error| self.range.blame(&error))
+        result.map_err(|error| self.range.name_in_error(&error))
     }
 }

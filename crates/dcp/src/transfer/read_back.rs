@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::catalog::Content;
 use crate::read::{Copies, Fetcher};
-use crate::storage::{Disk, LinkRules, PageCache, Sources, Stamp, StoredFile, part_of};
+use crate::storage::{Disk, LinkRules, PageCache, Sources, Stamp, StoredFile, range_of_work_file};
 
 /// Opens files past the caches. Make a new one after writing, since each empties a device's cache only once.
 pub(super) struct Medium(Sources);
@@ -36,6 +36,6 @@ impl Medium {
     pub fn start_of(&self, path: &Path, size: u64) -> io::Result<Arc<Copies>> {
         let file = self.find(path)?;
         let stamp = Stamp { size, ..file.stamp };
-        Ok(Copies::only(&Content::of_file(part_of(file, 0, path, stamp))))
+        Ok(Copies::only(&Content::of_file(range_of_work_file(file, 0, path, stamp))))
     }
 }

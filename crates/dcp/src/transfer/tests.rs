@@ -9,7 +9,7 @@ use super::split::{Limits, Split};
 use super::{Progress, Scanner, SourceFolders};
 use crate::catalog::SearchOptions;
 use crate::storage::LinkRules;
-use crate::storage::memory::{Fault, Memory};
+use crate::storage::memory::{Fault, MemoryBackend};
 use crate::testing::{Draft, noise};
 
 const MIB: u64 = 1 << 20;
@@ -18,7 +18,7 @@ const SIZE: u64 = 80 * MIB;
 const MOST_READ_AGAIN: u64 = SIZE / 5 * 2;
 
 /// Pulls the source's drive once so many bytes of it have been read in all.
-struct Pull<'a>(&'a Memory, u64);
+struct Pull<'a>(&'a MemoryBackend, u64);
 
 impl Progress for Pull<'_> {
     fn begin(&self, _: u64) {}
@@ -39,7 +39,7 @@ enum Job {
 
 struct Case {
     job: Job,
-    memory: Memory,
+    memory: MemoryBackend,
     bytes: Vec<u8>,
     destination: tempfile::TempDir,
 }
@@ -47,7 +47,7 @@ struct Case {
 impl Case {
     /// With a track that has so many chunks in the source.
     fn new(job: Job, chunk_count: usize) -> Self {
-        let (memory, bytes) = (Memory::new(), noise(1, SIZE as usize));
+        let (memory, bytes) = (MemoryBackend::new(), noise(1, SIZE as usize));
         let lengths = vec![bytes.len() / chunk_count; chunk_count];
         Draft::new(1).chunked("track", &bytes, &lengths).write(&memory, "/d");
         Self { job, memory, bytes, destination: tempfile::tempdir().unwrap() }

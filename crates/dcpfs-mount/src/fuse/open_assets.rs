@@ -123,7 +123,7 @@ impl OpenAssets {
         let (this, opened) = (Arc::clone(self), file.clone());
         let is_decided = self.state.lock().open.contains_key(&opening.inode);
         let open = move |files: &OpenFiles| {
-            let open = files.open_alone(&opened)?;
+            let open = files.open_for_passthrough(&opened)?;
             Ok((is_decided || !files.is_slow_for(&opened)).then_some(open))
         };
         self.reader.fetcher.drives.of(&file.directory).submit(

@@ -133,7 +133,7 @@ impl Session {
             _ => {
                 log::warn!("files on {} were still open, and now give errors", self.path().display());
                 // Exiting closes the sources first, which can hang with a drive. Our readers must not wait for that.
-                let _ = system::let_go_of_fuse();
+                let _ = system::close_fuse_connection();
             }
         }
         log::info!("unmounted {}", self.path().display());

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use dcp::internals::catalog::VolumeSet;
 use dcp::internals::check::playback;
 use dcp::internals::finding::Finding;
-use dcp::internals::storage::{Directory, Handling, StoredFile};
+use dcp::internals::storage::{Directory, DriveProfile, StoredFile};
 use serde::Serialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -156,7 +156,7 @@ fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
         .collect()
 }
 
-fn handling(file_system: &FileSystem, place: &Directory, handling: Handling) -> DriveStatus {
+fn handling(file_system: &FileSystem, place: &Directory, handling: DriveProfile) -> DriveStatus {
     let may_pass_through = file_system.can_pass_through.load(Ordering::Relaxed);
     let is_plain_file = place.file_system.is_in_kernel() && place.enclosing_archive.is_none();
     DriveStatus {

@@ -7,7 +7,7 @@ use crate::catalog::Library;
 use crate::essence::Tracks;
 use crate::finding::Code;
 use crate::read::Fetcher;
-use crate::storage::memory::Memory;
+use crate::storage::memory::MemoryBackend;
 use crate::testing::{Draft, id_of, scan};
 
 /// Returns a reel's track, with an edit rate and the other elements given.
@@ -21,7 +21,7 @@ fn codes_of(reels: &[String]) -> Vec<(Code, Option<usize>)> {
         reels.iter().map(|reel| format!("<Reel><AssetList>{reel}</AssetList></Reel>")).collect();
     let id = id_of("CPL.xml");
     let xml = format!("<CompositionPlaylist><Id>{id}</Id><ReelList>{reels}</ReelList></CompositionPlaylist>");
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     Draft::new(1).file("track", b"no MXF").file("CPL.xml", xml.as_bytes()).write(&memory, "/d");
     let library = Library::new(scan(&memory, &["/d"]).sets, false);
     let title = &library.titles[0];

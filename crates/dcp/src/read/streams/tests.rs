@@ -3,7 +3,7 @@
 use super::*;
 use crate::catalog::{AssetRef, Content, Extent, Library};
 use crate::read::copies::Copies;
-use crate::storage::memory::Memory;
+use crate::storage::memory::MemoryBackend;
 use crate::testing::{Draft, scan};
 
 const MIB: u64 = 1 << 20;
@@ -24,7 +24,7 @@ struct Bench {
 impl Bench {
     /// Returns a bench with six assets, each in two chunks on two drives.
     fn new() -> Self {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         ["a", "b", "c", "d", "e"]
             .into_iter()
             .fold(Draft::new(1), |draft, name| draft.file(name, b"a"))

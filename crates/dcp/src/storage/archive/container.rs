@@ -12,7 +12,7 @@ use super::parts::Parts;
 use crate::platform::metadata::FileGeneration;
 use crate::storage::backend::Access;
 
-/// An archive of up to this many parts has all of them checked on each `look`. Each read checks the part that
+/// An archive of up to this many parts has all of them checked on each `stat`. Each read checks the part that
 /// it is from in any case.
 const FEW_PARTS: usize = 16;
 /// How often all parts are checked in an archive that has more than `FEW_PARTS`.
@@ -40,7 +40,7 @@ pub(super) struct Container {
     pub modified: SystemTime,
     /// The generation that the parts had when they last held this list of members.
     trusted: Mutex<FileGeneration>,
-    last_look: Mutex<Instant>,
+    last_check: Mutex<Instant>,
 }
 
 fn read_directory(layout: ContainerLayout, parts: &Arc<Parts>) -> Result<MemberList, ArchiveError> {
@@ -58,7 +58,7 @@ impl Container {
         let member_list = read_directory(layout, &parts)?;
         let mut facts = Vec::new();
         for file in &parts.files {
-            facts.push((file.stamp, file.directory.open()?.look(&file.name)?.changed));
+            facts.push((file.stamp, file.directory.open()?.stat(&file.name)?.changed));
         }
         let fingerprint = Fingerprint::of_value(&member_list);
         Ok(Self {
@@ -70,7 +70,7 @@ impl Container {
                 .max()
                 .unwrap_or(SystemTime::UNIX_EPOCH),
             trusted: Mutex::new(generation),
-            last_look: Mutex::new(Instant::now()),
+            last_check: Mutex::new(Instant::now()),
             parts,
             layout,
             member_list,
@@ -79,10 +79,10 @@ impl Container {
     }
 
     /// Returns the archive's generation. Fails unless its files are still those that were found.
-    pub fn look(&self) -> io::Result<FileGeneration> {
-        if self.parts.files.len() <= FEW_PARTS || self.last_look.lock().elapsed() >= CHECK_INTERVAL {
+    pub fn stat(&self) -> io::Result<FileGeneration> {
+        if self.parts.files.len() <= FEW_PARTS || self.last_check.lock().elapsed() >= CHECK_INTERVAL {
             self.parts.check(0..u64::MAX)?;
-            *self.last_look.lock() = Instant::now();
+            *self.last_check.lock() = Instant::now();
         }
         self.confirm()
     }

@@ -187,13 +187,13 @@ impl OpenFolder for ArchiveFolder {
         Ok(entries)
     }
 
-    fn look(&self, path: &Path) -> io::Result<Metadata> {
+    fn stat(&self, path: &Path) -> io::Result<Metadata> {
         let folder = self.tree.listed(self.path.join(path));
         if folder.as_os_str().is_empty() || self.tree.below(&folder).next().is_some() {
             let stamp = Stamp { size: 0, modified: std::time::UNIX_EPOCH };
             return Ok(Metadata::plain(Kind::Folder, stamp, FileGeneration::default(), self.tree.device));
         }
-        Ok(Metadata { device: self.tree.device, ..self.member(path)?.look()? })
+        Ok(Metadata { device: self.tree.device, ..self.member(path)?.stat()? })
     }
 
     fn open(&self, path: &Path, access: Access) -> io::Result<Box<dyn OpenFile>> {

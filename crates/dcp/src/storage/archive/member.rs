@@ -83,8 +83,8 @@ impl StoredMember {
         may_be
     }
 
-    pub fn look(&self) -> io::Result<Metadata> {
-        Ok(self.metadata(self.container.look()?))
+    pub fn stat(&self) -> io::Result<Metadata> {
+        Ok(self.metadata(self.container.stat()?))
     }
 
     /// Returns the member's metadata. A member has its archive's time, so that it changes when the archive
@@ -176,7 +176,7 @@ fn runs_from(runs: &[Run], offset: u64) -> &[Run] {
 }
 
 impl OpenFile for OpenMember {
-    fn look(&self) -> io::Result<Metadata> {
+    fn stat(&self) -> io::Result<Metadata> {
         Ok(self.member.metadata(self.member.container.confirm()?))
     }
 

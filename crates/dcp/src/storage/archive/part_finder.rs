@@ -32,7 +32,7 @@ pub enum FaultKind {
     /// The archive can't be read in place, and must be unpacked first.
     Packed,
     /// The archive's download or copy has not finished.
-    OnItsWay,
+    Unfinished,
     /// The archive exceeds one of dcpfs's limits on input.
     Limit,
     Unreadable,
@@ -93,7 +93,7 @@ impl PartFinder<'_> {
                 Err(self.lost(Path::new(names.name()).with_extension("zip"), "the last part"))
             }
             ArchiveFiles::Unfinished(name) => Err(ArchiveFault::new(
-                FaultKind::OnItsWay,
+                FaultKind::Unfinished,
                 self.folder.join(name),
                 "its transfer has not finished",
             )),

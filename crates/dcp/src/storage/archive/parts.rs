@@ -60,7 +60,7 @@ impl Parts {
         for index in self.holding(range.start)..self.files.len().min(self.holding(range.end) + 1) {
             let file = &self.files[index];
             let generation = file.directory.open().and_then(|directory| directory.check(file));
-            self.generations.lock()[index] = generation.map_err(|error| file.blame(&error))?;
+            self.generations.lock()[index] = generation.map_err(|error| file.name_in_error(&error))?;
         }
         Ok(())
     }
@@ -89,7 +89,7 @@ impl OpenParts {
     /// Reads a range within one part as `OpenFile::read_bulk` does, and returns the skew.
     fn read_part(&self, index: usize, memory: &mut [u8], offset: u64, length: usize) -> io::Result<usize> {
         let read = self.file(index).and_then(|file| file.read(self.access, memory, offset, length));
-        let read = read.map_err(|error| self.parts.files[index].blame(&error))?;
+        let read = read.map_err(|error| self.parts.files[index].name_in_error(&error))?;
         self.parts.generations.lock()[index] = read.generation;
         Ok(read.skew)
     }

@@ -7,13 +7,13 @@ use dcp_format::archive::test_writers::{mixed_bytes, write_tar, write_zip};
 
 use crate::catalog::{AssetRef, Library};
 use crate::read::{Fetcher, Readable};
-use crate::storage::memory::{Fault, Memory};
+use crate::storage::memory::{Fault, MemoryBackend};
 use crate::testing::{Draft, noise, scan};
 
 const MIB: u64 = 1 << 20;
 
 struct Zipped {
-    memory: Memory,
+    memory: MemoryBackend,
     track: Arc<Readable>,
     bytes: Vec<u8>,
     fetcher: Arc<Fetcher>,
@@ -21,7 +21,7 @@ struct Zipped {
 
 impl Zipped {
     fn new(size: u64) -> Self {
-        let memory = Memory::new();
+        let memory = MemoryBackend::new();
         let bytes = mixed_bytes(1, size as usize);
         Draft::new(1).file("track", &bytes).write(&memory, "/unpacked");
         let member = |name: &str| (name.to_owned(), memory.bytes(&format!("/unpacked/{name}")));
@@ -63,7 +63,7 @@ fn a_failed_read_of_the_archive_is_not_remembered_as_damage() {
 /// Returns how much of the outer zip is read for each of an inner archive's `count` files, in the order from
 /// `reorder`.
 fn cost_of_a_small_file(inner_name: &str, count: usize, reorder: fn(&mut [usize])) -> u64 {
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     let bytes_of =
         |number: usize| noise(number as u64, 8000).iter().map(|byte| byte & 63).collect::<Vec<u8>>();
     let add = |draft: Draft, number| draft.file(&format!("image{number}"), &bytes_of(number));
