@@ -8,8 +8,9 @@ use clap::Parser;
 use dcp::internals::catalog::VolumeSet;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::text;
+use dcp::internals::views::ViewId;
 use dcp_format::hash::Hash;
-use dcpfs_mount::fuse::{Event, Events, movies};
+use dcpfs_mount::fuse::{Event, Events};
 
 use super::arguments::{Arguments, Command};
 use super::mount;
@@ -51,7 +52,13 @@ pub fn run(mount_point: Option<PathBuf>) -> Result<(), Error> {
     let (session, file_system) = mount::start(&arguments, Some(events))?;
     let is_interactive = io::stdin().is_terminal();
     for set in &file_system.snapshot().library().sets {
-        show(set, &drives, session.path(), &movies::path_of(&file_system.snapshot(), 0), is_interactive)?;
+        show(
+            set,
+            &drives,
+            session.path(),
+            &file_system.snapshot().tree.view_path(ViewId::movie_of(0)),
+            is_interactive,
+        )?;
     }
     let wait_for_enter = move || {
         if is_interactive {

@@ -13,8 +13,9 @@ use dcp::internals::catalog::{Library, Title};
 use dcp::internals::check::playback;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::transfer::join::{all_titles, find_title};
+use dcp::internals::views::ViewId;
 use dcp::internals::{read, shortage, text};
-use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, movies};
+use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot};
 use dcpfs_mount::tree::{Layout, Tree};
 use rustix::process::{Pid, Signal};
 use tempfile::TempDir;
@@ -52,8 +53,10 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let title = choose(snapshot.library(), arguments.title.as_deref())?;
     let name = &snapshot.library().composition(&snapshot.library().titles[title]).title;
     let cannot = |why: String| Error::Packages(format!("\"{name}\" can't be played: {why}"));
-    let files = file_system.movies.files_of(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
-    let timeline = files.timeline.as_ref().map_err(|refusal| cannot(refusal.message.clone()))?;
+    let movie_id = ViewId::movie_of(title);
+    let subtitles_id = ViewId::subtitles_of(title);
+    let views = file_system.views.of_title(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
+    let timeline = views.timeline.as_ref().map_err(|refusal| cannot(refusal.message.clone()))?;
     let player = Player::choose(arguments.player.as_deref())?;
     if timeline.has_large_deflated_picture() {
         output::say(
@@ -61,7 +64,7 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
         );
     }
     // Before any signal is caught, since it can take long. The player then finds it ready.
-    let _movie = file_system.movies.open(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
+    let _movie = file_system.views.open(&snapshot, movie_id).map_err(|error| cannot(error.to_string()))?;
 
     let events = Events::catch_signals()?;
     let place = private_folder(&player)?;
@@ -81,11 +84,12 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
             "The picture is reduced to 1/{part} of its width and height, so that {cores} can keep up."
         ));
     }
-    for doubt in player.doubts(timeline).into_iter().chain(files.subtitles_reason.as_deref()) {
+    for doubt in player.doubts(timeline).into_iter().chain(views.warning(subtitles_id)) {
         output::say(format!("warning: {doubt}"));
     }
-    let movie = session.path().join(movies::path_of(&snapshot, title));
-    let subtitles = files.srt.as_ref().map(|_| movie.with_extension("srt"));
+    let movie = session.path().join(snapshot.tree.view_path(movie_id));
+    let subtitles =
+        views.get(subtitles_id).map(|_| session.path().join(snapshot.tree.view_path(subtitles_id)));
     let child = player
         .command(&movie, subtitles.as_deref(), reduction, timeline)
         .spawn()

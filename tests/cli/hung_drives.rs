@@ -167,3 +167,26 @@ fn the_files_of_a_package_can_be_mounted_in_the_background() {
     film.assert_is_in(&point.0);
     dcpfs!("unmount", point.0).exits(0);
 }
+
+#[test]
+fn stats_of_a_movie_on_a_hung_drive_hold_up_no_title_on_another() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let (_, _, drive) = drives(&scratch, 30_000);
+    let mount = Mount::with(&[scratch.at("drives")], &["--io-timeout=10min"]);
+    let (stuck_movie, other_movie) = (mount.at("movies/Film.mov"), mount.at("movies/Sound.mov"));
+    drive.hang();
+    std::thread::scope(|scope| {
+        let _resume = Finally(|| drive.resume());
+        let stats: Vec<_> = (0..8).map(|_| scope.spawn(|| std::fs::metadata(&stuck_movie))).collect();
+        let stat_of_subtitles = scope.spawn(|| std::fs::metadata(stuck_movie.with_extension("srt")));
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        // Neither film has a playable track, which only its headers can show.
+        assert_errno(std::fs::metadata(&other_movie), libc::ENOENT);
+        assert!(!stat_of_subtitles.is_finished() && stats.iter().all(|stat| !stat.is_finished()));
+        drive.resume();
+        for stat in stats.into_iter().chain([stat_of_subtitles]) {
+            assert_errno(stat.join().unwrap(), libc::ENOENT);
+        }
+    });
+}

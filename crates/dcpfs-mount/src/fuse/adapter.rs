@@ -76,9 +76,7 @@ fn file_type(kind: Kind) -> FileType {
     match kind {
         Kind::Folder => FileType::Directory,
         Kind::Link => FileType::Symlink,
-        Kind::Asset(_) | Kind::Generated | Kind::Movie(_) | Kind::Subtitles(_) | Kind::Status => {
-            FileType::RegularFile
-        }
+        Kind::Asset(_) | Kind::Generated | Kind::View(_) | Kind::Status => FileType::RegularFile,
     }
 }
 

@@ -9,12 +9,13 @@ use std::time::Instant;
 
 use dcp::internals::read::{self, Reader};
 use dcp::internals::threads;
+use dcp::internals::views::ViewId;
 use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen};
 use parking_lot::{Mutex, RwLock};
 
-use super::movies::{Movies, OpenMovie};
 use super::open_assets::{OpenAssets, Opening};
 use super::snapshot::Snapshot;
+use super::views::{OpenFile, OpenView, Views};
 use crate::tree::{Inode, Kind, Node};
 
 #[derive(Debug, Clone)]
@@ -31,7 +32,7 @@ pub struct Options {
 pub struct FileSystem {
     pub(super) options: Options,
     pub reader: Arc<Reader>,
-    pub movies: Movies,
+    pub views: Arc<Views>,
     pub(super) open_assets: Arc<OpenAssets>,
     pub(super) started: Instant,
     /// Whether the kernel offers passthrough to us.
@@ -50,8 +51,8 @@ pub struct FileSystem {
 enum Handle {
     Bytes(Arc<[u8]>),
     Folder(Arc<Snapshot>),
-    Movie(Arc<OpenMovie>),
-    /// The files in `movies` that exist.
+    OnDemand(Arc<OpenFile>),
+    /// The views that exist in the folder of views.
     Listing(Listing),
 }
 
@@ -63,7 +64,7 @@ impl FileSystem {
         Arc::new(Self {
             options,
             open_assets: OpenAssets::new(Arc::clone(&reader)),
-            movies: Movies::new(Arc::clone(&reader)),
+            views: Views::new(Arc::clone(&reader)),
             reader,
             started: Instant::now(),
             can_pass_through: AtomicBool::new(false),
@@ -85,40 +86,49 @@ impl FileSystem {
         self.open_assets.tidy(&self.snapshot());
     }
 
-    /// Gives `answer` the node, or `None` if there is no such file, now or from another thread. An open asset outlives
-    /// its package.
+    /// Gives `answer` the inode's node, or `None` if there is no such file. It does so at once, unless the inode is a view
+    /// whose size is not known yet. An open file keeps its node after its package has left the mount.
     pub(super) fn with_node(
         self: &Arc<Self>,
         inode: Inode,
         answer: impl FnOnce(Result<Option<Node>, Errno>) + Send + 'static,
     ) {
         let snapshot = self.snapshot();
-        let node = match snapshot.tree.node(inode) {
-            Some(node @ Node { kind: Kind::Movie(_) | Kind::Subtitles(_), .. }) => node,
-            node => {
-                return answer(Ok(node
-                    .or_else(|| self.open_assets.node(inode))
-                    .or_else(|| self.movies.node_if_open(inode))));
+        match snapshot.tree.node(inode) {
+            Some(node @ Node { kind: Kind::View(id), .. }) => {
+                self.views.with_size(snapshot, id, move |size| {
+                    answer(size.map(|size| size.map(|size| Node { size, ..node })));
+                })
             }
-        };
-        let this = Arc::clone(self);
-        let complete = move || this.movies.complete(&snapshot, node).map_err(|_| Errno::EIO);
-        threads::spawn_with(answer, move |answer| answer(complete()), |answer, _| answer(Err(Errno::EAGAIN)));
+            Some(node) => answer(Ok(Some(node))),
+            None => answer(Ok(self.open_assets.node(inode).or_else(|| self.views.node_if_open(inode)))),
+        }
     }
 
-    /// For a handle that takes a look at the tracks to make. The kernel is not to keep what it has of the file.
-    fn open_slowly(
+    /// Opens on a new thread, since `make` reads track files. The reply is EIO if `make` returns `None`.
+    fn open_on_thread(
         self: &Arc<Self>,
         reply: ReplyOpen,
-        flags: FopenFlags,
-        make: impl FnOnce(&Self) -> Option<Handle> + Send + 'static,
+        make: impl FnOnce(&Self) -> Option<(Handle, FopenFlags)> + Send + 'static,
     ) {
         let this = Arc::clone(self);
         let work = move |reply: ReplyOpen| match make(&this) {
-            Some(handle) => reply.opened(this.add_handle(handle), flags),
+            Some((handle, flags)) => reply.opened(this.add_handle(handle), flags),
             None => reply.error(Errno::EIO),
         };
         threads::spawn_with(reply, work, |reply, _| reply.error(Errno::EAGAIN));
+    }
+
+    /// Opens a view, with flags that make the kernel drop what it has cached of it. Returns `None` if that fails.
+    fn open_view(&self, snapshot: &Snapshot, id: ViewId) -> Option<(Handle, FopenFlags)> {
+        Some(match self.views.open(snapshot, id).ok()? {
+            OpenView::InMemory(bytes) => (Handle::Bytes(bytes), FopenFlags::empty()),
+            // Players ask for whole frames, and filling the page cache costs more than all that we do.
+            OpenView::OnDemand(file) if self.can_map_direct_files.load(Ordering::Relaxed) => {
+                (Handle::OnDemand(file), FopenFlags::FOPEN_DIRECT_IO)
+            }
+            OpenView::OnDemand(file) => (Handle::OnDemand(file), FopenFlags::empty()),
+        })
     }
 
     fn add_handle(&self, handle: Handle) -> FileHandle {
@@ -144,17 +154,7 @@ impl FileSystem {
             (Kind::Generated, Some(bytes)) => {
                 reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
-            (Kind::Movie(title), _) => {
-                // Players ask for whole frames, and filling the page cache costs more than all that we do.
-                let is_direct = self.can_map_direct_files.load(Ordering::Relaxed);
-                let flags = if is_direct { FopenFlags::FOPEN_DIRECT_IO } else { FopenFlags::empty() };
-                self.open_slowly(reply, flags, move |this| {
-                    this.movies.open(&snapshot, title).ok().map(Handle::Movie)
-                });
-            }
-            (Kind::Subtitles(title), _) => self.open_slowly(reply, FopenFlags::empty(), move |this| {
-                this.movies.files_of(&snapshot, title).ok()?.srt.clone().map(Handle::Bytes)
-            }),
+            (Kind::View(id), _) => self.open_on_thread(reply, move |this| this.open_view(&snapshot, id)),
             // Direct, since its size is not known before it is opened.
             (Kind::Status, _) => {
                 reply.opened(
@@ -182,7 +182,7 @@ impl FileSystem {
                     usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
                 return reply.data(&rest[..rest.len().min(length)]);
             }
-            Some(Handle::Movie(movie)) => Some(Arc::clone(&movie.readable)),
+            Some(Handle::OnDemand(file)) => Some(Arc::clone(&file.readable)),
             _ => self.open_assets.readable(inode, &self.snapshot()),
         };
         let Some(asset) = asset else { return reply.error(Errno::EBADF) };
@@ -198,21 +198,20 @@ impl FileSystem {
         if snapshot.tree.kind(inode).is_none() {
             // Not ENOENT, here or in a listing: the C library takes that for the end of an empty folder.
             reply.error(Errno::ESTALE);
-        } else if snapshot.tree.movies_folder == Some(inode) {
-            self.open_slowly(reply, FopenFlags::empty(), move |this| {
-                Some(Handle::Listing(this.list_movies(&snapshot, inode)))
+        } else if snapshot.tree.views_folder == Some(inode) {
+            self.open_on_thread(reply, move |this| {
+                Some((Handle::Listing(this.list_views(&snapshot, inode)), FopenFlags::empty()))
             });
         } else {
             reply.opened(self.add_handle(Handle::Folder(snapshot)), FopenFlags::empty());
         }
     }
 
-    /// One whose drive fails is listed, so that opening it gives the error.
-    fn list_movies(&self, snapshot: &Snapshot, folder: Inode) -> Listing {
+    /// Returns the views in the folder that exist. This reads the headers of every title, and so waits for the drives.
+    fn list_views(&self, snapshot: &Snapshot, folder: Inode) -> Listing {
         let mut listing = Vec::new();
         snapshot.tree.list(folder, 0, |entry| {
-            let node = snapshot.tree.node(entry.inode).map(|node| self.movies.complete(snapshot, node));
-            if matches!((node, entry.kind), (Some(Ok(Some(_))), _) | (Some(Err(_)), Kind::Movie(_))) {
+            if matches!(entry.kind, Kind::View(id) if self.views.is_listed(snapshot, id)) {
                 listing.push((entry.name.to_owned(), entry.inode));
             }
             true

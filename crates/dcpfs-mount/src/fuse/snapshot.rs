@@ -1,47 +1,58 @@
-//! What a mount has on show at one time.
+//! What a mount shows at one time. Under `--watch`, each change of the sources brings a new snapshot.
 
 use std::collections::HashMap;
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use dcp::internals::catalog::Library;
-use dcp::internals::essence::Timeline;
 use dcp::internals::finding::Finding;
+use dcp::internals::views::{TitleViews, ViewId};
 use parking_lot::Mutex;
 
 use crate::tree::Tree;
 
+/// A tree, the findings of its scan, and what has been learnt of its titles' views since.
 pub struct Snapshot {
     pub tree: Tree,
-    /// Those that belong neither to a set nor to the library.
+    /// The findings that belong neither to a volume set nor to the library.
     findings: Vec<Finding>,
-    /// A later one has a higher number.
+    /// A number that is higher in each later snapshot.
     pub(super) serial: u64,
-    /// Of the titles whose movies have been asked for.
-    title_files: Mutex<HashMap<usize, Arc<TitleFiles>>>,
-}
-
-/// What a title has in `movies`.
-pub struct TitleFiles {
-    pub timeline: Result<Arc<Timeline>, Box<Finding>>,
-    pub srt: Option<Arc<[u8]>>,
-    pub subtitles_reason: Option<String>,
-    /// Why its movie could not be opened the last time.
-    pub failure: Mutex<Option<String>>,
+    /// The views of each title that has been asked for, by the title's index.
+    title_views: Mutex<HashMap<usize, Arc<TitleViews>>>,
+    /// The error of each view whose last open failed.
+    open_errors: Mutex<HashMap<ViewId, String>>,
 }
 
 impl Snapshot {
     pub fn new(tree: Tree, findings: Vec<Finding>) -> Self {
-        static LAST: AtomicU64 = AtomicU64::new(0);
-        Self { tree, findings, serial: LAST.fetch_add(1, Ordering::Relaxed), title_files: Mutex::default() }
+        static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
+        let serial = NEXT_SERIAL.fetch_add(1, Ordering::Relaxed);
+        Self { tree, findings, serial, title_views: Mutex::default(), open_errors: Mutex::default() }
     }
 
-    pub(super) fn title_files(&self, title: usize) -> Option<Arc<TitleFiles>> {
-        self.title_files.lock().get(&title).cloned()
+    /// Returns a title's views, or `None` if they have not been made yet.
+    pub(super) fn title_views(&self, title: usize) -> Option<Arc<TitleViews>> {
+        self.title_views.lock().get(&title).cloned()
     }
 
-    pub(super) fn keep_title_files(&self, title: usize, files: TitleFiles) -> Arc<TitleFiles> {
-        Arc::clone(self.title_files.lock().entry(title).or_insert(Arc::new(files)))
+    /// Keeps a title's views unless another thread was first, and returns the ones that are kept.
+    pub(super) fn keep_title_views(&self, title: usize, views: TitleViews) -> Arc<TitleViews> {
+        Arc::clone(self.title_views.lock().entry(title).or_insert(Arc::new(views)))
+    }
+
+    /// Returns why the view's last open failed, or `None` if it did not.
+    pub(super) fn open_error(&self, id: ViewId) -> Option<String> {
+        self.open_errors.lock().get(&id).cloned()
+    }
+
+    /// Records how an open of the view went, for the status. `None` means that it succeeded.
+    pub(super) fn set_open_error(&self, id: ViewId, error: Option<&io::Error>) {
+        match error {
+            Some(error) => self.open_errors.lock().insert(id, error.to_string()),
+            None => self.open_errors.lock().remove(&id),
+        };
     }
 
     pub fn library(&self) -> &Library {

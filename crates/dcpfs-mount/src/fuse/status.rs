@@ -8,12 +8,12 @@ use dcp::internals::catalog::VolumeSet;
 use dcp::internals::check::playback;
 use dcp::internals::finding::Finding;
 use dcp::internals::storage::{Directory, DriveProfile, StoredFile};
+use dcp::internals::views::ViewId;
 use serde::Serialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::file_system::FileSystem;
-use super::movies;
 use super::open_assets::OpenAssetStatus;
 use super::snapshot::Snapshot;
 use crate::tree::{Kind, MOVIES, STATUS_PATH};
@@ -70,8 +70,8 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let snapshot = file_system.snapshot();
     let statistics = &file_system.reader.statistics;
     let mut open = file_system.open_assets.list();
-    let movies = file_system.movies.list_open().into_iter();
-    open.extend(movies.map(|(asset, count)| OpenAssetStatus { asset, count, is_passed_through: false }));
+    let views = file_system.views.list_open().into_iter();
+    open.extend(views.map(|(asset, count)| OpenAssetStatus { asset, count, is_passed_through: false }));
     open.sort_by(|a, b| (&a.asset.path, a.asset.id).cmp(&(&b.asset.path, b.asset.id)));
     let open = open.iter().map(|open| {
         json!({ "id": open.asset.id, "path": &*open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
@@ -113,27 +113,29 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
 
 /// `movie` is null if it has none, or none that can be reached. `reason` is null until it is known to have none.
 fn title(snapshot: &Snapshot, index: usize) -> Value {
-    let (library, files) = (snapshot.library(), snapshot.title_files(index));
+    let library = snapshot.library();
+    let views = snapshot.title_views(index);
+    let movie = ViewId::movie_of(index);
     let title = &library.titles[index];
-    let reason = match &files {
-        _ if snapshot.tree.movies_folder.is_none() => {
+    let reason = match &views {
+        _ if snapshot.tree.views_folder.is_none() => {
             Some(format!("a package or asset has the name {MOVIES}"))
         }
-        Some(files) => files
+        Some(views) => views
             .timeline
             .as_ref()
             .err()
             .map(|refusal| refusal.message.clone())
-            .or_else(|| files.failure.lock().clone()),
+            .or_else(|| snapshot.open_error(movie)),
         None => playback::refusal_in_catalog(library, title).map(|refusal| refusal.message),
     };
     json!({
         "id": library.asset(title.playlist).id,
         "title": library.composition(title).title,
         "state": title.state().name(),
-        "movie": reason.is_none().then(|| movies::path_of(snapshot, index)),
+        "movie": reason.is_none().then(|| snapshot.tree.view_path(movie)),
         "reason": reason,
-        "subtitles_reason": files.and_then(|files| files.subtitles_reason.clone()),
+        "subtitles_reason": views.as_ref().and_then(|views| views.warning(ViewId::subtitles_of(index))),
     })
 }
 

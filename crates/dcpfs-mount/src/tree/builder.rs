@@ -6,6 +6,7 @@ use std::time::SystemTime;
 
 use dcp::internals::catalog::names::parents;
 use dcp::internals::catalog::{AssetRef, Library, Title, TrackSource, VolumeSet};
+use dcp::internals::views::ViewId;
 use dcp::internals::views::folder_names::{self, Holders, Wish, short, wish_of};
 use rayon::prelude::*;
 
@@ -40,7 +41,7 @@ impl Tree {
         let tree = Self {
             set_folders: vec![None; library.sets.len()],
             title_names: vec![None; library.titles.len()],
-            movies_folder: None,
+            views_folder: None,
             library,
             modified,
             ranges: vec![InodeRange { first: ROOT, count: 1, meaning: Meaning::View(0) }],
@@ -181,9 +182,9 @@ impl Builder<'_> {
         let lists_all =
             matches!(layout, Layout::Package { list_views: true } | Layout::Library { list_views: true });
         if let Some((view, inode)) = self.add_view(MOVIES, lists_all) {
-            self.tree.movies_folder = Some(inode);
+            self.tree.views_folder = Some(inode);
             for (title, name) in self.named_titles() {
-                self.add_movie(title, &name, view);
+                self.add_title_views(title, &name, view);
             }
         }
         if let Some((view, _)) = self.add_view(CONTROL, false) {
@@ -242,15 +243,17 @@ impl Builder<'_> {
             .collect()
     }
 
-    /// It keeps its number only while all its tracks keep theirs.
-    fn add_movie(&mut self, index: usize, name: &str, view: usize) {
+    /// Adds an entry for each view that a title may have. The views keep their numbers only while all its tracks do.
+    fn add_title_views(&mut self, index: usize, name: &str, view: usize) {
         let title = &self.tree.library.titles[index];
         let parts = title.tracks.values().chain([&title.playlist]);
         let parts: Vec<Inode> =
             parts.map(|part| self.tree.sets[part.set].numbers.inode(part.asset)).collect();
-        let movie = self.add_range((MOVIES, name, parts), 2, Meaning::Movie(index));
-        self.add_entry(view, &format!("{name}.mov"), movie, false, true);
-        self.add_entry(view, &format!("{name}.srt"), movie + 1, false, true);
+        let ids = ViewId::all_of(index);
+        let first = self.add_range((MOVIES, name, parts), ids.len() as u64, Meaning::TitleViews(index));
+        for (id, inode) in ids.zip(first..) {
+            self.add_entry(view, &id.file_name(name), inode, false, true);
+        }
     }
 
     fn add_title(&mut self, index: usize, name: &str, view: usize, parent: Inode) {

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use dcp::internals::catalog::{AssetRef, Library, PackageRef, UuidEntry};
 pub use dcp::internals::storage::{BY_TITLE, MOVIES, STATUS_PATH};
-use dcp::internals::views::PackageView;
+use dcp::internals::views::{PackageView, ViewId};
 use dcp_format::parse_uuid;
 use lru::LruCache;
 use parking_lot::Mutex;
@@ -38,8 +38,9 @@ pub struct Tree {
     pub set_folders: Vec<Option<Arc<str>>>,
     /// For each title that `by-title` shows, its name there.
     pub title_names: Vec<Option<Box<str>>>,
-    /// Only a look at the tracks can tell which of its entries exist.
-    pub movies_folder: Option<Inode>,
+    /// The `movies` folder, unless an asset or package has that name. It has an entry for each view that a title may
+    /// have, and only the title's tracks can tell which of them exist.
+    pub views_folder: Option<Inode>,
     pub(super) modified: SystemTime,
     /// Ascending.
     pub(super) ranges: Vec<InodeRange>,
@@ -73,8 +74,8 @@ pub(super) enum Meaning {
     /// The generated files and subfolders of this package folder.
     Inside(usize),
     View(usize),
-    /// This title's, and then its subtitles.
-    Movie(usize),
+    /// The views of this title, in the order of `ViewId::all_of`.
+    TitleViews(usize),
     ByUuid,
     Status,
 }
@@ -140,9 +141,8 @@ pub enum Kind {
     Asset(AssetRef),
     Generated,
     Link,
-    /// A title's. Its size is not known here, nor is that of its subtitles.
-    Movie(usize),
-    Subtitles(usize),
+    /// A generated file of a title. The tree knows neither its size nor whether it exists.
+    View(ViewId),
     /// Its content is made when it is opened.
     Status,
 }
@@ -193,8 +193,7 @@ impl Tree {
             (Meaning::PackageFolder(_) | Meaning::Inside(_) | Meaning::View(_) | Meaning::ByUuid, _) => {
                 Kind::Folder
             }
-            (Meaning::Movie(title), 0) => Kind::Movie(title),
-            (Meaning::Movie(title), _) => Kind::Subtitles(title),
+            (Meaning::TitleViews(title), index) => Kind::View(ViewId::all_of(title).nth(index)?),
             (Meaning::Status, _) => Kind::Status,
         })
     }
@@ -209,7 +208,7 @@ impl Tree {
             Meaning::PackageFolder(folder) | Meaning::Inside(folder) => {
                 node.modified = self.package_folders[folder].modified
             }
-            Meaning::Movie(title) => node.modified = self.title_modified(title),
+            Meaning::TitleViews(title) => node.modified = self.title_modified(title),
             Meaning::View(_) | Meaning::ByUuid | Meaning::Status => {}
         }
         match kind {
@@ -221,13 +220,19 @@ impl Tree {
             Kind::Generated => node.size = self.generated(inode)?.len() as u64,
             Kind::Link => node.size = self.link_target(inode)?.len() as u64,
             Kind::Folder => node.links = 2 + self.subfolder_count(inode)?,
-            Kind::Movie(_) | Kind::Subtitles(_) | Kind::Status => {}
+            Kind::View(_) | Kind::Status => {}
         }
         Some(node)
     }
 
-    pub fn movie_of(&self, title: usize) -> Option<Inode> {
-        self.lookup(self.movies_folder?, &format!("{}.mov", self.title_names[title].as_deref()?))
+    /// Returns the inode of a view, or `None` if its title or the folder of views is not shown.
+    pub fn view_inode(&self, id: ViewId) -> Option<Inode> {
+        self.lookup(self.views_folder?, &id.file_name(self.title_names[id.title].as_deref()?))
+    }
+
+    /// Returns the path of a view below the mount point.
+    pub fn view_path(&self, id: ViewId) -> String {
+        format!("{MOVIES}/{}", id.file_name(self.title_names[id.title].as_deref().unwrap_or_default()))
     }
 
     fn title_modified(&self, title: usize) -> SystemTime {

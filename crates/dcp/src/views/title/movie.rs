@@ -15,6 +15,9 @@ use uuid::Uuid;
 use crate::essence::{Batches, Frames, Samples, Soundtrack, Timeline, samples_in};
 use crate::read::GeneratedFile;
 use crate::storage::Priority;
+use crate::views::view::{TitleSource, View, ViewOutcome};
+
+pub const ENDING: &str = "mov";
 
 /// How many frames are measured at the least, and within how many bytes further ones are. An index gives a frame's
 /// size only if nothing else lies before the next frame, and measuring the first frames shows whether that is so.
@@ -24,7 +27,7 @@ const MEASURED_IF_REGULAR: (usize, u64) = (32, 8 << 20);
 const MEASURED_IF_IRREGULAR: (usize, u64) = (256, 256 << 20);
 
 /// An open movie, which can give any range of its bytes.
-pub struct Movie {
+struct Movie {
     timeline: Arc<Timeline>,
     size: u64,
     header: Vec<u8>,
@@ -49,9 +52,16 @@ enum Essence {
     Sound(Range<u64>),
 }
 
+/// Makes the movie of a title that can be previewed. It reads nothing.
+pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
+    let Some(timeline) = source.timeline.cloned() else { return Ok(ViewOutcome::default()) };
+    let size = movie_size(&timeline);
+    Ok(View::OnDemand { size, open: Box::new(move || Ok(Arc::new(Movie::open(&timeline)?))) }.into())
+}
+
 /// Returns the size of a title's movie. It is an upper bound of what the movie needs, since the sizes of the frames
 /// are not known yet. A frame that plays twice is in the file once.
-pub fn size_of(timeline: &Timeline) -> u64 {
+fn movie_size(timeline: &Timeline) -> u64 {
     let sound_bytes = timeline.sound.as_ref().map_or(0, |sound| {
         samples_in(timeline.frame_count, timeline.rate, sound.sample_rate) * sound.frame_size()
     });
@@ -60,10 +70,10 @@ pub fn size_of(timeline: &Timeline) -> u64 {
 
 impl Movie {
     /// Reads the picture tracks' indexes and lays the movie out. This waits for the drives.
-    pub fn open(timeline: &Arc<Timeline>) -> io::Result<Self> {
+    fn open(timeline: &Arc<Timeline>) -> io::Result<Self> {
         let mut movie = Self {
             timeline: Arc::clone(timeline),
-            size: size_of(timeline),
+            size: movie_size(timeline),
             header: Vec::new(),
             pieces: Vec::new(),
             pictures: Vec::new(),

@@ -1,0 +1,20 @@
+//! A title's text subtitles as one SubRip file, timed as its movie is.
+
+use std::io;
+
+use dcp_format::srt;
+
+use crate::essence::read_cues;
+use crate::views::view::{TitleSource, View, ViewOutcome};
+
+pub const ENDING: &str = "srt";
+
+/// Makes the SubRip file of a title that can be previewed and has a cue of text.
+pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
+    let Some(timeline) = source.timeline else { return Ok(ViewOutcome::default()) };
+    let subtitles = read_cues(source.library, source.title, timeline, source.fetcher)?;
+    Ok(ViewOutcome {
+        view: (!subtitles.cues.is_empty()).then(|| View::of_text(srt::write(&subtitles.cues))),
+        warning: subtitles.omission.map(|omission| omission.to_string()),
+    })
+}
