@@ -20,7 +20,7 @@ macro_rules! embed {
     ($($path:literal),* $(,)?) => { [$(($path, include_bytes!(concat!("../../demo/", $path)) as &[u8])),*] };
 }
 
-/// Made by `scripts/make-demo`.
+/// Made by `generators/demo.py`.
 const FILES: [(&str, &[u8]); 10] = embed![
     "vol1/ASSETMAP.xml",
     "vol1/VOLINDEX.xml",
