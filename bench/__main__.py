@@ -55,10 +55,7 @@ def main() -> None:
             beside.run(workshop, report, arguments.beside, arguments.sections)
         else:
             for name in arguments.sections or SECTIONS:
-                try:
-                    SECTIONS[name](workshop, report)
-                except machine.NoTool as reason:
-                    print(f"\nSKIPPED {name}: {reason}")
+                SECTIONS[name](workshop, report)
         report.print_targets()
     finally:
         if not arguments.folder:

@@ -1,14 +1,18 @@
 """A track in a zip, beside the plain file and two other mounters."""
 
+import base64
 import shutil
 import zipfile
 from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
-from . import machine, mounts, packages, patterns
+from generators.noise import content, expected_sha1
+from generators.package import Asset, Chunk, new_id, write_documents
+
+from . import machine, mounts, patterns
 from .mounts import Reader
-from .packages import ASSET, GIB, MIB, Workshop, expected_sha1
+from .packages import ASSET, GIB, MIB, Workshop
 from .patterns import SEQUENTIAL
 from .report import Report, spread
 
@@ -81,8 +85,9 @@ def make_large(folder: Path) -> None:
     """The track deflates throughout, so that each checkpoint needs its window. The plain one is a hole."""
     plain = folder / "plain"
     plain.mkdir(parents=True)
-    packages.write_documents([plain], [packages.Asset(packages.new_id(), LARGE, bytes(20), [(1, ASSET, LARGE)])])
-    piece = next(packages.content(MIB))[:4096] * 256
+    asset = Asset(new_id(), [Chunk(ASSET, 1, 0, LARGE)], size=LARGE, hash=base64.b64encode(bytes(20)).decode())
+    write_documents([plain], [asset])
+    piece = next(content(MIB))[:4096] * 256
     with zipfile.ZipFile(folder / "film.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for path in plain.iterdir():
             archive.write(path, path.name)

@@ -8,8 +8,10 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+from generators.noise import expected_sha1
+
 from . import machine, mounts, patterns
-from .packages import ASSET, GIB, Workshop, expected_sha1
+from .packages import ASSET, GIB, Workshop
 from .patterns import RANDOM_FRAMES, SEQUENTIAL
 from .report import Report, spread
 

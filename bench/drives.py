@@ -52,7 +52,7 @@ def attached(workshop: Workshop, simulator: Reader) -> Iterator[Mounted]:
 
 
 def spinning(workshop: Workshop, file_system: str = "ext4") -> Reader:
-    command = ["target/venv/bin/python", machine.shared_tool("spinning-drive"), image(workshop, file_system)]
+    command = ["target/venv/bin/python", "bench/spinning_drive.py", image(workshop, file_system)]
     return Reader("the spinning drive", "", [str(word) for word in command])
 
 

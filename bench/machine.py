@@ -14,10 +14,6 @@ Command = Sequence[str | Path]
 AS_ORDINARY_USER = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"]
 
 
-class NoTool(Exception):
-    pass
-
-
 def run(command: Command, is_root: bool = True, environment: Mapping[str, str] = {}) -> str:
     line = [*([] if is_root else AS_ORDINARY_USER), *command]
     return subprocess.run(line, check=True, text=True, stdout=subprocess.PIPE, env={**os.environ, **environment}).stdout
@@ -36,13 +32,6 @@ def open_fuse_to_all() -> None:
         run(["mknod", "-m", "666", f"{folder}/fuse", "c", "10", "229"])
         run(["mount", "--bind", f"{folder}/fuse", "/dev/fuse"])
         run(["umount", folder])
-
-
-def shared_tool(name: str) -> Path:
-    tool = Path("../shared/tools", name)
-    if not tool.exists():
-        raise NoTool(f"it needs {tool}")
-    return tool
 
 
 def has_file_system(name: str) -> bool:

@@ -4,17 +4,12 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
+from generators.film import Film, Reel
+
 from . import machine
 from .mounts import Reader
 from .packages import Workshop
 from .report import Report, spread
-
-
-def film(workshop: Workshop, name: str, arguments: list[str]) -> Path:
-    def make(folder: Path) -> None:
-        machine.run(["/usr/bin/python3", "-B", machine.shared_tool("film.py"), folder, *arguments])
-
-    return workshop.once(name, make)
 
 
 def compare(
@@ -39,8 +34,8 @@ def compare(
 
 
 def run(workshop: Workshop, report: Report) -> None:
-    short = film(workshop, "movie-short", ["--frame-size", "1300000", "1800"])
-    long = film(workshop, "movie-long", ["28800"] * 6)
+    short = workshop.once("movie-short", Film([Reel(1800)], frame_size=1_300_000).write)
+    long = workshop.once("movie-long", Film([Reel(28800)] * 6).write)
     reading = compare(workshop, report, short, sorted(short.glob("*.mxf")), [])
     opening = compare(workshop, report, long, [long / "picture1.mxf"], ["-frames:v", "1"])
     rows = ([name, spread(reading[name], 2), spread(opening[name], 2)] for name in reading)

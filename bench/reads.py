@@ -4,8 +4,10 @@ import time
 from collections import defaultdict
 from statistics import median
 
+from generators.noise import expected_sha1
+
 from . import chart, machine, mounts, patterns
-from .packages import ASSET, GIB, Workshop, expected_sha1
+from .packages import ASSET, GIB, Workshop
 from .patterns import RANDOM_FRAMES, SEQUENTIAL, Sample
 from .report import Report, spread
 

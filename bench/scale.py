@@ -3,8 +3,10 @@
 from collections import defaultdict
 from statistics import median
 
+from generators.noise import expected_sha1
+
 from . import machine, mounts, patterns
-from .packages import ASSET, GIB, MIB, Workshop, expected_sha1
+from .packages import ASSET, GIB, MIB, Workshop
 from .patterns import SEQUENTIAL, Sample
 from .report import Report, spread
 

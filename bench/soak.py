@@ -10,8 +10,11 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from generators.noise import content, write_asset
+from generators.package import write_documents
+
 from . import machine, mounts
-from .packages import ASSET, MIB, Workshop, content, write_asset, write_documents
+from .packages import ASSET, MIB, Workshop
 
 # Each film's size, and so its bytes, is its own. The first stays, and the others' volumes come and go.
 SIZES = [96 * MIB, 64 * MIB, 65 * MIB, 66 * MIB]

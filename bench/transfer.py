@@ -9,9 +9,11 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
+from generators.noise import expected_sha1
+
 from . import machine
 from .machine import Command
-from .packages import ASSET, GIB, MIB, Workshop, expected_sha1
+from .packages import ASSET, GIB, MIB, Workshop
 from .report import Report, spread
 
 CLAIRMETA = """
