@@ -4,7 +4,6 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::support::needs::*;
 use crate::support::*;
 use crate::{dcpfs, needs};
 
@@ -67,9 +66,13 @@ fn long_film(title: &str) -> Film {
 }
 
 #[test]
-fn real_packages_in_every_form_mount_verify_and_join() {
-    needs!(fuse, shared, "zip", "7z", "bsdtar");
-    let packages = ["smpte-subfolder", "interop-dcpomatic", "smpte-2d"].map(shared_package);
+fn packages_in_every_form_mount_verify_and_join() {
+    needs!(fuse, "zip", "7z", "bsdtar");
+    assert_every_form_mounts_verifies_and_joins(&sample_packages(&Scratch::new()));
+}
+
+/// Packs the packages, in turn, in each of the `FORMS`.
+pub fn assert_every_form_mounts_verifies_and_joins(packages: &[PathBuf]) {
     for ((name, script), package) in FORMS.into_iter().zip(packages.iter().cycle()) {
         let scratch = Scratch::new();
         let archive = pack(script, package, &scratch.at("in").join(name));

@@ -115,7 +115,7 @@ fn a_file_that_does_not_answer_costs_no_other_on_its_drive() {
                   fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)\n\
                   assert subprocess.call(['cat', sys.argv[2] + '/picture.mxf']) == 1\n\
                   assert len(subprocess.check_output(['cat', sys.argv[2] + '/sound.mxf'])) == 9000";
-    succeed(needs::python().args(["-c", script]).args([&source.join("picture.mxf"), &mount.point]));
+    succeed(python().args(["-c", script]).args([&source.join("picture.mxf"), &mount.point]));
     eventually("it reads again", || std::fs::read(mount.at("picture.mxf")).is_ok());
     film.assert_is_in(&mount.point);
 }

@@ -1,9 +1,8 @@
 //! `dcpfs join`.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::support::needs::*;
 use crate::support::*;
 use crate::{dcpfs, needs};
 
@@ -11,10 +10,15 @@ const STATE: &str = ".dcpfs-join";
 
 #[test]
 fn it_writes_what_the_mount_shows_from_volumes_in_every_style_and_order() {
-    needs!(fuse, shared, "diff");
-    for (package, style) in
-        shared_packages().iter().zip(["exact", "sample", "bare", "spanning"].iter().cycle())
-    {
+    needs!(fuse, "diff");
+    let scratch = Scratch::new();
+    let [smpte, interop] = sample_packages(&scratch);
+    assert_joins_in_any_order(&[smpte.clone(), smpte, interop.clone(), interop]);
+}
+
+/// Cuts each package in the next of the `STYLES`, joins it in three orders, and compares that with its mount.
+pub fn assert_joins_in_any_order(packages: &[PathBuf]) {
+    for (package, style) in packages.iter().zip(STYLES.iter().cycle()) {
         let scratch = Scratch::new();
         let cut = volumes_py("cut", package, &scratch.at("cut"), &["--style", style]);
         let mount = Mount::new(&cut);

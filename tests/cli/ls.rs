@@ -64,17 +64,17 @@ fn it_tells_a_missing_original_from_damage_and_names_the_supplier() {
 
 #[test]
 fn it_shows_what_the_film_looks_and_sounds_like() {
-    needs!(shared, "ffprobe");
+    needs!("ffprobe");
     let scratch = Scratch::new();
     let options = json!({ "reels": [[4], [4]], "stereoscopic": true, "channels": 12, "title": "Film" });
-    let source = Reels(options).write(&scratch.at("film"));
+    let source = PlayableFilm(options).write(&scratch.at("film"));
     let script = r#"ffprobe -v error -show_entries stream=width,height -of csv=p=0 "$0""#;
     let size = shell(script, &[&source.join("picture1.mxf")]).exits(0).stdout.trim().replace(',', " x ");
     let text = dcpfs!("ls", source).exits(0).says("2 reels").says(format!("{size}, 24 fps, 3D"));
     text.says("5.1 (12 channels)").says("Subtitles  none").says("sound, reel 2");
     let title = dcpfs!("ls", "--json", source).json()["sets"][0]["compositions"][0].take();
     assert_eq!((&title["sound"], &title["reels"]), (&json!({ "mix": "5.1", "channels": 12 }), &json!(2)));
-    dcpfs!("ls", needs::shared_package("interop-png-subtitle")).says("subtitles, reel 1").says("image");
+    dcpfs!("ls", sample_packages(&scratch)[1]).says("subtitles, reel 2");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Tests of the program as its users run it: through real mounts, and with real tools.
 //!
-//! `scripts/test` runs them a second time as an ordinary user, without those in modules named `as_root`
-//! and `real_tools`.
+//! `scripts/test` runs them a second time as an ordinary user, without those in modules named `as_root`,
+//! `real_packages` and `real_tools`. Only the last two may need other people's data.
 
 mod support;
 

@@ -121,7 +121,7 @@ mod as_root {
 
     #[test]
     fn a_desktop_user_mounts_reads_and_unmounts() {
-        needs!(root, fuse, shared);
+        needs!(root, fuse);
         let (scratch, film) = (Scratch::new(), Film::sized("Film", 9_000_000));
         let program = copy_of_program(&scratch.at("dcpfs"));
         film.cut(&scratch.at("cut"), 3);
@@ -132,7 +132,7 @@ mod as_root {
             done
             test ! -e film; test "$(id -u)" != 0"#;
         let mut command = Command::new("bash");
-        command.arg(needs::shared("tools/as-desktop-user")).args(["bash", "-ec", script]);
+        command.arg(needs::project("scripts/as-desktop-user")).args(["bash", "-ec", script]);
         run(command.arg(program.parent().unwrap())).exits(0).says("The drives are free");
     }
 

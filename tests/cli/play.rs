@@ -11,7 +11,7 @@ use crate::support::*;
 use crate::{dcpfs, needs};
 
 fn short_film(folder: &Path, title: &str) -> PathBuf {
-    Reels(json!({ "reels": [[9, 2, 4], [4]], "title": title })).write(folder)
+    PlayableFilm(json!({ "reels": [[9, 2, 4], [4]], "title": title })).write(folder)
 }
 
 /// With its temporary folder in the scratch folder's `tmp`.
@@ -30,7 +30,7 @@ fn script(path: &Path, text: &str) -> PathBuf {
 
 #[test]
 fn mpv_plays_a_zipped_film_to_its_end() {
-    needs!(fuse, shared, "mpv", "zip");
+    needs!(fuse, "mpv", "zip");
     let scratch = Scratch::new();
     let archive = zip(&short_film(&scratch.at("film"), "Film"), &scratch.at("film.zip"));
     let (frames, sound) = (scratch.folder("frames"), scratch.at("sound"));
@@ -47,9 +47,10 @@ fn mpv_plays_a_zipped_film_to_its_end() {
 
 #[test]
 fn vlc_plays_a_film_to_its_end() {
-    needs!(fuse, shared, "cvlc");
+    needs!(fuse, "cvlc");
     let scratch = Scratch::new();
-    let reels = Reels(json!({ "reels": [[4], [4]], "interop": true, "channels": 12, "title": "Film_71" }));
+    let reels =
+        PlayableFilm(json!({ "reels": [[4], [4]], "interop": true, "channels": 12, "title": "Film_71" }));
     let mount =
         Mount::with(&[reels.write(&scratch.at("film"))], if has::root() { &["--allow-other"] } else { &[] });
     let user = if has::root() { "setpriv --reuid=nobody --regid=nogroup --clear-groups" } else { "" };
@@ -66,9 +67,10 @@ fn vlc_plays_a_film_to_its_end() {
 
 #[test]
 fn the_default_player_is_the_first_that_is_installed() {
-    needs!(fuse, shared);
+    needs!(fuse);
     let scratch = Scratch::new();
-    let (film, programs) = (shared_package("smpte-subfolder"), scratch.folder("bin"));
+    let film = PlayableFilm(json!({ "reels": [[48]], "subtitles": true })).write(&scratch.at("film"));
+    let programs = scratch.folder("bin");
     let helper = shell("command -v fusermount3", &[]).stdout;
     std::os::unix::fs::symlink(helper.trim(), programs.join("fusermount3")).unwrap();
     run(play(&scratch, &film).env("PATH", &programs)).exits(3).says("apt install mpv");
@@ -78,14 +80,14 @@ fn the_default_player_is_the_first_that_is_installed() {
             r#"echo "${0##*/} was given $*"; for last; do :; done; read -r _ <"$last"; true"#,
         );
         let played = run(play(&scratch, &film).env("PATH", &programs)).exits(0);
-        assert!(played.stdout.trim_end().ends_with("SMPTE.mov"));
+        assert!(played.stdout.trim_end().ends_with("Film.mov"));
         played.says(format!("{name} was given")).says(subtitles);
     }
 }
 
 #[test]
 fn no_mount_is_left_however_it_ends() {
-    needs!(fuse, shared, "script");
+    needs!(fuse, "script");
     let scratch = Scratch::new();
     let film = short_film(&scratch.at("film"), "Film");
     assert_ne!(run(play(&scratch, &film).args(["--player", "false"])).code, Some(0));
@@ -107,7 +109,7 @@ fn no_mount_is_left_however_it_ends() {
 
 #[test]
 fn several_titles_are_listed_or_asked_for() {
-    needs!(fuse, shared, "script");
+    needs!(fuse, "script");
     let scratch = Scratch::new();
     let films = scratch.at("films");
     for title in ["One film", "Two"] {
@@ -127,19 +129,20 @@ fn several_titles_are_listed_or_asked_for() {
 
 #[test]
 fn a_title_with_no_movie_says_why() {
-    needs!(shared);
-    for (package, why) in
-        [("smpte-encrypted", "it is encrypted"), ("smpte-clipster-vf", "needs its original")]
-    {
-        dcpfs!("play", shared_package(package), "--player", "true").exits(1).says(why);
-        dcpfs!("ls", shared_package(package)).exits(0).says("No movie").says(why);
+    let scratch = Scratch::new();
+    let encrypted = Film::encrypted("Film").write(&scratch.at("encrypted"));
+    let version = volumes_py("supplement", &short_film(&scratch.at("ov"), "Film"), &scratch.at("vf"), &[]);
+    for (package, why) in [(encrypted, "it is encrypted"), (version, "needs its original")] {
+        dcpfs!("play", package, "--player", "true").exits(1).says(why);
+        dcpfs!("ls", package).exits(0).says("No movie").says(why);
     }
 }
 
 #[test]
 fn a_coding_that_older_players_show_as_noise_gets_another_decoder_or_a_warning() {
-    needs!(fuse, shared);
-    let (scratch, film) = (Scratch::new(), shared_package("imf-resolve"));
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let film = PlayableFilm(json!({ "reels": [[4]], "high_throughput": true })).write(&scratch.at("film"));
     let mpv = script(&scratch.at("mpv"), r#"echo "$*"; for last; do :; done; head -c 8 "$last""#);
     run(play(&scratch, &film).arg("--player").arg(mpv)).exits(0).says("--vd=libopenjpeg");
     run(play(&scratch, &film).args(["--player", "true"])).exits(0).says("High-Throughput");

@@ -64,9 +64,7 @@ fn a_mapping_has_exact_bytes() {
                   assert view[-5:] == real[-5:] and view[::-4099] == real[::-4099] and view[:] == real";
     for source in ["cut", "whole"] {
         let mount = Mount::new(&scratch.at(source));
-        succeed(
-            needs::python().args(["-c", script]).args([mount.at("picture.mxf"), whole.join("picture.mxf")]),
-        );
+        succeed(python().args(["-c", script]).args([mount.at("picture.mxf"), whole.join("picture.mxf")]));
     }
 }
 
@@ -201,9 +199,7 @@ fn a_lease_on_a_chunk_is_waited_for() {
                   signal.signal(signal.SIGIO, lambda *_: (time.sleep(0.2), file.close()))\n\
                   fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)\n\
                   assert len(subprocess.check_output(['cat', sys.argv[2]])) == 30000 and file.closed";
-    succeed(
-        needs::python().args(["-c", script]).args([scratch.at("film/picture.mxf"), mount.at("picture.mxf")]),
-    );
+    succeed(python().args(["-c", script]).args([scratch.at("film/picture.mxf"), mount.at("picture.mxf")]));
 }
 
 #[test]

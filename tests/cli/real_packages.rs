@@ -2,9 +2,12 @@
 
 use std::fs;
 
+use serde_json::json;
+
+use crate::movies::probe;
 use crate::support::needs::*;
 use crate::support::*;
-use crate::{dcpfs, needs};
+use crate::{archives, dcpfs, join, needs, split};
 
 #[test]
 fn each_package_mounts_byte_for_byte_as_it_is_and_cut_in_every_style() {
@@ -142,4 +145,74 @@ fn subtitle_folders_stay_whole_under_a_name_clash() {
             );
         }
     }
+}
+
+#[test]
+fn each_package_comes_back_from_archives_from_join_and_from_split() {
+    needs!(fuse, shared, "zip", "7z", "bsdtar", "diff");
+    let ready = ["smpte-subfolder", "interop-dcpomatic", "smpte-2d"].map(shared_package);
+    archives::assert_every_form_mounts_verifies_and_joins(&ready);
+    join::assert_joins_in_any_order(&shared_packages());
+    split::assert_splits_and_comes_back(&shared_packages());
+}
+
+#[test]
+fn each_real_package_has_a_movie_that_agrees_with_its_tracks_or_a_reason() {
+    needs!(fuse, shared, "ffmpeg");
+    let mut played = Vec::new();
+    for package in shared_packages() {
+        let (mount, listing) = (Mount::new(&package), dcpfs!("ls", "--json", package).json());
+        let (set, movies) = (&listing["sets"][0], names(&mount.at("movies")));
+        let Some(movie) = movies.iter().find(|name| name.ends_with(".mov")) else {
+            assert!(set["compositions"][0]["movie"]["reason"].is_string());
+            continue;
+        };
+        for track in
+            names(&package).iter().filter(|name| name.ends_with(".mxf")).map(|name| package.join(name))
+        {
+            let stream = &probe(&track, "codec_type")[..1];
+            assert_eq!(
+                hash_of_stream(&mount.at("movies").join(movie), stream, 0),
+                hash_of_stream(&track, stream, 0)
+            );
+        }
+        played.push(set["name"].as_str().unwrap().to_owned());
+    }
+    assert_eq!(played, ["imf-resolve", "interop-dcpomatic", "smpte-2d", "smpte-subfolder"]);
+
+    for (name, why) in [("smpte-encrypted", "it is encrypted"), ("smpte-clipster-vf", "needs its original")] {
+        dcpfs!("play", shared_package(name), "--player", "true").exits(1).says(why);
+        dcpfs!("ls", shared_package(name)).exits(0).says("No movie").says(why);
+    }
+    dcpfs!("play", shared_package("imf-resolve"), "--player", "true").exits(0).says("High-Throughput");
+}
+
+#[test]
+fn real_subtitles_of_both_kinds_come_at_the_right_times_in_a_later_reel() {
+    needs!(fuse, shared);
+    let (smpte, interop) = ("f36836bf-7075-4beb-866a-39e42b76c5b0", "12365860-8376-4773-ac5a-70e7ee38a036");
+    for (id, file, expected) in [
+        (
+            smpte,
+            format!("smpte-clipster-vf/{smpte}.mxf"),
+            "1\n00:00:02,000 --> 00:00:02,583\nReel Subtitle 02\n\n2\n00:00:02,333 --> 00:00:02,750\nReel Subtitle 02\n\n",
+        ),
+        (
+            interop,
+            format!("smpte-subfolder/{interop}/frobozz_subtitle.xml"),
+            "1\n00:00:02,000 --> 00:00:03,750\nHello world!\n\n",
+        ),
+    ] {
+        let track = format!(
+            "<MainSubtitle><Id>urn:uuid:{id}</Id><EditRate>24 1</EditRate><IntrinsicDuration>54</IntrinsicDuration>\
+             <EntryPoint>6</EntryPoint></MainSubtitle>"
+        );
+        let scratch = Scratch::new();
+        let reels = PlayableFilm(
+            json!({ "reels": [[60, 7, 48], [48]], "last_reel": track, "files": { id: shared_package(&file) } }),
+        );
+        let mount = Mount::new(&reels.write(&scratch.at("film")));
+        assert_eq!(fs::read_to_string(mount.at("movies/Film.srt")).unwrap(), expected);
+    }
+    dcpfs!("ls", shared_package("interop-png-subtitle")).says("subtitles, reel 1").says("image");
 }

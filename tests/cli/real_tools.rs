@@ -7,8 +7,6 @@ use crate::support::needs::*;
 use crate::support::*;
 use crate::{dcpfs, needs};
 
-const STYLES: [&str; 4] = ["exact", "sample", "bare", "spanning"];
-
 fn clairmeta(packages: &[PathBuf]) -> Vec<Vec<String>> {
     let mut command = Command::new(venv().join("bin/python"));
     let output = succeed(command.arg(project("tests/clairmeta_report.py")).args(packages));
@@ -105,9 +103,11 @@ fn ffmpeg_plays_a_version_file_from_by_title() {
 
 #[test]
 fn clairmeta_misses_no_asset_of_a_version_file_in_by_title() {
-    needs!(fuse, shared, clairmeta);
+    needs!(fuse, clairmeta);
+    let elsewhere = Scratch::new();
+    let original = PlayableFilm(serde_json::json!({ "reels": [[24]] })).write(&elsewhere.at("film"));
     let scratch = Scratch::new();
-    let (_mount, joined) = mount_with_version(&shared_package("smpte-2d"), &scratch);
+    let (_mount, joined) = mount_with_version(&original, &scratch);
     let reports = clairmeta(&[scratch.at("vf"), joined]);
     let missing = |report: &[String]| report.iter().filter(|line| line.contains("missing_from_vf")).count();
     assert_eq!((missing(&reports[0]), missing(&reports[1])), (2, 0), "{reports:#?}");

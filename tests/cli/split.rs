@@ -3,16 +3,16 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::support::needs::*;
 use crate::support::*;
 use crate::{dcpfs, needs};
 
 /// Joins by the standard alone, with exact Offsets and Lengths, and compares with the original's files.
 const INDEPENDENT_JOIN: &str = "
-import sys, pathlib, volumes
+import sys, pathlib
+from generators.package import read_map
 original, cut = map(pathlib.Path, sys.argv[1:])
-paths = {asset.id: asset.path for asset in volumes.read_map(original).assets}
-asset_map = volumes.read_map(cut / 'vol1')
+paths = {asset.id: asset.path for asset in read_map(original).assets}
+asset_map = read_map(cut / 'vol1')
 assert [asset.id for asset in asset_map.assets] == list(paths)
 assert asset_map.volume_count == len(list(cut.iterdir()))
 for asset in asset_map.assets:
@@ -44,20 +44,25 @@ fn assert_within(folder: &Path, volume_size: u64, file_size: u64) {
 }
 
 #[test]
-fn every_real_package_comes_back_by_mount_by_join_and_by_an_independent_reader() {
-    needs!(fuse, shared, "python3");
-    for package in shared_packages() {
+fn a_package_comes_back_by_mount_by_join_and_by_an_independent_reader() {
+    needs!(fuse, "python3");
+    assert_splits_and_comes_back(&sample_packages(&Scratch::new()));
+}
+
+/// Splits each package, and reads it back by a mount, by `join` and by `INDEPENDENT_JOIN`.
+pub fn assert_splits_and_comes_back(packages: &[PathBuf]) {
+    for package in packages {
         let scratch = Scratch::new();
         let (cut, joined) = (scratch.at("cut"), scratch.at("joined"));
-        let size = sizes(&package).into_iter().max().unwrap() / 3 + 12_000;
+        let size = sizes(package).into_iter().max().unwrap() / 3 + 12_000;
         let flags = [format!("--volume-size={size}"), format!("--max-chunk-size={}", size * 2 / 3)];
         dcpfs!("split", package, cut, flags[0], flags[1]).exits(0);
         assert!(names(&cut).len() > 1);
         assert_within(&cut, size, size * 2 / 3);
-        assert_same_package(&package, &Mount::new(&cut).point);
+        assert_same_package(package, &Mount::new(&cut).point);
         dcpfs!("join", cut, joined).exits(0);
-        assert_same_package(&package, &joined);
-        succeed(python().args(["-c", INDEPENDENT_JOIN]).args([&package, &cut]));
+        assert_same_package(package, &joined);
+        succeed(python().args(["-c", INDEPENDENT_JOIN]).args([package, &cut]));
     }
 }
 

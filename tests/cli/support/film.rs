@@ -1,4 +1,6 @@
-//! A sound SMPTE package, written without any of dcpfs's code.
+//! A small SMPTE package held in memory, for a test to break and then write. It shares no code with dcpfs.
+//!
+//! Its tracks are random bytes. For a film that plays, see `PlayableFilm`.
 
 use std::path::{Path, PathBuf};
 

@@ -2,17 +2,15 @@
 
 mod files;
 mod film;
+mod generators;
 mod mount;
 pub mod needs;
-mod packing;
 mod program;
-mod reels;
 mod terminal;
 
 pub use files::*;
 pub use film::*;
+pub use generators::*;
 pub use mount::*;
-pub use packing::*;
 pub use program::*;
-pub use reels::*;
 pub use terminal::{Terminal, screen};

@@ -1,12 +1,9 @@
-//! What a test may find missing. It is then skipped aloud, except in CI, where it fails.
+//! What tests need from the machine. A test that lacks something says SKIPPED and passes, but in CI it fails.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
-use super::succeed;
-
-/// `needs!(fuse, shared, "ffmpeg")`.
+/// Skips the test unless all of these are present: `needs!(fuse, root, shared, clairmeta, "any-program")`.
 #[macro_export]
 macro_rules! needs {
     (@has $tool:literal) => { $crate::support::needs::has_tool($tool) };
@@ -48,10 +45,13 @@ pub fn skip(need: &str) {
     std::io::stderr().write_all(format!("SKIPPED {test}: it needs {need}\n").as_bytes()).unwrap();
 }
 
+/// Returns a path in the project's folder, or in the copy of it that `scripts/test` gives the ordinary user.
 pub fn project(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+    PathBuf::from(std::env::var_os("DCPFS_TEST_PROJECT").unwrap_or(env!("CARGO_MANIFEST_DIR").into()))
+        .join(path)
 }
 
+/// Returns a path in the folder of other people's data, which is not distributed with the project.
 pub fn shared(path: &str) -> PathBuf {
     std::env::var_os("DCPFS_TEST_SHARED").map_or_else(|| project("../shared"), PathBuf::from).join(path)
 }
@@ -66,48 +66,7 @@ pub fn shared_packages() -> Vec<PathBuf> {
     packages
 }
 
-/// Made by `scripts/test`.
+/// Returns the Python environment in which `scripts/test` installs ClairMeta.
 pub fn venv() -> PathBuf {
     project("target/venv")
-}
-
-/// Python that can import `volumes`, which shares no code with dcpfs.
-pub fn python() -> Command {
-    let mut command = Command::new("/usr/bin/python3");
-    command.env("PYTHONDONTWRITEBYTECODE", "1").env("PYTHONPATH", shared("tools"));
-    command
-}
-
-pub fn volumes_py(action: &str, source: &Path, dest: &Path, options: &[&str]) -> PathBuf {
-    succeed(python().args(["-m", "volumes", action]).args([source, dest]).args(options));
-    // `fill` copies the modes of a skeleton that may be read-only.
-    succeed(Command::new("chmod").args(["-R", "u+w"]).arg(dest));
-    dest.to_owned()
-}
-
-/// Each asset's UUID and path, by `volumes.py`.
-pub fn mapped_assets(package: &Path) -> Vec<(String, String)> {
-    let script = "import sys, pathlib, volumes\n\
-                  for a in volumes.read_map(pathlib.Path(sys.argv[1])).assets: print(a.id, a.path)";
-    let output = succeed(python().args(["-c", script]).arg(package));
-    output
-        .lines()
-        .map(|line| line.split_once(' ').unwrap())
-        .map(|(id, path)| (id.into(), path.into()))
-        .collect()
-}
-
-/// `copy` has the original's assets byte for byte, a map and an index, and nothing else.
-#[track_caller]
-pub fn assert_same_package(original: &Path, copy: &Path) {
-    let assets = mapped_assets(original);
-    assert_eq!(mapped_assets(copy), assets);
-    let suffix = if original.join("ASSETMAP").exists() { "" } else { ".xml" };
-    let mut expected = vec![format!("ASSETMAP{suffix}"), format!("VOLINDEX{suffix}")];
-    for (_, path) in assets {
-        super::assert_bytes(&copy.join(&path), &std::fs::read(original.join(&path)).unwrap());
-        expected.push(path);
-    }
-    expected.sort();
-    assert_eq!(super::walk(copy), expected);
 }

@@ -206,7 +206,9 @@ fn a_size_is_taken_to_have_wrapped_only_where_growth_is_no_likely_cause() {
 
 #[test]
 fn archives_of_other_makers_list_as_pythons_zipfile_lists_them() {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data/archives");
+    let beside_project = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared");
+    let shared = std::env::var_os("DCPFS_TEST_SHARED").unwrap_or(beside_project.into());
+    let folder = std::path::Path::new(&shared).join("data/archives");
     if !folder.exists() {
         assert!(std::env::var_os("CI").is_none(), "it needs ../shared");
         return io::Write::write_all(
