@@ -9,6 +9,24 @@ as_root() {
   if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
+# Runs a command, and says every 15 seconds that it is still at work: with_progress "Building" cargo build
+with_progress() {
+  local what=$1 ticker status=0
+  shift
+  (
+    SECONDS=0
+    while kill -0 $$ 2>/dev/null; do
+      for _ in {1..15}; do sleep 1 2>/dev/null; done
+      echo "$what, $SECONDS s so far" >&2
+    done
+  ) >/dev/null &
+  ticker=$!
+  # Cargo's own bar would be torn by those lines.
+  CARGO_TERM_PROGRESS_WHEN=never "$@" || status=$?
+  kill "$ticker" 2>/dev/null || true
+  return "$status"
+}
+
 # Installs those of the Debian packages that are missing, and says so first.
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
@@ -21,8 +39,11 @@ install_packages() {
   done
   [ ${#missing[@]} -gt 0 ] || return 0
   echo "Installing with apt-get, as root: ${missing[*]}" >&2
-  as_root apt-get update -qq
-  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+  # If sudo asks for a password, it does so before any line of progress.
+  as_root true
+  with_progress "Updating apt's lists" as_root apt-get update -qq
+  with_progress "Installing with apt-get" as_root env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
 # As install_packages, for servers that only the tests are to start. Debian would start them for the whole network.
@@ -49,7 +70,7 @@ install_python_packages() {
     [ ! -e "target/venv/has-$package" ] || continue
     echo "Installing from PyPI into target/venv: $package" >&2
     [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
-    target/venv/bin/pip install --quiet --disable-pip-version-check "$package"
+    with_progress "Installing $package" target/venv/bin/pip install --quiet --disable-pip-version-check "$package"
     touch "target/venv/has-$package"
   done
 }
@@ -57,4 +78,18 @@ install_python_packages() {
 install_clairmeta() {
   install_packages python3-venv libmagic1 mediainfo sox
   install_python_packages clairmeta==1.6.3
+}
+
+# Puts cargo-deny on the PATH. Building it takes many minutes, so conda-forge's build is used where micromamba is.
+install_cargo_deny() {
+  PATH=$PATH:$PWD/target/cargo-deny/bin
+  if command -v cargo-deny >/dev/null; then
+    return
+  elif command -v micromamba >/dev/null; then
+    echo "Installing from conda-forge into target/cargo-deny: cargo-deny" >&2
+    micromamba create --quiet --yes --prefix "$PWD/target/cargo-deny" --channel conda-forge cargo-deny=0.19.0
+  else
+    echo "Installing with cargo into target/cargo-deny: cargo-deny" >&2
+    cargo install --locked --root target/cargo-deny cargo-deny@0.19.0
+  fi
 }
