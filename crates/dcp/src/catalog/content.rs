@@ -168,7 +168,7 @@ impl Content {
             let Piece { file, file_offset, length } = self.first_piece(offset..end)?;
             let buffer = &mut bytes[(offset - range.start) as usize..][..length as usize];
             let result = file.open().and_then(|open| open.read_exact_at(buffer, file_offset));
-            result.map_err(|error| file.blame(&error))?;
+            result.map_err(|error| file.name_in_error(&error))?;
             offset += length;
         }
         Ok(bytes)

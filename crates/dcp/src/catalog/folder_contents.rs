@@ -55,7 +55,7 @@ impl FolderContents {
             let name = entry.name;
             if name.as_encoded_bytes().starts_with(b".") {
                 contents.has_unfinished_copy |= WORK_FOLDERS.iter().any(|work| name == *work)
-                    && folder.look(&Path::new(&name).join("journal")).is_ok();
+                    && folder.stat(&Path::new(&name).join("journal")).is_ok();
             } else if entry.kind == Kind::Folder {
                 if !is_ignored_name(&name) {
                     contents.subfolders.push(root.join(name));

@@ -170,7 +170,7 @@ fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Sco
         }
     };
     let mut inside = Vec::new();
-    let is_small = || folder.look(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KDM_ARCHIVE_SIZE);
+    let is_small = || folder.stat(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KDM_ARCHIVE_SIZE);
     if file_names::is_archive(name)
         && is_small()
         && let Ok(root) = scope.sources.open_delivery(folder, &Delivery::of_file(name))

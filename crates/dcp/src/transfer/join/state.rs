@@ -65,7 +65,7 @@ pub fn load(destination: &Destination) -> Result<PartialJoin, Error> {
         };
         if !maps.contains_key(map) {
             let folder = open(&map_folder(destination, map))?;
-            let is_interop = folder.look(copy_name(Standard::Interop).as_ref()).is_ok();
+            let is_interop = folder.stat(copy_name(Standard::Interop).as_ref()).is_ok();
             let standard = if is_interop { Standard::Interop } else { Standard::Smpte };
             let added = kept.add_map(&folder, copy_name(standard).as_ref(), &sources, standard);
             maps.insert(map, added.map_err(|finding| unusable(finding.to_string()))?);
