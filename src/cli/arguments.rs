@@ -4,15 +4,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
-use dcp::internals::catalog::{Catalog, Scope, SearchOptions};
-use dcp::internals::error::Error;
-use dcp::internals::platform::mount_table;
-use dcp::internals::storage::{self, Disk, LinkRules, PageCache, Sources};
-use dcp::internals::transfer::Scanner;
+use dcp::internals::scanner::{ScanOptions, Scanner};
+use dcp::internals::storage::PageCache;
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
-
-pub const DEFAULT_IO_TIMEOUT: Duration = Duration::from_secs(30);
 
 const AFTERWORD: &str = "\
 A SOURCE is a package's folder or any of its files, a zip or tar, or a folder with these below it. Order never matters.
@@ -101,28 +96,13 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn options(&self) -> SearchOptions {
-        SearchOptions {
-            opens_all_archives: self.archives,
-            depth: self.depth,
-            excluded: mount_table::dcpfs_points(),
-            ..SearchOptions::default()
-        }
-    }
-
-    /// What is found `is_shared` if other users will read it.
-    pub fn rules(&self, is_shared: bool) -> LinkRules {
-        LinkRules { may_leave_sources: self.follow_symlinks, is_shared }
-    }
-
-    /// It fails if the drives go for `timeout` without an answer.
-    pub fn scan(&self, paths: &[PathBuf], is_shared: bool, timeout: Duration) -> Result<Catalog, Error> {
-        let (own_paths, rules, options) = (paths.to_vec(), self.rules(is_shared), self.options());
-        let scan = move || {
-            let sources = Sources::new(Disk::new(PageCache::Trusted), &own_paths, rules);
-            Catalog::scan(&Scope { sources, options })
-        };
-        storage::with_timeout(timeout, scan).ok_or_else(|| Error::HungSource(paths.into(), timeout))
+    fn options(&self, timeout: Option<Duration>) -> ScanOptions {
+        let mut options = ScanOptions::default();
+        options.depth = self.depth;
+        options.follow_links = self.follow_symlinks;
+        options.open_all_archives = self.archives;
+        options.timeout = timeout.unwrap_or(options.timeout);
+        options
     }
 }
 
@@ -137,16 +117,12 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub fn timeout(&self) -> Duration {
-        self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT)
-    }
-
-    pub fn scan(&self, paths: &[PathBuf]) -> Result<Catalog, Error> {
-        self.search.scan(paths, false, self.timeout())
+    pub fn options(&self) -> ScanOptions {
+        self.search.options(self.io_timeout)
     }
 
     pub fn scanner(&self, page_cache: PageCache) -> Scanner {
-        Scanner::new(Disk::new(page_cache), self.search.rules(false), self.search.options(), self.timeout())
+        Scanner::new(&self.options(), page_cache)
     }
 }
 
@@ -202,7 +178,13 @@ pub struct Mount {
 
 impl Mount {
     pub fn timeout(&self) -> Duration {
-        self.io_timeout.unwrap_or(DEFAULT_IO_TIMEOUT)
+        self.search.options(self.io_timeout).timeout
+    }
+
+    pub fn scanner(&self) -> Scanner {
+        let mut scanner = Scanner::new(&self.search.options(self.io_timeout), PageCache::Trusted);
+        scanner.rules.is_shared = self.allow_other;
+        scanner
     }
 }
 

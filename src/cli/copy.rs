@@ -14,10 +14,10 @@ use dcp::internals::transfer::join::{Round, find_title};
 use dcp::internals::transfer::{Scan, Scanner, SourceFolders};
 
 use super::join::hashes_checked;
-use super::output::{Report, Tone};
+use super::output::{Lines, Tone};
 use super::progress::Bar;
-use super::readiness::Readiness;
 use super::{arguments, destinations, drive, findings};
+use dcp::internals::check::Verdict;
 
 /// Only warnings to a check, but a film that is not on the drive afterwards.
 const FILMS_WITHOUT_MAP: [Code; 4] =
@@ -40,12 +40,12 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     scanner.search.excluded.push(drive.clone());
     scanner.search.seeks_kdms_beside = true;
     scanner.search.opens_all_archives = true;
-    let mut scan = scanner.scan(&arguments.sources)?;
+    let mut scan = scanner.scan_thoroughly(&arguments.sources)?;
     excuse_folders_of_keys(&mut scan);
     if let Some(words) = &arguments.title {
         forget_other_films(&mut scan, words);
     }
-    findings::say(&scan.findings);
+    findings::say(&scan.search_findings);
     if scan.library.sets.is_empty() {
         return Err(Error::Packages("nothing was copied: no readable package was found".into()));
     }
@@ -68,40 +68,35 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
         let place = destinations::OutputFolder::new(job.folder.clone());
         if let Err(failure) = copier.copy(job) {
             code = code.max(super::failure::exit_code(&failure));
-            let (mut report, failure) = (Report::default(), destinations::with_advice(failure, &[place]));
-            report.verdict(
+            let (mut lines, failure) = (Lines::default(), destinations::with_advice(failure, &[place]));
+            lines.verdict(
                 &format!("{}: ", job.name),
                 Tone::Bad,
                 "NOT COPIED",
                 &format!(": {}", super::failure::message(&failure)),
             );
-            job.occupied.iter().for_each(|occupied| report.line(describe_occupied(occupied)));
-            report.print()?;
+            job.occupied.iter().for_each(|occupied| lines.line(describe_occupied(occupied)));
+            lines.print()?;
             failed.push(job);
         }
     }
     code = code.max(copier.key_code);
     let left = copier.left_behind(&plan);
     findings::say(&leftovers::findings(left.iter().copied()));
-    let mut report = Report::default();
-    let is_all = copier.name_what_is_lacking(&failed, &mut report) && left.is_empty() && code == 0;
+    let mut lines = Lines::default();
+    let is_all = copier.name_what_is_lacking(&failed, &mut lines) && left.is_empty() && code == 0;
     if !failed.is_empty() {
         let names = text::list(failed.iter().map(|job| &job.name));
-        report.verdict(
+        lines.verdict(
             "",
             Tone::Bad,
             "FAILED",
             &format!(": {} of {} not copied: {names}.", failed.len(), plan.len()),
         );
     } else if code != 0 {
-        report.verdict(
-            "",
-            Tone::Bad,
-            "FAILED",
-            ": not all of the sources could be copied, as is said above.",
-        );
+        lines.verdict("", Tone::Bad, "FAILED", ": not all of the sources could be copied, as is said above.");
     }
-    report.print()?;
+    lines.print()?;
     if failed.len() < plan.len() {
         drive::release(&drive, is_all)?;
     }
@@ -109,7 +104,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
 }
 
 /// To any other command, such a source is one that lacks its package.
-fn excuse_folders_of_keys(Scan { library, findings, leftovers }: &mut Scan) {
+fn excuse_folders_of_keys(Scan { library, search_findings: findings, leftovers, .. }: &mut Scan) {
     let holds_only_keys = |folder: &Path| {
         let is_film = |it: &Leftover| it.kdm.is_none() && it.path.extension().is_some_and(|it| it == "mxf");
         let inside = || leftovers.iter().filter(|leftover| leftover.path.starts_with(folder));
@@ -124,7 +119,7 @@ fn excuse_folders_of_keys(Scan { library, findings, leftovers }: &mut Scan) {
 fn forget_other_films(scan: &mut Scan, words: &str) {
     let is_whole = matches!(find_title(&scan.library, words), Ok(Some(title)) if title.lacks.is_empty());
     if is_whole {
-        scan.findings.retain(|it| {
+        scan.search_findings.retain(|it| {
             NAMED_IN_VAIN.contains(&it.code)
                 || !it.is_error() && !it.shown_code().has(dcp::internals::finding::Effect::LeavesUnchecked)
         });
@@ -144,7 +139,7 @@ impl<'a> Copier<'a> {
             }
             None => finding.is_error(),
         };
-        self.scan.findings.iter().any(is_lost)
+        self.scan.search_findings.iter().any(is_lost)
     }
 
     fn left_behind(&self, plan: &[CopyJob]) -> Vec<&'a Leftover> {
@@ -156,14 +151,14 @@ impl<'a> Copier<'a> {
     }
 
     /// True if there is nothing to name.
-    fn name_what_is_lacking(&self, failed: &[&CopyJob], report: &mut Report) -> bool {
+    fn name_what_is_lacking(&self, failed: &[&CopyJob], lines: &mut Lines) -> bool {
         let library = &self.scan.library;
         let has_failed = |set: usize| failed.iter().any(|it| Arc::ptr_eq(&it.home, &library.sets[set]));
         for title in
             library.titles.iter().filter(|it| self.arguments.title.is_none() && !has_failed(it.playlist.set))
         {
             if title.packages.iter().any(|package| has_failed(package.set)) {
-                report.line(format!(
+                lines.line(format!(
                     "\"{}\" needs its original, which was not copied.",
                     library.composition(title).title
                 ));
@@ -171,12 +166,12 @@ impl<'a> Copier<'a> {
         }
         let unseen = self
             .scan
-            .findings
+            .search_findings
             .iter()
             .filter(|finding| finding.shown_code().has(dcp::internals::finding::Effect::LeavesUnchecked));
         let places: Vec<_> = unseen.filter_map(|finding| finding.file.as_ref()).collect();
         for place in &places {
-            report.verdict("", Tone::Doubtful, "NOT COPIED", &format!(": {}", place.display()));
+            lines.verdict("", Tone::Doubtful, "NOT COPIED", &format!(": {}", place.display()));
         }
         places.is_empty()
     }
@@ -198,9 +193,9 @@ impl<'a> Copier<'a> {
         if !round.is_finished {
             return Err(unfinished(&round, job));
         }
-        let mut report = Report::default();
+        let mut lines = Lines::default();
         let (size, folder) = (text::size(round.size), job.folder.display());
-        let closed_device = drive::medium_not_reached(&job.folder);
+        let closed_device = dcp::internals::check::rules::medium_not_reached(&job.folder);
         let (verdict, proof) = match round.copied_bytes {
             0 if round.has_earlier_copy && round.replaced.is_empty() => ("already there", ""),
             _ if !reads_back => ("copied", ", and not read back"),
@@ -208,35 +203,35 @@ impl<'a> Copier<'a> {
             _ => ("copied", " and read back"),
         };
         let rest = format!(": {size} in {folder}, {}{proof}.", hashes_checked(round.unhashed_count));
-        report.verdict(&format!("{}: ", job.name), Tone::Good, verdict, &rest);
+        lines.verdict(&format!("{}: ", job.name), Tone::Good, verdict, &rest);
         if let Some(finding) = closed_device.filter(|_| reads_back || round.has_earlier_copy) {
-            report.line(format!("  {finding}. {}", finding.code.remedy()));
+            lines.line(format!("  {finding}. {}", finding.code.remedy()));
         }
         if !round.replaced.is_empty() {
-            report.line(format!(
+            lines.line(format!(
                 "  Written again, since the drive had other bytes: {}",
                 text::first_few(&round.replaced)
             ));
         }
-        job.occupied.iter().for_each(|occupied| report.line(describe_occupied(occupied)));
-        self.copy_keys(job, &mut report);
-        self.remark_on_titles(job, &mut report);
-        report.print()
+        job.occupied.iter().for_each(|occupied| lines.line(describe_occupied(occupied)));
+        self.copy_keys(job, &mut lines);
+        self.remark_on_titles(job, &mut lines);
+        lines.print()
     }
 
-    fn copy_keys(&mut self, job: &CopyJob, report: &mut Report) {
+    fn copy_keys(&mut self, job: &CopyJob, lines: &mut Lines) {
         for key in &self.scan.leftovers {
             if let Some(place) =
                 job.place_of_key(self.scan, key).filter(|_| !self.copied_keys.contains(&*key.path))
             {
                 match copy::copy_key(key, &place, &job.folder, self.scanner) {
                     Ok(copy) => {
-                        report.line(format!("  KDM: {}", copy.display()));
+                        lines.line(format!("  KDM: {}", copy.display()));
                         self.copied_keys.insert(&key.path);
                     }
                     Err(error) => {
                         let why = format!(": {}: {error}", key.path.display());
-                        report.verdict("  KDM ", Tone::Bad, "NOT COPIED", &why);
+                        lines.verdict("  KDM ", Tone::Bad, "NOT COPIED", &why);
                         self.key_code = self.key_code.max(super::failure::exit_code(&error));
                     }
                 }
@@ -244,17 +239,17 @@ impl<'a> Copier<'a> {
         }
     }
 
-    fn remark_on_titles(&self, job: &CopyJob, report: &mut Report) {
+    fn remark_on_titles(&self, job: &CopyJob, lines: &mut Lines) {
         let library = &self.scan.library;
         for title in job.titles.iter().map(|&title| &library.titles[title]) {
             let (name, id) = (&library.composition(title).title, library.asset(title.playlist).id);
             let keys = || self.scan.leftovers.iter().filter_map(|leftover| leftover.kdm.as_ref());
-            match Readiness::of(library, title) {
-                Readiness::NeedsOriginal => {
-                    report.line(format!("  \"{name}\" needs its original, which is not among the sources."))
+            match Verdict::of(library, title) {
+                Verdict::NeedsOriginal => {
+                    lines.line(format!("  \"{name}\" needs its original, which is not among the sources."))
                 }
-                Readiness::NeedsKdm if keys().all(|(_, key)| key.composition != Some(id)) => {
-                    report.line(format!("  \"{name}\" needs a KDM, and none came with it."));
+                Verdict::NeedsKdm if keys().all(|(_, key)| key.composition != Some(id)) => {
+                    lines.line(format!("  \"{name}\" needs a KDM, and none came with it."));
                 }
                 _ => {}
             }

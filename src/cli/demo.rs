@@ -14,7 +14,7 @@ use dcpfs_mount::fuse::{Event, Events};
 
 use super::arguments::{Arguments, Command};
 use super::mount;
-use super::output::Report;
+use super::output::Lines;
 
 macro_rules! embed {
     ($($path:literal),* $(,)?) => { [$(($path, include_bytes!(concat!("../../demo/", $path)) as &[u8])),*] };
@@ -112,29 +112,29 @@ fn show(set: &VolumeSet, drives: &Path, film: &Path, movie: &str, is_interactive
     let movie = film.join(movie);
     let movie_size = fs::read(&movie).or_cannot("read", &movie)?.len();
     let (film_word, drives_word) = (text::quoted(film), text::quoted(drives));
-    let mut report = Report::default();
-    report.line("A DCP is cut over two volumes, which no player can read. dcpfs shows it as one folder, and copies nothing:");
-    report.line("");
-    report.line(format!("  dcpfs mount {drives_word} {film_word}"));
-    report.line("");
-    report.table("  ", &[1, 4], None, &rows);
-    report.line("");
-    report.line(format!("The folder now lists {}.", text::list(names.iter().map(|name| name.display()))));
-    report.line(format!("Its picture and sound are also one movie of {movie_size} bytes, for any player."));
-    report.line(if is_interactive {
+    let mut lines = Lines::default();
+    lines.line("A DCP is cut over two volumes, which no player can read. dcpfs shows it as one folder, and copies nothing:");
+    lines.line("");
+    lines.line(format!("  dcpfs mount {drives_word} {film_word}"));
+    lines.line("");
+    lines.table("  ", &[1, 4], None, &rows);
+    lines.line("");
+    lines.line(format!("The folder now lists {}.", text::list(names.iter().map(|name| name.display()))));
+    lines.line(format!("Its picture and sound are also one movie of {movie_size} bytes, for any player."));
+    lines.line(if is_interactive {
         "To try it, in another terminal:"
     } else {
         "While it is mounted, these work:"
     });
-    report.line("");
-    report.line(format!("  mpv {}", text::quoted(&movie)));
-    report.line(format!("  ffplay {film_word}/picture.mxf"));
-    report.line(format!("  ls -l {film_word}/by-uuid/"));
-    report.line("");
-    report.line(if is_interactive {
+    lines.line("");
+    lines.line(format!("  mpv {}", text::quoted(&movie)));
+    lines.line(format!("  ffplay {film_word}/picture.mxf"));
+    lines.line(format!("  ls -l {film_word}/by-uuid/"));
+    lines.line("");
+    lines.line(if is_interactive {
         "Press Enter or Ctrl-C to unmount."
     } else {
         "There is no terminal to wait on, so it is unmounted now."
     });
-    report.print()
+    lines.print()
 }

@@ -3,14 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use dcp::internals::error::{Error, OrMachine};
-use dcp::internals::finding::{Code, Finding};
-use dcp::internals::platform::device_cache;
 use dcp::internals::text;
 use dcp_format::Standard;
 use rustix::fs::{Access, Mode};
 
 use super::destinations;
-use super::output::{self, Report};
+use super::output::{self, Lines};
 
 /// What every cinema server reads, and the successor of those, which all but the oldest do.
 const SERVER_FILE_SYSTEMS: [&str; 3] = ["ext2", "ext3", "ext4"];
@@ -78,17 +76,11 @@ fn has_large_inodes(folder: &Path) -> bool {
     folder.metadata().is_ok_and(|metadata| metadata.created().is_ok())
 }
 
-/// A finding if what is read from the canonical `path` may come from a cache that dcpfs cannot empty.
-pub fn medium_not_reached(path: &Path) -> Option<Finding> {
-    let closed = device_cache::open_behind(path).err()?;
-    Some(Finding::new(Code::MediumNotReached, closed.to_string()).in_file(closed.mount_point))
-}
-
 pub fn release(drive: &Path, has_all: bool) -> Result<(), Error> {
     let folder = std::fs::File::open(drive).or_cannot("write to", drive)?;
     folder.sync_all().or_else(|_| rustix::fs::syncfs(&folder)).or_cannot("write to", drive)?;
     warn(drive);
-    let (mut report, subject) = (Report::default(), if has_all { "Everything" } else { "What was copied" });
-    report.line(format!("{subject} is on the drive. Eject it, and it is safe to remove."));
-    report.print()
+    let (mut lines, subject) = (Lines::default(), if has_all { "Everything" } else { "What was copied" });
+    lines.line(format!("{subject} is on the drive. Eject it, and it is safe to remove."));
+    lines.print()
 }

@@ -9,21 +9,52 @@ use dcp::internals::essence::{TitleFormat, Tracks};
 use dcp::internals::read::Fetcher;
 use dcp::internals::text;
 use dcp_format::composition::{Composition, Role};
-use serde_json::{Value, json};
+use serde::Serialize;
 
+/// What `ls` and the HTML report tell of a title, beyond its verdict.
 pub struct Film {
     format: TitleFormat,
-    /// Why it has no movie.
+    /// Why the title has no movie.
     refusal: Option<String>,
 }
 
+/// The fields that `ls --json` adds to a composition.
+#[derive(Serialize)]
+pub struct FilmJson<'a> {
+    picture: PictureJson,
+    sound: Option<SoundJson>,
+    subtitle_languages: Option<BTreeSet<&'a str>>,
+    movie: MovieJson<'a>,
+}
+
+#[derive(Serialize)]
+struct PictureJson {
+    width: Option<u32>,
+    height: Option<u32>,
+    frames_per_second: Option<f64>,
+    stereoscopic: bool,
+}
+
+#[derive(Serialize)]
+struct SoundJson {
+    mix: Option<String>,
+    channels: usize,
+}
+
+#[derive(Serialize)]
+struct MovieJson<'a> {
+    available: bool,
+    reason: Option<&'a str>,
+}
+
+/// Returns the languages of the tracks with this role, or `None` if there is no such track.
 fn languages(composition: &Composition, role: Role) -> Option<BTreeSet<&str>> {
     let mut tracks = composition.tracks.iter().filter(|track| track.role == role).peekable();
     tracks.peek()?;
     Some(tracks.filter_map(|track| track.language.as_deref()).collect())
 }
 
-/// Such as "feature, 1:32:10, not encrypted, 5 reels".
+/// Sums up a composition, as in "feature, 1:32:10, not encrypted, 5 reels".
 pub fn summary(composition: &Composition) -> String {
     let duration = composition.seconds().map(|seconds| {
         let seconds = seconds.round() as u64;
@@ -52,7 +83,7 @@ impl Film {
         }
     }
 
-    /// Each with its label.
+    /// Returns the rows that describe the title, each as a label and its text.
     pub fn rows(&self, composition: &Composition) -> Vec<(&'static str, String)> {
         let TitleFormat { picture_size, rate, is_3d, sound } = self.format;
         let has = |is_it: fn(Role) -> bool| composition.tracks.iter().any(|track| is_it(track.role));
@@ -86,25 +117,21 @@ impl Film {
         rows
     }
 
-    /// The fields that it adds to a composition.
-    pub fn json(&self, composition: &Composition) -> [(&'static str, Value); 4] {
+    pub fn json<'a>(&'a self, composition: &'a Composition) -> FilmJson<'a> {
         let TitleFormat { picture_size, rate, is_3d, sound } = self.format;
-        let ((width, height), rate) = (picture_size.unzip(), rate.map(|rate| rate.per_second()));
-        let sound =
-            sound.map(|(mix, channels)| json!({ "mix": mix.map(|mix| mix.name()), "channels": channels }));
-        [
-            (
-                "picture",
-                json!({ "width": width, "height": height, "frames_per_second": rate, "stereoscopic": is_3d }),
-            ),
-            ("sound", sound.into()),
-            ("subtitle_languages", json!(languages(composition, Role::Subtitles))),
-            ("movie", json!({ "available": self.refusal.is_none(), "reason": self.refusal })),
-        ]
+        let (width, height) = picture_size.unzip();
+        let frames_per_second = rate.map(|rate| rate.per_second());
+        FilmJson {
+            picture: PictureJson { width, height, frames_per_second, stereoscopic: is_3d },
+            sound: sound
+                .map(|(mix, channels)| SoundJson { mix: mix.map(|mix| mix.name().to_string()), channels }),
+            subtitle_languages: languages(composition, Role::Subtitles),
+            movie: MovieJson { available: self.refusal.is_none(), reason: self.refusal.as_deref() },
+        }
     }
 }
 
-/// What the assets are for.
+/// Tells what each asset is for, such as the picture of a reel or a font.
 pub struct Roles<'a> {
     library: &'a Library,
     /// Each track's role, and the reels that play it.
@@ -140,7 +167,7 @@ impl<'a> Roles<'a> {
         }
     }
 
-    /// Such as "picture, reel 2".
+    /// Returns an asset's role with its reels, as in "picture, reel 2".
     pub fn words(&self, reference: AssetRef) -> String {
         match self
             .tracks

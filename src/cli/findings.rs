@@ -1,27 +1,28 @@
 //! Findings as people read them: by map, the worst first, each remedy once.
 
-use dcp::internals::catalog::{Library, State};
+use dcp::internals::catalog::Library;
+use dcp::internals::check;
 use dcp::internals::finding::{Code, Finding, Severity};
 use dcp::internals::text;
 
-use super::output::Report;
+use super::output::Lines;
 
 /// Errors are all shown. Of other findings with one code, this many make the point.
 const MAX_ALIKE: usize = 10;
 
-pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Finding>) {
+pub fn write<'a>(lines: &mut Lines, findings: impl IntoIterator<Item = &'a Finding>) {
     let mut findings: Vec<&Finding> = findings.into_iter().collect();
     findings.sort_by_key(|finding| (&finding.map, finding.severity(), finding.shown_code()));
     for of_map in findings.chunk_by(|a, b| a.map == b.map) {
         let indent = if of_map[0].map.is_some() { "  " } else { "" };
         if let Some(map) = &of_map[0].map {
-            report.line(format!("In {}:", map.display()));
+            lines.line(format!("In {}:", map.display()));
         }
         for alike in of_map.chunk_by(|a, b| (a.shown_code(), a.severity()) == (b.shown_code(), b.severity()))
         {
             let shown = if alike[0].is_error() { alike.len() } else { alike.len().min(MAX_ALIKE) };
             for finding in &alike[..shown] {
-                report.line(format!(
+                lines.line(format!(
                     "{indent}{} [{}] {}",
                     finding.severity().name(),
                     finding.shown_code().name(),
@@ -29,12 +30,12 @@ pub fn write<'a>(report: &mut Report, findings: impl IntoIterator<Item = &'a Fin
                 ));
             }
             if shown < alike.len() {
-                report.line(format!(
+                lines.line(format!(
                     "{indent}    and {} more like these (--json shows all in ls and verify)",
                     alike.len() - shown
                 ));
             }
-            report.line(format!("{indent}    {}", alike[0].shown_code().remedy()));
+            lines.line(format!("{indent}    {}", alike[0].shown_code().remedy()));
         }
     }
 }
@@ -51,21 +52,19 @@ fn shortened(finding: &Finding) -> Finding {
 
 /// For commands whose result is something else. Of the notes, only those on something absent are worth a line.
 pub fn say<'a>(findings: impl IntoIterator<Item = &'a Finding>) {
-    let mut report = Report::default();
+    let mut lines = Lines::default();
     let matters = |finding: &&Finding| {
         finding.severity() != Severity::Note
             || [Code::NeedsOriginal, Code::DownloadGap].contains(&finding.shown_code())
     };
-    write(&mut report, findings.into_iter().filter(matters));
-    report.say();
+    write(&mut lines, findings.into_iter().filter(matters));
+    lines.say();
 }
 
 pub fn say_damaged_titles(library: &Library) {
-    let mut report = Report::default();
-    for title in library.titles.iter().filter(|title| title.state() == State::Damaged) {
-        report.line(library.describe_lacks(title));
-    }
-    report.say();
+    let mut lines = Lines::default();
+    check::describe_faulty_titles(library).for_each(|line| lines.line(line));
+    lines.say();
 }
 
 /// "1 error, 2 warnings, 0 notes".

@@ -1,79 +1,32 @@
 //! `dcpfs verify --report`: one HTML page that needs nothing else, to send to whoever made the film.
 
 use std::fmt::Display;
-use std::io::{Read, Write};
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use dcp::internals::catalog::{AssetRef, Library};
-use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::Severity;
-use dcp::internals::read::Fetcher;
+use dcp::internals::scanner::Scan;
 use dcp::internals::text;
 
 use super::film::{self, Film, Roles};
-use super::outcome::{AssetStatus, Outcome};
 use super::output::Tone;
-use super::readiness::{self, Readiness};
-use super::{findings, ls};
+use super::{findings, ls, summary, verdicts};
 
-const START: &str = "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"generator\" content=\"dcpfs\">\n";
+/// How every report starts. A file that starts like this may be replaced.
+pub const START: &str = "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"generator\" content=\"dcpfs\">\n";
 const HEAD: &str = "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
     <meta name=\"viewport\" content=\"width=device-width\">\n";
 
-/// Made before the hashing, so that a bad name costs no time.
-pub struct PageFile {
-    path: PathBuf,
-    draft: tempfile::NamedTempFile,
-}
-
-/// All text goes through `element`, which escapes it.
+/// The page so far. All text goes through `element`, which escapes it.
 struct Page(String);
 
-impl PageFile {
-    pub fn prepare(given: &Path, library: &Library) -> Result<Self, Error> {
-        let path = dcp::internals::platform::folders::canonical(given).or_cannot("write", given)?;
-        let refuse =
-            |why: &str| Err(Error::Machine(format!("cannot write the report {}: {why}", given.display())));
-        if library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
-        {
-            return refuse("that would change the package. Name a file elsewhere.");
-        }
-        if let Ok(metadata) = path.metadata() {
-            let mut start = [0; START.len()];
-            let mut is_ours =
-                || std::fs::File::open(&path).and_then(|mut it| it.read_exact(&mut start)).is_ok();
-            if !metadata.is_file() || metadata.len() > 0 && !(is_ours() && start == START.as_bytes()) {
-                return refuse("something that is no earlier report has that name");
-            }
-        }
-        let mut builder = tempfile::Builder::new();
-        let draft =
-            builder.permissions(PermissionsExt::from_mode(0o666)).tempfile_in(path.parent().unwrap_or(&path));
-        if !path.parent().is_some_and(Path::is_dir) {
-            return refuse("there is no such folder");
-        }
-        // Its own error names the draft.
-        let draft = draft.map_err(|error| error.kind()).or_cannot("write", given)?;
-        let draft_path = draft.path().to_owned();
-        dcp::internals::shortage::on_end(move || drop(std::fs::remove_file(draft_path)));
-        Ok(Self { draft, path })
-    }
-
-    pub fn write(mut self, outcome: &Outcome<'_>, fetcher: &Arc<Fetcher>) -> Result<PathBuf, Error> {
-        let mut page = Page([START, HEAD, "<style>\n", include_str!("html.css"), "</style>\n"].concat());
-        page.opening(outcome);
-        page.titles(outcome, fetcher);
-        page.findings(outcome);
-        page.assets(outcome);
-        self.draft
-            .write_all(page.0.as_bytes())
-            .and_then(|()| self.draft.as_file().sync_all())
-            .or_cannot("write", &self.path)?;
-        self.draft.persist(&self.path).or_cannot("write", &self.path)?;
-        Ok(self.path)
-    }
+pub fn render(scan: &Scan, report: &Report, has_passed: bool, is_quick: bool) -> String {
+    let mut page = Page([START, HEAD, "<style>\n", include_str!("html.css"), "</style>\n"].concat());
+    page.opening(&scan.library, report, has_passed, is_quick);
+    page.titles(scan, report);
+    page.findings(report);
+    page.assets(&scan.library, report);
+    page.0
 }
 
 fn class_of(tone: Tone) -> &'static str {
@@ -101,35 +54,33 @@ impl Page {
         self.tag("</tr>\n");
     }
 
-    fn opening(&mut self, outcome: &Outcome<'_>) {
-        let (tone, word) = if outcome.has_passed() { (Tone::Good, "Passed") } else { (Tone::Bad, "FAILED") };
-        let names = text::first_few(outcome.library.sets.iter().map(|set| set.name()));
+    fn opening(&mut self, library: &Library, report: &Report, has_passed: bool, is_quick: bool) {
+        let (tone, word) = summary::result(has_passed);
+        let names = text::first_few(library.sets.iter().map(|set| set.name()));
         self.element("title", "", format!("{word}: {names}"));
-        self.element(
-            "h1",
-            class_of(tone),
-            format!("{word}: {}", findings::tally(&outcome.verification.findings)),
-        );
+        self.element("h1", class_of(tone), format!("{word}: {}", findings::tally(&report.findings)));
         let time = humantime::format_rfc3339_seconds(std::time::SystemTime::now());
         self.element("p", "", format!("Checked with dcpfs {} at {time}.", env!("CARGO_PKG_VERSION")));
-        outcome.unchecked().into_iter().for_each(|line| self.element("p", "", line));
+        summary::unchecked(report, is_quick).into_iter().for_each(|line| self.element("p", "", line));
     }
 
-    fn titles(&mut self, outcome: &Outcome<'_>, fetcher: &Arc<Fetcher>) {
-        let library = outcome.library;
+    fn titles(&mut self, scan: &Scan, report: &Report) {
+        let library = &scan.library;
         self.element("h2", "", "Titles");
-        for title in &outcome.verification.titles {
-            let (composition, readiness) = (library.composition(title), Readiness::of(library, title));
+        for title in &report.titles {
+            let composition = library.composition(&title.title);
+            let verdict = &title.verdict;
             self.element("h3", "", &composition.title);
             self.tag("<p>");
-            self.element("span", class_of(readiness.tone()), readiness.words(outcome.is_hashed(title)) + ".");
-            self.element("span", "", readiness::remark(library, title).unwrap_or_default());
+            self.element(
+                "span",
+                class_of(verdicts::tone(verdict)),
+                verdicts::words(verdict, title.is_hashed) + ".",
+            );
+            self.element("span", "", verdicts::remarks(library, title).join(" "));
             self.tag("</p><table class=\"facts\">");
-            let own = [
-                ("Content", film::summary(composition)),
-                ("UUID", library.asset(title.playlist).id.to_string()),
-            ];
-            let rows = Film::read(library, title, fetcher).rows(composition);
+            let own = [("Content", film::summary(composition)), ("UUID", title.id.to_string())];
+            let rows = Film::read(library, &title.title, &scan.fetcher).rows(composition);
             for (label, words) in own.into_iter().chain(rows).filter(|(label, _)| *label != "No movie") {
                 self.tag("<tr>");
                 self.element("th", "", label);
@@ -139,15 +90,19 @@ impl Page {
             self.tag("</table>\n");
         }
         for (index, set) in library.sets.iter().enumerate() {
-            if let Some((verdict, remark)) = outcome.package_verdict(index) {
+            if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {
                 self.element("h3", "", format!("Package {}", set.name()));
-                self.element("p", class_of(verdict.tone()), verdict.words(false) + &remark);
+                self.element(
+                    "p",
+                    class_of(verdicts::tone(&verdict)),
+                    verdicts::words(&verdict, false) + remark,
+                );
             }
         }
     }
 
-    fn findings(&mut self, outcome: &Outcome<'_>) {
-        let mut findings: Vec<_> = outcome.verification.findings.iter().collect();
+    fn findings(&mut self, report: &Report) {
+        let mut findings: Vec<_> = report.findings.iter().collect();
         findings.sort_by_key(|finding| (finding.severity(), &finding.map, finding.shown_code()));
         self.element("h2", "", "Findings");
         if findings.is_empty() {
@@ -171,25 +126,26 @@ impl Page {
         self.tag("</table>\n");
     }
 
-    fn assets(&mut self, outcome: &Outcome<'_>) {
-        let (library, roles) = (outcome.library, Roles::new(outcome.library));
+    fn assets(&mut self, library: &Library, report: &Report) {
+        let roles = Roles::new(library);
         for (index, set) in library.sets.iter().enumerate() {
             self.element("h2", "", format!("Package {}", ls::headline(set)));
-            self.element("p", "", outcome.counts(index));
+            self.element("p", "", summary::counts(&report.assets[index]));
             self.start_table(&["Name", "Role", "Bytes", "Result", "UUID, and the hash that is stated"]);
             for (place, asset) in set.assets.iter().enumerate() {
                 let reference = AssetRef { set: index, asset: place };
-                let class = match outcome.fate(reference) {
-                    AssetStatus::Right => "whole good",
-                    AssetStatus::ReadAsList => "whole",
-                    AssetStatus::NotHashed | AssetStatus::NotHere | AssetStatus::Unsupported => "doubtful",
+                let status = report.status_of(reference);
+                let class = match status {
+                    AssetStatus::Verified => "whole good",
+                    AssetStatus::PackingList => "whole",
+                    AssetStatus::NotHashed | AssetStatus::Absent | AssetStatus::Unsupported => "doubtful",
                     AssetStatus::Damaged => "whole bad",
                 };
                 self.tag("<tr>");
                 self.element("td", "", &asset.path);
                 self.element("td", "whole", roles.words(reference));
                 self.element("td", "whole", asset.size());
-                self.element("td", class, outcome.fate(reference).words());
+                self.element("td", class, summary::status_words(status));
                 self.tag("<td class=\"code\">");
                 self.element("div", "", asset.id);
                 for hash in library.stated_hashes(reference) {

@@ -9,7 +9,7 @@ use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use dcp::internals::transfer::join::{Join, Round};
 
-use super::output::{self, Report};
+use super::output::{self, Lines};
 use super::progress::Bar;
 use super::{arguments, destinations, findings};
 
@@ -41,8 +41,8 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
             output::say(format!("Passed over, as no part of this join: {}.", text::list(&round.strangers)));
         }
         if round.is_finished {
-            let mut report = Report::default();
-            report.line(format!(
+            let mut lines = Lines::default();
+            lines.line(format!(
                 "Joined {}, {}, in {}. Copied {}, {}.",
                 text::count(round.asset_count, "asset"),
                 text::size(round.size),
@@ -50,7 +50,7 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
                 text::size(copied_bytes),
                 hashes_checked(round.unhashed_count)
             ));
-            return report.print();
+            return lines.print();
         }
         let may_go_on = is_interactive && !round.has_failures && !round.wanted.is_empty();
         match may_go_on.then(|| ask(&round)).flatten() {

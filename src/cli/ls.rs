@@ -2,79 +2,72 @@
 
 use std::collections::BTreeMap;
 
-use dcp::internals::catalog::{AssetRef, Catalog, Library, VolumeSet};
+use dcp::internals::catalog::{AssetRef, Library, VolumeSet};
+use dcp::internals::check::Report;
 use dcp::internals::error::Error;
-use dcp::internals::finding::Finding;
-use dcp::internals::read::Fetcher;
+use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use rayon::prelude::*;
 
 use super::arguments::Ls;
 use super::film::{self, Film, Roles};
-use super::inventory::{Inventory, standard_name};
-use super::output::{self, Report};
-use super::{findings, readiness};
+use super::json::{self, standard_name};
+use super::output::{self, Lines};
+use super::{findings, verdicts};
 
-/// More undamaged assets of one role than this are folded. A long film has about as many reels.
+/// A package with more undamaged assets of one role than this lists only a few. A long film has about as many reels.
 const MAX_ALIKE: usize = 12;
 const SHOWN_OF_FOLDED: usize = 3;
-/// On a terminal that leaves less for the names, the UUIDs are left out.
+/// The UUIDs are left out if the terminal would have fewer columns than this left for the names.
 const LEAST_FOR_NAMES: usize = 24;
 
 pub fn run(arguments: &Ls) -> Result<u8, Error> {
-    let Catalog { sets, mut findings, .. } = arguments.reading.scan(&arguments.sources)?;
-    let (library, fetcher) = (Library::new(sets, false), Fetcher::new(arguments.reading.timeout()));
-    findings.extend(library.all_findings().cloned());
+    let scan = arguments.reading.scanner(PageCache::Trusted).scan(&arguments.sources)?;
+    let library = &scan.library;
+    let report = Report::of_scan(&scan);
     let films: Vec<Film> =
-        library.titles.par_iter().map(|title| Film::read(&library, title, &fetcher)).collect();
-    let inventory = Inventory { library: &library, titles: &library.titles, findings: &findings };
+        library.titles.par_iter().map(|title| Film::read(library, title, &scan.fetcher)).collect();
     if arguments.json {
-        let mut json = inventory.json();
-        for set in 0..library.sets.len() {
-            for (place, title) in library.titles_of(set).enumerate() {
-                for (name, value) in films[title].json(library.composition(&library.titles[title])) {
-                    json["sets"][set]["compositions"][place][name] = value;
-                }
-            }
-        }
-        output::print_json(&json)?;
+        output::print_json(&json::of_listing(library, &report, &films))?;
     } else {
-        let (mut report, roles) = (Report::default(), Roles::new(&library));
-        for (index, set) in library.sets.iter().enumerate() {
-            describe_titles(&mut report, &library, &films, index);
-            describe_package(&mut report, set);
-            list_assets(&mut report, set, index, &roles, arguments.all);
-            report.line("");
-        }
-        findings::write(&mut report, &findings);
-        report.line(format!(
-            "{}; {}",
-            text::count(library.sets.len(), "package"),
-            findings::tally(&findings)
-        ));
-        report.print()?;
+        describe(library, &report, &films, arguments.all).print()?;
     }
-    Ok(findings.iter().any(Finding::is_error).into())
+    Ok((!report.has_passed()).into())
+}
+
+fn describe(library: &Library, report: &Report, films: &[Film], shows_all: bool) -> Lines {
+    let mut lines = Lines::default();
+    let roles = Roles::new(library);
+    for (index, set) in library.sets.iter().enumerate() {
+        describe_titles(&mut lines, library, report, films, index);
+        describe_package(&mut lines, set);
+        list_assets(&mut lines, set, index, &roles, shows_all);
+        lines.line("");
+    }
+    findings::write(&mut lines, &report.findings);
+    let packages = text::count(library.sets.len(), "package");
+    lines.line(format!("{packages}; {}", findings::tally(&report.findings)));
+    lines
 }
 
 pub fn headline(set: &VolumeSet) -> String {
     format!("{} ({}, {})", set.name(), standard_name(set), text::size(set.size()))
 }
 
-fn describe_titles(report: &mut Report, library: &Library, films: &[Film], set: usize) {
+fn describe_titles(lines: &mut Lines, library: &Library, report: &Report, films: &[Film], set: usize) {
     for index in library.titles_of(set) {
-        let (title, composition) = (&library.titles[index], library.composition(&library.titles[index]));
-        readiness::write(report, library, title, false, &[]);
-        report.line(format!("  {}", film::summary(composition)));
+        let composition = library.composition(&library.titles[index]);
+        verdicts::write(lines, library, &report.titles[index], &[]);
+        lines.line(format!("  {}", film::summary(composition)));
         let rows = films[index].rows(composition).into_iter().map(|(label, words)| vec![label.into(), words]);
-        report.table("  ", &[], None, &rows.collect::<Vec<_>>());
-        report.line("");
+        lines.table("  ", &[], None, &rows.collect::<Vec<_>>());
+        lines.line("");
     }
 }
 
-fn describe_package(report: &mut Report, set: &VolumeSet) {
+fn describe_package(lines: &mut Lines, set: &VolumeSet) {
     let state = if set.is_complete() { "" } else { ", INCOMPLETE" };
-    report.line(format!("Package {}: {}{state}", headline(set), text::count(set.assets.len(), "asset")));
+    lines.line(format!("Package {}: {}{state}", headline(set), text::count(set.assets.len(), "asset")));
     let mut rows = Vec::new();
     for volume in &set.volumes {
         let label = match set.volume_count {
@@ -97,10 +90,10 @@ fn describe_package(report: &mut Report, set: &VolumeSet) {
         let name = name.unwrap_or(&set.assets[package.packing_list].path);
         rows.push(vec!["Packing list".into(), format!("{name} ({state})")]);
     }
-    report.table("  ", &[], Some(1), &rows);
+    lines.table("  ", &[], Some(1), &rows);
 }
 
-fn list_assets(report: &mut Report, set: &VolumeSet, index: usize, roles: &Roles<'_>, shows_all: bool) {
+fn list_assets(lines: &mut Lines, set: &VolumeSet, index: usize, roles: &Roles<'_>, shows_all: bool) {
     let reference = |asset| AssetRef { set: index, asset };
     let mut counts: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
     for asset in (0..set.assets.len()).filter(|&asset| !set.assets[asset].is_damaged) {
@@ -138,11 +131,11 @@ fn list_assets(report: &mut Report, set: &VolumeSet, index: usize, roles: &Roles
     if has_no_room {
         rows.iter_mut().for_each(|row| row.truncate(row.len() - 1));
     }
-    report.table("  ", &[2], (!shows_all).then_some(0), &rows);
+    lines.table("  ", &[2], (!shows_all).then_some(0), &rows);
     for (role, (total, shown)) in counts.into_iter().filter(|(_, (total, shown))| total > shown) {
-        report.line(format!("  and {} more with the role {role} (--all lists them)", total - shown));
+        lines.line(format!("  and {} more with the role {role} (--all lists them)", total - shown));
     }
     if has_no_room {
-        report.line("  (--all shows the UUIDs)");
+        lines.line("  (--all shows the UUIDs)");
     }
 }

@@ -1,8 +1,8 @@
-//! Arguments, tables, JSON and progress. Each command has a file.
+//! Parses the command line, calls the library, and renders what that returns. Each command has a file.
 //!
-//! `options` and `typos` come before the parser in `arguments`, and `waiting` for the drives after it. What several commands say is shared: a title's
-//! `readiness`, what its `film` is like, the `findings`, and the words on `destinations` and `copy`'s `drive`. The `outcome` of `verify` is
-//! also a `page`. All of it is printed through `output`.
+//! `options` and `typos` prepare the words for the parser in `arguments`. A report becomes text through `verdicts`,
+//! `film`, `findings` and `summary`, and also `json` or `html`. All that is printed goes through `output`, and `failure`
+//! turns an error into a message and an exit code.
 
 mod arguments;
 mod copy;
@@ -13,23 +13,24 @@ mod failure;
 mod film;
 mod findings;
 mod html;
-mod inventory;
 mod join;
+mod json;
 mod ls;
 mod manual;
 mod mount;
 mod options;
-mod outcome;
 mod output;
 mod play;
 mod players;
 mod progress;
-mod readiness;
+mod report_file;
 mod sandbox;
 mod split;
 mod status;
+mod summary;
 mod typos;
 mod units;
+mod verdicts;
 mod verify;
 mod waiting;
 mod watch;
@@ -104,5 +105,5 @@ fn prepare(command: &Command) -> Result<(), Error> {
         _ => return Ok(()),
     };
     threads::start_pool();
-    waiting::check_drives(sources, destinations, reading.timeout())
+    waiting::check_drives(sources, destinations, reading.options().timeout)
 }

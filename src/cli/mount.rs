@@ -12,7 +12,7 @@ use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot,
 use dcpfs_mount::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
 
 use super::arguments::Mount;
-use super::output::{self, Report};
+use super::output::{self, Lines};
 use super::watch::Follower;
 use super::{findings, waiting};
 
@@ -101,7 +101,7 @@ pub fn default_cache_size() -> u64 {
 }
 
 fn scan(arguments: &Mount) -> Result<Snapshot, Error> {
-    let catalog = arguments.search.scan(&arguments.sources, arguments.allow_other, arguments.timeout())?;
+    let catalog = arguments.scanner().catalog(&arguments.sources)?;
     let layout = match arguments.library || catalog.has_several_maps() {
         true => Layout::Library { list_views: arguments.list_views },
         false => Layout::Package { list_views: arguments.list_views },
@@ -130,7 +130,7 @@ fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Error
     Ok(())
 }
 
-fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
+fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Lines {
     let library = snapshot.library();
     let mut rows = Vec::new();
     for ((set, served), folder) in library.sets.iter().zip(&library.served).zip(&snapshot.tree.set_folders) {
@@ -158,14 +158,14 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
             format!("{}, {}, from {volumes}{state}", text::count(served.len(), "asset"), text::size(size)),
         ]);
     }
-    let mut report = Report::default();
-    report.line(format!("Mounted {} on {}", text::count(rows.len(), "package"), point.display()));
-    report.table("  ", &[], Some(0), &rows[..rows.len().min(MAX_PACKAGES_SHOWN)]);
+    let mut lines = Lines::default();
+    lines.line(format!("Mounted {} on {}", text::count(rows.len(), "package"), point.display()));
+    lines.table("  ", &[], Some(0), &rows[..rows.len().min(MAX_PACKAGES_SHOWN)]);
     if rows.len() > MAX_PACKAGES_SHOWN {
-        report.line(format!("  and {} more", rows.len() - MAX_PACKAGES_SHOWN));
+        lines.line(format!("  and {} more", rows.len() - MAX_PACKAGES_SHOWN));
     }
     if rows.len() < library.sets.len() {
-        report.line(format!(
+        lines.line(format!(
             "Left out: {}",
             text::count(library.sets.len() - rows.len(), "incomplete package")
         ));
@@ -174,18 +174,18 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Report {
         [("Assets by UUID: ", BY_UUID), ("Titles to play: ", BY_TITLE), ("Movie files:    ", MOVIES)]
     {
         if snapshot.tree.has_view(view) {
-            report.line(format!("{label}{}/", point.join(view).display()));
+            lines.line(format!("{label}{}/", point.join(view).display()));
         }
     }
     if arguments.watch {
-        report.line(format!(
+        lines.line(format!(
             "Watching for packages that come and go. To see them: dcpfs status {}",
             text::quoted(point)
         ));
     }
     let or_interrupt = if arguments.foreground { ", or Ctrl-C" } else { "" };
-    report.line(format!("To unmount:     dcpfs unmount {}{or_interrupt}", text::quoted(point)));
-    report
+    lines.line(format!("To unmount:     dcpfs unmount {}{or_interrupt}", text::quoted(point)));
+    lines
 }
 
 /// A mount is read-only and keeps its options, so there is nothing to change.
@@ -220,7 +220,7 @@ pub fn unmount(given: &Path) -> Result<(), Error> {
             "Its daemon may still be running: a drive may stay in use until that ends."
         }
     };
-    let mut report = Report::default();
-    report.line(format!("Unmounted {}. {remark}", point.display()));
-    report.print()
+    let mut lines = Lines::default();
+    lines.line(format!("Unmounted {}. {remark}", point.display()));
+    lines.print()
 }

@@ -7,13 +7,14 @@ use dcp::internals::error::Error;
 use dcp::internals::text;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-/// A wider cell pushes on the rest of its own row only.
+/// No column is padded to more than this. A wider cell shifts only the rest of its own row.
 const MAX_CELL_WIDTH: usize = 120;
-/// No column is cut to less.
+/// No column is cut to less than this.
 const MIN_CELL_WIDTH: usize = 12;
 
+/// Text that is gathered line by line, with its control characters made harmless, and printed at once.
 #[derive(Default)]
-pub struct Report(String);
+pub struct Lines(String);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Tone {
@@ -22,7 +23,7 @@ pub enum Tone {
     Bad,
 }
 
-/// That of standard output, if it is a terminal.
+/// Returns the width of standard output, if that is a terminal.
 pub fn terminal_width() -> Option<usize> {
     terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into())
 }
@@ -38,7 +39,7 @@ fn has_colour() -> bool {
         && is_set("TERM").is_none_or(|term| term != "dumb")
 }
 
-/// Without its middle, since the names of a package differ at both ends.
+/// Shortens a cell by leaving out its middle, since the names of a package differ at both ends.
 fn shortened(cell: &str, width: usize) -> String {
     let cell = text::printable(cell);
     if cell.width() <= width {
@@ -54,13 +55,13 @@ fn shortened(cell: &str, width: usize) -> String {
     start.into_iter().chain(['…']).chain(end.into_iter().rev()).collect()
 }
 
-impl Report {
+impl Lines {
     pub fn line(&mut self, line: impl Display) {
         self.0 += text::printable(&line.to_string()).trim_end();
         self.0.push('\n');
     }
 
-    /// A line for standard output, with a verdict in colour between two texts.
+    /// Adds a line with a verdict between two texts. The verdict is in colour if standard output shows colours.
     pub fn verdict(&mut self, before: &str, tone: Tone, verdict: &str, after: &str) {
         let colour = match tone {
             Tone::Good => "\x1b[1;32m",
@@ -72,8 +73,8 @@ impl Report {
         self.line(after);
     }
 
-    /// Columns that are as wide as their cells. Those in `right` are aligned to the right. The one that is `elastic`
-    /// is cut, if the terminal is too narrow.
+    /// Adds a table whose columns are as wide as their cells. The columns in `right` are aligned to the right. The
+    /// `elastic` column is cut if the terminal is too narrow.
     pub fn table(&mut self, indent: &str, right: &[usize], elastic: Option<usize>, rows: &[Vec<String>]) {
         let widest = |column: usize| {
             let widths = rows.iter().filter_map(|row| row.get(column)).map(|cell| width_of(cell));
@@ -97,28 +98,28 @@ impl Report {
         }
     }
 
-    /// As the command's result, to standard output.
+    /// Writes the lines to standard output, as the command's result.
     pub fn print(self) -> Result<(), Error> {
         print(self.0.as_bytes())
     }
 
-    /// As a remark, to standard error.
+    /// Writes the lines to standard error, as a remark.
     pub fn say(self) {
         let _ = io::stderr().write_all(self.0.as_bytes());
     }
 }
 
 pub fn say(line: impl Display) {
-    let mut report = Report::default();
-    report.line(line);
-    report.say();
+    let mut lines = Lines::default();
+    lines.line(line);
+    lines.say();
 }
 
-pub fn print_json(value: &serde_json::Value) -> Result<(), Error> {
+pub fn print_json(value: &impl serde::Serialize) -> Result<(), Error> {
     print(text::json(value).as_bytes())
 }
 
-/// A reader that has had enough, like `head`, is no failure.
+/// Writes to standard output. A reader that closes the pipe early, as `head` does, is no failure.
 pub fn print(bytes: &[u8]) -> Result<(), Error> {
     match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

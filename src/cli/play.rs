@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use dcp::internals::catalog::{Library, Title};
 use dcp::internals::check::playback;
 use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::storage::PageCache;
 use dcp::internals::transfer::join::{all_titles, find_title};
 use dcp::internals::views::ViewId;
 use dcp::internals::{read, shortage, text};
@@ -32,11 +33,11 @@ const INTERRUPTED: u8 = 130;
 const MOUNT_SOURCE: &str = "dcpfs-play";
 
 pub fn run(arguments: &Play) -> Result<u8, Error> {
-    let catalog = arguments.reading.scan(&arguments.sources)?;
+    let catalog = arguments.reading.scanner(PageCache::Trusted).catalog(&arguments.sources)?;
     let tree = Tree::build(Library::new(catalog.sets, false), Layout::ForPlayer, None);
     let reader = read::Options {
         cache_size: mount::default_cache_size(),
-        io_timeout: arguments.reading.timeout(),
+        io_timeout: arguments.reading.options().timeout,
         verify: false,
     };
     let options = fuse::Options {

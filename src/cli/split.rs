@@ -10,14 +10,14 @@ use dcp::internals::transfer::split::{Limits, Split};
 use dcp::internals::transfer::{Scan, SourceFolders};
 
 use super::join::hashes_checked;
-use super::output::Report;
+use super::output::Lines;
 use super::progress::Bar;
 use super::{arguments, destinations, findings};
 
 pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
     let mut scanner = arguments.reading.scanner(PageCache::Trusted);
     scanner.search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
-    let scan = scanner.scan(std::slice::from_ref(&arguments.source))?;
+    let scan = scanner.scan_thoroughly(std::slice::from_ref(&arguments.source))?;
     check_source(&scan)?;
     let (library, set) = (&scan.library, &scan.library.sets[0]);
     let limits = Limits {
@@ -32,10 +32,10 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
         .iter()
         .filter(|folder| is_used(&split, folder))
         .for_each(|it| destinations::say_if_new(it));
-    let mut report = Report::default();
+    let mut lines = Lines::default();
     let outline = format!("{} into {}", set.name(), text::count(split.plan.rooms.len(), "volume"));
     if arguments.dry_run {
-        report.line(format!("Would split {outline}. Nothing was written."));
+        lines.line(format!("Would split {outline}. Nothing was written."));
     } else {
         let (mut found, folders) = (Vec::new(), split.folders().cloned().collect::<Vec<_>>());
         let places: Vec<_> = folders.iter().cloned().map(destinations::OutputFolder::new).collect();
@@ -51,22 +51,22 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
         };
         let unhashed =
             (0..set.assets.len()).filter(|&asset| !library.is_vouched_for(AssetRef { set: 0, asset }));
-        report.line(format!(
+        lines.line(format!(
             "Split {outline}. Copied {}, {}.",
             text::size(copied_bytes),
             hashes_checked(unhashed.count())
         ));
     }
-    describe(&mut report, &split, arguments.dry_run);
+    describe(&mut lines, &split, arguments.dry_run);
     if arguments.destinations.len() > 1 {
         let unused =
             arguments.destinations.iter().enumerate().filter(|(index, _)| !split.plan.rooms.contains(index));
-        unused.for_each(|(_, folder)| report.line(format!("Not used: {}", folder.display())));
+        unused.for_each(|(_, folder)| lines.line(format!("Not used: {}", folder.display())));
     }
     if split.plan.rooms.len() > 1 || split.plan.assets.iter().any(|chunks| chunks.len() > 1) {
-        report.line("Servers and players take one volume of whole files: at the other end, use dcpfs copy or dcpfs mount.");
+        lines.line("Servers and players take one volume of whole files: at the other end, use dcpfs copy or dcpfs mount.");
     }
-    report.print()
+    lines.print()
 }
 
 fn is_used(split: &Split<'_>, given: &std::path::Path) -> bool {
@@ -74,14 +74,14 @@ fn is_used(split: &Split<'_>, given: &std::path::Path) -> bool {
 }
 
 fn check_source(scan: &Scan) -> Result<(), Error> {
-    findings::say(scan.all_findings().chain(&leftovers::findings(&scan.leftovers)));
+    findings::say(scan.findings().chain(&leftovers::findings(&scan.leftovers)));
     findings::say_damaged_titles(&scan.library);
     match &scan.library.sets[..] {
         [] => Err(Error::Packages("nothing was written: no readable package was found".into())),
         [set] if !set.is_complete() => {
             Err(Error::Packages("nothing was written: the package is not complete".into()))
         }
-        [_] if scan.all_findings().any(Finding::is_error) => Err(Error::Packages(
+        [_] if scan.findings().any(Finding::is_error) => Err(Error::Packages(
             "nothing was written: mend the errors above, or name only the package's folder".into(),
         )),
         [_] => Ok(()),
@@ -93,17 +93,17 @@ fn check_source(scan: &Scan) -> Result<(), Error> {
     }
 }
 
-fn describe(report: &mut Report, split: &Split<'_>, with_files: bool) {
+fn describe(lines: &mut Lines, split: &Split<'_>, with_files: bool) {
     for (volume, folder) in split.folders().enumerate() {
         let chunks: Vec<_> = split.plan.chunks_on(volume).map(|(_, chunk)| chunk).collect();
         let generated = (split.plan.map.len() + split.index(volume).len()) as u64;
         let size = chunks.iter().map(|chunk| chunk.length()).fold(generated, u64::saturating_add);
         let files = text::count(chunks.len() + 2, "file");
-        report.line(format!("  Volume {}: {}, {files}, {}", volume + 1, folder.display(), text::size(size)));
+        lines.line(format!("  Volume {}: {}, {files}, {}", volume + 1, folder.display(), text::size(size)));
         if with_files {
             let rows: Vec<_> =
                 chunks.iter().map(|chunk| vec![chunk.length().to_string(), chunk.path.clone()]).collect();
-            report.table(
+            lines.table(
                 "    ",
                 &[0],
                 Some(1),

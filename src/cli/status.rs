@@ -8,7 +8,7 @@ use dcp::internals::text;
 use dcpfs_mount::fuse::status;
 use serde_json::Value;
 
-use super::output::{self, Report};
+use super::output::{self, Lines};
 
 const MAX_LINES: usize = 20;
 
@@ -42,8 +42,8 @@ fn size(value: &Value) -> String {
     text::size(value.as_u64().unwrap_or(0))
 }
 
-fn describe(status: &Value, mount_point: &Path) -> Report {
-    let mut report = Report::default();
+fn describe(status: &Value, mount_point: &Path) -> Lines {
+    let mut lines = Lines::default();
     let uptime =
         humantime::format_duration(Duration::from_secs(status["uptime_seconds"].as_u64().unwrap_or(0)));
     let modes: String = ["watching", "verifying"]
@@ -51,14 +51,14 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
         .filter(|&&mode| status[mode] == true)
         .map(|mode| format!(", {mode}"))
         .collect();
-    report.line(format!(
+    lines.line(format!(
         "{}: dcpfs {}, process {}, up {uptime}{modes}",
         mount_point.display(),
         words(&status["version"]),
         status["pid"]
     ));
     let cache = &status["cache"];
-    report.line(format!(
+    lines.line(format!(
         "Read {}. Cache: {} of {}, {} hits, {} misses. Errors: {}.",
         size(&status["bytes_read"]),
         size(&cache["used"]),
@@ -78,7 +78,7 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
             let (index, state, path) = (&volume["index"], words(&volume["state"]), words(&volume["path"]));
             format!("volume {index}  {state:7}  {path}{}", handling(&volume["drive"]))
         };
-        section(&mut report, &format!("{name}{state}"), items(&set["volumes"]).iter().map(volume));
+        section(&mut lines, &format!("{name}{state}"), items(&set["volumes"]).iter().map(volume));
     }
     let title = |title: &Value| {
         let subtitles =
@@ -88,12 +88,12 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
             None => format!("{}{subtitles}", words(&title["movie"])),
         }
     };
-    section(&mut report, "Titles", items(&status["titles"]).iter().map(title));
+    section(&mut lines, "Titles", items(&status["titles"]).iter().map(title));
     let pass = |pass: &Value| {
         format!("{}: {} of {}", words(&pass["file"]), size(&pass["position"]), size(&pass["target"]))
     };
     section(
-        &mut report,
+        &mut lines,
         "First pass through a compressed file",
         items(&status["first_passes"]).iter().map(pass),
     );
@@ -101,17 +101,17 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
         let how = if asset["passthrough"] == true { ", read by the kernel directly" } else { "" };
         format!("{} ({}){how}", words(&asset["path"]), words(&asset["id"]))
     };
-    section(&mut report, "Open", items(&status["open_assets"]).iter().map(open));
+    section(&mut lines, "Open", items(&status["open_assets"]).iter().map(open));
     for (title, matches) in [("Hash WRONG", false), ("Hash right", true)] {
         let assets = items(&status["verified"]).iter().filter(|asset| asset["matches"] == matches);
         section(
-            &mut report,
+            &mut lines,
             title,
             assets.map(|asset| format!("{} ({})", words(&asset["path"]), words(&asset["id"]))),
         );
     }
     section(
-        &mut report,
+        &mut lines,
         "Recent errors",
         items(&status["recent_errors"]).iter().map(|line| words(line).to_owned()),
     );
@@ -131,11 +131,11 @@ fn describe(status: &Value, mount_point: &Path) -> Report {
     let by_severity =
         |severity| items(&status["findings"]).iter().filter(move |finding| finding["severity"] == severity);
     section(
-        &mut report,
+        &mut lines,
         "Findings",
         ["error", "warning", "note"].into_iter().flat_map(by_severity).map(finding),
     );
-    report
+    lines
 }
 
 fn handling(drive: &Value) -> String {
@@ -148,14 +148,14 @@ fn handling(drive: &Value) -> String {
     format!("  ({}/s: {how})", size(&drive["bytes_per_second"]))
 }
 
-fn section(report: &mut Report, title: &str, lines: impl Iterator<Item = String>) {
-    let lines: Vec<String> = lines.collect();
-    if !lines.is_empty() {
-        report.line("");
-        report.line(title);
+fn section(lines: &mut Lines, title: &str, entries: impl Iterator<Item = String>) {
+    let entries: Vec<String> = entries.collect();
+    if !entries.is_empty() {
+        lines.line("");
+        lines.line(title);
     }
-    lines.iter().take(MAX_LINES).for_each(|line| report.line(format!("  {line}")));
-    if lines.len() > MAX_LINES {
-        report.line(format!("  and {} more (--json shows all)", lines.len() - MAX_LINES));
+    entries.iter().take(MAX_LINES).for_each(|entry| lines.line(format!("  {entry}")));
+    if entries.len() > MAX_LINES {
+        lines.line(format!("  and {} more (--json shows all)", entries.len() - MAX_LINES));
     }
 }

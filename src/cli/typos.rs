@@ -8,8 +8,8 @@ use dcp::internals::error::Error;
 use dcp::internals::{text, threads};
 use dcp_format::Standard;
 
-use super::arguments::DEFAULT_IO_TIMEOUT;
 use super::units::{parse_duration, parse_size};
+use dcp::internals::scanner::ScanOptions;
 
 /// `arguments` has its flags first, then `--`, then the paths.
 pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {
@@ -69,7 +69,7 @@ fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, 
 fn timeout_in(flags: &[OsString]) -> Duration {
     let mut words = flags.iter().filter_map(|flag| flag.to_str()).flat_map(|flag| flag.split('='));
     let stated = words.find(|&word| word == "--io-timeout").and_then(|_| words.next());
-    stated.and_then(|time| parse_duration(time).ok()).unwrap_or(DEFAULT_IO_TIMEOUT)
+    stated.and_then(|time| parse_duration(time).ok()).unwrap_or(ScanOptions::default().timeout)
 }
 
 /// In `--volume-size 32 GB`, the size would be 32 bytes, and `GB` a folder.

@@ -2,127 +2,88 @@
 
 use std::collections::{HashMap, HashSet};
 
-use dcp::internals::catalog::Library;
-use dcp::internals::catalog::leftovers::Leftover;
-use dcp::internals::check::{HashStatus, verify};
+use dcp::internals::check::{self, Report};
 use dcp::internals::error::Error;
-use dcp::internals::finding::{Code, Finding};
+use dcp::internals::finding::Code;
+use dcp::internals::scanner::Scan;
 use dcp::internals::storage::PageCache;
 use uuid::Uuid;
 
 use super::arguments::Verify;
-use super::html::PageFile;
-use super::inventory::Inventory;
-use super::outcome::Outcome;
-use super::output::{self, Report, Tone};
+use super::output::{self, Lines, Tone};
 use super::progress::Bar;
-use super::{drive, findings, ls, readiness};
+use super::report_file::ReportFile;
+use super::{findings, html, json, ls, summary, verdicts};
 
 pub fn run(arguments: &Verify) -> Result<u8, Error> {
-    let scanner = arguments.reading.scanner(PageCache::Emptied);
-    let mut scan = scanner.scan(&arguments.sources)?;
-    scan.findings.extend(unreached_media(&scan.library));
-    let page = arguments.report.as_deref().map(|path| PageFile::prepare(path, &scan.library)).transpose()?;
-    let verification = &verify(&scan, &scanner, arguments.quick, &Bar::new("Hashing"));
-    let outcome = Outcome {
-        library: &scan.library,
-        verification,
-        is_quick: arguments.quick,
-        is_strict: arguments.strict,
-    };
+    let scan = arguments.reading.scanner(PageCache::Emptied).scan_thoroughly(&arguments.sources)?;
+    let file =
+        arguments.report.as_deref().map(|path| ReportFile::prepare(path, &scan.library)).transpose()?;
+    let report = check::run(&scan, arguments.quick, &Bar::new("Hashing"));
+    let has_passed = if arguments.strict { report.has_passed_strictly() } else { report.has_passed() };
     if arguments.json {
-        output::print_json(&json(&outcome))?;
+        output::print_json(&json::of_check(&scan.library, &report, has_passed))?;
     } else {
-        describe(&outcome, &scan.leftovers).print()?;
+        describe(&scan, &report, has_passed, arguments.quick).print()?;
     }
-    if let Some(page) = page {
-        output::say(format!("The report is in {}", page.write(&outcome, &scanner.fetcher)?.display()));
+    if let Some(file) = file {
+        let page = html::render(&scan, &report, has_passed, arguments.quick);
+        output::say(format!("The report is in {}", file.write(&page)?.display()));
     }
-    Ok((!outcome.has_passed()).into())
+    Ok((!has_passed).into())
 }
 
-/// One finding for each drive whose cache could not be emptied.
-fn unreached_media(library: &Library) -> Vec<Finding> {
-    let volumes = library.sets.iter().flat_map(|set| set.all_volumes());
-    let on_fuse = volumes.filter(|volume| !volume.map_file.directory.file_system.is_in_kernel());
-    let mut findings: Vec<Finding> = on_fuse.filter_map(|it| drive::medium_not_reached(it.root())).collect();
-    findings.sort_by(|a, b| a.file.cmp(&b.file));
-    findings.dedup();
-    findings
-}
-
-fn json(outcome: &Outcome<'_>) -> serde_json::Value {
-    let (library, verification) = (outcome.library, outcome.verification);
-    let mut json =
-        Inventory { library, titles: &verification.titles, findings: &verification.findings }.json();
-    for (set, verdicts) in verification.verdicts.iter().enumerate() {
-        for (asset, verdict) in verdicts.iter().enumerate() {
-            let name = match verdict {
-                HashStatus::Verified => "verified",
-                HashStatus::NotHashed => "not-hashed",
-                HashStatus::Failed | HashStatus::Unsupported => "failed",
-            };
-            json["sets"][set]["assets"][asset]["verdict"] = name.into();
-        }
+fn describe(scan: &Scan, report: &Report, has_passed: bool, is_quick: bool) -> Lines {
+    let mut lines = Lines::default();
+    describe_titles(&mut lines, scan, report);
+    if !scan.library.sets.is_empty() {
+        lines.line("");
     }
-    json["passed"] = outcome.has_passed().into();
-    json
+    findings::write(&mut lines, &report.findings);
+    if !report.findings.is_empty() {
+        lines.line("");
+    }
+    for (set, statuses) in scan.library.sets.iter().zip(&report.assets) {
+        lines.line(format!("{}, {}", ls::headline(set), summary::counts(statuses)));
+    }
+    let (tone, word) = summary::result(has_passed);
+    lines.verdict("", tone, word, &format!(": {}.", findings::tally(&report.findings)));
+    summary::unchecked(report, is_quick).into_iter().for_each(|line| lines.line(line));
+    lines
 }
 
-/// A line for each title, and for what should have had one.
-fn describe_titles(report: &mut Report, outcome: &Outcome<'_>, leftovers: &[Leftover]) {
-    let (library, verification) = (outcome.library, outcome.verification);
-    let with_key: HashSet<Uuid> = leftovers.iter().filter_map(|it| it.kdm.as_ref()?.1.composition).collect();
-    let mut namesakes: HashMap<&str, usize> = HashMap::new();
-    for title in &library.titles {
-        *namesakes.entry(&library.composition(title).title).or_default() += 1;
+/// Writes a line for each title, for each package whose fault no title shows, and for each unfinished copy.
+fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report) {
+    let library = &scan.library;
+    let with_kdm: HashSet<Uuid> =
+        scan.leftovers.iter().filter_map(|it| it.kdm.as_ref()?.1.composition).collect();
+    let mut name_counts: HashMap<&str, usize> = HashMap::new();
+    for title in &report.titles {
+        *name_counts.entry(&title.name).or_default() += 1;
     }
     for (index, set) in library.sets.iter().enumerate() {
-        for title in &verification.titles[library.titles_of(index)] {
+        for title in &report.titles[library.titles_of(index)] {
             let mut more = Vec::new();
-            if with_key.contains(&library.asset(title.playlist).id) {
+            if with_kdm.contains(&title.id) {
                 more.push("A KDM came with it.".into());
             }
-            if namesakes[&*library.composition(title).title] > 1 {
+            if name_counts[&*title.name] > 1 {
                 more.push(format!("This one is in {}.", set.map_file.root().display()));
             }
-            readiness::write(report, library, title, outcome.is_hashed(title), &more);
+            verdicts::write(lines, library, title, &more);
         }
-        if let Some((verdict, remark)) = outcome.package_verdict(index) {
-            report.verdict(
-                &format!("Package {}: ", set.name()),
-                verdict.tone(),
-                &verdict.words(false),
-                &remark,
-            );
+        if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {
+            let subject = format!("Package {}: ", set.name());
+            lines.verdict(&subject, verdicts::tone(&verdict), &verdicts::words(&verdict, false), remark);
         }
     }
-    let unfinished = verification.findings.iter().filter(|finding| finding.code == Code::UnfinishedCopy);
+    let unfinished = report.findings.iter().filter(|finding| finding.code == Code::UnfinishedCopy);
     for folder in unfinished.filter_map(|finding| finding.file.as_ref()) {
-        report.verdict(
+        lines.verdict(
             &format!("{}: ", folder.display()),
             Tone::Bad,
             "UNFINISHED COPY",
             ". It will not play.",
         );
     }
-}
-
-fn describe(outcome: &Outcome<'_>, leftovers: &[Leftover]) -> Report {
-    let (mut report, library, verification) = (Report::default(), outcome.library, outcome.verification);
-    describe_titles(&mut report, outcome, leftovers);
-    if !library.sets.is_empty() {
-        report.line("");
-    }
-    findings::write(&mut report, &verification.findings);
-    if !verification.findings.is_empty() {
-        report.line("");
-    }
-    for (index, set) in library.sets.iter().enumerate() {
-        report.line(format!("{}, {}", ls::headline(set), outcome.counts(index)));
-    }
-    let (tone, word) = if outcome.has_passed() { (Tone::Good, "Passed") } else { (Tone::Bad, "FAILED") };
-    report.verdict("", tone, word, &format!(": {}.", findings::tally(&verification.findings)));
-    outcome.unchecked().into_iter().for_each(|line| report.line(line));
-    report
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use dcp::internals::catalog::{Catalog, Library, Scope, State};
+use dcp::internals::catalog::{Catalog, Library, Scope};
+use dcp::internals::check;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::finding::{Code, Severity};
 use dcp::internals::platform::folders::canonical;
+use dcp::internals::scanner::Scanner;
 use dcp::internals::storage::{Disk, PageCache, Sources};
 use dcpfs_mount::fuse::{FileSystem, Snapshot};
 use dcpfs_mount::tree::{Continuity, Layout, Tree};
@@ -31,10 +33,9 @@ impl Follower {
             )));
         }
         let folders = arguments.sources.iter().map(|source| canonical(source).or_cannot("watch", source));
-        let mut options = arguments.search.options();
+        let Scanner { search: mut options, rules, .. } = arguments.scanner();
         // Other mounts come and go, and the watcher keeps clear of them by itself.
         options.excluded = vec![mount_point.to_owned()];
-        let rules = arguments.search.rules(arguments.allow_other);
         let sources =
             Sources::of_folders(Disk::new(PageCache::Trusted), folders.collect::<Result<_, _>>()?, rules);
         let mut watcher =
@@ -76,10 +77,9 @@ fn log_changes(old: &Snapshot, new: &Snapshot) {
             map.as_ref().map(|map| format!("in {}: ", map.display())).unwrap_or_default()
         };
         let library = snapshot.library();
-        let damaged = library.titles.iter().filter(|title| title.state() == State::Damaged);
         worth_a_line
             .map(|f| format!("{} [{}] {}{f}", f.severity().name(), f.shown_code().name(), place(&f.map)))
-            .chain(damaged.map(|title| library.describe_lacks(title)))
+            .chain(check::describe_faulty_titles(library))
             .collect()
     };
     lines(new).difference(&lines(old)).for_each(|line| log::warn!("{line}"));

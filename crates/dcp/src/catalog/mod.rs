@@ -34,7 +34,7 @@ pub use asset::{Asset, AssetKind};
 pub use content::{ChunkFile, Content, Extent};
 pub use documents::{defect_findings, format_finding};
 pub use identity::Identity;
-pub use library::{AssetRef, Lack, LackCause, Library, PackageRef, State, Title, TrackSource, UuidEntry};
+pub use library::{AssetRef, Lack, LackCause, Library, PackageRef, Title, TrackSource, UuidEntry};
 pub use map_file::{MapFile, MapLocation};
 pub use partial_join::PartialJoin;
 pub use scan::Catalog;

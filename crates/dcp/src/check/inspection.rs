@@ -18,7 +18,7 @@ const FAR: u64 = 64 << 20;
 /// A footer has some tens of packets. After this many it is taken for whole.
 const MAX_FOOTER_PACKETS: usize = 1000;
 
-pub(super) struct Inspection<'a> {
+pub struct Inspection<'a> {
     pub fetcher: &'a Arc<Fetcher>,
     pub copy: &'a Arc<Copies>,
     pub asset: &'a Asset,

@@ -1,16 +1,23 @@
-//! Checks every copy of every asset, and says which titles a fault touches.
+//! Owns the rules and the verdicts, and gives them as one `Report`.
 //!
-//! `run` takes the copies from the `queue`, hashes them, and looks inside each. `titles` then holds the
-//! compositions' own Hashes against the results.
+//! `run` is a whole check. In it, `assets` reads every copy of every asset, in the order that the `queue` gives, compares
+//! its `hashes`, and has an `inspection` look inside it. Where copies differ, `diagnosis` finds the wrong file. `titles`
+//! works out which titles the faults touch, and `rules` adds what needs no reading. `verdict` then judges each title.
+//!
+//! `playback` has the rules by which a title that is whole may still have no movie.
 
+mod assets;
 mod diagnosis;
 pub(crate) mod hashes;
-mod inspection;
+pub(crate) mod inspection;
 pub mod playback;
 mod queue;
+mod report;
+pub mod rules;
 mod run;
 mod titles;
 mod verdict;
 
-pub use run::{HashStatus, Verification, verify};
-pub use verdict::Verdict;
+pub use report::{AssetStatus, Report, TitleReport, Unchecked};
+pub use run::run;
+pub use verdict::{Verdict, describe_faulty_titles, state_name};

@@ -24,7 +24,8 @@ pub enum Verdict {
 
 impl Verdict {
     /// Judges the title by what it lacks. The worst lack decides.
-    pub(crate) fn of(library: &Library, title: &Title) -> Self {
+    #[doc(hidden)]
+    pub fn of(library: &Library, title: &Title) -> Self {
         let set = &library.sets[title.playlist.set];
         let mut absent_volumes = BTreeSet::new();
         let mut is_unsupported = false;
@@ -74,9 +75,27 @@ impl Verdict {
     }
 
     /// Returns whether the title's own package lacks something, so that no original version would make it whole.
-    pub(crate) fn is_own_fault(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_own_fault(&self) -> bool {
         matches!(self, Self::AbsentVolumes(_) | Self::Unsupported | Self::Damaged)
     }
+}
+
+/// Returns the `state` that the JSON output gives a title with this verdict. It also tells where its tracks are.
+pub fn state_name(verdict: &Verdict, title: &Title) -> &'static str {
+    match (verdict, title.track_source) {
+        _ if verdict.is_own_fault() => "damaged",
+        (_, TrackSource::Ambiguous) => "ambiguous-original",
+        (Verdict::NeedsOriginal, _) => "needs-original",
+        (_, TrackSource::Joined) => "joined",
+        _ => "complete",
+    }
+}
+
+/// Returns a sentence for each title whose own package lacks something.
+pub fn describe_faulty_titles(library: &Library) -> impl Iterator<Item = String> {
+    let faulty = library.titles.iter().filter(|title| Verdict::of(library, title).is_own_fault());
+    faulty.map(|title| library.describe_lacks(title))
 }
 
 fn absent_volumes_of_lists(set: &VolumeSet) -> Vec<u32> {

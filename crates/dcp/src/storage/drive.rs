@@ -131,7 +131,9 @@ impl<T> Callback<T> {
 impl<T> Waiter for Callback<T> {
     fn give_up(&self) {
         self.call(|| {
-            Err(self.file.name_in_error(&io::Error::new(io::ErrorKind::TimedOut, "its drive does not answer")))
+            Err(self
+                .file
+                .name_in_error(&io::Error::new(io::ErrorKind::TimedOut, "its drive does not answer")))
         });
     }
 }

@@ -35,7 +35,7 @@ pub use archive::{ArchiveFault, FaultKind};
 pub use backend::{ALIGNMENT, Backend};
 pub use directory::{Directory, FileName, OpenDirectory, StoredFile, VolumeCheck};
 pub use disk::{Disk, PageCache, empty_device_cache};
-pub use drive::{Drives, DriveProfile};
+pub use drive::{DriveProfile, Drives};
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
 pub use own_mounts::{BY_TITLE, MOVIES, STATUS_PATH};

@@ -13,6 +13,7 @@ mod journal;
 mod read_back;
 mod resume;
 mod sink;
+mod source_asset;
 mod source_folders;
 mod space;
 pub mod split;

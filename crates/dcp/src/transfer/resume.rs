@@ -14,10 +14,10 @@ use super::files;
 use super::journal::{Record, SavedStamp, WorkNumber, Written};
 use super::read_back::Medium;
 use super::sink::Sink;
-use crate::check::hashes::SourceAsset;
 use crate::error::Error;
 use crate::read::Copies;
 use crate::read::hashing_reader::{HashingReader, Stop};
+use crate::transfer::source_asset::SourceAsset;
 
 /// The most that is written twice. Each step costs a sync.
 pub(super) const STEP: u64 = if cfg!(test) { 4 << 20 } else { 256 << 20 };

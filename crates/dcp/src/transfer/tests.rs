@@ -7,8 +7,7 @@ use std::time::Duration;
 use super::join::Join;
 use super::split::{Limits, Split};
 use super::{Progress, Scanner, SourceFolders};
-use crate::catalog::SearchOptions;
-use crate::storage::LinkRules;
+use crate::scanner::ScanOptions;
 use crate::storage::memory::{Fault, MemoryBackend};
 use crate::testing::{Draft, noise};
 
@@ -69,8 +68,8 @@ impl Case {
 
     /// Whether it has finished.
     fn run(&self, pull_after: u64) -> bool {
-        let (backend, timeout) = (Arc::new(self.memory.clone()), Duration::from_secs(600));
-        let scanner = Scanner::new(backend, LinkRules::default(), SearchOptions::default(), timeout);
+        let options = ScanOptions { timeout: Duration::from_secs(600), ..ScanOptions::default() };
+        let scanner = Scanner::with_backend(Arc::new(self.memory.clone()), &options);
         let (sources, pull, folder) =
             (["/d".into()], Pull(&self.memory, pull_after), self.destination.path());
         match self.job {
@@ -79,7 +78,7 @@ impl Case {
                 round.unwrap().is_finished
             }
             Job::Split => {
-                let scan = scanner.scan(&sources).unwrap();
+                let scan = scanner.scan_thoroughly(&sources).unwrap();
                 let limits = Limits { volume_size: None, max_chunk_size: None, may_cut: true };
                 let protected = SourceFolders::new(&sources, &scan.library);
                 let mut split = Split::plan(&scan.library, &protected, &[folder.into()], limits).unwrap();

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 
 use dcp::internals::catalog::VolumeSet;
-use dcp::internals::check::playback;
+use dcp::internals::check::{self, Verdict, playback};
 use dcp::internals::finding::Finding;
 use dcp::internals::storage::{Directory, DriveProfile, StoredFile};
 use dcp::internals::views::ViewId;
@@ -79,7 +79,7 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let verdict = |(inode, identity)| {
         let Kind::Asset(asset) = snapshot.tree.kind(inode)? else { return None };
         let asset = snapshot.library().asset(asset);
-        Some((&*asset.path, asset.id, file_system.reader.verdict(identity)?))
+        Some((&*asset.path, asset.id, file_system.reader.is_hash_right(identity)?))
     };
     let mut verified: Vec<_> = file_system.open_assets.once_read().into_iter().filter_map(verdict).collect();
     verified.sort();
@@ -117,6 +117,7 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
     let views = snapshot.title_views(index);
     let movie = ViewId::movie_of(index);
     let title = &library.titles[index];
+    let verdict = Verdict::of(library, title);
     let reason = match &views {
         _ if snapshot.tree.views_folder.is_none() => {
             Some(format!("a package or asset has the name {MOVIES}"))
@@ -132,7 +133,8 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
     json!({
         "id": library.asset(title.playlist).id,
         "title": library.composition(title).title,
-        "state": title.state().name(),
+        "state": check::state_name(&verdict, title),
+        "verdict": verdict.name(),
         "movie": reason.is_none().then(|| snapshot.tree.view_path(movie)),
         "reason": reason,
         "subtitles_reason": views.as_ref().and_then(|views| views.warning(ViewId::subtitles_of(index))),
@@ -199,7 +201,7 @@ fn volume(file_system: &FileSystem, set: &VolumeSet, index: u32) -> VolumeStatus
         path: Some(volume.root().to_string_lossy().into_owned()),
         state,
         drive_bytes_read: drive.bytes_read(),
-        drive: Some(handling(file_system, &volume.map_file.directory, drive.handling())),
+        drive: Some(handling(file_system, &volume.map_file.directory, drive.profile())),
     }
 }
 

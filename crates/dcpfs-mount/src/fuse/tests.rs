@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use dcp::internals::catalog::Library;
 use dcp::internals::read;
-use dcp::internals::storage::memory::Memory;
+use dcp::internals::storage::memory::MemoryBackend;
 use dcp::internals::testing::{Draft, scan};
 use dcp::internals::views::ViewId;
 
@@ -21,7 +21,7 @@ fn file_system(title_count: usize) -> Arc<FileSystem> {
     for number in 0..title_count {
         draft = draft.composition(&format!("Film{number}"), ["reel"]);
     }
-    let memory = Memory::new();
+    let memory = MemoryBackend::new();
     draft.write(&memory, "/d");
     let tree = Tree::build(Library::new(scan(&memory, &["/d"]).sets, false), Layout::ForPlayer, None);
     let reader = read::Options { cache_size: 1 << 20, io_timeout: Duration::from_secs(60), verify: false };

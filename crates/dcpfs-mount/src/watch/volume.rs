@@ -208,7 +208,7 @@ fn find_files(
 /// Returns the metadata of a regular file, or of the one that a link leads to. Returns `None` for anything
 /// else.
 pub(super) fn file_metadata(open: &OpenDirectory, path: &Path, scope: &Scope) -> Option<Metadata> {
-    let metadata = match open.look(path).ok()? {
+    let metadata = match open.stat(path).ok()? {
         Metadata { kind: Kind::Link, .. } => scope.sources.follow(&open.directory.path.join(path)).ok()?.1,
         metadata => metadata,
     };

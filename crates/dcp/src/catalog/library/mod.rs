@@ -9,4 +9,4 @@ mod title;
 mod track_sources;
 
 pub use assets::{Library, UuidEntry};
-pub use title::{AssetRef, Lack, LackCause, PackageRef, State, Title, TrackSource};
+pub use title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};

@@ -49,15 +49,6 @@ pub enum TrackSource {
     Ambiguous,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum State {
-    Complete,
-    Joined,
-    NeedsOriginal,
-    AmbiguousOriginal,
-    Damaged,
-}
-
 /// Something that a title needs and does not have intact.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Lack {
@@ -134,29 +125,7 @@ impl LackCause {
     }
 }
 
-impl State {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Complete => "complete",
-            Self::Joined => "joined",
-            Self::NeedsOriginal => "needs-original",
-            Self::AmbiguousOriginal => "ambiguous-original",
-            Self::Damaged => "damaged",
-        }
-    }
-}
-
 impl Title {
-    pub fn state(&self) -> State {
-        match self.track_source {
-            _ if self.lacks.iter().any(|lack| lack.cause.is_own()) => State::Damaged,
-            TrackSource::Ambiguous => State::AmbiguousOriginal,
-            _ if !self.lacks.is_empty() => State::NeedsOriginal,
-            TrackSource::Joined => State::Joined,
-            _ => State::Complete,
-        }
-    }
-
     /// Returns the Ids of the lacking assets that only another package can supply.
     pub fn wanted_from_original(&self) -> Vec<Uuid> {
         let is_wanted =

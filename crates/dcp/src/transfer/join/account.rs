@@ -16,7 +16,7 @@ pub(super) fn findings(scan: &Scan, selection: &Selection<'_>, has_earlier_copy:
     let is_wanted =
         |finding: &Finding| selection.title.is_none() || finding.asset.is_none_or(|id| ids.contains(&id));
 
-    let mut findings = scan.findings.clone();
+    let mut findings = scan.search_findings.clone();
     let of_sets =
         library.all_findings().filter(|finding| is_ours(&finding.map) && finding.code != Code::MissingVolume);
     findings.extend(of_sets.filter(|finding| finding.is_error() || is_wanted(finding)).cloned());

@@ -9,7 +9,7 @@ use dcp_format::hash::Hasher;
 
 use super::selection::Item;
 use crate::catalog::{ChunkFile, Content, Extent, Library};
-use crate::check::hashes::{self, SourceAsset};
+use crate::check::hashes;
 use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::read::Copies;
@@ -19,6 +19,7 @@ use crate::transfer::destination::Destination;
 use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
 use crate::transfer::resume::{self, ResumableRange, Share};
 use crate::transfer::sink::Sink;
+use crate::transfer::source_asset::SourceAsset;
 
 #[derive(Default)]
 pub struct Outcome {

@@ -8,7 +8,6 @@ use dcp_format::hash::{Algorithm, Hash, Hasher};
 
 use super::selection::Item;
 use crate::catalog::{AssetRef, Library};
-use crate::check::hashes::SourceAsset;
 use crate::error::{Error, OrMachine};
 use crate::read::Copies;
 use crate::read::hashing_reader::HashingReader;
@@ -16,6 +15,7 @@ use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
 use crate::transfer::files;
 use crate::transfer::read_back::Medium;
+use crate::transfer::source_asset::SourceAsset;
 
 /// What hashing has shown of the files of an earlier copy, by their items' keys.
 #[derive(Default)]

@@ -8,7 +8,7 @@ use super::earlier::{self, Comparison, EarlierCopy};
 use super::proof::{self, Examined};
 use super::selection::{self, History, Item, Selection};
 use super::{account, asset_writer, state};
-use crate::catalog::{Library, TrackSource, Volume, VolumeSet};
+use crate::catalog::{Catalog, Library, TrackSource, Volume, VolumeSet};
 use crate::error::{Error, OrMachine};
 use crate::finding::Finding;
 use crate::read::hashing_reader::{HashingReader, Progress};
@@ -85,7 +85,9 @@ impl Join {
     }
 
     fn scan(&self, sources: &[PathBuf]) -> Result<Scan, Error> {
-        let Some(CopyOptions { sets, .. }) = &self.copy_options else { return self.scanner.scan(sources) };
+        let Some(CopyOptions { sets, .. }) = &self.copy_options else {
+            return self.scanner.scan_thoroughly(sources);
+        };
         let mut sets = sets.clone();
         // What an earlier run has copied stands in for volumes, and only a new scan sees that.
         if self.destination.earlier_job().is_some() {
@@ -95,9 +97,10 @@ impl Join {
             };
             let is_wanted =
                 |new: &Arc<VolumeSet>| new.volumes.is_empty() || sets.iter().any(|old| is_same(new, old));
-            sets = self.scanner.scan(sources)?.library.sets.into_iter().filter(is_wanted).collect();
+            sets =
+                self.scanner.scan_thoroughly(sources)?.library.sets.into_iter().filter(is_wanted).collect();
         }
-        Ok(Scan { library: Library::new(sets, false), findings: Vec::new(), leftovers: Vec::new() })
+        Ok(self.scanner.scan_of(Catalog { sets, ..Catalog::default() }, Vec::new()))
     }
 
     /// `findings` is filled whatever the result.
@@ -111,7 +114,7 @@ impl Join {
         loop {
             self.scanner.search.partial_join = Arc::new(state::load(&self.destination)?);
             let scan = self.scan(sources)?;
-            findings.clone_from(&scan.findings);
+            findings.clone_from(&scan.search_findings);
             SourceFolders::new(sources, &scan.library).refuse(&self.destination.root)?;
             let step = self.step(&scan, progress, &mut round, findings);
             if !matches!(step, Ok(Step::Again)) {

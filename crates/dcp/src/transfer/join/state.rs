@@ -78,7 +78,8 @@ pub fn load(destination: &Destination) -> Result<PartialJoin, Error> {
             };
             // One that has gone since the run began is copied again.
             let Ok(Some(holder)) = sources.find(&root, path.into()) else { continue };
-            let stored = storage::range_of_work_file(holder, chunk.offset, chunk.origin.as_ref(), chunk.stamp.into());
+            let stored =
+                storage::range_of_work_file(holder, chunk.offset, chunk.origin.as_ref(), chunk.stamp.into());
             let is_verified = record.name.as_ref().is_some_and(Name::is_hashed);
             kept.add_chunk(
                 (maps[map], asset, chunk.place),

@@ -8,8 +8,9 @@ use dcp_format::hash::Fingerprint;
 use dcp_format::volume_index;
 
 use super::plan::{Plan, PlannedChunk};
-use crate::catalog::{AssetRef, Library, State, VolumeSet};
-use crate::check::hashes::{self, SourceAsset};
+use crate::catalog::{AssetRef, Library, VolumeSet};
+use crate::check::Verdict;
+use crate::check::hashes;
 use crate::error::Error;
 use crate::finding::Finding;
 use crate::read::Copies;
@@ -19,6 +20,7 @@ use crate::transfer::destination::Destination;
 use crate::transfer::journal::{Header, Name, Record, content_of};
 use crate::transfer::resume::{self, ResumableRange, Share};
 use crate::transfer::sink::Sink;
+use crate::transfer::source_asset::SourceAsset;
 use crate::transfer::source_folders::SourceFolders;
 use crate::transfer::space::{self, Room};
 
@@ -137,7 +139,7 @@ impl<'a> Split<'a> {
                     .iter()
                     .map(|title| library.with_failed_assets(title, &HashSet::from([reference])));
                 let touched = titles
-                    .filter(|title| title.state() == State::Damaged)
+                    .filter(|title| Verdict::of(library, title).is_own_fault())
                     .map(|title| format!(" {}", library.describe_lacks(&title)));
                 let touched: String = touched.collect();
                 return Err(Error::Packages(format!(

@@ -1,0 +1,57 @@
+//! The file that `--report` names. It replaces nothing but an earlier report, and is never left half written.
+
+use std::io::{Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use dcp::internals::catalog::Library;
+use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::platform::folders::canonical;
+use dcp::internals::shortage;
+
+use super::html::START;
+
+pub struct ReportFile {
+    path: PathBuf,
+    draft: tempfile::NamedTempFile,
+}
+
+impl ReportFile {
+    /// Checks the name and makes a draft beside it. Call it before the hashing, so that a bad name costs no time.
+    pub fn prepare(given: &Path, library: &Library) -> Result<Self, Error> {
+        let path = canonical(given).or_cannot("write", given)?;
+        let refuse =
+            |why: &str| Err(Error::Machine(format!("cannot write the report {}: {why}", given.display())));
+        if library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
+        {
+            return refuse("that would change the package. Name a file elsewhere.");
+        }
+        if let Ok(metadata) = path.metadata() {
+            let mut start = [0; START.len()];
+            let mut is_ours =
+                || std::fs::File::open(&path).and_then(|mut it| it.read_exact(&mut start)).is_ok();
+            if !metadata.is_file() || metadata.len() > 0 && !(is_ours() && start == START.as_bytes()) {
+                return refuse("something that is no earlier report has that name");
+            }
+        }
+        let mut builder = tempfile::Builder::new();
+        let draft =
+            builder.permissions(PermissionsExt::from_mode(0o666)).tempfile_in(path.parent().unwrap_or(&path));
+        if !path.parent().is_some_and(Path::is_dir) {
+            return refuse("there is no such folder");
+        }
+        // Only the kind of the error is kept, since its message names the draft.
+        let draft = draft.map_err(|error| error.kind()).or_cannot("write", given)?;
+        let draft_path = draft.path().to_owned();
+        shortage::on_end(move || drop(std::fs::remove_file(draft_path)));
+        Ok(Self { draft, path })
+    }
+
+    /// Writes the report, and returns its path.
+    pub fn write(mut self, text: &str) -> Result<PathBuf, Error> {
+        self.draft.write_all(text.as_bytes()).or_cannot("write", &self.path)?;
+        self.draft.as_file().sync_all().or_cannot("write", &self.path)?;
+        self.draft.persist(&self.path).or_cannot("write", &self.path)?;
+        Ok(self.path)
+    }
+}

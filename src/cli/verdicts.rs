@@ -1,0 +1,76 @@
+//! A verdict in words and colour, as `ls`, `check` and the HTML report give it.
+
+use dcp::internals::catalog::{Library, TrackSource};
+use dcp::internals::check::{Report, TitleReport, Verdict};
+use dcp::internals::text;
+
+use super::output::{Lines, Tone};
+
+pub fn tone(verdict: &Verdict) -> Tone {
+    match verdict {
+        Verdict::Ready => Tone::Good,
+        Verdict::Damaged => Tone::Bad,
+        _ => Tone::Doubtful,
+    }
+}
+
+/// Returns the verdict's words. Only a title that `is_hashed` is called ready.
+pub fn words(verdict: &Verdict, is_hashed: bool) -> String {
+    match verdict {
+        Verdict::Ready if is_hashed => "ready".into(),
+        Verdict::Ready => "complete".into(),
+        Verdict::NeedsKdm => "needs a KDM".into(),
+        Verdict::NeedsOriginal => "needs its original".into(),
+        Verdict::AbsentVolumes(volumes) => {
+            format!("{} {} not here", text::volumes(volumes), if volumes.len() == 1 { "is" } else { "are" })
+        }
+        Verdict::Unsupported => "NOT SUPPORTED".into(),
+        _ => verdict.name().replace('-', " ").to_uppercase(),
+    }
+}
+
+/// Returns the sentences that follow a title's verdict.
+pub fn remarks(library: &Library, report: &TitleReport) -> Vec<String> {
+    let composition = library.composition(&report.title);
+    let mut remarks = Vec::new();
+    match report.lacks() {
+        Some(lacks) if report.verdict == Verdict::Unsupported => {
+            remarks.push(format!("It may be whole, but dcpfs can't check {lacks}."));
+        }
+        Some(lacks) => remarks.push(format!("It lacks {lacks}.")),
+        None if report.title.track_source == TrackSource::Joined => {
+            let names = report.title.packages[1..].iter().map(|package| library.sets[package.set].name());
+            remarks.push(format!("It is a version file, completed by {}.", text::first_few(names)));
+        }
+        None => {}
+    }
+    if report.verdict == Verdict::NeedsKdm {
+        remarks.push("It is all there, and encrypted.".into());
+    } else if composition.is_encrypted() {
+        remarks.push("It needs a KDM too.".into());
+    }
+    if !composition.tracks.iter().any(|track| track.role.is_picture()) {
+        remarks.push("It has no picture.".into());
+    }
+    remarks
+}
+
+/// Writes a title's line: its name, its verdict, the remarks on it, and any `more` sentences.
+pub fn write(lines: &mut Lines, library: &Library, title: &TitleReport, more: &[String]) {
+    let remarks = [&remarks(library, title), more].concat();
+    let after = if remarks.is_empty() { String::new() } else { format!(". {}", remarks.join(" ")) };
+    let verdict = &title.verdict;
+    lines.verdict(&format!("{}: ", title.name), tone(verdict), &words(verdict, title.is_hashed), &after);
+}
+
+/// Returns the verdict on a set whose titles do not show its fault, with the words that follow that verdict.
+pub fn of_set(library: &Library, report: &Report, set: usize) -> Option<(Verdict, &'static str)> {
+    let verdict = report.verdict_on_set(library, set)?;
+    let remark = match verdict {
+        Verdict::AbsentVolumes(_) => "",
+        Verdict::Unsupported => ". dcpfs can't check all of it.",
+        _ if library.titles_of(set).is_empty() => ". No title in it can be read.",
+        _ => ". Its titles have all that they play, but a server may refuse the package.",
+    };
+    Some((verdict, remark))
+}
