@@ -1,4 +1,4 @@
-//! A plain single-volume package, as the mount shows it and `join` writes it.
+//! Describes a plain single-volume package, as the mount shows it and `join` writes it.
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
@@ -12,20 +12,24 @@ use uuid::Uuid;
 use crate::catalog::names::TakenPaths;
 use crate::catalog::{AssetKind, AssetRef, Library, PackageRef, Title, TrackSource};
 
-type Named = (Arc<str>, AssetRef);
+/// An asset with its path in the package.
+type PlacedAsset = (Arc<str>, AssetRef);
 
+/// The files of a plain single-volume package.
 pub struct PackageView {
     /// Each asset with its path, in the map's order.
-    pub files: Vec<Named>,
-    /// Further paths of some of them, which the map does not name.
-    pub second_names: Vec<Named>,
-    /// By name, the map last: until it is there, a folder does not look like a package.
+    pub files: Vec<PlacedAsset>,
+    /// Further paths of some of the assets, which the map does not name.
+    pub second_names: Vec<PlacedAsset>,
+    /// The name and bytes of each generated file. The map is last: until it is there, a folder does not look like a
+    /// package.
     pub generated: Vec<(String, Arc<[u8]>)>,
     pub modified: SystemTime,
 }
 
 impl PackageView {
-    /// `assets` ascend. With a `title`, its composition comes first in the map: VLC plays the first that it finds.
+    /// Returns the package that has these `assets` of a set, which must ascend. The composition of `title` comes first
+    /// in the map, since VLC plays the first that it finds.
     pub fn of_set(
         library: &Library,
         set: usize,
@@ -34,11 +38,11 @@ impl PackageView {
     ) -> Self {
         let named =
             |asset: usize| (Arc::clone(&library.sets[set].assets[asset].path), AssetRef { set, asset });
-        let mut files: Vec<Named> = assets.map(named).collect();
+        let mut files: Vec<PlacedAsset> = assets.map(named).collect();
         let first = files.iter().find(|(_, asset)| library.asset(*asset).kind == AssetKind::Composition);
         let leader = title.filter(|title| first.is_some_and(|(_, first)| *first != title.playlist));
         if let Some(title) = leader {
-            lead_with(library, title, &mut files);
+            put_title_first(library, title, &mut files);
         }
         let set = &library.sets[set];
         let is_as_it_is = leader.is_none() && files.len() == set.assets.len();
@@ -51,8 +55,8 @@ impl PackageView {
         Self { files, second_names: Vec::new(), generated: generated.into(), modified: set.modified() }
     }
 
-    /// A title and the packages that it draws on, each whole, so that signed packing lists hold. Of a package that
-    /// `is_trimmed` it has only what the title plays, under a new packing list.
+    /// Returns a package with a title and the packages that it draws on, each whole, so that signed packing lists hold.
+    /// Of a package that `is_trimmed` it has only what the title plays, under a new packing list.
     pub fn of_title(library: &Library, title: &Title, is_trimmed: &dyn Fn(PackageRef) -> bool) -> Self {
         let home = &library.sets[title.playlist.set];
         if title.track_source == TrackSource::Own
@@ -65,24 +69,24 @@ impl PackageView {
         }
         let annotation = Some(UserText::new(&library.composition(title).title));
         let header = MapHeader { annotation, ..home.map().header.clone() };
-        let mut joiner = Joiner::new(library);
+        let mut merger = Merger::new(library);
         let mut new_lists = Vec::new();
         let parts: BTreeSet<AssetRef> = library.parts_of(title).collect();
         for &package in &title.packages {
             if is_trimmed(package) {
-                new_lists.extend(joiner.add_trimmed(package, &parts, &header));
+                new_lists.extend(merger.add_trimmed(package, &parts, &header));
             } else {
-                joiner.add(package, library.members(package));
+                merger.add(package, library.members(package));
             }
         }
         // A subtitle's font may be in a package of which the title needs nothing else.
         let rest: Vec<AssetRef> =
-            parts.iter().copied().filter(|&part| !joiner.ids.contains(&library.asset(part).id)).collect();
+            parts.iter().copied().filter(|&part| !merger.ids.contains(&library.asset(part).id)).collect();
         if let Some(&package) = title.packages.first() {
-            joiner.add(package, rest.into_iter());
+            merger.add(package, rest.into_iter());
         }
-        lead_with(library, title, &mut joiner.placed);
-        let mut entries = entries(library, &joiner.placed);
+        put_title_first(library, title, &mut merger.placed);
+        let mut entries = entries(library, &merger.placed);
         let mut generated = Vec::new();
         for (WrittenDocument { id, bytes }, place) in new_lists.into_iter().zip(1..) {
             let name = format!("PKL_{id}.xml");
@@ -93,22 +97,23 @@ impl PackageView {
             );
             generated.push((name, bytes.into()));
         }
-        let (index, map) =
-            (volume_index::write(home.standard(), 1), asset_map_writer::write(&header, 1, &entries));
+        let index = volume_index::write(home.standard(), 1);
+        let map = asset_map_writer::write(&header, 1, &entries);
         generated.extend(
             home.standard().index_and_map(index, map).map(|(name, bytes)| (name.into(), bytes.into())),
         );
         let times = title.packages.iter().map(|package| library.sets[package.set].modified());
         Self {
-            files: joiner.placed,
-            second_names: joiner.second_names,
+            files: merger.placed,
+            second_names: merger.second_names,
             generated,
             modified: times.fold(home.modified(), Ord::max),
         }
     }
 }
 
-fn lead_with(library: &Library, title: &Title, files: &mut [Named]) {
+/// Moves the title's composition to the front, and its packing list behind that.
+fn put_title_first(library: &Library, title: &Title, files: &mut [PlacedAsset]) {
     let list = title
         .packages
         .first()
@@ -120,31 +125,40 @@ fn whole_chunk(path: Arc<str>, size: u64) -> Chunk {
     Chunk { path, volume_index: Number::Is(1), offset: Number::Is(0), length: Number::Is(size) }
 }
 
-fn entries(library: &Library, files: &[Named]) -> Vec<MapEntry> {
-    let entry = |(path, reference): &Named| {
+fn entries(library: &Library, files: &[PlacedAsset]) -> Vec<MapEntry> {
+    let entry = |(path, reference): &PlacedAsset| {
         let asset = library.asset(*reference);
         library.sets[reference.set].new_entry(asset, [whole_chunk(Arc::clone(path), asset.size())])
     };
     files.iter().map(entry).collect()
 }
 
-/// Puts packages into one folder.
-struct Joiner<'a> {
+/// Gives the assets of several packages their paths in one folder.
+struct Merger<'a> {
     library: &'a Library,
-    namespace: TakenPaths,
-    placed: Vec<Named>,
-    second_names: Vec<Named>,
+    taken_paths: TakenPaths,
+    placed: Vec<PlacedAsset>,
+    second_names: Vec<PlacedAsset>,
+    /// The UUIDs of the assets in `placed`.
     ids: HashSet<Uuid>,
+    /// The path and UUID of each entry in `placed` and `second_names`.
     in_place: HashSet<(String, Uuid)>,
 }
 
-impl<'a> Joiner<'a> {
+impl<'a> Merger<'a> {
     fn new(library: &'a Library) -> Self {
-        let (namespace, placed, second_names, ids, in_place) = Default::default();
-        Self { library, namespace, placed, second_names, ids, in_place }
+        Self {
+            library,
+            taken_paths: TakenPaths::default(),
+            placed: Vec::new(),
+            second_names: Vec::new(),
+            ids: HashSet::new(),
+            in_place: HashSet::new(),
+        }
     }
 
-    /// Returns the new packing list, unless the package has nothing to add.
+    /// Adds only those assets of a package that are among `parts`. Returns a new packing list for them, or `None` if
+    /// there are none.
     fn add_trimmed(
         &mut self,
         package: PackageRef,
@@ -162,6 +176,7 @@ impl<'a> Joiner<'a> {
             .then(|| packing_list_writer::write(header, &library.package(package).namespace, &listed))
     }
 
+    /// Adds these assets of a package.
     fn add(&mut self, package: PackageRef, members: impl Iterator<Item = AssetRef>) {
         let library = self.library;
         let (by_name, by_id): (Vec<AssetRef>, Vec<AssetRef>) =
@@ -170,7 +185,7 @@ impl<'a> Joiner<'a> {
         let fits = |prefix: &String| {
             by_name.iter().map(|&member| library.asset(member)).all(|asset| {
                 let path = format!("{prefix}{}", asset.path);
-                self.namespace.is_free(&path) || self.in_place.contains(&(path, asset.id))
+                self.taken_paths.is_free(&path) || self.in_place.contains(&(path, asset.id))
             })
         };
         let list = library.sets[package.set].list_id(package.package as u32).simple().to_string();
@@ -184,15 +199,17 @@ impl<'a> Joiner<'a> {
         }
     }
 
+    /// Gives an asset its path under `prefix`. An asset that has a path already gets a second one only if it is found
+    /// by name.
     fn place(&mut self, member: AssetRef, prefix: &str) {
         let asset = self.library.asset(member);
         let mut path = format!("{prefix}{}", asset.path);
         if self.ids.insert(asset.id) {
-            if !self.namespace.claim(&path) {
-                path = self.namespace.claim_uuid(asset, Some(&path));
+            if !self.taken_paths.claim(&path) {
+                path = self.taken_paths.claim_uuid(asset, Some(&path));
             }
             self.placed.push((path.as_str().into(), member));
-        } else if is_found_by_name(self.library, member) && self.namespace.claim(&path) {
+        } else if is_found_by_name(self.library, member) && self.taken_paths.claim(&path) {
             self.second_names.push((path.as_str().into(), member));
         } else {
             return;
@@ -201,7 +218,8 @@ impl<'a> Joiner<'a> {
     }
 }
 
-/// Packing lists, compositions and track files are found through the map, so their names are free to change.
+/// Returns whether the asset must keep its name. Packing lists, compositions and track files need not, since they are
+/// found through the map.
 fn is_found_by_name(library: &Library, member: AssetRef) -> bool {
     let asset = library.asset(member);
     let is_track = asset.media_type().is_some_and(|kind| kind.contains("mxf"));

@@ -12,11 +12,11 @@ pub enum View {
     /// A small file, such as subtitles, that is made all at once.
     InMemory(Arc<[u8]>),
     /// A large file, such as a movie, whose bytes are made as they are read.
-    OnDemand { size: u64, open: OpenFile },
+    OnDemand { size: u64, open: Opener },
 }
 
 /// Does the costly part of making a large view, such as reading indexes. It may wait for drives.
-pub type OpenFile = Box<dyn Fn() -> io::Result<Arc<dyn GeneratedFile>> + Send + Sync>;
+pub type Opener = Box<dyn Fn() -> io::Result<Arc<dyn GeneratedFile>> + Send + Sync>;
 
 /// What a title's views are made from.
 pub struct TitleSource<'a> {

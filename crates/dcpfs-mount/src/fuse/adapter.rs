@@ -1,4 +1,4 @@
-//! fuser's callbacks. Each is answered from memory, or handed on with its reply: none waits for a drive.
+//! Implements fuser's callbacks. Each is answered from memory, or handed on with its reply: none waits for a drive.
 
 use std::ffi::OsStr;
 use std::sync::Arc;
@@ -15,17 +15,21 @@ use fuser::{
 };
 
 use super::file_system::FileSystem;
-use super::{linger, status};
+use super::{busy_wait, status};
 use crate::tree::{Entry, Inode, Kind, Node};
 
+/// How long the kernel may cache names and attributes of a tree that never changes.
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
+/// How long the kernel may cache names and attributes under `--watch`.
 const WATCHED_TREE_TTL: Duration = Duration::from_secs(1);
-/// Cached reads are background requests. If those stuck on one drive reached the limit, all drives would wait.
+/// The kernel's limit on background requests, which cached reads are. If those stuck on one drive reached it, all
+/// drives would wait.
 const MAX_BACKGROUND: u16 = u16::MAX;
 const BLOCK_SIZE: u32 = 4096;
-/// What `st_blksize` advises programs to read at once.
+/// The size that `st_blksize` advises programs to read at once.
 const PREFERRED_READ: u32 = 128 << 10;
 
+/// Passes the kernel's requests to a `FileSystem`.
 pub struct Adapter(pub Arc<FileSystem>);
 
 impl Adapter {
@@ -33,6 +37,7 @@ impl Adapter {
         if self.0.options.is_watched { &WATCHED_TREE_TTL } else { &FIXED_TREE_TTL }
     }
 
+    /// Fills `reply` with the folder's entries from `offset` on, as far as they fit.
     fn list(
         &self,
         inode: Inode,
@@ -40,14 +45,16 @@ impl Adapter {
         offset: u64,
         reply: &mut ReplyDirectory,
     ) -> Result<(), Errno> {
-        let listing = self.0.listing(handle);
-        let snapshot = if listing.is_some() {
+        let view_list = self.0.view_list(handle);
+        let snapshot = if view_list.is_some() {
             self.0.snapshot()
         } else {
             self.0.snapshot_to_list(handle, offset == 0)?
         };
         let tree = &snapshot.tree;
-        tree.kind(inode).filter(|&kind| kind == Kind::Folder).ok_or(Errno::ESTALE)?;
+        if tree.kind(inode) != Some(Kind::Folder) {
+            return Err(Errno::ESTALE);
+        }
         // The kernel gives back the number that came with the last entry that it took.
         let dots = [(".", inode), ("..", tree.parent(inode))];
         for (position, (name, inode)) in dots.into_iter().enumerate().skip(offset as usize) {
@@ -59,9 +66,9 @@ impl Adapter {
             !reply.add(INodeNo(inode), (dots.len() + position) as u64 + 1, kind, name)
         };
         let from = (offset as usize).saturating_sub(dots.len());
-        match listing {
-            Some(listing) => {
-                let mut files = listing.iter().enumerate().skip(from);
+        match view_list {
+            Some(view_list) => {
+                let mut files = view_list.iter().enumerate().skip(from);
                 files.all(|(position, (name, inode))| add(position, name, *inode, FileType::RegularFile));
             }
             None => tree.list(inode, from, |Entry { position, name, inode, kind }| {
@@ -83,7 +90,8 @@ fn file_type(kind: Kind) -> FileType {
 fn attributes(inode: Inode, node: &Node) -> FileAttr {
     static OWNER: std::sync::LazyLock<(u32, u32)> =
         std::sync::LazyLock::new(|| (rustix::process::getuid().as_raw(), rustix::process::getgid().as_raw()));
-    let (kind, size) = (file_type(node.kind), node.size);
+    let kind = file_type(node.kind);
+    let size = node.size;
     FileAttr {
         ino: INodeNo(inode),
         size,
@@ -110,7 +118,7 @@ fn attributes(inode: Inode, node: &Node) -> FileAttr {
 
 impl fuser::Filesystem for Adapter {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
-        // Each is a wish: an older kernel goes without.
+        // All these settings are optional, and an older kernel may refuse them.
         let _ = config.set_max_background(MAX_BACKGROUND);
         let _ = config.set_congestion_threshold(MAX_BACKGROUND);
         let _ = config.add_capabilities(InitFlags::FUSE_PARALLEL_DIROPS);
@@ -122,7 +130,7 @@ impl fuser::Filesystem for Adapter {
             && is_privileged
             && config.add_capabilities(InitFlags::FUSE_PASSTHROUGH).is_ok()
         {
-            // The kernel stacks two deep. Unless a source takes the other level, it is left for an overlay on top.
+            // File systems stack two deep. Unless a source takes the other level, it is left for an overlay on top.
             let snapshot = self.0.snapshot();
             let is_stacked = snapshot
                 .library()
@@ -167,7 +175,7 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn open(&self, _: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        // The kernel refuses these itself, unless root remounts us writable. Passthrough would then write to a source.
+        // The kernel refuses a writer itself, unless root remounts us writable. Passthrough would then write to a source.
         if flags.acc_mode() != OpenAccMode::O_RDONLY {
             return reply.error(Errno::EROFS);
         }
@@ -187,8 +195,10 @@ impl fuser::Filesystem for Adapter {
     ) {
         self.0.read(inode.0, handle, offset, size as usize, reply);
         // Larger requests, which only root's mounts get, are too few for the waking to matter.
-        if let Some(device) = self.0.device.get().filter(|_| u64::from(size) == SMALL_REQUEST) {
-            linger::until_next_request(device);
+        if u64::from(size) == SMALL_REQUEST
+            && let Some(device) = self.0.device.get()
+        {
+            busy_wait::until_next_request(device);
         }
     }
 

@@ -1,4 +1,5 @@
-//! Detaching. The child does all the work, and the parent waits to hand its result to the caller.
+//! Takes a mount into the background. The child does all the work, and the parent waits to hand its result to the
+//! caller.
 
 use std::io::{self, PipeWriter, Read, Write};
 use std::os::linux::net::SocketAddrExt;
@@ -12,14 +13,17 @@ use nix::unistd::ForkResult;
 
 use super::logging;
 
+/// Which side of the fork a process is on.
 pub enum Role {
     /// The caller's process, which is to exit with this code.
     Parent(u8),
     Daemon(Daemon),
 }
 
-/// Until it is ready it shares the caller's terminal, so it prints its own findings and errors, and Ctrl-C reaches it.
+/// The child process. Until it detaches it shares the caller's terminal, so it prints its own findings and errors, and
+/// Ctrl-C reaches it.
 pub struct Daemon {
+    /// The pipe that takes the parent's exit code.
     ready: PipeWriter,
 }
 
@@ -27,7 +31,8 @@ fn failure(error: impl Into<io::Error>) -> Error {
     Error::Machine(format!("cannot go into the background: {}. Try -f.", text::cause(&error.into())))
 }
 
-/// Call it before any thread is started: threads don't survive a fork.
+/// Forks, and returns in the parent once the child has detached or failed. Call it before any thread is started, since
+/// threads don't survive a fork.
 pub fn fork() -> Result<Role, Error> {
     let (mut waiting, ready) = io::pipe().map_err(failure)?;
     let ForkResult::Parent { child } = system::fork().map_err(failure)? else {
@@ -49,19 +54,21 @@ impl Daemon {
     pub fn detach(mut self) -> Result<(), Error> {
         rustix::process::setsid().map_err(failure)?;
         std::env::set_current_dir("/").map_err(failure)?;
-        let_go_of_streams().map_err(failure)?;
+        redirect_streams().map_err(failure)?;
         // If the parent was killed, nobody learns of the mount, so it is undone.
         self.ready.write_all(&[0]).map_err(failure)
     }
 
-    /// Lets the parent exit with this code now. A thread that is stuck on a drive may keep this process from ending.
+    /// Lets the parent exit with this code now, since a thread that is stuck on a drive may keep this process from
+    /// ending.
     pub fn give_up(&mut self, code: u8) {
-        let _ = let_go_of_streams();
+        let _ = redirect_streams();
         let _ = self.ready.write_all(&[code]);
     }
 }
 
-fn let_go_of_streams() -> io::Result<()> {
+/// Points the standard streams at `/dev/null`, and the log at the system log.
+fn redirect_streams() -> io::Result<()> {
     let null = std::fs::OpenOptions::new().read(true).write(true).open("/dev/null")?;
     logging::switch_to_system_log();
     rustix::stdio::dup2_stdin(&null)?;

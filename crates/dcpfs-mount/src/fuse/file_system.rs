@@ -13,22 +13,27 @@ use dcp::internals::views::ViewId;
 use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen};
 use parking_lot::{Mutex, RwLock};
 
-use super::open_assets::{OpenAssets, Opening};
+use super::open_assets::{OpenAssets, ShownAsset};
 use super::snapshot::Snapshot;
-use super::views::{OpenFile, OpenView, Views};
+use super::views::{OnDemandFile, OpenView, Views};
 use crate::tree::{Inode, Kind, Node};
 
+/// How a mount behaves.
 #[derive(Debug, Clone)]
 pub struct Options {
-    /// As they were named, and absolute. The status gives them, so that no copy of the mount writes into them.
+    /// The sources as they were named, made absolute. The status gives them, so that no copy of the mount writes into
+    /// them.
     pub sources: Vec<PathBuf>,
     pub reader: read::Options,
+    /// Whether the kernel may read whole files by itself, where it can.
     pub passthrough: bool,
+    /// Whether other users may read the mount.
     pub allow_other: bool,
-    /// The tree may be replaced, so the kernel must not trust what it knows of it for long.
+    /// Whether the tree may be replaced, in which case the kernel must not cache it for long.
     pub is_watched: bool,
 }
 
+/// The state of one mount, which all its threads share.
 pub struct FileSystem {
     pub(super) options: Options,
     pub reader: Arc<Reader>,
@@ -37,9 +42,9 @@ pub struct FileSystem {
     pub(super) started: Instant,
     /// Whether the kernel offers passthrough to us.
     pub(super) can_pass_through: AtomicBool,
-    /// Whether `mmap` works on a file that is read past the page cache. Linux 6.6 has that.
+    /// Whether `mmap` works on a file that is read past the page cache, as it does from Linux 6.6 on.
     pub(super) can_map_direct_files: AtomicBool,
-    /// `/dev/fuse`, once mounted.
+    /// The mount's descriptor of `/dev/fuse`, once it is mounted.
     pub(super) device: OnceLock<OwnedFd>,
     snapshot: RwLock<Arc<Snapshot>>,
     handles: Mutex<HashMap<u64, Handle>>,
@@ -49,14 +54,18 @@ pub struct FileSystem {
 /// What an open file or folder keeps, so that a new snapshot does not disturb it.
 #[derive(Clone)]
 enum Handle {
+    /// A file whose bytes are all in memory.
     Bytes(Arc<[u8]>),
+    /// A folder, with the snapshot that it is listed from.
     Folder(Arc<Snapshot>),
-    OnDemand(Arc<OpenFile>),
-    /// The views that exist in the folder of views.
-    Listing(Listing),
+    /// A view whose bytes are made as they are read.
+    OnDemand(Arc<OnDemandFile>),
+    /// The `movies` folder, with the views that exist in it.
+    ViewList(ViewList),
 }
 
-type Listing = Arc<[(String, Inode)]>;
+/// The name and inode of each view that exists.
+type ViewList = Arc<[(String, Inode)]>;
 
 impl FileSystem {
     pub fn new(snapshot: Snapshot, options: Options) -> Arc<Self> {
@@ -80,10 +89,11 @@ impl FileSystem {
         Arc::clone(&self.snapshot.read())
     }
 
+    /// Replaces the snapshot that the mount shows. Files that are open stay readable.
     pub fn show(&self, snapshot: Snapshot) {
-        // The old one is freed outside the lock.
+        // The old snapshot is freed outside the lock.
         let _old = std::mem::replace(&mut *self.snapshot.write(), Arc::new(snapshot));
-        self.open_assets.tidy(&self.snapshot());
+        self.open_assets.forget_removed(&self.snapshot());
     }
 
     /// Gives `answer` the inode's node, or `None` if there is no such file. It does so at once, unless the inode is a view
@@ -137,6 +147,7 @@ impl FileSystem {
         FileHandle(number)
     }
 
+    /// Opens a file, and replies with its handle. `render_status` is called only for the status file.
     pub(super) fn open(
         self: &Arc<Self>,
         inode: Inode,
@@ -149,13 +160,17 @@ impl FileSystem {
             (Kind::Asset(asset), _) => {
                 let is_sound = !snapshot.library().asset(asset).is_damaged;
                 let may_pass_through = is_sound && self.can_pass_through.load(Ordering::Relaxed);
-                self.open_assets.open(Opening::new(&snapshot, inode, node, asset), may_pass_through, reply);
+                self.open_assets.open(
+                    ShownAsset::new(&snapshot, inode, node, asset),
+                    may_pass_through,
+                    reply,
+                );
             }
             (Kind::Generated, Some(bytes)) => {
                 reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
             (Kind::View(id), _) => self.open_on_thread(reply, move |this| this.open_view(&snapshot, id)),
-            // Direct, since its size is not known before it is opened.
+            // The status bypasses the page cache, since its size is not known before it is opened.
             (Kind::Status, _) => {
                 reply.opened(
                     self.add_handle(Handle::Bytes(render_status().into())),
@@ -166,6 +181,7 @@ impl FileSystem {
         }
     }
 
+    /// Replies with bytes of an open file: at once if they are in memory, and otherwise from a drive's thread.
     pub(super) fn read(
         &self,
         inode: Inode,
@@ -193,14 +209,15 @@ impl FileSystem {
         self.reader.read(&asset, offset, length, answer);
     }
 
+    /// Opens a folder, and replies with its handle.
     pub(super) fn open_folder(self: &Arc<Self>, inode: Inode, reply: ReplyOpen) {
         let snapshot = self.snapshot();
         if snapshot.tree.kind(inode).is_none() {
-            // Not ENOENT, here or in a listing: the C library takes that for the end of an empty folder.
+            // ENOENT would be wrong, here and in a listing: the C library takes it for the end of an empty folder.
             reply.error(Errno::ESTALE);
         } else if snapshot.tree.views_folder == Some(inode) {
             self.open_on_thread(reply, move |this| {
-                Some((Handle::Listing(this.list_views(&snapshot, inode)), FopenFlags::empty()))
+                Some((Handle::ViewList(this.list_views(&snapshot, inode)), FopenFlags::empty()))
             });
         } else {
             reply.opened(self.add_handle(Handle::Folder(snapshot)), FopenFlags::empty());
@@ -208,25 +225,27 @@ impl FileSystem {
     }
 
     /// Returns the views in the folder that exist. This reads the headers of every title, and so waits for the drives.
-    fn list_views(&self, snapshot: &Snapshot, folder: Inode) -> Listing {
-        let mut listing = Vec::new();
+    fn list_views(&self, snapshot: &Snapshot, folder: Inode) -> ViewList {
+        let mut views = Vec::new();
         snapshot.tree.list(folder, 0, |entry| {
             if matches!(entry.kind, Kind::View(id) if self.views.is_listed(snapshot, id)) {
-                listing.push((entry.name.to_owned(), entry.inode));
+                views.push((entry.name.to_owned(), entry.inode));
             }
             true
         });
-        listing.into()
+        views.into()
     }
 
-    pub(super) fn listing(&self, handle: FileHandle) -> Option<Listing> {
+    /// Returns the views that a handle of the `movies` folder lists, or `None` for any other handle.
+    pub(super) fn view_list(&self, handle: FileHandle) -> Option<ViewList> {
         match self.handles.lock().get(&handle.0)? {
-            Handle::Listing(listing) => Some(Arc::clone(listing)),
+            Handle::ViewList(views) => Some(Arc::clone(views)),
             _ => None,
         }
     }
 
-    /// A listing that is under way keeps to one snapshot. One that starts again sees the newest.
+    /// Returns the snapshot to list a folder from. A listing that is under way keeps to one snapshot, and one that
+    /// starts again sees the newest.
     pub(super) fn snapshot_to_list(
         &self,
         handle: FileHandle,
@@ -240,6 +259,7 @@ impl FileSystem {
         Ok(Arc::clone(snapshot))
     }
 
+    /// Closes the handle of a file or folder.
     pub(super) fn release(&self, inode: Inode, handle: FileHandle) {
         if handle == OpenAssets::HANDLE {
             self.open_assets.release(inode);

@@ -1,4 +1,4 @@
-//! The log: standard error while there is one, the system log once detached. `RUST_LOG` filters both.
+//! Writes the log to standard error, and to the system log once the daemon has detached. `RUST_LOG` filters both.
 
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,13 +7,14 @@ use dcp::internals::platform::system;
 use dcp::internals::text;
 use log::{Log, Metadata, Record};
 
-/// fuser warns of every optional call that a file system does not implement.
+/// The filter without `RUST_LOG`. It quietens fuser, which warns of every optional call that a file system lacks.
 const DEFAULT_FILTER: &str = "info,fuser=error";
 
 static IS_DETACHED: AtomicBool = AtomicBool::new(false);
 
 struct Logger(env_logger::Logger);
 
+/// Installs the logger, unless the process has one already.
 pub fn start() {
     let terminal =
         env_logger::Builder::from_env(env_logger::Env::default().default_filter_or(DEFAULT_FILTER))
@@ -28,7 +29,8 @@ pub fn start() {
     }
 }
 
-/// A mount that has lost a thread would limp on, and leave readers waiting. A dead one gives them errors.
+/// Makes a panic end the process. A mount that has lost a thread would leave readers waiting, and a dead one gives them
+/// errors.
 pub fn abort_on_panic() {
     std::panic::set_hook(Box::new(|panic| {
         log::error!("{panic}");
@@ -40,6 +42,7 @@ pub(super) fn switch_to_system_log() {
     IS_DETACHED.store(true, Ordering::Relaxed);
 }
 
+/// Returns whether the log goes to the system log.
 pub fn is_detached() -> bool {
     IS_DETACHED.load(Ordering::Relaxed)
 }

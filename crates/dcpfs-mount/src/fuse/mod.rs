@@ -7,9 +7,9 @@
 //! background, and `status` renders the file that says how the mount is doing.
 
 mod adapter;
+mod busy_wait;
 pub mod daemon;
 mod file_system;
-mod linger;
 pub mod logging;
 mod mount_point;
 mod open_assets;

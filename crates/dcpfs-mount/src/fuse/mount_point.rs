@@ -10,15 +10,16 @@ use dcp::internals::shortage;
 
 use super::unmount;
 
-/// The folders that were made for it are removed when it is dropped.
+/// The folder to mount on. Any folders that were made for it are removed when it is dropped.
 pub struct MountPoint {
-    /// Canonical, even before it exists.
+    /// The folder's path, which is canonical even before the folder exists.
     pub path: PathBuf,
     made: MadeFolders,
 }
 
 impl MountPoint {
-    /// Changes nothing, except to clear a dcpfs mount whose daemon has died.
+    /// Checks that the folder is empty or absent, and would hide no source. It changes nothing, except to clear a dcpfs
+    /// mount whose daemon has died.
     pub fn check(given: &Path, sources: &[PathBuf]) -> Result<Self, Error> {
         let path = canonical(given).or_cannot("mount on", given)?;
         let refuse = |why: String| Err(Error::Machine(format!("cannot mount on {}: {why}", path.display())));
@@ -53,6 +54,7 @@ impl MountPoint {
         }
     }
 
+    /// Makes the folder if it is absent, unless that would write into one of the `volumes`' folders.
     pub fn make<'a>(&mut self, mut volumes: impl Iterator<Item = &'a Path>) -> Result<(), Error> {
         let is_missing = !self.path.exists();
         let refuse = |why: String| {

@@ -1,4 +1,4 @@
-//! The assets that are open, and whether the kernel reads each through us or straight from its file.
+//! Tracks the assets that are open, and decides whether the kernel reads each through us or straight from its file.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use super::snapshot::Snapshot;
 use crate::tree::{Inode, Kind, Node};
 
+/// The open assets of one mount, by inode.
 pub struct OpenAssets {
     reader: Arc<Reader>,
     state: Mutex<State>,
@@ -21,46 +22,51 @@ pub struct OpenAssets {
 #[derive(Default)]
 struct State {
     open: HashMap<Inode, OpenAsset>,
-    /// Those of which a cache may hold bytes.
+    /// The assets of which the kernel's cache or ours may hold bytes.
     cached: HashMap<Inode, Cached>,
 }
 
-/// The kernel fails an open whose mode or backing id differs from that of the inode's other opens,
-/// so the first open decides, until the last release.
+/// An asset with at least one handle. The kernel fails an open whose mode or backing id differs from that of the
+/// inode's other opens, so the first open decides, until the last release.
 struct OpenAsset {
-    opening: Opening,
+    shown: ShownAsset,
+    /// The number of handles.
     count: usize,
+    /// The file that the kernel reads by itself, if the asset is passed through.
     backing: Option<Arc<BackingId>>,
 }
 
-/// An asset as a snapshot has it. It outlives its package.
+/// An asset as a snapshot shows it. It stays usable after its package has left the mount.
 #[derive(Clone)]
-pub struct Opening {
+pub struct ShownAsset {
     inode: Inode,
     node: Node,
     asset: Arc<Readable>,
+    /// The serial of the snapshot that `asset` was taken from.
     snapshot: u64,
 }
 
+/// Where an asset's cached bytes came from.
 struct Cached {
     identity: Identity,
-    /// Those of the files that the bytes came from.
+    /// The generations that the asset's files had when the bytes were read.
     generations: FileGenerations,
 }
 
+/// What the status says of an open asset.
 pub struct OpenAssetStatus {
     pub asset: Arc<Readable>,
     pub count: usize,
     pub is_passed_through: bool,
 }
 
-impl Opening {
+impl ShownAsset {
     pub fn new(snapshot: &Snapshot, inode: Inode, node: Node, asset: AssetRef) -> Self {
         Self { inode, node, asset: Readable::of(snapshot.library(), asset), snapshot: snapshot.serial }
     }
 
-    /// The file, if the kernel could read it by itself and the asset would lose nothing by that. A remote file gains
-    /// more from our read-ahead, and one with a copy from our turning to that.
+    /// Returns the asset's file, if the kernel could read it by itself and the asset would lose nothing by that. A
+    /// remote file would lose our read-ahead, and one with a second copy would lose the fallback to it.
     fn file_to_pass_through(&self) -> Option<&StoredFile> {
         let copies = &self.asset.copies;
         copies
@@ -71,57 +77,63 @@ impl Opening {
 }
 
 impl OpenAssets {
-    /// All assets share it: their state goes by inode.
+    /// The one handle that all assets share, since their state is kept by inode.
     pub const HANDLE: FileHandle = FileHandle(0);
 
     pub fn new(reader: Arc<Reader>) -> Arc<Self> {
         Arc::new(Self { reader, state: Mutex::default() })
     }
 
-    pub fn open(self: &Arc<Self>, opening: Opening, may_pass_through: bool, reply: ReplyOpen) {
+    /// Opens an asset and replies, at once or from its drive's thread.
+    pub fn open(self: &Arc<Self>, shown: ShownAsset, may_pass_through: bool, reply: ReplyOpen) {
         let state = self.state.lock();
-        let file = match state.open.get(&opening.inode) {
-            Some(open) => opening.asset.copies.first().whole_file().filter(|_| open.backing.is_some()),
-            None => opening.file_to_pass_through().filter(|_| may_pass_through),
+        let file = match state.open.get(&shown.inode) {
+            Some(open) if open.backing.is_some() => shown.asset.copies.first().whole_file().cloned(),
+            None if may_pass_through => shown.file_to_pass_through().cloned(),
+            _ => None,
         };
-        let (file, generations) =
-            (file.cloned(), state.cached.get(&opening.inode).map(|cached| cached.generations.clone()));
+        let generations = state.cached.get(&shown.inode).map(|cached| cached.generations.clone());
         drop(state);
         match file {
-            Some(file) => self.pass_through(opening, file, generations, reply),
-            None => self.serve_ourselves(opening, generations, reply),
+            Some(file) => self.open_passthrough(shown, file, generations, reply),
+            None => self.open_cached(shown, generations, reply),
         }
     }
 
-    /// `generations` are those of the files that its cached bytes came from.
-    fn serve_ourselves(
+    /// Opens an asset that the kernel reads through us. If it has cached bytes, `generations` are those of the files
+    /// that they came from, and the files are checked for changes first.
+    fn open_cached(
         self: &Arc<Self>,
-        opening: Opening,
+        shown: ShownAsset,
         generations: Option<FileGenerations>,
         reply: ReplyOpen,
     ) {
-        let (this, asset) = (Arc::clone(self), Arc::clone(&opening.asset));
+        let this = Arc::clone(self);
+        let asset = Arc::clone(&shown.asset);
         match generations {
             Some(generations) => {
                 self.reader.fetcher.recheck(asset.copies.first(), generations, move |generations| {
-                    this.admit(opening, None, generations, reply);
+                    this.finish_open(shown, None, generations, reply);
                 })
             }
-            None => self.admit(opening, None, Some(FileGenerations::as_found(asset.copies.first())), reply),
+            None => {
+                self.finish_open(shown, None, Some(FileGenerations::as_found(asset.copies.first())), reply)
+            }
         }
     }
 
-    /// Passthrough hides the reads from us, so this is the only check that the file gets. On a slow drive it gains
-    /// nothing, and loses our read-ahead and our turns.
-    fn pass_through(
+    /// Opens and checks an asset's file for the kernel to read by itself. The file gets no later check, since its reads
+    /// don't reach us. A file on a slow drive is read through us instead, for our read-ahead and scheduling.
+    fn open_passthrough(
         self: &Arc<Self>,
-        opening: Opening,
+        shown: ShownAsset,
         file: StoredFile,
         generations: Option<FileGenerations>,
         reply: ReplyOpen,
     ) {
-        let (this, opened) = (Arc::clone(self), file.clone());
-        let is_decided = self.state.lock().open.contains_key(&opening.inode);
+        let this = Arc::clone(self);
+        let opened = file.clone();
+        let is_decided = self.state.lock().open.contains_key(&shown.inode);
         let open = move |files: &OpenFiles| {
             let open = files.open_for_passthrough(&opened)?;
             Ok((is_decided || !files.is_slow_for(&opened)).then_some(open))
@@ -132,28 +144,30 @@ impl OpenAssets {
             None,
             open,
             move |result| match result {
-                Ok(None) => this.serve_ourselves(opening, generations, reply),
+                Ok(None) => this.open_cached(shown, generations, reply),
                 Ok(Some(open)) => {
-                    let generations = FileGenerations::as_found(opening.asset.copies.first());
-                    this.admit(opening, open.descriptor(), Some(generations), reply);
+                    let generations = FileGenerations::as_found(shown.asset.copies.first());
+                    this.finish_open(shown, open.descriptor(), Some(generations), reply);
                 }
                 Err(error) => {
-                    this.reader.statistics.report(&opening.asset, &error);
+                    this.reader.statistics.report(&shown.asset, &error);
                     reply.error(Errno::EIO);
                 }
             },
         );
     }
 
-    /// `generations` are those of its files now, or `None` if one has changed.
-    fn admit(
+    /// Counts a new handle and replies with it. `file` is the file to pass through, if any. `generations` are those
+    /// that the asset's files have now, or `None` if one of them has changed.
+    fn finish_open(
         &self,
-        opening: Opening,
+        shown: ShownAsset,
         file: Option<&File>,
         generations: Option<FileGenerations>,
         reply: ReplyOpen,
     ) {
-        let (inode, asset) = (opening.inode, Arc::clone(&opening.asset));
+        let inode = shown.inode;
+        let asset = Arc::clone(&shown.asset);
         let mut state = self.state.lock();
         let State { open, cached } = &mut *state;
         let has_other_files =
@@ -162,7 +176,7 @@ impl OpenAssets {
             let register = |file| {
                 reply.open_backing(file).inspect_err(|error| log::debug!("no passthrough: {error}")).ok()
             };
-            OpenAsset { opening, count: 0, backing: file.and_then(register).map(Arc::new) }
+            OpenAsset { shown, count: 0, backing: file.and_then(register).map(Arc::new) }
         });
         open.count += 1;
         let mut keep_cache = !has_other_files;
@@ -172,7 +186,9 @@ impl OpenAssets {
             self.reader.evict(asset.identity);
         }
         let backing = open.backing.clone();
-        if let Some(generations) = generations.filter(|_| backing.is_none()) {
+        if backing.is_none()
+            && let Some(generations) = generations
+        {
             cached.insert(inode, Cached { identity: asset.identity, generations });
         }
         drop(state);
@@ -183,34 +199,35 @@ impl OpenAssets {
         }
     }
 
-    /// With the copies that the snapshot has: its drive may have come back at another path.
+    /// Returns an open asset, with the copies that `snapshot` has of it: its drive may have come back at another path.
     pub fn readable(&self, inode: Inode, snapshot: &Snapshot) -> Option<Arc<Readable>> {
         let mut state = self.state.lock();
-        let opening = &mut state.open.get_mut(&inode)?.opening;
-        if opening.snapshot < snapshot.serial {
-            opening.snapshot = snapshot.serial;
-            opening.asset = match snapshot.tree.kind(inode) {
+        let shown = &mut state.open.get_mut(&inode)?.shown;
+        if shown.snapshot < snapshot.serial {
+            shown.snapshot = snapshot.serial;
+            shown.asset = match snapshot.tree.kind(inode) {
                 Some(Kind::Asset(asset)) => Readable::of(snapshot.library(), asset),
-                _ => opening.asset.with_copies_in(snapshot.library()),
+                _ => shown.asset.with_copies_in(snapshot.library()),
             };
         }
-        Some(Arc::clone(&opening.asset))
+        Some(Arc::clone(&shown.asset))
     }
 
+    /// Closes one handle of an asset. Closing the last one drops its read-ahead.
     pub fn release(&self, inode: Inode) {
         let mut state = self.state.lock();
         let Some(open) = state.open.get_mut(&inode) else { return };
         open.count -= 1;
         if open.count == 0 {
-            self.reader.close(&open.opening.asset);
+            self.reader.close(&open.shown.asset);
             // Its backing file is closed outside the lock.
             let _closed = state.open.remove(&inode);
             drop(state);
         }
     }
 
-    /// Forgets the assets that are neither on show nor open.
-    pub fn tidy(&self, snapshot: &Snapshot) {
+    /// Forgets the cached assets that are neither in `snapshot` nor open.
+    pub fn forget_removed(&self, snapshot: &Snapshot) {
         let mut state = self.state.lock();
         let State { open, cached } = &mut *state;
         for (_, gone) in
@@ -220,20 +237,21 @@ impl OpenAssets {
         }
     }
 
+    /// Returns the node of an open asset, even if its package has left the mount.
     pub fn node(&self, inode: Inode) -> Option<Node> {
-        self.state.lock().open.get(&inode).map(|open| open.opening.node)
+        self.state.lock().open.get(&inode).map(|open| open.shown.node)
     }
 
     pub fn list(&self) -> Vec<OpenAssetStatus> {
         let status = |open: &OpenAsset| OpenAssetStatus {
-            asset: Arc::clone(&open.opening.asset),
+            asset: Arc::clone(&open.shown.asset),
             count: open.count,
             is_passed_through: open.backing.is_some(),
         };
         self.state.lock().open.values().map(status).collect()
     }
 
-    /// Those that have been read through us.
+    /// Returns the assets that have been opened without passthrough, and are still shown or open.
     pub fn once_read(&self) -> Vec<(Inode, Identity)> {
         self.state.lock().cached.iter().map(|(&inode, cached)| (inode, cached.identity)).collect()
     }

@@ -29,6 +29,7 @@ pub(super) struct Pool {
 
 #[derive(Default)]
 struct Queue {
+    /// The jobs that no thread has taken yet.
     jobs: VecDeque<Job>,
     thread_count: usize,
     /// How many of the queue's threads are running a job.

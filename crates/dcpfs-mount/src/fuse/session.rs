@@ -17,27 +17,29 @@ use super::file_system::FileSystem;
 use super::mount_point::MountPoint;
 use super::unmount;
 
-/// They only copy from memory. Each drive has threads of its own.
+/// How many threads take the kernel's requests. They only copy from memory, since each drive has threads of its own.
 const THREADS: usize = 2;
-/// Only root may raise it above 128. Fewer, larger requests are what makes FUSE fast.
+/// The kernel's read-ahead, which only root may raise above 128. Fewer, larger requests are what makes FUSE fast.
 const READ_AHEAD_KB: u32 = 2048;
 /// How long open files get to close after a signal.
-const GRACE: Duration = Duration::from_secs(1);
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 
+/// Something that ends a session.
 pub enum Event {
-    /// A signal, or the demo's Enter key.
+    /// The user asked to stop, by a signal or by the demo's Enter key.
     Stop,
     /// The file system was unmounted, and its last file closed.
     Ended(io::Result<()>),
 }
 
+/// The channel on which a session receives its events.
 pub struct Events {
     pub sender: mpsc::Sender<Event>,
     receiver: mpsc::Receiver<Event>,
 }
 
 impl Events {
-    /// From here on INT, TERM, HUP and QUIT no longer end the process, so that none leaves a mount behind.
+    /// Turns INT, TERM, HUP and QUIT into `Event::Stop`, so that no signal ends the process and leaves a mount behind.
     pub fn catch_signals() -> Result<Self, Error> {
         let (sender, receiver) = mpsc::channel();
         let stop = sender.clone();
@@ -56,16 +58,16 @@ impl Events {
     }
 }
 
-/// Unmounts when dropped.
+/// A mounted file system, which is unmounted when this is dropped.
 pub struct Session {
     point: MountPoint,
-    /// Tells this mount from a later one on the same point.
+    /// The mount table's entry, which tells this mount from a later one on the same point.
     entry: Option<mount_table::Mount>,
     events: Events,
 }
 
 impl Session {
-    /// Returns once the mount answers. `source` is what `df` and `findmnt` show.
+    /// Mounts the file system, and returns once it answers. `source` is what `df` and `findmnt` show.
     pub fn start(
         file_system: Arc<FileSystem>,
         point: MountPoint,
@@ -91,7 +93,8 @@ impl Session {
             file_system.device.get_or_init(|| device);
         }
         let entry = mount_table::at(&point.path);
-        let (path, own_entry) = (point.path.clone(), entry.clone());
+        let path = point.path.clone();
+        let own_entry = entry.clone();
         shortage::on_end(move || drop(detach_if_ours(&path, own_entry)));
         let ended = events.sender.clone();
         let session = Self { point, entry, events };
@@ -99,7 +102,7 @@ impl Session {
         std::thread::Builder::new().name("session".into()).spawn(run).or_cannot("serve", session.path())?;
         rustix::fs::statfs(session.path()).or_cannot("reach the mount on", session.path())?;
         if let Some(entry) = &session.entry {
-            // After the first answer, since the kernel sets its own value when it has read our INIT.
+            // This must follow the first answer, since the kernel sets its own value when it has read our INIT.
             let setting = format!("/sys/class/bdi/{}/read_ahead_kb", entry.device);
             if let Err(error) = std::fs::write(setting, READ_AHEAD_KB.to_string()) {
                 log::debug!("the kernel's read-ahead stays as it is: {error}");
@@ -112,17 +115,17 @@ impl Session {
         &self.point.path
     }
 
-    /// Waits this long for a signal, or for the end of the mount.
+    /// Waits up to `timeout`, and returns whether a signal came or the mount ended.
     pub fn is_told_to_stop(&self, timeout: Duration) -> bool {
         self.events.receiver.recv_timeout(timeout).is_ok()
     }
 
-    /// Until it is unmounted from outside, or told to stop.
+    /// Waits until the file system is unmounted from outside, or until a signal, on which it unmounts.
     pub fn wait(mut self) -> Result<(), Error> {
         let mut event = self.events.receiver.recv().ok();
         if matches!(event, Some(Event::Stop)) {
             self.detach()?;
-            event = self.events.receiver.recv_timeout(GRACE).ok();
+            event = self.events.receiver.recv_timeout(GRACE_PERIOD).ok();
         }
         match event {
             Some(Event::Ended(result)) => {
@@ -145,6 +148,7 @@ impl Session {
     }
 }
 
+/// Unmounts lazily, unless another mount than `entry` is on the point by now.
 fn detach_if_ours(point: &Path, entry: Option<mount_table::Mount>) -> Result<(), Error> {
     // The table is empty if there is no descriptor to read it with.
     let is_ours = entry.is_some() && (mount_table::at(point) == entry || mount_table::read().is_empty());
@@ -159,6 +163,7 @@ impl Drop for Session {
     }
 }
 
+/// Turns a failure to mount into an error with advice.
 fn explain(error: &io::Error, point: &Path) -> Error {
     let cause = text::cause(error);
     let device = std::fs::OpenOptions::new().read(true).write(true).open("/dev/fuse");

@@ -14,9 +14,12 @@ use rustix::process::{Pid, PidfdFlags};
 
 use super::status;
 
-const STATUS_PATIENCE: Duration = Duration::from_secs(1);
-const EXIT_PATIENCE: Timespec = Timespec { tv_sec: 3, tv_nsec: 0 };
+/// How long the daemon gets to answer for its status.
+const STATUS_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long the daemon gets to exit once it is unmounted.
+const EXIT_TIMEOUT: Timespec = Timespec { tv_sec: 3, tv_nsec: 0 };
 
+/// How far an unmount got.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Unmounted {
     /// The daemon is gone, and holds no drive.
@@ -27,6 +30,7 @@ pub enum Unmounted {
     DaemonLingers,
 }
 
+/// Unmounts a dcpfs mount, lazily if it is in use, and otherwise waits a moment for its daemon to end.
 pub fn unmount(given: &Path) -> Result<Unmounted, Error> {
     let point = dcp::internals::platform::folders::canonical(given).or_cannot("unmount", given)?;
     if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
@@ -36,13 +40,13 @@ pub fn unmount(given: &Path) -> Result<Unmounted, Error> {
         )));
     }
     let daemon = find_daemon(&point);
-    if request(&point, UnmountFlags::empty()).is_err() {
+    if request_unmount(&point, UnmountFlags::empty()).is_err() {
         detach(&point)?;
         return Ok(Unmounted::StillInUse);
     }
     let has_ended = match daemon {
         Ok(process) => {
-            rustix::event::poll(&mut [PollFd::new(&process, PollFlags::IN)], Some(&EXIT_PATIENCE)) == Ok(1)
+            rustix::event::poll(&mut [PollFd::new(&process, PollFlags::IN)], Some(&EXIT_TIMEOUT)) == Ok(1)
         }
         Err(error) => error.kind() == io::ErrorKind::NotConnected,
     };
@@ -51,21 +55,23 @@ pub fn unmount(given: &Path) -> Result<Unmounted, Error> {
 
 /// Frees the mount point at once. Open files go on working until they are closed.
 pub(super) fn detach(point: &Path) -> Result<(), Error> {
-    request(point, UnmountFlags::DETACH).or_cannot("unmount", point)
+    request_unmount(point, UnmountFlags::DETACH).or_cannot("unmount", point)
 }
 
+/// Returns a pidfd of the mount's daemon, whose process id is in its status.
 fn find_daemon(point: &Path) -> io::Result<OwnedFd> {
-    // From another thread, since a stopped daemon would never answer.
+    // Another thread reads the status, since a stopped daemon would never answer.
     let (sender, receiver) = std::sync::mpsc::channel();
     let point = point.to_owned();
     std::thread::Builder::new().spawn(move || sender.send(status::read_from(&point)))?;
-    let status = receiver.recv_timeout(STATUS_PATIENCE).map_err(io::Error::other)??;
+    let status = receiver.recv_timeout(STATUS_TIMEOUT).map_err(io::Error::other)??;
     let pid =
         status["pid"].as_i64().and_then(|pid| Pid::from_raw(i32::try_from(pid).ok().filter(|&pid| pid > 0)?));
     Ok(rustix::process::pidfd_open(pid.ok_or(io::ErrorKind::InvalidData)?, PidfdFlags::empty())?)
 }
 
-fn request(point: &Path, flags: UnmountFlags) -> io::Result<()> {
+/// Asks the kernel to unmount, through `fusermount3` if this user may not do it directly.
+fn request_unmount(point: &Path, flags: UnmountFlags) -> io::Result<()> {
     match rustix::mount::unmount(point, flags) {
         Err(rustix::io::Errno::PERM) => {}
         result => return Ok(result?),

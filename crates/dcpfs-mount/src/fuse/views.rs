@@ -24,7 +24,7 @@ pub struct Views {
     waiting: Mutex<HashMap<(u64, usize), Vec<SizeRequest>>>,
     /// The on-demand views that are open. All handles of one share it, since the kernel has one cache for it. A slot's
     /// lock is held while its view is opened.
-    open: Mutex<HashMap<Inode, Arc<Mutex<Weak<OpenFile>>>>>,
+    open: Mutex<HashMap<Inode, Arc<Mutex<Weak<OnDemandFile>>>>>,
 }
 
 /// Takes a view's size, or `None` if the title has no such view.
@@ -34,11 +34,11 @@ type SizeRequest = (ViewId, SizeAnswer);
 /// What a handle of a view reads from.
 pub enum OpenView {
     InMemory(Arc<[u8]>),
-    OnDemand(Arc<OpenFile>),
+    OnDemand(Arc<OnDemandFile>),
 }
 
 /// An on-demand view that is open. It stays readable when its title leaves the mount.
-pub struct OpenFile {
+pub struct OnDemandFile {
     pub readable: Arc<Readable>,
     node: Node,
     reader: Arc<Reader>,
@@ -92,6 +92,7 @@ impl Views {
         }
     }
 
+    /// Answers all the requests that wait for one title's views.
     fn answer_waiting(&self, key: (u64, usize), views: Result<Arc<TitleViews>, Errno>) {
         let requests = self.waiting.lock().remove(&key).unwrap_or_default();
         for (id, answer) in requests {
@@ -128,25 +129,26 @@ impl Views {
     }
 
     /// Returns the inode's slot in `open`, and drops the slots that nobody uses.
-    fn slot_of(&self, inode: Inode) -> Arc<Mutex<Weak<OpenFile>>> {
+    fn slot_of(&self, inode: Inode) -> Arc<Mutex<Weak<OnDemandFile>>> {
         let mut open = self.open.lock();
         open.retain(|_, slot| Arc::strong_count(slot) > 1 || slot.lock().strong_count() > 0);
         Arc::clone(open.entry(inode).or_default())
     }
 
+    /// Wraps a generated file so that the reader can serve it.
     fn open_file(
         &self,
         snapshot: &Snapshot,
         id: ViewId,
         inode: Inode,
         generated: Arc<dyn GeneratedFile>,
-    ) -> io::Result<Arc<OpenFile>> {
+    ) -> io::Result<Arc<OnDemandFile>> {
         let node =
             Node { size: generated.size(), ..snapshot.tree.node(inode).ok_or(io::ErrorKind::NotFound)? };
         let library = snapshot.library();
         let composition_id = library.asset(library.titles[id.title].playlist).id;
         let readable = Readable::of_generated_file(composition_id, &snapshot.tree.view_path(id), generated);
-        Ok(Arc::new(OpenFile { readable, node, reader: Arc::clone(&self.reader) }))
+        Ok(Arc::new(OnDemandFile { readable, node, reader: Arc::clone(&self.reader) }))
     }
 
     fn report(&self, snapshot: &Snapshot, id: ViewId, error: &io::Error) {
@@ -174,7 +176,7 @@ fn drives_of(snapshot: &Snapshot, title: usize) -> DriveSet {
     assets.flat_map(|asset| asset.content.stored_files()).map(|file| file.directory.device).collect()
 }
 
-impl Drop for OpenFile {
+impl Drop for OnDemandFile {
     fn drop(&mut self) {
         self.reader.close(&self.readable);
         self.reader.evict(self.readable.identity);

@@ -1,4 +1,4 @@
-//! A package's view, laid out as folders.
+//! Lays a `PackageView` out as folders.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,20 +6,24 @@ use std::sync::Arc;
 use dcp::internals::catalog::AssetRef;
 use dcp::internals::views::PackageView;
 
+/// The folders and generated files of one package folder.
 pub(super) struct Contents {
-    /// The package's own folder first.
+    /// All its folders, of which the first is the package folder itself.
     pub folders: Vec<Folder>,
     pub generated: Vec<Arc<[u8]>>,
 }
 
+/// One folder of a `Contents`.
 #[derive(Default)]
 pub(super) struct Folder {
+    /// The parent's index in `Contents::folders`.
     pub parent: usize,
-    /// Sorted by name.
+    /// The entries, sorted by name.
     pub entries: Vec<(Box<str>, Target)>,
     pub subfolder_count: u32,
 }
 
+/// What an entry stands for. A folder or a generated file is given by its index in the `Contents`.
 #[derive(Clone, Copy)]
 pub(super) enum Target {
     Asset(AssetRef),
@@ -30,21 +34,23 @@ pub(super) enum Target {
 impl Contents {
     pub fn new(view: &PackageView) -> Self {
         let mut folders = vec![Folder::default()];
-        for (place, (name, _)) in view.generated.iter().enumerate() {
-            folders[0].entries.push((name.as_str().into(), Target::Generated(place)));
+        for (position, (name, _)) in view.generated.iter().enumerate() {
+            folders[0].entries.push((name.as_str().into(), Target::Generated(position)));
         }
-        let mut places: HashMap<&str, usize> = HashMap::new();
+        let mut positions: HashMap<&str, usize> = HashMap::new();
         for (path, asset) in view.files.iter().chain(&view.second_names) {
-            let (mut parent, mut start) = (0, 0);
+            let mut parent = 0;
+            let mut start = 0;
             for (end, _) in path.match_indices('/') {
                 let add = || {
-                    let place = folders.len();
-                    folders[parent].entries.push((path[start..end].into(), Target::Folder(place)));
+                    let position = folders.len();
+                    folders[parent].entries.push((path[start..end].into(), Target::Folder(position)));
                     folders[parent].subfolder_count += 1;
                     folders.push(Folder { parent, ..Folder::default() });
-                    place
+                    position
                 };
-                (parent, start) = (*places.entry(&path[..end]).or_insert_with(add), end + 1);
+                parent = *positions.entry(&path[..end]).or_insert_with(add);
+                start = end + 1;
             }
             folders[parent].entries.push((path[start..].into(), Target::Asset(*asset)));
         }
@@ -58,8 +64,8 @@ impl Contents {
         self.generated.iter().map(|bytes| bytes.len() as u64).sum()
     }
 
-    /// About how many bytes it takes.
-    pub fn weight(&self) -> u64 {
+    /// Returns about how many bytes of memory the contents take.
+    pub fn memory_size(&self) -> u64 {
         const ENTRY: u64 = 100;
         self.generated_size()
             + self.folders.iter().map(|folder| ENTRY * (1 + folder.entries.len() as u64)).sum::<u64>()

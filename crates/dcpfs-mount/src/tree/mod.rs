@@ -1,9 +1,9 @@
-//! Names and views: which inode is what, for one library. It never changes, and does no I/O.
+//! Says which inode is what, for one library. A tree never changes, and does no I/O.
 //!
 //! A library may have a million assets, and its titles may show them many times over. So the `table` holds only ranges
-//! of inode numbers, each with what it stands for, and a package's folder is laid out as `contents` when it is looked
-//! into. What such a folder holds is a `package_view`, which `join` writes too. `builder` makes the table, with the
-//! `folder_names`, and with `numbers` that stay the same from one tree to the next.
+//! of inode numbers, each with what it stands for. A package's folder is laid out as `contents` only when it is looked
+//! into, from the same `PackageView` that `join` writes. `builder` makes the table, with `numbers` that stay the same
+//! from one tree to the next.
 
 mod builder;
 mod contents;

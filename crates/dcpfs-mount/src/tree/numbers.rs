@@ -10,33 +10,38 @@ use dcp_format::hash::Fingerprint;
 pub type Inode = u64;
 pub const ROOT: Inode = 1;
 
-/// Without an earlier tree, numbers are given in the order of asking, which is the same for the same sources.
+/// The allocator of inode numbers. Without an earlier tree, it gives them in the order of asking, which is the same for
+/// the same sources.
 #[derive(Default)]
 pub(super) struct Numbers {
+    /// How many numbers have been given out, in all trees so far.
     used: u64,
-    current: Known,
-    earlier: Known,
+    current: TreeNumbers,
+    earlier: TreeNumbers,
 }
 
+/// The numbers that one tree has.
 #[derive(Default)]
-struct Known {
+struct TreeNumbers {
+    /// The first inode of each range, by the fingerprint of its key.
     ranges: HashMap<Fingerprint, Inode>,
-    /// By the set's key, and how many sets before it have that too.
+    /// The numbers of each set, by the set's key and by how many earlier sets have that key too.
     sets: HashMap<(Fingerprint, usize), SetNumbers>,
 }
 
+/// The inode numbers of one set's assets.
 #[derive(Clone)]
 pub(super) struct SetNumbers {
     set: Arc<VolumeSet>,
-    /// The same for as long as the set stays.
-    pub owner: u64,
-    /// The same for as long as its names, sizes and documents stay too.
+    /// A number that identifies the set for as long as it stays in the mount.
+    pub set_id: u64,
+    /// A number that changes when the set's names, sizes or documents do.
     pub revision: u64,
-    /// In the order of the assets.
+    /// The assets' inodes, in the order of the assets.
     pub runs: Arc<[Run]>,
 }
 
-/// Assets that follow each other, and have numbers that do.
+/// Consecutive assets that have consecutive inodes.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Run {
     pub first_asset: usize,
@@ -45,20 +50,23 @@ pub(super) struct Run {
 }
 
 impl Numbers {
+    /// Begins a new tree, which may take over the numbers of the current one.
     pub fn start_tree(&mut self) {
         self.earlier = std::mem::take(&mut self.current);
     }
 
+    /// Forgets the earlier tree's numbers that the new tree did not take over.
     pub fn finish_tree(&mut self) {
-        self.earlier = Known::default();
+        self.earlier = TreeNumbers::default();
     }
 
+    /// Returns the first of `count` numbers that were never used.
     fn fresh(&mut self, count: u64) -> Inode {
         self.used += count;
         ROOT + 1 + self.used - count
     }
 
-    /// The first of `count` numbers. `key` must differ for any two ranges that differ in what they show.
+    /// Returns the first of `count` numbers. `key` must differ for any two ranges that differ in what they show.
     pub fn range(&mut self, key: impl Hash, count: u64) -> Inode {
         let key = Fingerprint::of_value(&(key, count));
         let first = self.earlier.ranges.remove(&key).unwrap_or_else(|| self.fresh(count));
@@ -66,6 +74,7 @@ impl Numbers {
         first
     }
 
+    /// Returns the numbers of a set's assets.
     pub fn set(&mut self, set: &Arc<VolumeSet>) -> SetNumbers {
         let key = (0..)
             .map(|twins| (set.key, twins))
@@ -75,16 +84,17 @@ impl Numbers {
             Some(earlier) if Arc::ptr_eq(&earlier.set, set) => earlier,
             Some(earlier) => self.renumber(&earlier, set),
             None => {
-                let (owner, count) = (self.fresh(1), set.assets.len() as u64);
+                let set_id = self.fresh(1);
+                let count = set.assets.len() as u64;
                 let runs = [Run { first_asset: 0, first: self.fresh(count), count }].into();
-                SetNumbers { set: Arc::clone(set), owner, revision: owner, runs }
+                SetNumbers { set: Arc::clone(set), set_id, revision: set_id, runs }
             }
         };
         self.current.sets.insert(key, numbers.clone());
         numbers
     }
 
-    /// An asset keeps its number only with its identity.
+    /// Numbers a set that was scanned again. An asset keeps its number only if it has kept its identity.
     fn renumber(&mut self, earlier: &SetNumbers, set: &Arc<VolumeSet>) -> SetNumbers {
         let mut runs: Vec<Run> = Vec::new();
         for (index, asset) in set.assets.iter().enumerate() {
@@ -100,11 +110,12 @@ impl Numbers {
             }
         }
         let revision = if set.looks_like(&earlier.set) { earlier.revision } else { self.fresh(1) };
-        SetNumbers { set: Arc::clone(set), owner: earlier.owner, revision, runs: runs.into() }
+        SetNumbers { set: Arc::clone(set), set_id: earlier.set_id, revision, runs: runs.into() }
     }
 }
 
 impl SetNumbers {
+    /// Returns the inode of the set's asset with this index.
     pub fn inode(&self, asset: usize) -> Inode {
         let run = self.runs[self.runs.partition_point(|run| run.first_asset <= asset) - 1];
         run.first + (asset - run.first_asset) as u64

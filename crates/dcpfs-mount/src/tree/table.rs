@@ -18,20 +18,24 @@ pub const BY_UUID: &str = "by-uuid";
 pub(super) const CONTROL: &str = STATUS_PATH[0];
 pub(super) const STATUS: &str = STATUS_PATH[1];
 
-/// The folders that were last looked into stay laid out, up to this many bytes, and at least so many.
-const MAX_LAID_OUT: u64 = 32 << 20;
-const MIN_LAID_OUT: usize = 8;
+/// How many bytes of laid-out package folders are cached.
+const MAX_CACHED_BYTES: u64 = 32 << 20;
+/// How many package folders are cached, however large they are.
+const MIN_CACHED_FOLDERS: usize = 8;
 
+/// What the root of a mount holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Layout {
-    /// The mount point is the package. Checkers report strangers in it, so the views are unlisted unless asked for.
+    /// The mount point is the package. Checkers report foreign files in it, so `by-uuid`, `by-title` and `movies` are
+    /// unlisted unless asked for.
     Package { list_views: bool },
-    /// A folder for each map. Only `movies` is unlisted unless asked for.
+    /// The root has a folder for each map. Only `movies` is unlisted unless asked for.
     Library { list_views: bool },
-    /// As a library, in which no package takes the name `movies`.
+    /// The root is as for `Library`, and no package takes the name `movies`.
     ForPlayer,
 }
 
+/// Every file and folder that a mount shows of one library.
 pub struct Tree {
     pub library: Library,
     /// Each set's folder below the mount point: empty for the root, `None` if it is left out.
@@ -41,112 +45,128 @@ pub struct Tree {
     /// The `movies` folder, unless an asset or package has that name. It has an entry for each view that a title may
     /// have, and only the title's tracks can tell which of them exist.
     pub views_folder: Option<Inode>,
+    /// The time of the files and folders that have none of their own.
     pub(super) modified: SystemTime,
-    /// Ascending.
+    /// The ranges of inodes, in ascending order.
     pub(super) ranges: Vec<InodeRange>,
     pub(super) sets: Vec<SetNodes>,
     pub(super) package_folders: Vec<PackageFolder>,
-    /// The package folder that is the root.
+    /// The index of the package folder that is the root, if one is.
     pub(super) root_package: Option<usize>,
-    /// The root first.
-    pub(super) views: Vec<View>,
-    /// How many titles' folders show each of these.
+    /// The fixed folders, of which the first is the root.
+    pub(super) fixed_folders: Vec<FixedFolder>,
+    /// How many titles' folders show each package whole.
     pub(super) shown_packages: HashMap<PackageRef, u32>,
+    /// How many titles' folders show each asset as a part of a trimmed package.
     pub(super) shown_assets: HashMap<AssetRef, u32>,
-    pub(super) laid_out: Mutex<LaidOut>,
+    pub(super) contents_cache: Mutex<ContentsCache>,
 }
 
+/// Consecutive inodes that are all of one kind.
 pub(super) struct InodeRange {
     pub first: Inode,
     pub count: u64,
-    pub meaning: Meaning,
+    pub kind: RangeKind,
 }
 
+/// What a range of inodes stands for. Each number is an index into the tree or its library.
 #[derive(Clone, Copy)]
-pub(super) enum Meaning {
-    /// From this one on.
+pub(super) enum RangeKind {
+    /// The assets of one set, from this one on.
     Assets(AssetRef),
-    /// Those in `by-uuid`, for the assets of this set.
+    /// The links in `by-uuid` to this set's assets.
     UuidLinks(usize),
-    /// From `by-title` to this set's folder.
+    /// A link from `by-title` to this set's folder.
     TitleLink(usize),
     PackageFolder(usize),
     /// The generated files and subfolders of this package folder.
     Inside(usize),
-    View(usize),
+    FixedFolder(usize),
     /// The views of this title, in the order of `ViewId::all_of`.
     TitleViews(usize),
     ByUuid,
     Status,
 }
 
+/// What the tree keeps for one volume set.
 pub(super) struct SetNodes {
     pub numbers: SetNumbers,
+    /// The inode of the first asset's link in `by-uuid`.
     pub first_link: Inode,
-    /// How many titles' folders show all that its own does.
+    /// How many titles' folders show all that the set's own folder does.
     pub times_shown: u32,
-    /// Its own package folder, unless it is left out.
+    /// The index of the set's own package folder, or `None` if the set is left out.
     pub folder: Option<usize>,
-    pub census: Census,
+    pub totals: SetTotals,
 }
 
-/// What takes a walk through all of a set's assets to know.
+/// The figures of a set that take a walk through all its assets.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Census {
-    /// How many folders its assets lie in.
+pub(super) struct SetTotals {
+    /// How many folders the set's assets lie in.
     pub folder_count: u64,
     pub served_count: u64,
     pub served_size: u64,
 }
 
+/// A folder that shows a plain single-volume package.
 pub(super) struct PackageFolder {
-    pub subject: Subject,
+    pub source: PackageSource,
     pub inode: Inode,
     pub parent: Inode,
-    /// Its generated files have the numbers from here, and its subfolders those from `first_subfolder`.
+    /// The inode of the folder's first generated file. The others follow it.
     pub first_generated: Inode,
+    /// The inode of the folder's first subfolder. The others follow it.
     pub first_subfolder: Inode,
     pub modified: SystemTime,
 }
 
+/// What a package folder shows.
 #[derive(Clone, Copy, Hash)]
-pub(super) enum Subject {
+pub(super) enum PackageSource {
     VolumeSet(usize),
-    /// This title's set, with that title first in the map.
+    /// The whole set of this title, with the title first in the map.
     SetLedBy(usize),
+    /// This title, with the packages that it draws on.
     Title(usize),
 }
 
-/// A folder whose few entries are simply listed.
-pub(super) struct View {
-    /// Sorted by name.
-    pub entries: Vec<ViewEntry>,
+/// A folder outside the packages, such as the root or `by-title`, whose entries are all made with the tree.
+pub(super) struct FixedFolder {
+    /// The entries, sorted by name.
+    pub entries: Vec<FixedEntry>,
     pub subfolder_count: u32,
 }
 
-pub(super) struct ViewEntry {
+pub(super) struct FixedEntry {
     pub name: Box<str>,
     pub inode: Inode,
+    /// Whether a listing shows the entry. An unlisted entry can still be looked up.
     pub is_listed: bool,
 }
 
-pub(super) struct LaidOut {
+/// The contents of the package folders that were last looked into, by the folder's index.
+pub(super) struct ContentsCache {
     contents: LruCache<usize, Arc<Contents>>,
-    weight: u64,
+    /// About how many bytes the cached contents take.
+    memory_size: u64,
 }
 
+/// What an inode is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Folder,
     Asset(AssetRef),
+    /// A package folder's asset map, volume index or new packing list.
     Generated,
     Link,
     /// A generated file of a title. The tree knows neither its size nor whether it exists.
     View(ViewId),
-    /// Its content is made when it is opened.
+    /// The status file, whose content is made when it is opened.
     Status,
 }
 
+/// What `stat` says of an inode.
 #[derive(Debug, Clone, Copy)]
 pub struct Node {
     pub kind: Kind,
@@ -164,57 +184,68 @@ pub struct Entry<'a> {
 }
 
 /// A folder inside a package folder, or that folder itself.
-struct Inner<'a> {
+struct InnerFolder<'a> {
     folder: &'a PackageFolder,
     contents: Arc<Contents>,
-    place: usize,
+    /// The folder's index in `contents`.
+    position: usize,
 }
 
-impl Default for LaidOut {
+impl Default for ContentsCache {
     fn default() -> Self {
-        Self { contents: LruCache::unbounded(), weight: 0 }
+        Self { contents: LruCache::unbounded(), memory_size: 0 }
     }
 }
 
 impl Tree {
-    /// With the inode's place in its range.
-    fn meaning(&self, inode: Inode) -> Option<(Meaning, usize)> {
+    /// Returns what the inode's range stands for, and the inode's index in that range.
+    fn locate(&self, inode: Inode) -> Option<(RangeKind, usize)> {
         let range = &self.ranges[self.ranges.partition_point(|range| range.first <= inode).checked_sub(1)?];
-        (inode - range.first < range.count).then(|| (range.meaning, (inode - range.first) as usize))
+        (inode - range.first < range.count).then(|| (range.kind, (inode - range.first) as usize))
     }
 
+    /// Returns what the inode is, or `None` if this tree does not have it.
     pub fn kind(&self, inode: Inode) -> Option<Kind> {
-        Some(match self.meaning(inode)? {
-            (Meaning::Assets(first), place) => Kind::Asset(AssetRef { asset: first.asset + place, ..first }),
-            (Meaning::UuidLinks(_) | Meaning::TitleLink(_), _) => Kind::Link,
-            (Meaning::Inside(folder), _) if inode < self.package_folders[folder].first_subfolder => {
+        Some(match self.locate(inode)? {
+            (RangeKind::Assets(first), position) => {
+                Kind::Asset(AssetRef { asset: first.asset + position, ..first })
+            }
+            (RangeKind::UuidLinks(_) | RangeKind::TitleLink(_), _) => Kind::Link,
+            (RangeKind::Inside(folder), _) if inode < self.package_folders[folder].first_subfolder => {
                 Kind::Generated
             }
-            (Meaning::PackageFolder(_) | Meaning::Inside(_) | Meaning::View(_) | Meaning::ByUuid, _) => {
-                Kind::Folder
-            }
-            (Meaning::TitleViews(title), index) => Kind::View(ViewId::all_of(title).nth(index)?),
-            (Meaning::Status, _) => Kind::Status,
+            (
+                RangeKind::PackageFolder(_)
+                | RangeKind::Inside(_)
+                | RangeKind::FixedFolder(_)
+                | RangeKind::ByUuid,
+                _,
+            ) => Kind::Folder,
+            (RangeKind::TitleViews(title), index) => Kind::View(ViewId::all_of(title).nth(index)?),
+            (RangeKind::Status, _) => Kind::Status,
         })
     }
 
     pub fn node(&self, inode: Inode) -> Option<Node> {
         let kind = self.kind(inode)?;
         let mut node = Node { kind, size: 0, modified: self.modified, links: 1 };
-        match self.meaning(inode)?.0 {
-            Meaning::Assets(AssetRef { set, .. }) | Meaning::UuidLinks(set) | Meaning::TitleLink(set) => {
+        match self.locate(inode)?.0 {
+            RangeKind::Assets(AssetRef { set, .. })
+            | RangeKind::UuidLinks(set)
+            | RangeKind::TitleLink(set) => {
                 node.modified = self.library.sets[set].modified();
             }
-            Meaning::PackageFolder(folder) | Meaning::Inside(folder) => {
+            RangeKind::PackageFolder(folder) | RangeKind::Inside(folder) => {
                 node.modified = self.package_folders[folder].modified
             }
-            Meaning::TitleViews(title) => node.modified = self.title_modified(title),
-            Meaning::View(_) | Meaning::ByUuid | Meaning::Status => {}
+            RangeKind::TitleViews(title) => node.modified = self.title_modified(title),
+            RangeKind::FixedFolder(_) | RangeKind::ByUuid | RangeKind::Status => {}
         }
         match kind {
             Kind::Asset(reference) => {
                 let content = &self.library.asset(reference).content;
-                (node.size, node.links) = (content.size(), self.names_of(reference));
+                node.size = content.size();
+                node.links = self.link_count(reference);
                 node.modified = content.modified().unwrap_or(node.modified);
             }
             Kind::Generated => node.size = self.generated(inode)?.len() as u64,
@@ -241,8 +272,9 @@ impl Tree {
         parts.filter_map(|&part| self.library.asset(part).content.modified()).max().unwrap_or(self.modified)
     }
 
-    /// `du` and `tar` take a file for one only if it has more than one link. A name may be counted twice.
-    fn names_of(&self, asset: AssetRef) -> u32 {
+    /// Returns an asset's link count, which may count a name twice. `du` and `tar` look for a file's other names only
+    /// if it has more than one link.
+    fn link_count(&self, asset: AssetRef) -> u32 {
         let in_own = u32::from(self.library.is_served(asset)) * (1 + self.sets[asset.set].times_shown);
         let with_packages =
             self.library.packages_of(asset).filter_map(|package| self.shown_packages.get(&package));
@@ -253,66 +285,68 @@ impl Tree {
     }
 
     fn subfolder_count(&self, inode: Inode) -> Option<u32> {
-        // Or `ls -l by-title` would lay out a whole set for each of its titles.
-        if let Meaning::PackageFolder(folder) = self.meaning(inode)?.0
-            && let Subject::SetLedBy(title) = self.package_folders[folder].subject
+        // Without this shortcut, `ls -l by-title` would lay out a whole set for each of its titles.
+        if let RangeKind::PackageFolder(folder) = self.locate(inode)?.0
+            && let PackageSource::SetLedBy(title) = self.package_folders[folder].source
             && let Some(own) = self.sets[self.library.titles[title].playlist.set].folder
         {
             return Some(self.contents(own).folders[0].subfolder_count);
         }
-        let (view, inner) = (self.view(inode), self.inner(inode));
+        let fixed_folder = self.fixed_folder(inode);
+        let inner = self.inner(inode);
         let is_folder =
-            view.is_some() || inner.is_some() || matches!(self.meaning(inode)?.0, Meaning::ByUuid);
-        let in_package = inner.map_or(0, |inner| inner.contents.folders[inner.place].subfolder_count);
-        is_folder.then(|| in_package + view.map_or(0, |view| view.subfolder_count))
+            fixed_folder.is_some() || inner.is_some() || matches!(self.locate(inode)?.0, RangeKind::ByUuid);
+        let in_package = inner.map_or(0, |inner| inner.contents.folders[inner.position].subfolder_count);
+        is_folder.then(|| in_package + fixed_folder.map_or(0, |fixed_folder| fixed_folder.subfolder_count))
     }
 
+    /// Returns the bytes of a package folder's generated file, or `None` for any other inode.
     pub fn generated(&self, inode: Inode) -> Option<Arc<[u8]>> {
-        let (Meaning::Inside(folder), place) = self.meaning(inode)? else { return None };
-        self.contents(folder).generated.get(place).cloned()
+        let (RangeKind::Inside(folder), position) = self.locate(inode)? else { return None };
+        self.contents(folder).generated.get(position).cloned()
     }
 
     pub fn link_target(&self, inode: Inode) -> Option<String> {
-        let (set, path) = match self.meaning(inode)? {
-            (Meaning::UuidLinks(set), asset) => (set, &*self.library.sets[set].assets[asset].path),
-            (Meaning::TitleLink(set), _) => (set, ""),
+        let (set, path) = match self.locate(inode)? {
+            (RangeKind::UuidLinks(set), asset) => (set, &*self.library.sets[set].assets[asset].path),
+            (RangeKind::TitleLink(set), _) => (set, ""),
             _ => return None,
         };
         let segments = ["..", self.set_folders[set].as_deref()?, path];
         Some(segments.into_iter().filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/"))
     }
 
-    /// Not if an asset has its name.
+    /// Returns whether the root has this fixed folder, such as `by-title`. It does not if an asset has that name.
     pub fn has_view(&self, name: &str) -> bool {
-        self.views[0].entries.iter().any(|entry| &*entry.name == name)
+        self.fixed_folders[0].entries.iter().any(|entry| &*entry.name == name)
     }
 
     pub fn parent(&self, folder: Inode) -> Inode {
         match self.inner(folder) {
-            Some(Inner { folder, place: 0, .. }) => folder.parent,
+            Some(InnerFolder { folder, position: 0, .. }) => folder.parent,
             Some(inner) => {
-                self.inode_of(inner.folder, Target::Folder(inner.contents.folders[inner.place].parent))
+                self.inode_of(inner.folder, Target::Folder(inner.contents.folders[inner.position].parent))
             }
             None => ROOT,
         }
     }
 
     pub fn lookup(&self, parent: Inode, name: &str) -> Option<Inode> {
-        if matches!(self.meaning(parent)?.0, Meaning::ByUuid) {
+        if matches!(self.locate(parent)?.0, RangeKind::ByUuid) {
             return self.lookup_uuid(name);
         }
         let in_package = || {
             let inner = self.inner(parent)?;
-            Some(self.inode_of(inner.folder, inner.contents.folders[inner.place].find(name)?))
+            Some(self.inode_of(inner.folder, inner.contents.folders[inner.position].find(name)?))
         };
-        let in_view = || {
-            let entries = &self.view(parent)?.entries;
+        let in_fixed = || {
+            let entries = &self.fixed_folder(parent)?.entries;
             Some(entries[entries.binary_search_by(|entry| (*entry.name).cmp(name)).ok()?].inode)
         };
-        in_package().or_else(in_view)
+        in_package().or_else(in_fixed)
     }
 
-    /// `<uuid>` or `<uuid>.<package>`, with the UUID in any spelling.
+    /// Looks up a name in `by-uuid`, which is `<uuid>` or `<uuid>.<package>` with the UUID in any spelling.
     fn lookup_uuid(&self, name: &str) -> Option<Inode> {
         let (uuid, package) =
             name.split_once('.').map_or((name, None), |(uuid, package)| (uuid, Some(package)));
@@ -330,16 +364,17 @@ impl Tree {
 
     /// Gives `take` each entry from the position `from` on, until that returns false.
     pub fn list(&self, folder: Inode, from: usize, mut take: impl FnMut(Entry<'_>) -> bool) {
-        if matches!(self.meaning(folder), Some((Meaning::ByUuid, _))) {
+        if matches!(self.locate(folder), Some((RangeKind::ByUuid, _))) {
             return self.list_uuids(from, take);
         }
         let inner = self.inner(folder);
-        let in_package = inner.as_ref().map_or(&[][..], |inner| &inner.contents.folders[inner.place].entries);
-        let in_view = self.view(folder).map_or(&[][..], |view| &view.entries);
-        for position in from..in_package.len() + in_view.len() {
+        let in_package =
+            inner.as_ref().map_or(&[][..], |inner| &inner.contents.folders[inner.position].entries);
+        let in_fixed = self.fixed_folder(folder).map_or(&[][..], |fixed_folder| &fixed_folder.entries);
+        for position in from..in_package.len() + in_fixed.len() {
             let (name, inode) = match inner.as_ref().zip(in_package.get(position)) {
                 Some((inner, (name, target))) => (name, self.inode_of(inner.folder, *target)),
-                None => match &in_view[position - in_package.len()] {
+                None => match &in_fixed[position - in_package.len()] {
                     entry if entry.is_listed => (&entry.name, entry.inode),
                     _ => continue,
                 },
@@ -365,41 +400,43 @@ impl Tree {
         }
     }
 
-    /// The number of files, and their size. In a library, a set's own map stands in for the one that is shown.
+    /// Returns the number of files and their total size. In a library, a set's own map stands in for the one that is
+    /// shown.
     pub fn totals(&self) -> (u64, u64) {
-        let (mut count, mut size) =
-            (0, self.root_package.map_or(0, |root| self.contents(root).generated_size()));
+        let mut count = 0;
+        let mut size = self.root_package.map_or(0, |root| self.contents(root).generated_size());
         for ((set, nodes), folder) in self.library.sets.iter().zip(&self.sets).zip(&self.set_folders) {
             if folder.as_ref().is_some_and(|folder| !folder.is_empty()) {
                 size = size.saturating_add(set.map_file.file.stamp.size);
             }
-            count += nodes.census.served_count;
-            size = size.saturating_add(nodes.census.served_size);
+            count += nodes.totals.served_count;
+            size = size.saturating_add(nodes.totals.served_size);
         }
         (count + 2 * self.package_folders.len() as u64, size)
     }
 
-    fn view(&self, inode: Inode) -> Option<&View> {
-        match self.meaning(inode)?.0 {
-            Meaning::View(view) => Some(&self.views[view]),
+    fn fixed_folder(&self, inode: Inode) -> Option<&FixedFolder> {
+        match self.locate(inode)?.0 {
+            RangeKind::FixedFolder(fixed_folder) => Some(&self.fixed_folders[fixed_folder]),
             _ => None,
         }
     }
 
-    fn inner(&self, inode: Inode) -> Option<Inner<'_>> {
-        let (index, place) = match self.meaning(inode)?.0 {
+    /// Returns the folder with this inode, if it is a package folder or lies in one.
+    fn inner(&self, inode: Inode) -> Option<InnerFolder<'_>> {
+        let (index, position) = match self.locate(inode)?.0 {
             _ if inode == ROOT => (self.root_package?, 0),
-            Meaning::PackageFolder(index) => (index, 0),
-            Meaning::Inside(index) => {
+            RangeKind::PackageFolder(index) => (index, 0),
+            RangeKind::Inside(index) => {
                 (index, 1 + inode.checked_sub(self.package_folders[index].first_subfolder)? as usize)
             }
             _ => return None,
         };
         let contents = self.contents(index);
-        (place < contents.folders.len()).then(|| Inner {
+        (position < contents.folders.len()).then(|| InnerFolder {
             folder: &self.package_folders[index],
             contents,
-            place,
+            position,
         })
     }
 
@@ -407,51 +444,53 @@ impl Tree {
         match target {
             Target::Asset(asset) => self.sets[asset.set].numbers.inode(asset.asset),
             Target::Folder(0) => folder.inode,
-            Target::Folder(place) => folder.first_subfolder + place as u64 - 1,
-            Target::Generated(place) => folder.first_generated + place as u64,
+            Target::Folder(position) => folder.first_subfolder + position as u64 - 1,
+            Target::Generated(position) => folder.first_generated + position as u64,
         }
     }
 
+    /// Returns the contents of a package folder, and lays them out if they are not cached.
     pub(super) fn contents(&self, folder: usize) -> Arc<Contents> {
-        if let Some(contents) = self.laid_out.lock().contents.get(&folder) {
+        if let Some(contents) = self.contents_cache.lock().contents.get(&folder) {
             return Arc::clone(contents);
         }
-        let contents = Arc::new(Contents::new(&self.package_view(self.package_folders[folder].subject)));
-        self.laid_out.lock().keep(folder, Arc::clone(&contents));
+        let contents = Arc::new(Contents::new(&self.package_view(self.package_folders[folder].source)));
+        self.contents_cache.lock().keep(folder, Arc::clone(&contents));
         contents
     }
 
     #[cfg(test)]
     pub fn bytes_laid_out(&self) -> u64 {
-        self.laid_out.lock().weight
+        self.contents_cache.lock().memory_size
     }
 
-    fn package_view(&self, subject: Subject) -> PackageView {
+    fn package_view(&self, source: PackageSource) -> PackageView {
         let library = &self.library;
         let of_set = |set: usize, title| {
             let served = (0..library.served[set].len()).filter(|&asset| library.served[set][asset]);
             PackageView::of_set(library, set, served, title)
         };
-        match subject {
-            Subject::VolumeSet(set) => of_set(set, None),
-            Subject::SetLedBy(title) => {
+        match source {
+            PackageSource::VolumeSet(set) => of_set(set, None),
+            PackageSource::SetLedBy(title) => {
                 of_set(library.titles[title].playlist.set, Some(&library.titles[title]))
             }
-            Subject::Title(title) => {
+            PackageSource::Title(title) => {
                 PackageView::of_title(library, &library.titles[title], &|package| !library.offers(package))
             }
         }
     }
 }
 
-impl LaidOut {
+impl ContentsCache {
+    /// Caches a folder's contents, and drops the least recently used ones that are over the limit.
     fn keep(&mut self, folder: usize, contents: Arc<Contents>) {
-        self.weight += contents.weight();
+        self.memory_size += contents.memory_size();
         if let Some(twin) = self.contents.put(folder, contents) {
-            self.weight -= twin.weight();
+            self.memory_size -= twin.memory_size();
         }
-        while self.weight > MAX_LAID_OUT && self.contents.len() > MIN_LAID_OUT {
-            self.weight -= self.contents.pop_lru().map_or(0, |(_, oldest)| oldest.weight());
+        while self.memory_size > MAX_CACHED_BYTES && self.contents.len() > MIN_CACHED_FOLDERS {
+            self.memory_size -= self.contents.pop_lru().map_or(0, |(_, oldest)| oldest.memory_size());
         }
     }
 }

@@ -5,14 +5,15 @@ use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
 
-/// A little more than a fast reader takes to use one request's bytes.
-const PATIENCE: Duration = Duration::from_micros(80);
+/// The longest wait, which is a little more than a fast reader takes to use one request's bytes.
+const MAX_WAIT: Duration = Duration::from_micros(80);
 
-/// `device` is the mount's `/dev/fuse`.
+/// Polls `device`, the mount's `/dev/fuse`, until it has a request or `MAX_WAIT` has passed.
 pub(super) fn until_next_request(device: &OwnedFd) {
-    let (start, no_wait) = (Instant::now(), Timespec::default());
+    let start = Instant::now();
+    let no_wait = Timespec::default();
     while rustix::event::poll(&mut [PollFd::new(device, PollFlags::IN)], Some(&no_wait)) == Ok(0)
-        && start.elapsed() < PATIENCE
+        && start.elapsed() < MAX_WAIT
     {
         // The reader may be waiting for this very processor.
         std::thread::yield_now();
