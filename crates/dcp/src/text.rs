@@ -1,14 +1,14 @@
-//! Words and numbers as they are shown to people.
+//! Formats words and numbers for people to read.
 
 use std::borrow::Cow;
 use std::fmt::Display;
 
-/// Whether a terminal would act on the character, or reorder the line around it, instead of showing it.
+/// Returns whether a terminal would act on the character, or reorder the line around it, instead of showing it.
 pub fn is_unprintable(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// One line that is safe to print, whatever a package put in it.
+/// Returns the text as one line that is safe to print, whatever a package put in it.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_unprintable) {
         return text.into();
@@ -17,9 +17,9 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     text.chars().map(show).collect()
 }
 
-/// Pretty JSON that is as safe to print as `printable` text.
+/// Returns the value as indented JSON that is as safe to print as `printable` text.
 pub fn json(value: &impl serde::Serialize) -> String {
-    // It fails only on keys that are not text, and all of ours are.
+    // Serialising fails only on keys that are not text, and all of ours are.
     let plain = serde_json::to_string_pretty(value).unwrap_or_default();
     let mut json = String::new();
     // JSON escapes the first 32 control characters and leaves the others, which can only be within strings.
@@ -32,7 +32,7 @@ pub fn json(value: &impl serde::Serialize) -> String {
     json
 }
 
-/// A path or title as it must be typed in a shell.
+/// Returns a path or title as it must be typed in a shell.
 pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
     let word = word.as_ref();
     let start = if word.as_encoded_bytes().starts_with(b"-") { "./" } else { "" };
@@ -43,16 +43,17 @@ pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
     }
 }
 
-/// "1 asset", "2 assets".
+/// Returns a number with its noun, such as "1 asset" or "2 assets".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// Joins the items with commas.
 pub fn list(items: impl IntoIterator<Item = impl Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
-/// "a, b, c and 7 more".
+/// Lists the first five items and counts the others, as in "a, b, c, d, e and 7 more".
 pub fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
     const SHOWN: usize = 5;
     let mut items = items.into_iter();
@@ -63,7 +64,7 @@ pub fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
     }
 }
 
-/// "1-3,5", of ascending numbers.
+/// Formats ascending numbers as ranges, such as "1-3,5".
 pub fn ranges(numbers: &[u32]) -> String {
     let runs = numbers.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
         [first, .., last] => format!("{first}-{last}"),
@@ -72,12 +73,12 @@ pub fn ranges(numbers: &[u32]) -> String {
     runs.collect::<Vec<_>>().join(",")
 }
 
-/// "volume 2", "volumes 1-3,5".
+/// Names volumes by their ascending indexes, as in "volume 2" or "volumes 1-3,5".
 pub fn volumes(indexes: &[u32]) -> String {
     format!("volume{} {}", if indexes.len() == 1 { "" } else { "s" }, ranges(indexes))
 }
 
-/// In powers of 1000, as drives are sold.
+/// Formats a size in powers of 1000, as drives are sold.
 pub fn size(bytes: u64) -> String {
     const UNITS: [&str; 6] = ["kB", "MB", "GB", "TB", "PB", "EB"];
     let mut amount = bytes as f64;
@@ -100,7 +101,7 @@ pub fn hung(timeout: std::time::Duration) -> String {
     format!("a drive does not answer after {time}")
 }
 
-/// The cause without its "(os error 2)".
+/// Returns an error's message without its "(os error 2)".
 pub fn cause(error: &std::io::Error) -> String {
     let text = error.to_string();
     match text.split_once(" (os error") {

@@ -1,4 +1,5 @@
-//! Threads for work whose asker must get an answer, even if the work hangs or the machine has no thread to give.
+//! Starts threads for work whose caller must get an answer, even if the work hangs or the machine has no thread to
+//! give.
 
 use std::io;
 use std::sync::{Once, mpsc};
@@ -6,7 +7,7 @@ use std::time::Duration;
 
 use crate::shortage;
 
-/// Call before the first parallel iterator, which would panic if it could not start these threads.
+/// Starts rayon's threads. Call it before the first parallel iterator, which would panic if it could not start them.
 pub fn start_pool() {
     static STARTED: Once = Once::new();
     STARTED.call_once(|| {
@@ -18,22 +19,23 @@ pub fn start_pool() {
     });
 }
 
-/// Gives `asker` to `work` on a new thread, or else to `refuse` on this one.
+/// Gives `reply` to `work` on a new thread. If no thread can be started, gives it to `refuse` on this one.
 pub fn spawn_with<A: Send + 'static>(
-    asker: A,
+    reply: A,
     work: impl FnOnce(A) + Send + 'static,
     refuse: impl FnOnce(A, io::Error),
 ) {
     let (sender, receiver) = mpsc::sync_channel(1);
     match shortage::check_thread(std::thread::Builder::new().spawn(move || receiver.recv().map(work))) {
         Ok(_) => {
-            let _ = sender.send(asker);
+            let _ = sender.send(reply);
         }
-        Err(error) => refuse(asker, error),
+        Err(error) => refuse(reply, error),
     }
 }
 
-/// Runs `work` on a new thread. `None` means that it took longer than `timeout`, and is left behind.
+/// Runs `work` on a new thread, and returns its result. Returns `None` if no thread can be started, or after `timeout`,
+/// in which case the thread runs on.
 pub fn within<T: Send + 'static>(timeout: Duration, work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
     let (sender, receiver) = mpsc::channel();
     let thread =

@@ -9,23 +9,26 @@ use crate::catalog::{ChunkFile, Content};
 use crate::read::Copies;
 use crate::read::hashing_reader::HashingReader;
 
-/// Each is a pass over the asset.
+/// The most combinations of chunks that are tried. Each costs a pass over the asset.
 pub const MAX_COMBINATIONS: usize = 16;
 
+/// A combination of chunks that has the right hash, and the files that are therefore wrong.
 pub struct Diagnosis {
+    /// The asset, made of chunks that together have the right hash.
     pub sound: Content,
-    /// The files that differ from the sound copy's.
+    /// The files that differ from those of the right combination.
     pub wrong_files: Vec<PathBuf>,
 }
 
 impl HashingReader<'_> {
-    /// The first of `copies` that is right, or else a mix of their chunks that is.
+    /// Returns the first of `copies` that has the right hashes, or else a combination of their chunks that has.
     pub fn find_sound(&self, copies: &[Content], hashes: &[Hash]) -> Option<Content> {
         let whole = copies.iter().find(|copy| self.is_right(copy, hashes)).cloned();
         whole.or_else(|| Some(self.diagnose(copies, hashes)?.sound))
     }
 
-    /// For an asset in several chunks. `None` if no mix of them is right, within `MAX_COMBINATIONS`.
+    /// Looks for a combination of the copies' chunks that has the right hashes. Returns `None` for an asset with one
+    /// chunk or one copy, and if the first `MAX_COMBINATIONS` are all wrong.
     pub fn diagnose(&self, copies: &[Content], hashes: &[Hash]) -> Option<Diagnosis> {
         let model = copies.first().filter(|model| model.files().len() > 1 && copies.len() > 1)?;
         let alike: Vec<&Content> = copies.iter().filter(|copy| copy.extents().eq(model.extents())).collect();
@@ -35,7 +38,8 @@ impl HashingReader<'_> {
         let versions: Vec<Vec<Vec<ChunkFile>>> = (0..model.files().len()).map(versions_of).collect();
         let count = versions.iter().map(Vec::len).fold(1, usize::saturating_mul);
         (0..count.min(MAX_COMBINATIONS)).find_map(|mut number| {
-            let (mut files, mut wrong_files) = (Vec::new(), Vec::new());
+            let mut files = Vec::new();
+            let mut wrong_files = Vec::new();
             for of_chunk in &versions {
                 let taken = number % of_chunk.len();
                 number /= of_chunk.len();
@@ -48,7 +52,7 @@ impl HashingReader<'_> {
         })
     }
 
-    /// The chunk's readable files, in groups that have the same bytes.
+    /// Returns a chunk's readable files, in groups that have the same bytes.
     fn versions(&self, copies: &[&Content], chunk: usize, length: u64) -> Vec<Vec<ChunkFile>> {
         let mut files: Vec<&ChunkFile> =
             copies.iter().filter_map(|copy| copy.files().get(chunk)?.as_ref()).collect();
@@ -71,11 +75,13 @@ impl HashingReader<'_> {
         versions.into_iter().map(|(_, files)| files).collect()
     }
 
+    /// Reads a copy, and returns whether it has all the `hashes`.
     fn is_right(&self, copy: &Content, hashes: &[Hash]) -> bool {
         let measured = self.measure(copy, copy.size(), hashes.iter().map(Hash::algorithm));
         measured.is_some_and(|measured| hashes.iter().all(|stated| measured.contains(stated)))
     }
 
+    /// Returns the hashes of the content's first `length` bytes, or `None` if they can't be read.
     fn measure(
         &self,
         content: &Content,

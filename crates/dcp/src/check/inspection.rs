@@ -13,25 +13,29 @@ use crate::read::{Copies, Fetcher};
 use crate::storage::StoredFile;
 use crate::text;
 
-const FIRST_LOOK: u64 = 4096;
-const FAR: u64 = 64 << 20;
-/// A footer has some tens of packets. After this many it is taken for whole.
+/// The size of the first read, which shows whether a file is MXF and how large its header is.
+const FIRST_READ: u64 = 4096;
+/// The largest deflated track that is inflated only to check its end.
+const MAX_INFLATED_SIZE: u64 = 64 << 20;
+/// How many packets of a footer are followed before it is taken for whole. A real one has some tens.
 const MAX_FOOTER_PACKETS: usize = 1000;
 
+/// One copy of an asset that is to be looked into.
 pub struct Inspection<'a> {
     pub fetcher: &'a Arc<Fetcher>,
     pub copy: &'a Arc<Copies>,
     pub asset: &'a Asset,
-    /// Its bytes are known to be what the sender hashed.
+    /// Whether the copy's bytes are known to be what the sender hashed.
     pub has_right_hash: bool,
 }
 
 impl Inspection<'_> {
+    /// Returns what is wrong inside the copy. Fails only if the copy can't be read.
     pub fn run(&self) -> io::Result<Vec<Finding>> {
         if self.asset.kind != AssetKind::Other {
             return Ok(self.check_document()?.into_iter().collect());
         }
-        let start = self.read(0, FIRST_LOOK)?;
+        let start = self.read(0, FIRST_READ)?;
         if !mxf::is_mxf(&start) {
             return Ok(self.asset.is_track_file().then(|| self.not_a_track(&start)).into_iter().collect());
         }
@@ -59,6 +63,7 @@ impl Inspection<'_> {
         self.fetcher.read(self.copy, offset..offset.saturating_add(length))
     }
 
+    /// Checks that an XML asset is well-formed, and states the Id that the map gives it.
     fn check_document(&self) -> io::Result<Option<Finding>> {
         let inner = match xml::read_any(&self.read(0, MAX_DOCUMENT_SIZE)?, |root| Ok(InnerId::read(root))) {
             Ok(inner) => inner,
@@ -81,6 +86,7 @@ impl Inspection<'_> {
         })
     }
 
+    /// Returns the finding for a track file whose first bytes, `start`, are not MXF.
     fn not_a_track(&self, start: &[u8]) -> Finding {
         let is_blank = start.iter().all(|&byte| byte == 0);
         let message = if is_blank {
@@ -96,15 +102,17 @@ impl Inspection<'_> {
         Finding::new(code, message)
     }
 
+    /// Checks that a track file has a whole footer where its `header` partition says.
     fn check_end(&self, header: Option<Partition>) -> io::Result<Option<Finding>> {
-        let (Some(Partition { footer, .. }), size) = (header, self.copy.size()) else { return Ok(None) };
+        let Some(Partition { footer, .. }) = header else { return Ok(None) };
+        let size = self.copy.size();
         if footer >= size {
             let message = format!("it ends after {size} bytes, and its header puts the footer at {footer}");
             return Ok(Some(Finding::new(Code::CutOffTrack, message)));
         }
         // The end of a deflated track is reached only by reading all of it.
         if !self.has_right_hash
-            && size > FAR
+            && size > MAX_INFLATED_SIZE
             && self.copy.in_use().stored_files().any(StoredFile::is_deflated)
         {
             return Ok(None);
@@ -131,7 +139,7 @@ impl Inspection<'_> {
             let bytes = self.read(offset, klv::MAX_PREFIX as u64)?;
             match klv::Prefix::parse(&bytes) {
                 Some(prefix) if offset + prefix.packet_size() <= size => offset += prefix.packet_size(),
-                // Its end, or padding that the sender hashed too.
+                // This is the file's end, or padding that the sender hashed too.
                 None if offset == size || self.has_right_hash && !bytes.starts_with(&pack[..1]) => break,
                 _ => {
                     return Ok(Some(Finding::new(
@@ -144,11 +152,11 @@ impl Inspection<'_> {
         Ok(None)
     }
 
-    /// SMPTE subtitles have their document, fonts and images in the track file.
+    /// Checks the document of SMPTE subtitles, and that their track file has the fonts and images that it names.
     fn check_timed_text(&self, timed_text: &TimedText) -> io::Result<Vec<Finding>> {
         let Some(place) = mxf::first_essence(&self.read(0, mxf::HEAD_SIZE)?) else { return Ok(Vec::new()) };
         let document = self.read(place.start, (place.end - place.start).min(MAX_DOCUMENT_SIZE + 1))?;
-        // IMF has TTML there.
+        // An IMF track holds TTML instead, which is not checked.
         if !matches!(xml::sniff(&document[..document.len().min(1 << 16)]), xml::Head::Root(root) if root == "SubtitleReel")
         {
             return Ok(Vec::new());

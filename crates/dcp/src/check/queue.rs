@@ -1,4 +1,4 @@
-//! Hands out work, the largest first so that the threads finish together, and one at a time on a drive that seeks.
+//! Hands out jobs: the largest first, so that the threads finish together, and one at a time on a drive that seeks.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 
@@ -7,22 +7,26 @@ use parking_lot::{Condvar, Mutex};
 use crate::catalog::Content;
 use crate::storage::Drives;
 
+/// The device numbers of some drives.
 type Devices = BTreeSet<u64>;
 
+/// The jobs of a check, each of which reads one copy of an asset and is known by its index.
 pub(super) struct Queue {
-    /// Those that take one reader at a time.
+    /// The drives that take one reader at a time.
     seeking: Devices,
     state: Mutex<State>,
     has_changed: Condvar,
 }
 
 struct State {
+    /// The waiting jobs, grouped by the drives that they read.
     lanes: BTreeMap<Devices, VecDeque<usize>>,
     /// How many jobs are under way on each device.
     busy: HashMap<u64, usize>,
 }
 
 impl Queue {
+    /// Queues a job for each content. This measures the speed of each drive, and so may wait for it.
     pub fn new(jobs: &[&Content], drives: &Drives) -> Self {
         let mut order: Vec<usize> = (0..jobs.len()).collect();
         order.sort_by_key(|&job| std::cmp::Reverse(jobs[job].size()));
@@ -48,11 +52,12 @@ impl Queue {
         }
     }
 
+    /// Returns how many different sets of drives the waiting jobs read.
     pub fn lane_count(&self) -> usize {
         self.state.lock().lanes.len()
     }
 
-    /// Does jobs until none is left.
+    /// Calls `run` with one job after another, until none is left. Several threads may do so at once.
     pub fn work(&self, mut run: impl FnMut(usize)) {
         while let Some((job, devices)) = self.take() {
             run(job);
@@ -64,6 +69,8 @@ impl Queue {
         }
     }
 
+    /// Waits for a job whose drives are free, and takes the one whose drives are least busy. Returns `None` if no job
+    /// is left.
     fn take(&self) -> Option<(usize, Devices)> {
         let mut state = self.state.lock();
         loop {

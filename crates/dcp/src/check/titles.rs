@@ -1,4 +1,4 @@
-//! Holds each composition's Hashes against the files, and says which titles the faults touch.
+//! Compares each composition's Hashes with the files, and says which titles the faults touch.
 
 use std::collections::{HashMap, HashSet};
 
@@ -7,10 +7,10 @@ use dcp_format::hash::Hash;
 use crate::catalog::{AssetRef, Lack, LackCause, Library, Title};
 use crate::finding::{Code, Finding};
 
-/// The assets that have failed, each with how.
+/// The assets that have failed, each with the cause.
 pub(super) type Failures = HashMap<AssetRef, LackCause>;
 
-/// Each Hash that a composition states, once, with the asset that it is for.
+/// Returns each Hash that a title's composition states, once, with the asset that it is for.
 pub(super) fn stated_hashes<'a>(
     library: &'a Library,
     title: &'a Title,
@@ -22,7 +22,8 @@ pub(super) fn stated_hashes<'a>(
     stated.filter(move |&stated| seen.insert(stated))
 }
 
-/// `measured` has the hashes of the assets that were read. For the others, their lists' stand in.
+/// Returns a finding for each asset that contradicts the composition's Hash. `measured` has the hashes of the assets
+/// that were read. For any other asset, its packing list's hash stands in.
 pub(super) fn check_hashes(
     library: &Library,
     title: &Title,
@@ -33,7 +34,7 @@ pub(super) fn check_hashes(
     let check = |(reference, stated): (AssetRef, &Hash)| {
         let asset = library.asset(reference);
         let finding = match measured.get(&reference) {
-            // It is wrong by its list too, which says enough.
+            // The asset has failed by its packing list already, which says enough.
             Some(_) if failures.get(&reference) == Some(&LackCause::Damage) => return None,
             Some(hashes) => {
                 let real = hashes.iter().find(|real| real.contradicts(stated))?;
@@ -63,7 +64,7 @@ pub(super) fn check_hashes(
     stated_hashes(library, title).filter_map(check).collect()
 }
 
-/// A subtitle fails with its fonts and images.
+/// Adds to `failures` each subtitle whose font or image has failed.
 pub(super) fn spread_to_subtitles(library: &Library, failures: &mut Failures) {
     let sets: HashSet<usize> = failures.keys().map(|failed| failed.set).collect();
     for set in sets {
@@ -75,7 +76,8 @@ pub(super) fn spread_to_subtitles(library: &Library, failures: &mut Failures) {
     }
 }
 
-/// The title with what it lacks beyond what the catalog knew. The `contradicted` assets fail it alone.
+/// Returns the title with the `failures` added to what it lacks. The `contradicted` assets count against this title
+/// only.
 pub(super) fn with_failures(
     library: &Library,
     title: &Title,
@@ -85,7 +87,10 @@ pub(super) fn with_failures(
     let mut judged = title.clone();
     let known: HashSet<_> = title.lacks.iter().filter_map(|lack| lack.asset).collect();
     judged.add_lacks(library.composition(title), |id, found| {
-        match found.filter(|_| !known.contains(&id))? {
+        if known.contains(&id) {
+            return None;
+        }
+        match found? {
             asset if contradicted.contains(&asset) => Some(LackCause::OtherHash),
             asset => failures.get(&asset).cloned(),
         }

@@ -75,7 +75,7 @@ impl Finding {
         }
     }
 
-    /// Makes a finding of an error whose message names the file already.
+    /// Returns the finding for a failed read, whose error names the file already.
     pub(crate) fn of_failed_read(error: &std::io::Error) -> Self {
         let is_damage = error.kind() == std::io::ErrorKind::InvalidData;
         Self::new(if is_damage { Code::DamagedArchive } else { Code::ReadError }, error.to_string())
