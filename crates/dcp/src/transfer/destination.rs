@@ -1,5 +1,5 @@
-//! A folder that is being filled. Files grow in a hidden work folder and get their names when they are right,
-//! so that a run can be killed at any point.
+//! Fills a folder so that a run can be killed at any point. Files grow in a hidden work folder, and get their names
+//! only when they are right.
 
 use std::collections::{BTreeSet, HashSet};
 use std::ffi::{OsStr, OsString};
@@ -22,20 +22,24 @@ use crate::platform::folders::{MadeFolders, canonical};
 use crate::shortage;
 use crate::storage::Stamp;
 
+/// A folder that a join or split writes to.
 pub struct Destination {
-    /// Canonical.
+    /// The folder's canonical path.
     pub root: PathBuf,
+    /// The hidden work folder, which holds the journal, the lock and the work files.
     pub work: PathBuf,
     pub journal: Journal,
     is_claimed: bool,
     lock: Option<File>,
     /// The files that `put` has written, which the journal does not know.
     unrecorded: Vec<String>,
+    /// The highest number that a work file has been given.
     last_number: WorkNumber,
     made: MadeFolders,
 }
 
-/// The names in the folder that differ at most in case from a standard's `file_name`. dcpfs and players accept all those.
+/// Returns the names in the folder that differ at most in case from a standard's `file_name`. dcpfs and players accept
+/// all of those.
 pub fn names_like(folder: &Path, file_name: fn(Standard) -> &'static str) -> Vec<OsString> {
     let names =
         shortage::check(fs::read_dir(folder)).into_iter().flatten().flatten().map(|entry| entry.file_name());
@@ -88,23 +92,25 @@ impl Destination {
         }
     }
 
-    /// As `look`, for a folder whose name the user did not choose. A link there is not theirs to follow.
+    /// Does as `look` does, for a folder whose name the user did not choose. A link there is refused.
     pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Error> {
         if root.is_symlink() { Err(Error::InTheWay(root.to_owned())) } else { Self::look(root, command) }
     }
 
+    /// Claims the folder, and starts its journal with this header.
     pub fn begin(&mut self, header: Header) -> Result<(), Error> {
         self.claim()?;
-        // First, since the drive may be too full for the journal.
+        // This comes first, since the drive may be too full for the journal.
         self.remove_rubbish()?;
         self.journal.begin(header)
     }
 
+    /// Returns the error for a folder that holds another unfinished `job`.
     pub fn taken_by(&self, job: &str) -> Error {
         Error::DestinationUnfinished(self.root.clone(), job.into())
     }
 
-    /// What the work folder takes, all of which a new job gets back.
+    /// Returns the space that the work folder takes, all of which a new job gets back.
     pub fn work_bytes(&self) -> u64 {
         let paths = fs::read_dir(&self.work)
             .into_iter()
@@ -131,12 +137,13 @@ impl Destination {
             return Err(Error::DestinationBusy(self.root.clone()));
         }
         let journal = Journal::read(self.work.join("journal"))?;
-        // What this run has decided since it looked would not hold.
+        // Another run has written since this one read the journal, so what this one has decided no longer holds.
         if self.journal.records.is_empty() && !journal.records.is_empty() {
             return Err(Error::DestinationBusy(self.root.clone()));
         }
         self.journal = journal;
-        (self.lock, self.is_claimed) = (Some(lock), true);
+        self.lock = Some(lock);
+        self.is_claimed = true;
         for record in self.journal.records.clone().into_values() {
             if !self.is_in_place(&record) {
                 self.journal.remove(&record.key)?;
@@ -145,16 +152,19 @@ impl Destination {
         Ok(())
     }
 
-    /// For a volume of a split whose other volumes shut other runs out: there may be more than can be open.
+    /// Releases the lock and keeps the claim. A split may have more volumes than files can be open, and its other
+    /// volumes shut other runs out.
     pub fn unlock(&mut self) {
         self.lock = None;
     }
 
-    /// A job that has copied nothing binds nobody.
+    /// Returns the unfinished job that the journal names, or `None` if that has copied nothing and so need not be kept.
     pub fn earlier_job(&self) -> Option<&str> {
         self.journal.header.as_ref().filter(|_| !self.journal.records.is_empty()).map(|header| &*header.job)
     }
 
+    /// Returns whether the record's files are as it says. It first gives a work file its name, if a crash prevented
+    /// that.
     fn is_in_place(&self, record: &Record) -> bool {
         if let Some(Written { file, end, .. }) = record.written {
             return self
@@ -180,10 +190,12 @@ impl Destination {
         self.occupant(&name.path).is_ok_and(|stamp| stamp == Some(name.stamp.into()))
     }
 
+    /// Returns whether any record refers to the work file.
     pub fn is_in_use(&self, number: WorkNumber) -> bool {
         self.journal.records.values().flat_map(Record::work_files).any(|own| own == number)
     }
 
+    /// Removes the work files that no record refers to.
     pub fn remove_rubbish(&mut self) -> Result<(), Error> {
         let in_use: HashSet<WorkNumber> =
             self.journal.records.values().flat_map(Record::work_files).collect();
@@ -200,9 +212,11 @@ impl Destination {
         self.work.join(number.to_string())
     }
 
-    /// The regular file at the path, if any. Anything else, and a link on the way, is refused.
+    /// Returns the size and time of the regular file at the path, or `None` if nothing is there. Anything else there,
+    /// and a link on the way, is an error.
     pub fn occupant(&self, path: &str) -> Result<Option<Stamp>, Error> {
-        let (mut full, mut segments) = (self.root.clone(), path.split('/').peekable());
+        let mut full = self.root.clone();
+        let mut segments = path.split('/').peekable();
         while let Some(segment) = segments.next() {
             full.push(segment);
             let stat = match rustix::fs::lstat(&full) {
@@ -218,7 +232,8 @@ impl Destination {
         Ok(None)
     }
 
-    /// Whether a file of this size has the name. It may be this very asset, from a run that had finished.
+    /// Returns whether a file of this size has the name. It may be this very asset, from a run that had finished. A
+    /// file of another size is an error, and so is a name that the file system forbids.
     pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Error> {
         match self.occupant(path) {
             Ok(Some(stamp)) if stamp.size != size => Err(Error::InTheWay(self.root.join(path))),
@@ -227,19 +242,21 @@ impl Destination {
         }
     }
 
-    /// Whether the file system takes a file of this name.
+    /// Returns whether the file system takes a file of this name.
     pub fn can_create(&mut self, name: &OsStr) -> Result<bool, Error> {
         self.claim()?;
         Ok(self.probe(name).is_ok())
     }
 
+    /// Creates and removes a file of this name in the work folder.
     fn probe(&self, name: &OsStr) -> io::Result<()> {
         let probe = self.work.join(name);
         files::open(&probe, OFlags::WRONLY | OFlags::CREATE).and_then(files::close)?;
         files::remove(&probe)
     }
 
-    /// FAT, exFAT and Windows shares forbid some characters, which is better learnt before copying.
+    /// Fails if the file system forbids one of the path's characters, as FAT, exFAT and Windows shares may. That is
+    /// better learnt before copying.
     fn try_name(&self, path: &str) -> Result<(), Error> {
         let doubtful: String = r#":?*"<>|\"#.chars().filter(|&c| path.contains(c)).collect();
         if doubtful.is_empty() {
@@ -265,15 +282,18 @@ impl Destination {
         }
     }
 
+    /// Returns the error for a folder that holds another package. `evidence` is the file that shows it.
     pub fn holds_a_package(&self, evidence: &str) -> Error {
         Error::DestinationHasPackage(self.root.clone(), evidence.into())
     }
 
+    /// Opens a new work file.
     pub fn new_sink(&mut self) -> Result<Sink, Error> {
         self.last_number = self.last_number.wrapping_add(1);
         Sink::write_to(self.work_file(self.last_number), self.last_number)
     }
 
+    /// Opens the file at `path` for comparing if there is one, and otherwise a new work file.
     pub fn sink_for(&mut self, path: &str, size: u64) -> Result<Sink, Error> {
         if self.has_lookalike(path, size)? {
             Sink::compare_with(self.root.join(path))
@@ -292,7 +312,7 @@ impl Destination {
         }
     }
 
-    /// Takes a name back, when the file turns out to need another, or none.
+    /// Moves a record's file back to the work folder, when it turns out to need another name, or none.
     pub fn unsettle(&mut self, mut record: Record) -> Result<(), Error> {
         let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
             return self.journal.remove(&record.key);
@@ -309,8 +329,10 @@ impl Destination {
         self.journal.add(record)
     }
 
+    /// Gives a work file its name. Fails if something has that name.
     fn move_into_place(&self, number: WorkNumber, path: &str) -> Result<(), Error> {
-        let (from, to) = (self.work_file(number), self.root.join(path));
+        let from = self.work_file(number);
+        let to = self.root.join(path);
         if self.occupant(path)?.is_some() {
             return Err(Error::InTheWay(to.to_owned()));
         }
@@ -331,7 +353,8 @@ impl Destination {
         files::rename_over(&self.work_file(number), &file).or_cannot("replace", &file)
     }
 
-    /// Replaces a small file that has only the start of these bytes. Does nothing to any other.
+    /// Replaces a small file that has only the start of these bytes, and returns whether it did. Any other file is left
+    /// alone.
     pub fn complete(&mut self, path: &str, bytes: &[u8], modified: SystemTime) -> Result<bool, Error> {
         let file = self.root.join(path);
         let Some(stamp) = self.occupant(path)? else { return Ok(false) };
@@ -346,7 +369,7 @@ impl Destination {
         self.replace(path, stamp, self.last_number).map(|()| true)
     }
 
-    /// Writes a small file anywhere on the folder's drive. False if something has taken the name first.
+    /// Writes a small file anywhere on the folder's drive. Returns false if something has taken the name first.
     pub fn put_if_free(&mut self, path: &Path, bytes: &[u8]) -> Result<bool, Error> {
         self.claim()?;
         let draft = self.work.join("draft");
@@ -384,7 +407,8 @@ impl Destination {
         folders.iter().try_for_each(|folder| sync_folder(folder))
     }
 
-    /// `generated` ends with the map: all else is on the drive before the folder looks like a package.
+    /// Writes the `generated` files, of which the map must be the last. All else is on the drive before the folder
+    /// looks like a package.
     pub fn publish(&mut self, generated: &[(&str, &[u8])], modified: SystemTime) -> Result<(), Error> {
         for (name, bytes) in generated {
             self.sync()?;
@@ -393,14 +417,16 @@ impl Destination {
         self.sync()
     }
 
+    /// Removes the journal and the work folder.
     pub fn remove_state(&mut self) -> Result<(), Error> {
         if !self.work.exists() {
             return Ok(());
         }
         self.claim()?;
         self.journal.end()?;
-        // Closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
-        (self.lock, self.is_claimed) = (None, false);
+        // The lock is closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
+        self.lock = None;
+        self.is_claimed = false;
         fs::remove_dir_all(&self.work).or_cannot("remove", &self.work)?;
         sync_folder(&self.root)
     }

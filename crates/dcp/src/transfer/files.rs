@@ -1,4 +1,5 @@
-//! Files and folders in a destination. No call here follows a link, at any step of its path.
+//! Opens, renames and removes the files and folders in a destination. No call here follows a link, at any step of its
+//! path.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -14,6 +15,7 @@ use rustix::io::Errno;
 use crate::error::{Error, OrMachine};
 use crate::platform::folders::open_without_links;
 
+/// Returns the error for a file that does not have the bytes that were written to it.
 pub fn reads_back_wrong(path: &Path) -> Error {
     Error::Machine(format!(
         "{} reads back with other bytes than were written. The drive or its cable is at fault.",
@@ -21,7 +23,7 @@ pub fn reads_back_wrong(path: &Path) -> Error {
     ))
 }
 
-/// A regular file. One that is to be written must have no other name.
+/// Opens a regular file. One that is to be written must have no other hard link.
 pub fn open(path: &Path, flags: OFlags) -> io::Result<File> {
     // Without NONBLOCK a FIFO would hold us for ever.
     let file = File::from(open_without_links(CWD, path, flags | OFlags::NONBLOCK | OFlags::NOCTTY)?);
@@ -37,7 +39,7 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     open(path, OFlags::RDONLY)?.read_to_end(&mut bytes).map(|_| bytes)
 }
 
-/// A network or FUSE file system may report a lost write only now.
+/// Closes a file and checks the result, since a network or FUSE file system may report a lost write only now.
 pub fn close(file: File) -> io::Result<()> {
     Ok(nix::unistd::close(file)?)
 }
@@ -54,7 +56,7 @@ pub fn write_draft(draft: &Path, bytes: &[u8], modified: Option<SystemTime>) -> 
     let mut file = open(draft, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL)?;
     file.write_all(bytes)?;
     if let Some(modified) = modified {
-        // Not every file system lets us.
+        // Not every file system lets us set the time.
         let _ = file.set_modified(modified);
     }
     file.sync_all()?;
@@ -89,7 +91,7 @@ pub fn remove(path: &Path) -> io::Result<()> {
     Ok(rustix::fs::unlinkat(folder_of(path)?, name_of(path), rustix::fs::AtFlags::empty())?)
 }
 
-/// With the folders above it.
+/// Makes a folder and the folders above it, unless they exist.
 pub fn make_folder(path: &Path) -> io::Result<()> {
     match open_folder(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -100,11 +102,12 @@ pub fn make_folder(path: &Path) -> io::Result<()> {
     }
 }
 
+/// Waits until the folder's entries are on the drive, where that is possible.
 pub fn sync_folder(folder: &Path) -> Result<(), Error> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem, Unsupported};
     let open = open_without_links(CWD, folder, OFlags::RDONLY | OFlags::DIRECTORY);
     match open.and_then(|open| File::from(open).sync_all()) {
-        // Some file systems can't, and a parent of the destination may be closed to us.
+        // Some file systems can't sync a folder, and a parent of the destination may be closed to us.
         Err(error)
             if matches!(error.kind(), InvalidInput | Unsupported | PermissionDenied | ReadOnlyFilesystem) =>
         {

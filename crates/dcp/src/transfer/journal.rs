@@ -1,4 +1,4 @@
-//! The state of an unfinished join or split. `docs/split-join.md` documents the format.
+//! Records the state of an unfinished join or split, as lines of JSON. `docs/journal.md` documents the format.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -16,29 +16,34 @@ use crate::storage::Stamp;
 
 const FORMAT: u32 = 1;
 
+/// The part of the header that every format has.
 #[derive(Serialize, Deserialize)]
 struct Version {
     format: u32,
 }
 
+/// The journal's first line.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Header {
     format: u32,
-    /// What is being made.
+    /// What is being made, in words for the user.
     pub job: String,
-    /// What a split was planned for, since free space changes as it goes.
+    /// The space that a split was planned for, which is kept because free space changes as it goes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rooms: Vec<Room>,
 }
 
-/// Replaces any earlier record with its key. All that it speaks of is on the drive before it is written.
+/// The state of one asset or chunk, which replaces any earlier record with its key. All that it speaks of is on the
+/// drive before it is written.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Record {
     pub key: String,
+    /// The chunks that have been copied into work files.
     pub chunks: Vec<KeptChunk>,
-    /// Once the hash is right. All its chunks are then in this file.
+    /// The file that has all the chunks, once its hash is known to be right.
     pub name: Option<Name>,
-    /// For a record with neither. A release that does not know this field takes it for a removal, and copies again.
+    /// The progress within a large file, in a record with neither chunks nor a name. A release that does not know this
+    /// field takes the record for a removal, and copies again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub written: Option<Written>,
 }
@@ -49,36 +54,42 @@ pub struct Written {
     pub file: WorkNumber,
     /// The work file is right up to this offset.
     pub end: u64,
-    /// It differs if the source has changed since.
+    /// A fingerprint of the source's files and range, which differs if the source has changed since.
     pub source: String,
 }
 
+/// A chunk that has been copied into a work file.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct KeptChunk {
-    /// In the map's list, counted from 0.
+    /// The chunk's index in the map's list, counted from 0.
     pub place: usize,
-    /// As in `ChunkFile`.
+    /// The `reading` of the `ChunkFile` that it was copied from.
     pub reading: u8,
+    /// The path of the file that it was copied from.
     pub origin: String,
-    /// The origin's.
+    /// The size and time of the file that it was copied from.
     pub stamp: SavedStamp,
     pub file: WorkNumber,
+    /// Where the chunk starts in the work file.
     pub offset: u64,
 }
 
+/// A finished file, with the name that it has or is about to get.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Name {
     pub path: String,
     pub stamp: SavedStamp,
-    /// From `content_of`. If the source has since been mended to state another, the file is out of date.
+    /// What `content_of` gave for the asset. If the source has since been mended to give another, the file is out of
+    /// date.
     pub content: String,
-    /// The work file that gets the name. `None` if an equal file, which is not ours, had it already.
+    /// The work file that gets the name, or `None` if an equal file that is not ours had the name already.
     pub file: Option<WorkNumber>,
 }
 
+/// How `content_of` starts for an asset that has no hash.
 const UNHASHED: &str = "modified ";
 
-/// The asset's hash, or its time if it has none.
+/// Returns a text that stands for the asset's bytes: its hash, or its time if it has none.
 pub fn content_of(asset: &Asset) -> String {
     match asset.hash() {
         Some(hash) => hash.to_string(),
@@ -94,6 +105,7 @@ impl Record {
         Self { key, chunks, name, written: None }
     }
 
+    /// Returns the work files that the record refers to.
     pub fn work_files(&self) -> impl Iterator<Item = WorkNumber> {
         let named = self.name.as_ref().and_then(|name| name.file);
         self.chunks.iter().map(|chunk| chunk.file).chain(named).chain(self.written.as_ref().map(|it| it.file))
@@ -106,9 +118,10 @@ impl Name {
     }
 }
 
-/// A work file's name.
+/// The number that is a work file's name.
 pub type WorkNumber = u64;
 
+/// A file's size and time, as the journal stores them.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SavedStamp {
     pub size: u64,
@@ -127,7 +140,8 @@ impl From<Stamp> for SavedStamp {
 
 impl From<SavedStamp> for Stamp {
     fn from(SavedStamp { size, modified_ns }: SavedStamp) -> Self {
-        let (nanoseconds, epoch) = (modified_ns.unsigned_abs(), SystemTime::UNIX_EPOCH);
+        let nanoseconds = modified_ns.unsigned_abs();
+        let epoch = SystemTime::UNIX_EPOCH;
         let span = Duration::new((nanoseconds / 1_000_000_000) as u64, (nanoseconds % 1_000_000_000) as u32);
         let modified = if modified_ns < 0 { epoch.checked_sub(span) } else { epoch.checked_add(span) };
         Self { size, modified: modified.unwrap_or(epoch) }
@@ -140,15 +154,17 @@ impl Header {
     }
 }
 
+/// A destination's journal, with the latest record for each key.
 pub struct Journal {
     path: PathBuf,
     pub header: Option<Header>,
     pub records: BTreeMap<String, Record>,
-    /// Changes go to the file from then on. It is not held open: a split may have thousands.
+    /// Whether changes are appended to the file. It is not held open, since a split may have thousands of journals.
     is_begun: bool,
 }
 
 impl Journal {
+    /// Reads the journal at `path`. If there is no file, the journal is empty.
     pub fn read(path: PathBuf) -> Result<Self, Error> {
         let mut journal = Self { path, header: None, records: BTreeMap::new(), is_begun: false };
         let bytes = match files::read(&journal.path) {
@@ -167,7 +183,7 @@ impl Journal {
             return Err(unusable(format!("has format {format}, which needs a later dcpfs")));
         }
         journal.header = Some(serde_json::from_slice(first).map_err(damaged)?);
-        // A crash can tear the last line. What that spoke of is copied again.
+        // A crash can tear the last line. What that line recorded is copied again.
         for record in lines.map_while(|line| serde_json::from_slice::<Record>(line).ok()) {
             if record.name.as_ref().is_none_or(|name| names::is_usable(&name.path)) {
                 journal.apply(record);
@@ -176,7 +192,7 @@ impl Journal {
         Ok(journal)
     }
 
-    /// Writes it anew, without the records that were replaced.
+    /// Writes the file anew, without the records that were replaced. Later changes are appended to it.
     pub fn begin(&mut self, header: Header) -> Result<(), Error> {
         let write = || {
             let records = self.records.values().map(line).collect::<io::Result<Vec<_>>>()?;
@@ -188,16 +204,19 @@ impl Journal {
             )
         };
         write().or_cannot("write", &self.path)?;
-        (self.header, self.is_begun) = (Some(header), true);
+        self.header = Some(header);
+        self.is_begun = true;
         Ok(())
     }
 
+    /// Adds a record, without waiting for the drive.
     pub fn add(&mut self, record: Record) -> Result<(), Error> {
         self.with_file(|mut file| file.write_all(&line(&record)?))?;
         self.apply(record);
         Ok(())
     }
 
+    /// Runs `action` on the file, opened for appending. Does nothing before `begin`.
     fn with_file(&self, action: impl FnOnce(&std::fs::File) -> io::Result<()>) -> Result<(), Error> {
         if !self.is_begun {
             return Ok(());
@@ -210,6 +229,7 @@ impl Journal {
         self.add(Record::new(key.into(), Vec::new(), None))
     }
 
+    /// Puts a record in place of any with its key. An empty record only removes that one.
     fn apply(&mut self, record: Record) {
         if record.chunks.is_empty() && record.name.is_none() && record.written.is_none() {
             self.records.remove(&record.key);
@@ -222,9 +242,10 @@ impl Journal {
         self.with_file(|file| file.sync_all())
     }
 
-    /// Forgets it all, so that a crash while the rest is removed leaves only rubbish.
+    /// Removes the journal, so that a crash while the work folder is removed leaves only files that nothing refers to.
     pub fn end(&mut self) -> Result<(), Error> {
-        (self.is_begun, self.header) = (false, None);
+        self.is_begun = false;
+        self.header = None;
         self.records.clear();
         match files::remove(&self.path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),

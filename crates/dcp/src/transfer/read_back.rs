@@ -22,17 +22,18 @@ impl Medium {
         Ok(found.map_err(io::Error::other)?.ok_or(io::ErrorKind::NotFound)?)
     }
 
+    /// Opens the whole file at `path`.
     pub fn whole(&self, path: &Path) -> io::Result<Arc<Copies>> {
         Ok(Copies::only(&Content::of_file(self.find(path)?)))
     }
 
-    /// All the bytes of a small file.
+    /// Reads all the bytes of a small file.
     pub fn bytes(&self, path: &Path, fetcher: &Arc<Fetcher>) -> io::Result<Vec<u8>> {
         let file = self.whole(path)?;
         fetcher.read(&file, 0..file.size())
     }
 
-    /// The first bytes of a work file, which is still being written.
+    /// Opens the first `size` bytes of a work file, which is still being written.
     pub fn start_of(&self, path: &Path, size: u64) -> io::Result<Arc<Copies>> {
         let file = self.find(path)?;
         let stamp = Stamp { size, ..file.stamp };

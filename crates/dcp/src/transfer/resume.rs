@@ -19,27 +19,29 @@ use crate::read::Copies;
 use crate::read::hashing_reader::{HashingReader, Stop};
 use crate::transfer::source_asset::SourceAsset;
 
-/// The most that is written twice. Each step costs a sync.
+/// How many bytes are copied between two records of progress, and so the most that is written twice. Each step costs a
+/// sync.
 pub(super) const STEP: u64 = if cfg!(test) { 4 << 20 } else { 256 << 20 };
 
 /// A range of a source that goes to one place in a sink.
 pub(super) struct ResumableRange<'a> {
+    /// The key of the journal's record of this range's progress.
     pub key: String,
     pub copies: &'a Arc<Copies>,
     pub range: Range<u64>,
-    /// Where in the sink.
+    /// The offset in the sink at which the range starts.
     pub start: u64,
-    /// `None` if no hash could prove what an earlier run wrote.
+    /// A fingerprint of the source's files and range, or `None` if no hash could prove what an earlier run wrote.
     source: Option<String>,
 }
 
-/// Which of its owner's bytes a stretch has.
+/// Which bytes of its owner a range has. The owner is the asset of a join, or the chunk of a split.
 #[derive(Clone, Copy)]
 pub(super) enum Share {
     All,
-    /// The chunk with this place in the list, at its offset in the asset.
+    /// The chunk with this index in the map's list, written at its offset in the asset.
     Placed(usize),
-    /// The same, in a work file of its own.
+    /// The chunk with this index in the map's list, written to a work file of its own.
     Alone(usize),
 }
 
@@ -55,18 +57,21 @@ impl Share {
 
 const ALONE: &str = "-alone";
 
-/// `owner` is the key of the asset's or chunk's own record. No such key has this ending.
+/// Returns how the keys of an owner's progress start. `owner` is the key of the asset's or chunk's own record, and no
+/// such key has this ending.
 fn prefix_of(owner: &str) -> String {
     format!("{owner}/written")
 }
 
+/// Returns the records of an owner's progress.
 fn records_of<'a>(destination: &'a Destination, owner: &str) -> impl Iterator<Item = &'a Record> {
     let prefix = prefix_of(owner);
     let later = destination.journal.records.range((Bound::Included(prefix.clone()), Bound::Unbounded));
     later.take_while(move |(key, _)| key.starts_with(&prefix)).map(|(_, record)| record)
 }
 
-/// Once the owner's own record says it all, or its bytes have turned out wrong.
+/// Removes the records of an owner's progress. Call it once the owner's own record says it all, or its bytes have
+/// turned out wrong.
 pub(super) fn forget(destination: &mut Destination, owner: &str) -> Result<(), Error> {
     let keys: Vec<String> = records_of(destination, owner).map(|record| record.key.clone()).collect();
     keys.iter().try_for_each(|key| destination.journal.remove(key))
@@ -80,7 +85,7 @@ pub(super) fn has_begun_chunk(destination: &Destination, owner: &str, place: usi
     keys_of_chunk(owner, place).iter().any(|key| destination.journal.records.contains_key(key))
 }
 
-/// Once the owner's own record has the chunk.
+/// Removes the records of one chunk's progress. Call it once the owner's own record has the chunk.
 pub(super) fn forget_chunk(destination: &mut Destination, owner: &str, place: usize) -> Result<(), Error> {
     for key in keys_of_chunk(owner, place) {
         if destination.journal.records.contains_key(&key) {
@@ -90,13 +95,13 @@ pub(super) fn forget_chunk(destination: &mut Destination, owner: &str, place: us
     Ok(())
 }
 
-/// The work file in which an earlier run has put the owner's bytes at their offsets.
+/// Returns the work file in which an earlier run has put the owner's bytes at their offsets.
 pub(super) fn main_file(destination: &Destination, owner: &str) -> Option<WorkNumber> {
     let mut placed = records_of(destination, owner).filter(|record| !record.key.ends_with(ALONE));
     placed.find_map(|record| Some(record.written.as_ref()?.file))
 }
 
-/// The space that its unfinished work file has taken.
+/// Returns the space that the owner's unfinished work file takes on the drive.
 pub(super) fn space_taken(destination: &Destination, owner: &str) -> u64 {
     let files = records_of(destination, owner).filter_map(|record| Some(record.written.as_ref()?.file));
     files
@@ -110,7 +115,7 @@ impl<'a> ResumableRange<'a> {
     pub fn new(
         owner: &str,
         share: Share,
-        original: &SourceAsset<'_>,
+        source_asset: &SourceAsset<'_>,
         copies: &'a Arc<Copies>,
         range: Range<u64>,
         start: u64,
@@ -118,25 +123,27 @@ impl<'a> ResumableRange<'a> {
         let stamps: Vec<SavedStamp> = copies.first().stored_files().map(|file| file.stamp.into()).collect();
         let facts = serde_json::to_vec(&(stamps, &range, start)).ok();
         // A chunk's hash may come with a later volume.
+        let can_be_proved = !matches!(share, Share::All) || source_asset.known_hashes().next().is_some();
         let source =
-            facts.filter(|_| !matches!(share, Share::All) || original.known_hashes().next().is_some());
-        let key = share.key(owner);
-        Self { key, copies, range, start, source: source.map(|facts| Fingerprint::of(&facts).to_string()) }
+            if can_be_proved { facts.map(|facts| Fingerprint::of(&facts).to_string()) } else { None };
+        Self { key: share.key(owner), copies, range, start, source }
     }
 
+    /// Returns how far an earlier run came, unless its source has changed since.
     fn written<'d>(&self, destination: &'d Destination) -> Option<&'d Written> {
         let written = destination.journal.records.get(&self.key)?.written.as_ref()?;
         let places = self.start..=self.start + (self.range.end - self.range.start);
         (Some(&written.source) == self.source.as_ref() && places.contains(&written.end)).then_some(written)
     }
 
-    /// The work file that it must go into, or else the one that an earlier run began, or else a new one.
+    /// Opens the work file for the range: the `wanted` one, or else the one that an earlier run began, or else a new
+    /// one.
     pub fn sink(&self, destination: &mut Destination, wanted: Option<WorkNumber>) -> Result<Sink, Error> {
         if self.written(destination).is_none() && destination.journal.records.contains_key(&self.key) {
             let outdated =
                 destination.journal.records[&self.key].written.as_ref().map(|written| written.file);
             destination.journal.remove(&self.key)?;
-            // It may have the room that the new one needs.
+            // The outdated work file may take the space that the new one needs.
             if let Some(number) =
                 outdated.filter(|&number| Some(number) != wanted && !destination.is_in_use(number))
             {
@@ -150,7 +157,7 @@ impl<'a> ResumableRange<'a> {
     }
 
     /// Takes all of the range through `hasher`, and gives `store` what is not in the sink yet, with its offset there.
-    /// True if it has relied on an earlier run.
+    /// Returns whether bytes of an earlier run were kept.
     pub fn copy(
         &self,
         destination: &mut Destination,
@@ -160,14 +167,18 @@ impl<'a> ResumableRange<'a> {
         mut store: impl FnMut(&mut Sink, u64, &[u8]) -> Result<(), Error> + Send,
     ) -> Result<bool, Stop> {
         let kept = self.hash_kept(destination, sink, reader, hasher);
-        let (mut recorded, last) = (self.start + kept, self.start + (self.range.end - self.range.start));
+        let mut recorded = self.start + kept;
+        let last = self.start + (self.range.end - self.range.start);
         reader.copy(self.copies, self.range.start + kept..self.range.end, hasher, |offset, bytes| {
             let offset = self.start + (offset - self.range.start);
             store(sink, offset, bytes)?;
             let end = offset + bytes.len() as u64;
-            // A chunk's end too, since it gets no name before its asset's last chunk is written.
+            // A chunk's end is recorded too, since it gets no name before its asset's last chunk is written.
             let is_due = end - recorded >= STEP || end == last && end - self.start >= STEP / 8;
-            if let Some((file, source)) = sink.number.zip(self.source.as_ref()).filter(|_| is_due) {
+            if is_due
+                && let Some(file) = sink.number
+                && let Some(source) = &self.source
+            {
                 sink.sync()?;
                 let written = Some(Written { file, end, source: source.clone() });
                 destination
@@ -181,7 +192,8 @@ impl<'a> ResumableRange<'a> {
         Ok(kept > 0)
     }
 
-    /// Returns how many bytes the sink has already. What can't be read is written again.
+    /// Takes the bytes that an earlier run left in the sink through `hasher`, and returns their number. Returns 0 if
+    /// they can't be read, so that they are written again.
     fn hash_kept(
         &self,
         destination: &Destination,
@@ -193,7 +205,8 @@ impl<'a> ResumableRange<'a> {
         else {
             return 0;
         };
-        let (mut trial, kept) = (hasher.clone(), self.start..written.end);
+        let mut trial = hasher.clone();
+        let kept = self.start..written.end;
         if hasher.is_empty() {
             reader.progress.advance(kept.end - kept.start);
         } else {

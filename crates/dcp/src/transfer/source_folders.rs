@@ -1,4 +1,4 @@
-//! The folders that a run reads from, and so may not write into.
+//! Keeps a run from writing into the folders that it reads from.
 
 use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
@@ -12,10 +12,11 @@ use crate::platform::mount_table;
 use crate::shortage;
 use crate::storage::STATUS_PATH;
 
+/// The folders that a run reads from.
 pub struct SourceFolders {
     /// The sources as they were named, free of links. A destination may lie in one, as `/media/usb` does in `/media`.
     named: BTreeSet<PathBuf>,
-    /// The folder of each volume. That of a volume in an archive goes through the archive's file.
+    /// The folder of each volume. For a volume in an archive, the path goes through the archive's file.
     volumes: BTreeSet<PathBuf>,
 }
 
@@ -38,14 +39,15 @@ struct VolumeStatus {
 }
 
 impl SourceFolders {
-    /// Of a source that is a dcpfs mount, the folders behind it count too.
+    /// Collects the folders of the sources and their volumes. If a source is a dcpfs mount, the folders behind it count
+    /// too.
     pub fn new(sources: &[PathBuf], library: &Library) -> Self {
         let volumes = library.sets.iter().flat_map(|set| set.all_volumes());
         let mut folders = Self {
             named: sources.iter().filter_map(|source| source.canonicalize().ok()).collect(),
             volumes: volumes.map(|volume| volume.root().to_owned()).collect(),
         };
-        // The latest first, since one mount may be the source of a later one.
+        // The latest mount comes first, since one mount may be the source of a later one.
         for point in mount_table::dcpfs_points().into_iter().rev() {
             if folders.volumes.iter().any(|volume| volume.starts_with(&point)) {
                 let status = read_status(&point).unwrap_or_default();
@@ -87,7 +89,7 @@ fn read_status(point: &Path) -> Option<MountStatus> {
     serde_json::from_slice(&shortage::check(std::fs::read(path)).ok()?).ok()
 }
 
-/// A bind mount, or a file system that ignores case, gives one folder several paths.
+/// Returns whether two paths lead to one folder, as they may through a bind mount or where case is ignored.
 fn is_same_folder(a: &Path, b: &Path) -> bool {
     let identity = |path: &Path| path.metadata().ok().map(|it| (it.dev(), it.ino()));
     a == b || identity(a).is_some_and(|own| Some(own) == identity(b))

@@ -1,4 +1,4 @@
-//! How much a destination can take.
+//! Works out how much a destination can take.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -12,21 +12,23 @@ use crate::storage::FileSystemKind;
 use crate::text;
 
 const MAX_FAT_FILE: u64 = (1 << 32) - 1;
-/// For a file's entry in its folder, and its line in the journal.
+/// The bytes allowed for a file's entry in its folder, and for its line in the journal.
 const FILE_OVERHEAD: u64 = 512;
-/// For the work folder, the journal and the lock.
+/// The blocks allowed for the work folder, the journal and the lock.
 const STATE_BLOCKS: u64 = 4;
 
+/// The space that a destination offers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Room {
     pub bytes: u64,
-    /// The unit in which the file system gives out space. 0 where only the files' own bytes count.
+    /// The unit in which the file system gives out space, or 0 where only the files' own bytes count.
     pub block: u64,
+    /// The largest size that one file may have.
     pub max_file: u64,
 }
 
 impl Room {
-    /// The free space where the folder is, or would be made, and its device.
+    /// Returns the free space where the folder is, or would be made, and the number of that device.
     pub fn at(folder: &Path) -> Result<(Self, u64), Error> {
         let existing = folder.ancestors().find(|folder| folder.exists()).unwrap_or(folder);
         let open = File::open(existing).or_cannot("write to", folder)?;
@@ -50,12 +52,13 @@ impl Room {
         Ok((room, open.metadata().or_cannot("write to", folder)?.dev()))
     }
 
-    /// Less what our state takes, and the 1 part in 256 that ext2 and ext3 may spend on saying where blocks are.
+    /// Returns the room less what our state takes, and less the 1 part in 256 that ext2 and ext3 may spend on saying
+    /// where blocks are.
     pub fn with_reserve(self) -> Self {
         Self { bytes: (self.bytes - self.bytes / 250).saturating_sub(STATE_BLOCKS * self.block), ..self }
     }
 
-    /// What a file of this size takes.
+    /// Returns the space that a file of this size takes.
     pub fn cost(&self, size: u64) -> u64 {
         match self.block {
             0 => size,
@@ -63,7 +66,7 @@ impl Room {
         }
     }
 
-    /// The largest file that costs no more than `bytes`.
+    /// Returns the size of the largest file that costs no more than `bytes`.
     pub fn largest_file(&self, bytes: u64) -> u64 {
         let size = match self.block {
             0 => bytes,

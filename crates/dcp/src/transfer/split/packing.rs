@@ -1,4 +1,4 @@
-//! Decides which bytes go on which volume. Pure arithmetic.
+//! Decides which bytes go on which volume. It does no I/O.
 
 use std::cmp::Reverse;
 
@@ -6,47 +6,53 @@ use dcp_format::MAX_VOLUMES;
 
 use crate::transfer::space::Room;
 
-/// Keeps the map well within the limit for a document.
+/// The most chunks that cutting may make, which keeps the map well within the limit for a document.
 pub const MAX_CHUNKS: u64 = 100_000;
 
+/// An asset that is to be placed.
 #[derive(Debug, Clone, Copy)]
 pub struct Item {
     pub size: u64,
-    /// A packing list or a composition.
+    /// Whether the asset is a packing list or a composition. Those are placed first.
     pub is_document: bool,
 }
 
+/// The part of an asset that becomes one chunk.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Piece {
-    /// Its index among the rooms.
+    /// The index of the room that the piece goes in.
     pub room: usize,
     pub length: u64,
 }
 
+/// Why the assets can't be placed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Misfit {
+pub enum PackError {
     /// The item with this index would have to be cut, and may not be.
     Whole(usize),
     NoRoom,
     TooManyChunks,
 }
 
+/// The rooms that assets may go in, and the rules for filling them.
 pub struct Packer<'a> {
-    /// With `is_endless`, there are as many more like the first as are needed.
+    /// The space that each volume offers.
     pub rooms: &'a [Room],
+    /// Whether there are as many rooms like the first as are needed.
     pub is_endless: bool,
     pub may_cut: bool,
     /// The sizes of the files and folders that each volume has besides its chunks.
     pub overheads: &'a [u64],
 }
 
-/// Which volume a whole asset goes on. The first keeps to few volumes, and the tightest may spare a cut.
+/// Which volume a whole asset goes on. The first that fits keeps to few volumes, and the tightest may spare a cut.
 #[derive(Clone, Copy)]
 enum Fit {
     First,
     Tightest,
 }
 
+/// A room that is being filled.
 #[derive(Clone)]
 struct Volume {
     index: usize,
@@ -56,10 +62,10 @@ struct Volume {
 }
 
 impl Packer<'_> {
-    /// Each item's pieces, in the order of the rooms.
-    pub fn pack(&self, items: &[Item]) -> Result<Vec<Vec<Piece>>, Misfit> {
+    /// Returns each item's pieces, in the order of the rooms.
+    pub fn pack(&self, items: &[Item]) -> Result<Vec<Vec<Piece>>, PackError> {
         let first = self.pack_by(items, Fit::First);
-        let chunks = |packed: &Result<Vec<Vec<Piece>>, Misfit>| {
+        let chunks = |packed: &Result<Vec<Vec<Piece>>, PackError>| {
             packed.as_ref().map_or(usize::MAX, |pieces| pieces.iter().map(Vec::len).sum())
         };
         if self.is_endless || chunks(&first) == items.len() {
@@ -68,7 +74,8 @@ impl Packer<'_> {
         std::cmp::min_by_key(first, self.pack_by(items, Fit::Tightest), chunks)
     }
 
-    fn pack_by(&self, items: &[Item], fit: Fit) -> Result<Vec<Vec<Piece>>, Misfit> {
+    /// Places each item whole if it can, the documents and then the largest first, and cuts the others.
+    fn pack_by(&self, items: &[Item], fit: Fit) -> Result<Vec<Vec<Piece>>, PackError> {
         let mut volumes: Vec<Volume> =
             (0..self.rooms.len()).filter_map(|index| self.empty_volume(index)).collect();
         let mut order: Vec<usize> = (0..items.len()).collect();
@@ -82,9 +89,9 @@ impl Packer<'_> {
                 if items[index].is_document { Fit::First } else { fit },
             ) {
                 Some(piece) => pieces[index].push(piece),
-                None if volumes.is_empty() => return Err(Misfit::NoRoom),
+                None if volumes.is_empty() => return Err(PackError::NoRoom),
                 None if self.may_cut => to_cut.push(index),
-                None => return Err(Misfit::Whole(index)),
+                None => return Err(PackError::Whole(index)),
             }
         }
         let sizes: Vec<u64> = to_cut.iter().map(|&index| items[index].size).collect();
@@ -94,19 +101,20 @@ impl Packer<'_> {
         Ok(pieces)
     }
 
-    /// `None` if there is no such room, or it has no space beside the map.
+    /// Returns the empty volume with this index, or `None` if there is no such room or it has no space beside the map.
     fn empty_volume(&self, index: usize) -> Option<Volume> {
-        let room = *self
-            .rooms
-            .get(if self.is_endless { 0 } else { index })
-            .filter(|_| index < MAX_VOLUMES as usize)?;
+        if index >= MAX_VOLUMES as usize {
+            return None;
+        }
+        let room = *self.rooms.get(if self.is_endless { 0 } else { index })?;
         let free =
             self.overheads.iter().try_fold(room.bytes, |free, &size| free.checked_sub(room.cost(size)))?;
         Some(Volume { index, room, free, is_used: false })
     }
 
+    /// Returns a volume beyond the given rooms, which exists only if they are endless.
     fn another_volume(&self, index: usize) -> Option<Volume> {
-        self.empty_volume(index).filter(|_| self.is_endless)
+        if self.is_endless { self.empty_volume(index) } else { None }
     }
 
     fn place_whole(&self, volumes: &mut Vec<Volume>, size: u64, fit: Fit) -> Option<Piece> {
@@ -122,8 +130,8 @@ impl Packer<'_> {
         Some(chosen?.take(size))
     }
 
-    /// What has to be cut fills the volumes in use, and takes as few more as it can.
-    fn cut_all(&self, mut volumes: Vec<Volume>, sizes: &[u64]) -> Result<Vec<Vec<Piece>>, Misfit> {
+    /// Cuts assets of these sizes so that they fill the volumes in use, and take as few more as they can.
+    fn cut_all(&self, mut volumes: Vec<Volume>, sizes: &[u64]) -> Result<Vec<Vec<Piece>>, PackError> {
         let total = sizes.iter().copied().fold(0, u64::saturating_add);
         let mut free = volumes.iter().filter(|v| v.is_used).map(|v| v.free).fold(0, u64::saturating_add);
         let mut spare = volumes.clone().into_iter().filter(|volume| !volume.is_used);
@@ -131,14 +139,16 @@ impl Packer<'_> {
         volumes.retain(|volume| volume.is_used);
         loop {
             if free >= total {
-                let (mut trial, mut allowance) = (volumes.clone(), MAX_CHUNKS);
-                match sizes.iter().map(|&size| cut(&mut trial, size, &mut allowance)).collect() {
-                    Err(Misfit::NoRoom) => {}
+                let mut trial = volumes.clone();
+                let mut chunks_left = MAX_CHUNKS;
+                match sizes.iter().map(|&size| cut(&mut trial, size, &mut chunks_left)).collect() {
+                    Err(PackError::NoRoom) => {}
                     result => return result,
                 }
             }
-            let next = spare.next().or_else(|| self.another_volume(count)).ok_or(Misfit::NoRoom)?;
-            (free, count) = (free.saturating_add(next.free), count.max(next.index + 1));
+            let next = spare.next().or_else(|| self.another_volume(count)).ok_or(PackError::NoRoom)?;
+            free = free.saturating_add(next.free);
+            count = count.max(next.index + 1);
             volumes.push(next);
         }
     }
@@ -146,24 +156,26 @@ impl Packer<'_> {
 
 impl Volume {
     fn take(&mut self, length: u64) -> Piece {
-        (self.free, self.is_used) = (self.free - self.room.cost(length), true);
+        self.free -= self.room.cost(length);
+        self.is_used = true;
         Piece { room: self.index, length }
     }
 }
 
-/// The roomiest volumes first, which gives the fewest chunks.
-fn cut(volumes: &mut [Volume], size: u64, allowance: &mut u64) -> Result<Vec<Piece>, Misfit> {
+/// Cuts one asset across the volumes with the most free space first, which gives the fewest chunks.
+fn cut(volumes: &mut [Volume], size: u64, chunks_left: &mut u64) -> Result<Vec<Piece>, PackError> {
     volumes.sort_by_key(|volume| (Reverse(volume.free), volume.index));
-    let (mut pieces, mut left) = (Vec::new(), size);
+    let mut pieces = Vec::new();
+    let mut left = size;
     for volume in volumes {
         while let length @ 1.. = volume.room.largest_file(volume.free).min(left) {
-            *allowance = allowance.checked_sub(1).ok_or(Misfit::TooManyChunks)?;
+            *chunks_left = chunks_left.checked_sub(1).ok_or(PackError::TooManyChunks)?;
             pieces.push(volume.take(length));
             left -= length;
         }
     }
     pieces.sort_by_key(|piece| piece.room);
-    if left == 0 && !pieces.is_empty() { Ok(pieces) } else { Err(Misfit::NoRoom) }
+    if left == 0 && !pieces.is_empty() { Ok(pieces) } else { Err(PackError::NoRoom) }
 }
 
 #[cfg(test)]
@@ -177,7 +189,7 @@ mod tests {
         Room { bytes, block: 0, max_file }
     }
 
-    fn pack(rooms: &[Room], is_endless: bool, sizes: &[u64]) -> Result<Vec<Vec<(usize, u64)>>, Misfit> {
+    fn pack(rooms: &[Room], is_endless: bool, sizes: &[u64]) -> Result<Vec<Vec<(usize, u64)>>, PackError> {
         let items: Vec<_> = sizes.iter().map(|&size| Item { size, is_document: false }).collect();
         let pieces = Packer { rooms, is_endless, may_cut: true, overheads: &[10] }.pack(&items)?;
         Ok(pieces
@@ -205,9 +217,9 @@ mod tests {
 
     #[test]
     fn limits_end_the_search() {
-        assert_eq!(pack(&[room(11, 9)], true, &[u64::MAX]), Err(Misfit::NoRoom));
-        assert_eq!(pack(&[room(u64::MAX, 1)], true, &[1 << 40]), Err(Misfit::TooManyChunks));
-        assert_eq!(pack(&[room(9, 9)], true, &[1]), Err(Misfit::NoRoom));
+        assert_eq!(pack(&[room(11, 9)], true, &[u64::MAX]), Err(PackError::NoRoom));
+        assert_eq!(pack(&[room(u64::MAX, 1)], true, &[1 << 40]), Err(PackError::TooManyChunks));
+        assert_eq!(pack(&[room(9, 9)], true, &[1]), Err(PackError::NoRoom));
     }
 
     proptest! {

@@ -1,4 +1,4 @@
-//! The files of a split, and the map that describes them. No I/O.
+//! Names the files of a split, and generates the map that describes them. It does no I/O.
 
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
@@ -6,28 +6,31 @@ use std::ops::Range;
 use dcp_format::asset_map::{Chunk, MapEntry, MapHeader};
 use dcp_format::{self as format, MAX_VOLUMES, Number, asset_map_writer, volume_index};
 
-use super::packing::{Item, MAX_CHUNKS, Misfit, Packer, Piece};
+use super::packing::{Item, MAX_CHUNKS, PackError, Packer, Piece};
 use crate::catalog::names::{self, TakenPaths};
 use crate::catalog::{Asset, AssetKind, VolumeSet};
 use crate::error::Error;
 use crate::text;
 use crate::transfer::space::Room;
 
+/// Where each byte of a split goes.
 pub struct Plan {
     /// For each volume, the index of its room. Rooms that are not needed are left out.
     pub rooms: Vec<usize>,
     /// For each asset of the set, its chunks.
     pub assets: Vec<Vec<PlannedChunk>>,
-    /// For each volume, the places of its chunks in `assets`.
+    /// For each volume, its chunks as indexes into `assets`: that of the asset, then that of the chunk.
     by_volume: Vec<Vec<(usize, usize)>>,
+    /// The asset map, which every volume gets.
     pub map: Vec<u8>,
 }
 
+/// One file that a split writes.
 pub struct PlannedChunk {
-    /// Counted from 0.
+    /// The chunk's volume, counted from 0.
     pub volume: usize,
     pub path: String,
-    /// In the asset.
+    /// The bytes of the asset that the chunk has.
     pub range: Range<u64>,
 }
 
@@ -38,48 +41,52 @@ impl PlannedChunk {
 }
 
 impl Plan {
+    /// Plans the split of a set into these rooms. With `is_endless`, there are as many like the first as are needed.
     pub fn new(set: &VolumeSet, rooms: &[Room], is_endless: bool, may_cut: bool) -> Result<Self, Error> {
         let item = |index: usize| Item {
             size: set.assets[index].size(),
             is_document: matches!(set.assets[index].kind, AssetKind::PackingList | AssetKind::Composition),
         };
         let items: Vec<Item> = (0..set.assets.len()).map(item).collect();
-        let explain = |misfit| explain(misfit, set, rooms, is_endless);
+        let explain = |error| explain(error, set, rooms, is_endless);
         let folders: HashSet<&str> =
             set.assets.iter().flat_map(|asset| names::parents(&asset.path)).collect();
         let folder_space = folders.len() as u64 * rooms.iter().map(|room| room.block).max().unwrap_or(0);
         // The map takes room on every volume, and grows as that room forces more cuts.
-        let (mut map_size, mut index_size) = (0, 0);
+        let mut map_size = 0;
+        let mut index_size = 0;
         loop {
             let overheads = [map_size, index_size, folder_space];
             let packer = Packer { rooms, is_endless, may_cut, overheads: &overheads };
             let pieces = packer.pack(&items).map_err(explain)?;
             let plan = Self::describe(set, &pieces);
-            let sizes = (
-                plan.map.len() as u64,
-                volume_index::write(set.standard(), plan.rooms.len() as u32).len() as u64,
-            );
-            format::check_document_size(sizes.0).map_err(|_| explain(Misfit::TooManyChunks))?;
-            if sizes.0 <= map_size && sizes.1 <= index_size {
+            let new_map_size = plan.map.len() as u64;
+            let new_index_size = volume_index::write(set.standard(), plan.rooms.len() as u32).len() as u64;
+            format::check_document_size(new_map_size).map_err(|_| explain(PackError::TooManyChunks))?;
+            if new_map_size <= map_size && new_index_size <= index_size {
                 return plan.check_map_size(rooms, is_endless);
             }
-            (map_size, index_size) = (map_size.max(sizes.0), index_size.max(sizes.1));
+            map_size = map_size.max(new_map_size);
+            index_size = index_size.max(new_index_size);
         }
     }
 
+    /// Turns each asset's pieces into named chunks, and generates their map.
     fn describe(set: &VolumeSet, pieces: &[Vec<Piece>]) -> Self {
         let rooms: BTreeSet<usize> = pieces.iter().flatten().map(|piece| piece.room).collect();
         let rooms: Vec<usize> = rooms.into_iter().collect();
-        // The names of cut assets too, which they get back when they are joined.
-        let mut namespace = TakenPaths::default();
+        // The names of cut assets are taken too, since they get them back when they are joined.
+        let mut taken_paths = TakenPaths::default();
         for asset in &set.assets {
-            namespace.claim(&asset.path);
+            taken_paths.claim(&asset.path);
         }
-        let (mut assets, mut by_volume) = (Vec::new(), vec![Vec::new(); rooms.len()]);
+        let mut assets = Vec::new();
+        let mut by_volume = vec![Vec::new(); rooms.len()];
         for (index, pieces) in pieces.iter().enumerate() {
-            let (mut chunks, mut offset) = (Vec::new(), 0);
+            let mut chunks = Vec::new();
+            let mut offset = 0;
             for (piece, path) in
-                pieces.iter().zip(chunk_paths(&set.assets[index], pieces.len(), &mut namespace))
+                pieces.iter().zip(chunk_paths(&set.assets[index], pieces.len(), &mut taken_paths))
             {
                 let volume = rooms.partition_point(|&room| room < piece.room);
                 by_volume[volume].push((index, chunks.len()));
@@ -95,6 +102,7 @@ impl Plan {
         Self { map: asset_map_writer::write(&header, rooms.len() as u32, &entries), rooms, assets, by_volume }
     }
 
+    /// Fails if the map is larger than a file may be on one of the volumes.
     fn check_map_size(self, rooms: &[Room], is_endless: bool) -> Result<Self, Error> {
         let limits = self.rooms.iter().map(|&room| rooms[if is_endless { 0 } else { room }].max_file);
         match limits.min().filter(|&limit| self.map.len() as u64 > limit) {
@@ -106,14 +114,14 @@ impl Plan {
         }
     }
 
-    /// Each with the index of its asset.
+    /// Returns the chunks on a volume, each with the index of its asset.
     pub fn chunks_on(&self, volume: usize) -> impl Iterator<Item = (usize, &PlannedChunk)> {
         self.by_volume[volume].iter().map(|&(asset, chunk)| (asset, &self.assets[asset][chunk]))
     }
 }
 
-/// With a suffix that is dropped when the chunks are joined.
-fn chunk_paths(asset: &Asset, count: usize, namespace: &mut TakenPaths) -> Vec<String> {
+/// Returns the paths of an asset's `count` chunks. Several get a suffix that is dropped when they are joined.
+fn chunk_paths(asset: &Asset, count: usize, taken_paths: &mut TakenPaths) -> Vec<String> {
     if count == 1 {
         return vec![asset.path.to_string()];
     }
@@ -122,10 +130,10 @@ fn chunk_paths(asset: &Asset, count: usize, namespace: &mut TakenPaths) -> Vec<S
     let spell = |(stem, word, width): (&str, &str, usize)| -> Vec<String> {
         (1..=count).map(|number| format!("{stem}.{word}{number:0width$}")).collect()
     };
-    let is_free = |path: &String| names::is_usable(path) && namespace.is_free(path);
+    let is_free = |path: &String| names::is_usable(path) && taken_paths.is_free(path);
     match spellings.into_iter().map(spell).find(|paths| paths.iter().all(is_free)) {
-        Some(paths) => paths.into_iter().filter(|path| namespace.claim(path)).collect(),
-        None => (0..count).map(|_| namespace.claim_uuid(asset, Some(&asset.path))).collect(),
+        Some(paths) => paths.into_iter().filter(|path| taken_paths.claim(path)).collect(),
+        None => (0..count).map(|_| taken_paths.claim_uuid(asset, Some(&asset.path))).collect(),
     }
 }
 
@@ -139,25 +147,25 @@ fn entry(set: &VolumeSet, asset: &Asset, chunks: &[PlannedChunk]) -> MapEntry {
     set.new_entry(asset, chunks.iter().map(chunk))
 }
 
-fn explain(misfit: Misfit, set: &VolumeSet, rooms: &[Room], is_endless: bool) -> Error {
+fn explain(error: PackError, set: &VolumeSet, rooms: &[Room], is_endless: bool) -> Error {
     let size = text::size(set.size());
-    let message = match misfit {
-        Misfit::Whole(index) => {
+    let message = match error {
+        PackError::Whole(index) => {
             let Asset { path, id, content, .. } = &set.assets[index];
             format!(
                 "{path} ({}, asset {id}) fits on no volume whole, and may not be cut",
                 text::size(content.size())
             )
         }
-        Misfit::TooManyChunks => {
+        PackError::TooManyChunks => {
             return Error::Request(format!(
                 "that would make more than {MAX_CHUNKS} chunks. Allow larger ones."
             ));
         }
-        Misfit::NoRoom if is_endless => format!(
+        PackError::NoRoom if is_endless => format!(
             "the volume size is too small for {size}: each volume also holds the whole asset map, and a set has at most {MAX_VOLUMES}"
         ),
-        Misfit::NoRoom => format!(
+        PackError::NoRoom => format!(
             "there is not enough space: the package has {size}, each volume needs the map too, and the destinations have room for {}",
             text::size(rooms.iter().map(|room| room.bytes).fold(0, u64::saturating_add))
         ),
