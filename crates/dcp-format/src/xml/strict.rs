@@ -1,4 +1,8 @@
-//! The rules of XML 1.0 and its namespaces that our parser lets pass. A cinema server's does not.
+//! Checks the rules of XML 1.0 and its namespaces that our parser lets pass, and that a cinema server's may not.
+//!
+//! A document that breaks them must still be read, so a strict parser such as `roxmltree` can't replace ours. It could
+//! only run as a second pass, which nearly triples the time to parse a map, and parsing is the largest cost of mounting
+//! a library. These checks use the events of the one pass.
 
 use std::collections::{HashMap, HashSet};
 

@@ -1,4 +1,8 @@
 //! Reads an asset map and its volume index, before it is known which volume of which set their folder is.
+//!
+//! A map that needs no correction is served byte for byte, even while its drive is hung, so its bytes stay in memory.
+//! They are compressed with LZ4. A map takes about 325 bytes an asset as it is and 56 compressed, and all else that a
+//! mount keeps takes about 500, so without compression a large library would need half as much memory again.
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -29,7 +33,7 @@ pub struct MapFile {
     pub file: StoredFile,
     pub map: AssetMap,
     pub fingerprint: Fingerprint,
-    /// The document, if it might be served unchanged. Compressed, since it is larger than all else that is kept.
+    /// The map's bytes, compressed, if it might be served unchanged.
     plain_bytes: Option<Box<[u8]>>,
     pub(super) index: Option<IndexFile>,
     pub(super) findings: Vec<Finding>,

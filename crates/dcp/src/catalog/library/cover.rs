@@ -1,16 +1,22 @@
 //! Chooses the fewest packages that between them meet all needs, by branch and bound.
+//!
+//! A version file's folder shows each chosen package whole, and a copy writes all of it, so one package too many may
+//! cost a whole film. Taking the package that meets most needs is not enough: with tracks 1-3, 4-6 and 2-5 on offer, it
+//! takes three packages where two will do. It may also take one that clashes with a package that is needed later.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::title::PackageRef;
 
-/// Past either, each need takes the package that meets most, so the answer may not be the fewest.
+/// How many packages are tried before the search turns greedy, and so may not find the fewest.
 const MAX_STEPS: usize = 20_000;
+/// How many choices deep the search goes before it turns greedy.
 const MAX_BRANCHINGS: usize = 64;
 
-/// `needs` has the packages that meet each. `fits(package, chosen)` says whether it can be in one map with those.
-/// The result starts with `chosen`.
+/// Returns the `chosen` packages, followed by the fewest others that meet all `needs`, or `None` if it finds none that
+/// fit together. Each need lists the packages that meet it. `fits(package, chosen)` says whether a package can be in
+/// one map with those.
 pub(super) fn fewest(
     chosen: Vec<PackageRef>,
     needs: &[&[PackageRef]],
@@ -30,16 +36,18 @@ pub(super) fn fewest(
 
 struct BranchAndBound<'a> {
     needs: &'a [&'a [PackageRef]],
+    /// The needs that each package meets.
     meets: HashMap<PackageRef, Vec<usize>>,
     fits: &'a dyn Fn(PackageRef, &[PackageRef]) -> bool,
     chosen: Vec<PackageRef>,
+    /// For each need, how many of the chosen packages meet it.
     times_met: Vec<usize>,
     best: Option<Vec<PackageRef>>,
     steps: usize,
 }
 
 impl BranchAndBound<'_> {
-    /// The needs before `next` are met. It leaves `chosen` as it was.
+    /// Tries each way to meet the needs from `next` on, and keeps the shortest in `best`. It leaves `chosen` as it was.
     fn extend(&mut self, mut next: usize, branchings: usize) {
         let start = self.chosen.len();
         while self.best.as_ref().is_none_or(|best| self.chosen.len() < best.len()) {
@@ -70,7 +78,8 @@ impl BranchAndBound<'_> {
         }
     }
 
-    /// Those that meet most first.
+    /// Returns the packages that meet the need and fit the chosen ones. Those that meet the most unmet needs come
+    /// first.
     fn options(&self, need: usize) -> Vec<PackageRef> {
         let mut options: Vec<PackageRef> =
             self.needs[need].iter().copied().filter(|&holder| (self.fits)(holder, &self.chosen)).collect();
