@@ -16,7 +16,7 @@ pub fn drive_of(folder: &Path) -> Option<Mount> {
     mount_table::holding(&mount_table::read(), &folders::canonical(folder).ok()?).cloned()
 }
 
-/// A misspelt or unmounted stick would fill the system's drive unnoticed.
+/// Says which drive a new folder will be on, since a misspelt or unmounted stick would fill the system's drive unnoticed.
 pub fn say_if_new(folder: &Path) {
     if let Some(drive) = drive_of(folder).filter(|_| !folder.exists()) {
         let (folder, point) = (folder.display(), drive.point.display());
@@ -25,16 +25,17 @@ pub fn say_if_new(folder: &Path) {
 }
 
 /// A folder that a run writes to.
+#[derive(Clone)]
 pub struct OutputFolder {
     folder: PathBuf,
-    /// One that had other files in it before is not ours to suggest removing.
+    /// Whether the run makes the folder. Only then may we suggest removing it.
     is_new: bool,
-    /// The files of a package that was there before are not the run's to give up.
+    /// Whether the folder held a package before, whose files we must not suggest removing.
     had_package: bool,
 }
 
 impl OutputFolder {
-    /// Before the run.
+    /// Notes what the folder holds. Call it before the run.
     pub fn new(folder: PathBuf) -> Self {
         Self { is_new: !folder.exists(), had_package: has_map(&folder), folder }
     }
@@ -44,7 +45,7 @@ impl OutputFolder {
     }
 }
 
-/// What is kept in these folders, how to go on, and how to clean up.
+/// Returns what is kept in these folders, how to go on, and how to clean up. `None` if none is unfinished.
 fn advice(places: &[OutputFolder]) -> Option<String> {
     let unfinished: Vec<&OutputFolder> = places.iter().filter(|place| place.state().is_some()).collect();
     let removable =
@@ -64,19 +65,24 @@ fn advice(places: &[OutputFolder]) -> Option<String> {
     })
 }
 
-/// For a failure that may have left something in these folders.
-pub fn with_advice(failure: Error, places: &[OutputFolder]) -> Error {
-    match (failure, advice(places)) {
-        (Error::Machine(words), Some(advice)) => {
-            Error::Machine(format!("{}. {advice}", words.trim_end_matches('.')))
-        }
-        (failure, _) => failure,
+/// Returns the error's message. If the machine has failed, it adds what the run has left in these folders.
+pub fn message_with_advice(error: &Error, places: &[OutputFolder]) -> String {
+    match (error, advice(places)) {
+        (Error::Machine(words), Some(advice)) => format!("{}. {advice}", words.trim_end_matches('.')),
+        _ => super::failure::message(error),
     }
 }
 
-/// The signal still ends the process at once: a run may be stopped at any point.
-pub fn explain_interruption(folders: Vec<PathBuf>) {
-    let places: Vec<OutputFolder> = folders.into_iter().map(OutputFolder::new).collect();
+/// Returns the error, with the message of `message_with_advice`.
+pub fn with_advice(error: Error, places: &[OutputFolder]) -> Error {
+    match error {
+        Error::Machine(_) => Error::Machine(message_with_advice(&error, places)),
+        _ => error,
+    }
+}
+
+/// Makes Ctrl-C say what is left in these folders. It still ends the process at once, as a run may stop at any point.
+pub fn explain_interruption(places: Vec<OutputFolder>) {
     let caught =
         [SIGINT, SIGTERM].into_iter().filter(|&signal| !dcp::internals::platform::system::is_ignored(signal));
     let explain = move |mut signals: signal_hook::iterator::Signals| {

@@ -1,46 +1,32 @@
-//! The DRIVE of `dcpfs copy`: whether it is one, whether a server will read it, and that it may be removed.
+//! The DRIVE of `dcpfs copy`: whether the user may write to it, and whether a server will read it.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::error::Error;
 use dcp::internals::text;
-use dcp_format::Standard;
 use rustix::fs::{Access, Mode};
 
 use super::destinations;
-use super::output::{self, Lines};
+use super::output;
 
-/// What every cinema server reads, and the successor of those, which all but the oldest do.
+/// Every cinema server reads ext2 and ext3, and all but the oldest read ext4.
 const SERVER_FILE_SYSTEMS: [&str; 3] = ["ext2", "ext3", "ext4"];
 const SYSTEM_DRIVES: [&str; 2] = ["/", "/home"];
 
-/// Returns its canonical path.
-pub fn check(given: &Path, sources: &[PathBuf]) -> Result<PathBuf, Error> {
-    let refuse = |why: &str| Err(Error::Machine(format!("cannot copy to {}: {why}", given.display())));
-    if !given.exists() {
-        return refuse(
-            "there is no such folder. DRIVE must exist: check its name, and that the drive is mounted.",
-        );
+/// Refuses a drive that the user may not write to, before a long scan of the sources.
+pub fn check_permission(drive: &Path) -> Result<(), Error> {
+    if rustix::fs::access(drive, Access::WRITE_OK) != Err(rustix::io::Errno::ACCESS) {
+        return Ok(());
     }
-    if !given.is_dir() || Standard::ALL.iter().any(|standard| given.join(standard.map_file_name()).exists()) {
-        return refuse(
-            "it is a file or a package itself. The last argument is DRIVE, the folder to copy into.",
-        );
-    }
-    let drive = given.canonicalize().or_cannot("copy to", given)?;
-    if sources.iter().any(|source| source.canonicalize().is_ok_and(|source| source == drive)) {
-        return refuse("it is a source too. The last argument is DRIVE, the folder to copy into.");
-    }
-    if rustix::fs::access(&drive, Access::WRITE_OK) == Err(rustix::io::Errno::ACCESS) {
-        let command = format!("sudo chown \"$USER\" {}", text::quoted(&drive));
-        return refuse(&format!(
-            "permission denied. A newly formatted drive belongs to root. To make it yours: {command}"
-        ));
-    }
-    Ok(drive)
+    Err(Error::Machine(format!(
+        "cannot copy to {}: permission denied. A newly formatted drive belongs to root. To make it yours: sudo chown \"$USER\" {}",
+        drive.display(),
+        text::quoted(drive)
+    )))
 }
 
-/// At the start, when it can still be stopped, and at the end, where it is seen. No thread makes a file meanwhile.
+/// Warns of all that may keep a server from reading the drive. It changes the umask for a moment, so call it only
+/// while no thread makes a file.
 pub fn warn(drive: &Path) {
     let umask = rustix::process::umask(Mode::empty());
     rustix::process::umask(umask);
@@ -74,13 +60,4 @@ pub fn warn(drive: &Path) {
 /// An inode of 128 bytes has no room for a time of birth. Unlike the superblock, that can be read by any user.
 fn has_large_inodes(folder: &Path) -> bool {
     folder.metadata().is_ok_and(|metadata| metadata.created().is_ok())
-}
-
-pub fn release(drive: &Path, has_all: bool) -> Result<(), Error> {
-    let folder = std::fs::File::open(drive).or_cannot("write to", drive)?;
-    folder.sync_all().or_else(|_| rustix::fs::syncfs(&folder)).or_cannot("write to", drive)?;
-    warn(drive);
-    let (mut lines, subject) = (Lines::default(), if has_all { "Everything" } else { "What was copied" });
-    lines.line(format!("{subject} is on the drive. Eject it, and it is safe to remove."));
-    lines.print()
 }

@@ -17,6 +17,8 @@ pub fn message(error: &Error) -> String {
     let advice = match error {
         Error::HungSource(..) => RAISE_TIMEOUT,
         Error::TitleNeeded(_) => "Choose one with --title.",
+        Error::DriveMissing(_) => "DRIVE must exist: check its name, and that the drive is mounted.",
+        Error::NotADrive(..) => "The last argument is DRIVE, the folder to copy into.",
         Error::DestinationInSource(_) => "The last argument is the destination: name a folder elsewhere.",
         Error::DestinationHasPackage(..) => {
             "The last argument is the destination, DEST: name a new folder, or check this one with dcpfs verify."

@@ -21,9 +21,10 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
     )?;
     let places = [destinations::OutputFolder::new(arguments.destination.clone())];
     destinations::say_if_new(&arguments.destination);
-    destinations::explain_interruption(vec![arguments.destination.clone()]);
+    destinations::explain_interruption(places.to_vec());
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
-    let (mut sources, mut copied_bytes) = (arguments.sources.clone(), 0);
+    let mut sources = arguments.sources.clone();
+    let mut copied_bytes = 0;
     loop {
         let mut found = Vec::new();
         let result = join.offer(&sources, &Bar::new("Joining"), &mut found);
@@ -65,13 +66,13 @@ pub fn hashes_checked(unhashed_count: usize) -> String {
     match unhashed_count {
         0 => "with every hash checked".into(),
         count => format!(
-            "with every hash checked, and {} NOT CHECKED for want of one",
+            "with every hash checked, and {} NOT CHECKED, for want of a hash",
             text::count(count, "asset")
         ),
     }
 }
 
-/// The next source: empty for the same again, and `None` to stop.
+/// Asks for the next source. Returns an empty path for the same source again, and `None` to stop.
 fn ask(round: &Round) -> Option<PathBuf> {
     output::say(format!(
         "Copied {}. Still wanted: {}.",
@@ -86,7 +87,7 @@ fn ask(round: &Round) -> Option<PathBuf> {
     Some(line.trim_ascii()).filter(|&line| line != b"q").map(as_a_shell_would)
 }
 
-/// A folder that is dragged onto a terminal comes in quotes, or with backslashes.
+/// Reads a typed path. A folder that is dragged onto a terminal comes in quotes, or with backslashes.
 fn as_a_shell_would(typed: &[u8]) -> PathBuf {
     let path = |bytes: &[u8]| PathBuf::from(std::ffi::OsStr::from_bytes(bytes));
     match typed {

@@ -4,10 +4,11 @@ use dcp::internals::catalog::{AssetRef, leftovers};
 use dcp::internals::error::Error;
 use dcp::internals::finding::Finding;
 use dcp::internals::platform::folders::canonical;
+use dcp::internals::scanner::Scan;
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
+use dcp::internals::transfer::SourceFolders;
 use dcp::internals::transfer::split::{Limits, Split};
-use dcp::internals::transfer::{Scan, SourceFolders};
 
 use super::join::hashes_checked;
 use super::output::Lines;
@@ -39,7 +40,7 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
     } else {
         let (mut found, folders) = (Vec::new(), split.folders().cloned().collect::<Vec<_>>());
         let places: Vec<_> = folders.iter().cloned().map(destinations::OutputFolder::new).collect();
-        destinations::explain_interruption(folders);
+        destinations::explain_interruption(places.clone());
         let result = split.write(&scanner, &Bar::new("Splitting"), &mut found);
         findings::say(&found);
         let copied_bytes = match result {

@@ -1,13 +1,12 @@
 //! `dcpfs verify`, which is also `dcpfs check`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use dcp::internals::check::{self, Report};
 use dcp::internals::error::Error;
 use dcp::internals::finding::Code;
 use dcp::internals::scanner::Scan;
 use dcp::internals::storage::PageCache;
-use uuid::Uuid;
 
 use super::arguments::Verify;
 use super::output::{self, Lines, Tone};
@@ -55,8 +54,7 @@ fn describe(scan: &Scan, report: &Report, has_passed: bool, is_quick: bool) -> L
 /// Writes a line for each title, for each package whose fault no title shows, and for each unfinished copy.
 fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report) {
     let library = &scan.library;
-    let with_kdm: HashSet<Uuid> =
-        scan.leftovers.iter().filter_map(|it| it.kdm.as_ref()?.1.composition).collect();
+    let with_kdm = scan.titles_with_kdm();
     let mut name_counts: HashMap<&str, usize> = HashMap::new();
     for title in &report.titles {
         *name_counts.entry(&title.name).or_default() += 1;

@@ -25,6 +25,12 @@ pub enum Error {
     /// The sources hold several titles or packages, and the request does not say which is meant.
     #[error("{0}")]
     TitleNeeded(String),
+    /// The folder to copy into does not exist.
+    #[error("cannot copy to {}: there is no such folder", .0.display())]
+    DriveMissing(PathBuf),
+    /// The path to copy into is a file, a package or a source, as the text says.
+    #[error("cannot copy to {}: {}", .0.display(), .1)]
+    NotADrive(PathBuf, &'static str),
     /// The destination is one of the sources, or lies in one.
     #[error("{0}")]
     DestinationInSource(String),
@@ -63,6 +69,8 @@ impl Error {
             Self::Packages(_) | Self::HungSource(..) => Blame::Sources,
             Self::Request(_) | Self::TitleNeeded(_) => Blame::Request,
             Self::Machine(_)
+            | Self::DriveMissing(_)
+            | Self::NotADrive(..)
             | Self::DestinationInSource(_)
             | Self::DestinationHasPackage(..)
             | Self::DestinationUnfinished(..)

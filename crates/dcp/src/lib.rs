@@ -8,6 +8,7 @@ mod error;
 mod essence;
 mod finding;
 mod platform;
+mod progress;
 mod read;
 mod scanner;
 mod shortage;
@@ -27,8 +28,8 @@ pub mod internals {
         ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
     expose!(
-        catalog, check, error, essence, finding, platform, read, scanner, shortage, storage, text, threads,
-        transfer, views
+        catalog, check, error, essence, finding, platform, progress, read, scanner, shortage, storage, text,
+        threads, transfer, views
     );
     #[cfg(feature = "testing")]
     expose!(testing);

@@ -1,8 +1,11 @@
 //! Scans sources with a time limit, and keeps what an operation needs to read them afterwards.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
+
+use uuid::Uuid;
 
 use crate::catalog::leftovers::{self, Leftover};
 use crate::catalog::{Catalog, Library, Scope, SearchOptions};
@@ -53,6 +56,12 @@ impl Scan {
     /// Returns all that was found wrong without hashing, and the notes.
     pub fn findings(&self) -> impl Iterator<Item = &Finding> {
         self.search_findings.iter().chain(self.library.all_findings())
+    }
+
+    /// Returns the UUIDs of the compositions for which a KDM lies among the leftovers.
+    #[doc(hidden)]
+    pub fn titles_with_kdm(&self) -> HashSet<Uuid> {
+        self.leftovers.iter().filter_map(|leftover| leftover.kdm.as_ref()?.1.composition).collect()
     }
 }
 

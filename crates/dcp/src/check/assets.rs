@@ -10,6 +10,7 @@ use super::queue::Queue;
 use super::{hashes, titles};
 use crate::catalog::{AssetRef, Content, LackCause, Library};
 use crate::finding::{self, Code, Finding};
+use crate::progress::Stage;
 use crate::read::Copies;
 use crate::read::hashing_reader::HashingReader;
 
@@ -109,7 +110,9 @@ impl<'a> AssetChecker<'a> {
             }
         }
         let hashed = assets.iter().zip(&copies).filter(|(asset, _)| !self.algorithms(**asset).is_empty());
-        self.reader.progress.begin(hashed.map(|(_, copy)| copy.size()).fold(0, u64::saturating_add));
+        self.reader
+            .progress
+            .begin(Stage::Hashing, hashed.map(|(_, copy)| copy.size()).fold(0, u64::saturating_add));
 
         let queue = Queue::new(&copies, &self.reader.fetcher.drives);
         let outcomes = Mutex::new(vec![CheckedCopy::default(); copies.len()]);

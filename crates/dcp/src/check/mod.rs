@@ -13,7 +13,7 @@ pub(crate) mod inspection;
 pub mod playback;
 mod queue;
 mod report;
-pub mod rules;
+pub(crate) mod rules;
 mod run;
 mod titles;
 mod verdict;

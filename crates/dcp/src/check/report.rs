@@ -10,7 +10,7 @@ use crate::finding::{Code, Effect, Finding, Severity};
 use crate::scanner::Scan;
 
 /// What [`check`](crate::check()) has found.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Report {
     /// Every title among the sources, package by package.
@@ -129,6 +129,17 @@ impl Report {
         } else {
             Some(Verdict::Damaged)
         }
+    }
+}
+
+impl std::fmt::Debug for TitleReport {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("TitleReport");
+        fields
+            .field("id", &self.id)
+            .field("name", &self.name)
+            .field("verdict", &self.verdict)
+            .finish_non_exhaustive()
     }
 }
 

@@ -29,7 +29,7 @@ fn unreached_media(library: &Library) -> Vec<Finding> {
 }
 
 /// Returns a finding if what is read from the canonical `path` may come from a cache that cannot be emptied.
-pub fn medium_not_reached(path: &Path) -> Option<Finding> {
+pub(crate) fn medium_not_reached(path: &Path) -> Option<Finding> {
     let closed = device_cache::open_behind(path).err()?;
     Some(Finding::new(Code::MediumNotReached, closed.to_string()).in_file(closed.mount_point))
 }

@@ -8,7 +8,8 @@ use super::rules;
 use super::titles::{self, Failures};
 use crate::catalog::{AssetRef, LackCause, Library};
 use crate::finding::{Code, Finding};
-use crate::read::hashing_reader::{HashingReader, Progress};
+use crate::progress::Progress;
+use crate::read::hashing_reader::HashingReader;
 use crate::scanner::Scan;
 
 /// Checks all that the scan has found. With `is_quick`, nothing is hashed.

@@ -13,6 +13,7 @@ pub mod page_cache;
 pub mod reading;
 pub mod system;
 pub mod users;
+pub mod writing;
 
 /// Returns the error that a failing drive gives.
 #[cfg(any(test, feature = "testing"))]

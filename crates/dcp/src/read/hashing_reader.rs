@@ -8,22 +8,11 @@ use std::sync::{Arc, mpsc};
 use dcp_format::hash::Hasher;
 
 use crate::error::Error;
+use crate::progress::Progress;
 use crate::read::{Buffer, Copies, Fetcher};
 
 /// A range must be larger than this to be worth a thread for storing it.
 const MIN_THREADED_SIZE: u64 = 2 << 20;
-
-/// Receives reports of how far a check or a copy has come, from any thread.
-pub trait Progress: Sync {
-    /// Starts a stage of work of this many bytes.
-    fn begin(&self, total_bytes: u64);
-    /// Sets the verb that describes the stage that the next `begin` starts.
-    fn rename(&self, verb: &'static str);
-    /// Reports that this many more bytes are done.
-    fn advance(&self, bytes: u64);
-    /// Adds bytes to the stage's total, for work that was not foreseen.
-    fn extend(&self, bytes: u64);
-}
 
 /// Why copying a range stopped.
 pub enum Stop {

@@ -1,9 +1,10 @@
-//! The commands that read whole assets from start to end: `verify`, `copy`, `split` and `join`.
+//! Writes packages: `copy`, `join` and `split`.
 //!
-//! Each takes stock of its sources through an `scanner`, and `reader`s bytes from `read` through the `hashes`. An
-//! `inspection` finds what a hash can't. Where one of several `copies` is wrong, it looks for the right one. `split` and
-//! `join` write to a `destination`, whose `files` grow as `sink`s in a work folder and whose `journal` lets a run go on
-//! after a crash, and `resume` within a file. `copy` is a join for each package, with a `read_back`.
+//! `join` makes one plain package of volumes, and `split` makes volumes of a package. `copy` runs a join for each
+//! package, and reads the result back.
+//!
+//! All three write to a `destination`. There a file grows as a `sink` in a hidden work folder, and gets its name only
+//! when its hash is right. The `journal` lets a run go on after a crash, and `resume` does that within a file.
 
 pub mod copy;
 mod destination;
@@ -20,9 +21,6 @@ pub mod split;
 
 pub use destination::has_map;
 pub use source_folders::SourceFolders;
-
-pub use crate::read::hashing_reader::Progress;
-pub use crate::scanner::{Scan, Scanner};
 
 #[cfg(test)]
 mod tests;

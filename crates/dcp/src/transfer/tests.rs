@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::SourceFolders;
 use super::join::Join;
 use super::split::{Limits, Split};
-use super::{Progress, Scanner, SourceFolders};
-use crate::scanner::ScanOptions;
+use crate::progress::Progress;
+use crate::scanner::{ScanOptions, Scanner};
 use crate::storage::memory::{Fault, MemoryBackend};
 use crate::testing::{Draft, noise};
 
@@ -20,9 +21,6 @@ const MOST_READ_AGAIN: u64 = SIZE / 5 * 2;
 struct Pull<'a>(&'a MemoryBackend, u64);
 
 impl Progress for Pull<'_> {
-    fn begin(&self, _: u64) {}
-    fn rename(&self, _: &'static str) {}
-    fn extend(&self, _: u64) {}
     fn advance(&self, _: u64) {
         if self.0.bytes_read() >= self.1 {
             self.0.break_reads("/d", Fault::Fail);

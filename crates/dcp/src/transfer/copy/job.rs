@@ -1,42 +1,37 @@
 //! What goes into one folder: a package, or a title with the packages that it draws on.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-use uuid::Uuid;
 
 use super::folders::{Choice, Folders, Occupied};
 use crate::catalog::leftovers::Leftover;
 use crate::catalog::{Library, VolumeSet};
 use crate::error::Error;
-use crate::finding::Finding;
 use crate::read::Fetcher;
-use crate::transfer::join::{CopyOptions, Join, Round, Wanted, all_titles, find_title};
-use crate::transfer::{Progress, Scan, Scanner, SourceFolders};
+use crate::scanner::Scan;
+use crate::transfer::join::{Wanted, all_titles, find_title};
 use crate::views::folder_names;
 
+/// One folder that a copy is to make on the drive.
 pub struct CopyJob {
     pub name: String,
     pub folder: PathBuf,
-    /// The folder that it would have had, if that holds something else.
+    /// The folder that the job would have used, if that holds something else.
     pub occupied: Option<Occupied>,
-    /// By their indexes in the library.
-    pub titles: Vec<usize>,
-    title: Option<String>,
-    /// Those that it may take from.
-    sets: Vec<Arc<VolumeSet>>,
-    pub home: Arc<VolumeSet>,
+    /// The titles that the folder will hold, by their indexes in the library.
+    pub(super) titles: Vec<usize>,
+    /// Whether one title was asked for, and not a whole package.
+    is_one_title: bool,
+    /// The volume sets that the job may take assets from.
+    pub(super) sets: Vec<Arc<VolumeSet>>,
+    /// The volume set of the package, or of the title's composition.
+    pub(super) home: Arc<VolumeSet>,
 }
 
-/// `drive` is canonical.
-pub fn plan(
-    scan: &Scan,
-    drive: &Path,
-    title: Option<&str>,
-    fetcher: &Arc<Fetcher>,
-) -> Result<Vec<CopyJob>, Error> {
-    let (library, mut folders) = (&scan.library, Folders::on(drive));
+/// Returns one job for the `title`, or else one for each package. `drive` is a canonical path.
+pub(super) fn plan(scan: &Scan, drive: &Path, title: Option<&str>) -> Result<Vec<CopyJob>, Error> {
+    let Scan { library, fetcher, .. } = scan;
+    let mut folders = Folders::on(drive);
     if let Some(words) = title {
         return Ok(vec![of_title(library, words, &mut folders, fetcher)?]);
     }
@@ -59,7 +54,7 @@ fn of_set(
         folder,
         occupied,
         titles: library.titles_of(index).collect(),
-        title: None,
+        is_one_title: false,
         sets: vec![Arc::clone(home)],
         home: Arc::clone(home),
     }
@@ -72,7 +67,7 @@ fn of_title(
     fetcher: &Arc<Fetcher>,
 ) -> Result<CopyJob, Error> {
     let title = find_title(library, words)?;
-    // Its composition may be on a volume that came earlier, or is still to come.
+    // The title's composition may be on a volume that came earlier, or is still to come.
     let partial = || library.sets.iter().position(|set| set.volumes.len() < set.volume_count as usize);
     let Some(set) = title.map(|title| title.playlist.set).or_else(partial) else {
         let titles = all_titles(library);
@@ -87,67 +82,36 @@ fn of_title(
         folder,
         occupied,
         titles: index.into_iter().collect(),
-        title: Some(words.into()),
+        is_one_title: true,
         sets: library.sets.clone(),
         home: Arc::clone(&library.sets[set]),
     })
 }
 
 impl CopyJob {
-    /// `findings` is filled whatever the result.
-    pub fn copy(
-        &self,
-        sources: &[PathBuf],
-        source_folders: &SourceFolders,
-        scanner: &Scanner,
-        reads_back: bool,
-        progress: &dyn Progress,
-        findings: &mut Vec<Finding>,
-    ) -> Result<Round, Error> {
-        // The package chose this name, so a link there is not the user's to follow.
-        if self.folder.is_symlink() {
-            return Err(Error::InTheWay(self.folder.to_owned()));
+    /// Returns where a KDM goes, or `None` if it does not belong with this job. One that lay in the package goes into
+    /// the job's folder, and any other beside it.
+    pub(super) fn place_of_kdm(&self, scan: &Scan, leftover: &Leftover) -> Option<PathBuf> {
+        let library = &scan.library;
+        let (file, kdm) = leftover.kdm.as_ref()?;
+        let is_for = |title: usize| kdm.composition == Some(library.asset(library.titles[title].playlist).id);
+        let is_own = self.titles.iter().any(|&title| is_for(title));
+        let is_for_no_title = || !(0..library.titles.len()).any(is_for);
+        let name = leftover.path.file_name()?;
+
+        let mut roots = self.home.all_volumes().map(|volume| volume.root());
+        let Some(within) = roots.find_map(|root| leftover.path.strip_prefix(root).ok()) else {
+            let is_loose = !self.is_one_title && leftover.map.is_none() && is_for_no_title();
+            return (is_own || is_loose).then(|| self.folder.with_file_name(name));
+        };
+        // A KDM from a zip in the package must not make a folder of that zip's name.
+        if file.directory.enclosing_archive.as_ref().is_some_and(|archive| self.is_in_home(&archive.path)) {
+            return (is_own || !self.is_one_title).then(|| self.folder.join(name));
         }
-        source_folders.refuse(&self.folder)?;
-        let join = Join::new(&self.folder, self.title.clone(), scanner.clone())?;
-        let copy_options = CopyOptions { sets: self.sets.clone(), reads_back };
-        join.with_copy_options(copy_options).offer(sources, progress, findings)
+        (is_own || !self.is_one_title || is_for_no_title()).then(|| self.folder.join(within))
     }
 
     fn is_in_home(&self, path: &Path) -> bool {
         self.home.all_volumes().any(|volume| path != volume.root() && path.starts_with(volume.root()))
-    }
-
-    /// Where the KDM goes, if it belongs with this: into its folder if it lay in the package, and else beside that.
-    pub fn place_of_key(&self, scan: &Scan, key: &Leftover) -> Option<PathBuf> {
-        let library = &scan.library;
-        let ids = |titles: &mut dyn Iterator<Item = usize>| -> HashSet<Uuid> {
-            titles.map(|title| library.asset(library.titles[title].playlist).id).collect()
-        };
-        let wanted = key.kdm.as_ref()?.1.composition;
-        let is_own = wanted.is_some_and(|id| ids(&mut self.titles.iter().copied()).contains(&id));
-        let is_anothers = || wanted.is_some_and(|id| ids(&mut (0..library.titles.len())).contains(&id));
-        match self.home.all_volumes().find_map(|volume| key.path.strip_prefix(volume.root()).ok()) {
-            // One from a zip in the package is not to make a folder of that zip's name.
-            Some(_)
-                if key
-                    .kdm
-                    .as_ref()?
-                    .0
-                    .directory
-                    .enclosing_archive
-                    .as_ref()
-                    .is_some_and(|it| self.is_in_home(&it.path)) =>
-            {
-                (is_own || self.title.is_none()).then_some(self.folder.join(key.path.file_name()?))
-            }
-            Some(within) if is_own || self.title.is_none() || !is_anothers() => {
-                Some(self.folder.join(within))
-            }
-            None if is_own || self.title.is_none() && key.map.is_none() && !is_anothers() => {
-                Some(self.folder.with_file_name(key.path.file_name()?))
-            }
-            _ => None,
-        }
     }
 }

@@ -15,5 +15,5 @@ mod selection;
 mod state;
 
 pub use occupancy::{Occupancy, Wanted};
-pub use rounds::{CopyOptions, Join, Round};
+pub use rounds::{Join, PartOfCopy, Round};
 pub use selection::{all_titles, find_title};

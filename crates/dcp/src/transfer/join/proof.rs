@@ -9,6 +9,7 @@ use dcp_format::hash::{Algorithm, Hash, Hasher};
 use super::selection::Item;
 use crate::catalog::{AssetRef, Library};
 use crate::error::{Error, OrMachine};
+use crate::progress::Stage;
 use crate::read::Copies;
 use crate::read::hashing_reader::HashingReader;
 use crate::storage::Stamp;
@@ -64,7 +65,7 @@ pub(super) fn examine(
 ) -> Result<Examined, Error> {
     let medium = Medium::new();
     let mut examined = Examined::default();
-    reader.progress.begin(total_size(items.iter()));
+    reader.progress.begin(Stage::Hashing, total_size(items.iter()));
     for item in items {
         let Some(path) = item.path.as_deref() else { continue };
         let Some(stamp) = destination.occupant(path)? else { continue };
@@ -121,8 +122,7 @@ pub(super) fn read_back(
     };
     let written: Vec<_> = items.iter().filter_map(|&item| Some((item, own_name(item)?))).collect();
     let medium = Medium::new();
-    reader.progress.rename("Reading back");
-    reader.progress.begin(total_size(written.iter().map(|&(item, _)| item)));
+    reader.progress.begin(Stage::ReadingBack, total_size(written.iter().map(|&(item, _)| item)));
     for (item, file) in written {
         if !is_right(&medium, library, item, &file, reader).or_cannot("read back", &file)? {
             destination.journal.remove(&item.key())?;

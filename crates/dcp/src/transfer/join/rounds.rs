@@ -11,7 +11,9 @@ use super::{account, asset_writer, state};
 use crate::catalog::{Catalog, Library, TrackSource, Volume, VolumeSet};
 use crate::error::{Error, OrMachine};
 use crate::finding::Finding;
-use crate::read::hashing_reader::{HashingReader, Progress};
+use crate::progress::Progress;
+use crate::progress::Stage;
+use crate::read::hashing_reader::HashingReader;
 use crate::scanner::{Scan, Scanner};
 use crate::storage::Stamp;
 use crate::text;
@@ -27,13 +29,13 @@ pub struct Join {
     scanner: Scanner,
     /// As in `History`.
     given_up: HashSet<String>,
-    copy_options: Option<CopyOptions>,
+    part_of_copy: Option<PartOfCopy>,
     /// The files that the destination's package had, once they have been hashed.
     examined: Option<Examined>,
 }
 
 /// What makes a join one of those of `dcpfs copy`, which speaks for the sources as a whole by itself.
-pub struct CopyOptions {
+pub struct PartOfCopy {
     /// Those to choose from, as the sources were first seen.
     pub sets: Vec<Arc<VolumeSet>>,
     pub reads_back: bool,
@@ -77,15 +79,15 @@ impl Join {
             destination.claim()?;
         }
         scanner.search.excluded.push(destination.root.clone());
-        Ok(Self { destination, title, scanner, given_up: HashSet::new(), copy_options: None, examined: None })
+        Ok(Self { destination, title, scanner, given_up: HashSet::new(), part_of_copy: None, examined: None })
     }
 
-    pub fn with_copy_options(self, copy_options: CopyOptions) -> Self {
-        Self { copy_options: Some(copy_options), ..self }
+    pub fn as_part_of_copy(self, part_of_copy: PartOfCopy) -> Self {
+        Self { part_of_copy: Some(part_of_copy), ..self }
     }
 
     fn scan(&self, sources: &[PathBuf]) -> Result<Scan, Error> {
-        let Some(CopyOptions { sets, .. }) = &self.copy_options else {
+        let Some(PartOfCopy { sets, .. }) = &self.part_of_copy else {
             return self.scanner.scan_thoroughly(sources);
         };
         let mut sets = sets.clone();
@@ -170,7 +172,8 @@ impl Join {
             }
         }
 
-        progress.begin(open.iter().map(asset_writer::bytes_to_read).fold(0, u64::saturating_add));
+        progress
+            .begin(Stage::Writing, open.iter().map(asset_writer::bytes_to_read).fold(0, u64::saturating_add));
         let mut failed = HashSet::new();
         for item in &open {
             let outcome = asset_writer::copy(&mut self.destination, library, item, reader)?;
@@ -220,7 +223,7 @@ impl Join {
     ) -> Result<Option<EarlierCopy>, Error> {
         let root = &self.destination.root;
         let has_map = has_map(root);
-        if self.copy_options.is_none() || !has_map {
+        if self.part_of_copy.is_none() || !has_map {
             // Only a run that has every byte can tell that a finished package here is this one.
             self.destination.refuse_other_package(if selection.is_sound { generated } else { &[] })?;
         }
@@ -228,7 +231,7 @@ impl Join {
             return Ok(None);
         }
         match earlier::compare(root, library, selection, &self.scanner.fetcher) {
-            Comparison::Same(earlier) if self.copy_options.is_some() => Ok(Some(earlier)),
+            Comparison::Same(earlier) if self.part_of_copy.is_some() => Ok(Some(earlier)),
             // `dcpfs join` replaces nothing.
             Comparison::Same(earlier) => Ok(Some(EarlierCopy { replaceable: HashSet::new(), ..earlier })),
             Comparison::SourceNotWhole => Err(Error::Packages(format!(
@@ -391,7 +394,7 @@ impl Join {
         generated: &[(&str, &[u8])],
         reader: HashingReader<'_>,
     ) -> Result<Vec<String>, Error> {
-        let reads_back = self.copy_options.as_ref().is_some_and(|copy_options| copy_options.reads_back);
+        let reads_back = self.part_of_copy.as_ref().is_some_and(|part_of_copy| part_of_copy.reads_back);
         if reads_back {
             let unread: Vec<&Item<'_>> = items.iter().filter(|item| !self.was_right_before(item)).collect();
             proof::read_back(&mut self.destination, library, &unread, reader)?;

@@ -13,8 +13,9 @@ use crate::check::Verdict;
 use crate::check::hashes;
 use crate::error::Error;
 use crate::finding::Finding;
+use crate::progress::{Progress, Stage};
 use crate::read::Copies;
-use crate::read::hashing_reader::{HashingReader, Progress, Stop};
+use crate::read::hashing_reader::{HashingReader, Stop};
 use crate::scanner::Scanner;
 use crate::transfer::destination::Destination;
 use crate::transfer::journal::{Header, Name, Record, content_of};
@@ -117,7 +118,10 @@ impl<'a> Split<'a> {
         let is_open =
             |&asset: &usize| plan.assets[asset].iter().any(|chunk| !is_written(destinations, chunk));
         let open: Vec<usize> = (0..set.assets.len()).filter(is_open).collect();
-        progress.begin(open.iter().map(|&asset| set.assets[asset].size()).fold(0, u64::saturating_add));
+        progress.begin(
+            Stage::Writing,
+            open.iter().map(|&asset| set.assets[asset].size()).fold(0, u64::saturating_add),
+        );
         let (reader, mut copied_bytes) = (HashingReader { fetcher: &scanner.fetcher, progress }, 0);
         for asset in open {
             let reference = AssetRef { set: 0, asset };

@@ -9,9 +9,9 @@ use crate::catalog::Content;
 use crate::catalog::leftovers::Leftover;
 use crate::error::{Error, OrMachine};
 use crate::read::Copies;
-use crate::transfer::Scanner;
+use crate::scanner::Scanner;
 use crate::transfer::destination::Destination;
-use crate::transfer::files::{self};
+use crate::transfer::files;
 use crate::transfer::read_back::Medium;
 use crate::views::folder_names;
 
@@ -19,8 +19,9 @@ const MAX_NAMESAKES: usize = 1000;
 
 /// Copies the KDM to `place`, and returns where it is. If another file has the name, it takes a number: a KDM for
 /// another screen is needed too. The draft lies in the work folder of the `film`, which no other run shares.
-pub fn copy_key(key: &Leftover, place: &Path, film: &Path, scanner: &Scanner) -> Result<PathBuf, Error> {
-    let bytes = read_source(key, scanner).map_err(|error| Error::Packages(format!("cannot read {error}")))?;
+pub fn copy_kdm(kdm_file: &Leftover, place: &Path, film: &Path, scanner: &Scanner) -> Result<PathBuf, Error> {
+    let bytes =
+        read_source(kdm_file, scanner).map_err(|error| Error::Packages(format!("cannot read {error}")))?;
     let is_alike = |path: &Path| {
         let has_size = path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == bytes.len() as u64);
         Ok(has_size && Medium::new().bytes(path, &scanner.fetcher).or_cannot("read back", path)? == bytes)
@@ -46,8 +47,8 @@ pub fn copy_key(key: &Leftover, place: &Path, film: &Path, scanner: &Scanner) ->
     Err(Error::InTheWay(place.to_owned()))
 }
 
-fn read_source(key: &Leftover, scanner: &Scanner) -> io::Result<Vec<u8>> {
-    let (file, _) = key.kdm.as_ref().ok_or(io::ErrorKind::NotFound)?;
+fn read_source(kdm_file: &Leftover, scanner: &Scanner) -> io::Result<Vec<u8>> {
+    let (file, _) = kdm_file.kdm.as_ref().ok_or(io::ErrorKind::NotFound)?;
     let copies = Copies::only(&Content::of_file(file.clone()));
     scanner.fetcher.read(&copies, 0..copies.size())
 }

@@ -1,0 +1,160 @@
+//! Carries out the jobs of a copy, and sums them up.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::job::CopyJob;
+use super::report::{Copied, CopyReport, KdmCopy, PackageCopy, ReadBack};
+use super::sources::CopySources;
+use super::{drive, kdms};
+use crate::catalog::leftovers::{self, Leftover};
+use crate::check::{TitleReport, Verdict, rules};
+use crate::error::Error;
+use crate::finding::{Code, Effect, Finding};
+use crate::progress::Progress;
+use crate::transfer::join::{Join, PartOfCopy, Round};
+
+/// The paths of the KDMs among the sources that are on the drive by now.
+type CopiedKdms<'a> = HashSet<&'a Path>;
+
+impl CopySources {
+    /// Runs every job, even if one fails. `on_done` gets each job's result as soon as it is known.
+    pub fn run(
+        &self,
+        jobs: &[CopyJob],
+        progress: &dyn Progress,
+        mut on_done: impl FnMut(&CopyJob, &PackageCopy) -> Result<(), Error>,
+    ) -> Result<CopyReport, Error> {
+        let mut copied_kdms = CopiedKdms::new();
+        let mut packages = Vec::new();
+        for job in jobs {
+            let mut findings = Vec::new();
+            let result = self
+                .join(job, progress, &mut findings)
+                .map(|round| self.finish(job, round, &mut copied_kdms));
+            // Another job may have the original.
+            findings.retain(|finding| finding.code != Code::NeedsOriginal);
+            let package =
+                PackageCopy { name: job.name.clone(), folder: job.folder.clone(), result, findings };
+            on_done(job, &package)?;
+            packages.push(package);
+        }
+        if packages.iter().any(|package| package.result.is_ok()) {
+            drive::sync(&self.drive)?;
+        }
+        let of_search = &self.scan.search_findings;
+        let not_searched =
+            of_search.iter().filter(|finding| finding.shown_code().has(Effect::LeavesUnchecked));
+        Ok(CopyReport {
+            findings: of_search.clone(),
+            left_behind: leftovers::findings(self.left_behind(jobs, &copied_kdms)),
+            not_searched: not_searched.filter_map(|finding| finding.file.clone()).collect(),
+            without_original: self.without_original(jobs, &packages),
+            has_lost_a_source: self.has_lost_a_source(),
+            packages,
+        })
+    }
+
+    /// Copies the job's assets, and fails unless its folder is then whole. `findings` is filled in any case.
+    fn join(
+        &self,
+        job: &CopyJob,
+        progress: &dyn Progress,
+        findings: &mut Vec<Finding>,
+    ) -> Result<Round, Error> {
+        // The package chose this name, so a link there is not the user's to follow.
+        if job.folder.is_symlink() {
+            return Err(Error::InTheWay(job.folder.clone()));
+        }
+        self.folders.refuse(&job.folder)?;
+        let part = PartOfCopy { sets: job.sets.clone(), reads_back: self.options.read_back };
+        let join = Join::new(&job.folder, self.options.title.clone(), self.scanner.clone())?;
+        let round = join.as_part_of_copy(part).offer(&self.paths, progress, findings)?;
+        if round.is_finished { Ok(round) } else { Err(unfinished(&round, &job.folder)) }
+    }
+
+    /// Adds the KDMs to a package that is whole, and describes the result.
+    fn finish<'a>(&'a self, job: &CopyJob, round: Round, copied_kdms: &mut CopiedKdms<'a>) -> Copied {
+        let library = &self.scan.library;
+        let is_hashed = round.unhashed_count == 0;
+        let report = |&title: &usize| TitleReport::new(library, library.titles[title].clone(), is_hashed);
+        let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
+        let with_kdm = self.scan.titles_with_kdm();
+        let without_kdm =
+            titles.iter().filter(|it| it.verdict == Verdict::NeedsKdm && !with_kdm.contains(&it.id));
+        // The files of an earlier copy are always read, to see whether they are right.
+        let was_read = self.options.read_back || round.has_earlier_copy;
+        let read_back = match rules::medium_not_reached(&job.folder) {
+            Some(finding) if was_read => ReadBack::FromCache(finding.into()),
+            _ if self.options.read_back => ReadBack::Done,
+            _ => ReadBack::Skipped,
+        };
+        Copied {
+            size: round.size,
+            was_there: round.copied_bytes == 0 && round.has_earlier_copy && round.replaced.is_empty(),
+            read_back,
+            unhashed_count: round.unhashed_count,
+            replaced: round.replaced,
+            without_kdm: without_kdm.map(|title| title.id).collect(),
+            titles,
+            kdms: self.copy_kdms(job, copied_kdms),
+        }
+    }
+
+    fn copy_kdms<'a>(&'a self, job: &CopyJob, copied_kdms: &mut CopiedKdms<'a>) -> Vec<KdmCopy> {
+        let mut copies = Vec::new();
+        for kdm in &self.scan.leftovers {
+            let Some(place) = job.place_of_kdm(&self.scan, kdm) else { continue };
+            if copied_kdms.contains(&*kdm.path) {
+                continue;
+            }
+            let result = kdms::copy_kdm(kdm, &place, &job.folder, &self.scanner);
+            if result.is_ok() {
+                copied_kdms.insert(&kdm.path);
+            }
+            copies.push(KdmCopy { source: kdm.path.clone(), result });
+        }
+        copies
+    }
+
+    /// Returns the files that are no part of a package and were not copied, except in packages that were not wanted.
+    fn left_behind(&self, jobs: &[CopyJob], copied_kdms: &CopiedKdms<'_>) -> Vec<&Leftover> {
+        let is_wanted =
+            |map: &Path| self.options.title.is_none() || jobs.iter().any(|job| job.home.map_path() == map);
+        let is_left =
+            |it: &&Leftover| !copied_kdms.contains(&*it.path) && it.map.as_deref().is_none_or(is_wanted);
+        self.scan.leftovers.iter().filter(is_left).collect()
+    }
+
+    fn without_original(&self, jobs: &[CopyJob], packages: &[PackageCopy]) -> Vec<String> {
+        if self.options.title.is_some() {
+            return Vec::new();
+        }
+        let library = &self.scan.library;
+        let failed = || jobs.iter().zip(packages).filter(|(_, package)| package.result.is_err());
+        let has_failed = |set: usize| failed().any(|(job, _)| Arc::ptr_eq(&job.home, &library.sets[set]));
+        let copied = library.titles.iter().filter(|title| !has_failed(title.playlist.set));
+        let orphans = copied.filter(|title| title.packages.iter().any(|package| has_failed(package.set)));
+        orphans.map(|title| library.composition(title).title.clone()).collect()
+    }
+}
+
+/// Returns the error for a join that has ended without a whole package.
+fn unfinished(round: &Round, folder: &Path) -> Error {
+    let mut sentences = round.damaged_titles.clone();
+    if !round.wanted.is_empty() {
+        sentences.push(format!("Still wanted: {}.", round.wanted.join("; ")));
+    } else if sentences.is_empty() {
+        sentences.push("The errors that were found in it say why.".into());
+    }
+    let name = folder.display();
+    if round.has_earlier_copy {
+        sentences
+            .push(format!("The earlier copy in {name} could not be mended, and nothing in it was removed."));
+    } else if folder.exists() {
+        sentences
+            .push(format!("{name} is unfinished: the next copy goes on from there, or you can remove it."));
+    }
+    Error::Packages(sentences.join(" "))
+}

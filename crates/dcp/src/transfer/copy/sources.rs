@@ -1,0 +1,112 @@
+//! Scans the sources of a copy, and decides which of the findings on them count against it.
+
+use std::path::{Path, PathBuf};
+
+use super::job::{self, CopyJob};
+use crate::catalog::leftovers::Leftover;
+use crate::error::Error;
+use crate::finding::{Code, Effect, Finding};
+use crate::scanner::{Scan, ScanOptions, Scanner};
+use crate::storage::PageCache;
+use crate::transfer::SourceFolders;
+use crate::transfer::join::find_title;
+
+/// What [`copy`](crate::copy()) takes, and how. Start from the default, and set the fields that are to differ.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct CopyOptions {
+    /// How the sources are searched. A copy opens every archive, whatever this says.
+    pub scan: ScanOptions,
+    /// The name or UUID of the one title to copy, with the packages that it draws on. The default is every package.
+    pub title: Option<String>,
+    /// Whether the copy is read back from the drive. The default is yes. It is hashed on the way in any case.
+    pub read_back: bool,
+}
+
+impl Default for CopyOptions {
+    fn default() -> Self {
+        Self { scan: ScanOptions::default(), title: None, read_back: true }
+    }
+}
+
+/// The scanned sources of a copy. Call `plan`, and then `run`.
+pub struct CopySources {
+    pub scan: Scan,
+    pub(super) paths: Vec<PathBuf>,
+    pub(super) drive: PathBuf,
+    pub(super) options: CopyOptions,
+    pub(super) scanner: Scanner,
+    pub(super) folders: SourceFolders,
+}
+
+impl CopySources {
+    /// Scans the sources for a copy to `drive`, which `check_drive` has given.
+    pub fn scan(paths: &[PathBuf], drive: &Path, options: &CopyOptions) -> Result<Self, Error> {
+        let mut scanner = Scanner::new(&options.scan, PageCache::Trusted);
+        scanner.search.excluded.push(drive.into());
+        scanner.search.seeks_kdms_beside = true;
+        scanner.search.opens_all_archives = true;
+        let mut scan = scanner.scan_thoroughly(paths)?;
+        excuse_folders_of_kdms(&mut scan);
+        if let Some(words) = &options.title {
+            forget_other_films(&mut scan, words);
+        }
+        let folders = SourceFolders::new(paths, &scan.library);
+        Ok(Self {
+            scan,
+            paths: paths.into(),
+            drive: drive.into(),
+            options: options.clone(),
+            scanner,
+            folders,
+        })
+    }
+
+    /// Chooses a folder on the drive for each package. It writes nothing.
+    pub fn plan(&self) -> Result<Vec<CopyJob>, Error> {
+        if self.scan.library.sets.is_empty() {
+            return Err(Error::Packages("nothing was copied: no readable package was found".into()));
+        }
+        self.folders.refuse(&self.drive)?;
+        job::plan(&self.scan, &self.drive, self.options.title.as_deref())
+    }
+
+    /// Returns whether something that may be wanted can never become part of the plan.
+    pub(super) fn has_lost_a_source(&self) -> bool {
+        let volumes = || self.scan.library.sets.iter().flat_map(|set| set.all_volumes());
+        let is_in_package = |path: &Path| volumes().any(|volume| path.starts_with(volume.root()));
+        let is_lost = |finding: &Finding| match &self.options.title {
+            Some(_) => finding.is_error() && finding.code.has(Effect::FailsCopyOfTitle),
+            None if finding.code.has(Effect::FailsCopy) => {
+                !finding.file.as_deref().is_some_and(is_in_package)
+            }
+            None => finding.is_error(),
+        };
+        self.scan.search_findings.iter().any(is_lost)
+    }
+}
+
+/// Drops the error that a source has no asset map, if that source is a folder of KDMs.
+fn excuse_folders_of_kdms(Scan { library, search_findings, leftovers, .. }: &mut Scan) {
+    let holds_only_kdms = |folder: &Path| {
+        let is_track = |it: &Leftover| it.kdm.is_none() && it.path.extension().is_some_and(|it| it == "mxf");
+        let inside = || leftovers.iter().filter(|leftover| leftover.path.starts_with(folder));
+        inside().any(|leftover| leftover.kdm.is_some()) && !inside().any(is_track)
+    };
+    if !library.sets.is_empty() {
+        search_findings
+            .retain(|it| it.code != Code::NoAssetMap || !it.file.as_deref().is_some_and(holds_only_kdms));
+    }
+}
+
+/// Drops what the search found wrong with a title's neighbours. They stay if the title is not whole, since they may
+/// then be the reason.
+fn forget_other_films(scan: &mut Scan, words: &str) {
+    let is_whole = matches!(find_title(&scan.library, words), Ok(Some(title)) if title.lacks.is_empty());
+    if is_whole {
+        scan.search_findings.retain(|finding| {
+            let is_harmless = !finding.is_error() && !finding.shown_code().has(Effect::LeavesUnchecked);
+            is_harmless || finding.code.has(Effect::FailsCopyOfTitle)
+        });
+    }
+}
