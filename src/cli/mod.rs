@@ -45,8 +45,7 @@ use dcp::internals::{shortage, threads};
 use dcpfs_mount::fuse::logging;
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
-    shortage::save_address_space();
-    shortage::catch_failures_of_libraries();
+    shortage::end_process_when_met();
     let result = parse_and_dispatch(arguments);
     shortage::wait_if_ending();
     result.unwrap_or_else(|error| {
@@ -93,7 +92,7 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
     }
 }
 
-/// For the commands that read sources. `mount` does the same once it has forked, which threads would prevent.
+/// Starts the threads and makes sure that the drives answer. `mount` does that itself, since it must fork first.
 fn prepare(command: &Command) -> Result<(), Error> {
     let (sources, destinations, reading) = match command {
         Command::Verify(verify) => (&verify.sources[..], verify.report.as_slice(), &verify.reading),

@@ -1,9 +1,11 @@
 //! What happens when the machine has no more memory, descriptors or threads to give.
 //!
-//! Much code takes a read that fails for a fact about the package. So a shortage never travels up as an error: the
-//! few calls that ask for these things pass their result through `check`, which ends the process with exit code 3.
-//! Every command may be stopped at any point, so that loses nothing. Only a running mount gets the error, since its
-//! readers can try again.
+//! Much code takes a read that fails for a fact about the package, so a shortage must not pass for an ordinary error.
+//! The few calls that ask for these things give their result to `check`, which counts a shortage. Whoever would keep a
+//! result then throws it away: see `fail_if_met` and `outlast`.
+//!
+//! The `dcpfs` program calls `end_process_when_met`, and a shortage then ends it at once with exit code 3. That loses
+//! nothing, since every command may be stopped at any point. A running mount goes back to counting.
 
 use std::cell::Cell;
 use std::io::{self, Write};
@@ -14,17 +16,19 @@ use memmap2::MmapMut;
 use parking_lot::{Mutex, RwLock};
 pub use system::Allocator;
 
+use crate::error::Error;
 use crate::platform::system;
 
-/// For the program to make its global allocator. It ends the process with exit code 3 where Rust's would abort.
+/// The program's global allocator. It ends the process with exit code 3 where Rust's own would abort.
 pub const ALLOCATOR: Allocator = Allocator { on_failure: || end(Resource::Memory) };
 
+static ENDS_PROCESS: AtomicBool = AtomicBool::new(false);
 static IS_MOUNTED: AtomicBool = AtomicBool::new(false);
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
-/// How many shortages a running mount has met.
+/// How many shortages have been met that did not end the process.
 static COUNT: AtomicU64 = AtomicU64::new(0);
 static CLEANUPS: Mutex<Vec<Box<dyn FnOnce() + Send>>> = Mutex::new(Vec::new());
-/// Freed at the end, so that the cleanups can allocate.
+/// Memory that is freed when a shortage ends the process, so that the cleanups can allocate.
 static RESERVE: Mutex<Option<MmapMut>> = Mutex::new(None);
 const RESERVE_SIZE: usize = 4 << 20;
 
@@ -64,7 +68,7 @@ pub fn is_cause_of(error: &io::Error) -> bool {
     Resource::lacking_in(error).is_some()
 }
 
-/// For the result of a call that takes memory or a descriptor.
+/// Notes a shortage in the result of a call that takes memory or a descriptor, and returns that result.
 pub fn check<T>(result: io::Result<T>) -> io::Result<T> {
     if let Some(resource) = result.as_ref().err().and_then(Resource::lacking_in) {
         meet(resource);
@@ -72,7 +76,7 @@ pub fn check<T>(result: io::Result<T>) -> io::Result<T> {
     result
 }
 
-/// For the result of starting a thread that the work can't do without.
+/// Notes a shortage if a thread that the work can't do without has failed to start.
 pub fn check_thread<T, E>(result: Result<T, E>) -> io::Result<T> {
     result.map_err(|_| {
         meet(Resource::Threads);
@@ -84,7 +88,7 @@ fn meet(resource: Resource) {
     if MAY_FAIL.get() {
         return;
     }
-    if !IS_MOUNTED.load(Ordering::Relaxed) {
+    if ENDS_PROCESS.load(Ordering::Relaxed) && !IS_MOUNTED.load(Ordering::Relaxed) {
         end(resource);
     }
     COUNT.fetch_add(1, Ordering::Relaxed);
@@ -117,21 +121,44 @@ pub fn prepare_for_mount() {
     IS_MOUNTED.store(true, Ordering::Relaxed);
 }
 
-/// Whether a running mount has met a shortage.
+/// Returns whether any shortage has been counted.
 pub fn has_occurred() -> bool {
     COUNT.load(Ordering::Relaxed) > 0
+}
+
+/// Tells whether a shortage has been met, on any thread, since it was started.
+#[derive(Clone, Copy)]
+pub struct Monitor(u64);
+
+impl Monitor {
+    pub fn start() -> Self {
+        Self(COUNT.load(Ordering::Relaxed))
+    }
+
+    pub fn fail_if_met(self) -> Result<(), Error> {
+        if COUNT.load(Ordering::Relaxed) == self.0 {
+            return Ok(());
+        }
+        let message =
+            "the machine ran short of memory, open files or threads. This says nothing about the packages.";
+        Err(Error::Machine(message.into()))
+    }
+}
+
+/// Returns the result of `work`, or an error if a shortage has fallen within it.
+pub fn fail_if_met<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    let monitor = Monitor::start();
+    let result = work();
+    monitor.fail_if_met().and(result)
 }
 
 /// Repeats `work` until no shortage has fallen within it, for a running mount that would keep its result.
 pub fn outlast<T>(mut work: impl FnMut() -> T) -> T {
     const PAUSE: Duration = Duration::from_millis(500);
     loop {
-        let before = COUNT.load(Ordering::Relaxed);
-        let result = work();
-        if COUNT.load(Ordering::Relaxed) == before {
+        if let Ok(result) = fail_if_met(|| Ok(work())) {
             return result;
         }
-        drop(result);
         std::thread::sleep(PAUSE);
     }
 }
@@ -145,8 +172,15 @@ pub fn on_end(cleanup: impl FnOnce() + Send + 'static) {
     }
 }
 
-/// Call before any thread starts. Under `ulimit -v`, the threads' heaps would take the room that is checked for a mount.
-pub fn save_address_space() {
+/// Makes every later shortage end the process. Only a program may call it, and before it starts any thread.
+pub fn end_process_when_met() {
+    ENDS_PROCESS.store(true, Ordering::Relaxed);
+    save_address_space();
+    catch_failures_of_libraries();
+}
+
+/// Gives all threads one heap under `ulimit -v`, where their own heaps would take the room that a mount needs.
+fn save_address_space() {
     if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
         system::share_one_heap();
     }
@@ -179,7 +213,7 @@ pub fn wait_if_ending() {
     }
 }
 
-/// Only the cleanups allocate, and nothing waits for a lock that a stopped thread may hold.
+/// Ends the process. Only the cleanups allocate here, and nothing waits for a lock that a stopped thread may hold.
 fn end(resource: Resource) -> ! {
     const MACHINE_AT_FAULT: i32 = 3;
     if !IS_CLEANING_UP.replace(true) {

@@ -252,7 +252,8 @@ pub fn findings(mut strays: Vec<Stray>, sets: &[Arc<VolumeSet>], depth: usize) -
         } else {
             format!(", like {}", text::count(others.len(), "other folder"))
         };
-        let message = format!("it lies below --depth {depth}{more}, and was not searched for packages");
+        let message =
+            format!("it lies more than {depth} levels down{more}, and was not searched for packages");
         findings.push(Finding::new(Code::TooDeep, message).in_file(&first.path));
     }
     findings
@@ -286,6 +287,6 @@ pub(super) fn explain_no_map(strays: &[Stray]) -> Option<String> {
         StrayKind::Document => format!("{folder} has XML files and no map"),
         StrayKind::Remnant | StrayKind::SpareTrack => format!("{folder} has files of a package and no map"),
         StrayKind::Kdm => format!("{path} is only a KDM"),
-        StrayKind::TooDeep => format!("{folder} lies below --depth, and was not searched"),
+        StrayKind::TooDeep => format!("{folder} lies too deep, and was not searched"),
     })
 }

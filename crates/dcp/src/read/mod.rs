@@ -35,6 +35,7 @@ pub use buffer::Buffer;
 pub use copies::Copies;
 pub use fetch::Fetcher;
 pub use generated_file::GeneratedFile;
+pub use in_order::InOrder;
 pub use readable::Readable;
 pub use reader::{Options, Reader};
 pub use recheck::FileGenerations;

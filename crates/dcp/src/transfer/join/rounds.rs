@@ -4,34 +4,32 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::earlier::{self, Comparison, EarlierCopy};
-use super::proof::{self, Examined};
+use super::outcome::Round;
+use super::proof::Examined;
 use super::selection::{self, History, Item, Selection};
-use super::{account, asset_writer, state};
-use crate::catalog::{Catalog, Library, TrackSource, Volume, VolumeSet};
-use crate::error::{Error, OrMachine};
+use super::{account, asset_writer, earlier, state};
+use crate::catalog::{Catalog, Library, Volume, VolumeSet};
+use crate::error::Error;
 use crate::finding::Finding;
-use crate::progress::Progress;
-use crate::progress::Stage;
+use crate::progress::{Progress, Stage};
 use crate::read::hashing_reader::HashingReader;
 use crate::scanner::{Scan, Scanner};
-use crate::storage::Stamp;
-use crate::text;
+use crate::shortage;
 use crate::transfer::destination::{Destination, has_map};
 use crate::transfer::journal::{Header, Record, content_of};
 use crate::transfer::source_folders::SourceFolders;
-use crate::transfer::{files, space};
-use crate::views::PackageView;
 
+/// Copies the volumes that it is offered into one plain package.
 pub struct Join {
-    destination: Destination,
+    pub(super) destination: Destination,
     title: Option<String>,
-    scanner: Scanner,
+    pub(super) scanner: Scanner,
     /// As in `History`.
     given_up: HashSet<String>,
-    part_of_copy: Option<PartOfCopy>,
+    pub(super) part_of_copy: Option<PartOfCopy>,
+    shortages: shortage::Monitor,
     /// The files that the destination's package had, once they have been hashed.
-    examined: Option<Examined>,
+    pub(super) examined: Option<Examined>,
 }
 
 /// What makes a join one of those of `dcpfs copy`, which speaks for the sources as a whole by itself.
@@ -41,32 +39,7 @@ pub struct PartOfCopy {
     pub reads_back: bool,
 }
 
-/// How one offer of volumes ended.
-#[derive(Default)]
-pub struct Round {
-    pub is_finished: bool,
-    pub copied_bytes: u64,
-    pub asset_count: usize,
-    /// How many assets have no hash to be checked by.
-    pub unhashed_count: usize,
-    pub size: u64,
-    /// What to offer next, in words.
-    pub wanted: Vec<String>,
-    /// The names of the sets on offer that are no part of this join.
-    pub strangers: Vec<String>,
-    /// Whether there was an error in what it was to copy.
-    pub has_failures: bool,
-    /// The titles that can't be had whole, each with what it lacks.
-    pub damaged_titles: Vec<String>,
-    /// Whether the destination held this package before.
-    pub has_earlier_copy: bool,
-    /// The files of an earlier copy that were wrong, and were written again.
-    pub replaced: Vec<String>,
-    /// What copying has found, and once the round is over, all else.
-    findings: Vec<Finding>,
-}
-
-enum Step {
+pub(super) enum Step {
     Done,
     /// What the destination holds, or what is wanted, has changed.
     Again,
@@ -79,7 +52,15 @@ impl Join {
             destination.claim()?;
         }
         scanner.search.excluded.push(destination.root.clone());
-        Ok(Self { destination, title, scanner, given_up: HashSet::new(), part_of_copy: None, examined: None })
+        Ok(Self {
+            destination,
+            title,
+            scanner,
+            given_up: HashSet::new(),
+            part_of_copy: None,
+            shortages: shortage::Monitor::start(),
+            examined: None,
+        })
     }
 
     pub fn as_part_of_copy(self, part_of_copy: PartOfCopy) -> Self {
@@ -135,6 +116,8 @@ impl Join {
     ) -> Result<Step, Error> {
         let library = &scan.library;
         let selection = self.select(library, findings)?;
+        // A shortage makes files seem absent or unreadable, so nothing may be moved or named after one.
+        self.shortages.fail_if_met()?;
         let misnamed = self.misnamed(&selection);
         if !misnamed.is_empty() {
             return misnamed
@@ -204,67 +187,15 @@ impl Join {
         let is_whole = selection.is_sound
             && failed.is_empty()
             && selection.items.iter().all(|item| self.is_named(item) || self.wrong_file(item).is_some());
-        self.sum_up(library, &selection, round);
+        round.sum_up(library, &selection);
         round.has_failures = !failed.is_empty() || is_whole && has_error;
         round.damaged_titles = account::damaged_titles(library, &selection, &failed);
         if let Some(view) = selection.view.as_ref().filter(|_| is_whole && !has_error) {
+            self.shortages.fail_if_met()?;
             round.replaced = self.finish(library, &selection.items, view, &generated, reader)?;
             round.is_finished = true;
         }
         Ok(Step::Done)
-    }
-
-    /// Refuses a destination that holds any package but this one. `None` if it holds none.
-    fn earlier_copy(
-        &self,
-        library: &Library,
-        selection: &Selection<'_>,
-        generated: &[(&str, &[u8])],
-    ) -> Result<Option<EarlierCopy>, Error> {
-        let root = &self.destination.root;
-        let has_map = has_map(root);
-        if self.part_of_copy.is_none() || !has_map {
-            // Only a run that has every byte can tell that a finished package here is this one.
-            self.destination.refuse_other_package(if selection.is_sound { generated } else { &[] })?;
-        }
-        if !has_map {
-            return Ok(None);
-        }
-        match earlier::compare(root, library, selection, &self.scanner.fetcher) {
-            Comparison::Same(earlier) if self.part_of_copy.is_some() => Ok(Some(earlier)),
-            // `dcpfs join` replaces nothing.
-            Comparison::Same(earlier) => Ok(Some(EarlierCopy { replaceable: HashSet::new(), ..earlier })),
-            Comparison::SourceNotWhole => Err(Error::Packages(format!(
-                "the source is not whole, so the earlier copy in {} is left as it is. dcpfs check tells whether that is right.",
-                root.display()
-            ))),
-            Comparison::Different => Err(self.destination.holds_a_package("an asset map")),
-        }
-    }
-
-    /// Hashes the files of the earlier copy, once in a run.
-    fn examine(
-        &mut self,
-        library: &Library,
-        selection: &Selection<'_>,
-        earlier: &EarlierCopy,
-        reader: HashingReader<'_>,
-    ) -> Result<Step, Error> {
-        if self.examined.is_some() {
-            return Ok(Step::Done);
-        }
-        let examined =
-            proof::examine(&self.destination, library, &selection.items, &earlier.replaceable, reader)?;
-        let mut step = Step::Done;
-        // The state of a stopped run may vouch for a file that has gone bad since.
-        for key in examined.wrong.keys() {
-            if self.destination.journal.records.contains_key(key) {
-                self.destination.journal.remove(key)?;
-                step = Step::Again;
-            }
-        }
-        self.examined = Some(examined);
-        Ok(step)
     }
 
     /// What is still to be copied. The replacement of a wrong file has no path, so that it stays a work file.
@@ -280,15 +211,6 @@ impl Join {
     fn lacks_second_name(&self, selection: &Selection<'_>) -> bool {
         let mut names = selection.view.iter().flat_map(|view| &view.second_names);
         names.any(|(name, _)| !self.destination.root.join(&**name).exists())
-    }
-
-    /// The stamp of the earlier copy's file, if that is to be replaced.
-    fn wrong_file(&self, item: &Item<'_>) -> Option<Stamp> {
-        self.examined.as_ref()?.wrong.get(&item.key()).copied()
-    }
-
-    fn was_right_before(&self, item: &Item<'_>) -> bool {
-        self.examined.as_ref().is_some_and(|examined| examined.right.contains(&item.key()))
     }
 
     fn select<'a>(&self, library: &'a Library, findings: &mut Vec<Finding>) -> Result<Selection<'a>, Error> {
@@ -330,112 +252,6 @@ impl Join {
         let record = self.destination.journal.records.get(&item.key());
         record.is_some_and(|record| record.name.is_some()) || self.was_right_before(item)
     }
-
-    /// For the whole package as soon as its size is known, so that nobody swaps drives in vain.
-    fn check_room(
-        &self,
-        library: &Library,
-        open: &[Item<'_>],
-        selection: &Selection<'_>,
-        generated: &[(&str, &[u8])],
-    ) -> Result<(), Error> {
-        let root = &self.destination.root;
-        let max_file = space::Room::at(root)?.0.max_file;
-        let mut sizes: Vec<u64> = generated.iter().map(|(_, bytes)| bytes.len() as u64).collect();
-        sizes.extend(selection.sets.iter().map(|&set| library.sets[set].map_file.file.stamp.size));
-        for item in open {
-            let size = item.asset.size();
-            if item.path.is_some() && size > max_file {
-                return Err(Error::Machine(format!(
-                    "{} has {}, and {} is on FAT, where files stop at 4 GiB. Name a folder on another drive.",
-                    item.asset.path,
-                    text::size(size),
-                    root.display()
-                )));
-            }
-            match &item.path {
-                Some(path) if !item.asset.is_damaged && self.destination.has_lookalike(path, size)? => {}
-                Some(path) if item.asset.is_damaged && self.destination.occupant(path)?.is_some() => {}
-                _ => sizes.push(asset_writer::bytes_to_write(&self.destination, item)),
-            }
-        }
-        let result = space::check([(root.as_path(), sizes)], self.destination.earlier_job().is_some());
-        let wrong = open.iter().filter(|item| self.wrong_file(item).is_some());
-        let wrong: Vec<&str> = wrong.map(|item| &*item.asset.path).collect();
-        match result {
-            Err(failure) if !wrong.is_empty() => Err(Error::Machine(format!(
-                "{failure} The copy there is damaged, and each wrong file is kept until its replacement is whole: {}",
-                text::first_few(wrong)
-            ))),
-            result => result,
-        }
-    }
-
-    fn sum_up(&self, library: &Library, selection: &Selection<'_>, round: &mut Round) {
-        let items = || selection.items.iter();
-        round.asset_count = selection.items.len();
-        round.size = items().map(|item| item.asset.size()).fold(0, u64::saturating_add);
-        round.unhashed_count = items().filter(|item| !library.is_vouched_for(item.reference)).count();
-        round.wanted = wanted(library, selection);
-        let on_offer = (0..library.sets.len()).filter(|&set| !library.sets[set].volumes.is_empty());
-        let (ours, others): (Vec<usize>, Vec<usize>) = on_offer.partition(|set| selection.sets.contains(set));
-        // Whoever names a title knows that there are others.
-        if ours.is_empty() || selection.words.is_none() {
-            round.strangers = others.into_iter().map(|set| library.sets[set].name()).collect();
-        }
-    }
-
-    /// Makes the folder a package, once every asset is proved. Returns the paths of the files that it has replaced.
-    fn finish(
-        &mut self,
-        library: &Library,
-        items: &[Item<'_>],
-        view: &PackageView,
-        generated: &[(&str, &[u8])],
-        reader: HashingReader<'_>,
-    ) -> Result<Vec<String>, Error> {
-        let reads_back = self.part_of_copy.as_ref().is_some_and(|part_of_copy| part_of_copy.reads_back);
-        if reads_back {
-            let unread: Vec<&Item<'_>> = items.iter().filter(|item| !self.was_right_before(item)).collect();
-            proof::read_back(&mut self.destination, library, &unread, reader)?;
-        }
-        let mut replaced = Vec::new();
-        for item in items {
-            if let Some(wrong) = self.wrong_file(item) {
-                proof::replace(&mut self.destination, library, item, wrong, reader)?;
-                replaced.extend(item.path.as_deref().map(String::from));
-            }
-        }
-        self.write_second_names(library, view)?;
-        for &(name, bytes) in generated {
-            if self.destination.complete(name, bytes, view.modified)? {
-                replaced.push(name.into());
-            }
-        }
-        self.destination.publish(generated, view.modified)?;
-        if reads_back {
-            proof::read_back_generated(&self.destination, generated, reader)?;
-        }
-        self.destination.remove_state()?;
-        Ok(replaced)
-    }
-
-    fn write_second_names(&mut self, library: &Library, view: &PackageView) -> Result<(), Error> {
-        let paths: std::collections::HashMap<_, _> =
-            view.files.iter().map(|(path, asset)| (library.asset(*asset).id, path)).collect();
-        for (second_name, asset) in &view.second_names {
-            let asset = library.asset(*asset);
-            if let Some(path) = paths.get(&asset.id).map(|path| self.destination.root.join(&***path)) {
-                let bytes = files::read(&path).or_cannot("read", &path)?;
-                self.destination.put(
-                    second_name,
-                    &bytes,
-                    asset.content.modified().unwrap_or(view.modified),
-                )?;
-            }
-        }
-        Ok(())
-    }
 }
 
 /// Whether the title is whole without the item, which only came with its package.
@@ -443,20 +259,4 @@ fn can_do_without(library: &Library, selection: &Selection<'_>, item: &Item<'_>)
     selection.title.is_some_and(|title| {
         title.lacks.is_empty() && library.parts_of(title).all(|part| part != item.reference)
     })
-}
-
-fn wanted(library: &Library, selection: &Selection<'_>) -> Vec<String> {
-    let of_set = |&index: &usize| {
-        let (set, items) =
-            (&library.sets[index], selection.items.iter().filter(|item| item.reference.set == index));
-        let absent: BTreeSet<u32> = items.flat_map(|item| set.absent_volumes_of(item.asset)).collect();
-        let absent: Vec<u32> = absent.into_iter().collect();
-        (!absent.is_empty())
-            .then(|| format!("{} of {} of {}", text::volumes(&absent), set.volume_count, set.name()))
-    };
-    let mut wanted: Vec<String> = selection.sets.iter().filter_map(of_set).collect();
-    if selection.title.is_some_and(|title| title.track_source == TrackSource::NeedsOriginal) {
-        wanted.push("the original version (OV)".into());
-    }
-    wanted
 }
