@@ -1,4 +1,4 @@
-//! Every call that only Linux or Unix has. A port to another system rewrites this folder, and no other.
+//! Every call that only Linux has. A port to another Unix rewrites this folder: the rest of the crate keeps to POSIX.
 //!
 //! The functions here make system calls and return plain values. They know nothing of packages or sources:
 //! when to make a call, and what follows from its result, is decided by the modules above.

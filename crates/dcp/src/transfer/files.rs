@@ -9,11 +9,11 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::SystemTime;
 
-use rustix::fs::{CWD, Mode, OFlags, RenameFlags};
-use rustix::io::Errno;
+use rustix::fs::{CWD, Mode, OFlags};
 
 use crate::error::{Error, OrMachine};
 use crate::platform::folders::open_without_links;
+use crate::platform::writing;
 
 /// Returns the error for a file that does not have the bytes that were written to it.
 pub fn reads_back_wrong(path: &Path) -> Error {
@@ -71,11 +71,9 @@ pub fn rename_over(from: &Path, to: &Path) -> io::Result<()> {
 
 /// Renames, and fails with `AlreadyExists` if something has the new name.
 pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
-    let flags = RenameFlags::NOREPLACE;
-    match rustix::fs::renameat_with(folder_of(from)?, name_of(from), folder_of(to)?, name_of(to), flags) {
-        // NFS and most FUSE file systems lack the flag.
-        Err(Errno::INVAL | Errno::NOSYS) => {}
-        result => return Ok(result?),
+    match writing::rename_without_replacing(folder_of(from)?, name_of(from), folder_of(to)?, name_of(to)) {
+        Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
+        result => return result,
     }
     // The lock keeps another dcpfs from taking the name between the look and the rename. Not all file systems have one.
     let folder = open_without_links(CWD, to.parent().unwrap_or(to), OFlags::RDONLY | OFlags::DIRECTORY);

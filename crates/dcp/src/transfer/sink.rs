@@ -1,16 +1,16 @@
 //! Takes copied bytes, and either writes them to a work file or compares them with a file that has the name already.
 
 use std::fs::File;
-use std::num::NonZeroU64;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use rustix::fs::{Advice, OFlags};
+use rustix::fs::OFlags;
 
 use super::files;
 use super::journal::WorkNumber;
 use crate::error::{Error, OrMachine};
+use crate::platform::page_cache;
 use crate::storage::{self, Stamp};
 
 /// How much is written before the drive is told to start on it.
@@ -41,7 +41,7 @@ impl Sink {
     pub fn compare_with(path: PathBuf) -> Result<Self, Error> {
         let file = files::open(&path, OFlags::RDONLY).or_cannot("read", &path)?;
         file.sync_all().or_cannot("write", &path)?;
-        let _ = rustix::fs::fadvise(&file, 0, None, Advice::DontNeed);
+        page_cache::drop_range(&file, 0..0);
         storage::empty_device_cache(&path).or_cannot("write", &path)?;
         Ok(Self { number: None, path, file, unflushed: 0, differs: false })
     }
@@ -61,7 +61,7 @@ impl Sink {
             // This starts the writing without waiting for it, so that the last sync has little left to do.
             let start = offset.saturating_sub(DROP_BEHIND);
             let end = offset + bytes.len() as u64;
-            let _ = rustix::fs::fadvise(&self.file, start, NonZeroU64::new(end - start), Advice::DontNeed);
+            page_cache::drop_range(&self.file, start..end);
         }
         Ok(())
     }
