@@ -25,10 +25,11 @@ use crate::transfer::source_asset::SourceAsset;
 use crate::transfer::source_folders::SourceFolders;
 use crate::transfer::space::{self, Room};
 
-/// Of this many volumes the locks are held. Two runs that share only later ones are not kept apart.
+/// How many volumes stay locked. Two runs that share only later volumes are not kept apart.
 const MAX_LOCKED_VOLUMES: usize = 100;
 const COMMAND: &str = "split";
 
+/// The user's limits on the volumes and chunks of a split.
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub volume_size: Option<u64>,
@@ -36,19 +37,20 @@ pub struct Limits {
     pub may_cut: bool,
 }
 
+/// A planned split, with the folders that it writes to.
 pub struct Split<'a> {
-    /// It has just the one set.
+    /// The library, which has only the set to split.
     library: &'a Library,
     set: &'a VolumeSet,
     pub plan: Plan,
-    /// As they were when the split was first planned, where free space decided.
+    /// The rooms as they were when the split was first planned. Empty unless free space decided the plan.
     rooms: Vec<Room>,
-    /// One for each volume.
+    /// The destination of each volume.
     destinations: Vec<Destination>,
 }
 
 impl<'a> Split<'a> {
-    /// Changes nothing. The library has one set, whose assets are all sound.
+    /// Plans a split into these folders, and changes nothing. The library must have one set, with no damaged asset.
     pub fn plan(
         library: &'a Library,
         sources: &SourceFolders,
@@ -64,7 +66,8 @@ impl<'a> Split<'a> {
                 other.root.starts_with(&destination.root) || destination.root.starts_with(&other.root)
             };
             if let Some(other) = given[..place].iter().find(overlaps) {
-                let (a, b) = (other.root.display(), destination.root.display());
+                let a = other.root.display();
+                let b = destination.root.display();
                 return Err(Error::Request(format!(
                     "{a} and {b} can't both be volumes: one holds the other"
                 )));
@@ -75,7 +78,9 @@ impl<'a> Split<'a> {
             max_file: room.max_file.min(limits.max_chunk_size.unwrap_or(u64::MAX)),
             ..room
         };
-        if let ([only], Some(bytes)) = (&given[..], limits.volume_size) {
+        if let [only] = &given[..]
+            && let Some(bytes) = limits.volume_size
+        {
             let room = limit(Room { bytes, block: 0, ..Room::at(&only.root)?.0 });
             let plan = Plan::new(set, &[room], true, limits.may_cut)?;
             let look =
@@ -102,11 +107,12 @@ impl<'a> Split<'a> {
         self.destinations.iter().map(|destination| &destination.root)
     }
 
+    /// Returns the volume index file of a volume, which is counted from 0.
     pub fn index(&self, volume: usize) -> Vec<u8> {
         volume_index::write(self.set.standard(), volume as u32 + 1)
     }
 
-    /// Returns how much it copied. If an asset fails, nothing is published.
+    /// Writes the volumes, and returns how many bytes it copied. If an asset fails, no volume gets its map.
     pub fn write(
         &mut self,
         scanner: &Scanner,
@@ -122,18 +128,19 @@ impl<'a> Split<'a> {
             Stage::Writing,
             open.iter().map(|&asset| set.assets[asset].size()).fold(0, u64::saturating_add),
         );
-        let (reader, mut copied_bytes) = (HashingReader { fetcher: &scanner.fetcher, progress }, 0);
+        let reader = HashingReader { fetcher: &scanner.fetcher, progress };
+        let mut copied_bytes = 0;
         for asset in open {
             let reference = AssetRef { set: 0, asset };
-            let original = SourceAsset::new(library, reference);
+            let source_asset = SourceAsset::new(library, reference);
             let mut writer = AssetWriter {
                 destinations,
-                original: &original,
+                source_asset: &source_asset,
                 chunks: &plan.assets[asset],
                 reader,
                 copied_bytes: 0,
             };
-            let own = original.copy_soundly(reader, |copies| writer.write(copies))?;
+            let own = source_asset.copy_soundly(reader, |copies| writer.write(copies))?;
             copied_bytes += writer.copied_bytes;
             let has_failed = own.iter().any(Finding::is_error);
             findings.extend(own.into_iter().map(|finding| finding.in_map(set.map_path())));
@@ -154,7 +161,8 @@ impl<'a> Split<'a> {
         // No volume gets its map before all have their bytes.
         destinations.iter().try_for_each(Destination::sync)?;
         for volume in 0..self.destinations.len() {
-            let (index, standard) = (self.index(volume), self.set.standard());
+            let index = self.index(volume);
+            let standard = self.set.standard();
             let generated = standard.index_and_map(&index[..], &self.plan.map[..]);
             self.destinations[volume].publish(&generated, self.set.modified())?;
         }
@@ -162,9 +170,10 @@ impl<'a> Split<'a> {
         Ok(copied_bytes)
     }
 
-    /// Refuses all that can be foreseen before a byte is copied.
+    /// Claims each destination, and fails for every fault that can be foreseen before a byte is copied.
     fn begin(&mut self) -> Result<(), Error> {
-        let (map, standard) = (Fingerprint::of(&self.plan.map), self.set.standard());
+        let map = Fingerprint::of(&self.plan.map);
+        let standard = self.set.standard();
         let mut needs = Vec::new();
         for volume in 0..self.destinations.len() {
             let index = self.index(volume);
@@ -199,7 +208,7 @@ impl<'a> Split<'a> {
     }
 }
 
-/// The source may have been mended since the last run.
+/// Removes the chunks that an earlier run wrote from a source that has been mended since.
 fn remove_outdated<'a>(
     destination: &mut Destination,
     set: &VolumeSet,
@@ -216,12 +225,13 @@ fn remove_outdated<'a>(
     destination.remove_rubbish()
 }
 
+/// Returns the rooms that an unfinished split into these destinations was planned for.
 fn earlier_rooms(given: &[Destination]) -> Option<Vec<Room>> {
     let begun = given.iter().find(|destination| destination.earlier_job().is_some())?;
     Some(begun.journal.header.as_ref()?.rooms.clone()).filter(|rooms| rooms.len() == given.len())
 }
 
-/// Destinations on one drive get equal shares of it.
+/// Returns each destination's free space. Destinations on one drive get equal shares of it.
 fn free_rooms(given: &[Destination], limits: Limits) -> Result<Vec<Room>, Error> {
     let rooms = given.iter().map(|destination| Room::at(&destination.root)).collect::<Result<Vec<_>, _>>()?;
     let share = |&(room, device): &(Room, u64)| {
@@ -240,32 +250,42 @@ fn is_written(destinations: &[Destination], chunk: &PlannedChunk) -> bool {
     destinations[chunk.volume].journal.records.contains_key(&chunk.path)
 }
 
+/// Writes the chunks of one asset to their volumes.
 struct AssetWriter<'a> {
     destinations: &'a mut [Destination],
-    original: &'a SourceAsset<'a>,
+    source_asset: &'a SourceAsset<'a>,
     chunks: &'a [PlannedChunk],
     reader: HashingReader<'a>,
     copied_bytes: u64,
 }
 
 impl AssetWriter<'_> {
-    /// No chunk gets its name unless the whole asset's hash is right.
+    /// Copies the chunks that are not written yet. None gets its name unless the whole asset's hash is right.
     fn write(&mut self, copies: &Arc<Copies>) -> Result<Vec<Finding>, Stop> {
         // The work files of a copy that has just failed take room.
         if self.copied_bytes > 0 {
             self.destinations.iter_mut().try_for_each(Destination::remove_rubbish)?;
         }
-        let asset = self.original.asset;
+        let asset = self.source_asset.asset;
         let modified = asset.content.modified().unwrap_or(std::time::UNIX_EPOCH);
-        let (mut hasher, mut written, mut was_resumed) = (self.original.hasher(), Vec::new(), false);
+        let mut hasher = self.source_asset.hasher();
+        let mut written = Vec::new();
+        let mut was_resumed = false;
         for chunk in self.chunks {
             if is_written(self.destinations, chunk) {
                 self.reader.hash(copies, chunk.range.clone(), &mut hasher).map_err(Stop::Source)?;
                 continue;
             }
-            let (destination, copied_bytes) = (&mut self.destinations[chunk.volume], &mut self.copied_bytes);
-            let resumable =
-                ResumableRange::new(&chunk.path, Share::All, self.original, copies, chunk.range.clone(), 0);
+            let destination = &mut self.destinations[chunk.volume];
+            let copied_bytes = &mut self.copied_bytes;
+            let resumable = ResumableRange::new(
+                &chunk.path,
+                Share::All,
+                self.source_asset,
+                copies,
+                chunk.range.clone(),
+                0,
+            );
             let mut sink = match destination.has_lookalike(&chunk.path, chunk.length())? {
                 true => Sink::compare_with(destination.root.join(&chunk.path))?,
                 false => resumable.sink(destination, None)?,
@@ -277,7 +297,7 @@ impl AssetWriter<'_> {
                 })?;
             written.push((chunk, sink.number, sink.seal(chunk.length(), modified)?));
         }
-        let findings = self.original.check(copies, hasher, self.reader);
+        let findings = self.source_asset.check(copies, hasher, self.reader);
         if !findings.iter().any(Finding::is_error) {
             for (chunk, file, sealed) in written {
                 let name = Name {
