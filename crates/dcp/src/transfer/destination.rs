@@ -63,7 +63,7 @@ pub fn is_cut_off(present: &[u8], whole: &[u8]) -> bool {
 
 impl Destination {
     /// Reads what an earlier run of `command` left, and changes nothing.
-    pub fn look(root: &Path, command: &str) -> Result<Self, Error> {
+    pub fn read(root: &Path, command: &str) -> Result<Self, Error> {
         let root = canonical(root).or_cannot("write to", root)?;
         if root.exists() && !root.is_dir() {
             return Err(Error::InTheWay(root.to_owned()));
@@ -92,16 +92,16 @@ impl Destination {
         }
     }
 
-    /// Does as `look` does, for a folder whose name the user did not choose. A link there is refused.
-    pub fn look_at_unnamed(root: &Path, command: &str) -> Result<Self, Error> {
-        if root.is_symlink() { Err(Error::InTheWay(root.to_owned())) } else { Self::look(root, command) }
+    /// Does as `read` does, for a folder whose name the user did not choose. A link there is refused.
+    pub fn read_without_link(root: &Path, command: &str) -> Result<Self, Error> {
+        if root.is_symlink() { Err(Error::InTheWay(root.to_owned())) } else { Self::read(root, command) }
     }
 
     /// Claims the folder, and starts its journal with this header.
     pub fn begin(&mut self, header: Header) -> Result<(), Error> {
         self.claim()?;
         // This comes first, since the drive may be too full for the journal.
-        self.remove_rubbish()?;
+        self.remove_unused_work_files()?;
         self.journal.begin(header)
     }
 
@@ -160,7 +160,10 @@ impl Destination {
 
     /// Returns the unfinished job that the journal names, or `None` if that has copied nothing and so need not be kept.
     pub fn earlier_job(&self) -> Option<&str> {
-        self.journal.header.as_ref().filter(|_| !self.journal.records.is_empty()).map(|header| &*header.job)
+        if self.journal.records.is_empty() {
+            return None;
+        }
+        Some(&self.journal.header.as_ref()?.job)
     }
 
     /// Returns whether the record's files are as it says. It first gives a work file its name, if a crash prevented
@@ -196,7 +199,7 @@ impl Destination {
     }
 
     /// Removes the work files that no record refers to.
-    pub fn remove_rubbish(&mut self) -> Result<(), Error> {
+    pub fn remove_unused_work_files(&mut self) -> Result<(), Error> {
         let in_use: HashSet<WorkNumber> =
             self.journal.records.values().flat_map(Record::work_files).collect();
         self.last_number = in_use.iter().copied().fold(self.last_number, Ord::max);
@@ -234,7 +237,7 @@ impl Destination {
 
     /// Returns whether a file of this size has the name. It may be this very asset, from a run that had finished. A
     /// file of another size is an error, and so is a name that the file system forbids.
-    pub fn has_lookalike(&self, path: &str, size: u64) -> Result<bool, Error> {
+    pub fn has_file_of_size(&self, path: &str, size: u64) -> Result<bool, Error> {
         match self.occupant(path) {
             Ok(Some(stamp)) if stamp.size != size => Err(Error::InTheWay(self.root.join(path))),
             Ok(Some(_)) => Ok(true),
@@ -295,7 +298,7 @@ impl Destination {
 
     /// Opens the file at `path` for comparing if there is one, and otherwise a new work file.
     pub fn sink_for(&mut self, path: &str, size: u64) -> Result<Sink, Error> {
-        if self.has_lookalike(path, size)? {
+        if self.has_file_of_size(path, size)? {
             Sink::compare_with(self.root.join(path))
         } else {
             self.new_sink()
@@ -303,7 +306,7 @@ impl Destination {
     }
 
     /// Writes the record, then gives its file the name that it states.
-    pub fn settle(&mut self, record: Record) -> Result<(), Error> {
+    pub fn commit(&mut self, record: Record) -> Result<(), Error> {
         let name = record.name.clone();
         self.journal.add(record)?;
         match name {
@@ -313,7 +316,7 @@ impl Destination {
     }
 
     /// Moves a record's file back to the work folder, when it turns out to need another name, or none.
-    pub fn unsettle(&mut self, mut record: Record) -> Result<(), Error> {
+    pub fn roll_back(&mut self, mut record: Record) -> Result<(), Error> {
         let Some(Name { path, file: Some(number), .. }) = record.name.take() else {
             return self.journal.remove(&record.key);
         };
@@ -439,7 +442,7 @@ impl Drop for Destination {
             self.lock = None;
             let _ = fs::remove_dir_all(&self.work);
         } else if self.is_claimed {
-            let _ = self.remove_rubbish();
+            let _ = self.remove_unused_work_files();
         }
     }
 }

@@ -9,9 +9,9 @@ use crate::read::{Copies, Fetcher};
 use crate::storage::{Disk, LinkRules, PageCache, Sources, Stamp, StoredFile, range_of_work_file};
 
 /// Opens files past the caches. Make a new one after writing, since each empties a device's cache only once.
-pub(super) struct Medium(Sources);
+pub(super) struct UncachedFiles(Sources);
 
-impl Medium {
+impl UncachedFiles {
     pub fn new() -> Self {
         Self(Sources::of_folders(Disk::new(PageCache::Emptied), Vec::new(), LinkRules::default()))
     }

@@ -12,7 +12,7 @@ use dcp_format::hash::{Fingerprint, Hasher};
 use super::destination::Destination;
 use super::files;
 use super::journal::{Record, SavedStamp, WorkNumber, Written};
-use super::read_back::Medium;
+use super::read_back::UncachedFiles;
 use super::sink::Sink;
 use crate::error::Error;
 use crate::read::Copies;
@@ -37,7 +37,7 @@ pub(super) struct ResumableRange<'a> {
 
 /// Which bytes of its owner a range has. The owner is the asset of a join, or the chunk of a split.
 #[derive(Clone, Copy)]
-pub(super) enum Share {
+pub(super) enum Portion {
     All,
     /// The chunk with this index in the map's list, written at its offset in the asset.
     Placed(usize),
@@ -45,7 +45,7 @@ pub(super) enum Share {
     Alone(usize),
 }
 
-impl Share {
+impl Portion {
     fn key(self, owner: &str) -> String {
         match self {
             Self::All => prefix_of(owner),
@@ -78,7 +78,7 @@ pub(super) fn forget(destination: &mut Destination, owner: &str) -> Result<(), E
 }
 
 fn keys_of_chunk(owner: &str, place: usize) -> [String; 2] {
-    [Share::Placed(place).key(owner), Share::Alone(place).key(owner)]
+    [Portion::Placed(place).key(owner), Portion::Alone(place).key(owner)]
 }
 
 pub(super) fn has_begun_chunk(destination: &Destination, owner: &str, place: usize) -> bool {
@@ -114,7 +114,7 @@ pub(super) fn space_taken(destination: &Destination, owner: &str) -> u64 {
 impl<'a> ResumableRange<'a> {
     pub fn new(
         owner: &str,
-        share: Share,
+        portion: Portion,
         source_asset: &SourceAsset<'_>,
         copies: &'a Arc<Copies>,
         range: Range<u64>,
@@ -123,10 +123,10 @@ impl<'a> ResumableRange<'a> {
         let stamps: Vec<SavedStamp> = copies.first().stored_files().map(|file| file.stamp.into()).collect();
         let facts = serde_json::to_vec(&(stamps, &range, start)).ok();
         // A chunk's hash may come with a later volume.
-        let can_be_proved = !matches!(share, Share::All) || source_asset.known_hashes().next().is_some();
+        let can_be_proved = !matches!(portion, Portion::All) || source_asset.known_hashes().next().is_some();
         let source =
             if can_be_proved { facts.map(|facts| Fingerprint::of(&facts).to_string()) } else { None };
-        Self { key: share.key(owner), copies, range, start, source }
+        Self { key: portion.key(owner), copies, range, start, source }
     }
 
     /// Returns how far an earlier run came, unless its source has changed since.
@@ -210,7 +210,7 @@ impl<'a> ResumableRange<'a> {
         if hasher.is_empty() {
             reader.progress.advance(kept.end - kept.start);
         } else {
-            let work_file = Medium::new().start_of(&destination.work_file(written.file), kept.end);
+            let work_file = UncachedFiles::new().start_of(&destination.work_file(written.file), kept.end);
             let result = work_file.and_then(|file| reader.hash(&file, kept.clone(), &mut trial));
             reader.fetcher.drives.close_files();
             if result.is_err() {

@@ -12,7 +12,7 @@ use crate::read::Copies;
 use crate::scanner::Scanner;
 use crate::transfer::destination::Destination;
 use crate::transfer::files;
-use crate::transfer::read_back::Medium;
+use crate::transfer::read_back::UncachedFiles;
 use crate::views::folder_names;
 
 const MAX_NAMESAKES: usize = 1000;
@@ -24,9 +24,10 @@ pub fn copy_kdm(kdm_file: &Leftover, place: &Path, film: &Path, scanner: &Scanne
         read_source(kdm_file, scanner).map_err(|error| Error::Packages(format!("cannot read {error}")))?;
     let is_alike = |path: &Path| {
         let has_size = path.symlink_metadata().is_ok_and(|it| it.is_file() && it.len() == bytes.len() as u64);
-        Ok(has_size && Medium::new().bytes(path, &scanner.fetcher).or_cannot("read back", path)? == bytes)
+        Ok(has_size
+            && UncachedFiles::new().bytes(path, &scanner.fetcher).or_cannot("read back", path)? == bytes)
     };
-    let mut work = Destination::look(film, "join")?;
+    let mut work = Destination::read(film, "join")?;
     let name = place.file_name().unwrap_or_default();
     let portable = for_windows(&folder_names::make_safe(&name.to_string_lossy()));
     let stem = Path::new(&portable).file_stem().unwrap_or_default().to_string_lossy();

@@ -17,7 +17,7 @@ use crate::read::hashing_reader::{HashingReader, Stop};
 use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
 use crate::transfer::journal::{KeptChunk, Name, Record, WorkNumber, content_of};
-use crate::transfer::resume::{self, ResumableRange, Share};
+use crate::transfer::resume::{self, Portion, ResumableRange};
 use crate::transfer::sink::Sink;
 use crate::transfer::source_asset::SourceAsset;
 
@@ -135,7 +135,7 @@ pub fn copy(
             }
         }
         reader.fetcher.drives.close_files();
-        destination.remove_rubbish()?;
+        destination.remove_unused_work_files()?;
     }
     Ok(Outcome { copied_bytes, has_failed, is_unfinished, findings })
 }
@@ -155,12 +155,12 @@ impl Copier<'_> {
         let (Item { asset, path, .. }, copy) = (self.item, copies.first());
         // The work file of a copy that has just failed takes room.
         if self.copied_bytes > 0 {
-            self.destination.remove_rubbish()?;
+            self.destination.remove_unused_work_files()?;
         }
         let resumable =
-            ResumableRange::new(&self.item.key(), Share::All, self.original, copies, 0..asset.size(), 0);
+            ResumableRange::new(&self.item.key(), Portion::All, self.original, copies, 0..asset.size(), 0);
         let mut sink = match path {
-            Some(path) if self.destination.has_lookalike(path, asset.size())? => {
+            Some(path) if self.destination.has_file_of_size(path, asset.size())? => {
                 Sink::compare_with(self.destination.root.join(&**path))?
             }
             _ => {
@@ -205,7 +205,7 @@ impl Copier<'_> {
             // The fault may be in what the earlier run left.
             if was_resumed {
                 drop(sink);
-                self.destination.remove_rubbish()?;
+                self.destination.remove_unused_work_files()?;
                 self.reader.progress.extend(asset.size());
                 return self.assemble(copies);
             }
@@ -233,7 +233,7 @@ impl Copier<'_> {
             content: content_of(asset),
             file,
         });
-        self.destination.settle(Record::new(self.item.key(), chunks, name))?;
+        self.destination.commit(Record::new(self.item.key(), chunks, name))?;
         resume::forget(self.destination, &self.item.key())?;
         Ok(findings)
     }
@@ -250,7 +250,7 @@ impl Copier<'_> {
             let copies = Copies::new(Content::of_file(file.clone()), spares.map(Content::of_file));
             let resumable = ResumableRange::new(
                 &self.item.key(),
-                if start.is_some() { Share::Placed(place) } else { Share::Alone(place) },
+                if start.is_some() { Portion::Placed(place) } else { Portion::Alone(place) },
                 self.original,
                 &copies,
                 0..length,
@@ -282,7 +282,7 @@ impl Copier<'_> {
 
     fn settle_chunks(&mut self) -> Result<(), Error> {
         let key = self.item.key();
-        self.destination.settle(Record::new(key.clone(), self.chunks.clone(), None))?;
+        self.destination.commit(Record::new(key.clone(), self.chunks.clone(), None))?;
         self.chunks.iter().try_for_each(|chunk| resume::forget_chunk(self.destination, &key, chunk.place))
     }
 

@@ -38,7 +38,7 @@ impl Wanted<'_> {
         if folder.symlink_metadata().is_err() {
             return Occupancy::Free;
         }
-        let Ok(destination) = Destination::look_at_unnamed(folder, "join") else { return Occupancy::Taken };
+        let Ok(destination) = Destination::read_without_link(folder, "join") else { return Occupancy::Taken };
         let selection = self.select(folder);
         let has_begun = self.has_begun(&destination);
         if has_map(folder) {

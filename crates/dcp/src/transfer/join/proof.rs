@@ -15,7 +15,7 @@ use crate::read::hashing_reader::HashingReader;
 use crate::storage::Stamp;
 use crate::transfer::destination::Destination;
 use crate::transfer::files;
-use crate::transfer::read_back::Medium;
+use crate::transfer::read_back::UncachedFiles;
 use crate::transfer::source_asset::SourceAsset;
 
 /// What hashing has shown of the files of an earlier copy, by their items' keys.
@@ -28,7 +28,7 @@ pub(super) struct Examined {
 
 /// An asset with no hash is held against its source.
 fn is_right(
-    medium: &Medium,
+    uncached: &UncachedFiles,
     library: &Library,
     item: &Item<'_>,
     file: &Path,
@@ -43,7 +43,7 @@ fn is_right(
         reader.progress.extend(item.asset.size());
         known = measure(&Copies::only(&item.asset.content), vec![Algorithm::Sha1])?;
     }
-    let copy = medium.whole(file)?;
+    let copy = uncached.whole(file)?;
     if copy.size() != item.asset.size() {
         return Ok(false);
     }
@@ -63,14 +63,14 @@ pub(super) fn examine(
     replaceable: &HashSet<AssetRef>,
     reader: HashingReader<'_>,
 ) -> Result<Examined, Error> {
-    let medium = Medium::new();
+    let uncached = UncachedFiles::new();
     let mut examined = Examined::default();
     reader.progress.begin(Stage::Hashing, total_size(items.iter()));
     for item in items {
         let Some(path) = item.path.as_deref() else { continue };
         let Some(stamp) = destination.occupant(path)? else { continue };
         let file = destination.root.join(path);
-        if is_right(&medium, library, item, &file, reader).or_cannot("read", &file)? {
+        if is_right(&uncached, library, item, &file, reader).or_cannot("read", &file)? {
             examined.right.insert(item.key());
         } else if replaceable.contains(&item.reference) {
             examined.wrong.insert(item.key(), stamp);
@@ -95,7 +95,7 @@ pub(super) fn replace(
     };
     let work_file = destination.work_file(number);
     reader.progress.extend(item.asset.size());
-    let is_proved = is_right(&Medium::new(), library, item, &work_file, reader);
+    let is_proved = is_right(&UncachedFiles::new(), library, item, &work_file, reader);
     // SMB renames no file that is open.
     reader.fetcher.drives.close_files();
     // First, so that no later run trusts a work file that is wrong.
@@ -121,10 +121,10 @@ pub(super) fn read_back(
         name.file.map(|_| destination.root.join(&name.path))
     };
     let written: Vec<_> = items.iter().filter_map(|&item| Some((item, own_name(item)?))).collect();
-    let medium = Medium::new();
+    let uncached = UncachedFiles::new();
     reader.progress.begin(Stage::ReadingBack, total_size(written.iter().map(|&(item, _)| item)));
     for (item, file) in written {
-        if !is_right(&medium, library, item, &file, reader).or_cannot("read back", &file)? {
+        if !is_right(&uncached, library, item, &file, reader).or_cannot("read back", &file)? {
             destination.journal.remove(&item.key())?;
             files::remove(&file).or_cannot("remove", &file)?;
             return Err(Error::Machine(format!(
@@ -142,10 +142,10 @@ pub(super) fn read_back_generated(
     generated: &[(&str, &[u8])],
     reader: HashingReader<'_>,
 ) -> Result<(), Error> {
-    let medium = Medium::new();
+    let uncached = UncachedFiles::new();
     for &(name, bytes) in generated {
         let file = destination.root.join(name);
-        if medium.bytes(&file, reader.fetcher).or_cannot("read back", &file)? != bytes {
+        if uncached.bytes(&file, reader.fetcher).or_cannot("read back", &file)? != bytes {
             return Err(files::reads_back_wrong(&file));
         }
     }

@@ -32,7 +32,7 @@ impl Join {
                 )));
             }
             match &item.path {
-                Some(path) if !item.asset.is_damaged && self.destination.has_lookalike(path, size)? => {}
+                Some(path) if !item.asset.is_damaged && self.destination.has_file_of_size(path, size)? => {}
                 Some(path) if item.asset.is_damaged && self.destination.occupant(path)?.is_some() => {}
                 _ => sizes.push(asset_writer::bytes_to_write(&self.destination, item)),
             }

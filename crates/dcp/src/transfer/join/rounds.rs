@@ -47,7 +47,7 @@ pub(super) enum Step {
 
 impl Join {
     pub fn new(destination: &Path, title: Option<String>, mut scanner: Scanner) -> Result<Self, Error> {
-        let mut destination = Destination::look(destination, "join")?;
+        let mut destination = Destination::read(destination, "join")?;
         if destination.work.exists() {
             destination.claim()?;
         }
@@ -122,7 +122,7 @@ impl Join {
         if !misnamed.is_empty() {
             return misnamed
                 .into_iter()
-                .try_for_each(|record| self.destination.unsettle(record))
+                .try_for_each(|record| self.destination.roll_back(record))
                 .map(|()| Step::Again);
         }
         *findings = account::findings(scan, &selection, has_map(&self.destination.root));
@@ -179,7 +179,7 @@ impl Join {
             }
         }
         if !open.is_empty() {
-            self.destination.remove_rubbish()?;
+            self.destination.remove_unused_work_files()?;
             self.destination.sync()?;
         }
 

@@ -19,7 +19,7 @@ use crate::read::hashing_reader::{HashingReader, Stop};
 use crate::scanner::Scanner;
 use crate::transfer::destination::Destination;
 use crate::transfer::journal::{Header, Name, Record, content_of};
-use crate::transfer::resume::{self, ResumableRange, Share};
+use crate::transfer::resume::{self, Portion, ResumableRange};
 use crate::transfer::sink::Sink;
 use crate::transfer::source_asset::SourceAsset;
 use crate::transfer::source_folders::SourceFolders;
@@ -59,7 +59,7 @@ impl<'a> Split<'a> {
     ) -> Result<Self, Error> {
         let set = &*library.sets[0];
         let given =
-            folders.iter().map(|folder| Destination::look(folder, COMMAND)).collect::<Result<Vec<_>, _>>()?;
+            folders.iter().map(|folder| Destination::read(folder, COMMAND)).collect::<Result<Vec<_>, _>>()?;
         for (place, destination) in given.iter().enumerate() {
             sources.refuse(&destination.root)?;
             let overlaps = |other: &&Destination| {
@@ -83,9 +83,9 @@ impl<'a> Split<'a> {
         {
             let room = limit(Room { bytes, block: 0, ..Room::at(&only.root)?.0 });
             let plan = Plan::new(set, &[room], true, limits.may_cut)?;
-            let look =
-                |number| Destination::look_at_unnamed(&only.root.join(format!("vol{number}")), COMMAND);
-            let destinations: Vec<_> = (1..=plan.rooms.len()).map(look).collect::<Result<_, _>>()?;
+            let read_volume =
+                |number| Destination::read_without_link(&only.root.join(format!("vol{number}")), COMMAND);
+            let destinations: Vec<_> = (1..=plan.rooms.len()).map(read_volume).collect::<Result<_, _>>()?;
             destinations.iter().try_for_each(|destination| sources.refuse(&destination.root))?;
             return Ok(Self { library, set, plan, rooms: Vec::new(), destinations });
         }
@@ -196,7 +196,7 @@ impl<'a> Split<'a> {
             let chunks = self.plan.chunks_on(volume).map(|(_, chunk)| (&*chunk.path, chunk.length()));
             let mut sizes = Vec::new();
             for (path, size) in chunks.chain(generated.map(|(name, bytes)| (name, bytes.len() as u64))) {
-                if !destination.has_lookalike(path, size)? {
+                if !destination.has_file_of_size(path, size)? {
                     sizes.push(size.saturating_sub(resume::space_taken(destination, path)));
                 }
             }
@@ -219,10 +219,10 @@ fn remove_outdated<'a>(
             record.name.as_ref().is_none_or(|name| name.content != content_of(&set.assets[asset]))
         };
         if let Some(record) = destination.journal.records.get(&chunk.path).filter(is_outdated).cloned() {
-            destination.unsettle(record)?;
+            destination.roll_back(record)?;
         }
     }
-    destination.remove_rubbish()
+    destination.remove_unused_work_files()
 }
 
 /// Returns the rooms that an unfinished split into these destinations was planned for.
@@ -264,7 +264,7 @@ impl AssetWriter<'_> {
     fn write(&mut self, copies: &Arc<Copies>) -> Result<Vec<Finding>, Stop> {
         // The work files of a copy that has just failed take room.
         if self.copied_bytes > 0 {
-            self.destinations.iter_mut().try_for_each(Destination::remove_rubbish)?;
+            self.destinations.iter_mut().try_for_each(Destination::remove_unused_work_files)?;
         }
         let asset = self.source_asset.asset;
         let modified = asset.content.modified().unwrap_or(std::time::UNIX_EPOCH);
@@ -280,13 +280,13 @@ impl AssetWriter<'_> {
             let copied_bytes = &mut self.copied_bytes;
             let resumable = ResumableRange::new(
                 &chunk.path,
-                Share::All,
+                Portion::All,
                 self.source_asset,
                 copies,
                 chunk.range.clone(),
                 0,
             );
-            let mut sink = match destination.has_lookalike(&chunk.path, chunk.length())? {
+            let mut sink = match destination.has_file_of_size(&chunk.path, chunk.length())? {
                 true => Sink::compare_with(destination.root.join(&chunk.path))?,
                 false => resumable.sink(destination, None)?,
             };
@@ -306,7 +306,7 @@ impl AssetWriter<'_> {
                     file,
                     stamp: sealed.stamp()?.into(),
                 };
-                self.destinations[chunk.volume].settle(Record::new(
+                self.destinations[chunk.volume].commit(Record::new(
                     chunk.path.clone(),
                     Vec::new(),
                     Some(name),
@@ -318,7 +318,7 @@ impl AssetWriter<'_> {
         }
         // The fault may be in what the earlier run left.
         if was_resumed && findings.iter().any(hashes::is_of_wrong_bytes) {
-            self.destinations.iter_mut().try_for_each(Destination::remove_rubbish)?;
+            self.destinations.iter_mut().try_for_each(Destination::remove_unused_work_files)?;
             self.reader.progress.extend(asset.size());
             return self.write(copies);
         }
