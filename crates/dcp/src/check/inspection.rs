@@ -53,7 +53,9 @@ impl Inspection<'_> {
                 format!("the Id inside it is {}", text::list(&header.ids)),
             ));
         }
-        if let Some(timed_text) = header.timed_text.as_ref().filter(|_| !header.is_encrypted) {
+        if !header.is_encrypted
+            && let Some(timed_text) = &header.timed_text
+        {
             findings.extend(self.check_timed_text(timed_text)?);
         }
         Ok(findings)
