@@ -12,7 +12,7 @@ const LAYERS: [&str; 13] = [
     "fuse", "cli",
 ];
 /// Any module may use these. They know only each other.
-const HELPERS: [&str; 6] = ["error", "finding", "platform", "shortage", "text", "threads"];
+const HELPERS: [&str; 7] = ["error", "finding", "platform", "progress", "shortage", "text", "threads"];
 
 /// Its segments, without `crate`.
 type ItemPath = Vec<String>;

@@ -78,7 +78,7 @@ impl Structure {
             } else if index < last {
                 self.depart(format!("in {name}, {} belongs before {}", child.name(), expected[last].0));
             }
-            seen = seen | 1 << index;
+            seen |= 1 << index;
             last = index;
             self.is_plain &= child.prefix() == root_prefix
                 && child.attribute_names().all(|attribute| attribute == standard.language_attribute());

@@ -62,8 +62,8 @@ impl Cues {
                 _ => 0.0,
             };
             for cue in &mut cues.all {
-                cue.start = cue.start - start;
-                cue.end = cue.end - start;
+                cue.start -= start;
+                cue.end -= start;
             }
             Ok(cues)
         })

@@ -38,8 +38,8 @@ pub(super) fn restore(
         let span = span + steps * STEP;
         member.packed_size += span.checked_sub(member.packed_size).ok_or_else(lost)? / STEP * STEP;
         member.header = position;
-        position = position + span;
-        steps_left = steps_left - steps;
+        position += span;
+        steps_left -= steps;
     }
     if position == directory { Ok(()) } else { Err(lost()) }
 }

@@ -1,4 +1,7 @@
 //! Finds out which files are the right ones, when an asset has several copies and one has failed its hash.
+//!
+//! A hash covers a whole asset, so it can't tell which chunk is wrong. Trying combinations of the copies' chunks can, and
+//! lets two sets of volumes that are each damaged make one good package.
 
 use std::collections::HashMap;
 use std::path::PathBuf;

@@ -31,8 +31,8 @@ impl Pace {
         self.free_since = (!must_wait).then_some(now);
         self.bytes += bytes as f64;
         if self.bytes > HISTORY_BYTES {
-            self.bytes = self.bytes / 2.0;
-            self.free_seconds = self.free_seconds / 2.0;
+            self.bytes /= 2.0;
+            self.free_seconds /= 2.0;
         }
     }
 

@@ -275,7 +275,7 @@ impl RegionWatcher {
             for outcome in outcomes {
                 match outcome {
                     Ok(map) => report.maps.push(map),
-                    Err(finding) => report.findings.push(finding),
+                    Err(finding) => report.findings.push(*finding),
                 }
             }
             report.strays.extend_from_slice(self.strays(&mut folder, depth, &mapped_paths));

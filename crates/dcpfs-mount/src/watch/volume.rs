@@ -130,10 +130,12 @@ impl WatchedVolume {
     }
 
     /// Returns the volume's map, or the finding that says why the volume is held back or unreadable.
-    pub fn outcome(&self) -> Result<Arc<MapFile>, Finding> {
+    pub fn outcome(&self) -> Result<Arc<MapFile>, Box<Finding>> {
         match &self.busy_file {
-            Some(file) => Err(Finding::new(Code::BeingWritten, "it is still being written").in_file(file)),
-            None => self.map.clone().map_err(|finding| *finding),
+            Some(file) => {
+                Err(Finding::new(Code::BeingWritten, "it is still being written").in_file(file).into())
+            }
+            None => self.map.clone(),
         }
     }
 }

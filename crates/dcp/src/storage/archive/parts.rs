@@ -119,7 +119,7 @@ impl OpenParts {
                 buffer[..length].copy_from_slice(&memory[skew..skew + length]);
             }
             buffer = &mut buffer[length..];
-            offset = offset + length as u64;
+            offset += length as u64;
         }
         Ok(())
     }
