@@ -9,7 +9,7 @@ use dcp::internals::storage::PageCache;
 
 use super::units::{parse_duration, parse_positive_size, parse_size};
 
-const AFTERWORD: &str = "\
+const AFTER_HELP: &str = "\
 A SOURCE is a package's folder or any of its files, a zip or tar, or a folder with these below it. Order never matters.
 
 In a SIZE, K, M, G and T, like KiB, MiB, GiB and TiB, are powers of 1024. KB, MB, GB and TB are powers of 1000.
@@ -18,7 +18,7 @@ Exit codes: 0 done; 1 the packages are at fault; 2 the command line is; 3 the ma
 
 /// Checks, plays, copies and mounts cinema packages (DCP and IMF), from folders, downloads and several drives
 #[derive(Parser)]
-#[command(name = "dcpfs", version, after_help = AFTERWORD, max_term_width = 110)]
+#[command(name = "dcpfs", version, after_help = AFTER_HELP, max_term_width = 110)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -27,19 +27,19 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Say whether each title has arrived intact: check every size, hash and Id. Signatures and essence are not checked
-    #[command(after_help = AFTERWORD, visible_alias = "check")]
+    #[command(after_help = AFTER_HELP, visible_alias = "check")]
     Verify(Verify),
     /// Watch a title in mpv, VLC or ffplay. It is a preview, not a calibrated projection
-    #[command(after_help = AFTERWORD)]
+    #[command(after_help = AFTER_HELP)]
     Play(Play),
     /// Copy each package, with its KDMs, into a folder of its own on a drive, and read it back
-    #[command(after_help = AFTERWORD)]
+    #[command(after_help = AFTER_HELP)]
     Copy(Copy),
     /// Show the titles, their picture, sound and files, and what is wrong with them, without hashing
-    #[command(after_help = AFTERWORD)]
+    #[command(after_help = AFTER_HELP)]
     Ls(Ls),
     /// Mount volumes as one folder, and return once the mount answers
-    #[command(after_help = AFTERWORD)]
+    #[command(after_help = AFTER_HELP)]
     Mount(Mount),
     /// Unmount, and say whether the drives are free
     #[command(alias = "umount")]
@@ -58,10 +58,10 @@ pub enum Command {
         json: bool,
     },
     /// Write a package as several volumes, checking its hashes on the way
-    #[command(after_help = AFTERWORD)]
+    #[command(after_help = AFTER_HELP)]
     Split(Split),
     /// Copy volumes, together or one at a time, into one plain package, checking its hashes on the way
-    #[command(after_help = AFTERWORD)]
+    #[command(after_help = AFTER_HELP)]
     Join(Join),
     /// Mount a small built-in package of two volumes, and show what dcpfs does with it
     Demo {

@@ -111,7 +111,8 @@ fn show(set: &VolumeSet, drives: &Path, film: &Path, movie: &str, is_interactive
     names.sort();
     let movie = film.join(movie);
     let movie_size = fs::read(&movie).or_cannot("read", &movie)?.len();
-    let (film_word, drives_word) = (text::quoted(film), text::quoted(drives));
+    let film_word = text::quoted(film);
+    let drives_word = text::quoted(drives);
     let mut lines = Lines::default();
     lines.line("A DCP is cut over two volumes, which no player can read. dcpfs shows it as one folder, and copies nothing:");
     lines.line("");

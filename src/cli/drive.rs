@@ -57,7 +57,8 @@ pub fn warn(drive: &Path) {
     }
 }
 
-/// An inode of 128 bytes has no room for a time of birth. Unlike the superblock, that can be read by any user.
+/// Returns whether the folder has a time of birth, for which an inode of 128 bytes has no room. Unlike the superblock,
+/// that time can be read by any user.
 fn has_large_inodes(folder: &Path) -> bool {
     folder.metadata().is_ok_and(|metadata| metadata.created().is_ok())
 }

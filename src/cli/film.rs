@@ -111,10 +111,12 @@ impl Film {
         if has(|role| role == Role::Captions) {
             rows.push(("Captions", texts(Role::Captions)));
         }
-        if let Some(refusal) = &self.refusal {
-            rows.push(("No movie", refusal.clone()));
-        }
         rows
+    }
+
+    /// Returns the row that says why the title has no movie, if it has none.
+    pub fn refusal_row(&self) -> Option<(&'static str, String)> {
+        self.refusal.clone().map(|refusal| ("No movie", refusal))
     }
 
     pub fn json<'a>(&'a self, composition: &'a Composition) -> FilmJson<'a> {

@@ -8,7 +8,7 @@ use dcp::internals::text;
 use super::output::Lines;
 
 /// Errors are all shown. Of other findings with one code, this many make the point.
-const MAX_ALIKE: usize = 10;
+const MAX_SIMILAR: usize = 10;
 
 pub fn write<'a>(lines: &mut Lines, findings: impl IntoIterator<Item = &'a Finding>) {
     let mut findings: Vec<&Finding> = findings.into_iter().collect();
@@ -20,7 +20,7 @@ pub fn write<'a>(lines: &mut Lines, findings: impl IntoIterator<Item = &'a Findi
         }
         for alike in of_map.chunk_by(|a, b| (a.shown_code(), a.severity()) == (b.shown_code(), b.severity()))
         {
-            let shown = if alike[0].is_error() { alike.len() } else { alike.len().min(MAX_ALIKE) };
+            let shown = if alike[0].is_error() { alike.len() } else { alike.len().min(MAX_SIMILAR) };
             for finding in &alike[..shown] {
                 lines.line(format!(
                     "{indent}{} [{}] {}",
@@ -40,7 +40,7 @@ pub fn write<'a>(lines: &mut Lines, findings: impl IntoIterator<Item = &'a Findi
     }
 }
 
-/// Files beside the map, whose path is in the heading, go by their names.
+/// Returns the finding with its file's path relative to the map's folder, which the heading shows.
 fn shortened(finding: &Finding) -> Finding {
     let folder = finding.map.as_deref().and_then(|map| map.parent());
     let short = finding.file.as_deref().zip(folder).and_then(|(file, folder)| file.strip_prefix(folder).ok());
@@ -50,7 +50,8 @@ fn shortened(finding: &Finding) -> Finding {
     }
 }
 
-/// For commands whose result is something else. Of the notes, only those on something absent are worth a line.
+/// Writes findings to standard error, for commands whose result is something else. Notes are left out, unless they are
+/// about something absent.
 pub fn say<'a>(findings: impl IntoIterator<Item = &'a Finding>) {
     let mut lines = Lines::default();
     let matters = |finding: &&Finding| {
@@ -67,7 +68,7 @@ pub fn say_damaged_titles(library: &Library) {
     lines.say();
 }
 
-/// "1 error, 2 warnings, 0 notes".
+/// Counts the findings, as in "1 error, 2 warnings, 0 notes".
 pub fn tally(findings: &[Finding]) -> String {
     let count = |severity: Severity| {
         text::count(findings.iter().filter(|f| f.severity() == severity).count(), severity.name())

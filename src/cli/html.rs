@@ -81,7 +81,7 @@ impl Page {
             self.tag("</p><table class=\"facts\">");
             let own = [("Content", film::summary(composition)), ("UUID", title.id.to_string())];
             let rows = Film::read(library, &title.title, &scan.fetcher).rows(composition);
-            for (label, words) in own.into_iter().chain(rows).filter(|(label, _)| *label != "No movie") {
+            for (label, words) in own.into_iter().chain(rows) {
                 self.tag("<tr>");
                 self.element("th", "", label);
                 self.element("td", "", words);

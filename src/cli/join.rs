@@ -19,9 +19,9 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
         arguments.title.clone(),
         arguments.reading.scanner(PageCache::Trusted),
     )?;
-    let places = [destinations::OutputFolder::new(arguments.destination.clone())];
+    let outputs = [destinations::OutputFolder::new(arguments.destination.clone())];
     destinations::say_if_new(&arguments.destination);
-    destinations::explain_interruption(places.to_vec());
+    destinations::explain_interruption(outputs.to_vec());
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
     let mut sources = arguments.sources.clone();
     let mut copied_bytes = 0;
@@ -33,13 +33,16 @@ pub fn run(arguments: &arguments::Join) -> Result<(), Error> {
             Ok(round) => round,
             Err(failure) => {
                 drop(join);
-                return Err(destinations::with_advice(failure, &places));
+                return Err(destinations::with_advice(failure, &outputs));
             }
         };
         copied_bytes += round.copied_bytes;
         round.damaged_titles.iter().for_each(output::say);
-        if !round.strangers.is_empty() {
-            output::say(format!("Passed over, as no part of this join: {}.", text::list(&round.strangers)));
+        if !round.unrelated_sets.is_empty() {
+            output::say(format!(
+                "Passed over, as no part of this join: {}.",
+                text::list(&round.unrelated_sets)
+            ));
         }
         if round.is_finished {
             let mut lines = Lines::default();
@@ -84,16 +87,16 @@ fn ask(round: &Round) -> Option<PathBuf> {
     );
     let mut line = Vec::new();
     io::stdin().lock().read_until(b'\n', &mut line).ok().filter(|&count| count > 0)?;
-    Some(line.trim_ascii()).filter(|&line| line != b"q").map(as_a_shell_would)
+    Some(line.trim_ascii()).filter(|&line| line != b"q").map(parse_typed_path)
 }
 
 /// Reads a typed path. A folder that is dragged onto a terminal comes in quotes, or with backslashes.
-fn as_a_shell_would(typed: &[u8]) -> PathBuf {
+fn parse_typed_path(typed: &[u8]) -> PathBuf {
     let path = |bytes: &[u8]| PathBuf::from(std::ffi::OsStr::from_bytes(bytes));
     match typed {
         _ if path(typed).exists() => path(typed),
         [b'\'', inner @ .., b'\''] | [b'"', inner @ .., b'"'] => path(inner),
-        [b'~', b'/', rest @ ..] => std::env::home_dir().unwrap_or_default().join(as_a_shell_would(rest)),
+        [b'~', b'/', rest @ ..] => std::env::home_dir().unwrap_or_default().join(parse_typed_path(rest)),
         _ => path(&typed.iter().copied().filter(|&byte| byte != b'\\').collect::<Vec<u8>>()),
     }
 }

@@ -16,7 +16,7 @@ use super::output::{self, Lines};
 use super::{findings, verdicts};
 
 /// A package with more undamaged assets of one role than this lists only a few. A long film has about as many reels.
-const MAX_ALIKE: usize = 12;
+const MAX_SIMILAR: usize = 12;
 const SHOWN_OF_FOLDED: usize = 3;
 /// The UUIDs are left out if the terminal would have fewer columns than this left for the names.
 const LEAST_FOR_NAMES: usize = 24;
@@ -59,7 +59,8 @@ fn describe_titles(lines: &mut Lines, library: &Library, report: &Report, films:
         let composition = library.composition(&library.titles[index]);
         verdicts::write(lines, library, &report.titles[index], &[]);
         lines.line(format!("  {}", film::summary(composition)));
-        let rows = films[index].rows(composition).into_iter().map(|(label, words)| vec![label.into(), words]);
+        let rows = films[index].rows(composition).into_iter().chain(films[index].refusal_row());
+        let rows = rows.map(|(label, words)| vec![label.into(), words]);
         lines.table("  ", &[], None, &rows.collect::<Vec<_>>());
         lines.line("");
     }
@@ -107,7 +108,7 @@ fn list_assets(lines: &mut Lines, set: &VolumeSet, index: usize, roles: &Roles<'
         } else if asset.is_damaged {
             role += if set.absent_volumes_of(asset).is_empty() { ", DAMAGED" } else { ", NOT HERE" };
         } else if let Some((total, shown)) = counts.get_mut(roles.name(reference(place))) {
-            if !shows_all && *total > MAX_ALIKE && *shown >= SHOWN_OF_FOLDED {
+            if !shows_all && *total > MAX_SIMILAR && *shown >= SHOWN_OF_FOLDED {
                 continue;
             }
             *shown += 1;

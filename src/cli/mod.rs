@@ -60,7 +60,7 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 
 fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
     let expanded = options::expand(arguments)?;
-    let command = match Arguments::try_parse_from(typos::forgive(expanded.arguments)?) {
+    let command = match Arguments::try_parse_from(typos::correct(expanded.arguments)?) {
         Ok(_) if expanded.is_fake => return Ok(0),
         Ok(arguments) => arguments.command,
         Err(error) => {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use dcp::internals::catalog::Library;
 use dcp::internals::error::{Error, OrMachine};
-use dcp::internals::platform::mount_table;
+use dcp::internals::platform::{folders, mount_table};
 use dcp::internals::{read, shortage, text, threads};
 use dcpfs_mount::fuse::daemon::{self, Role};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
@@ -50,7 +50,8 @@ pub fn mount(arguments: &Mount) -> Result<u8, Error> {
     session.wait().map(|()| 0)
 }
 
-/// Without `events`, signals are caught from just before mounting, so that Ctrl-C ends a slow search at once.
+/// Scans and mounts. Without `events`, signals are caught only from just before mounting, so that Ctrl-C ends a slow
+/// search at once.
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Error> {
     threads::start_pool();
     waiting::check_drives(
@@ -91,7 +92,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
     Ok((session, file_system))
 }
 
-/// An eighth of the memory that we may use, from 256 MiB to 1 GiB. Only players take it, and only as they need it.
+/// Returns an eighth of the memory that we may use, from 256 MiB to 1 GiB. Only players fill the cache.
 pub fn default_cache_size() -> u64 {
     let machine = rustix::system::sysinfo();
     let in_container =
@@ -188,9 +189,9 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Lines {
     lines
 }
 
-/// A mount is read-only and keeps its options, so there is nothing to change.
+/// Answers `mount -o remount`. A mount is read-only and keeps its options, so there is nothing to change.
 pub fn remount(given: &Path) -> Result<(), Error> {
-    let point = dcp::internals::platform::folders::canonical(given).or_cannot("remount", given)?;
+    let point = folders::canonical(given).or_cannot("remount", given)?;
     if !mount_table::at(&point).is_some_and(|mount| mount.is_dcpfs) {
         return Err(Error::Machine(format!(
             "cannot remount {}: dcpfs is not mounted there",

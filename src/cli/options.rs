@@ -11,7 +11,7 @@ use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 
 use super::arguments::Arguments;
 
-/// What mount(8) passes on and is not for us. A mount is `ro,nosuid,nodev` whatever they say.
+/// The options that mount(8) passes on and dcpfs ignores. A mount is `ro,nosuid,nodev` whatever they say.
 const IGNORED: &str = "defaults auto noauto nofail _netdev user nouser users owner group comment ro rw dev nodev suid nosuid \
     exec noexec sync async dirsync atime noatime diratime nodiratime relatime norelatime strictatime lazytime nolazytime \
     default_permissions";
@@ -33,7 +33,9 @@ pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Error> {
         return Ok(Expanded { arguments: flags_first(arguments), ..Expanded::default() });
     }
     let mut words = arguments.into_iter().skip(if is_helper { 1 } else { 2 });
-    let (mut options, mut switches, mut rest) = (Vec::new(), Vec::new(), Vec::new());
+    let mut options = Vec::new();
+    let mut switches = Vec::new();
+    let mut rest = Vec::new();
     let mut namespace = None;
     while let Some(word) = words.next() {
         match word.as_bytes() {
@@ -81,7 +83,7 @@ pub fn expand(arguments: Vec<OsString>) -> Result<Expanded, Error> {
     })
 }
 
-/// Before any thread is started.
+/// Enters the mount namespace that `mount -N` names. Call it before any thread is started.
 pub fn enter_namespace(named: &OsStr) -> Result<(), Error> {
     let process = named.to_str().and_then(|number| number.parse::<u32>().ok());
     let path =
@@ -91,7 +93,7 @@ pub fn enter_namespace(named: &OsStr) -> Result<(), Error> {
         .or_cannot("enter the namespace", &path)
 }
 
-/// clap can't tell `SOURCE... DEST` apart if a flag stands among them.
+/// Moves the flags before the paths, since clap can't tell `SOURCE... DEST` apart if a flag stands among them.
 fn flags_first(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let definition = Arguments::command();
     let command = arguments.get(1).and_then(|name| definition.find_subcommand(name));
@@ -101,7 +103,8 @@ fn flags_first(mut arguments: Vec<OsString>) -> Vec<OsString> {
         long.is_some()
             && command.get_arguments().any(|flag| flag.get_long() == long && flag.get_action().takes_values())
     };
-    let (mut words, mut paths) = (arguments.split_off(2).into_iter(), Vec::new());
+    let mut words = arguments.split_off(2).into_iter();
+    let mut paths = Vec::new();
     while let Some(word) = words.next() {
         match word.as_bytes() {
             b"--" => paths.extend(&mut words),
@@ -115,7 +118,7 @@ fn flags_first(mut arguments: Vec<OsString>) -> Vec<OsString> {
     arguments.into_iter().chain(["--".into()]).chain(paths).collect()
 }
 
-/// At the commas outside double quotes.
+/// Splits a list of options at the commas outside double quotes.
 fn split(list: &[u8]) -> Vec<Vec<u8>> {
     let mut is_quoted = false;
     let options = list.split(|&byte| {
@@ -128,6 +131,7 @@ fn split(list: &[u8]) -> Vec<Vec<u8>> {
         .collect()
 }
 
+/// Returns the flag for an `-o` option, or `None` if the option is ignored.
 fn to_flag(option: &[u8]) -> Option<Result<OsString, Error>> {
     let (name, value) = option.split_at(option.iter().position(|&byte| byte == b'=').unwrap_or(option.len()));
     let name = String::from_utf8_lossy(name);

@@ -50,8 +50,8 @@ fn shortened(cell: &str, width: usize) -> String {
             .take_while(|c| room.checked_sub(c.width().unwrap_or(0)).map(|left| room = left).is_some())
             .collect()
     };
-    let (start, end) =
-        (fitting(&mut cell.chars(), width / 2), fitting(&mut cell.chars().rev(), (width - 1) / 2));
+    let start = fitting(&mut cell.chars(), width / 2);
+    let end = fitting(&mut cell.chars().rev(), (width - 1) / 2);
     start.into_iter().chain(['…']).chain(end.into_iter().rev()).collect()
 }
 

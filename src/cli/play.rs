@@ -29,7 +29,7 @@ use super::{findings, mount, output};
 /// How long a player gets to end by itself after a signal.
 const GRACE: Duration = Duration::from_secs(2);
 const INTERRUPTED: u8 = 130;
-/// What `findmnt` shows. A title won't do, since the kernel refuses an empty or long name.
+/// The source that `findmnt` shows. A title won't do, since the kernel refuses an empty or long name.
 const MOUNT_SOURCE: &str = "dcpfs-play";
 
 pub fn run(arguments: &Play) -> Result<u8, Error> {
@@ -80,13 +80,14 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
         player.program.display()
     ));
     if reduction > 0 {
-        let (part, cores) = (1 << reduction, text::count(cores, "core"));
+        let part = 1 << reduction;
+        let cores = text::count(cores, "core");
         output::say(format!(
             "The picture is reduced to 1/{part} of its width and height, so that {cores} can keep up."
         ));
     }
-    for doubt in player.doubts(timeline).into_iter().chain(views.warning(subtitles_id)) {
-        output::say(format!("warning: {doubt}"));
+    for warning in player.warnings(timeline).into_iter().chain(views.warning(subtitles_id)) {
+        output::say(format!("warning: {warning}"));
     }
     let movie = session.path().join(snapshot.tree.view_path(movie_id));
     let subtitles =
@@ -115,7 +116,7 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     }
 }
 
-/// A new one that the player can see, for the mount point.
+/// Makes a folder for the mount point, in a place that the player can see.
 fn private_folder(player: &Player) -> Result<TempDir, Error> {
     let mut builder = tempfile::Builder::new();
     builder.prefix("dcpfs-play-").permissions(PermissionsExt::from_mode(0o700));
@@ -129,8 +130,8 @@ fn private_folder(player: &Player) -> Result<TempDir, Error> {
     Ok(folder)
 }
 
-/// For a program that ended well, and read nothing. A player has then failed, as VLC does with exit code 0. Of any
-/// other program, such as `echo`, we can't know that it was meant to read.
+/// Returns the result for a program that ended well, and read nothing. A player has then failed, as VLC does with exit
+/// code 0. Any other program, such as `echo`, may not be meant to read, and gets a warning.
 fn judge_unread_movie(player: &Player, movie: &Path) -> Result<u8, Error> {
     let advice = match player.sandbox {
         Some(_) => "Allow it to read your home folder.",
@@ -148,7 +149,7 @@ fn judge_unread_movie(player: &Player, movie: &Path) -> Result<u8, Error> {
     Ok(0)
 }
 
-/// `None` if it was interrupted.
+/// Waits for the player to end. Returns `None` if it was interrupted.
 fn wait(mut child: Child, session: &Session) -> io::Result<Option<ExitStatus>> {
     const TICK: Duration = Duration::from_millis(50);
     let mut stopped: Option<Instant> = None;
@@ -174,7 +175,7 @@ fn wait(mut child: Child, session: &Session) -> io::Result<Option<ExitStatus>> {
     }
 }
 
-/// By its index in the library.
+/// Returns the library's index of the title to play, and asks the user if there are several.
 fn choose(library: &Library, words: Option<&str>) -> Result<usize, Error> {
     let index_of =
         |title: &Title| library.titles.iter().position(|other| other.playlist == title.playlist).unwrap_or(0);
@@ -187,8 +188,9 @@ fn choose(library: &Library, words: Option<&str>) -> Result<usize, Error> {
         };
         return find_title(library, words)?.map(index_of).ok_or_else(missing);
     }
-    // Of the copies of one title, a whole one.
-    let (mut titles, mut seen): (Vec<&Title>, _) = (library.titles.iter().collect(), HashSet::new());
+    // Each title is offered once, by a whole copy if it has one.
+    let mut titles: Vec<&Title> = library.titles.iter().collect();
+    let mut seen = HashSet::new();
     titles.sort_by_key(|title| (&library.composition(title).title, !title.lacks.is_empty()));
     titles.retain(|title| seen.insert(library.asset(title.playlist).id));
     match titles[..] {
@@ -199,8 +201,8 @@ fn choose(library: &Library, words: Option<&str>) -> Result<usize, Error> {
 }
 
 fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Error> {
-    let (is_interactive, name) =
-        (io::stdin().is_terminal() && io::stderr().is_terminal(), |title| &library.composition(title).title);
+    let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
+    let name = |title| &library.composition(title).title;
     for (title, number) in titles.iter().zip(1..) {
         let remark = playback::refusal_in_catalog(library, title)
             .map(|refusal| format!("  ({})", refusal.message))

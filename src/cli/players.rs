@@ -11,7 +11,7 @@ use super::sandbox::Sandbox;
 
 /// FFmpeg needs about this many cores for 2K at 24 frames a second and 250 Mbit/s, most of them for the bits.
 const CORES_FOR_2K: f64 = 9.0;
-/// The share of that which is left each time the picture's size is halved.
+/// The share of that work which is left each time the picture's size is halved.
 const COSTS: [f64; 4] = [1.0, 0.29, 0.11, 0.05];
 
 pub struct Player {
@@ -37,7 +37,7 @@ fn find(program: &OsStr) -> Option<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH")?).map(|folder| folder.join(program)).find(is_program)
 }
 
-/// How often the picture's width and height are to be halved.
+/// Returns how many times to halve the picture's width and height, so that `cores` can keep up.
 pub fn reduction(timeline: &Timeline, cores: usize) -> usize {
     let pixels = f64::from(timeline.width) * f64::from(timeline.height) * timeline.rate.per_second();
     let load =
@@ -46,7 +46,7 @@ pub fn reduction(timeline: &Timeline, cores: usize) -> usize {
 }
 
 impl Player {
-    /// What the user names may have arguments after it.
+    /// Finds the player that the user has `named`, perhaps with arguments, or else a usual one.
     pub fn choose(named: Option<&OsStr>) -> Result<Self, Error> {
         let Some(named) = named else {
             // VLC refuses to run as root.
@@ -79,7 +79,7 @@ impl Player {
         Self { sandbox: Sandbox::of(&program, &own_arguments), program, own_arguments, kind }
     }
 
-    /// Whether it is surely meant to read the movie.
+    /// Returns whether the program is surely a player, and so is meant to read the movie.
     pub fn is_known(&self) -> bool {
         self.kind.is_some() || self.sandbox.is_some()
     }
@@ -88,20 +88,20 @@ impl Player {
         self.kind.is_some()
     }
 
-    /// What would keep it from showing the picture, though it ends well.
-    pub fn doubts(&self, timeline: &Timeline) -> Vec<&'static str> {
-        let mut doubts = Vec::new();
+    /// Returns a warning for each thing that may keep the player from showing the picture, though it ends well.
+    pub fn warnings(&self, timeline: &Timeline) -> Vec<&'static str> {
+        let mut warnings = Vec::new();
         if timeline.is_high_throughput && !matches!(self.kind, Some(Kind::Mpv)) {
-            doubts.push("the picture is High-Throughput JPEG 2000, which is noise to a player with FFmpeg before 6.1. mpv shows it");
+            warnings.push("the picture is High-Throughput JPEG 2000, which is noise to a player with FFmpeg before 6.1. mpv shows it");
         }
         let has_display = ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| std::env::var_os(name).is_some());
         if self.kind.is_some() && self.own_arguments.is_empty() && !has_display {
-            doubts.push("there is no desktop here (DISPLAY is not set), so the player may show no picture");
+            warnings.push("there is no desktop here (DISPLAY is not set), so the player may show no picture");
         }
-        doubts
+        warnings
     }
 
-    /// The user's own arguments come after ours, and so win.
+    /// Builds the player's command line. The user's own arguments come after ours, and so win.
     pub fn command(
         &self,
         movie: &Path,
@@ -129,7 +129,9 @@ impl Player {
             Some(Kind::Ffplay) => {
                 command.args(["-autoexit", "-loglevel", "error"]);
                 if let Some(path) = subtitles {
-                    command.arg("-vf").arg(format!("format=rgb24,subtitles=filename={}", for_filter(path)));
+                    command
+                        .arg("-vf")
+                        .arg(format!("format=rgb24,subtitles=filename={}", escape_for_filter(path)));
                 }
                 if reduction > 0 {
                     command.arg("-lowres").arg(reduction.to_string());
@@ -142,8 +144,8 @@ impl Player {
     }
 }
 
-/// FFmpeg reads a filter's option twice, each time with other special characters.
-fn for_filter(path: &Path) -> String {
+/// Escapes a path for an FFmpeg filter's option, which is read twice, each time with other special characters.
+fn escape_for_filter(path: &Path) -> String {
     let escape = |text: &str, special: &str| -> String {
         text.chars().flat_map(|c| special.contains(c).then_some('\\').into_iter().chain([c])).collect()
     };

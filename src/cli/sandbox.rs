@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-/// With the name of the snap, or the Id of the Flatpak.
+/// The sandbox that a player runs in, with the name of the snap or the Id of the Flatpak.
 pub enum Sandbox {
     Snap(String),
     Flatpak(String),
@@ -27,7 +27,8 @@ impl Sandbox {
     }
 
     fn of_launcher(path: &Path) -> Option<Self> {
-        let (folder, name) = (path.parent()?, path.file_name()?.to_str()?);
+        let folder = path.parent()?;
+        let name = path.file_name()?.to_str()?;
         if folder.ends_with("snap/bin") {
             Some(Self::Snap(name.into()))
         } else {
@@ -35,7 +36,7 @@ impl Sandbox {
         }
     }
 
-    /// Where it can see a mount, the surest first. Its own folder exists once it has run.
+    /// Returns the folders where the player can see a mount, the surest first. Its own exists once it has run.
     pub fn visible_folders(&self) -> Vec<PathBuf> {
         let own = match self {
             // A snap's further programs are called SNAP.PROGRAM.

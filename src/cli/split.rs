@@ -20,7 +20,8 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
     scanner.search.excluded.extend(arguments.destinations.iter().filter_map(|folder| canonical(folder).ok()));
     let scan = scanner.scan_thoroughly(std::slice::from_ref(&arguments.source))?;
     check_source(&scan)?;
-    let (library, set) = (&scan.library, &scan.library.sets[0]);
+    let library = &scan.library;
+    let set = &scan.library.sets[0];
     let limits = Limits {
         volume_size: arguments.volume_size,
         max_chunk_size: arguments.max_chunk_size,
@@ -38,7 +39,8 @@ pub fn run(arguments: &arguments::Split) -> Result<(), Error> {
     if arguments.dry_run {
         lines.line(format!("Would split {outline}. Nothing was written."));
     } else {
-        let (mut found, folders) = (Vec::new(), split.folders().cloned().collect::<Vec<_>>());
+        let mut found = Vec::new();
+        let folders = split.folders().cloned().collect::<Vec<_>>();
         let places: Vec<_> = folders.iter().cloned().map(destinations::OutputFolder::new).collect();
         destinations::explain_interruption(places.clone());
         let result = split.write(&scanner, &Bar::new("Splitting"), &mut found);

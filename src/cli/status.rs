@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use dcp::internals::error::Error;
+use dcp::internals::platform::mount_table;
 use dcp::internals::text;
 use dcpfs_mount::fuse::status;
 use serde_json::Value;
@@ -13,7 +14,7 @@ use super::output::{self, Lines};
 const MAX_LINES: usize = 20;
 
 pub fn run(given: &Path, is_json: bool) -> Result<(), Error> {
-    let above = dcp::internals::platform::mount_table::dcpfs_point_above(given);
+    let above = mount_table::dcpfs_point_above(given);
     let mount_point = above.as_deref().unwrap_or(given);
     let status = status::read_from(mount_point).map_err(|error| {
         let point = mount_point.display();
@@ -75,8 +76,10 @@ fn describe(status: &Value, mount_point: &Path) -> Lines {
             (false, false) => " (INCOMPLETE)",
         };
         let volume = |volume: &Value| {
-            let (index, state, path) = (&volume["index"], words(&volume["state"]), words(&volume["path"]));
-            format!("volume {index}  {state:7}  {path}{}", handling(&volume["drive"]))
+            let index = &volume["index"];
+            let state = words(&volume["state"]);
+            let path = words(&volume["path"]);
+            format!("volume {index}  {state:7}  {path}{}", describe_drive(&volume["drive"]))
         };
         section(&mut lines, &format!("{name}{state}"), items(&set["volumes"]).iter().map(volume));
     }
@@ -138,7 +141,8 @@ fn describe(status: &Value, mount_point: &Path) -> Lines {
     lines
 }
 
-fn handling(drive: &Value) -> String {
+/// Describes a drive's speed and how it is read. Returns an empty string until the speed is known.
+fn describe_drive(drive: &Value) -> String {
     let how = match (drive["turn_bytes"].is_null(), drive["passthrough"] == true) {
         _ if drive["bytes_per_second"].is_null() => return String::new(),
         (false, _) => format!("one reader, in turns of {}, no passthrough", size(&drive["turn_bytes"])),

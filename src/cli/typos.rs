@@ -1,20 +1,21 @@
-//! Mends or names the slips that people make on the command line, where the parser would say something less helpful.
+//! Corrects or explains common typos on the command line, where the parser would say something less helpful.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use dcp::internals::error::Error;
+use dcp::internals::scanner::ScanOptions;
 use dcp::internals::{text, threads};
 use dcp_format::Standard;
 
 use super::units::{parse_duration, parse_size};
-use dcp::internals::scanner::ScanOptions;
 
-/// `arguments` has its flags first, then `--`, then the paths.
-pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {
+/// Returns the corrected arguments, or an error that names the typo. The flags come first, then `--`, then the paths.
+pub fn correct(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     let Some(dashes) = arguments.iter().position(|word| word == "--") else { return Ok(arguments) };
-    let (flags, paths) = (&arguments[..dashes], &arguments[dashes + 1..]);
+    let flags = &arguments[..dashes];
+    let paths = &arguments[dashes + 1..];
     if flags.iter().any(|flag| flag == "--help" || flag == "-h") {
         return Ok(arguments);
     }
@@ -42,7 +43,7 @@ pub fn forgive(mut arguments: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     Ok(arguments)
 }
 
-/// With the number of paths that name it, since the shell makes many of `film/*`.
+/// Returns the first source, and the number of paths that name it, since the shell makes many of `film/*`.
 fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, usize)>, Error> {
     let Some(first) = paths.first().map(Path::new) else { return Ok(None) };
     let is_map =
@@ -65,14 +66,14 @@ fn first_source(paths: &[OsString], timeout: Duration) -> Result<Option<(&Path, 
     }))
 }
 
-/// The `--io-timeout`, ahead of the parser.
+/// Returns the value of `--io-timeout`, which is needed before the parser runs.
 fn timeout_in(flags: &[OsString]) -> Duration {
     let mut words = flags.iter().filter_map(|flag| flag.to_str()).flat_map(|flag| flag.split('='));
     let stated = words.find(|&word| word == "--io-timeout").and_then(|_| words.next());
     stated.and_then(|time| parse_duration(time).ok()).unwrap_or(ScanOptions::default().timeout)
 }
 
-/// In `--volume-size 32 GB`, the size would be 32 bytes, and `GB` a folder.
+/// Refuses a space before a unit. In `--volume-size 32 GB`, the size would be 32 bytes, and `GB` a folder.
 fn check_units(flags: &[OsString], paths: &[OsString]) -> Result<(), Error> {
     let line =
         flags.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ").replace('=', " ");

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-/// `4G` and `4GiB` are powers of 1024, and `500MB` is a power of 1000, as for `dd` and `split`.
+/// Parses a size. `4G` and `4GiB` are powers of 1024, and `500MB` is a power of 1000, as for `dd` and `split`.
 pub fn parse_size(text: &str) -> Result<u64, String> {
     let parse = || {
         let text = text.trim().to_ascii_lowercase();
@@ -30,7 +30,7 @@ pub fn parse_positive_size(text: &str) -> Result<u64, String> {
     Some(parse_size(text)?).filter(|&size| size > 0).ok_or_else(|| "write a size above zero".into())
 }
 
-/// A bare number is seconds.
+/// Parses a time above zero. A bare number is seconds.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let duration = match text.parse::<f64>() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use dcp::internals::error::Error;
 use dcp::internals::{text, threads};
 
-/// Call before anything else looks at the paths, since any look at a hung drive waits for ever.
+/// Fails if a drive is hung. Call it before anything else looks at the paths, since that would wait for ever.
 pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Duration) -> Result<(), Error> {
     if let Some(source) = sources.iter().find(|source| !answers(source, timeout)) {
         return Err(Error::HungSource(vec![source.clone()], timeout));
@@ -22,7 +22,8 @@ pub fn check_drives(sources: &[PathBuf], destinations: &[PathBuf], timeout: Dura
     }
 }
 
-/// An error is an answer too. For a path that doesn't exist yet, the nearest folder above it is asked.
+/// Returns whether the path's drive answers in time, if only with an error. For a path that doesn't exist yet, the
+/// nearest folder above it is asked.
 fn answers(path: &Path, timeout: Duration) -> bool {
     let path = std::path::absolute(path).unwrap_or_default();
     // Unlike stat, statfs is never answered from the kernel's cache.

@@ -17,9 +17,10 @@ use dcpfs_mount::watch::Watcher;
 
 use super::arguments::Mount;
 
+/// Keeps a mount's tree up to date with its sources.
 pub struct Follower {
     watcher: Watcher,
-    memory: Continuity,
+    continuity: Continuity,
     allow_missing: bool,
     layout: Layout,
 }
@@ -42,21 +43,26 @@ impl Follower {
             Watcher::start(Scope { sources, options }).or_cannot("watch", &arguments.sources[0])?;
         let catalog = watcher.first(arguments.timeout());
         let layout = Layout::Library { list_views: arguments.list_views };
-        let mut watch =
-            Self { watcher, layout, memory: Continuity::default(), allow_missing: arguments.allow_missing };
+        let mut watch = Self {
+            watcher,
+            layout,
+            continuity: Continuity::default(),
+            allow_missing: arguments.allow_missing,
+        };
         let snapshot = watch.snapshot(catalog);
         Ok((watch, snapshot))
     }
 
     fn snapshot(&mut self, catalog: Catalog) -> Snapshot {
         let library = Library::new(catalog.sets, self.allow_missing);
-        Snapshot::new(Tree::build(library, self.layout, Some(&mut self.memory)), catalog.findings)
+        Snapshot::new(Tree::build(library, self.layout, Some(&mut self.continuity)), catalog.findings)
     }
 
     pub fn follow(mut self, file_system: Arc<FileSystem>) -> std::io::Result<()> {
         let follow = move || loop {
             let catalog = self.watcher.changed();
-            let (old, new) = (file_system.snapshot(), self.snapshot(catalog));
+            let old = file_system.snapshot();
+            let new = self.snapshot(catalog);
             log_changes(&old, &new);
             file_system.show(new);
         };

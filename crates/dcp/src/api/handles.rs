@@ -37,7 +37,7 @@ pub struct Track<'a> {
     pub reel: usize,
     /// What the track contributes.
     pub kind: TrackKind,
-    /// Its file, or `None` if no package among the sources has that. A version file's tracks may be in its original.
+    /// The track file, or `None` if no package in the sources has it. A version file's tracks may be in its original.
     pub asset: Option<Asset<'a>>,
 }
 

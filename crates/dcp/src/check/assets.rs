@@ -22,7 +22,7 @@ pub(super) struct AssetChecker<'a> {
     reader: HashingReader<'a>,
     is_quick: bool,
     /// For each asset, the algorithms of the hashes that compositions state for it.
-    by_compositions: HashMap<AssetRef, BTreeSet<Algorithm>>,
+    composition_algorithms: HashMap<AssetRef, BTreeSet<Algorithm>>,
 }
 
 /// What the copies of one asset, taken together, have turned out to be.
@@ -52,11 +52,11 @@ impl CheckedCopy {
 
 impl<'a> AssetChecker<'a> {
     pub fn new(library: &'a Library, reader: HashingReader<'a>, is_quick: bool) -> Self {
-        let mut by_compositions: HashMap<_, BTreeSet<_>> = HashMap::new();
+        let mut composition_algorithms: HashMap<_, BTreeSet<_>> = HashMap::new();
         for (asset, hash) in library.titles.iter().flat_map(|title| titles::stated_hashes(library, title)) {
-            by_compositions.entry(asset).or_default().insert(hash.algorithm());
+            composition_algorithms.entry(asset).or_default().insert(hash.algorithm());
         }
-        Self { library, reader, is_quick, by_compositions }
+        Self { library, reader, is_quick, composition_algorithms }
     }
 
     /// Checks each asset that the scan has not found damaged already.
@@ -77,7 +77,7 @@ impl<'a> AssetChecker<'a> {
             Some(LackCause::Damage)
         };
         let hashes = copies.into_iter().min_by_key(CheckedCopy::has_failed).and_then(|copy| copy.hashes);
-        let is_in_a_composition = self.by_compositions.contains_key(&reference);
+        let is_in_a_composition = self.composition_algorithms.contains_key(&reference);
         let has_stated_hash = is_in_a_composition || self.library.asset(reference).hashes().next().is_some();
         CheckedAsset {
             reference,
@@ -92,7 +92,7 @@ impl<'a> AssetChecker<'a> {
     fn algorithms(&self, reference: AssetRef) -> BTreeSet<Algorithm> {
         let asset = self.library.asset(reference);
         let mut algorithms: BTreeSet<_> = asset.hashes().map(Hash::algorithm).collect();
-        algorithms.extend(self.by_compositions.get(&reference).into_iter().flatten());
+        algorithms.extend(self.composition_algorithms.get(&reference).into_iter().flatten());
         if algorithms.is_empty() && asset.copies().count() > 1 {
             algorithms.insert(Algorithm::Sha1);
         }
@@ -139,9 +139,11 @@ impl<'a> AssetChecker<'a> {
     }
 
     fn check_copy(&self, reference: AssetRef, content: &Content) -> CheckedCopy {
-        let (set, asset) = (&self.library.sets[reference.set], self.library.asset(reference));
-        let (copy, algorithms, mut outcome) =
-            (Copies::only(content), self.algorithms(reference), CheckedCopy::default());
+        let set = &self.library.sets[reference.set];
+        let asset = self.library.asset(reference);
+        let copy = Copies::only(content);
+        let algorithms = self.algorithms(reference);
+        let mut outcome = CheckedCopy::default();
         if !algorithms.is_empty() {
             let mut hasher = Hasher::new(algorithms);
             if let Err(error) = self.reader.hash(&copy, 0..content.size(), &mut hasher) {
@@ -170,7 +172,8 @@ impl<'a> AssetChecker<'a> {
 
     /// Returns the findings of all the asset's copies, each once, with those that come of comparing them.
     fn merge_findings(&self, reference: AssetRef, outcomes: &mut [CheckedCopy]) -> Vec<Finding> {
-        let (set, asset) = (&self.library.sets[reference.set], self.library.asset(reference));
+        let set = &self.library.sets[reference.set];
+        let asset = self.library.asset(reference);
         let mut findings = hashes::check_listings(set, asset);
         let has_mismatch =
             outcomes.iter().flat_map(|outcome| &outcome.findings).any(|f| f.code == Code::HashMismatch);

@@ -1,4 +1,4 @@
-//! Holds an asset against what its packing lists say.
+//! Checks an asset against what its packing lists say.
 
 use dcp_format::hash::{Hash, StatedHash};
 
@@ -6,11 +6,12 @@ use crate::catalog::{Asset, Content, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::text;
 
-/// What can be told without reading it.
+/// Returns the faults in the asset's packing list entries that show without reading the asset.
 pub fn check_listings(set: &VolumeSet, asset: &Asset) -> Vec<Finding> {
     let mut findings = Vec::new();
     for listed in &asset.listings {
-        let (list, listing) = (set.list_id(listed.package), &listed.entry);
+        let list = set.list_id(listed.package);
+        let listing = &listed.entry;
         if listing.size != asset.size() {
             let message =
                 format!("it has {} bytes, and packing list {list} says {}", asset.size(), listing.size);
@@ -29,7 +30,7 @@ pub fn check_listings(set: &VolumeSet, asset: &Asset) -> Vec<Finding> {
     findings.into_iter().map(|finding| asset.blame(finding)).collect()
 }
 
-/// `measured` are the hashes of this copy of the asset.
+/// Compares the `measured` hashes of one copy of the asset with those in its packing lists.
 pub fn check_hashes(set: &VolumeSet, asset: &Asset, copy: &Content, measured: &[Hash]) -> Vec<Finding> {
     let listed = asset.listings.iter().filter_map(|listed| Some((listed.package, listed.entry.hash.get()?)));
     let authorities =
@@ -39,6 +40,7 @@ pub fn check_hashes(set: &VolumeSet, asset: &Asset, copy: &Content, measured: &[
         .collect()
 }
 
+/// Returns a finding if a `measured` hash contradicts the one that the `authority`, such as a packing list, states.
 pub fn mismatch(
     asset: &Asset,
     copy: &Content,
@@ -57,7 +59,7 @@ pub fn mismatch(
     Some(asset.blame_copy(copy, Finding::new(Code::HashMismatch, message)))
 }
 
-/// `error` names the file.
+/// Returns the finding for a failed read of the asset. The `error` must name the file.
 pub fn read_error(asset: &Asset, error: &std::io::Error) -> Finding {
     Finding::of_failed_read(error).for_asset(asset.id)
 }

@@ -28,7 +28,7 @@ pub struct Report {
 pub struct TitleReport {
     /// The UUID of its composition playlist.
     pub id: Uuid,
-    /// Its ContentTitleText.
+    /// The composition's ContentTitleText.
     pub name: String,
     /// What stands between it and its screening.
     pub verdict: Verdict,

@@ -28,7 +28,7 @@ impl<'a> SourceAsset<'a> {
         }
     }
 
-    /// What a copy of it must hash to. A packing list goes by the bytes that the scan read.
+    /// Returns the hashes that a copy must have. A packing list goes by the bytes that the scan read.
     pub fn known_hashes(&self) -> impl Iterator<Item = &Hash> {
         self.readable.hashes.iter().chain(self.asset.measured_hash())
     }
@@ -37,10 +37,11 @@ impl<'a> SourceAsset<'a> {
         Hasher::new(self.known_hashes().map(Hash::algorithm))
     }
 
-    /// For a copy whose bytes have all been through `hasher`.
+    /// Returns the findings on a copy whose bytes have all been through `hasher`.
     pub fn check(&self, copies: &Arc<Copies>, hasher: Hasher, reader: HashingReader<'_>) -> Vec<Finding> {
         let copy = copies.in_use();
-        let (measured, mut findings) = (hasher.finish(), check_listings(self.set, self.asset));
+        let measured = hasher.finish();
+        let mut findings = check_listings(self.set, self.asset);
         findings.extend(check_hashes(self.set, self.asset, copy, &measured));
         if self.asset.hashes().next().is_none() {
             let by_composition = self.readable.hashes.iter().map(|stated| (stated, "its composition"));
@@ -56,9 +57,11 @@ impl<'a> SourceAsset<'a> {
         findings
     }
 
-    /// What `verify` would fail the copy for. If the sender hashed it so, no better one exists: that is a warning.
+    /// Returns the faults inside the file that `verify` would fail. If it has the sender's hash, no better copy exists,
+    /// so they are only warnings.
     fn inspect(&self, copies: &Arc<Copies>, reader: HashingReader<'_>) -> Vec<Finding> {
-        let (asset, has_right_hash) = (self.asset, !self.readable.hashes.is_empty());
+        let asset = self.asset;
+        let has_right_hash = !self.readable.hashes.is_empty();
         if asset.kind == AssetKind::Other && !asset.is_track_file() {
             return Vec::new();
         }

@@ -44,7 +44,8 @@ struct Case {
 impl Case {
     /// With a track that has so many chunks in the source.
     fn new(job: Job, chunk_count: usize) -> Self {
-        let (memory, bytes) = (MemoryBackend::new(), noise(1, SIZE as usize));
+        let memory = MemoryBackend::new();
+        let bytes = noise(1, SIZE as usize);
         let lengths = vec![bytes.len() / chunk_count; chunk_count];
         Draft::new(1).chunked("track", &bytes, &lengths).write(&memory, "/d");
         Self { job, memory, bytes, destination: tempfile::tempdir().unwrap() }
@@ -68,8 +69,9 @@ impl Case {
     fn run(&self, pull_after: u64) -> bool {
         let options = ScanOptions { timeout: Duration::from_secs(600), ..ScanOptions::default() };
         let scanner = Scanner::with_backend(Arc::new(self.memory.clone()), &options);
-        let (sources, pull, folder) =
-            (["/d".into()], Pull(&self.memory, pull_after), self.destination.path());
+        let sources = ["/d".into()];
+        let pull = Pull(&self.memory, pull_after);
+        let folder = self.destination.path();
         match self.job {
             Job::Join => {
                 let round = Join::new(folder, None, scanner).unwrap().offer(&sources, &pull, &mut Vec::new());

@@ -56,7 +56,7 @@ impl PackageView {
     }
 
     /// Returns a package with a title and the packages that it draws on, each whole, so that signed packing lists hold.
-    /// Of a package that `is_trimmed` it has only what the title plays, under a new packing list.
+    /// From a package that `is_trimmed`, the view has only what the title plays, under a new packing list.
     pub fn of_title(library: &Library, title: &Title, is_trimmed: &dyn Fn(PackageRef) -> bool) -> Self {
         let home = &library.sets[title.playlist.set];
         if title.track_source == TrackSource::Own

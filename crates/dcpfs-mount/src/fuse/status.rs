@@ -8,6 +8,7 @@ use dcp::internals::catalog::VolumeSet;
 use dcp::internals::check::{self, Verdict, playback};
 use dcp::internals::finding::Finding;
 use dcp::internals::storage::{Directory, DriveProfile, StoredFile};
+use dcp::internals::text;
 use dcp::internals::views::ViewId;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -18,7 +19,7 @@ use super::open_assets::OpenAssetStatus;
 use super::snapshot::Snapshot;
 use crate::tree::{Kind, MOVIES, STATUS_PATH};
 
-/// What a library has thousands of is typed, since a `Value` takes ten times the memory of its text.
+/// The root of the status file. The longest lists are typed, since a `Value` takes ten times the memory of its text.
 #[derive(Serialize)]
 struct Status<'a> {
     version: &'static str,
@@ -108,10 +109,11 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
         errors: statistics.errors.get(),
         recent_errors: statistics.recent_errors(),
     };
-    dcp::internals::text::json(&status).into_bytes()
+    text::json(&status).into_bytes()
 }
 
-/// `movie` is null if it has none, or none that can be reached. `reason` is null until it is known to have none.
+/// Describes a title. `movie` is null if it has none that can be reached. `reason` is null until it is known to have
+/// none.
 fn title(snapshot: &Snapshot, index: usize) -> Value {
     let library = snapshot.library();
     let views = snapshot.title_views(index);
@@ -141,7 +143,7 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
     })
 }
 
-/// The reads that have far to go through a deflated member.
+/// Describes the reads that have far to go through a deflated member.
 fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
     let sets = snapshot.library().sets.iter();
     let in_archives = sets
@@ -160,15 +162,15 @@ fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
         .collect()
 }
 
-fn handling(file_system: &FileSystem, place: &Directory, handling: DriveProfile) -> DriveStatus {
+fn drive_status(file_system: &FileSystem, directory: &Directory, profile: DriveProfile) -> DriveStatus {
     let may_pass_through = file_system.can_pass_through.load(Ordering::Relaxed);
-    let is_plain_file = place.file_system.is_in_kernel() && place.enclosing_archive.is_none();
+    let is_plain_file = directory.file_system.is_in_kernel() && directory.enclosing_archive.is_none();
     DriveStatus {
-        bytes_per_second: handling.speed,
-        slow: handling.is_slow,
-        readers: handling.readers,
-        turn_bytes: handling.turn,
-        passthrough: may_pass_through && !handling.is_slow && is_plain_file,
+        bytes_per_second: profile.speed,
+        slow: profile.is_slow,
+        readers: profile.readers,
+        turn_bytes: profile.turn,
+        passthrough: may_pass_through && !profile.is_slow && is_plain_file,
     }
 }
 
@@ -201,10 +203,11 @@ fn volume(file_system: &FileSystem, set: &VolumeSet, index: u32) -> VolumeStatus
         path: Some(volume.root().to_string_lossy().into_owned()),
         state,
         drive_bytes_read: drive.bytes_read(),
-        drive: Some(handling(file_system, &volume.map_file.directory, drive.profile())),
+        drive: Some(drive_status(file_system, &volume.map_file.directory, drive.profile())),
     }
 }
 
+/// Reads and parses the status file of a mount.
 pub fn read_from(mount_point: &Path) -> io::Result<Value> {
     let path = STATUS_PATH.iter().fold(mount_point.to_owned(), |path, segment| path.join(segment));
     Ok(serde_json::from_slice(&std::fs::read(path)?)?)

@@ -9,6 +9,7 @@ use crate::shortage;
 use crate::transfer::join::{Occupancy, Wanted};
 use crate::views::folder_names;
 
+/// The folder for a copy, and any folder that was in its way.
 pub(super) struct Choice {
     pub folder: PathBuf,
     pub occupied: Option<Occupied>,
@@ -22,6 +23,7 @@ pub struct Occupied {
     pub has_same_uuids: bool,
 }
 
+/// Gives out the folders on one drive.
 pub(super) struct Folders<'a> {
     drive: &'a Path,
     /// The names in the drive before this run, sorted.
@@ -38,6 +40,7 @@ impl<'a> Folders<'a> {
         Self { drive, present, chosen: HashSet::new() }
     }
 
+    /// Returns the folder of an earlier copy, or else a free one whose name is `wished` or made from it.
     pub fn choose(&mut self, wished: &str, wanted: &Wanted<'_>) -> Choice {
         let home = &wanted.library.sets[wanted.set];
         let id = home.map().id.to_string();
@@ -81,7 +84,8 @@ impl<'a> Folders<'a> {
         }
     }
 
-    /// Linux lets two names on NTFS differ only in case, and Windows then shows one folder's files under both.
+    /// Returns whether a copy may take the name. It must differ from the others in more than case: Linux allows such
+    /// twins on NTFS, and Windows then shows one folder's files under both.
     fn is_free(&self, name: &str, wanted: &Wanted<'_>) -> bool {
         let has_twin = self.present.iter().any(|other| other != name && fold(other) == fold(name));
         !has_twin && self.occupancy(name, wanted) == Occupancy::Free
@@ -93,7 +97,7 @@ impl<'a> Folders<'a> {
     }
 }
 
-/// Windows takes a name such as `AUX` or `Con.Air` for a device, and so does ntfs-3g as desktops mount it.
+/// Adds `_` to a name such as `AUX` or `Con.Air`. Windows takes it for a device, as does ntfs-3g on desktops.
 pub(super) fn for_windows(name: &str) -> String {
     let stem = name.split('.').next().unwrap_or_default();
     let upper = stem.trim_end().to_uppercase();

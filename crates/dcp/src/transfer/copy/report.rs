@@ -32,7 +32,7 @@ pub struct CopyReport {
 pub struct PackageCopy {
     /// The name of the package or title.
     pub name: String,
-    /// Its folder on the drive.
+    /// The package's folder on the drive.
     pub folder: PathBuf,
     /// What was copied, or why the folder is not whole. The next copy to the same drive goes on from there.
     pub result: Result<Copied, Error>,
@@ -54,7 +54,7 @@ pub struct Copied {
     pub unhashed_count: usize,
     /// The files of an earlier copy that had wrong bytes, and were written again.
     pub replaced: Vec<String>,
-    /// Its titles, with their verdicts. A version file counts as whole if its original is among the sources.
+    /// The copied titles and verdicts. A version file counts as whole if its original is among the sources.
     pub titles: Vec<TitleReport>,
     /// The KDMs that belong with it.
     pub kdms: Vec<KdmCopy>,

@@ -28,7 +28,8 @@ pub(super) fn findings(scan: &Scan, selection: &Selection<'_>, has_earlier_copy:
             .map(|finding| if is_harmless(&finding) { passed_over(finding) } else { finding })
             .collect();
         for &package in &selection.trimmed {
-            let (set, name) = (&library.sets[package.set], &library.composition(title).title);
+            let set = &library.sets[package.set];
+            let name = &library.composition(title).title;
             let message = if has_earlier_copy {
                 format!(
                     "its package was damaged when \"{name}\" was first copied, so that copy has an unsigned list of only what it plays; once the source is whole, remove the copy and make it again"
@@ -48,12 +49,12 @@ pub(super) fn findings(scan: &Scan, selection: &Selection<'_>, has_earlier_copy:
     findings
 }
 
-/// For a finding about something that the title does not need.
+/// Tolerates a finding about something that the title does not need.
 pub(super) fn passed_over(finding: Finding) -> Finding {
     finding.tolerated("the title does not need it")
 }
 
-/// Those that another volume would not make whole.
+/// Describes each selected title that another volume would not make whole.
 pub(super) fn damaged_titles(
     library: &Library,
     selection: &Selection<'_>,

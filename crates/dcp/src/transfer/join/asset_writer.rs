@@ -25,47 +25,52 @@ use crate::transfer::source_asset::SourceAsset;
 pub struct Outcome {
     pub copied_bytes: u64,
     pub has_failed: bool,
-    /// It is to be copied once more, after a new look at what the destination holds.
+    /// Whether the asset is to be copied once more, after a new look at what the destination holds.
     pub is_unfinished: bool,
     pub findings: Vec<Finding>,
 }
 
-/// The chunks that are on offer and not copied yet, each with its place in the list.
-fn fresh<'a>(item: &Item<'a>) -> impl Iterator<Item = (usize, &'a ChunkFile)> + use<'a> {
+/// Returns the chunks that are on offer and not copied yet, each with its index in the chunk list.
+fn new_chunks<'a>(item: &Item<'a>) -> impl Iterator<Item = (usize, &'a ChunkFile)> + use<'a> {
     // No other volume can mend a damaged asset of one file.
     let is_hopeless = item.asset.is_damaged && item.path.is_some() && item.asset.content.files().len() == 1;
-    let files = item.asset.content.files().iter().enumerate().filter(move |_| !is_hopeless);
-    files.filter_map(|(place, file)| Some((place, file.as_ref().filter(|file| !file.is_join_copy)?)))
+    let files = if is_hopeless { &[] } else { item.asset.content.files() };
+    files
+        .iter()
+        .enumerate()
+        .filter_map(|(place, file)| Some((place, file.as_ref().filter(|file| !file.is_join_copy)?)))
 }
 
-/// A whole asset is hashed when its last chunk arrives, and when it gets its name.
-fn is_due(item: &Item<'_>) -> bool {
-    !item.asset.is_damaged && (item.path.is_some() || fresh(item).next().is_some())
+/// Returns whether to hash the whole asset now. That is done when its last chunk arrives, and when it gets its name.
+fn is_due_for_hashing(item: &Item<'_>) -> bool {
+    !item.asset.is_damaged && (item.path.is_some() || new_chunks(item).next().is_some())
 }
 
 pub fn bytes_to_read(item: &Item<'_>) -> u64 {
-    match is_due(item) {
+    match is_due_for_hashing(item) {
         true => item.asset.size(),
-        false => fresh(item).map(|(_, file)| file.size()).fold(0, u64::saturating_add),
+        false => new_chunks(item).map(|(_, file)| file.size()).fold(0, u64::saturating_add),
     }
 }
 
-/// How much more space the asset takes: by its end if it has a name, or else in this round.
+/// Returns how much more space the asset takes: by its end if it has a name, or else in this round.
 pub fn bytes_to_write(destination: &Destination, item: &Item<'_>) -> u64 {
-    let (number, kept) = main_file(destination, item).unzip();
-    // More than its chunks after a crash, and on a file system without holes.
+    let (number, kept_chunks) = main_file(destination, item).unzip();
+    // The work file takes more space than its chunks after a crash, and on a file system without holes.
     let allocated = number
         .and_then(|number| destination.work_file(number).metadata().ok())
         .map(|file| file.blocks() * 512);
-    let needed = match item.path.is_some() || is_due(item) {
+    let needed = match item.path.is_some() || is_due_for_hashing(item) {
         true => item.asset.size(),
-        false => bytes_to_read(item).saturating_add(kept.unwrap_or(0)),
+        false => bytes_to_read(item).saturating_add(kept_chunks.unwrap_or(0)),
     };
-    needed.saturating_sub(kept.max(allocated).unwrap_or(0).max(resume::space_taken(destination, &item.key())))
+    needed.saturating_sub(
+        kept_chunks.max(allocated).unwrap_or(0).max(resume::space_taken(destination, &item.key())),
+    )
 }
 
-/// The kept chunks that the catalog went by.
-fn kept<'a>(destination: &'a Destination, item: &'a Item<'_>) -> impl Iterator<Item = &'a KeptChunk> {
+/// Returns the chunks from earlier rounds that the catalog has used for this asset.
+fn kept_chunks<'a>(destination: &'a Destination, item: &'a Item<'_>) -> impl Iterator<Item = &'a KeptChunk> {
     let is_used = |chunk: &&KeptChunk| matches!(item.asset.content.files().get(chunk.place), Some(Some(file)) if file.is_join_copy);
     destination.journal.records.get(&item.key()).into_iter().flat_map(|record| &record.chunks).filter(is_used)
 }
@@ -74,16 +79,16 @@ fn extents_by_chunk(content: &Content) -> HashMap<usize, Extent> {
     content.extents().map(|extent| (extent.chunk, extent)).collect()
 }
 
-/// The work file that will become the asset: all its chunks lie at their offsets. With their total size.
+/// Returns the work file that will become the asset, and the total size of its chunks, which all lie at their offsets.
 fn main_file(destination: &Destination, item: &Item<'_>) -> Option<(WorkNumber, u64)> {
     let extents = extents_by_chunk(&item.asset.content);
     let mut totals: HashMap<WorkNumber, Option<u64>> = HashMap::new();
-    for chunk in kept(destination, item).filter(|chunk| chunk.stamp.size > 0) {
+    for chunk in kept_chunks(destination, item).filter(|chunk| chunk.stamp.size > 0) {
         let fits = extents
             .get(&chunk.place)
             .is_some_and(|e| (e.start, e.length) == (chunk.offset, chunk.stamp.size));
         let total = totals.entry(chunk.file).or_insert(Some(0));
-        *total = total.filter(|_| fits).map(|total| total + chunk.stamp.size);
+        *total = if fits { total.map(|total| total + chunk.stamp.size) } else { None };
     }
     totals
         .into_iter()
@@ -97,32 +102,33 @@ pub fn copy(
     item: &Item<'_>,
     reader: HashingReader<'_>,
 ) -> Result<Outcome, Error> {
-    if !is_due(item) && fresh(item).next().is_none() {
+    if !is_due_for_hashing(item) && new_chunks(item).next().is_none() {
         return Ok(Outcome::default());
     }
-    let chunks: Vec<KeptChunk> = kept(destination, item).cloned().collect();
+    let chunks: Vec<KeptChunk> = kept_chunks(destination, item).cloned().collect();
     // First, since a chunk that has changed at its source is about to be written over.
     if destination.journal.records.get(&item.key()).is_some_and(|record| record.chunks.len() != chunks.len())
     {
         destination.journal.add(Record::new(item.key(), chunks.clone(), None))?;
     }
-    let original = SourceAsset::new(library, item.reference);
+    let source = SourceAsset::new(library, item.reference);
     let has_kept_chunks = !chunks.is_empty();
     // Chunks that an earlier run began one by one are finished that way.
-    let is_by_chunks = !is_due(item)
-        || fresh(item).any(|(place, _)| resume::has_begun_chunk(destination, &item.key(), place));
-    let mut copier = Copier { destination, item, original: &original, reader, chunks, copied_bytes: 0 };
+    let is_by_chunks = !is_due_for_hashing(item)
+        || new_chunks(item).any(|(place, _)| resume::has_begun_chunk(destination, &item.key(), place));
+    let mut copier = Copier { destination, item, source: &source, reader, chunks, copied_bytes: 0 };
     let mut findings = if !is_by_chunks {
-        original.copy_soundly(reader, |copies| copier.assemble(copies))?
+        source.copy_soundly(reader, |copies| copier.assemble(copies))?
     } else {
-        match copier.keep() {
+        match copier.copy_chunks() {
             Ok(()) => Vec::new(),
             Err(Stop::Source(error)) => vec![hashes::read_error(item.asset, &error)],
             Err(Stop::Destination(failure)) => return Err(failure),
         }
     };
-    let (copied_bytes, has_failed) = (copier.copied_bytes, findings.iter().any(Finding::is_error));
-    let mut is_unfinished = is_by_chunks && is_due(item) && !has_failed;
+    let copied_bytes = copier.copied_bytes;
+    let has_failed = findings.iter().any(Finding::is_error);
+    let mut is_unfinished = is_by_chunks && is_due_for_hashing(item) && !has_failed;
     if has_failed {
         // Any chunk may be the bad one, so none is kept.
         if findings.iter().any(|finding| finding.is_error() && finding.code != Code::ReadError) {
@@ -131,7 +137,8 @@ pub fn copy(
             // The fault may be in our own copy of a chunk.
             let is_on_offer = |&volume: &u32| item.set.volume(volume).is_some();
             if has_kept_chunks && item.set.volumes_of(item.asset).iter().all(is_on_offer) {
-                (is_unfinished, findings) = (true, Vec::new());
+                is_unfinished = true;
+                findings.clear();
             }
         }
         reader.fetcher.drives.close_files();
@@ -143,7 +150,7 @@ pub fn copy(
 struct Copier<'a> {
     destination: &'a mut Destination,
     item: &'a Item<'a>,
-    original: &'a SourceAsset<'a>,
+    source: &'a SourceAsset<'a>,
     reader: HashingReader<'a>,
     chunks: Vec<KeptChunk>,
     copied_bytes: u64,
@@ -152,13 +159,14 @@ struct Copier<'a> {
 impl Copier<'_> {
     /// Hashes the whole asset, and writes those of its bytes that are not in place yet.
     fn assemble(&mut self, copies: &Arc<Copies>) -> Result<Vec<Finding>, Stop> {
-        let (Item { asset, path, .. }, copy) = (self.item, copies.first());
+        let Item { asset, path, .. } = self.item;
+        let copy = copies.first();
         // The work file of a copy that has just failed takes room.
         if self.copied_bytes > 0 {
             self.destination.remove_unused_work_files()?;
         }
         let resumable =
-            ResumableRange::new(&self.item.key(), Portion::All, self.original, copies, 0..asset.size(), 0);
+            ResumableRange::new(&self.item.key(), Portion::All, self.source, copies, 0..asset.size(), 0);
         let mut sink = match path {
             Some(path) if self.destination.has_file_of_size(path, asset.size())? => {
                 Sink::compare_with(self.destination.root.join(&**path))?
@@ -178,7 +186,8 @@ impl Copier<'_> {
             in_this_file.contains(&extent.chunk)
                 && copy.files()[extent.chunk].as_ref().is_some_and(|file| file.is_join_copy)
         };
-        let (mut hasher, copied_bytes) = (self.original.hasher(), &mut self.copied_bytes);
+        let mut hasher = self.source.hasher();
+        let copied_bytes = &mut self.copied_bytes;
         let was_resumed = resumable.copy(
             self.destination,
             &mut sink,
@@ -199,7 +208,7 @@ impl Copier<'_> {
                 Ok(())
             },
         )?;
-        let findings = self.original.check(copies, hasher, self.reader);
+        let findings = self.source.check(copies, hasher, self.reader);
         if findings.iter().any(hashes::is_of_wrong_bytes) {
             resume::forget(self.destination, &self.item.key())?;
             // The fault may be in what the earlier run left.
@@ -214,7 +223,8 @@ impl Copier<'_> {
             return Ok(findings);
         }
 
-        let (extents, file) = (extents_by_chunk(&asset.content), sink.number);
+        let extents = extents_by_chunk(&asset.content);
+        let file = sink.number;
         let files = asset
             .content
             .files()
@@ -222,7 +232,7 @@ impl Copier<'_> {
             .enumerate()
             .filter_map(|(place, file)| Some((place, file.as_ref()?)));
         let range = |place| extents.get(&place).map_or(0..0, |extent| extent.start..extent.end());
-        let chunks = files.map(|(place, chunk)| describe(place, chunk, &sink, range(place))).collect();
+        let chunks = files.map(|(place, chunk)| kept_chunk(place, chunk, &sink, range(place))).collect();
         let stamp = sink
             .seal(asset.size(), asset.content.modified().unwrap_or(self.item.set.modified()))?
             .stamp()?
@@ -238,11 +248,13 @@ impl Copier<'_> {
         Ok(findings)
     }
 
-    /// A chunk whose place is certain goes there. Any other is kept whole in a file of its own.
-    fn keep(&mut self) -> Result<(), Stop> {
+    /// Copies the new chunks one by one. A chunk whose offset is certain goes there, and any other into a file of its
+    /// own.
+    fn copy_chunks(&mut self) -> Result<(), Stop> {
         let extents = extents_by_chunk(&self.item.asset.content);
-        let (mut main, mut unsettled) = (self.main_file(), 0);
-        for (place, file) in fresh(self.item) {
+        let mut main = self.main_file();
+        let mut uncommitted = 0;
+        for (place, file) in new_chunks(self.item) {
             let length = file.size();
             let start =
                 extents.get(&place).filter(|extent| extent.length == length).map(|extent| extent.start);
@@ -251,13 +263,13 @@ impl Copier<'_> {
             let resumable = ResumableRange::new(
                 &self.item.key(),
                 if start.is_some() { Portion::Placed(place) } else { Portion::Alone(place) },
-                self.original,
+                self.source,
                 &copies,
                 0..length,
                 start.unwrap_or(0),
             );
-            let (mut sink, copied_bytes) =
-                (resumable.sink(self.destination, start.and(main))?, &mut self.copied_bytes);
+            let mut sink = resumable.sink(self.destination, start.and(main))?;
+            let copied_bytes = &mut self.copied_bytes;
             resumable.copy(
                 self.destination,
                 &mut sink,
@@ -268,19 +280,20 @@ impl Copier<'_> {
                     sink.store(offset, bytes)
                 },
             )?;
-            self.chunks.push(describe(place, file, &sink, resumable.start..resumable.start + length));
+            self.chunks.push(kept_chunk(place, file, &sink, resumable.start..resumable.start + length));
             main = if start.is_some() { sink.number } else { main };
             sink.close()?;
-            unsettled += length;
-            if unsettled >= resume::STEP {
-                self.settle_chunks()?;
-                unsettled = 0;
+            uncommitted += length;
+            if uncommitted >= resume::STEP {
+                self.commit_chunks()?;
+                uncommitted = 0;
             }
         }
-        Ok(self.settle_chunks()?)
+        Ok(self.commit_chunks()?)
     }
 
-    fn settle_chunks(&mut self) -> Result<(), Error> {
+    /// Records the copied chunks in the journal, and drops their resume points.
+    fn commit_chunks(&mut self) -> Result<(), Error> {
         let key = self.item.key();
         self.destination.commit(Record::new(key.clone(), self.chunks.clone(), None))?;
         self.chunks.iter().try_for_each(|chunk| resume::forget_chunk(self.destination, &key, chunk.place))
@@ -292,7 +305,7 @@ impl Copier<'_> {
     }
 }
 
-fn describe(place: usize, file: &ChunkFile, sink: &Sink, range: Range<u64>) -> KeptChunk {
+fn kept_chunk(place: usize, file: &ChunkFile, sink: &Sink, range: Range<u64>) -> KeptChunk {
     KeptChunk {
         place,
         reading: file.reading,

@@ -21,9 +21,9 @@ use crate::views::PackageView;
 
 /// How the package in a folder compares with a selection.
 pub(super) enum Comparison {
-    /// It is the same package, perhaps with files that are wrong or missing.
+    /// The folder holds the same package, perhaps with files that are wrong or missing.
     Same(EarlierCopy),
-    /// It has the same assets, and the source is not whole enough to say more.
+    /// The folder has the same assets, and the source is not whole enough to say more.
     SourceNotWhole,
     Different,
 }
@@ -40,7 +40,7 @@ pub(super) struct EarlierCopy {
 enum Document {
     Missing,
     Equal,
-    /// It has only their start, so that replacing it loses nothing.
+    /// The file has only the start of the right bytes, so that replacing it loses nothing.
     CutOff,
     Other,
 }
@@ -68,8 +68,8 @@ pub(super) fn compare(
     Comparison::Different
 }
 
-/// The keys of the sources' packing lists that the folder's map does not name. If the folder holds a title that was
-/// taken out of a damaged package, leaving these out again selects what it has.
+/// Returns the keys of the sources' packing lists that the folder's map does not name. If the folder holds a title that
+/// was taken out of a damaged package, leaving these out again selects what it has.
 pub(super) fn lists_left_out(folder: &Path, library: &Library) -> HashSet<String> {
     let Some(ids) = mapped_ids(folder) else { return HashSet::new() };
     let mut keys = HashSet::new();
@@ -84,6 +84,7 @@ pub(super) fn lists_left_out(folder: &Path, library: &Library) -> HashSet<String
     keys
 }
 
+/// Returns what the folder's copy lacks and what may be replaced in it, or `None` if it is not proved to be a copy.
 fn prove(
     folder: &Path,
     library: &Library,
@@ -152,14 +153,14 @@ fn prove(
     Some(EarlierCopy { replaceable, lacking })
 }
 
-/// Whether the folder has one map, and neither that nor an index says that it is one of several volumes.
+/// Returns whether the folder has one map, and neither that nor an index says that it is one of several volumes.
 fn is_single_volume(folder: &Path) -> bool {
     names_like(folder, Standard::map_file_name).len() == 1
         && read_map(folder).is_none_or(|map| map.volumes_needed() == 1)
         && indexes(folder).flatten().all(|index| index == 1)
 }
 
-/// Whether the folder's map says what the new one would, and is no worse than a source's. `cp` leaves such a one.
+/// Returns whether the folder's map says what the new one would, and is no worse than a source's, as after `cp`.
 fn has_equivalent_map(folder: &Path, library: &Library, new_bytes: &[u8]) -> bool {
     let Some(map) = read_map(folder) else { return false };
     let Ok(new_map) = AssetMap::parse(new_bytes, map.header.standard) else { return false };
@@ -200,7 +201,7 @@ fn has_same_details(map: &AssetMap, model: &AssetMap) -> bool {
     })
 }
 
-/// The assets that a copy of the selection has when no package is damaged.
+/// Returns the Ids of the assets that a copy of the selection has when no package is damaged.
 fn untrimmed_ids(library: &Library, selection: &Selection<'_>) -> BTreeSet<Uuid> {
     let of_trimmed = selection.trimmed.iter().flat_map(|&package| library.members(package));
     let selected = selection.items.iter().map(|item| item.reference);
@@ -225,7 +226,7 @@ fn read_map(folder: &Path) -> Option<AssetMap> {
     Standard::ALL.into_iter().find_map(read)
 }
 
-/// The number in each of the folder's volume indexes, or `None` for one that can't be read.
+/// Returns the number in each of the folder's volume indexes, or `None` for one that can't be read.
 fn indexes(folder: &Path) -> impl Iterator<Item = Option<u32>> {
     let read = |name| Some(VolumeIndex::parse(&read_document(&folder.join(name))?).ok()?.index);
     names_like(folder, Standard::index_file_name).into_iter().map(read)

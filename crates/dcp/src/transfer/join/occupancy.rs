@@ -12,14 +12,16 @@ use crate::read::Fetcher;
 use crate::shortage;
 use crate::transfer::destination::{Destination, has_map};
 
+/// What a folder holds, compared with what a join is to write.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Occupancy {
     /// The folder is missing, or has nothing that the join would not write.
     Free,
-    /// It holds a copy of the same package or title, finished or not.
+    /// The folder holds a copy of the same package or title, finished or not.
     Own,
-    /// It holds a package with the same UUIDs, which is another edition, or is too damaged to prove that it is none.
+    /// The folder holds a package with the same UUIDs, which is another edition or too damaged to tell.
     SameUuids,
+    /// The folder holds something else, or can't be read.
     Taken,
 }
 
@@ -76,7 +78,7 @@ impl Wanted<'_> {
         !matches!(earlier::compare(folder, self.library, selection, self.fetcher), Comparison::Different)
     }
 
-    /// Whether the destination holds an unfinished join of this set, and for the same title.
+    /// Returns whether the destination holds an unfinished join of this set, and for the same title.
     fn has_begun(&self, destination: &Destination) -> bool {
         let playlist = |words| {
             let title = find_title(self.library, words).ok()??;
@@ -95,7 +97,7 @@ impl Wanted<'_> {
     }
 }
 
-/// The size of each file that the selection writes, by its path.
+/// Returns the size of each file that the selection writes, by its path.
 fn sizes<'a>(selection: Option<&'a Selection<'_>>) -> HashMap<&'a str, u64> {
     let Some(selection) = selection else { return HashMap::new() };
     let assets = selection.items.iter().filter_map(|item| Some((item.path.as_deref()?, item.asset.size())));
@@ -103,7 +105,8 @@ fn sizes<'a>(selection: Option<&'a Selection<'_>>) -> HashMap<&'a str, u64> {
     assets.chain(generated.map(|(name, bytes)| (&**name, bytes.len() as u64))).collect()
 }
 
-/// Whether each file below the folder has one of these paths and its size, as when another program began the copy.
+/// Returns whether each file below the folder has one of these paths and its size, as when another program began the
+/// copy.
 fn has_only(folder: &Path, prefix: &str, sizes: &HashMap<&str, u64>) -> bool {
     let Ok(mut entries) = shortage::check(std::fs::read_dir(folder)) else { return false };
     entries.all(|entry| {

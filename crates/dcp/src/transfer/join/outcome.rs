@@ -16,11 +16,11 @@ pub struct Round {
     /// How many assets have no hash to be checked by.
     pub unhashed_count: usize,
     pub size: u64,
-    /// What to offer next, in words.
+    /// The volumes or the original to offer next, in words.
     pub wanted: Vec<String>,
     /// The names of the sets on offer that are no part of this join.
-    pub strangers: Vec<String>,
-    /// Whether there was an error in what it was to copy.
+    pub unrelated_sets: Vec<String>,
+    /// Whether there was an error in what the round was to copy.
     pub has_failures: bool,
     /// The titles that can't be had whole, each with what it lacks.
     pub damaged_titles: Vec<String>,
@@ -28,7 +28,7 @@ pub struct Round {
     pub has_earlier_copy: bool,
     /// The files of an earlier copy that were wrong, and were written again.
     pub replaced: Vec<String>,
-    /// What copying has found, and once the round is over, all else.
+    /// The findings from copying, which `Join::offer` hands to its caller when the round ends.
     pub(super) findings: Vec<Finding>,
 }
 
@@ -44,7 +44,7 @@ impl Round {
         let (ours, others): (Vec<usize>, Vec<usize>) = on_offer.partition(|set| selection.sets.contains(set));
         // Whoever names a title knows that there are others.
         if ours.is_empty() || selection.words.is_none() {
-            self.strangers = others.into_iter().map(|set| library.sets[set].name()).collect();
+            self.unrelated_sets = others.into_iter().map(|set| library.sets[set].name()).collect();
         }
     }
 }
@@ -52,8 +52,8 @@ impl Round {
 /// Returns the volumes and the original that are still wanted, in words.
 fn wanted(library: &Library, selection: &Selection<'_>) -> Vec<String> {
     let of_set = |&index: &usize| {
-        let (set, items) =
-            (&library.sets[index], selection.items.iter().filter(|item| item.reference.set == index));
+        let set = &library.sets[index];
+        let items = selection.items.iter().filter(|item| item.reference.set == index);
         let absent: BTreeSet<u32> = items.flat_map(|item| set.absent_volumes_of(item.asset)).collect();
         let absent: Vec<u32> = absent.into_iter().collect();
         (!absent.is_empty())

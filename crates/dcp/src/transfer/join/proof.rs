@@ -1,4 +1,4 @@
-//! Holds the files in a join's destination against their hashes, as the medium has them.
+//! Checks the files in a join's destination against their hashes, as the medium has them.
 
 use std::collections::{HashMap, HashSet};
 use std::io;
@@ -18,15 +18,15 @@ use crate::transfer::files;
 use crate::transfer::read_back::UncachedFiles;
 use crate::transfer::source_asset::SourceAsset;
 
-/// What hashing has shown of the files of an earlier copy, by their items' keys.
+/// The right and the wrong files of an earlier copy, each under its `Item::key`.
 #[derive(Default)]
 pub(super) struct Examined {
     pub right: HashSet<String>,
-    /// Each with the stamp that it had then.
+    /// The wrong files, each with the stamp that it had when it was hashed.
     pub wrong: HashMap<String, Stamp>,
 }
 
-/// An asset with no hash is held against its source.
+/// Returns whether the file has the item's size and hashes. An asset with no hash is compared with its source.
 fn is_right(
     uncached: &UncachedFiles,
     library: &Library,

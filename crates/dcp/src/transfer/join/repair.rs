@@ -13,7 +13,7 @@ use crate::storage::Stamp;
 use crate::transfer::destination::has_map;
 
 impl Join {
-    /// Refuses a destination that holds any package but this one. `None` if it holds none.
+    /// Returns the earlier copy in the destination, or `None` if that holds no package. Refuses any other package.
     pub(super) fn earlier_copy(
         &self,
         library: &Library,
@@ -66,7 +66,7 @@ impl Join {
         Ok(step)
     }
 
-    /// The stamp of the earlier copy's file, if that is to be replaced.
+    /// Returns the stamp of the item's file in the earlier copy, if that file is to be replaced.
     pub(super) fn wrong_file(&self, item: &Item<'_>) -> Option<Stamp> {
         self.examined.as_ref()?.wrong.get(&item.key()).copied()
     }

@@ -9,11 +9,11 @@ use crate::text;
 use crate::transfer::space;
 
 impl Join {
-    /// For the whole package as soon as its size is known, so that nobody swaps drives in vain.
+    /// Fails unless the whole package fits, as soon as its size is known, so that nobody swaps drives in vain.
     pub(super) fn check_room(
         &self,
         library: &Library,
-        open: &[Item<'_>],
+        pending: &[Item<'_>],
         selection: &Selection<'_>,
         generated: &[(&str, &[u8])],
     ) -> Result<(), Error> {
@@ -21,7 +21,7 @@ impl Join {
         let max_file = space::Room::at(root)?.0.max_file;
         let mut sizes: Vec<u64> = generated.iter().map(|(_, bytes)| bytes.len() as u64).collect();
         sizes.extend(selection.sets.iter().map(|&set| library.sets[set].map_file.file.stamp.size));
-        for item in open {
+        for item in pending {
             let size = item.asset.size();
             if item.path.is_some() && size > max_file {
                 return Err(Error::Machine(format!(
@@ -38,7 +38,7 @@ impl Join {
             }
         }
         let result = space::check([(root.as_path(), sizes)], self.destination.earlier_job().is_some());
-        let wrong = open.iter().filter(|item| self.wrong_file(item).is_some());
+        let wrong = pending.iter().filter(|item| self.wrong_file(item).is_some());
         let wrong: Vec<&str> = wrong.map(|item| &*item.asset.path).collect();
         match result {
             Err(failure) if !wrong.is_empty() => Err(Error::Machine(format!(

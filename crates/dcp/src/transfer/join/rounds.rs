@@ -1,4 +1,4 @@
-//! One offer of volumes after another, until the package is whole.
+//! Runs a join in rounds, each with the volumes that are then on offer, until the package is whole.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
@@ -24,7 +24,7 @@ pub struct Join {
     pub(super) destination: Destination,
     title: Option<String>,
     pub(super) scanner: Scanner,
-    /// As in `History`.
+    /// The keys of the assets that have failed in this run, and that the title can do without.
     given_up: HashSet<String>,
     pub(super) part_of_copy: Option<PartOfCopy>,
     shortages: shortage::Monitor,
@@ -32,13 +32,14 @@ pub struct Join {
     pub(super) examined: Option<Examined>,
 }
 
-/// What makes a join one of those of `dcpfs copy`, which speaks for the sources as a whole by itself.
+/// The settings of a join that `dcpfs copy` runs. The copy itself reports on the sources as a whole.
 pub struct PartOfCopy {
-    /// Those to choose from, as the sources were first seen.
+    /// The sets to choose from, as the copy's scan found them.
     pub sets: Vec<Arc<VolumeSet>>,
     pub reads_back: bool,
 }
 
+/// Whether a round is over, or must scan again.
 pub(super) enum Step {
     Done,
     /// What the destination holds, or what is wanted, has changed.
@@ -86,7 +87,7 @@ impl Join {
         Ok(self.scanner.scan_of(Catalog { sets, ..Catalog::default() }, Vec::new()))
     }
 
-    /// `findings` is filled whatever the result.
+    /// Runs one round, which copies what the `sources` hold. It fills `findings` whatever the result.
     pub fn offer(
         &mut self,
         sources: &[PathBuf],
@@ -141,24 +142,26 @@ impl Join {
                 return Ok(Step::Again);
             }
         }
-        let open = self.open_items(&selection);
+        let pending = self.pending_items(&selection);
         // A copy that is whole is not written to, so that stopping this run leaves no trace in it.
-        if !open.is_empty()
+        if !pending.is_empty()
             || !generated.is_empty()
             || self.lacks_second_name(&selection)
             || !round.has_earlier_copy
         {
             self.destination.begin(Header::new(state::job(selection.words.as_deref()), Vec::new()))?;
-            self.check_room(library, &open, &selection, &generated)?;
+            self.check_room(library, &pending, &selection, &generated)?;
             for &set in &selection.sets {
                 state::keep_map(&self.destination, &library.sets[set], &self.scanner.fetcher)?;
             }
         }
 
-        progress
-            .begin(Stage::Writing, open.iter().map(asset_writer::bytes_to_read).fold(0, u64::saturating_add));
+        progress.begin(
+            Stage::Writing,
+            pending.iter().map(asset_writer::bytes_to_read).fold(0, u64::saturating_add),
+        );
         let mut failed = HashSet::new();
-        for item in &open {
+        for item in &pending {
             let outcome = asset_writer::copy(&mut self.destination, library, item, reader)?;
             round.copied_bytes += outcome.copied_bytes;
             let own = outcome.findings.into_iter().map(|finding| finding.in_map(item.set.map_path()));
@@ -178,7 +181,7 @@ impl Join {
                 round.findings.extend(own);
             }
         }
-        if !open.is_empty() {
+        if !pending.is_empty() {
             self.destination.remove_unused_work_files()?;
             self.destination.sync()?;
         }
@@ -190,7 +193,10 @@ impl Join {
         round.sum_up(library, &selection);
         round.has_failures = !failed.is_empty() || is_whole && has_error;
         round.damaged_titles = account::damaged_titles(library, &selection, &failed);
-        if let Some(view) = selection.view.as_ref().filter(|_| is_whole && !has_error) {
+        if is_whole
+            && !has_error
+            && let Some(view) = &selection.view
+        {
             self.shortages.fail_if_met()?;
             round.replaced = self.finish(library, &selection.items, view, &generated, reader)?;
             round.is_finished = true;
@@ -198,14 +204,14 @@ impl Join {
         Ok(Step::Done)
     }
 
-    /// What is still to be copied. The replacement of a wrong file has no path, so that it stays a work file.
-    fn open_items<'a>(&self, selection: &Selection<'a>) -> Vec<Item<'a>> {
-        let mut open: Vec<Item<'a>> =
+    /// Returns the items still to be copied. The replacement of a wrong file has no path, so that it stays a work file.
+    fn pending_items<'a>(&self, selection: &Selection<'a>) -> Vec<Item<'a>> {
+        let mut pending: Vec<Item<'a>> =
             selection.items.iter().filter(|it| !self.is_named(it)).cloned().collect();
-        for item in open.iter_mut().filter(|item| self.wrong_file(item).is_some()) {
+        for item in pending.iter_mut().filter(|item| self.wrong_file(item).is_some()) {
             item.path = None;
         }
-        open
+        pending
     }
 
     fn lacks_second_name(&self, selection: &Selection<'_>) -> bool {
@@ -230,7 +236,8 @@ impl Join {
         }
     }
 
-    /// A later volume can change a name, a hash, or which packages a title draws on.
+    /// Returns the records of the files whose name or content is no longer the selected one. A later volume can change
+    /// a name, a hash, or which packages a title draws on.
     fn misnamed(&self, selection: &Selection<'_>) -> Vec<Record> {
         if selection.view.is_none() {
             return Vec::new();
@@ -248,13 +255,14 @@ impl Join {
         self.destination.journal.records.values().filter(is_wrong).cloned().collect()
     }
 
+    /// Returns whether the item's file is in the destination under its final name.
     fn is_named(&self, item: &Item<'_>) -> bool {
         let record = self.destination.journal.records.get(&item.key());
         record.is_some_and(|record| record.name.is_some()) || self.was_right_before(item)
     }
 }
 
-/// Whether the title is whole without the item, which only came with its package.
+/// Returns whether the title is whole without the item, which only came with its package.
 fn can_do_without(library: &Library, selection: &Selection<'_>, item: &Item<'_>) -> bool {
     selection.title.is_some_and(|title| {
         title.lacks.is_empty() && library.parts_of(title).all(|part| part != item.reference)

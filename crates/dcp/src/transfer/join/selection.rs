@@ -11,34 +11,37 @@ use crate::finding::{Code, Finding};
 use crate::text;
 use crate::views::{PackageView, folder_names};
 
+/// The assets that a join is to copy.
 #[derive(Default)]
 pub struct Selection<'a> {
-    /// As the user gave it, and once it has been found, the title itself.
+    /// The name or UUID of the title, as the user gave it.
     pub words: Option<String>,
+    /// The title that `words` names, once it has been found.
     pub title: Option<&'a Title>,
-    /// By their indexes in the library.
+    /// The library's indexes of the sets to copy from.
     pub sets: BTreeSet<usize>,
     pub items: Vec<Item<'a>>,
-    /// Once every packing list has been seen.
+    /// The package to write, which is known once every packing list has been seen.
     pub view: Option<PackageView>,
-    /// Whether all that it wants is there.
+    /// Whether all the selected assets are there and undamaged.
     pub is_sound: bool,
-    /// The packages of which it takes only what the title plays.
+    /// The packages of which the join takes only what the title plays.
     pub trimmed: Vec<PackageRef>,
 }
 
+/// One selected asset.
 #[derive(Clone)]
 pub struct Item<'a> {
     pub reference: AssetRef,
     pub set: &'a VolumeSet,
     pub asset: &'a Asset,
-    /// Known when the view is.
+    /// The asset's path in the destination, once `Selection::view` is known.
     pub path: Option<Arc<str>>,
 }
 
 /// What a join knows beyond its sources.
 pub struct History<'a> {
-    /// Whether it has chunks of the set.
+    /// Tells whether the destination has chunks of a set.
     pub is_begun: &'a dyn Fn(&VolumeSet) -> bool,
     /// The keys of the assets that have failed in this run, and that the title can do without.
     pub given_up: &'a HashSet<String>,
@@ -49,7 +52,7 @@ impl<'a> Item<'a> {
         Self { reference, set: &library.sets[reference.set], asset: library.asset(reference), path }
     }
 
-    /// Of its record in the journal.
+    /// Returns the key of the item's record in the journal.
     pub fn key(&self) -> String {
         format!("{}/{}", self.set.map_file.fingerprint, self.asset.id)
     }
@@ -63,13 +66,13 @@ fn are_lists_known(set: &VolumeSet) -> bool {
     !set.packages.is_empty() && set.packages.iter().all(|package| package.is_known())
 }
 
-/// Until its lists have come, any of its assets may be needed, under any name.
+/// Returns whether a packing list is still to come. Until then, any of the set's assets may be needed, under any name.
 fn awaits_a_list(set: &VolumeSet) -> bool {
     set.packages.is_empty()
         || set.packages.iter().any(|package| awaits_a_volume(set, &set.assets[package.packing_list]))
 }
 
-/// The sets that may have a composition on a volume that is still to come.
+/// Returns the sets that may have a composition on a volume that is still to come.
 fn sets_with_unread_documents(library: &Library) -> Vec<usize> {
     let has_one = |set: &VolumeSet| {
         let are_lists_known = are_lists_known(set);
@@ -85,7 +88,7 @@ pub fn may_have_title(library: &Library, words: &str) -> bool {
 }
 
 impl<'a> Selection<'a> {
-    /// If it fails, it adds the `findings` that may say why.
+    /// Selects the title that `words` names, or else the only set. On failure, it adds the `findings` that may say why.
     pub fn new(
         library: &'a Library,
         words: Option<&str>,
@@ -138,7 +141,8 @@ impl<'a> Selection<'a> {
         history: &History<'_>,
         findings: &mut Vec<Finding>,
     ) -> Result<Self, Error> {
-        let (home, playlist) = (&library.sets[title.playlist.set], library.asset(title.playlist));
+        let home = &library.sets[title.playlist.set];
+        let playlist = library.asset(title.playlist);
         let has_lost_list =
             title.lacks.iter().any(|lack| lack.cause == LackCause::LostList) && !awaits_a_list(home);
         if title.track_source == TrackSource::Ambiguous || title.packages.is_empty() || has_lost_list {
@@ -154,7 +158,7 @@ impl<'a> Selection<'a> {
         }
         let sets: BTreeSet<usize> = title.packages.iter().map(|package| package.set).collect();
         let is_trimmed =
-            |package: &PackageRef| title.lacks.is_empty() && is_past_mending(library, *package, history);
+            |package: &PackageRef| title.lacks.is_empty() && is_beyond_repair(library, *package, history);
         let trimmed: Vec<PackageRef> = title.packages.iter().copied().filter(is_trimmed).collect();
         let has_view = title.track_source != TrackSource::NeedsOriginal
             && !sets.iter().any(|&set| awaits_a_list(&library.sets[set]));
@@ -182,8 +186,8 @@ impl<'a> Selection<'a> {
     }
 }
 
-/// Whether no volume that is still to come would make the package whole.
-fn is_past_mending(library: &Library, package: PackageRef, history: &History<'_>) -> bool {
+/// Returns whether no volume that is still to come would make the package whole.
+fn is_beyond_repair(library: &Library, package: PackageRef, history: &History<'_>) -> bool {
     let items = || library.members(package).map(|member| Item::new(library, member, None));
     let is_lost = |item: Item<'_>| {
         item.asset.is_damaged && !awaits_a_volume(item.set, item.asset)
@@ -222,7 +226,7 @@ pub fn all_titles(library: &Library) -> String {
     if titles.is_empty() { "none that can be read".into() } else { text::list(titles) }
 }
 
-/// By its UUID, its title, or its name in `by-title`.
+/// Finds a title by its UUID, its ContentTitleText, or its name in `by-title`. Fails if several match.
 pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Error> {
     let playlist = |title: &Title| library.asset(title.playlist);
     let is_meant = |title: &&Title| {

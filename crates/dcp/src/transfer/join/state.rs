@@ -20,6 +20,7 @@ fn map_folder(destination: &Destination, fingerprint: &str) -> PathBuf {
     destination.work.join(format!("map-{fingerprint}"))
 }
 
+/// Saves the set's asset map in the work folder, for later rounds that lack its volume.
 pub fn keep_map(destination: &Destination, set: &VolumeSet, fetcher: &Arc<Fetcher>) -> Result<(), Error> {
     let folder = map_folder(destination, &set.map_file.fingerprint.to_string());
     // Not under a map's name: nothing unfinished may look like a package.
@@ -45,8 +46,10 @@ fn copy_name(standard: Standard) -> &'static str {
     }
 }
 
+/// Returns the maps and chunks that earlier rounds have copied.
 pub fn load(destination: &Destination) -> Result<PartialJoin, Error> {
-    let (mut kept, mut maps) = (PartialJoin::default(), HashMap::new());
+    let mut kept = PartialJoin::default();
+    let mut maps = HashMap::new();
     if destination.journal.records.is_empty() {
         return Ok(kept);
     }
@@ -101,12 +104,12 @@ pub fn has_chunks_of(destination: &Destination, set: &VolumeSet) -> bool {
         .is_some_and(|(key, _)| key.starts_with(&prefix))
 }
 
-/// The job in the journal's header.
+/// Returns the name of the job, for the journal's header.
 pub fn job(title: Option<&str>) -> String {
     title.map_or_else(|| "join".into(), |title| format!("{JOB_WITH_TITLE}{title}"))
 }
 
-/// The title that an unfinished join was given.
+/// Returns the title that an unfinished join was given.
 pub fn earlier_title(destination: &Destination) -> Option<&str> {
     destination.earlier_job()?.strip_prefix(JOB_WITH_TITLE)
 }
