@@ -27,7 +27,8 @@ impl Identity {
             .files()
             .iter()
             .map(|file| file.as_ref().map(|file| (file.stored.stamp, file.stored.generation)));
-        let (files, extents): (Vec<_>, Vec<_>) = (files.collect(), asset.content.extents().collect());
+        let files: Vec<_> = files.collect();
+        let extents: Vec<_> = asset.content.extents().collect();
         Self(Fingerprint::of_value(&(set.key, asset.id, asset.size(), extents, files)))
     }
 }

@@ -89,7 +89,8 @@ impl<'a> Chooser<'a> {
     /// asset has several chunks.
     pub fn add_renamed_candidates(&mut self, draft: &mut AssetDraft<'a>) -> bool {
         let ([chunk], [stated]) = (&draft.chunks[..], &draft.entry.chunks[..]) else { return false };
-        let (Some(path), size) = (&chunk.path, draft.listed_size().or(stated.length.get())) else {
+        let size = draft.listed_size().or(stated.length.get());
+        let Some(path) = &chunk.path else {
             return false;
         };
         let wanted = WantedAsset { id: draft.entry.id, size, hash: draft.hash() };

@@ -55,17 +55,17 @@ pub fn bytes_to_read(item: &Item<'_>) -> u64 {
 
 /// Returns how much more space the asset takes: by its end if it has a name, or else in this round.
 pub fn bytes_to_write(destination: &Destination, item: &Item<'_>) -> u64 {
-    let (number, kept_chunks) = main_file(destination, item).unzip();
+    let (number, kept_bytes) = main_file(destination, item).unzip();
     // The work file takes more space than its chunks after a crash, and on a file system without holes.
     let allocated = number
         .and_then(|number| destination.work_file(number).metadata().ok())
         .map(|file| file.blocks() * 512);
     let needed = match item.path.is_some() || is_due_for_hashing(item) {
         true => item.asset.size(),
-        false => bytes_to_read(item).saturating_add(kept_chunks.unwrap_or(0)),
+        false => bytes_to_read(item).saturating_add(kept_bytes.unwrap_or(0)),
     };
     needed.saturating_sub(
-        kept_chunks.max(allocated).unwrap_or(0).max(resume::space_taken(destination, &item.key())),
+        kept_bytes.max(allocated).unwrap_or(0).max(resume::space_taken(destination, &item.key())),
     )
 }
 

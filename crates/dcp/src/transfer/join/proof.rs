@@ -90,7 +90,8 @@ pub(super) fn replace(
     reader: HashingReader<'_>,
 ) -> Result<(), Error> {
     let record = destination.journal.records.get(&item.key());
-    let (Some(number), Some(path)) = (record.and_then(|it| it.work_files().next()), &item.path) else {
+    let number = record.and_then(|record| record.work_files().next());
+    let (Some(number), Some(path)) = (number, &item.path) else {
         return Err(Error::Machine(format!("the new copy of {} has gone", item.asset.path)));
     };
     let work_file = destination.work_file(number);
