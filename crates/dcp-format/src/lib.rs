@@ -9,6 +9,7 @@
 //! - [`archive`] reads the zips and tars that packages arrive in.
 //! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`] and [`srt`] write the files that are generated.
 
+pub mod appearance;
 pub mod archive;
 pub mod asset_map;
 mod asset_map_structure;

@@ -1,5 +1,6 @@
 //! Writes the header of a QuickTime movie with one JPEG 2000 track and at most one of PCM.
 
+use super::appearance::{Appearance, Colour};
 use super::value::Rate;
 
 /// An upper bound on a header's size without its sample tables.
@@ -12,6 +13,7 @@ const MOVIE_TIMESCALE: u64 = 48_000;
 pub struct PictureTrack {
     pub width: u16,
     pub height: u16,
+    pub appearance: Appearance,
     pub rate: Rate,
     /// Each frame's offset in the movie and its size, in playing order.
     pub frames: Vec<(u64, u32)>,
@@ -171,13 +173,36 @@ impl Track<'_> {
     }
 }
 
+/// Returns the atoms of a picture's description that give its colour and shape.
+fn appearance_atoms(appearance: &Appearance) -> Vec<u8> {
+    let shorts = |numbers: &[u16]| numbers.iter().flat_map(|number| number.to_be_bytes()).collect::<Vec<_>>();
+    let Colour { primaries, transfer, matrix, is_full_range } = appearance.colour;
+    let codes = shorts(&[primaries as u16, transfer as u16, matrix as u16]);
+    // QuickTime's own `nclc` can't state the range.
+    let mut atoms = atom(b"colr", &[b"nclx", &codes, &[u8::from(is_full_range) << 7]]);
+    atoms.extend(atom(b"pasp", &[&words(&appearance.pixel_aspect)]));
+    if let Some(display) = appearance.mastering_display {
+        let primaries = shorts(display.primaries.as_flattened());
+        atoms.extend(atom(b"mdcv", &[&primaries, &shorts(&display.white), &words(&display.luminance)]));
+    }
+    if let Some(levels) = appearance.light_levels {
+        atoms.extend(atom(b"clli", &[&shorts(&levels)]));
+    }
+    atoms
+}
+
 fn picture_track(picture: &PictureTrack, ticks: u64, duration: u64) -> Vec<u8> {
     const DOTS_PER_INCH: u32 = 72 << 16;
     const DEPTH_AND_NO_PALETTE: u32 = 24 << 16 | 0xffff;
     let size = [picture.width, picture.height].map(u32::from);
     let count = picture.frames.len();
     let start = words(&[0, 1, 0, 0, 0, 0, size[0] << 16 | size[1], DOTS_PER_INCH, DOTS_PER_INCH, 0]);
-    let description = atom(b"mjp2", &[&start, &[0, 1], &[0; 32], &words(&[DEPTH_AND_NO_PALETTE])]);
+    let appearance = appearance_atoms(&picture.appearance);
+    let description =
+        atom(b"mjp2", &[&start, &[0, 1], &[0; 32], &words(&[DEPTH_AND_NO_PALETTE]), &appearance]);
+    // The track's header has the size at which the picture is shown.
+    let [wide, high] = picture.appearance.pixel_aspect.map(u64::from);
+    let size = [(u64::from(picture.width) * wide / high).min(u16::MAX.into()) as u32, size[1]];
     let sizes: Vec<u32> = picture.frames.iter().map(|&(_, size)| size).collect();
     let tables = [
         table(b"stsd", 1, &description),

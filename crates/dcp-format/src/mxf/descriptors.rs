@@ -2,6 +2,7 @@
 
 use super::klv::{self, key_starts_with};
 use super::primer::{Label, Primer};
+use crate::appearance::Appearance;
 use crate::value::Rate;
 
 // The kinds of metadata set, by byte 15 of their keys.
@@ -19,6 +20,7 @@ const PICTURE_CODING: u16 = 0x3201;
 const STORED_HEIGHT: u16 = 0x3202;
 const STORED_WIDTH: u16 = 0x3203;
 const FRAME_LAYOUT: u16 = 0x320c;
+const HORIZONTAL_SUBSAMPLING: u16 = 0x3302;
 const QUANTIZATION_BITS: u16 = 0x3d01;
 const SAMPLING_RATE: u16 = 0x3d03;
 const CHANNEL_COUNT: u16 = 0x3d07;
@@ -53,6 +55,10 @@ pub struct PictureDescriptor {
     pub is_high_throughput: bool,
     /// The ContainerDuration in edit units, if a usable one is stated.
     pub duration: Option<u64>,
+    /// The colour and shape that the track states.
+    appearance: Appearance,
+    /// Whether the picture is YCbCr with as many samples of colour as of luma.
+    pub is_ycbcr_444: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -82,7 +88,7 @@ impl Descriptors {
     pub(super) fn add_set(&mut self, kind: u8, set: &[u8], primer: &Primer<'_>) {
         match kind {
             COMPONENT_PICTURE | RGBA_PICTURE | MPEG_PICTURE => {
-                self.picture = self.picture.or(PictureDescriptor::parse(kind, set))
+                self.picture = self.picture.or(PictureDescriptor::parse(kind, set, primer))
             }
             AES3_SOUND | WAVE_SOUND => self.sound = self.sound.or(SoundDescriptor::parse(set, primer)),
             JPEG_2000 => self.has_jpeg_2000_details = true,
@@ -107,7 +113,12 @@ impl Descriptors {
 }
 
 impl PictureDescriptor {
-    fn parse(kind: u8, set: &[u8]) -> Option<Self> {
+    /// Returns how the picture is to be shown, in an IMF package or else in a DCP.
+    pub fn appearance(&self, is_imf: bool) -> Appearance {
+        if is_imf { self.appearance } else { self.appearance.in_cinema() }
+    }
+
+    fn parse(kind: u8, set: &[u8], primer: &Primer<'_>) -> Option<Self> {
         const SEPARATE_FIELDS: u64 = 1;
         let coding = match klv::field(set, PICTURE_CODING) {
             _ if kind == MPEG_PICTURE => Some(Coding::Mpeg2),
@@ -119,6 +130,8 @@ impl PictureDescriptor {
             width: number(set, STORED_WIDTH)?.try_into().ok()?,
             height: number(set, STORED_HEIGHT)?.try_into().ok()?,
             coding,
+            appearance: super::appearance::parse(set, kind == RGBA_PICTURE, primer),
+            is_ycbcr_444: number(set, HORIZONTAL_SUBSAMPLING) == Some(1),
             is_high_throughput: klv::field(set, PICTURE_CODING)
                 .is_some_and(|label| label.get(14) == Some(&HIGH_THROUGHPUT)),
             is_interlaced: number(set, FRAME_LAYOUT) == Some(SEPARATE_FIELDS),

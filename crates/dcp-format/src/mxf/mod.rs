@@ -3,6 +3,7 @@
 //! A file is a run of `klv` packets, in `partition`s. The `header` names the essence and has its `descriptors`, some of
 //! whose fields are found through the `primer`. The `index` says where each frame is.
 
+mod appearance;
 mod descriptors;
 mod header;
 mod index;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use dcp_format::Rate;
+use dcp_format::appearance::Appearance;
 use dcp_format::composition::{Composition, Role, Track};
 use dcp_format::mxf::{self, Descriptors, MAX_EDIT_UNITS};
 use dcp_format::quicktime::Mix;
@@ -19,6 +20,7 @@ pub const MAX_CLIPS: usize = 200_000;
 pub struct Timeline {
     pub width: u16,
     pub height: u16,
+    pub appearance: Appearance,
     pub rate: Rate,
     pub frame_count: u64,
     /// Whether any of the picture is High-Throughput JPEG 2000.
@@ -129,6 +131,7 @@ impl Timeline {
         let mut timeline = Self {
             width: picture.width.try_into().ok()?,
             height: picture.height.try_into().ok()?,
+            appearance: picture.appearance(composition.is_imf),
             rate: first.rate,
             frame_count: 0,
             is_high_throughput: false,

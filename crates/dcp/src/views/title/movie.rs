@@ -95,6 +95,7 @@ impl Movie {
         let picture = quicktime::PictureTrack {
             width: timeline.width,
             height: timeline.height,
+            appearance: timeline.appearance,
             rate: timeline.rate,
             frames: frames.into_iter().map(offset_and_length).collect(),
         };
