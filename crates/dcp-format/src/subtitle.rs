@@ -1,7 +1,9 @@
 //! A subtitle document, of Interop (`DCSubtitle`) or SMPTE ST 428-7 (`SubtitleReel`), and the files that it needs.
 
 use std::collections::HashSet;
+use std::path::Path;
 
+use super::chunk_path;
 use super::error::Error;
 use super::value::InnerId;
 use super::xml::{self, XmlDefect};
@@ -29,6 +31,15 @@ pub struct Resource {
 pub enum ResourceKind {
     Font,
     Image,
+}
+
+impl Resource {
+    /// Returns the paths from the package's root that the name could mean, given the path of its document.
+    pub fn paths_from(&self, document: &str) -> Vec<String> {
+        let name = self.name.strip_prefix("file:").map_or(&*self.name, |rest| rest.trim_start_matches('/'));
+        let path = Path::new(document).with_file_name(name);
+        chunk_path::readings(&path.to_string_lossy()).unwrap_or_default()
+    }
 }
 
 impl ResourceKind {

@@ -10,6 +10,7 @@ mod index;
 pub mod klv;
 mod partition;
 mod primer;
+mod timed_text;
 
 pub use descriptors::{Coding, Descriptors, SoundDescriptor};
 pub use header::{HEAD_SIZE, HeaderMetadata, TimedText};
@@ -18,3 +19,4 @@ pub use partition::{
     MAX_PARTITION_PACK, Partition, PartitionKind, first_essence, first_essence_packet, is_mxf,
     random_index_length, random_index_offsets,
 };
+pub use timed_text::{AncillaryResource, TimedTextParts};

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 
-use super::title::{VIEWS, movie, subtitles};
+use super::title::{VIEWS, movie, styled_subtitles, subtitles};
 use super::view::{TitleSource, View, ViewOutcome};
 use crate::catalog::{Library, Title};
 use crate::check::playback;
@@ -40,6 +40,11 @@ impl ViewId {
 
     pub fn subtitles_of(title: usize) -> Self {
         Self { title, ending: subtitles::ENDING }
+    }
+
+    /// Returns the subtitles that keep their place, colour and font.
+    pub fn styled_subtitles_of(title: usize) -> Self {
+        Self { title, ending: styled_subtitles::ENDING }
     }
 
     /// Returns the name of the view's file, given the name of its title.

@@ -1,9 +1,8 @@
 //! Follows subtitle documents to their fonts and images.
 
 use std::collections::HashMap;
-use std::path::Path;
 
-use dcp_format::chunk_path::{self, fold};
+use dcp_format::chunk_path::fold;
 use dcp_format::parse_uuid;
 use dcp_format::subtitle::{Resource, ResourceKind};
 
@@ -40,7 +39,7 @@ pub(super) fn follow(
         let mut unmapped = Vec::new();
         let mut absent = Vec::new();
         for resource in &subtitle.resources {
-            let paths = paths_of(resource, &document.path);
+            let paths = resource.paths_from(&document.path);
             let by_name = || paths.iter().find_map(|path| by_path.get(&fold(path)));
             let is_on = |volume: &Volume| {
                 paths.iter().any(|path| !locator.near_matches(&volume.map_file, path).is_empty())
@@ -85,12 +84,4 @@ fn lack_finding(code: Code, resources: &[&Resource], whereabouts: &str, titles: 
     } else {
         Finding::new(code, message)
     }
-}
-
-/// Returns the paths from the package's root that a resource's name could mean.
-fn paths_of(resource: &Resource, document: &str) -> Vec<String> {
-    let name =
-        resource.name.strip_prefix("file:").map_or(&*resource.name, |rest| rest.trim_start_matches('/'));
-    let path = Path::new(document).with_file_name(name);
-    chunk_path::readings(&path.to_string_lossy()).unwrap_or_default()
 }

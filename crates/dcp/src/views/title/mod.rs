@@ -3,6 +3,7 @@
 //! To add one, write a module here with a `make` function, as `subtitles` has, and give it a line in `VIEWS`.
 
 pub(super) mod movie;
+pub(super) mod styled_subtitles;
 pub(super) mod subtitles;
 
 use std::io;

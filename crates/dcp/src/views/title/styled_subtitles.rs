@@ -1,0 +1,3 @@
+//! A title's text subtitles as one ASS file, in which they keep their place, size, colour and font.
+
+pub const ENDING: &str = "ass";
