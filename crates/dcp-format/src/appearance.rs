@@ -80,6 +80,13 @@ impl Appearance {
     }
 }
 
+impl Colour {
+    /// Returns whether this is the colour of an ordinary DCP.
+    pub fn is_cinema(self) -> bool {
+        self.primaries == Primaries::Xyz && self.transfer == Transfer::Cinema
+    }
+}
+
 impl Transfer {
     pub fn is_hdr(self) -> bool {
         matches!(self, Self::Pq | Self::Hlg)

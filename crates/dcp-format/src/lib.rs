@@ -16,6 +16,7 @@ mod asset_map_structure;
 pub mod asset_map_writer;
 mod bytes;
 pub mod chunk_path;
+pub mod codestream;
 pub mod composition;
 pub mod cues;
 mod error;

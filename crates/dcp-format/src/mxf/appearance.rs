@@ -110,3 +110,38 @@ fn mastering_display(set: &[u8], primer: &Primer<'_>) -> Option<MasteringDisplay
         luminance: [luminance(MASTERING_MAXIMUM)?, luminance(MASTERING_MINIMUM)?],
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn field(tag: u16, value: &[u8]) -> Vec<u8> {
+        [&tag.to_be_bytes(), &(value.len() as u16).to_be_bytes(), value].concat()
+    }
+
+    fn shape(width: u32, height: u32, ratio: [u32; 2]) -> Vec<u8> {
+        let ratio = field(ASPECT_RATIO, ratio.map(u32::to_be_bytes).as_flattened());
+        [field(0x3203, &width.to_be_bytes()), field(0x3202, &height.to_be_bytes()), ratio].concat()
+    }
+
+    #[test]
+    fn the_aspect_ratio_is_that_of_the_displayed_picture() {
+        let stored = shape(720, 608, [16, 9]);
+        assert_eq!(pixel_aspect(&[stored, field(0x3208, &576u32.to_be_bytes())].concat()), Some([64, 45]));
+    }
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn any_numbers_give_a_usable_pixel(numbers in any::<[u32; 4]>(), shifts in prop::array::uniform4(0..32)) {
+            let [width, height, wide, high] = std::array::from_fn(|index| numbers[index] >> shifts[index]);
+            let appearance = parse(&shape(width, height, [wide, high]), true, &Primer::default());
+            let [wide, high] = appearance.pixel_aspect.map(u64::from);
+            prop_assert!(wide > 0 && wide <= 4 * high && high <= 4 * wide);
+        }
+    }
+}

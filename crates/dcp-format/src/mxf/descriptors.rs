@@ -20,7 +20,6 @@ const PICTURE_CODING: u16 = 0x3201;
 const STORED_HEIGHT: u16 = 0x3202;
 const STORED_WIDTH: u16 = 0x3203;
 const FRAME_LAYOUT: u16 = 0x320c;
-const HORIZONTAL_SUBSAMPLING: u16 = 0x3302;
 const QUANTIZATION_BITS: u16 = 0x3d01;
 const SAMPLING_RATE: u16 = 0x3d03;
 const CHANNEL_COUNT: u16 = 0x3d07;
@@ -57,8 +56,6 @@ pub struct PictureDescriptor {
     pub duration: Option<u64>,
     /// The colour and shape that the track states.
     appearance: Appearance,
-    /// Whether the picture is YCbCr with as many samples of colour as of luma.
-    pub is_ycbcr_444: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -131,7 +128,6 @@ impl PictureDescriptor {
             height: number(set, STORED_HEIGHT)?.try_into().ok()?,
             coding,
             appearance: super::appearance::parse(set, kind == RGBA_PICTURE, primer),
-            is_ycbcr_444: number(set, HORIZONTAL_SUBSAMPLING) == Some(1),
             is_high_throughput: klv::field(set, PICTURE_CODING)
                 .is_some_and(|label| label.get(14) == Some(&HIGH_THROUGHPUT)),
             is_interlaced: number(set, FRAME_LAYOUT) == Some(SEPARATE_FIELDS),

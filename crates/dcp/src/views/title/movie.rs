@@ -9,10 +9,11 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use dcp_format::appearance::{Appearance, Primaries};
 use dcp_format::quicktime;
 use uuid::Uuid;
 
-use crate::essence::{Batches, Frames, Samples, Soundtrack, Timeline, samples_in};
+use crate::essence::{Batches, Frames, Samples, Soundtrack, Timeline, first_components, samples_in};
 use crate::read::GeneratedFile;
 use crate::storage::Priority;
 use crate::views::view::{TitleSource, View, ViewOutcome};
@@ -68,6 +69,19 @@ fn movie_size(timeline: &Timeline) -> u64 {
     (quicktime::header_room(timeline.frame_count) + sound_bytes).saturating_add(timeline.picture_file_bytes())
 }
 
+/// Returns the appearance that the header states. It has no primaries where the codestreams' profile says XYZ, because
+/// FFmpeg 8 takes the two together for an order to keep the primaries of XYZ, and gives pale colours.
+fn stated_appearance(timeline: &Timeline) -> io::Result<Appearance> {
+    let mut appearance = timeline.appearance;
+    if let Some(clip) = timeline.pictures.first()
+        && first_components(&clip.track.file)?.is_some_and(|components| components.has_cinema_profile)
+        && appearance.colour.is_cinema()
+    {
+        appearance.colour.primaries = Primaries::Unknown;
+    }
+    Ok(appearance)
+}
+
 impl Movie {
     /// Reads the picture tracks' indexes and lays the movie out. This waits for the drives.
     fn open(timeline: &Arc<Timeline>) -> io::Result<Self> {
@@ -95,7 +109,7 @@ impl Movie {
         let picture = quicktime::PictureTrack {
             width: timeline.width,
             height: timeline.height,
-            appearance: timeline.appearance,
+            appearance: stated_appearance(timeline)?,
             rate: timeline.rate,
             frames: frames.into_iter().map(offset_and_length).collect(),
         };
