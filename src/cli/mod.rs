@@ -5,6 +5,7 @@
 //! turns an error into a message and an exit code.
 
 mod arguments;
+mod colour_filter;
 mod copy;
 mod demo;
 mod destinations;
@@ -22,6 +23,7 @@ mod options;
 mod output;
 mod play;
 mod players;
+mod preview;
 mod progress;
 mod report_file;
 mod sandbox;

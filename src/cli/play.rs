@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use dcp::internals::catalog::{Library, Title};
 use dcp::internals::check::playback;
 use dcp::internals::error::{Error, OrMachine};
+use dcp::internals::essence::picture_formats;
 use dcp::internals::storage::PageCache;
 use dcp::internals::transfer::join::{all_titles, find_title};
 use dcp::internals::views::ViewId;
@@ -22,7 +23,8 @@ use rustix::process::{Pid, Signal};
 use tempfile::TempDir;
 
 use super::arguments::Play;
-use super::players::{self, Player};
+use super::players::Player;
+use super::preview::{self, Preview};
 use super::sandbox::Sandbox;
 use super::{findings, mount, output};
 
@@ -52,7 +54,8 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     findings::say(snapshot.all_findings().filter(|finding| finding.is_error()));
 
     let title = choose(snapshot.library(), arguments.title.as_deref())?;
-    let name = &snapshot.library().composition(&snapshot.library().titles[title]).title;
+    let composition = snapshot.library().composition(&snapshot.library().titles[title]);
+    let name = &composition.title;
     let cannot = |why: String| Error::Packages(format!("\"{name}\" can't be played: {why}"));
     let movie_id = ViewId::movie_of(title);
     let subtitles_id = ViewId::subtitles_of(title);
@@ -66,6 +69,10 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     }
     // Before any signal is caught, since it can take long. The player then finds it ready.
     let _movie = file_system.views.open(&snapshot, movie_id).map_err(|error| cannot(error.to_string()))?;
+    let pictures =
+        picture_formats(timeline, composition.is_imf).map_err(|error| cannot(error.to_string()))?;
+    let (&picture, later_pictures) =
+        pictures.split_first().ok_or_else(|| cannot("it has no picture".into()))?;
 
     let events = Events::catch_signals()?;
     let place = private_folder(&player)?;
@@ -74,7 +81,7 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let session = Session::start(Arc::clone(&file_system), point, MOUNT_SOURCE, events)?;
 
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let reduction = if player.can_reduce() { players::reduction(timeline, cores) } else { 0 };
+    let reduction = if player.can_reduce() { preview::reduction(timeline, &picture, cores) } else { 0 };
     output::say(format!(
         "Playing \"{name}\" with {}. This is a preview, not a calibrated projection.",
         player.program.display()
@@ -86,16 +93,19 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
             "The picture is reduced to 1/{part} of its width and height, so that {cores} can keep up."
         ));
     }
-    for warning in player.warnings(timeline).into_iter().chain(views.warning(subtitles_id)) {
+    let path_of = |id| session.path().join(snapshot.tree.view_path(id));
+    let preview = Preview {
+        movie: path_of(movie_id),
+        subtitles: views.get(subtitles_id).map(|_| path_of(subtitles_id)),
+        picture,
+        is_high_throughput: timeline.is_high_throughput,
+        reduction,
+    };
+    let warnings = [preview::warnings(&picture, later_pictures), player.warnings(&preview)].concat();
+    for warning in warnings.into_iter().chain(views.warning(subtitles_id)) {
         output::say(format!("warning: {warning}"));
     }
-    let movie = session.path().join(snapshot.tree.view_path(movie_id));
-    let subtitles =
-        views.get(subtitles_id).map(|_| session.path().join(snapshot.tree.view_path(subtitles_id)));
-    let child = player
-        .command(&movie, subtitles.as_deref(), reduction, timeline)
-        .spawn()
-        .or_cannot("run", &player.program)?;
+    let child = player.command(&preview).spawn().or_cannot("run", &player.program)?;
     let status = wait(child, &session).or_cannot("run", &player.program)?;
     drop(session);
 
@@ -109,7 +119,7 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
             Err(Error::Packages(format!("not all of it could be played: {error}. Run dcpfs check on it.")))
         }
         (Some(status), None) if status.success() && was_read => Ok(0),
-        (Some(status), None) if status.success() => judge_unread_movie(&player, &movie),
+        (Some(status), None) if status.success() => judge_unread_movie(&player, &preview.movie),
         (Some(status), None) => {
             Err(Error::Machine(format!("{} ended with {status}", player.program.display())))
         }

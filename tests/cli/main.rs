@@ -7,6 +7,7 @@ mod support;
 
 mod archives;
 mod check;
+mod colours;
 mod copy;
 mod demo;
 mod downloads;

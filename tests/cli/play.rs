@@ -15,14 +15,14 @@ fn short_film(folder: &Path, title: &str) -> PathBuf {
 }
 
 /// With its temporary folder in the scratch folder's `tmp`.
-fn play(scratch: &Scratch, source: &Path) -> Command {
+pub fn play(scratch: &Scratch, source: &Path) -> Command {
     let mut command = Command::new(program());
     command.arg("play").arg(source).env("TMPDIR", scratch.folder("tmp")).env_remove("XDG_RUNTIME_DIR");
     command.env("HOME", scratch.at(""));
     command
 }
 
-fn script(path: &Path, text: &str) -> PathBuf {
+pub fn script(path: &Path, text: &str) -> PathBuf {
     write(&path.with_extension("text"), format!("#!/bin/sh\n{text}\n"));
     succeed(Command::new("install").arg(path.with_extension("text")).arg(path));
     path.to_owned()

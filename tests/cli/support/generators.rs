@@ -44,6 +44,20 @@ impl PlayableFilm {
     }
 }
 
+/// Writes a title of colour bars, and returns its folder. The JSON object has the fields of `Bars` in `generators/bars.py`.
+pub fn bars(options: &Value, folder: &Path) -> PathBuf {
+    succeed(python().args(["-m", "generators.bars"]).arg(options.to_string()).arg(folder));
+    folder.to_owned()
+}
+
+/// Returns whether these are the colours of the eight bars. A DCP's are 4% darker, as its white is below its peak.
+pub fn are_bars(colours: &[[u8; 3]]) -> bool {
+    let bars = [0b111, 0b110, 0b011, 0b010, 0b101, 0b100, 0b001];
+    let bars = bars.map(|bits| [4, 2, 1].map(|bit| if bits & bit == 0 { 0..=24 } else { 180..=200 }));
+    let expected = bars.into_iter().flatten().chain([56..=75, 56..=75, 56..=75]);
+    colours.len() == 8 && expected.zip(colours.as_flattened()).all(|(range, value)| range.contains(value))
+}
+
 /// Returns the SHA-1 of a stream's packets from this second on, as FFmpeg reads them. `stream` is `v` or `a`.
 #[track_caller]
 pub fn hash_of_stream(file: &Path, stream: &str, second: u64) -> String {
