@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import mxf, package
+from .font import font
 from .package import Asset, leaves
 
 WIDTH = 1998
@@ -76,6 +77,8 @@ class Film:
     """The channels, counted from 0, that `heard` expects a player to get."""
     subtitles: bool = False
     """Whether the last reel shows "Hello" from 0.5 to 1.5 seconds into its track."""
+    subtitle_document: str = ""
+    """The XML of other subtitles for the last reel. They come with a font, whose path or UUID takes the place of FONT."""
     last_reel: str = ""
     """More XML for the last reel's AssetList."""
     files: dict[str, str] = field(default_factory=dict)
@@ -124,6 +127,9 @@ class Film:
                 if self.subtitles:
                     assets.append(self.write_subtitles(folder, reel))
                     lines += package.reel_asset("MainSubtitle", assets[-1], *timing)
+                if self.subtitle_document:
+                    assets += self.write_subtitles_with_font(folder, reel)
+                    lines += package.reel_asset("MainSubtitle", assets[-1], *timing)
                 lines += self.last_reel.splitlines()
             reels[package.new_id()] = lines
         for id, name in self.files.items():
@@ -152,6 +158,21 @@ class Film:
         units = ([self.sound(number, frame)] for frame in range(reel.frames))
         essence = mxf.sound(self.channels, [] if self.interop else CHANNEL_SYMBOLS[: self.channels])
         return self.write_track(folder / f"sound{number}.mxf", "Sound", essence, reel, units)
+
+    def write_subtitles_with_font(self, folder: Path, reel: Reel) -> list[Asset]:
+        """Writes `subtitle_document` and the font. The last asset is the one that a reel names."""
+        id = package.new_id()
+        font_id = package.new_id()
+        xml = self.subtitle_document.replace("FONT", "font.ttf" if self.interop else package.urn(font_id)).encode()
+        if self.interop:
+            media_type = self.standard.media_type(package.XML, "Subtitle")
+            return [
+                package.write_file(folder, font_id, f"{id}/font.ttf", font(), "application/ttf"),
+                package.write_file(folder, id, f"{id}/subtitles.xml", xml, media_type),
+            ]
+        essence = mxf.timed_text(id)
+        essence.resources = {font_id: font()}
+        return [self.write_track(folder / "subtitles.mxf", "Subtitle", essence, reel, [[xml]])]
 
     def write_subtitles(self, folder: Path, reel: Reel) -> Asset:
         """Writes Interop subtitles as XML in a folder of their own, and SMPTE ones (ST 428-7) as a track file."""

@@ -16,6 +16,7 @@ SAMPLE_RATE = 48000
 SAMPLE_SIZE = 3
 EDIT_RATE = struct.pack(">II", 24, 1)
 BODY_SID = 1
+FIRST_RESOURCE_SID = 10
 INDEX_SID = 129
 ENTRIES_PER_SEGMENT = 5000
 
@@ -29,6 +30,7 @@ OP_ATOM = label("04010102 0d010201 10000000")
 GENERIC_CONTAINER = label("04010103 0d010301 027f0100")
 PRIMER = label("02050101 0d010201 01050100")
 INDEX_SEGMENT = label("02530101 0d010201 01100100")
+GENERIC_STREAM_DATA = label("0101010c 0d010509 01000000")
 RANDOM_INDEX = label("02050101 0d010201 01110100")
 
 # The kinds of partition.
@@ -49,6 +51,7 @@ SOURCE_PACKAGE = 0x37
 TRACK = 0x3B
 WAVE_DESCRIPTOR = 0x48
 TIMED_TEXT_DESCRIPTOR = 0x64
+TIMED_TEXT_RESOURCE = 0x65
 CHANNEL_LABEL = 0x6B
 
 INSTANCE_UID = 0x3C0A
@@ -57,6 +60,7 @@ SUB_DESCRIPTORS = 0xFFFF
 CHANNEL_ID = 0xFFFE
 TAG_SYMBOL = 0xFFFD
 RESOURCE_ID = 0xFFFC
+ANCILLARY_RESOURCE_ID = 0xFFD0
 MASTERING_PRIMARIES = 0xFFE0
 MASTERING_WHITE = 0xFFE1
 MASTERING_MAXIMUM = 0xFFE2
@@ -70,6 +74,7 @@ DYNAMIC_TAGS = {
     MASTERING_MINIMUM: label("0101010e 04200401 01040000"),
     MAX_CLL: label("0101010e 0e200401 05030101"),
     MAX_FALL: label("0101010e 0e200401 05030102"),
+    ANCILLARY_RESOURCE_ID: label("0101010c 01011513 00000000"),
     SUB_DESCRIPTORS: label("01010109 06010104 06100000"),
     CHANNEL_ID: label("0101010e 0103040a 00000000"),
     TAG_SYMBOL: label("0101010e 01030701 02000000"),
@@ -89,6 +94,8 @@ class Essence:
     channel_labels: list[Fields] = field(default_factory=list)
     has_constant_size: bool = False
     """Whether all edit units have one size, so that the index needs no entries."""
+    resources: dict[str, bytes] = field(default_factory=dict)
+    """The fonts and images of subtitles, by their Ids."""
 
 
 def number(value: int, size: int = 4) -> bytes:
@@ -198,6 +205,13 @@ def header_metadata(id: str, essence: Essence, frames: int) -> bytes:
         # Each set goes before the earlier ones, so the last channel is added first.
         instances = [add_set(CHANNEL_LABEL, fields) for fields in reversed(essence.channel_labels)]
         descriptor[SUB_DESCRIPTORS] = batch(instances[::-1])
+    if essence.resources:
+        descriptor[SUB_DESCRIPTORS] = batch(
+            [
+                add_set(TIMED_TEXT_RESOURCE, {ANCILLARY_RESOURCE_ID: uuid.UUID(resource).bytes, 0x3F07: number(sid)})
+                for sid, resource in enumerate(essence.resources, FIRST_RESOURCE_SID)
+            ]
+        )
     packages = [
         add_package(SOURCE_PACKAGE, file_umid, bytes(32), {0x4701: add_set(essence.descriptor_kind, descriptor)}),
         add_package(MATERIAL_PACKAGE, umid_start + uuid.uuid4().bytes, file_umid, {}),
@@ -264,10 +278,17 @@ def write_track(
         for unit in units:
             offsets.append(file.tell() - essence_start)
             file.writelines(packet(essence.element_key, value) for value in unit)
+        index = b"".join(index_segments(essence, offsets, file.tell() - essence_start))
+        body_sids = {0: 0} | {body_start: BODY_SID}
+        for sid, resource in enumerate(essence.resources.values(), FIRST_RESOURCE_SID):
+            start = file.tell()
+            pack = partition(BODY, start, max(body_sids), 0, sid)
+            # Byte 15 of its key makes the partition a generic stream's (ST 410).
+            file.write(pack[:14] + b"\x11" + pack[15:] + packet(GENERIC_STREAM_DATA, resource))
+            body_sids[start] = sid
         footer = file.tell()
-        index = b"".join(index_segments(essence, offsets, footer - essence_start))
-        file.write(partition(FOOTER, footer, body_start, footer, 0, index))
-        body_sids = {0: 0} | {body_start: BODY_SID, footer: 0}
+        file.write(partition(FOOTER, footer, max(body_sids), footer, 0, index))
+        body_sids[footer] = 0
         table = b"".join(number(body_sid) + number(start, 8) for start, body_sid in body_sids.items())
         file.write(packet(RANDOM_INDEX, table + number(len(table) + 24)))
         file.seek(0)
