@@ -58,7 +58,7 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let name = &composition.title;
     let cannot = |why: String| Error::Packages(format!("\"{name}\" can't be played: {why}"));
     let movie_id = ViewId::movie_of(title);
-    let subtitles_id = ViewId::subtitles_of(title);
+    let subtitles_id = ViewId::styled_subtitles_of(title);
     let views = file_system.views.of_title(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
     let timeline = views.timeline.as_ref().map_err(|refusal| cannot(refusal.message.clone()))?;
     let player = Player::choose(arguments.player.as_deref())?;

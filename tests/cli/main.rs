@@ -31,6 +31,7 @@ mod service;
 mod sharing;
 mod shortages;
 mod split;
+mod subtitles;
 mod tars;
 mod tree;
 mod typos;

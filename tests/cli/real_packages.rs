@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use dcp::internals::essence::subtitle_files;
 use serde_json::json;
 
 use crate::movies::probe;
@@ -215,4 +216,19 @@ fn real_subtitles_of_both_kinds_come_at_the_right_times_in_a_later_reel() {
         assert_eq!(fs::read_to_string(mount.at("movies/Film.srt")).unwrap(), expected);
     }
     dcpfs!("ls", shared_package("interop-png-subtitle")).says("subtitles, reel 1").says("image");
+}
+
+#[test]
+fn real_subtitles_give_their_documents_fonts_and_images() {
+    needs!(shared);
+    let files_of = |name| {
+        let scan = dcp::scan(&[shared_package(name)], &dcp::ScanOptions::default()).unwrap();
+        let files = subtitle_files(&scan.library, &scan.library.titles[0], &scan.fetcher).unwrap();
+        files.iter().map(|file| format!("{} {}", file.path, file.size())).collect::<Vec<_>>()
+    };
+    let image = "reel-1/dd015243-ab77-435c-a13d-690566885121.png 44861";
+    assert_eq!(files_of("interop-png-subtitle"), ["reel-1/subs.xml 438", image]);
+    let smpte = files_of("smpte-clipster-vf");
+    let font = "reel-3/f2211d18-baa7-4349-a66c-29b72d0e53d4.ttf 383804";
+    assert_eq!(smpte[4..], ["reel-3/70c921db-4257-4858-aab1-8dbdd0fa039a.xml 1106", font]);
 }

@@ -6,11 +6,13 @@
 //! - [`asset_map`], [`volume_index`], [`packing_list`], [`composition`], [`subtitle`], [`cues`] and [`kdm`] each
 //!   parse one kind of document, through the lenient reader in [`xml`].
 //! - [`mxf`] reads the parts of a track file that say what it is and where its frames lie.
+//! - [`font`] reads the name and measures of a subtitle's font.
 //! - [`archive`] reads the zips and tars that packages arrive in.
-//! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`] and [`srt`] write the files that are generated.
+//! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`], [`srt`] and [`ass`] write the files that are generated.
 
 pub mod appearance;
 pub mod archive;
+pub mod ass;
 pub mod asset_map;
 mod asset_map_structure;
 pub mod asset_map_writer;
@@ -20,6 +22,7 @@ pub mod codestream;
 pub mod composition;
 pub mod cues;
 mod error;
+pub mod font;
 pub mod hash;
 pub mod kdm;
 pub mod mxf;

@@ -68,7 +68,7 @@ impl Subtitle {
                     "Image" => ResourceKind::Image,
                     _ => continue,
                 };
-                let name = element.attribute("URI").unwrap_or_else(|| element.text().to_owned());
+                let name = element.loose_attribute("URI").unwrap_or_else(|| element.text().to_owned());
                 let resource = Resource { kind, name };
                 if !resource.name.is_empty() && seen.insert(resource.clone()) {
                     resources.push(resource);

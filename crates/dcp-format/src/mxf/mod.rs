@@ -19,4 +19,4 @@ pub use partition::{
     MAX_PARTITION_PACK, Partition, PartitionKind, first_essence, first_essence_packet, is_mxf,
     random_index_length, random_index_offsets,
 };
-pub use timed_text::{AncillaryResource, TimedTextParts};
+pub use timed_text::{AncillaryResource, TimedTextParts, Wanted};

@@ -51,9 +51,16 @@ pub struct AncillaryResource {
     pub ending: &'static str,
 }
 
+/// Which parts of a file to find.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    Document,
+    All,
+}
+
 impl TimedTextParts {
     /// Follows the file's packets until they end or break off. Fails only if the file can't be read.
-    pub fn read(file: &impl Bytes) -> io::Result<Self> {
+    pub fn read(file: &impl Bytes, wanted: Wanted) -> io::Result<Self> {
         let mut parts = Self::default();
         let mut file = Buffered { file, start: 0, bytes: Vec::new() };
         let mut primer_bytes = Vec::new();
@@ -81,6 +88,9 @@ impl TimedTextParts {
                 streams.push((body_sid, value.clone(), ending));
             } else if prefix.is_essence() && parts.document.is_none() {
                 parts.document = Some(value.clone());
+                if wanted == Wanted::Document {
+                    break;
+                }
             }
             offset = value.end;
         }
@@ -149,7 +159,7 @@ mod tests {
                 (0..).zip(sizes).map(|(number, size)| (Uuid::from_u128(number), noise(number as u64, size))).collect();
             let file = timed_text_file(b"<tt/>", &resources);
             let found_in = |file: &[u8]| {
-                let parts = TimedTextParts::read(&file).unwrap();
+                let parts = TimedTextParts::read(&file, Wanted::All).unwrap();
                 let bytes = |range: Range<u64>| file[range.start as usize..range.end as usize].to_vec();
                 let resources: Vec<_> = parts.resources.into_iter().map(|part| (part.id, bytes(part.range))).collect();
                 (parts.document.map(bytes), resources)

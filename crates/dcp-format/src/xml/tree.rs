@@ -233,6 +233,19 @@ impl<'a> Element<'a> {
         Some(found.normalized_value(XmlVersion::Implicit1_0).ok()?.trim().to_owned())
     }
 
+    /// Returns the value of the attribute that has this name, in any case and under any prefix.
+    pub fn loose_attribute(self, name: &str) -> Option<String> {
+        self.local_attributes().find(|(other, _)| other.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    }
+
+    /// Returns each attribute's name without its prefix, and its trimmed value.
+    pub fn local_attributes(self) -> impl Iterator<Item = (&'a str, String)> {
+        self.attributes().map_while(Result::ok).filter_map(|attribute| {
+            let value = attribute.normalized_value(XmlVersion::Implicit1_0).ok()?.trim().to_owned();
+            Some((attribute.key.local_name().into_inner(), value))
+        })
+    }
+
     pub fn attribute_names(self) -> impl Iterator<Item = &'a str> {
         self.attributes().map_while(Result::ok).map(|attribute| attribute.key.into_inner())
     }

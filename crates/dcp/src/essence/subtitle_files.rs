@@ -40,7 +40,7 @@ pub fn subtitle_files(
         if let Entry::Vacant(entry) = tracks.entry(asset) {
             entry.insert(SubtitleTrack::read(library, asset, fetcher)?);
         }
-        let Ok(SubtitleTrack { document, resources }) = &tracks[&asset] else { continue };
+        let Ok(SubtitleTrack { document, resources, .. }) = &tracks[&asset] else { continue };
         if is_repeat {
             repeated += resources.len();
         }

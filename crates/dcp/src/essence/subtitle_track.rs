@@ -1,12 +1,13 @@
 //! Finds the document, fonts and images of one subtitle track, whether they are files or lie in an MXF file.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use dcp_format::chunk_path::fold;
-use dcp_format::mxf::{self, TimedTextParts};
+use dcp_format::mxf::{self, TimedTextParts, Wanted};
 use dcp_format::subtitle::Subtitle;
 use dcp_format::{Bytes, MAX_DOCUMENT_SIZE, parse_uuid};
 
@@ -29,6 +30,14 @@ pub(super) struct SubtitleTrack {
     pub document: SubtitleFile,
     /// The fonts and images that are present and whole.
     pub resources: Vec<SubtitleFile>,
+    /// The index in `resources` for each name that the document may use, by its `key`.
+    indexes: HashMap<String, usize>,
+}
+
+/// The bytes of a `SubtitleFile`. Each read waits for its drive.
+struct FileBytes<'a> {
+    file: &'a SubtitleFile,
+    fetcher: &'a Arc<Fetcher>,
 }
 
 /// Why a track has no files.
@@ -47,10 +56,23 @@ impl SubtitleFile {
         Self { path, range: 0..asset.size(), asset }
     }
 
-    /// Reads a document, or enough of it for a parser to see that it is too large.
-    pub(super) fn read_document(&self, fetcher: &Arc<Fetcher>) -> io::Result<Vec<u8>> {
-        let end = self.range.end.min(self.range.start + MAX_DOCUMENT_SIZE + 1);
-        fetcher.read(&self.asset.copies, self.range.start..end)
+    pub fn size(&self) -> u64 {
+        self.range.end - self.range.start
+    }
+
+    pub fn bytes<'a>(&'a self, fetcher: &'a Arc<Fetcher>) -> impl Bytes {
+        FileBytes { file: self, fetcher }
+    }
+}
+
+impl Bytes for FileBytes<'_> {
+    fn size(&self) -> u64 {
+        self.file.size()
+    }
+
+    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        let in_asset = |offset: u64| self.file.range.start + offset.min(self.size());
+        self.fetcher.read(&self.file.asset.copies, in_asset(offset)..in_asset(offset.saturating_add(length)))
     }
 }
 
@@ -61,17 +83,50 @@ impl SubtitleTrack {
         asset: AssetRef,
         fetcher: &Arc<Fetcher>,
     ) -> io::Result<Result<Self, NoSubtitles>> {
-        if !library.asset(asset).is_intact() {
+        Self::find(library, asset, fetcher, Wanted::All)
+    }
+
+    /// Finds only a track's document, which takes far fewer reads if it has many images.
+    pub fn find_document(
+        library: &Library,
+        asset: AssetRef,
+        fetcher: &Arc<Fetcher>,
+    ) -> io::Result<Result<SubtitleFile, NoSubtitles>> {
+        Ok(Self::find(library, asset, fetcher, Wanted::Document)?.map(|track| track.document))
+    }
+
+    /// Returns the font or image that the document means by this path or UUID.
+    pub fn resource(&self, name: &str) -> Option<&SubtitleFile> {
+        Some(&self.resources[*self.indexes.get(&key(name))?])
+    }
+
+    fn find(
+        library: &Library,
+        reference: AssetRef,
+        fetcher: &Arc<Fetcher>,
+        wanted: Wanted,
+    ) -> io::Result<Result<Self, NoSubtitles>> {
+        let asset = library.asset(reference);
+        if !asset.is_intact() {
             return Ok(Err(NoSubtitles::Lacking));
         }
-        let file = TrackFile { asset: Readable::of(library, asset), fetcher: Arc::clone(fetcher) };
+        let file = TrackFile { asset: Readable::of(library, reference), fetcher: Arc::clone(fetcher) };
         if mxf::is_mxf(&file.read(0, 16)?) {
-            Ok(Self::in_mxf(&file.asset, TimedTextParts::read(&file)?))
-        } else if library.asset(asset).is_track_file() && library.asset(asset).kind != AssetKind::Subtitle {
-            Ok(Err(NoSubtitles::NoDocument))
-        } else {
-            Self::loose(library, asset, fetcher).map(Ok)
+            return Ok(Self::in_mxf(&file.asset, TimedTextParts::read(&file, wanted)?));
         }
+        if asset.is_track_file() && asset.kind != AssetKind::Subtitle {
+            return Ok(Err(NoSubtitles::NoDocument));
+        }
+        let mut track = Self::of_document(SubtitleFile::whole(asset.path.to_string(), file.asset));
+        if wanted == Wanted::All {
+            track.add_loose_resources(library, reference, fetcher)?;
+            track.strip_common_folder();
+        }
+        Ok(Ok(track))
+    }
+
+    fn of_document(document: SubtitleFile) -> Self {
+        Self { document, resources: Vec::new(), indexes: HashMap::new() }
     }
 
     fn in_mxf(asset: &Arc<Readable>, parts: TimedTextParts) -> Result<Self, NoSubtitles> {
@@ -79,46 +134,53 @@ impl SubtitleTrack {
             return Err(NoSubtitles::Encrypted);
         }
         let file = |path, range| SubtitleFile { path, asset: Arc::clone(asset), range };
-        let document = file(format!("{}.xml", asset.id), parts.document.ok_or(NoSubtitles::NoDocument)?);
-        let mut taken = TakenPaths::default();
-        let resources = parts.resources.into_iter();
-        let resources = resources.map(|part| file(format!("{}.{}", part.id, part.ending), part.range));
-        Ok(Self { document, resources: resources.filter(|file| taken.claim(&file.path)).collect() })
+        let document = parts.document.ok_or(NoSubtitles::NoDocument)?;
+        let mut track = Self::of_document(file(format!("{}.xml", asset.id), document));
+        for part in parts.resources {
+            if let Entry::Vacant(entry) = track.indexes.entry(part.id.to_string()) {
+                entry.insert(track.resources.len());
+                track.resources.push(file(format!("{}.{}", part.id, part.ending), part.range));
+            }
+        }
+        Ok(track)
     }
 
-    /// Finds the files of a document that is an asset by itself, as in Interop. Each font and image gets the path by
-    /// which the document names it, which may differ in case from its asset's.
-    fn loose(library: &Library, reference: AssetRef, fetcher: &Arc<Fetcher>) -> io::Result<Self> {
-        let asset = library.asset(reference);
-        let document = SubtitleFile::whole(asset.path.to_string(), Readable::of(library, reference));
+    /// Adds the fonts and images of a document that is an asset by itself, as in Interop. Each gets the path by which
+    /// the document names it, which may differ in case from its asset's.
+    fn add_loose_resources(
+        &mut self,
+        library: &Library,
+        document: AssetRef,
+        fetcher: &Arc<Fetcher>,
+    ) -> io::Result<()> {
         let mut by_path = HashMap::new();
         let mut by_id = HashMap::new();
-        for &index in asset.resources() {
-            let resource = AssetRef { asset: index, ..reference };
+        for &index in library.asset(document).resources() {
+            let resource = AssetRef { asset: index, ..document };
             if library.asset(resource).is_intact() {
                 by_path.insert(fold(&library.asset(resource).path), resource);
                 by_id.insert(library.asset(resource).id, resource);
             }
         }
-        let named = Subtitle::parse(&document.read_document(fetcher)?).map(|subtitle| subtitle.resources);
+        let bytes = self.document.bytes(fetcher).read(0, MAX_DOCUMENT_SIZE + 1)?;
+        let Ok(subtitle) = Subtitle::parse(&bytes) else { return Ok(()) };
         let mut taken = TakenPaths::default();
-        taken.claim(&document.path);
-        let mut resources = Vec::new();
-        for resource in named.unwrap_or_default() {
+        taken.claim(&self.document.path);
+        let mut added = HashMap::new();
+        for resource in subtitle.resources {
             let with_id = parse_uuid(&resource.name).and_then(|id| by_id.get(&id));
             let found = with_id.map(|&found| (library.asset(found).path.to_string(), found)).or_else(|| {
-                let mut paths = resource.paths_from(&asset.path).into_iter();
+                let mut paths = resource.paths_from(&self.document.path).into_iter();
                 paths.find_map(|path| by_path.get(&fold(&path)).map(|&found| (path, found)))
             });
-            if let Some((path, found)) = found
-                && taken.claim(&path)
-            {
-                resources.push(SubtitleFile::whole(path, Readable::of(library, found)));
+            let Some((path, found)) = found else { continue };
+            if taken.claim(&path) {
+                added.insert(found, self.resources.len());
+                self.resources.push(SubtitleFile::whole(path, Readable::of(library, found)));
             }
+            self.indexes.extend(added.get(&found).map(|&index| (key(&resource.name), index)));
         }
-        let mut track = Self { document, resources };
-        track.strip_common_folder();
-        Ok(track)
+        Ok(())
     }
 
     fn strip_common_folder(&mut self) {
@@ -134,4 +196,9 @@ impl SubtitleTrack {
             file.path.drain(..=length);
         }
     }
+}
+
+/// Returns a resource's name in a form that is the same for every spelling of a UUID.
+fn key(name: &str) -> String {
+    parse_uuid(name).map_or_else(|| name.to_owned(), |id| id.to_string())
 }

@@ -19,4 +19,5 @@ type Make = fn(&TitleSource<'_>) -> io::Result<ViewOutcome>;
 pub(super) const VIEWS: &[(&str, Make)] = &[
     (movie::ENDING, movie::make),
     (subtitles::ENDING, subtitles::make),
+    (styled_subtitles::ENDING, styled_subtitles::make),
 ];

@@ -13,8 +13,9 @@ pub const ENDING: &str = "srt";
 pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
     let Some(timeline) = source.timeline else { return Ok(ViewOutcome::default()) };
     let subtitles = read_cues(source.library, source.title, timeline, source.fetcher)?;
+    let cues: Vec<_> = subtitles.cues.into_iter().map(|placed| placed.cue).collect();
     Ok(ViewOutcome {
-        view: (!subtitles.cues.is_empty()).then(|| View::of_text(srt::write(&subtitles.cues))),
+        view: (!cues.is_empty()).then(|| View::of_text(srt::write(&cues))),
         warning: subtitles.omission.map(|omission| omission.to_string()),
     })
 }
