@@ -3,6 +3,7 @@
 python3 -m generators.film write OPTIONS FOLDER    writes the film
 python3 -m generators.film picture OPTIONS FRAME   prints the SHA-1 of the pictures that play from that frame on
 python3 -m generators.film sound OPTIONS FRAME     prints the SHA-1 of the samples that play from that frame on
+python3 -m generators.film compare OPTIONS FOLDER  fails unless that folder of a mount's essence has what plays
 
 OPTIONS is a JSON object with the fields of `Film`. A reel is [FRAMES] or [FRAMES, ENTRY, DURATION].
 """
@@ -18,11 +19,11 @@ from pathlib import Path
 
 from . import mxf, package
 from .font import font
-from .package import Asset, leaves
+from .layouts import Layout
+from .package import Asset, element, leaves
 
 WIDTH = 1998
 HEIGHT = 1080
-SAMPLES_PER_FRAME = mxf.SAMPLE_RATE // 24
 CHANNEL_SYMBOLS = ["chL", "chR", "chC", "chLFE", "chLs", "chRs"]
 MAX_COMMENT = 65000
 
@@ -61,18 +62,26 @@ class Reel:
 
 @dataclass
 class Film:
-    """A film at 24 frames a second. Reels are numbered from 1, and frames from 0."""
+    """A film. Reels are numbered from 1, and frames from 0."""
 
     reels: list[Reel]
     title: str = "Film"
     interop: bool = False
+    imf: bool = False
+    """Whether it is an IMF title. That has a second sound track, which plays the reels' sound in the reverse order."""
+    repeats: int = 1
+    """How often a DCP's reels are in its playlist."""
+    rate: Sequence[int] = (24, 1)
+    layout: Layout | None = None
+    """How the track files are laid out, if not as a DCP's usually are."""
     frame_size: int = 0
     """About how many bytes of padding each picture has. 1,300,000 makes 250 Mbit/s."""
     stereoscopic: bool = False
     high_throughput: bool = False
     """Whether the picture's header claims High-Throughput JPEG 2000. The pictures stay as they are."""
     channels: int = 6
-    """How many channels the sound has. In a SMPTE film, the first six are labelled as 5.1."""
+    labels: Sequence[str] = tuple(CHANNEL_SYMBOLS)
+    """The labels of the first channels, unless the film is Interop."""
     speakers: Sequence[int] = range(6)
     """The channels, counted from 0, that `heard` expects a player to get."""
     subtitles: bool = False
@@ -98,7 +107,8 @@ class Film:
 
     def sound(self, reel: int, frame: int) -> bytes:
         """Returns a frame's samples of all channels."""
-        return random.Random(f"sound {reel} {frame}").randbytes(SAMPLES_PER_FRAME * self.channels * mxf.SAMPLE_SIZE)
+        start, end = (round(count * mxf.SAMPLE_RATE * self.rate[1] / self.rate[0]) for count in (frame, frame + 1))
+        return random.Random(f"sound {reel} {frame}").randbytes((end - start) * self.channels * mxf.SAMPLE_SIZE)
 
     def heard(self, reel: int, frame: int) -> bytes:
         """Returns a frame's samples of the channels in `speakers`."""
@@ -114,10 +124,12 @@ class Film:
         folder.mkdir(parents=True, exist_ok=True)
         assets = []
         reels = {}
+        tracks = []
         for number, reel in enumerate(self.reels, 1):
             picture = self.write_picture(folder, number, reel)
             sound = self.write_sound(folder, number, reel)
             assets += [picture, sound]
+            tracks.append((picture, sound))
             timing = (reel.frames, reel.entry, reel.duration)
             name = "MainStereoscopicPicture" if self.stereoscopic else "MainPicture"
             ratio = "1.85" if self.interop else f"{WIDTH} {HEIGHT}"
@@ -137,15 +149,39 @@ class Film:
             media_type = package.XML if source.suffix == ".xml" else package.MXF
             assets.append(package.write_file(folder, id, source.name, source.read_bytes(), media_type))
         id = package.new_id()
+        reels = {package.new_id(): lines for lines in list(reels.values()) * self.repeats}
         xml = package.composition_xml(self.standard, id, self.title, package.new_id(), reels)
+        if self.imf:
+            xml = self.imf_composition(id, tracks)
+        xml = xml.replace(b">24 1<", f">{self.rate[0]} {self.rate[1]}<".encode())
         assets.append(package.write_file(folder, id, "CPL.xml", xml, self.standard.media_type(package.XML, "CPL")))
         package.write_documents([folder], assets, self.standard)
+
+    def imf_composition(self, id: str, tracks: list[tuple[Asset, Asset]]) -> bytes:
+        """Returns an IMF composition (ST 2067-3) of one segment. `tracks` has each reel's picture and sound."""
+
+        def sequence(name: str, resources: Iterable[tuple[Reel, Asset]]) -> list[str]:
+            lines = []
+            for reel, track in resources:
+                timing = leaves(IntrinsicDuration=reel.frames, EntryPoint=reel.entry, SourceDuration=reel.duration)
+                lines += element("Resource", timing + leaves(TrackFileId=package.urn(track.id)))
+            return element(name, leaves(TrackId=package.urn(package.new_id())) + element("ResourceList", lines))
+
+        sounds = list(zip(self.reels, (sound for _, sound in tracks), strict=True))
+        lines = sequence("MainImageSequence", zip(self.reels, (picture for picture, _ in tracks), strict=True))
+        lines += sequence("MainAudioSequence", sounds) + sequence("MainAudioSequence", reversed(sounds))
+        segments = element("SegmentList", element("Segment", element("SequenceList", lines)))
+        lines = leaves(Id=package.urn(id), ContentTitle=self.title, EditRate="24 1") + segments
+        return package.document("CompositionPlaylist", "http://www.smpte-ra.org/schemas/2067-3/2016", lines)
 
     def write_track(
         self, path: Path, kind: str, essence: mxf.Essence, reel: Reel, units: Iterable[Sequence[bytes]]
     ) -> Asset:
         id = package.new_id()
+        essence.edit_rate = struct.pack(">II", *self.rate)
         mxf.write_track(path, id, essence, reel.frames, units, self.interop)
+        if self.layout and kind != "Subtitle":
+            self.layout.apply(path, essence, reel.frames)
         return package.hash_file(path.parent, id, path.name, self.standard.media_type(package.MXF, kind))
 
     def write_picture(self, folder: Path, number: int, reel: Reel) -> Asset:
@@ -156,7 +192,7 @@ class Film:
 
     def write_sound(self, folder: Path, number: int, reel: Reel) -> Asset:
         units = ([self.sound(number, frame)] for frame in range(reel.frames))
-        essence = mxf.sound(self.channels, [] if self.interop else CHANNEL_SYMBOLS[: self.channels])
+        essence = mxf.sound(self.channels, [] if self.interop else self.labels[: self.channels])
         return self.write_track(folder / f"sound{number}.mxf", "Sound", essence, reel, units)
 
     def write_subtitles_with_font(self, folder: Path, reel: Reel) -> list[Asset]:
@@ -190,12 +226,49 @@ class Film:
         return self.write_track(folder / "subtitles.mxf", "Subtitle", mxf.timed_text(id), reel, [[document]])
 
 
+def compare(film: Film, folder: Path) -> None:
+    """Fails unless a title's folder in `essence` has the film's frames and samples. It reads them in a random order."""
+    played = [(number, frame) for number, reel in enumerate(film.reels, 1) for frame in reel.played]
+    shuffle = random.Random(1)
+    for eye in ["left", "right"] if film.stereoscopic else ["left"]:
+        pictures = folder / "picture" / (eye if film.stereoscopic else "")
+        names = [f"{number:06}.j2c" for number in range(1, len(played) + 1)]
+        assert sorted(file.name for file in pictures.iterdir()) == names
+        for index in shuffle.sample(range(len(played)), len(played)):
+            file = pictures / names[index]
+            expected = film.picture(*played[index], eye)
+            assert file.stat().st_size == len(expected), f"{file} has another size"
+            assert file.read_bytes() == expected, f"{file} has other bytes"
+
+    def compare_wav(file: Path, expected: bytes) -> None:
+        with file.open("rb") as wav:
+            start = wav.read(100).index(b"data") + 8
+            assert file.stat().st_size - start in (len(expected), len(expected) + 1), f"{file} has another size"
+            for offset in [*(shuffle.randrange(len(expected)) for _ in range(20)), 0]:
+                length = min(shuffle.randrange(1, 300_000), len(expected) - offset) if offset else len(expected)
+                wav.seek(start + offset)
+                assert wav.read(length) == expected[offset : offset + length], f"{file} differs from {offset} on"
+
+    compare_wav(folder / "sound/mix.wav", b"".join(film.heard(*each) for each in played))
+    stored = b"".join(film.sound(*each) for each in played)
+    for channel in range(film.channels):
+        samples = bytearray(len(stored) // film.channels)
+        for byte in range(mxf.SAMPLE_SIZE):
+            samples[byte :: mxf.SAMPLE_SIZE] = stored[channel * mxf.SAMPLE_SIZE + byte :: film.channels * mxf.SAMPLE_SIZE]
+        (file,) = folder.glob(f"sound/{channel + 1:02}-*.wav")
+        compare_wav(file, bytes(samples))
+
+
 def main() -> None:
-    if len(sys.argv) != 4 or sys.argv[1] not in ("write", "picture", "sound"):
+    if len(sys.argv) != 4 or sys.argv[1] not in ("write", "picture", "sound", "compare"):
         sys.exit(__doc__)
     action, text, argument = sys.argv[1:]
     options = json.loads(text)
-    film = Film([Reel(*reel) for reel in options.pop("reels")], **options)
+    layout = Layout(**options.pop("layout")) if "layout" in options else None
+    film = Film([Reel(*reel) for reel in options.pop("reels")], layout=layout, **options)
+    if action == "compare":
+        compare(film, Path(argument))
+        return
     if action == "write":
         film.write(Path(argument))
         return

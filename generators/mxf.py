@@ -1,4 +1,4 @@
-"""Writes frame-wrapped OP-Atom track files (SMPTE ST 377-1 and ST 429-3), at 24 edit units a second.
+"""Writes frame-wrapped OP-Atom track files (SMPTE ST 377-1 and ST 429-3).
 
 A file has the metadata that dcpfs and FFmpeg read, and no more: no timecode track, and only dynamic tags in its primer.
 """
@@ -92,6 +92,7 @@ class Essence:
     descriptor_kind: int
     descriptor: Fields
     channel_labels: list[Fields] = field(default_factory=list)
+    edit_rate: bytes = EDIT_RATE
     has_constant_size: bool = False
     """Whether all edit units have one size, so that the index needs no entries."""
     resources: dict[str, bytes] = field(default_factory=dict)
@@ -188,7 +189,7 @@ def header_metadata(id: str, essence: Essence, frames: int) -> bytes:
             0x4801: number(1),  # TrackID
             0x4803: add_set(SEQUENCE, component | {0x1001: batch([clip])}),
             0x4804: essence.element_key[12:],  # TrackNumber
-            0x4B01: EDIT_RATE,
+            0x4B01: essence.edit_rate,
             0x4B02: bytes(8),  # Origin
         }
         return add_set(kind, {0x4401: umid, 0x4403: batch([add_set(TRACK, track)])} | more)  # PackageUID, Tracks
@@ -196,7 +197,7 @@ def header_metadata(id: str, essence: Essence, frames: int) -> bytes:
     umid_start = label("01010105 01010f20 13000000")
     file_umid = umid_start + uuid.UUID(id).bytes
     descriptor = essence.descriptor | {
-        0x3001: EDIT_RATE,  # SampleRate
+        0x3001: essence.edit_rate,  # SampleRate
         0x3002: number(frames, 8),  # ContainerDuration
         0x3004: essence.container,
         0x3006: number(1),  # LinkedTrackID
@@ -229,7 +230,7 @@ def index_segments(essence: Essence, offsets: list[int], essence_size: int) -> I
     def segment(start: int, count: int, unit_size: int, more: Fields) -> bytes:
         fields = {
             INSTANCE_UID: uuid.uuid4().bytes,
-            0x3F0B: EDIT_RATE,
+            0x3F0B: essence.edit_rate,
             0x3F0C: number(start, 8),  # IndexStartPosition
             0x3F0D: number(count, 8),  # IndexDuration
             0x3F05: number(unit_size),  # EditUnitByteCount

@@ -33,6 +33,12 @@ impl PlayableFilm {
         folder.to_owned()
     }
 
+    /// Asserts that a title's folder in `essence` has each frame and sample that plays, and no other.
+    #[track_caller]
+    pub fn assert_is_essence(&self, folder: &Path) {
+        succeed(self.command("compare").arg(folder));
+    }
+
     /// Asserts that from this second on, the movie has each frame and sample that plays, and nothing else.
     #[track_caller]
     pub fn assert_plays(&self, movie: &Path, second: u64) {
