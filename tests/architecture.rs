@@ -12,7 +12,8 @@ const LAYERS: [&str; 13] = [
     "fuse", "cli",
 ];
 /// Any module may use these. They know only each other.
-const HELPERS: [&str; 7] = ["error", "finding", "platform", "progress", "shortage", "text", "threads"];
+const HELPERS: [&str; 8] =
+    ["error", "finding", "lazy", "platform", "progress", "shortage", "text", "threads"];
 
 /// Its segments, without `crate`.
 type ItemPath = Vec<String>;

@@ -7,8 +7,9 @@ use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::Severity;
 use dcp::internals::scanner::Scan;
 use dcp::internals::text;
+use dcp::internals::views::TitleDetails;
 
-use super::film::{self, Film, Roles};
+use super::film::{self, Roles};
 use super::output::Tone;
 use super::{findings, ls, summary, verdicts};
 
@@ -80,7 +81,8 @@ impl Page {
             self.element("span", "", verdicts::remarks(library, title).join(" "));
             self.tag("</p><table class=\"facts\">");
             let own = [("Content", film::summary(composition)), ("UUID", title.id.to_string())];
-            let rows = Film::read(library, &title.title, &scan.fetcher).rows(composition);
+            let rows =
+                film::rows(composition, &TitleDetails::read(library, &title.title, &scan.fetcher).format);
             for (label, words) in own.into_iter().chain(rows) {
                 self.tag("<tr>");
                 self.element("th", "", label);

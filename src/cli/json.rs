@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use dcp::internals::catalog::{Asset, AssetRef, Library, Package, PackageRef, TrackSource, VolumeSet};
-use dcp::internals::check::{self, AssetStatus, Report, TitleReport};
+use dcp::internals::catalog::{Asset, AssetRef, Library, Package, VolumeSet};
+use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::Finding;
+use dcp::internals::views::{TitleDetails, TitleJson};
 use dcp_format::Standard;
 use serde::Serialize;
 use uuid::Uuid;
-
-use super::film::{Film, FilmJson};
 
 #[derive(Serialize)]
 pub struct Root<'a> {
@@ -31,7 +30,7 @@ struct SetJson<'a> {
     volumes: Vec<VolumeJson>,
     further_copies: Vec<FurtherCopyJson>,
     packing_lists: Vec<PackingListJson<'a>>,
-    compositions: Vec<CompositionJson<'a>>,
+    compositions: Vec<TitleJson<'a>>,
     assets: Vec<AssetJson<'a>>,
 }
 
@@ -55,40 +54,6 @@ struct PackingListJson<'a> {
     annotation: Option<&'a str>,
     complete: bool,
     assets: Vec<Uuid>,
-}
-
-#[derive(Serialize)]
-struct CompositionJson<'a> {
-    id: Uuid,
-    path: &'a str,
-    title: &'a str,
-    kind: Option<&'a str>,
-    duration_seconds: Option<f64>,
-    encrypted: bool,
-    state: &'static str,
-    verdict: &'static str,
-    reels: usize,
-    assets: Vec<Uuid>,
-    missing_assets: Vec<Uuid>,
-    lacks: Vec<LackJson>,
-    supplied_by: Vec<SupplierJson>,
-    #[serde(flatten)]
-    film: Option<FilmJson<'a>>,
-}
-
-#[derive(Serialize)]
-struct LackJson {
-    asset: Option<Uuid>,
-    role: Option<&'static str>,
-    reel: Option<usize>,
-    cause: &'static str,
-}
-
-#[derive(Serialize)]
-struct SupplierJson {
-    name: String,
-    map: String,
-    packing_list: Uuid,
 }
 
 #[derive(Serialize)]
@@ -122,13 +87,13 @@ struct ChunkJson<'a> {
     length: Option<u64>,
 }
 
-/// Returns the JSON of `ls`. There is one of the `films` for each title.
-pub fn of_listing<'a>(library: &'a Library, report: &'a Report, films: &'a [Film]) -> Root<'a> {
-    Builder { library, report, films, is_check: false }.root(None)
+/// Returns the JSON of `ls`. There is one of the `details` for each title.
+pub fn of_listing<'a>(library: &'a Library, report: &'a Report, details: &'a [TitleDetails]) -> Root<'a> {
+    Builder { library, report, details, is_check: false }.root(None)
 }
 
 pub fn of_check<'a>(library: &'a Library, report: &'a Report, has_passed: bool) -> Root<'a> {
-    Builder { library, report, films: &[], is_check: true }.root(Some(has_passed))
+    Builder { library, report, details: &[], is_check: true }.root(Some(has_passed))
 }
 
 pub fn standard_name(set: &VolumeSet) -> &'static str {
@@ -142,7 +107,7 @@ pub fn standard_name(set: &VolumeSet) -> &'static str {
 struct Builder<'a> {
     library: &'a Library,
     report: &'a Report,
-    films: &'a [Film],
+    details: &'a [TitleDetails],
     is_check: bool,
 }
 
@@ -177,39 +142,8 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn composition(&self, index: usize) -> CompositionJson<'a> {
-        let TitleReport { id, name, verdict, title, .. } = &self.report.titles[index];
-        let composition = self.library.composition(title);
-        let supplier = |&PackageRef { set, package }: &PackageRef| {
-            let set = &self.library.sets[set];
-            SupplierJson {
-                name: set.name(),
-                map: lossy(set.map_path()),
-                packing_list: set.list_id(package as u32),
-            }
-        };
-        let is_joined = verdict.is_whole() && title.track_source == TrackSource::Joined;
-        let suppliers = if is_joined { &title.packages[1..] } else { &[] };
-        let lacks = title.lacks.iter().map(|lack| {
-            let (role, reel) = lack.track.map(|(role, reel)| (role.name(), reel)).unzip();
-            LackJson { asset: lack.asset, role, reel, cause: lack.cause.name() }
-        });
-        CompositionJson {
-            id: *id,
-            path: &self.library.asset(title.playlist).path,
-            title: name,
-            kind: composition.kind.as_deref(),
-            duration_seconds: composition.seconds(),
-            encrypted: composition.is_encrypted(),
-            state: check::state_name(verdict, title),
-            verdict: verdict.name(),
-            reels: composition.reel_count,
-            assets: composition.references().map(|(id, _)| id).collect(),
-            missing_assets: title.wanted_from_original(),
-            lacks: lacks.collect(),
-            supplied_by: suppliers.iter().map(supplier).collect(),
-            film: self.films.get(index).map(|film| film.json(composition)),
-        }
+    fn composition(&self, index: usize) -> TitleJson<'a> {
+        TitleJson::new(self.library, &self.report.titles[index], self.details.get(index))
     }
 
     fn asset(&self, reference: AssetRef) -> AssetJson<'a> {

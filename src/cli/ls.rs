@@ -7,10 +7,11 @@ use dcp::internals::check::Report;
 use dcp::internals::error::Error;
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
+use dcp::internals::views::TitleDetails;
 use rayon::prelude::*;
 
 use super::arguments::Ls;
-use super::film::{self, Film, Roles};
+use super::film::{self, Roles};
 use super::json::{self, standard_name};
 use super::output::{self, Lines};
 use super::{findings, verdicts};
@@ -25,21 +26,21 @@ pub fn run(arguments: &Ls) -> Result<u8, Error> {
     let scan = arguments.reading.scanner(PageCache::Trusted).scan(&arguments.sources)?;
     let library = &scan.library;
     let report = Report::of_scan(&scan);
-    let films: Vec<Film> =
-        library.titles.par_iter().map(|title| Film::read(library, title, &scan.fetcher)).collect();
+    let details: Vec<TitleDetails> =
+        library.titles.par_iter().map(|title| TitleDetails::read(library, title, &scan.fetcher)).collect();
     if arguments.json {
-        output::print_json(&json::of_listing(library, &report, &films))?;
+        output::print_json(&json::of_listing(library, &report, &details))?;
     } else {
-        describe(library, &report, &films, arguments.all).print()?;
+        describe(library, &report, &details, arguments.all).print()?;
     }
     Ok((!report.has_passed()).into())
 }
 
-fn describe(library: &Library, report: &Report, films: &[Film], shows_all: bool) -> Lines {
+fn describe(library: &Library, report: &Report, details: &[TitleDetails], shows_all: bool) -> Lines {
     let mut lines = Lines::default();
     let roles = Roles::new(library);
     for (index, set) in library.sets.iter().enumerate() {
-        describe_titles(&mut lines, library, report, films, index);
+        describe_titles(&mut lines, library, report, details, index);
         describe_package(&mut lines, set);
         list_assets(&mut lines, set, index, &roles, shows_all);
         lines.line("");
@@ -54,12 +55,19 @@ pub fn headline(set: &VolumeSet) -> String {
     format!("{} ({}, {})", set.name(), standard_name(set), text::size(set.size()))
 }
 
-fn describe_titles(lines: &mut Lines, library: &Library, report: &Report, films: &[Film], set: usize) {
+fn describe_titles(
+    lines: &mut Lines,
+    library: &Library,
+    report: &Report,
+    details: &[TitleDetails],
+    set: usize,
+) {
     for index in library.titles_of(set) {
         let composition = library.composition(&library.titles[index]);
         verdicts::write(lines, library, &report.titles[index], &[]);
         lines.line(format!("  {}", film::summary(composition)));
-        let rows = films[index].rows(composition).into_iter().chain(films[index].refusal_row());
+        let refusal = details[index].refusal.clone().map(|refusal| ("No movie", refusal));
+        let rows = film::rows(composition, &details[index].format).into_iter().chain(refusal);
         let rows = rows.map(|(label, words)| vec![label.into(), words]);
         lines.table("  ", &[], None, &rows.collect::<Vec<_>>());
         lines.line("");

@@ -9,7 +9,7 @@ use dcp::internals::platform::{folders, mount_table};
 use dcp::internals::{read, shortage, text, threads};
 use dcpfs_mount::fuse::daemon::{self, Role};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
-use dcpfs_mount::tree::{BY_TITLE, BY_UUID, Layout, MOVIES, Tree};
+use dcpfs_mount::tree::{BY_TITLE, BY_UUID, ESSENCE, Layout, MOVIES, Tree};
 
 use super::arguments::Mount;
 use super::output::{self, Lines};
@@ -171,9 +171,12 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Lines {
             text::count(library.sets.len() - rows.len(), "incomplete package")
         ));
     }
-    for (label, view) in
-        [("Assets by UUID: ", BY_UUID), ("Titles to play: ", BY_TITLE), ("Movie files:    ", MOVIES)]
-    {
+    for (label, view) in [
+        ("Assets by UUID: ", BY_UUID),
+        ("Titles to play: ", BY_TITLE),
+        ("Movie files:    ", MOVIES),
+        ("Frames and WAV: ", ESSENCE),
+    ] {
         if snapshot.tree.has_view(view) {
             lines.line(format!("{label}{}/", point.join(view).display()));
         }

@@ -59,8 +59,9 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let cannot = |why: String| Error::Packages(format!("\"{name}\" can't be played: {why}"));
     let movie_id = ViewId::movie_of(title);
     let subtitles_id = ViewId::styled_subtitles_of(title);
-    let views = file_system.views.of_title(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
-    let timeline = views.timeline.as_ref().map_err(|refusal| cannot(refusal.message.clone()))?;
+    let views = &file_system.views;
+    let preview = views.preview(&snapshot, title).map_err(|error| cannot(error.to_string()))?;
+    let timeline = &preview.map_err(|refusal| cannot(refusal.message))?;
     let player = Player::choose(arguments.player.as_deref())?;
     if timeline.has_large_deflated_picture() {
         output::say(
@@ -68,7 +69,8 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
         );
     }
     // Before any signal is caught, since it can take long. The player then finds it ready.
-    let _movie = file_system.views.open(&snapshot, movie_id).map_err(|error| cannot(error.to_string()))?;
+    let _movie = views.open(&snapshot, movie_id).map_err(|error| cannot(error.to_string()))?;
+    let subtitles = views.open(&snapshot, subtitles_id).map_err(|error| cannot(error.to_string()))?;
     let pictures =
         picture_formats(timeline, composition.is_imf).map_err(|error| cannot(error.to_string()))?;
     let (&picture, later_pictures) =
@@ -96,13 +98,14 @@ pub fn run(arguments: &Play) -> Result<u8, Error> {
     let path_of = |id| session.path().join(snapshot.tree.view_path(id));
     let preview = Preview {
         movie: path_of(movie_id),
-        subtitles: views.get(subtitles_id).map(|_| path_of(subtitles_id)),
+        subtitles: subtitles.map(|_| path_of(subtitles_id)),
         picture,
         is_high_throughput: timeline.is_high_throughput,
         reduction,
     };
     let warnings = [preview::warnings(&picture, later_pictures), player.warnings(&preview)].concat();
-    for warning in warnings.into_iter().chain(views.warning(subtitles_id)) {
+    let omissions = [movie_id, subtitles_id].into_iter().filter_map(|id| views.warning(&snapshot, id));
+    for warning in warnings.into_iter().map(String::from).chain(omissions) {
         output::say(format!("warning: {warning}"));
     }
     let child = player.command(&preview).spawn().or_cannot("run", &player.program)?;

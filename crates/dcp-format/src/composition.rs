@@ -1,7 +1,7 @@
 //! The composition playlist (CPL) of a DCP (SMPTE ST 429-7, or Interop) or of IMF (ST 2067-3): which part of which
 //! track file plays when.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use uuid::Uuid;
 
@@ -28,6 +28,12 @@ pub struct Composition {
     pub tracks: Vec<Track>,
     /// The MainSoundConfiguration, such as `51/L,R,C,LFE,Ls,Rs,HI,VIN`.
     pub sound_configuration: Option<String>,
+    /// The first picture's ScreenAspectRatio, as its width by its height.
+    pub screen_aspect_ratio: Option<f64>,
+    /// Whether a reel has immersive sound, such as Dolby Atmos (ST 429-18, or ST 2067-201 in IMF).
+    pub has_immersive_sound: bool,
+    /// The markers, by reel. Any before its asset's entry point is left out.
+    pub markers: Vec<Marker>,
     /// The track files whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
     pub defects: Vec<XmlDefect>,
@@ -47,6 +53,16 @@ pub struct Track {
     /// The TrackId of the IMF sequence. Tracks of a reel that share one play in turn, and the others play at once.
     pub sequence: Option<Uuid>,
     pub language: Option<String>,
+}
+
+/// A named moment, such as FFEC for the first frame of the end credits.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Marker {
+    pub label: String,
+    /// The number of the marker's reel, counted from 1.
+    pub reel: usize,
+    /// The time from the start of that reel.
+    pub seconds: f64,
 }
 
 /// What a track contributes to its composition.
@@ -89,6 +105,9 @@ impl Composition {
                 reel_count: 0,
                 tracks: Vec::new(),
                 sound_configuration: configuration.map(|element| element.text().into()),
+                screen_aspect_ratio: None,
+                has_immersive_sound: false,
+                markers: Vec::new(),
                 encoded_twice: Vec::new(),
                 defects: root.defects(),
             };
@@ -104,6 +123,17 @@ impl Composition {
     fn add_reel(&mut self, reel: Element<'_>) -> Result<(), Error> {
         for part in reel.all("AssetList").flat_map(Element::children) {
             let role = Role::of(part.name());
+            self.screen_aspect_ratio = self.screen_aspect_ratio.or_else(|| screen_aspect_ratio(part));
+            self.has_immersive_sound |= text(part, "DataType").is_some_and(is_immersive_sound);
+            if part.name() == "MainMarkers" {
+                let picture_rate = || reel.descendants().find_map(edit_rate);
+                self.add_markers(
+                    part,
+                    part.items("MarkerList", "Marker"),
+                    edit_rate(part).or_else(picture_rate),
+                    0.0,
+                );
+            }
             let has_file = role != Role::Data || part.first("Id").is_some();
             if has_file && !WITHOUT_FILE.contains(&part.name()) {
                 self.add_track(part, "Id", role, None, None)?;
@@ -117,9 +147,15 @@ impl Composition {
             let role = Role::of(sequence.name());
             let track_id = text(sequence, "TrackId").and_then(parse_uuid);
             let track_id = Some(track_id.unwrap_or_default());
+            self.has_immersive_sound |= sequence.name() == "IABSequence";
+            let mut start = 0.0;
             for resource in sequence.items("ResourceList", "Resource") {
                 let count = self.tracks.len();
                 let rate = edit_rate(resource).or(rate);
+                if sequence.name() == "MarkerSequence" {
+                    self.add_markers(resource, resource.all("Marker"), rate, start);
+                    start += self.timing(resource, rate).seconds().unwrap_or(0.0);
+                }
                 // A stereo resource has a track file for each eye, and an extension may nest them likewise.
                 for part in [resource].into_iter().chain(resource.descendants()) {
                     let role = match part.name() {
@@ -138,6 +174,38 @@ impl Composition {
         Ok(())
     }
 
+    /// Adds the markers of an asset or resource that starts this many seconds into its reel.
+    fn add_markers<'a>(
+        &mut self,
+        part: Element<'a>,
+        markers: impl Iterator<Item = Element<'a>>,
+        rate: Option<Rate>,
+        start: f64,
+    ) {
+        let timing = self.timing(part, rate);
+        let entry_point = timing.entry_point.get().unwrap_or(0);
+        for marker in markers {
+            let offset = Number::parse(text(marker, "Offset"))
+                .get()
+                .and_then(|offset| offset.checked_sub(entry_point));
+            if let (Some(label), Some(offset), Some(rate)) = (text(marker, "Label"), offset, timing.rate) {
+                let seconds = start + offset as f64 / rate.per_second();
+                self.markers.push(Marker { label: label.into(), reel: self.reel_count, seconds });
+            }
+        }
+    }
+
+    fn timing(&self, part: Element<'_>, usual_rate: Option<Rate>) -> Timing {
+        let number = |name| Number::parse(text(part, name));
+        Timing {
+            rate: edit_rate(part).or(usual_rate),
+            intrinsic_duration: number("IntrinsicDuration"),
+            entry_point: number("EntryPoint"),
+            duration: number(if self.is_imf { "SourceDuration" } else { "Duration" }),
+            repeat_count: number("RepeatCount"),
+        }
+    }
+
     fn add_track(
         &mut self,
         part: Element<'_>,
@@ -153,20 +221,13 @@ impl Composition {
         {
             self.encoded_twice.push(id);
         }
-        let number = |name| Number::parse(text(part, name));
         self.tracks.push(Track {
             reel: self.reel_count,
             role,
             id,
             hash: read_hash(part, None)?,
             is_encrypted: text(part, "KeyId").is_some(),
-            timing: Timing {
-                rate: edit_rate(part).or(usual_rate),
-                intrinsic_duration: number("IntrinsicDuration"),
-                entry_point: number("EntryPoint"),
-                duration: number(if self.is_imf { "SourceDuration" } else { "Duration" }),
-                repeat_count: number("RepeatCount"),
-            },
+            timing: self.timing(part, usual_rate),
             sequence,
             language: text(part, "Language").map(str::to_owned),
         });
@@ -182,6 +243,13 @@ impl Composition {
 
     pub fn is_encrypted(&self) -> bool {
         self.tracks.iter().any(|track| track.is_encrypted)
+    }
+
+    /// Returns the languages of the tracks with this role, or `None` if there is no such track.
+    pub fn languages(&self, role: Role) -> Option<BTreeSet<&str>> {
+        let mut tracks = self.tracks.iter().filter(|track| track.role == role).peekable();
+        tracks.peek()?;
+        Some(tracks.filter_map(|track| track.language.as_deref()).collect())
     }
 
     /// Returns the tracks of each reel that has any.
@@ -260,6 +328,17 @@ impl Timing {
 
 fn text<'a>(parent: Element<'a>, name: &'a str) -> Option<&'a str> {
     parent.first(name).map(Element::text).filter(|text| !text.is_empty())
+}
+
+/// Reads a ScreenAspectRatio, which is a decimal number in Interop and a fraction in SMPTE.
+fn screen_aspect_ratio(picture: Element<'_>) -> Option<f64> {
+    let text = text(picture, "ScreenAspectRatio")?;
+    Rate::parse(text).map(Rate::per_second).or(text.parse().ok()).filter(|ratio| (0.1..10.0).contains(ratio))
+}
+
+/// Returns whether a DataType is the label of immersive sound, in any version of the registry.
+fn is_immersive_sound(data_type: &str) -> bool {
+    data_type.to_ascii_lowercase().replace('.', "").ends_with("0e09060400000000")
 }
 
 fn edit_rate(parent: Element<'_>) -> Option<Rate> {

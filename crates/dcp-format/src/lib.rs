@@ -8,7 +8,7 @@
 //! - [`mxf`] reads the parts of a track file that say what it is and where its frames lie.
 //! - [`font`] reads the name and measures of a subtitle's font.
 //! - [`archive`] reads the zips and tars that packages arrive in.
-//! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`], [`srt`] and [`ass`] write the files that are generated.
+//! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`], [`wav`], [`srt`] and [`ass`] write the files that are generated.
 
 pub mod appearance;
 pub mod archive;
@@ -29,6 +29,7 @@ pub mod mxf;
 pub mod packing_list;
 pub mod packing_list_writer;
 pub mod quicktime;
+pub mod speakers;
 pub mod srt;
 mod standard;
 pub mod subtitle;
@@ -37,6 +38,7 @@ pub mod testing;
 pub mod transfer_names;
 mod value;
 pub mod volume_index;
+pub mod wav;
 mod writer;
 pub mod xml;
 

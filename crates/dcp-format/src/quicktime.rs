@@ -1,6 +1,7 @@
 //! Writes the header of a QuickTime movie with one JPEG 2000 track and at most one of PCM.
 
 use super::appearance::{Appearance, Colour};
+use super::speakers::Mix;
 use super::value::Rate;
 
 /// An upper bound on a header's size without its sample tables.
@@ -28,63 +29,18 @@ pub struct SoundTrack {
     pub chunks: Vec<(u64, u32)>,
 }
 
-/// A layout of speakers, ordered from the fewest channels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Mix {
-    Mono,
-    Stereo,
-    Surround51,
-    Surround71,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Speaker {
-    Left,
-    Right,
-    Centre,
-    LowFrequency,
-    LeftSurround,
-    RightSurround,
-    LeftRear,
-    RightRear,
-}
-
-impl Mix {
-    pub const ALL: [Self; 4] = [Self::Mono, Self::Stereo, Self::Surround51, Self::Surround71];
-
-    /// Returns the speakers in the order of their samples. FFmpeg assumes the order of WAVE, which has the rear
-    /// before the sides.
-    pub fn speakers(self) -> &'static [Speaker] {
-        use Speaker::*;
-        match self {
-            Self::Mono => &[Centre],
-            Self::Stereo => &[Left, Right],
-            Self::Surround51 => &[Left, Right, Centre, LowFrequency, LeftSurround, RightSurround],
-            Self::Surround71 => {
-                &[Left, Right, Centre, LowFrequency, LeftRear, RightRear, LeftSurround, RightSurround]
-            }
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Mono => "mono",
-            Self::Stereo => "stereo",
-            Self::Surround51 => "5.1",
-            Self::Surround71 => "7.1",
-        }
-    }
-
-    /// Returns Core Audio's channel layout: a tag, a bitmap, and the descriptions of single channels.
-    fn layout(self) -> Vec<u32> {
-        /// The channel labels of 7.1. Of the ways to state this order, only labels are read correctly by both FFmpeg
-        /// and VLC.
-        const LABELS_71: [u32; 8] = [1, 2, 3, 4, 5, 6, 10, 11];
-        match self {
-            Self::Mono => vec![100 << 16 | 1, 0, 0],
-            Self::Stereo => vec![101 << 16 | 2, 0, 0],
-            Self::Surround51 => vec![121 << 16 | 6, 0, 0],
-            Self::Surround71 => [vec![0, 0, 8], LABELS_71.map(|label| [label, 0, 0, 0, 0]).concat()].concat(),
+/// Returns Core Audio's channel layout: a tag, a bitmap, and the descriptions of single channels.
+fn channel_layout(mix: Mix) -> Vec<u32> {
+    match mix {
+        Mix::Mono => vec![100 << 16 | 1, 0, 0],
+        Mix::Stereo => vec![101 << 16 | 2, 0, 0],
+        Mix::Surround51 => vec![121 << 16 | 6, 0, 0],
+        // Of the ways to state any other order, only labels are read correctly by both FFmpeg and VLC. Core Audio
+        // numbers its labels as WAVE does the bits of its mask.
+        _ => {
+            let labels = (1..=u32::BITS).filter(|label| mix.wave_mask() & 1 << (label - 1) != 0);
+            let descriptions = labels.flat_map(|label| [label, 0, 0, 0, 0]);
+            [0, 0, mix.speakers().len() as u32].into_iter().chain(descriptions).collect()
         }
     }
 }
@@ -226,7 +182,7 @@ fn sound_track(sound: &SoundTrack, duration: u64) -> Vec<u8> {
     let start = words(&[0, 1, 2 << 16, 0, 3 << 16 | 16, 0xfffe << 16, 1 << 16, 72]);
     let format =
         words(&[channels, 0x7f00_0000, 8 * sample_size, SIGNED_AND_PACKED, channels * sample_size, 1]);
-    let layout = atom(b"chan", &[&[0; 4], &words(&sound.mix.layout())]);
+    let layout = atom(b"chan", &[&[0; 4], &words(&channel_layout(sound.mix))]);
     let description = atom(b"lpcm", &[&start, &f64::from(sound.sample_rate).to_be_bytes(), &format, &layout]);
 
     let ticks: u64 = sound.chunks.iter().map(|&(_, count)| u64::from(count)).sum();

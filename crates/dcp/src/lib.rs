@@ -58,6 +58,7 @@ mod check;
 mod error;
 mod essence;
 mod finding;
+mod lazy;
 mod platform;
 mod progress;
 mod read;

@@ -110,6 +110,12 @@ pub fn cause(error: &std::io::Error) -> String {
     }
 }
 
+/// Writes a time in a film, in whole seconds, as in "1:32:10".
+pub fn time(seconds: f64) -> String {
+    let seconds = seconds as u64;
+    format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

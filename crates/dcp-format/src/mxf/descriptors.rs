@@ -1,5 +1,6 @@
 //! Reads the essence descriptors in a track file's header (SMPTE ST 377-1), which describe its picture or sound.
 
+use super::channel_labels::ChannelLabels;
 use super::klv::{self, key_starts_with};
 use super::primer::{Label, Primer};
 use crate::appearance::Appearance;
@@ -24,8 +25,6 @@ const QUANTIZATION_BITS: u16 = 0x3d01;
 const SAMPLING_RATE: u16 = 0x3d03;
 const CHANNEL_COUNT: u16 = 0x3d07;
 const CHANNEL_ASSIGNMENT: Label = [4, 2, 1, 1, 5, 0, 0, 0];
-const CHANNEL_ID: Label = [1, 3, 4, 0x0a, 0, 0, 0, 0];
-const TAG_SYMBOL: Label = [1, 3, 7, 1, 2, 0, 0, 0];
 
 const JPEG_2000_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 7, 4, 1, 2, 2, 3, 1];
 /// The byte that follows `JPEG_2000_CODING` in the label of High-Throughput JPEG 2000.
@@ -39,8 +38,7 @@ const CINEMA_CONFIGURATION: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 0x0b, 4, 2
 pub struct Descriptors {
     pub picture: Option<PictureDescriptor>,
     pub sound: Option<SoundDescriptor>,
-    /// Each labelled channel's number, counted from 1, and its symbol, such as `chLFE`.
-    pub channel_labels: Vec<(usize, String)>,
+    pub channel_labels: ChannelLabels,
     has_jpeg_2000_details: bool,
 }
 
@@ -75,6 +73,8 @@ pub struct SoundDescriptor {
     pub sample_size: usize,
     /// The number of the ST 429-2 channel configuration, if the header states one.
     pub configuration: Option<u8>,
+    /// The ContainerDuration in edit units, if a usable one is stated.
+    pub duration: Option<u64>,
 }
 
 fn number(set: &[u8], tag: u16) -> Option<u64> {
@@ -87,16 +87,12 @@ impl Descriptors {
             COMPONENT_PICTURE | RGBA_PICTURE | MPEG_PICTURE => {
                 self.picture = self.picture.or(PictureDescriptor::parse(kind, set, primer))
             }
-            AES3_SOUND | WAVE_SOUND => self.sound = self.sound.or(SoundDescriptor::parse(set, primer)),
-            JPEG_2000 => self.has_jpeg_2000_details = true,
-            CHANNEL_LABEL => {
-                let stated = primer.field(set, CHANNEL_ID).and_then(klv::number);
-                let channel = stated.map_or(self.channel_labels.len() + 1, |id| id as usize);
-                let units = primer.field(set, TAG_SYMBOL).unwrap_or_default().chunks_exact(2);
-                let units: Vec<u16> = units.map(|unit| u16::from_be_bytes([unit[0], unit[1]])).collect();
-                self.channel_labels
-                    .push((channel, String::from_utf16_lossy(&units).trim_end_matches('\0').into()));
+            AES3_SOUND | WAVE_SOUND => {
+                self.sound = self.sound.or(SoundDescriptor::parse(set, primer));
+                self.channel_labels.add_sound_descriptor(set, primer);
             }
+            JPEG_2000 => self.has_jpeg_2000_details = true,
+            CHANNEL_LABEL => self.channel_labels.add_label(set, primer),
             _ => {}
         }
     }
@@ -160,6 +156,7 @@ impl SoundDescriptor {
             sample_size: number(set, QUANTIZATION_BITS).filter(|bits| (9..=32).contains(bits))?.div_ceil(8)
                 as usize,
             configuration: label.and_then(|label| label.get(14).copied()),
+            duration: number(set, CONTAINER_DURATION).filter(|&duration| (1..1 << 60).contains(&duration)),
         })
     }
 

@@ -1,16 +1,18 @@
 //! Finds where each edit unit of a frame-wrapped track file lies, by its partitions and index table segments (SMPTE
 //! ST 377-1).
 
-use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
 use super::klv::{self, Prefix, key_starts_with};
-use super::partition::{MAX_PARTITION_PACK, Partition, random_index_length, random_index_offsets};
+use super::partition::{
+    MAX_PARTITION_PACK, Partition, PartitionKind, random_index_length, random_index_offsets,
+};
 use crate::Bytes;
 
 const SEGMENT: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 2, 0x53, 1, 1, 0x0d, 1, 2, 1, 1, 0x10];
 const EDIT_UNIT_BYTE_COUNT: u16 = 0x3f05;
+const BODY_SID: u16 = 0x3f07;
 const ENTRIES: u16 = 0x3f0a;
 const START_POSITION: u16 = 0x3f0c;
 const DURATION: u16 = 0x3f0d;
@@ -27,12 +29,15 @@ struct BodyPartition {
     in_file: Range<u64>,
 }
 
-/// What the index table segments say, as offsets in the essence of all partitions.
-#[derive(Default)]
-struct Segments {
-    /// Each segment's offsets, by the edit unit that it starts with. A later segment replaces an earlier one.
-    entries: BTreeMap<u64, Vec<u64>>,
-    constant_size: Option<u64>,
+/// One index table segment. Its offsets are counted in the essence of all partitions.
+struct Segment {
+    /// The stream that the segment describes, or 0 if it does not say.
+    body_sid: u64,
+    /// The edit unit that the segment starts with.
+    start: u64,
+    offsets: Vec<u64>,
+    /// The size that every edit unit has, or 0 if they differ.
+    constant_size: u64,
 }
 
 fn damaged(cause: impl std::fmt::Display) -> io::Error {
@@ -45,25 +50,44 @@ pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
     let starts = partition_starts(file)?;
     let ends = starts.iter().copied().skip(1).chain([file.size()]);
     let mut bodies = Vec::new();
-    let mut segments = Segments::default();
+    let mut segments = Vec::new();
+    // The stream of the essence is the first that is not a generic stream.
+    let mut essence_sid = None;
     let mut bytes_left = MAX_INDEX_SIZE;
     for (start, end) in starts.iter().copied().zip(ends) {
         let partition = partition_at(file, start)?;
-        let mut position = start + partition.size;
-        // Fill after the pack counts neither as header nor as index or essence.
-        position += Prefix::parse(&file.read(position, klv::MAX_PREFIX as u64)?)
-            .filter(Prefix::is_fill)
-            .map_or(0, |fill| fill.packet_size());
-        position += partition.header_bytes;
+        // Fill after the pack counts neither as header nor as index, and fill before the essence is no part of that.
+        let index_start = skip_fill(file, start + partition.size)? + partition.header_bytes;
         bytes_left =
             bytes_left.checked_sub(partition.index_bytes).ok_or_else(|| damaged("it is over 128 MiB"))?;
-        segments.add(&file.read(position, partition.index_bytes)?)?;
-        position += partition.index_bytes;
-        if partition.body_sid != 0 && position < end {
-            bodies.push(BodyPartition { stream_offset: partition.body_offset, in_file: position..end });
+        segments.extend(parse_segments(&file.read(index_start, partition.index_bytes)?)?);
+        let index_end = index_start + partition.index_bytes;
+        let has_stream = partition.body_sid != 0 && !partition.is_generic_stream && index_end < end;
+        if has_stream && partition.body_sid == *essence_sid.get_or_insert(partition.body_sid) {
+            let in_file = skip_fill(file, index_end)?.min(end)..end;
+            bodies.push(BodyPartition { stream_offset: partition.body_offset, in_file });
         }
     }
-    locate(&segments.offsets(&bodies)?, &bodies)
+    // A wrong BodySID is no reason to refuse a file's only index.
+    if segments.iter().any(|segment| Some(segment.body_sid) == essence_sid) {
+        segments.retain(|segment| segment.body_sid == 0 || Some(segment.body_sid) == essence_sid);
+    }
+    let essence_size =
+        bodies.last().map_or(0, |last| last.stream_offset + (last.in_file.end - last.in_file.start));
+    locate(&merge(&segments, essence_size)?, &bodies)
+}
+
+/// Returns the offset after any fill that starts at `offset`.
+fn skip_fill(file: &dyn Bytes, mut offset: u64) -> io::Result<u64> {
+    const MAX_FILLS: usize = 16;
+    for _ in 0..MAX_FILLS {
+        let Some(fill) = Prefix::parse(&file.read(offset, klv::MAX_PREFIX as u64)?).filter(Prefix::is_fill)
+        else {
+            break;
+        };
+        offset += fill.packet_size();
+    }
+    Ok(offset)
 }
 
 fn partition_at(file: &dyn Bytes, offset: u64) -> io::Result<Partition> {
@@ -85,7 +109,10 @@ fn partition_starts(file: &dyn Bytes) -> io::Result<Vec<u64>> {
         return Ok(starts);
     }
     let mut starts = Vec::new();
-    let mut start = partition_at(file, 0)?.footer;
+    let mut start = match partition_at(file, 0)?.footer {
+        0 => find_footer(file)?,
+        footer => footer,
+    };
     while start > 0 && starts.len() < MAX_PARTITIONS && starts.last().is_none_or(|&later| start < later) {
         starts.push(start);
         start = partition_at(file, start)?.previous;
@@ -96,45 +123,76 @@ fn partition_starts(file: &dyn Bytes) -> io::Result<Vec<u64>> {
     Ok([0].into_iter().chain(starts.into_iter().rev()).collect())
 }
 
-impl Segments {
-    fn add(&mut self, bytes: &[u8]) -> io::Result<()> {
-        for (_, set) in klv::packets(bytes).filter(|(prefix, _)| key_starts_with(&prefix.key, &SEGMENT)) {
-            let number = |tag| klv::field(set, tag).and_then(klv::number).unwrap_or(0);
-            if number(EDIT_UNIT_BYTE_COUNT) > 0 {
-                self.constant_size = Some(number(EDIT_UNIT_BYTE_COUNT));
-            } else if number(DURATION) > 0
-                || klv::field(set, ENTRIES).is_some_and(|entries| entries.len() > 8)
-            {
-                let offsets =
-                    entry_offsets(set).filter(|all| [0, all.len() as u64].contains(&number(DURATION)));
-                let offsets =
-                    offsets.ok_or_else(|| damaged("a segment does not have the entries that it states"))?;
-                self.entries.insert(number(START_POSITION), offsets);
-            }
+/// Returns the offset of the footer of a file that was written as a stream, so that nothing points to it. It goes from
+/// packet to packet, which takes a read for each frame. Returns 0 if there is no footer.
+fn find_footer(file: &dyn Bytes) -> io::Result<u64> {
+    let mut offset = 0;
+    for _ in 0..MAX_EDIT_UNITS {
+        let start = file.read(offset, MAX_PARTITION_PACK)?;
+        if Partition::parse(&start).is_some_and(|partition| partition.kind == PartitionKind::Footer) {
+            return Ok(offset);
         }
-        Ok(())
+        let Some(prefix) = Prefix::parse(&start) else { break };
+        offset += prefix.packet_size();
     }
+    Ok(0)
+}
 
-    fn offsets(self, bodies: &[BodyPartition]) -> io::Result<Vec<u64>> {
-        let mut all = Vec::new();
-        for (start, offsets) in self.entries {
-            if start != all.len() as u64 {
-                return Err(damaged(format!("after {} frames it goes on with frame {start}", all.len())));
-            }
-            all.extend(offsets);
-        }
-        if all.is_empty()
-            && let Some((size, last)) = self.constant_size.zip(bodies.last())
-        {
-            let count = (last.stream_offset + (last.in_file.end - last.in_file.start)) / size;
-            all.extend((0..count.min(MAX_EDIT_UNITS + 1)).map(|unit| unit * size));
-        }
-        match all.len() as u64 {
-            0 => Err(damaged("it has no entries")),
-            1..=MAX_EDIT_UNITS => Ok(all),
-            _ => Err(damaged(format!("it has more than the limit of {MAX_EDIT_UNITS} frames"))),
-        }
+/// Returns the segments among these packets that index anything.
+fn parse_segments(bytes: &[u8]) -> io::Result<Vec<Segment>> {
+    let mut segments = Vec::new();
+    for (_, set) in klv::packets(bytes).filter(|(prefix, _)| key_starts_with(&prefix.key, &SEGMENT)) {
+        let number = |tag| klv::field(set, tag).and_then(klv::number).unwrap_or(0);
+        let constant_size = number(EDIT_UNIT_BYTE_COUNT);
+        let has_entries =
+            number(DURATION) > 0 || klv::field(set, ENTRIES).is_some_and(|entries| entries.len() > 8);
+        let offsets = if constant_size > 0 {
+            Vec::new()
+        } else if has_entries {
+            // Some writers add one entry, for the end of the last edit unit.
+            let is_as_stated = |all: &Vec<u64>| {
+                [0, all.len(), all.len().saturating_sub(1)].contains(&(number(DURATION) as usize))
+            };
+            let offsets = entry_offsets(set).filter(is_as_stated);
+            offsets.ok_or_else(|| damaged("a segment does not have the entries that it states"))?
+        } else {
+            continue;
+        };
+        segments.push(Segment {
+            body_sid: number(BODY_SID),
+            start: number(START_POSITION),
+            offsets,
+            constant_size,
+        });
     }
+    Ok(segments)
+}
+
+/// Returns the offset of every edit unit. Segments may repeat and overlap, and the later in the file counts.
+fn merge(segments: &[Segment], essence_size: u64) -> io::Result<Vec<u64>> {
+    let mut by_start: Vec<&Segment> = segments.iter().filter(|segment| !segment.offsets.is_empty()).collect();
+    by_start.sort_by_key(|segment| segment.start);
+    let mut count = 0;
+    for segment in by_start {
+        if segment.start > count {
+            return Err(damaged(format!("after {count} frames it goes on with frame {}", segment.start)));
+        }
+        count = count.max(segment.start + segment.offsets.len() as u64);
+    }
+    let constant_size = segments.iter().map(|segment| segment.constant_size).rfind(|&size| size > 0);
+    let constant_size = if count == 0 { constant_size } else { None };
+    let count = constant_size.map_or(count, |size| essence_size / size);
+    if count > MAX_EDIT_UNITS {
+        return Err(damaged(format!("it has more than the limit of {MAX_EDIT_UNITS} frames")));
+    }
+    let mut all: Vec<u64> = (0..count).map(|unit| unit * constant_size.unwrap_or(0)).collect();
+    for segment in segments.iter().filter(|segment| !segment.offsets.is_empty()) {
+        all[segment.start as usize..][..segment.offsets.len()].copy_from_slice(&segment.offsets);
+    }
+    if all.last() == Some(&essence_size) {
+        all.pop();
+    }
+    if all.is_empty() { Err(damaged("it has no entries")) } else { Ok(all) }
 }
 
 fn entry_offsets(set: &[u8]) -> Option<Vec<u64>> {

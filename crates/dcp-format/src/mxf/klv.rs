@@ -6,6 +6,7 @@ pub type Key = [u8; 16];
 pub const MAX_PREFIX: usize = 16 + 9;
 
 const ESSENCE: [u8; 12] = [6, 0x0e, 0x2b, 0x34, 1, 2, 1, 1, 0x0d, 1, 3, 1];
+const ENCRYPTED: [u8; 15] = [6, 0x0e, 0x2b, 0x34, 2, 4, 1, 1, 0x0d, 1, 3, 1, 2, 0x7e, 1];
 const FILL: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 1, 1, 1, 2, 3, 1, 2, 0x10, 1];
 
 /// The key and the length that start a KLV packet.
@@ -40,10 +41,19 @@ impl Prefix {
         key_starts_with(&self.key, &ESSENCE)
     }
 
-    /// Returns whether the packet is fill, or the system item with a time code that some writers put in each edit
-    /// unit.
-    pub fn is_padding(&self) -> bool {
-        self.is_fill() || self.key[4] == 2 && self.key[8..13] == [0x0d, 1, 3, 1, 4]
+    /// Returns whether the packet is an encrypted triplet (ST 429-6), which wraps a packet of essence.
+    pub fn is_encrypted(&self) -> bool {
+        key_starts_with(&self.key, &ENCRYPTED)
+    }
+
+    /// Returns whether the packet holds a picture that is not encrypted.
+    pub fn is_picture(&self) -> bool {
+        self.is_essence() && [0x05, 0x15].contains(&self.key[12])
+    }
+
+    /// Returns whether the packet holds sound that is not encrypted.
+    pub fn is_sound(&self) -> bool {
+        self.is_essence() && [0x06, 0x16].contains(&self.key[12])
     }
 
     pub fn is_fill(&self) -> bool {

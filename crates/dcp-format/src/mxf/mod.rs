@@ -1,10 +1,14 @@
 //! The parts of an MXF track file (SMPTE ST 377-1) that say what it is and where its frames lie.
 //!
-//! A file is a run of `klv` packets, in `partition`s. The `header` names the essence and has its `descriptors`, some of
-//! whose fields are found through the `primer`. The `index` says where each frame is.
+//! A file is a run of `klv` packets, in `partition`s. `head` reads its start. The `header` there names the essence and has
+//! its `descriptors` and `channel_labels`, some of whose fields are found through the `primer`. The `index` says where
+//! each `edit_unit` is, which holds a frame.
 
 mod appearance;
+mod channel_labels;
 mod descriptors;
+mod edit_unit;
+mod head;
 mod header;
 mod index;
 pub mod klv;
@@ -13,6 +17,8 @@ mod primer;
 mod timed_text;
 
 pub use descriptors::{Coding, Descriptors, SoundDescriptor};
+pub use edit_unit::find_codestreams;
+pub use head::Head;
 pub use header::{HEAD_SIZE, HeaderMetadata, TimedText};
 pub use index::{MAX_EDIT_UNITS, read_index};
 pub use partition::{

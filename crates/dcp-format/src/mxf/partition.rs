@@ -4,6 +4,7 @@ use super::klv::{self, Prefix, key_starts_with};
 
 const PACK: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1];
 const RANDOM_INDEX: u8 = 0x11;
+const GENERIC_STREAM: u8 = 0x11;
 
 /// How many bytes are enough for `Partition::parse`.
 pub const MAX_PARTITION_PACK: u64 = 128;
@@ -31,6 +32,8 @@ pub struct Partition {
     pub body_offset: u64,
     /// The stream ID of the partition's essence, or 0 if it has none.
     pub body_sid: u64,
+    /// Whether the partition holds a generic stream (ST 410), such as a font or grading data, and no essence.
+    pub is_generic_stream: bool,
 }
 
 /// Returns whether a file's first bytes are those of a header partition pack.
@@ -63,6 +66,7 @@ impl Partition {
             index_bytes: number(40, 8)?,
             body_offset: number(52, 8)?,
             body_sid: number(60, 4)?,
+            is_generic_stream: prefix.key[14] == GENERIC_STREAM,
         })
     }
 }

@@ -5,12 +5,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use dcp_format::Bytes;
-use dcp_format::mxf::klv::{self, Prefix};
-use dcp_format::mxf::read_index;
+use dcp_format::mxf::{find_codestreams, read_index};
 
 use super::batches::{BATCH_SIZE, Batches};
 use super::timeline::PictureClip;
-use super::track_file::{MAX_PACKETS, TrackFile};
+use super::track_file::{Excerpt, TrackFile};
 use super::tracks::MxfTrack;
 use crate::read::Buffer;
 use crate::storage::Priority;
@@ -19,10 +18,8 @@ use crate::storage::Priority;
 const MAX_UNIT_SIZE: u64 = 256 << 20;
 /// Frames up to this size are measured a batch at a time, and not one by one.
 const SMALL_UNIT: u64 = 128 << 10;
-/// The markers that every JPEG 2000 codestream starts with.
-const CODESTREAM: [u8; 4] = [0xff, 0x4f, 0xff, 0x51];
 
-/// The frames of one picture track file, counted from 0. Of a 3D track, it gives the left eye.
+/// The frames of one picture track file, counted from 0.
 pub struct Frames {
     track: Arc<MxfTrack>,
     /// Whether each edit unit has the right eye after the left.
@@ -31,31 +28,8 @@ pub struct Frames {
     units: Vec<Range<u64>>,
     /// The first edit unit of each batch.
     batch_starts: Vec<usize>,
-    /// The size of a frame's key and length: the least that has been seen in this file.
+    /// The least distance that has been seen from the start of an edit unit to its frame.
     prefix_size: u64,
-}
-
-/// Checks that the index's last edit unit holds exactly one frame or pair, and returns the size of its key and length.
-/// A lost entry, with a stray one that makes up the count, shifts the frames between the two, and each of those looks
-/// right. If either entry is at the end, this check shows it.
-fn check_last_unit(file: &TrackFile, unit: Range<u64>, is_paired: bool) -> io::Result<u64> {
-    let mut offset = unit.start;
-    let mut frames = Vec::new();
-    for _ in 0..MAX_PACKETS {
-        let Some(prefix) = Prefix::parse(&file.read(offset, klv::MAX_PREFIX as u64)?) else { break };
-        offset = offset.saturating_add(prefix.packet_size());
-        if !prefix.is_padding() {
-            frames.push(prefix);
-        }
-        if offset >= unit.end {
-            break;
-        }
-    }
-    let are_right = frames.len() == 1 + usize::from(is_paired) && frames.iter().all(Prefix::is_essence);
-    match frames.first() {
-        Some(first) if are_right && offset == unit.end => Ok(first.size),
-        _ => Err(file.damage(format!("its last frame is not at {}, where its index says", unit.start))),
-    }
 }
 
 impl Frames {
@@ -78,14 +52,21 @@ impl Frames {
                 batch_starts.push(number);
             }
         }
-        let prefix_size = check_last_unit(file, units.last().cloned().unwrap_or_default(), clip.is_paired)?;
-        Ok(Self {
-            track: Arc::clone(&clip.track),
-            is_paired: clip.is_paired,
-            units,
-            batch_starts,
-            prefix_size,
-        })
+        let track = Arc::clone(&clip.track);
+        let mut frames = Self { track, is_paired: clip.is_paired, units, batch_starts, prefix_size: 0 };
+        // A lost entry, with a stray one that makes up the count, shifts the frames between the two, and each of those
+        // looks right. If either entry is at the end, the last frame shows it.
+        let last = frames.units.len() - 1;
+        frames.prefix_size = frames.locate(last, file)?[0].start - frames.units[last].start;
+        Ok(frames)
+    }
+
+    pub(super) fn file(&self) -> &TrackFile {
+        &self.track.file
+    }
+
+    pub(super) fn units(&self) -> &[Range<u64>] {
+        &self.units
     }
 
     /// Fails unless the track has all of these frames.
@@ -97,12 +78,33 @@ impl Frames {
         Ok(())
     }
 
+    /// Returns the ranges in the file of the frame's left and right eye, which in 2D are the same. It reads the keys and
+    /// lengths of the edit unit from `bytes`, and fails unless they are as the index says.
+    pub(super) fn locate(&self, frame: usize, bytes: &dyn Bytes) -> io::Result<[Range<u64>; 2]> {
+        let unit = &self.units[frame];
+        let found = if self.unit_size(frame) <= MAX_UNIT_SIZE {
+            find_codestreams(bytes, unit.clone())?
+        } else {
+            None
+        };
+        match found.as_deref() {
+            Some([both]) if !self.is_paired => Ok([both.clone(), both.clone()]),
+            Some([left, right]) if self.is_paired => Ok([left.clone(), right.clone()]),
+            _ => Err(self.misplaced(frame)),
+        }
+    }
+
+    fn misplaced(&self, frame: usize) -> io::Error {
+        let start = self.units[frame].start;
+        self.track.file.damage(format!("frame {frame} is not at {start} with the length that the index says"))
+    }
+
     /// Returns the size of the frame's edit unit, which is an upper bound of the frame's own.
     pub fn unit_size(&self, frame: usize) -> u64 {
         self.units[frame].end - self.units[frame].start
     }
 
-    /// Returns the size that the frame has if nothing else is in its edit unit. It reads nothing.
+    /// Returns the size that the frame has if nothing follows it in its edit unit. It reads nothing.
     pub fn likely_size(&self, frame: usize) -> u32 {
         self.unit_size(frame).saturating_sub(self.prefix_size).clamp(1, MAX_UNIT_SIZE) as u32
     }
@@ -114,27 +116,30 @@ impl Frames {
 
     /// Returns whether the track file is best read in order.
     pub fn wants_order(&self) -> bool {
-        self.track.file.asset.copies.wants_order()
+        self.track.file.wants_order()
     }
 
-    /// Reads the frame's key and length, and returns its true size. If they are wrong, it returns the likely size,
+    /// Returns the true size of the frame, or of its left eye. If its edit unit is damaged, it returns the likely size,
     /// and reading the frame fails later.
     pub fn measure(&mut self, frame: usize, batches: &Batches) -> io::Result<u32> {
-        let prefix = if self.unit_size(frame) <= SMALL_UNIT && !self.is_last(frame) {
-            let (batch, within) = self.batch_of(frame, batches, Priority::Demand)?;
-            klv::packets(&batch[within]).map(|(prefix, _)| prefix).find(|prefix| !prefix.is_padding())
+        let located = if self.unit_size(frame) <= SMALL_UNIT && !self.is_last(frame) {
+            let (start, batch) = self.batch_of(frame, batches, Priority::Demand)?;
+            self.locate(frame, &Excerpt { start, bytes: &batch })
         } else {
-            self.track.file.packet_from(self.units[frame].start)?.map(|(_, prefix)| prefix)
+            self.locate(frame, self.file())
         };
-        let fits = |prefix: &Prefix| {
-            prefix.is_essence() && prefix.packet_size() <= self.unit_size(frame).min(MAX_UNIT_SIZE)
-        };
-        let Some(prefix) = prefix.filter(fits) else { return Ok(self.likely_size(frame)) };
-        self.prefix_size = self.prefix_size.min(prefix.size);
-        Ok(prefix.value_length.max(1) as u32)
+        match located {
+            Ok([left, _]) => {
+                self.prefix_size = self.prefix_size.min(left.start - self.units[frame].start);
+                Ok((left.end - left.start) as u32)
+            }
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => Ok(self.likely_size(frame)),
+            Err(error) => Err(error),
+        }
     }
 
-    /// Gives `take` the frame's codestream. Fails if that is longer than `size`, which the caller has promised.
+    /// Gives `take` the codestream of the frame, or of its left eye. Fails if that is longer than `size`, which the
+    /// caller has promised.
     pub fn with_frame(
         &self,
         frame: usize,
@@ -143,49 +148,30 @@ impl Frames {
         priority: Priority,
         take: impl FnOnce(&[u8]),
     ) -> io::Result<()> {
-        let file = &self.track.file;
-        let unit = &self.units[frame];
-        let wrong = || {
-            file.damage(format!("frame {frame} is not at {} with the length that the index says", unit.start))
-        };
         if self.unit_size(frame) > MAX_UNIT_SIZE {
-            return Err(wrong());
+            return Err(self.misplaced(frame));
         }
-        let (batch, within) = self.batch_of(frame, batches, priority)?;
-        let codestream = self.codestream(&batch[within]).ok_or_else(wrong)?;
-        if codestream.len() > size as usize {
-            return Err(file.damage(format!(
-                "frame {frame} spells its length unlike the others, which is not supported"
-            )));
+        let (start, batch) = self.batch_of(frame, batches, priority)?;
+        let [left, _] = self.locate(frame, &Excerpt { start, bytes: &batch })?;
+        if left.end - left.start > size.into() {
+            let cause = format!("frame {frame} spells its length unlike the others, which is not supported");
+            return Err(self.track.file.damage(cause));
         }
-        take(codestream);
+        take(&batch[(left.start - start) as usize..(left.end - start) as usize]);
         Ok(())
     }
 
-    /// Returns the batch that holds the frame, and the range of the frame's edit unit in that batch.
+    /// Returns the batch that holds the frame, with its offset in the file.
     fn batch_of(
         &self,
         frame: usize,
         batches: &Batches,
         priority: Priority,
-    ) -> io::Result<(Arc<Buffer>, Range<usize>)> {
-        let unit = &self.units[frame];
+    ) -> io::Result<(u64, Arc<Buffer>)> {
         let next_batch = self.batch_starts.partition_point(|&start| start <= frame);
         let first = self.batch_starts[next_batch - 1];
         let end = self.batch_starts.get(next_batch).copied().unwrap_or(self.units.len());
         let range = self.units[first].start..self.units[end - 1].end;
-        let within = (unit.start - range.start) as usize..(unit.end - range.start) as usize;
-        Ok((batches.get(&self.track.file, range, priority)?, within))
-    }
-
-    /// Returns the first codestream in `unit`, or `None` unless those bytes are exactly one edit unit.
-    fn codestream<'a>(&self, unit: &'a [u8]) -> Option<&'a [u8]> {
-        let packets: Vec<_> = klv::packets(unit).take(MAX_PACKETS).collect();
-        let is_filled =
-            packets.iter().map(|(prefix, _)| prefix.packet_size()).sum::<u64>() == unit.len() as u64;
-        let eyes: Vec<_> = packets.iter().filter(|(prefix, _)| !prefix.is_padding()).collect();
-        let are_pictures =
-            eyes.iter().all(|(prefix, value)| prefix.is_essence() && value.starts_with(&CODESTREAM));
-        (is_filled && are_pictures && eyes.len() == 1 + usize::from(self.is_paired)).then(|| eyes[0].1)
+        Ok((range.start, batches.get(&self.track.file, range, priority)?))
     }
 }

@@ -1,20 +1,26 @@
 //! What a title plays: its track files' headers, frames, samples and cues, and the timeline that orders them.
 //!
-//! `Tracks::read` reads the header of each picture and sound file, which is enough for a title's `TitleFormat` and
-//! its `Timeline`. The timeline says which frames and samples of which file play when, and `Routing` says which
-//! channel feeds which speaker. `Frames` and `Samples` then read one file's essence, in `Batches`, and check each
-//! packet. `read_cues` puts the subtitles on the timeline, and `TitleFonts` finds their fonts. `subtitle_files` lists
-//! their documents, fonts and images.
+//! `conform` lays the reels end to end, from the playlist alone. `Tracks::read` adds the header of each picture and sound
+//! file. That is enough for a title's `TitleFormat`, for each `Soundtrack` with its `channels`, and, if all of the title
+//! plays, for its `Timeline`.
+//!
+//! `Frames` and `Samples` then read one file's essence, in `Batches`, and check each packet. `FramePlaces` finds single
+//! frames, and `Pcm` joins the sound of the reels. `read_cues` puts the subtitles on the timeline, `TitleFonts`
+//! finds their fonts, and `subtitle_files` lists their files.
 //!
 //! Nothing here judges a title, which is for `check`, or generates a file, which is for `views`.
 
 mod batches;
 mod channels;
+mod conform;
 mod cues;
 mod format;
+mod frame_places;
 mod frames;
+mod pcm;
 mod picture_format;
 mod samples;
+mod soundtrack;
 mod subtitle_files;
 mod subtitle_fonts;
 mod subtitle_track;
@@ -23,13 +29,16 @@ mod track_file;
 mod tracks;
 
 pub use batches::Batches;
+pub use conform::{Eye, MAX_CLIPS, Reels, played_pictures, samples_in};
 pub use cues::{TitleCue, read_cues};
 pub use format::TitleFormat;
+pub use frame_places::{FramePlaces, MeasuringTime};
 pub use frames::Frames;
+pub use pcm::{Channels, Pcm};
 pub use picture_format::{PictureFormat, first_components, picture_formats};
-pub use samples::Samples;
+pub use soundtrack::{Soundtrack, all_sounds, played_sounds};
 pub use subtitle_files::subtitle_files;
 pub use subtitle_fonts::TitleFonts;
 pub use subtitle_track::SubtitleFile;
-pub use timeline::{MAX_CLIPS, Soundtrack, Timeline, played_pictures, played_sounds, samples_in};
-pub use tracks::Tracks;
+pub use timeline::{PictureClip, Timeline};
+pub use tracks::{NoHeader, Tracks};

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::io;
 
+use dcp_format::Bytes;
 use dcp_format::appearance::Appearance;
 use dcp_format::codestream::{self, Components};
-use dcp_format::{Bytes, mxf};
 
 use super::timeline::Timeline;
 use super::track_file::TrackFile;
@@ -39,6 +39,6 @@ pub fn picture_formats(timeline: &Timeline, is_imf: bool) -> io::Result<Vec<Pict
 
 /// Reads the components of a picture file's first frame. Returns `None` if that is damaged.
 pub fn first_components(file: &TrackFile) -> io::Result<Option<Components>> {
-    let Some(frame) = mxf::first_essence(&file.read_head()?) else { return Ok(None) };
-    Ok(Components::parse(&file.read(frame.start, codestream::START_SIZE)?))
+    let Some((offset, prefix)) = file.head()?.first_essence else { return Ok(None) };
+    Ok(Components::parse(&file.read(offset + prefix.size, codestream::START_SIZE)?))
 }

@@ -1,123 +1,232 @@
-//! Reads the samples of one sound track. Its packets all have one size, so they are found without its index.
+//! Reads the samples of one sound file.
+//!
+//! Nearly always its packets lie at equal distances, and are found without the index. If partitions lie between them,
+//! or their sizes differ as at 29.97 frames a second, the index is used. Each packet's length is checked as it is read.
 
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use dcp_format::Bytes;
-use dcp_format::mxf::klv::Prefix;
-use dcp_format::mxf::{self, SoundDescriptor};
+use dcp_format::mxf::klv::{self, Prefix};
+use dcp_format::mxf::{self, MAX_EDIT_UNITS};
 
 use super::batches::{BATCH_SIZE, Batches};
+use super::conform::samples_in;
+use super::soundtrack::SoundFile;
+use super::track_file::TrackFile;
 use super::tracks::MxfTrack;
 use crate::storage::Priority;
 
-/// The samples of one sound track file, counted from 0. A sample holds a value for every channel.
+/// The most packets after which their lengths may repeat. At 29.97 and 59.94 frames a second, they do after five.
+const MAX_CYCLE: u64 = 32;
+
+/// The samples of one sound file, counted from 0. A sample holds a value for every channel.
 pub struct Samples {
     track: Arc<MxfTrack>,
     /// The size in bytes of one sample of every channel.
     frame_size: u64,
-    /// The offset of the first packet's key.
-    start: u64,
-    /// The key and length that every packet has.
-    prefix: Prefix,
-    /// The distance in bytes from one packet to the next, with any fill.
-    stride: u64,
+    layout: Layout,
+}
+
+enum Layout {
+    /// All samples are in this range of the file, as in IMF.
+    Clip(Range<u64>),
+    Packets {
+        places: Places,
+        /// The length of each packet's value, in a cycle that repeats. Only the last packet may be shorter.
+        cycle: Vec<u64>,
+    },
+}
+
+/// Where each edit unit lies in the file.
+enum Places {
+    Even { start: u64, stride: u64, count: u64 },
+    Indexed(Vec<Range<u64>>),
+}
+
+impl Places {
+    fn count(&self) -> u64 {
+        match self {
+            Self::Even { count, .. } => *count,
+            Self::Indexed(units) => units.len() as u64,
+        }
+    }
+
+    fn get(&self, unit: u64) -> Range<u64> {
+        match self {
+            Self::Even { start, stride, .. } => start + unit * stride..start + (unit + 1) * stride,
+            Self::Indexed(units) => units[unit as usize].clone(),
+        }
+    }
 }
 
 impl Samples {
-    /// Finds the track's first two packets, which give the positions of all the others.
-    pub fn read(track: &Arc<MxfTrack>, format: &SoundDescriptor) -> io::Result<Self> {
-        let file = &track.file;
-        let frame_size = format.frame_size();
-        let found = mxf::first_essence_packet(&file.read_head()?);
-        let is_usable = |(_, prefix): &(u64, Prefix)| {
-            prefix.value_length > 0 && prefix.value_length.is_multiple_of(frame_size)
-        };
-        let (start, prefix) =
-            found.filter(is_usable).ok_or_else(|| file.damage("it has no whole samples"))?;
-        let next = if prefix.packet_size() <= BATCH_SIZE {
-            file.packet_from(start + prefix.packet_size())?
+    /// Works out where the file's samples lie. This waits for the drive.
+    pub(super) fn read(sound: &SoundFile) -> io::Result<Self> {
+        let file = &sound.track.file;
+        let frame_size = sound.format.frame_size();
+        let no_samples = || file.damage("it has no whole samples");
+        let has_whole_samples = |length: u64| length > 0 && length.is_multiple_of(frame_size);
+        let found = file.sound_packet_from(file.head()?.first_essence.ok_or_else(no_samples)?.0)?;
+        let (start, first) =
+            found.filter(|(_, first)| has_whole_samples(first.value_length)).ok_or_else(no_samples)?;
+        let is_clip_wrapped = [0x02, 0x04].contains(&first.key[14]) || first.packet_size() > BATCH_SIZE;
+        let layout = if is_clip_wrapped {
+            Layout::Clip(start + first.size..file.size().min(start + first.packet_size()))
         } else {
-            None
+            let places = find_places(sound, start, first)?;
+            let is_whole_cycle = |&units: &u64| {
+                let samples =
+                    u128::from(units) * u128::from(sound.rate.seconds) * u128::from(sound.format.sample_rate);
+                samples.is_multiple_of(sound.rate.count.into())
+            };
+            let mut cycle = vec![first.value_length];
+            if let Places::Indexed(units) = &places {
+                let length = (1..=MAX_CYCLE).find(is_whole_cycle).unwrap_or(1);
+                for unit in units.iter().take(length as usize).skip(1) {
+                    cycle.push(
+                        file.sound_packet_from(unit.start)?.map_or(0, |(_, prefix)| prefix.value_length),
+                    );
+                }
+            }
+            if !cycle.iter().all(|&length| has_whole_samples(length) && length <= BATCH_SIZE) {
+                return Err(no_samples());
+            }
+            Layout::Packets { places, cycle }
         };
-        let stride = next.filter(|&(offset, next)| next == prefix && offset - start <= BATCH_SIZE);
-        let stride = stride.map_or(prefix.packet_size(), |(offset, _)| offset - start);
-        Ok(Self { track: Arc::clone(track), frame_size, start, prefix, stride })
-    }
-
-    /// Returns whether all samples are in one packet that is too large to read at once, as in IMF.
-    fn is_clip_wrapped(&self) -> bool {
-        self.prefix.packet_size() > BATCH_SIZE
-    }
-
-    /// Returns whether the track file is best read in order.
-    pub fn wants_order(&self) -> bool {
-        self.track.file.asset.copies.wants_order()
+        Ok(Self { track: Arc::clone(&sound.track), frame_size, layout })
     }
 
     /// Fails if the file is too short to hold `count` samples.
     pub fn check_has(&self, count: u64) -> io::Result<()> {
-        let packets = (count * self.frame_size).div_ceil(self.prefix.value_length);
-        let end = packets
-            .saturating_sub(1)
-            .saturating_mul(self.stride)
-            .saturating_add(self.start + self.prefix.packet_size());
-        if end > self.track.file.size() || self.is_clip_wrapped() && packets > 1 {
-            return Err(self
-                .track
-                .file
-                .damage(format!("it has fewer than the {count} samples that are to play")));
+        let bytes = count * self.frame_size;
+        let has_them = match &self.layout {
+            Layout::Clip(range) => bytes <= range.end.saturating_sub(range.start),
+            Layout::Packets { places, cycle } => bytes == 0 || packet_at(cycle, bytes - 1).0 < places.count(),
+        };
+        if has_them {
+            Ok(())
+        } else {
+            Err(self.track.file.damage(format!("it has fewer than the {count} samples that are to play")))
         }
-        Ok(())
     }
 
-    /// Gives `take` the samples in order, in runs that have all channels. Call `check_has` for them first.
+    /// Gives `take` the samples in order, in runs that have all channels.
     pub fn with_samples(
         &self,
-        mut samples: Range<u64>,
+        samples: Range<u64>,
         batches: &Batches,
         priority: Priority,
         mut take: impl FnMut(&[u8]),
     ) -> io::Result<()> {
+        self.check_has(samples.end)?;
         let file = &self.track.file;
-        while !samples.is_empty() {
-            let offset = samples.start * self.frame_size;
-            let (batch, within) =
-                if self.is_clip_wrapped() { self.clip_batch(offset) } else { self.packet_batch(offset) };
-            let bytes = batches.get(file, batch.clone(), priority)?;
-            let value = &bytes[within.start as usize..within.end as usize];
-            if !self.is_clip_wrapped() {
-                let packet = within.end - self.prefix.packet_size();
-                if Prefix::parse(&bytes[packet as usize..]) != Some(self.prefix) {
-                    return Err(file.damage(format!("no block of sound starts at {}", batch.start + packet)));
+        // The offsets that are still wanted, counted in the samples' own bytes.
+        let mut wanted = samples.start * self.frame_size..samples.end * self.frame_size;
+        while !wanted.is_empty() {
+            let (batch, within) = match &self.layout {
+                Layout::Clip(range) => {
+                    let size = BATCH_SIZE / self.frame_size * self.frame_size;
+                    let start = range.start + wanted.start / size * size;
+                    let batch = batches.get(file, start..range.end.min(start + size), priority)?;
+                    let within = (wanted.start % size) as usize..batch.len();
+                    (batch, within)
                 }
-            }
-            let count = (value.len() as u64 / self.frame_size).min(samples.end - samples.start);
-            take(&value[..(count * self.frame_size) as usize]);
-            samples.start += count;
+                Layout::Packets { places, cycle } => {
+                    let (packet, skip) = packet_at(cycle, wanted.start);
+                    let range = batch_of(file, places, packet);
+                    let batch = batches.get(file, range.clone(), priority)?;
+                    let unit = places.get(packet);
+                    let unit_start = (unit.start - range.start) as usize;
+                    let unit_end = (unit.end.min(range.end) - range.start) as usize;
+                    let length = cycle[packet as usize % cycle.len()] as usize;
+                    let is_right = |value: &Range<usize>| {
+                        let is_short_end =
+                            packet + 1 == places.count() && value.len() < length && value.len() as u64 > skip;
+                        value.len() == length
+                            || is_short_end && (value.len() as u64).is_multiple_of(self.frame_size)
+                    };
+                    let value = sound_in(&batch[unit_start..unit_end]).filter(is_right);
+                    let value = value
+                        .ok_or_else(|| file.damage(format!("no block of sound starts at {}", unit.start)))?;
+                    (batch, unit_start + value.start + skip as usize..unit_start + value.end)
+                }
+            };
+            let count = (within.len() as u64).min(wanted.end - wanted.start);
+            take(&batch[within][..count as usize]);
+            wanted.start += count;
         }
         Ok(())
     }
+}
 
-    /// Locates an offset among the samples' bytes in a clip-wrapped file. Returns the range of its batch in the file,
-    /// and the range in that batch from the offset to the batch's end.
-    fn clip_batch(&self, offset: u64) -> (Range<u64>, Range<u64>) {
-        let size = BATCH_SIZE / self.frame_size * self.frame_size;
-        let value = self.start + self.prefix.size;
-        let start = offset / size * size;
-        let end = self.prefix.value_length.min(start + size);
-        (value + start..value + end, offset - start..end - start)
-    }
+/// Returns the places of a frame-wrapped file's edit units. `first` is its first packet of sound, which is at `start`.
+fn find_places(sound: &SoundFile, start: u64, first: Prefix) -> io::Result<Places> {
+    let file = &sound.track.file;
+    let second = file.sound_packet_from(start + first.packet_size())?;
+    let second = second.filter(|&(offset, _)| offset - start <= BATCH_SIZE);
+    let stride = second.map_or(first.packet_size(), |(offset, _)| offset - start);
+    let room = file.size().checked_sub(start + first.packet_size()).map_or(0, |rest| rest / stride + 1);
+    let even = Places::Even { start, stride, count: room };
 
-    /// Locates an offset among the samples' bytes in a frame-wrapped file. Returns the range of its batch in the file,
-    /// and the range in that batch from the offset to its packet's end.
-    fn packet_batch(&self, offset: u64) -> (Range<u64>, Range<u64>) {
-        let packet = offset / self.prefix.value_length;
-        let count = (BATCH_SIZE / self.stride).max(1);
-        let start = self.start + packet / count * count * self.stride;
-        let value = packet % count * self.stride + self.prefix.size;
-        let batch = start..self.track.file.size().min(start + count * self.stride);
-        (batch, value + offset % self.prefix.value_length..value + self.prefix.value_length)
+    let stated_count = sound.format.duration.filter(|&count| count <= MAX_EDIT_UNITS);
+    let last = stated_count.map(|count| start + (count - 1) * stride);
+    let is_last_in_place = match last {
+        Some(last) => Prefix::parse(&file.read(last, klv::MAX_PREFIX as u64)?) == Some(first),
+        None => false,
+    };
+    if is_last_in_place {
+        return Ok(even);
     }
+    let units = match mxf::read_index(file) {
+        Err(error) if error.kind() == io::ErrorKind::InvalidData => return Ok(even),
+        units => units?,
+    };
+    // An index that has lost or gained an entry has a unit with room for two packets, or for none.
+    let one_unit = samples_in(1, sound.rate, sound.format.sample_rate) * sound.format.frame_size();
+    let least = one_unit.min(first.value_length);
+    let has_one_packet = |unit: &Range<u64>| (least..stride + least).contains(&(unit.end - unit.start));
+    let is_sound = units[..units.len() - 1].iter().all(has_one_packet)
+        && units[0].contains(&start)
+        && stated_count.is_none_or(|count| count == units.len() as u64);
+    Ok(if is_sound { Places::Indexed(units) } else { even })
+}
+
+/// Returns the packet that has this offset among the samples' bytes, and the offset in that packet's value.
+fn packet_at(cycle: &[u64], offset: u64) -> (u64, u64) {
+    let cycle_size: u64 = cycle.iter().sum();
+    let mut packet = offset / cycle_size * cycle.len() as u64;
+    let mut rest = offset % cycle_size;
+    for &length in cycle {
+        if rest < length {
+            break;
+        }
+        rest -= length;
+        packet += 1;
+    }
+    (packet, rest)
+}
+
+/// Returns the range in the file of the batch that holds an edit unit. It is the same for all units of that batch.
+fn batch_of(file: &TrackFile, places: &Places, unit: u64) -> Range<u64> {
+    let first = places.get(0);
+    let per_batch = (BATCH_SIZE / (first.end - first.start)).max(1);
+    let start = unit / per_batch * per_batch;
+    let whole = places.get(start).start..places.get((start + per_batch).min(places.count()) - 1).end;
+    // Partitions may put anything between two units.
+    let range = if whole.end - whole.start <= 2 * BATCH_SIZE { whole } else { places.get(unit) };
+    range.start..range.end.min(range.start + 2 * BATCH_SIZE).min(file.size())
+}
+
+/// Returns the range of the value of the first packet of sound in an edit unit's bytes.
+fn sound_in(unit: &[u8]) -> Option<Range<usize>> {
+    let mut end = 0;
+    for (prefix, value) in klv::packets(unit) {
+        end += prefix.packet_size() as usize;
+        if prefix.is_sound() {
+            return Some(end - value.len()..end);
+        }
+    }
+    None
 }

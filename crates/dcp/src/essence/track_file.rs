@@ -3,21 +3,26 @@
 use std::io;
 use std::sync::Arc;
 
+use dcp_format::Bytes;
+use dcp_format::mxf::Head;
 use dcp_format::mxf::klv::{self, Prefix};
-use dcp_format::{Bytes, mxf};
 
 use crate::read::{Fetcher, Readable};
 use crate::text;
 
-/// The most packets that one edit unit may have: two eyes, each with fill, and a few to spare.
-pub(super) const MAX_PACKETS: usize = 8;
-/// The size of the first read of a file. It holds the whole header of most track files.
-const FIRST_READ: u64 = 32 << 10;
+/// The most packets of other kinds that may lie between two packets of sound.
+const MAX_OTHER_PACKETS: usize = 16;
 
 /// An asset that a composition plays. Each read of it waits for its drive.
 pub struct TrackFile {
     pub asset: Arc<Readable>,
     pub fetcher: Arc<Fetcher>,
+}
+
+/// A part of a track file that is in memory. It reads as the file does, and has nothing outside that part.
+pub(super) struct Excerpt<'a> {
+    pub start: u64,
+    pub bytes: &'a [u8],
 }
 
 impl TrackFile {
@@ -31,12 +36,22 @@ impl TrackFile {
         self.name_in(&io::Error::new(io::ErrorKind::InvalidData, cause.into()))
     }
 
-    /// Returns the offset and prefix of the first packet from `offset` on that is not padding, or `None` if no
-    /// packet starts there.
-    pub fn packet_from(&self, mut offset: u64) -> io::Result<Option<(u64, Prefix)>> {
-        for _ in 0..MAX_PACKETS {
+    /// Returns whether the file is best read in order, as in a compressed archive or on a server.
+    pub fn wants_order(&self) -> bool {
+        self.asset.copies.wants_order()
+    }
+
+    /// Returns whether any part of the file is on a drive that is known to be slow, and so to seek.
+    pub fn is_on_slow_drive(&self) -> bool {
+        let mut files = self.asset.copies.in_use().stored_files();
+        files.any(|file| self.fetcher.drives.of(&file.directory).profile().turn.is_some())
+    }
+
+    /// Returns the offset and prefix of the first packet of sound from `offset` on, or `None` if none is near.
+    pub fn sound_packet_from(&self, mut offset: u64) -> io::Result<Option<(u64, Prefix)>> {
+        for _ in 0..MAX_OTHER_PACKETS {
             match Prefix::parse(&self.read(offset, klv::MAX_PREFIX as u64)?) {
-                Some(prefix) if prefix.is_padding() => offset = offset.saturating_add(prefix.packet_size()),
+                Some(prefix) if !prefix.is_sound() => offset = offset.saturating_add(prefix.packet_size()),
                 prefix => return Ok(prefix.map(|prefix| (offset, prefix))),
             }
         }
@@ -44,12 +59,8 @@ impl TrackFile {
     }
 
     /// Reads the start of the file, as far as its first packet of essence.
-    pub fn read_head(&self) -> io::Result<Vec<u8>> {
-        let start = self.read(0, FIRST_READ)?;
-        match mxf::first_essence(&start) {
-            None if mxf::is_mxf(&start) => self.read(0, mxf::HEAD_SIZE),
-            _ => Ok(start),
-        }
+    pub fn head(&self) -> io::Result<Head> {
+        Head::read(self)
     }
 }
 
@@ -60,5 +71,17 @@ impl Bytes for TrackFile {
 
     fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
         self.fetcher.read(&self.asset.copies, offset..offset.saturating_add(length))
+    }
+}
+
+impl Bytes for Excerpt<'_> {
+    fn size(&self) -> u64 {
+        self.start + self.bytes.len() as u64
+    }
+
+    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        offset
+            .checked_sub(self.start)
+            .map_or(Ok(Vec::new()), |within| Bytes::read(&self.bytes, within, length))
     }
 }

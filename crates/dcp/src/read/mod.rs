@@ -12,6 +12,7 @@
 //! On a verifying mount, each answer first goes through its asset's `hash_pass`, which `hash_passes` keeps
 //! from one open to the next.
 
+mod access;
 mod buffer;
 mod cache;
 mod copies;
@@ -31,6 +32,7 @@ mod streams;
 #[cfg(test)]
 mod tests;
 
+pub use access::Access;
 pub use buffer::Buffer;
 pub use copies::Copies;
 pub use fetch::Fetcher;
@@ -39,4 +41,5 @@ pub use in_order::InOrder;
 pub use readable::Readable;
 pub use reader::{Options, Reader};
 pub use recheck::FileGenerations;
+pub use request::Reply;
 pub use streams::SMALL_REQUEST;

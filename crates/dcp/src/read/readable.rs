@@ -53,6 +53,18 @@ impl Readable {
         Arc::new(Self { identity, id, path: path.into(), hashes: Vec::new(), known_hash: None, copies })
     }
 
+    /// Returns the same bytes under a new identity, so that their cache and read-ahead don't depend on the asset's opens.
+    pub fn with_own_identity(&self) -> Arc<Self> {
+        Arc::new(Self {
+            identity: Identity::fresh(),
+            id: self.id,
+            path: Arc::clone(&self.path),
+            hashes: Vec::new(),
+            known_hash: None,
+            copies: Arc::clone(&self.copies),
+        })
+    }
+
     /// Returns the same asset with the copies that `library` has of it. Call it for an open asset that a new
     /// library no longer has, since its drive may be back, or a copy may have arrived.
     pub fn with_copies_in(&self, library: &Library) -> Arc<Self> {

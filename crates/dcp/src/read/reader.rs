@@ -162,14 +162,26 @@ impl Reader {
     /// thread or another.
     pub fn read(self: &Arc<Self>, asset: &Arc<Readable>, offset: u64, length: usize, reply: Reply) {
         let range = offset..offset.saturating_add(length as u64).min(asset.size());
+        self.read_in_span(asset, range.clone(), range, reply);
+    }
+
+    /// Reads a range of the asset. For the read-ahead it counts as a read of all of `span`, so that a reader that skips
+    /// what lies between its frames is still a stream.
+    pub fn read_in_span(
+        self: &Arc<Self>,
+        asset: &Arc<Readable>,
+        range: Range<u64>,
+        span: Range<u64>,
+        reply: Reply,
+    ) {
         if range.is_empty() {
             return reply(Ok(&[]));
         }
         if let Some(pass) = self.pass_of(asset) {
-            pass.note_request(offset);
+            pass.note_request(range.start);
         }
         let mut state = self.state.lock();
-        let observation = state.streams.observe(asset, &range, Instant::now());
+        let observation = state.streams.observe(asset, &span, Instant::now());
         state.caches[BlockKind::Long as usize].discard(asset.identity, observation.passed);
         for (identity, blocks) in observation.abandoned {
             state.caches[BlockKind::Long as usize].discard(identity, blocks);
@@ -188,6 +200,31 @@ impl Reader {
         for offset in observation.wake {
             self.fetcher.fetch(&asset.copies, offset..offset + 1, Priority::Demand, Box::new(drop));
         }
+    }
+
+    /// Reads a range, which must not be empty, and leaves the read-ahead as it is.
+    pub(super) fn read_without_stream(
+        self: &Arc<Self>,
+        asset: &Arc<Readable>,
+        range: Range<u64>,
+        reply: Reply,
+    ) {
+        self.serve(Request { asset: Arc::clone(asset), range, is_of_stream: true, reply });
+    }
+
+    /// Returns a copy of a range that the read-ahead has ready, or else `None`.
+    pub(super) fn cached(&self, asset: &Readable, range: &Range<u64>) -> Option<Vec<u8>> {
+        let pool = &self.pools[BlockKind::Long as usize];
+        let lookup =
+            self.state.lock().caches[BlockKind::Long as usize].lookup(asset.identity, pool.covering(range));
+        let Lookup::Ready(blocks) = lookup else { return None };
+        let mut bytes = Vec::new();
+        for (number, block) in pool.covering(range).zip(blocks) {
+            let start = number * pool.size;
+            let within = range.start.saturating_sub(start)..(range.end - start).min(pool.size);
+            bytes.extend_from_slice(block.get(within.start as usize..within.end as usize)?);
+        }
+        Some(bytes)
     }
 
     fn pass_of(&self, asset: &Readable) -> Option<SharedPass> {

@@ -11,6 +11,8 @@ use crate::platform::mount_table::{self, Mount};
 pub const BY_TITLE: &str = "by-title";
 /// The name of a mount's folder with a movie for each title.
 pub const MOVIES: &str = "movies";
+/// The name of a mount's folder with each title's frames, sound and subtitles.
+pub const ESSENCE: &str = "essence";
 /// The folder and the name of a mount's status file.
 pub const STATUS_PATH: [&str; 2] = [".dcpfs", "status.json"];
 
@@ -19,18 +21,19 @@ pub const STATUS_PATH: [&str; 2] = [".dcpfs", "status.json"];
 pub(super) fn packages_at(backend: &dyn Backend, mounts: &[Mount], real: &Path) -> Option<Vec<PathBuf>> {
     let point = &mount_table::holding(mounts, real).filter(|mount| mount.is_dcpfs)?.point;
     let mut above = real.ancestors().take_while(|folder| folder.starts_with(point));
-    let package = title_of_movie(backend, point, real)
+    let package = title_of_view(backend, point, real)
         .or_else(|| above.find(|folder| has_map(backend, folder)).map(Path::to_owned));
     Some(package.map_or_else(|| all_packages(backend, point), |package| vec![package]))
 }
 
-/// Returns the folder of the title that a file in `movies` belongs to, or `None` for any other file. A movie
-/// and its subtitles have their title's name.
-fn title_of_movie(backend: &dyn Backend, point: &Path, real: &Path) -> Option<PathBuf> {
-    if real.parent()? != point.join(MOVIES) {
-        return None;
-    }
-    backend.resolve(&point.join(BY_TITLE).join(real.file_stem()?)).ok()
+/// Returns the folder of the title that a path in `movies` or `essence` belongs to, or `None` for any other path.
+fn title_of_view(backend: &dyn Backend, point: &Path, real: &Path) -> Option<PathBuf> {
+    let name = match real.strip_prefix(point.join(ESSENCE)) {
+        Ok(within) => within.iter().next()?,
+        Err(_) if real.parent()? == point.join(MOVIES) => real.file_stem()?,
+        Err(_) => return None,
+    };
+    backend.resolve(&point.join(BY_TITLE).join(name)).ok()
 }
 
 /// Returns the folders of all packages in the mount at `point`. If there is none, it returns the mount's

@@ -1,88 +1,142 @@
-//! Names a title's views, and makes them all from one reading of its tracks' headers.
+//! Names a title's views, and makes each when it is first asked for.
 
-use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 
-use super::title::{VIEWS, movie, styled_subtitles, subtitles};
-use super::view::{TitleSource, View, ViewOutcome};
+use super::folder::{Folder, NodeId};
+use super::kinds::{KINDS, Kind, Location, Make};
+use super::source::{Headers, Preview, TitleSource};
+use super::view::{View, ViewOutcome};
 use crate::catalog::{Library, Title};
-use crate::check::playback;
-use crate::essence::{Timeline, Tracks};
-use crate::finding::Finding;
-use crate::read::Fetcher;
+use crate::lazy::Lazy;
+use crate::read::Access;
 
 /// One kind of view of one title. Whether the title has that view is known only from its `TitleViews`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct ViewId {
     /// The title's index in its library.
     pub title: usize,
-    ending: &'static str,
+    /// The index in `KINDS`.
+    kind: usize,
 }
 
-/// The views that one title has.
+/// What `stat` says of a view, or of something in a view that is a folder.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    File { size: u64 },
+    Folder,
+}
+
+/// The views of one title, as far as they have been made.
 pub struct TitleViews {
-    /// The title's timeline, or the first reason why it can't be previewed.
-    pub timeline: Result<Arc<Timeline>, Box<Finding>>,
-    /// Each kind of view's outcome, by its ending.
-    outcomes: HashMap<&'static str, ViewOutcome>,
+    headers: Headers,
+    /// One for each of the `KINDS`, of which a file uses the first and a folder the second.
+    made: Vec<(Lazy<ViewOutcome>, Lazy<Arc<Folder>>)>,
 }
 
 impl ViewId {
-    /// Returns every view that a title may have, always in the same order.
-    pub fn all_of(title: usize) -> impl ExactSizeIterator<Item = Self> {
-        VIEWS.iter().map(move |&(ending, _)| Self { title, ending })
+    /// Returns every view that a title may have in one location, always in the same order.
+    pub fn all_of(title: usize, location: Location) -> impl Iterator<Item = Self> {
+        (0..KINDS.len()).map(move |kind| Self { title, kind }).filter(move |id| id.location() == location)
     }
 
     pub fn movie_of(title: usize) -> Self {
-        Self { title, ending: movie::ENDING }
+        Self::named(title, "mov")
     }
 
     pub fn subtitles_of(title: usize) -> Self {
-        Self { title, ending: subtitles::ENDING }
+        Self::named(title, "srt")
     }
 
     /// Returns the subtitles that keep their place, colour and font.
     pub fn styled_subtitles_of(title: usize) -> Self {
-        Self { title, ending: styled_subtitles::ENDING }
+        Self::named(title, "ass")
     }
 
-    /// Returns the name of the view's file, given the name of its title.
+    fn named(title: usize, name: &str) -> Self {
+        Self { title, kind: KINDS.iter().position(|kind| kind.name == name).unwrap_or_default() }
+    }
+
+    fn kind(self) -> &'static Kind {
+        &KINDS[self.kind]
+    }
+
+    pub fn location(self) -> Location {
+        self.kind().location
+    }
+
+    pub fn is_folder(self) -> bool {
+        matches!(self.kind().make, Make::Folder { .. })
+    }
+
+    /// Returns the view's name in its folder, given the name of its title.
     pub fn file_name(self, title_name: &str) -> String {
-        format!("{title_name}.{}", self.ending)
+        match self.location() {
+            Location::Movies => format!("{title_name}.{}", self.kind().name),
+            Location::Essence => self.kind().name.into(),
+        }
     }
 
     /// Returns whether the view is listed when its title's tracks can't be read, so that opening it gives the error.
     pub fn is_listed_on_error(self) -> bool {
-        self.ending == movie::ENDING
+        self == Self::movie_of(self.title) || self.location() == Location::Essence
+    }
+}
+
+impl Default for TitleViews {
+    fn default() -> Self {
+        Self { headers: Headers::default(), made: KINDS.iter().map(|_| Default::default()).collect() }
     }
 }
 
 impl TitleViews {
-    /// Makes every view of a title. This waits for the drives, and fails only if a file can't be read.
-    pub fn make(library: &Library, title: &Title, fetcher: &Arc<Fetcher>) -> io::Result<Self> {
-        let timeline = match playback::refusal_in_catalog(library, title) {
-            Some(refusal) => Err(refusal.into()),
-            None => {
-                let tracks = Tracks::read(library, title, fetcher)?;
-                playback::timeline_to_preview(library, title, &tracks).map(Arc::new)
-            }
-        };
-        let source = TitleSource { library, title, timeline: timeline.as_ref().ok(), fetcher };
-        let mut outcomes = HashMap::new();
-        for &(ending, make) in VIEWS {
-            outcomes.insert(ending, make(&source)?);
+    /// Returns the source for the other methods. With it, they fail with `WouldBlock` unless `access` may wait.
+    pub fn source<'a>(
+        &'a self,
+        library: &'a Library,
+        title: &'a Title,
+        access: Access<'a>,
+    ) -> TitleSource<'a> {
+        TitleSource { library, title, access, fetcher: &access.reader.fetcher, headers: &self.headers }
+    }
+
+    /// Returns the title's timeline or why it has none, if that is known already.
+    pub fn known_preview(&self) -> Option<&Preview> {
+        self.headers.preview.get().ok()
+    }
+
+    /// Returns what a file leaves out, or `None` if it leaves out nothing or has not been made yet.
+    pub fn known_warning(&self, id: ViewId) -> Option<&str> {
+        self.made[id.kind].0.get().ok()?.warning.as_deref()
+    }
+
+    /// Returns the shape of a view if `node` is 0, and otherwise of that node in it. `None` if there is no such thing.
+    pub fn shape(&self, id: ViewId, node: NodeId, source: &TitleSource<'_>) -> io::Result<Option<Shape>> {
+        match id.kind().make {
+            Make::Folder { exists, .. } if node == 0 => Ok(exists(source)?.then_some(Shape::Folder)),
+            Make::Folder { .. } => match self.folder(id, source)? {
+                folder if folder.is_folder(node) => Ok(Some(Shape::Folder)),
+                folder => Ok(folder.size(node, source)?.map(|size| Shape::File { size })),
+            },
+            Make::File(_) => Ok(self.file(id, node, source)?.map(|view| Shape::File { size: view.size() })),
         }
-        Ok(Self { timeline, outcomes })
     }
 
-    /// Returns the view, or `None` if the title has none of that kind.
-    pub fn get(&self, id: ViewId) -> Option<&View> {
-        self.outcomes.get(id.ending)?.view.as_ref()
+    /// Returns a view that is a file, or the file `node` in a view that is a folder. `None` if there is no such file.
+    pub fn file(&self, id: ViewId, node: NodeId, source: &TitleSource<'_>) -> io::Result<Option<View>> {
+        match id.kind().make {
+            Make::File(make) => {
+                Ok(source.access.get_or_make(&self.made[id.kind].0, || make(source))?.view.clone())
+            }
+            Make::Folder { .. } => self.folder(id, source)?.open(node, source),
+        }
     }
 
-    /// Returns what the view leaves out, or `None` if it leaves out nothing.
-    pub fn warning(&self, id: ViewId) -> Option<&str> {
-        self.outcomes.get(id.ending)?.warning.as_deref()
+    /// Returns the contents of a view that is a folder.
+    pub fn folder(&self, id: ViewId, source: &TitleSource<'_>) -> io::Result<&Arc<Folder>> {
+        let Make::Folder { fill, .. } = id.kind().make else {
+            return Err(io::ErrorKind::NotADirectory.into());
+        };
+        source.access.get_or_make(&self.made[id.kind].1, || fill(source).map(Arc::new))
     }
 }

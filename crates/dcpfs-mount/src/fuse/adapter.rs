@@ -15,8 +15,9 @@ use fuser::{
 };
 
 use super::file_system::FileSystem;
+use super::listing::file_type;
 use super::{busy_wait, status};
-use crate::tree::{Entry, Inode, Kind, Node};
+use crate::tree::{Inode, Node};
 
 /// How long the kernel may cache names and attributes of a tree that never changes.
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
@@ -45,45 +46,19 @@ impl Adapter {
         offset: u64,
         reply: &mut ReplyDirectory,
     ) -> Result<(), Errno> {
-        let view_list = self.0.view_list(handle);
-        let snapshot = if view_list.is_some() {
-            self.0.snapshot()
-        } else {
-            self.0.snapshot_to_list(handle, offset == 0)?
-        };
-        let tree = &snapshot.tree;
-        if tree.kind(inode) != Some(Kind::Folder) {
-            return Err(Errno::ESTALE);
-        }
+        let listing = self.0.listing(handle, offset == 0).ok_or(Errno::EBADF)?;
         // The kernel gives back the number that came with the last entry that it took.
-        let dots = [(".", inode), ("..", tree.parent(inode))];
+        let dots = [(".", inode), ("..", listing.parent(inode).ok_or(Errno::ESTALE)?)];
         for (position, (name, inode)) in dots.into_iter().enumerate().skip(offset as usize) {
             if reply.add(INodeNo(inode), position as u64 + 1, FileType::Directory, name) {
                 return Ok(());
             }
         }
-        let mut add = |position: usize, name: &str, inode, kind| {
-            !reply.add(INodeNo(inode), (dots.len() + position) as u64 + 1, kind, name)
-        };
         let from = (offset as usize).saturating_sub(dots.len());
-        match view_list {
-            Some(view_list) => {
-                let mut files = view_list.iter().enumerate().skip(from);
-                files.all(|(position, (name, inode))| add(position, name, *inode, FileType::RegularFile));
-            }
-            None => tree.list(inode, from, |Entry { position, name, inode, kind }| {
-                add(position, name, inode, file_type(kind))
-            }),
-        }
+        listing.list(inode, from, |position, name, inode, kind| {
+            !reply.add(INodeNo(inode), (dots.len() + position) as u64 + 1, kind, name)
+        });
         Ok(())
-    }
-}
-
-fn file_type(kind: Kind) -> FileType {
-    match kind {
-        Kind::Folder => FileType::Directory,
-        Kind::Link => FileType::Symlink,
-        Kind::Asset(_) | Kind::Generated | Kind::View(_) | Kind::Status => FileType::RegularFile,
     }
 }
 
@@ -144,15 +119,11 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        let tree = &self.0.snapshot().tree;
-        let Some(inode) = name.to_str().and_then(|name| tree.lookup(parent.0, name)) else {
-            // With ESTALE the kernel walks the path again, and finds the folder that has taken this one's place.
-            return reply.error(if tree.kind(parent.0).is_none() { Errno::ESTALE } else { Errno::ENOENT });
-        };
+        let Some(name) = name.to_str() else { return reply.error(Errno::ENOENT) };
         let ttl = self.ttl();
-        self.0.with_node(inode, move |node| match node {
+        self.0.lookup(parent.0, name, move |found| match found {
             // No number ever changes its meaning, so there is only one generation.
-            Ok(Some(node)) => reply.entry(ttl, &attributes(inode, &node), Generation(0)),
+            Ok(Some((inode, node))) => reply.entry(ttl, &attributes(inode, &node), Generation(0)),
             Ok(None) => reply.error(Errno::ENOENT),
             Err(errno) => reply.error(errno),
         });

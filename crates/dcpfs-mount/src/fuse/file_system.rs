@@ -9,13 +9,14 @@ use std::time::Instant;
 
 use dcp::internals::read::{self, Reader};
 use dcp::internals::threads;
-use dcp::internals::views::ViewId;
+use dcp::internals::views::Shape;
 use fuser::{Errno, FileHandle, FopenFlags, ReplyData, ReplyOpen};
 use parking_lot::{Mutex, RwLock};
 
+use super::listing::Listing;
 use super::open_assets::{OpenAssets, ShownAsset};
 use super::snapshot::Snapshot;
-use super::views::{OnDemandFile, OpenView, Views};
+use super::views::{OpenView, TitleContext, Views};
 use crate::tree::{Inode, Kind, Node};
 
 /// How a mount behaves.
@@ -56,16 +57,10 @@ pub struct FileSystem {
 enum Handle {
     /// A file whose bytes are all in memory.
     Bytes(Arc<[u8]>),
-    /// A folder, with the snapshot that it is listed from.
-    Folder(Arc<Snapshot>),
-    /// A view whose bytes are made as they are read.
-    OnDemand(Arc<OnDemandFile>),
-    /// The `movies` folder, with the views that exist in it.
-    ViewList(ViewList),
+    Folder(Listing),
+    /// A view, with its inode and what `stat` says of it.
+    View(OpenView, Inode, Node),
 }
-
-/// The name and inode of each view that exists.
-type ViewList = Arc<[(String, Inode)]>;
 
 impl FileSystem {
     pub fn new(snapshot: Snapshot, options: Options) -> Arc<Self> {
@@ -96,6 +91,39 @@ impl FileSystem {
         self.open_assets.forget_removed(&self.snapshot());
     }
 
+    /// Gives `answer` the inode and node of a folder's entry, or `None` if it has none of that name.
+    pub(super) fn lookup(
+        self: &Arc<Self>,
+        parent: Inode,
+        name: &str,
+        answer: impl FnOnce(Result<Option<(Inode, Node)>, Errno>) + Send + 'static,
+    ) {
+        let snapshot = self.snapshot();
+        if let Some(inode) = snapshot.tree.lookup(parent, name) {
+            return self.with_node(inode, move |node| answer(node.map(|node| Some((inode, node?)))));
+        }
+        match snapshot.tree.node(parent) {
+            Some(node @ Node { kind: Kind::View(id, folder), .. }) => {
+                let name = name.to_owned();
+                let find = move |title: &TitleContext<'_>| {
+                    let Some(child) = title.views.folder(id, &title.source)?.lookup(folder, &name) else {
+                        return Ok(None);
+                    };
+                    let inode = parent - Inode::from(folder) + Inode::from(child);
+                    let node = Node { kind: Kind::View(id, child), ..node };
+                    Ok(title
+                        .views
+                        .shape(id, child, &title.source)?
+                        .map(|shape| (inode, with_shape(node, shape))))
+                };
+                self.views.answer(snapshot, id, find, answer);
+            }
+            Some(_) => answer(Ok(None)),
+            // With ESTALE the kernel walks the path again, and finds the folder that has taken this one's place.
+            None => answer(Err(Errno::ESTALE)),
+        }
+    }
+
     /// Gives `answer` the inode's node, or `None` if there is no such file. It does so at once, unless the inode is a view
     /// whose size is not known yet. An open file keeps its node after its package has left the mount.
     pub(super) fn with_node(
@@ -105,40 +133,41 @@ impl FileSystem {
     ) {
         let snapshot = self.snapshot();
         match snapshot.tree.node(inode) {
-            Some(node @ Node { kind: Kind::View(id), .. }) => {
-                self.views.with_size(snapshot, id, move |size| {
-                    answer(size.map(|size| size.map(|size| Node { size, ..node })));
-                })
+            Some(node @ Node { kind: Kind::View(id, within), .. }) => {
+                let stat = move |title: &TitleContext<'_>| {
+                    Ok(title.views.shape(id, within, &title.source)?.map(|shape| with_shape(node, shape)))
+                };
+                self.views.answer(snapshot, id, stat, answer);
             }
             Some(node) => answer(Ok(Some(node))),
-            None => answer(Ok(self.open_assets.node(inode).or_else(|| self.views.node_if_open(inode)))),
+            None => answer(Ok(self.open_assets.node(inode).or_else(|| self.node_of_open_view(inode)))),
         }
     }
 
-    /// Opens on a new thread, since `make` reads track files. The reply is EIO if `make` returns `None`.
-    fn open_on_thread(
-        self: &Arc<Self>,
-        reply: ReplyOpen,
-        make: impl FnOnce(&Self) -> Option<(Handle, FopenFlags)> + Send + 'static,
-    ) {
-        let this = Arc::clone(self);
-        let work = move |reply: ReplyOpen| match make(&this) {
-            Some((handle, flags)) => reply.opened(this.add_handle(handle), flags),
-            None => reply.error(Errno::EIO),
-        };
-        threads::spawn_with(reply, work, |reply, _| reply.error(Errno::EAGAIN));
+    fn node_of_open_view(&self, inode: Inode) -> Option<Node> {
+        self.handles.lock().values().find_map(|handle| match handle {
+            Handle::View(_, own, node) if *own == inode => Some(*node),
+            _ => None,
+        })
     }
 
-    /// Opens a view, with flags that make the kernel drop what it has cached of it. Returns `None` if that fails.
-    fn open_view(&self, snapshot: &Snapshot, id: ViewId) -> Option<(Handle, FopenFlags)> {
-        Some(match self.views.open(snapshot, id).ok()? {
-            OpenView::InMemory(bytes) => (Handle::Bytes(bytes), FopenFlags::empty()),
-            // Players ask for whole frames, and filling the page cache costs more than all that we do.
-            OpenView::OnDemand(file) if self.can_map_direct_files.load(Ordering::Relaxed) => {
-                (Handle::OnDemand(file), FopenFlags::FOPEN_DIRECT_IO)
+    /// Opens a view, and replies with flags that make the kernel drop what it has cached of it.
+    fn open_view(self: &Arc<Self>, snapshot: Arc<Snapshot>, inode: Inode, node: Node, reply: ReplyOpen) {
+        let Kind::View(id, within) = node.kind else { return reply.error(Errno::EINVAL) };
+        let this = Arc::clone(self);
+        let answer = move |result: Result<Option<OpenView>, Errno>| match result {
+            Ok(Some(view)) => {
+                // Players ask for whole frames, and filling the page cache costs more than all that we do.
+                let is_direct = !matches!(view, OpenView::InMemory(_))
+                    && this.can_map_direct_files.load(Ordering::Relaxed);
+                let flags = if is_direct { FopenFlags::FOPEN_DIRECT_IO } else { FopenFlags::empty() };
+                let node = Node { size: view.size(), ..node };
+                reply.opened(this.add_handle(Handle::View(view, inode, node)), flags);
             }
-            OpenView::OnDemand(file) => (Handle::OnDemand(file), FopenFlags::empty()),
-        })
+            Ok(None) => reply.error(Errno::ESTALE),
+            Err(errno) => reply.error(errno),
+        };
+        self.views.answer(snapshot, id, move |title| title.open(id, within), answer);
     }
 
     fn add_handle(&self, handle: Handle) -> FileHandle {
@@ -169,7 +198,7 @@ impl FileSystem {
             (Kind::Generated, Some(bytes)) => {
                 reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
-            (Kind::View(id), _) => self.open_on_thread(reply, move |this| this.open_view(&snapshot, id)),
+            (Kind::View(..), _) => self.open_view(snapshot, inode, node, reply),
             // The status bypasses the page cache, since its size is not known before it is opened.
             (Kind::Status, _) => {
                 reply.opened(
@@ -192,71 +221,65 @@ impl FileSystem {
     ) {
         let kept =
             if handle == OpenAssets::HANDLE { None } else { self.handles.lock().get(&handle.0).cloned() };
-        let asset = match kept {
-            Some(Handle::Bytes(bytes)) => {
-                let rest =
-                    usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
-                return reply.data(&rest[..rest.len().min(length)]);
-            }
-            Some(Handle::OnDemand(file)) => Some(Arc::clone(&file.readable)),
-            _ => self.open_assets.readable(inode, &self.snapshot()),
-        };
-        let Some(asset) = asset else { return reply.error(Errno::EBADF) };
-        let answer = Box::new(move |result: std::io::Result<&[u8]>| match result {
+        let answer: read::Reply = Box::new(move |result| match result {
             Ok(bytes) => reply.data(bytes),
             Err(_) => reply.error(Errno::EIO),
         });
-        self.reader.read(&asset, offset, length, answer);
+        match kept {
+            Some(Handle::Bytes(bytes) | Handle::View(OpenView::InMemory(bytes), ..)) => {
+                let rest =
+                    usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
+                answer(Ok(&rest[..rest.len().min(length)]));
+            }
+            Some(Handle::View(OpenView::OnDemand(file), ..)) => {
+                self.reader.read(&file.readable, offset, length, answer)
+            }
+            Some(Handle::View(OpenView::Slice(slice), ..)) => {
+                let (range, span) = slice.locate(offset, length as u64);
+                self.reader.read_in_span(&slice.asset, range, span, answer);
+            }
+            _ => match self.open_assets.readable(inode, &self.snapshot()) {
+                Some(asset) => self.reader.read(&asset, offset, length, answer),
+                None => answer(Err(std::io::ErrorKind::NotFound.into())),
+            },
+        }
     }
 
     /// Opens a folder, and replies with its handle.
     pub(super) fn open_folder(self: &Arc<Self>, inode: Inode, reply: ReplyOpen) {
         let snapshot = self.snapshot();
-        if snapshot.tree.kind(inode).is_none() {
+        let this = Arc::clone(self);
+        let answer = move |reply: ReplyOpen, listing: Result<Listing, Errno>| match listing {
+            Ok(listing) => reply.opened(this.add_handle(Handle::Folder(listing)), FopenFlags::empty()),
+            Err(errno) => reply.error(errno),
+        };
+        match snapshot.tree.kind(inode) {
             // ENOENT would be wrong, here and in a listing: the C library takes it for the end of an empty folder.
-            reply.error(Errno::ESTALE);
-        } else if snapshot.tree.views_folder == Some(inode) {
-            self.open_on_thread(reply, move |this| {
-                Some((Handle::ViewList(this.list_views(&snapshot, inode)), FopenFlags::empty()))
-            });
-        } else {
-            reply.opened(self.add_handle(Handle::Folder(snapshot)), FopenFlags::empty());
-        }
-    }
-
-    /// Returns the views in the folder that exist. This reads the headers of every title, and so waits for the drives.
-    fn list_views(&self, snapshot: &Snapshot, folder: Inode) -> ViewList {
-        let mut views = Vec::new();
-        snapshot.tree.list(folder, 0, |entry| {
-            if matches!(entry.kind, Kind::View(id) if self.views.is_listed(snapshot, id)) {
-                views.push((entry.name.to_owned(), entry.inode));
+            None => reply.error(Errno::ESTALE),
+            Some(Kind::View(id, node)) => {
+                let above = snapshot.tree.parent(inode);
+                let list = move |title: &TitleContext<'_>| Listing::in_view(title, id, node, inode, above);
+                self.views.answer(snapshot, id, list, move |listing| answer(reply, listing));
             }
-            true
-        });
-        views.into()
-    }
-
-    /// Returns the views that a handle of the `movies` folder lists, or `None` for any other handle.
-    pub(super) fn view_list(&self, handle: FileHandle) -> Option<ViewList> {
-        match self.handles.lock().get(&handle.0)? {
-            Handle::ViewList(views) => Some(Arc::clone(views)),
-            _ => None,
+            // This opens on a new thread, since it may wait for the drives of many titles.
+            Some(_) if snapshot.tree.holds_views(inode) => {
+                let views = Arc::clone(&self.views);
+                let list = move |reply| answer(reply, Ok(Listing::of_views(&views, &snapshot, inode)));
+                threads::spawn_with(reply, list, |reply, _| reply.error(Errno::EAGAIN));
+            }
+            Some(_) => answer(reply, Ok(Listing::Tree(snapshot))),
         }
     }
 
-    /// Returns the snapshot to list a folder from. A listing that is under way keeps to one snapshot, and one that
+    /// Returns what an open folder lists. A listing of the tree that is under way keeps to one snapshot, and one that
     /// starts again sees the newest.
-    pub(super) fn snapshot_to_list(
-        &self,
-        handle: FileHandle,
-        is_start: bool,
-    ) -> Result<Arc<Snapshot>, Errno> {
+    pub(super) fn listing(&self, handle: FileHandle, is_start: bool) -> Option<Listing> {
         let mut handles = self.handles.lock();
-        let Some(Handle::Folder(snapshot)) = handles.get_mut(&handle.0) else { return Err(Errno::EBADF) };
-        if is_start {
-            *snapshot = self.snapshot();
+        let Handle::Folder(listing) = handles.get_mut(&handle.0)? else { return None };
+        if is_start && matches!(listing, Listing::Tree(_)) {
+            *listing = Listing::Tree(self.snapshot());
         }
-        Ok(Arc::clone(snapshot))
+        Some(listing.clone())
     }
 
     /// Closes the handle of a file or folder.
@@ -266,5 +289,13 @@ impl FileSystem {
         } else {
             let _closed = self.handles.lock().remove(&handle.0);
         }
+    }
+}
+
+/// Completes the node of a view, of which the tree knows only the time.
+fn with_shape(node: Node, shape: Shape) -> Node {
+    match shape {
+        Shape::File { size } => Node { size, ..node },
+        Shape::Folder => Node { kind: Kind::Folder, ..node },
     }
 }

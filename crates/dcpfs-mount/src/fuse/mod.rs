@@ -10,6 +10,7 @@ mod adapter;
 mod busy_wait;
 pub mod daemon;
 mod file_system;
+mod listing;
 pub mod logging;
 mod mount_point;
 mod open_assets;

@@ -11,7 +11,7 @@ use std::time::Duration;
 use dcp::internals::shortage;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-const MAX_THREADS_PER_QUEUE: usize = 4;
+const MAX_THREADS_PER_QUEUE: usize = 8;
 /// How long a thread waits for more work before it ends.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 

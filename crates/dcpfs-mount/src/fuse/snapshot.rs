@@ -32,14 +32,14 @@ impl Snapshot {
         Self { tree, findings, serial, title_views: Mutex::default(), open_errors: Mutex::default() }
     }
 
-    /// Returns a title's views, or `None` if they have not been made yet.
-    pub(super) fn title_views(&self, title: usize) -> Option<Arc<TitleViews>> {
-        self.title_views.lock().get(&title).cloned()
+    /// Returns a title's views, of which none is made at first.
+    pub(super) fn title_views(&self, title: usize) -> Arc<TitleViews> {
+        Arc::clone(self.title_views.lock().entry(title).or_default())
     }
 
-    /// Keeps a title's views unless another thread was first, and returns the ones that are kept.
-    pub(super) fn keep_title_views(&self, title: usize, views: TitleViews) -> Arc<TitleViews> {
-        Arc::clone(self.title_views.lock().entry(title).or_insert(Arc::new(views)))
+    /// Returns a title's views, or `None` if none has been asked for.
+    pub(super) fn known_title_views(&self, title: usize) -> Option<Arc<TitleViews>> {
+        self.title_views.lock().get(&title).cloned()
     }
 
     /// Returns why the view's last open failed, or `None` if it did not.

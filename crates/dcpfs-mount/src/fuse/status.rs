@@ -116,20 +116,16 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
 /// none.
 fn title(snapshot: &Snapshot, index: usize) -> Value {
     let library = snapshot.library();
-    let views = snapshot.title_views(index);
+    let views = snapshot.known_title_views(index);
     let movie = ViewId::movie_of(index);
     let title = &library.titles[index];
     let verdict = Verdict::of(library, title);
-    let reason = match &views {
-        _ if snapshot.tree.views_folder.is_none() => {
+    let reason = match views.as_ref().and_then(|views| views.known_preview()) {
+        _ if snapshot.tree.movies_folder.is_none() => {
             Some(format!("a package or asset has the name {MOVIES}"))
         }
-        Some(views) => views
-            .timeline
-            .as_ref()
-            .err()
-            .map(|refusal| refusal.message.clone())
-            .or_else(|| snapshot.open_error(movie)),
+        Some(Ok(_)) => snapshot.open_error(movie),
+        Some(Err(refusal)) => Some(refusal.message.clone()),
         None => playback::refusal_in_catalog(library, title).map(|refusal| refusal.message),
     };
     json!({
@@ -139,7 +135,7 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
         "verdict": verdict.name(),
         "movie": reason.is_none().then(|| snapshot.tree.view_path(movie)),
         "reason": reason,
-        "subtitles_reason": views.as_ref().and_then(|views| views.warning(ViewId::subtitles_of(index))),
+        "subtitles_reason": views.as_ref().and_then(|views| views.known_warning(ViewId::subtitles_of(index))),
     })
 }
 

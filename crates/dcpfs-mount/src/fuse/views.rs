@@ -1,131 +1,133 @@
-//! Serves the views in the `movies` folder, without knowing which kinds there are.
+//! Serves the views in `movies` and `essence`, without knowing which kinds there are.
 //!
-//! Which views a title has, and their sizes, is learnt from its tracks when one is first asked for, and is then kept in
-//! the snapshot. A `stat` is answered from there, or else by the `pool`, so that no FUSE thread waits for a drive.
+//! What a title's views hold is learnt from its tracks when it is first asked for, and is then kept in the snapshot. Each
+//! request is first tried from memory. If it needs a drive it goes to the `pool`, so that no FUSE thread waits.
 
 use std::collections::HashMap;
 use std::io;
+use std::num::NonZeroUsize;
 use std::sync::{Arc, Weak};
 
-use dcp::internals::read::{GeneratedFile, Readable, Reader};
-use dcp::internals::views::{TitleViews, View, ViewId};
+use dcp::internals::catalog::Identity;
+use dcp::internals::read::{Access, Readable, Reader};
+use dcp::internals::views::{NodeId, Preview, Slice, TitleSource, TitleViews, View, ViewId};
 use fuser::Errno;
+use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::pool::{DriveSet, Pool};
 use super::snapshot::Snapshot;
-use crate::tree::{Inode, Node};
+use crate::tree::Inode;
+
+/// How many assets keep their read-ahead between the opens of their slices.
+const MAX_SLICED_ASSETS: NonZeroUsize = NonZeroUsize::new(64).unwrap();
 
 /// Makes and opens the views of a mount's titles.
 pub struct Views {
     reader: Arc<Reader>,
     pool: Arc<Pool>,
-    /// The requests that wait for the pool to make a title's views, by the snapshot's serial and the title.
-    waiting: Mutex<HashMap<(u64, usize), Vec<SizeRequest>>>,
     /// The on-demand views that are open. All handles of one share it, since the kernel has one cache for it. A slot's
     /// lock is held while its view is opened.
     open: Mutex<HashMap<Inode, Arc<Mutex<Weak<OnDemandFile>>>>>,
+    /// The assets whose slices were opened last. Their read-ahead outlasts a close, since the next frame follows.
+    sliced: Mutex<LruCache<Identity, Arc<Readable>>>,
 }
 
-/// Takes a view's size, or `None` if the title has no such view.
-type SizeAnswer = Box<dyn FnOnce(Result<Option<u64>, Errno>) + Send>;
-type SizeRequest = (ViewId, SizeAnswer);
+/// One title's views in one snapshot, for the length of one try at a request.
+pub(super) struct TitleContext<'a> {
+    pub views: &'a TitleViews,
+    pub source: TitleSource<'a>,
+    snapshot: &'a Snapshot,
+    server: &'a Views,
+}
 
 /// What a handle of a view reads from.
+#[derive(Clone)]
 pub enum OpenView {
     InMemory(Arc<[u8]>),
     OnDemand(Arc<OnDemandFile>),
+    Slice(Slice),
 }
 
 /// An on-demand view that is open. It stays readable when its title leaves the mount.
 pub struct OnDemandFile {
     pub readable: Arc<Readable>,
-    node: Node,
     reader: Arc<Reader>,
 }
 
 impl Views {
     pub fn new(reader: Arc<Reader>) -> Arc<Self> {
-        Arc::new(Self { reader, pool: Arc::default(), waiting: Mutex::default(), open: Mutex::default() })
+        let sliced = Mutex::new(LruCache::new(MAX_SLICED_ASSETS));
+        Arc::new(Self { reader, pool: Arc::default(), open: Mutex::default(), sliced })
     }
 
-    /// Returns a title's views. This waits for the drives, unless the snapshot has them already.
-    pub fn of_title(&self, snapshot: &Snapshot, title: usize) -> io::Result<Arc<TitleViews>> {
-        if let Some(views) = snapshot.title_views(title) {
-            return Ok(views);
-        }
+    /// Returns a title's timeline, or why it can't be previewed. This waits for the drives.
+    pub fn preview(&self, snapshot: &Snapshot, title: usize) -> io::Result<Preview> {
+        self.wait_for(snapshot, title, |title| title.source.preview().cloned())
+    }
+
+    /// Opens a view that is a file, or returns `None` if the title has no such view. This waits for the drives.
+    pub fn open(&self, snapshot: &Snapshot, id: ViewId) -> io::Result<Option<OpenView>> {
+        self.wait_for(snapshot, id.title, |title| title.open(id, 0))
+    }
+
+    /// Returns what a view that has been opened leaves out, or `None` if it leaves out nothing.
+    pub fn warning(&self, snapshot: &Snapshot, id: ViewId) -> Option<String> {
+        snapshot.title_views(id.title).known_warning(id).map(String::from)
+    }
+
+    /// Runs `work` on a title's views, on this thread. It waits for the drives.
+    pub(super) fn wait_for<T>(
+        &self,
+        snapshot: &Snapshot,
+        title: usize,
+        work: impl FnOnce(&TitleContext<'_>) -> T,
+    ) -> T {
+        self.try_once(snapshot, title, true, work)
+    }
+
+    fn try_once<T>(
+        &self,
+        snapshot: &Snapshot,
+        title: usize,
+        may_wait: bool,
+        work: impl FnOnce(&TitleContext<'_>) -> T,
+    ) -> T {
         let library = snapshot.library();
-        let views = TitleViews::make(library, &library.titles[title], &self.reader.fetcher);
-        if let Err(error) = &views {
-            for id in ViewId::all_of(title).filter(|id| id.is_listed_on_error()) {
-                self.report(snapshot, id, error);
-            }
-        }
-        Ok(snapshot.keep_title_views(title, views?))
+        let views = snapshot.title_views(title);
+        let source = views.source(library, &library.titles[title], Access { reader: &self.reader, may_wait });
+        work(&TitleContext { views: &views, source, snapshot, server: self })
     }
 
-    /// Gives `answer` the view's size, or `None` if the title has no such view. It does so at once if the snapshot knows,
-    /// and otherwise from the pool, where all requests for one title share one job.
-    pub(super) fn with_size(
+    /// Gives `answer` the result of `work` on a view: at once if that needs no drive, and otherwise from the pool.
+    pub(super) fn answer<T>(
         self: &Arc<Self>,
         snapshot: Arc<Snapshot>,
         id: ViewId,
-        answer: impl FnOnce(Result<Option<u64>, Errno>) + Send + 'static,
+        work: impl Fn(&TitleContext<'_>) -> io::Result<T> + Send + 'static,
+        answer: impl FnOnce(Result<T, Errno>) + Send + 'static,
     ) {
-        if let Some(views) = snapshot.title_views(id.title) {
-            return answer(Ok(views.get(id).map(View::size)));
+        match self.try_once(&snapshot, id.title, false, &work) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            result => return answer(result.map_err(|error| self.errno_for(&snapshot, id, &error))),
         }
-        let key = (snapshot.serial, id.title);
-        let mut waiting = self.waiting.lock();
-        let requests = waiting.entry(key).or_default();
-        requests.push((id, Box::new(answer)));
-        if requests.len() > 1 {
-            return;
-        }
-        drop(waiting);
         let this = Arc::clone(self);
         let drives = drives_of(&snapshot, id.title);
-        let job =
-            move || this.answer_waiting(key, this.of_title(&snapshot, id.title).map_err(|_| Errno::EIO));
-        if self.pool.submit(drives, job).is_err() {
-            self.answer_waiting(key, Err(Errno::EAGAIN));
-        }
+        let job = move || {
+            let result = this.wait_for(&snapshot, id.title, work);
+            answer(result.map_err(|error| this.errno_for(&snapshot, id, &error)));
+        };
+        // A job that is dropped drops its reply, which then answers with EIO.
+        let _ = self.pool.submit(drives, job);
     }
 
-    /// Answers all the requests that wait for one title's views.
-    fn answer_waiting(&self, key: (u64, usize), views: Result<Arc<TitleViews>, Errno>) {
-        let requests = self.waiting.lock().remove(&key).unwrap_or_default();
-        for (id, answer) in requests {
-            answer(views.clone().map(|views| views.get(id).map(View::size)));
+    /// Returns the error number for a failed request, and logs the failure.
+    pub(super) fn errno_for(&self, snapshot: &Snapshot, id: ViewId, error: &io::Error) -> Errno {
+        if error.kind() == io::ErrorKind::StaleNetworkFileHandle {
+            return Errno::ESTALE;
         }
-    }
-
-    /// Returns whether the view belongs in a listing of its folder. This waits for the drives, as `of_title` does.
-    pub(super) fn is_listed(&self, snapshot: &Snapshot, id: ViewId) -> bool {
-        match self.of_title(snapshot, id.title) {
-            Ok(views) => views.get(id).is_some(),
-            Err(_) => id.is_listed_on_error(),
-        }
-    }
-
-    /// Opens a view, or shares it if it is open already. This waits for the drives.
-    pub fn open(&self, snapshot: &Snapshot, id: ViewId) -> io::Result<OpenView> {
-        let inode = snapshot.tree.view_inode(id).ok_or(io::ErrorKind::NotFound)?;
-        let slot = self.slot_of(inode);
-        let mut slot = slot.lock();
-        if let Some(file) = slot.upgrade() {
-            return Ok(OpenView::OnDemand(file));
-        }
-        match self.of_title(snapshot, id.title)?.get(id).ok_or(io::ErrorKind::NotFound)? {
-            View::InMemory(bytes) => Ok(OpenView::InMemory(Arc::clone(bytes))),
-            View::OnDemand { open, .. } => {
-                let generated = open().inspect_err(|error| self.report(snapshot, id, error));
-                snapshot.set_open_error(id, generated.as_ref().err());
-                let file = self.open_file(snapshot, id, inode, generated?)?;
-                *slot = Arc::downgrade(&file);
-                Ok(OpenView::OnDemand(file))
-            }
-        }
+        self.reader.statistics.report_line(format!("cannot make {}: {error}", snapshot.tree.view_path(id)));
+        Errno::EIO
     }
 
     /// Returns the inode's slot in `open`, and drops the slots that nobody uses.
@@ -135,30 +137,12 @@ impl Views {
         Arc::clone(open.entry(inode).or_default())
     }
 
-    /// Wraps a generated file so that the reader can serve it.
-    fn open_file(
-        &self,
-        snapshot: &Snapshot,
-        id: ViewId,
-        inode: Inode,
-        generated: Arc<dyn GeneratedFile>,
-    ) -> io::Result<Arc<OnDemandFile>> {
-        let node =
-            Node { size: generated.size(), ..snapshot.tree.node(inode).ok_or(io::ErrorKind::NotFound)? };
-        let library = snapshot.library();
-        let composition_id = library.asset(library.titles[id.title].playlist).id;
-        let readable = Readable::of_generated_file(composition_id, &snapshot.tree.view_path(id), generated);
-        Ok(Arc::new(OnDemandFile { readable, node, reader: Arc::clone(&self.reader) }))
-    }
-
-    fn report(&self, snapshot: &Snapshot, id: ViewId, error: &io::Error) {
-        self.reader.statistics.report_line(format!("cannot make {}: {error}", snapshot.tree.view_path(id)));
-    }
-
-    /// Returns the node of an on-demand view that is open, even if its title has left the mount.
-    pub(super) fn node_if_open(&self, inode: Inode) -> Option<Node> {
-        let slot = Arc::clone(self.open.lock().get(&inode)?);
-        slot.try_lock()?.upgrade().map(|file| file.node)
+    /// Notes that a slice of the asset is opened, and drops the read-ahead of the asset that was used least lately.
+    fn keep_read_ahead(&self, asset: &Arc<Readable>) {
+        let displaced = self.sliced.lock().push(asset.identity, Arc::clone(asset));
+        if let Some((_, oldest)) = displaced.filter(|&(identity, _)| identity != asset.identity) {
+            self.reader.close(&oldest);
+        }
     }
 
     /// Returns each on-demand view that is open, with its number of handles.
@@ -166,6 +150,49 @@ impl Views {
         let slots: Vec<_> = self.open.lock().values().cloned().collect();
         let files = slots.iter().filter_map(|slot| slot.try_lock()?.upgrade());
         files.map(|file| (Arc::clone(&file.readable), Arc::strong_count(&file) - 1)).collect()
+    }
+}
+
+impl TitleContext<'_> {
+    /// Opens a view, or the file `node` in it, or shares it if it is open already. `None` if there is no such file.
+    pub fn open(&self, id: ViewId, node: NodeId) -> io::Result<Option<OpenView>> {
+        let Some(view) = self.views.file(id, node, &self.source)? else { return Ok(None) };
+        let open = match view {
+            View::InMemory(bytes) => return Ok(Some(OpenView::InMemory(bytes))),
+            View::Slice(slice) => {
+                self.server.keep_read_ahead(&slice.asset);
+                return Ok(Some(OpenView::Slice(slice)));
+            }
+            View::OnDemand { open, .. } => open,
+        };
+        self.source.access.must_wait()?;
+        let Some(inode) = self.snapshot.tree.view_inode(id) else { return Ok(None) };
+        let slot = self.server.slot_of(inode + Inode::from(node));
+        let mut slot = slot.lock();
+        if let Some(file) = slot.upgrade() {
+            return Ok(Some(OpenView::OnDemand(file)));
+        }
+        let generated = open();
+        self.snapshot.set_open_error(id, generated.as_ref().err());
+        let mut path = self.snapshot.tree.view_path(id);
+        if id.is_folder() {
+            path = format!("{path}/{}", self.views.folder(id, &self.source)?.path(node));
+        }
+        let composition_id = self.source.library.asset(self.source.title.playlist).id;
+        let readable = Readable::of_generated_file(composition_id, &path, generated?);
+        let file = Arc::new(OnDemandFile { readable, reader: Arc::clone(&self.server.reader) });
+        *slot = Arc::downgrade(&file);
+        Ok(Some(OpenView::OnDemand(file)))
+    }
+}
+
+impl OpenView {
+    pub(super) fn size(&self) -> u64 {
+        match self {
+            Self::InMemory(bytes) => bytes.len() as u64,
+            Self::OnDemand(file) => file.readable.size(),
+            Self::Slice(slice) => slice.range.end - slice.range.start,
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Fills the inode table with a folder for each volume set, and with `by-uuid`, `by-title`, `movies` and the status.
+//! Fills the inode table with a folder for each volume set, and with `by-uuid`, `by-title`, `movies`, `essence` and the status.
 
 use std::collections::HashSet;
 use std::hash::Hash;
@@ -6,13 +6,13 @@ use std::time::SystemTime;
 
 use dcp::internals::catalog::names::parents;
 use dcp::internals::catalog::{AssetRef, Library, Title, TrackSource, VolumeSet};
-use dcp::internals::views::ViewId;
 use dcp::internals::views::folder_names::{self, AssignedNames, NameRequest, request_for_set, short};
+use dcp::internals::views::{Location, MAX_NODES, ViewId};
 use rayon::prelude::*;
 
 use super::numbers::{Inode, Numbers, ROOT, SetNumbers};
 use super::table::{
-    BY_TITLE, BY_UUID, CONTROL, FixedEntry, FixedFolder, InodeRange, Layout, MOVIES, PackageFolder,
+    BY_TITLE, BY_UUID, CONTROL, ESSENCE, FixedEntry, FixedFolder, InodeRange, Layout, MOVIES, PackageFolder,
     PackageSource, RangeKind, STATUS, SetNodes, SetTotals, Tree,
 };
 
@@ -22,6 +22,8 @@ pub struct Continuity {
     numbers: Numbers,
     package_names: AssignedNames,
     title_names: AssignedNames,
+    /// The names in `essence` of the titles that `by-title` does not show.
+    other_title_names: AssignedNames,
 }
 
 struct Builder<'a> {
@@ -47,7 +49,9 @@ impl Tree {
         let tree = Self {
             set_folders: vec![None; library.sets.len()],
             title_names: vec![None; library.titles.len()],
-            views_folder: None,
+            essence_names: Vec::new(),
+            movies_folder: None,
+            essence_folder: ROOT,
             library,
             modified,
             ranges: vec![InodeRange { first: ROOT, count: 1, kind: RangeKind::FixedFolder(0) }],
@@ -71,6 +75,17 @@ impl Tree {
             fixed_folder.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         }
         tree
+    }
+}
+
+fn name_request(library: &Library, title: &Title) -> NameRequest {
+    let id = library.asset(title.playlist).id;
+    NameRequest {
+        key: format!("{} {id}", library.sets[title.playlist.set].key),
+        name: library.composition(title).title.clone(),
+        suffix: short(id),
+        // A title that is taken out of a damaged package must not cost an intact title its name.
+        gives_way: !title.packages.iter().all(|&package| library.offers(package)),
     }
 }
 
@@ -181,7 +196,7 @@ impl Builder<'_> {
         });
     }
 
-    /// Adds `by-uuid`, `by-title`, `movies` and the status, each unless its name is taken.
+    /// Adds `by-uuid`, `by-title`, `movies`, `essence` and the status, each unless its name is taken.
     fn add_fixed_folders(&mut self, layout: Layout) {
         let are_listed = layout != Layout::Package { list_views: false };
         self.name_titles();
@@ -197,10 +212,14 @@ impl Builder<'_> {
         let lists_all =
             matches!(layout, Layout::Package { list_views: true } | Layout::Library { list_views: true });
         if let Some((fixed_folder, inode)) = self.add_fixed_folder(MOVIES, lists_all) {
-            self.tree.views_folder = Some(inode);
+            self.tree.movies_folder = Some(inode);
             for (title, name) in self.named_titles() {
-                self.add_title_views(title, &name, fixed_folder);
+                self.add_movie_views(title, &name, fixed_folder);
             }
+        }
+        if let Some((fixed_folder, inode)) = self.add_fixed_folder(ESSENCE, lists_all) {
+            self.tree.essence_folder = inode;
+            self.add_essence_folders(fixed_folder);
         }
         if let Some((fixed_folder, _)) = self.add_fixed_folder(CONTROL, false) {
             let inode = self.add_range(STATUS, 1, RangeKind::Status);
@@ -234,17 +253,8 @@ impl Builder<'_> {
         let library = &self.tree.library;
         let shown: Vec<usize> =
             (0..library.titles.len()).filter(|&title| library.shows(&library.titles[title])).collect();
-        let request = |title: &Title| {
-            let id = library.asset(title.playlist).id;
-            NameRequest {
-                key: format!("{} {id}", library.sets[title.playlist.set].key),
-                name: library.composition(title).title.clone(),
-                suffix: short(id),
-                // A title that is taken out of a damaged package must not cost an intact title its name.
-                gives_way: !title.packages.iter().all(|&package| library.offers(package)),
-            }
-        };
-        let requests: Vec<NameRequest> = shown.iter().map(|&title| request(&library.titles[title])).collect();
+        let requests: Vec<NameRequest> =
+            shown.iter().map(|&title| name_request(library, &library.titles[title])).collect();
         let names = folder_names::assign(&requests, &[], &mut self.continuity.title_names);
         for (title, name) in shown.into_iter().zip(names) {
             self.tree.title_names[title] = Some(name.into());
@@ -261,16 +271,46 @@ impl Builder<'_> {
             .collect()
     }
 
-    /// Adds an entry for each view that a title may have. The views keep their numbers only while all its tracks do.
-    fn add_title_views(&mut self, index: usize, name: &str, fixed_folder: usize) {
-        let title = &self.tree.library.titles[index];
+    /// Returns the inodes of a title's playlist and tracks. Its views keep their numbers only while all of these do.
+    fn inodes_of_parts(&self, title: usize) -> Vec<Inode> {
+        let title = &self.tree.library.titles[title];
         let parts = title.tracks.values().chain([&title.playlist]);
-        let parts: Vec<Inode> =
-            parts.map(|part| self.tree.sets[part.set].numbers.inode(part.asset)).collect();
-        let ids = ViewId::all_of(index);
-        let first = self.add_range((MOVIES, name, parts), ids.len() as u64, RangeKind::TitleViews(index));
-        for (id, inode) in ids.zip(first..) {
+        parts.map(|part| self.tree.sets[part.set].numbers.inode(part.asset)).collect()
+    }
+
+    /// Adds an entry to `movies` for each view that a title may have there.
+    fn add_movie_views(&mut self, title: usize, name: &str, fixed_folder: usize) {
+        let ids = || ViewId::all_of(title, Location::Movies);
+        let key = (MOVIES, name, self.inodes_of_parts(title));
+        let first = self.add_range(key, ids().count() as u64, RangeKind::MovieViews(title));
+        for (id, inode) in ids().zip(first..) {
             self.add_entry(fixed_folder, &id.file_name(name), inode, false, true);
+        }
+    }
+
+    /// Adds a folder to `essence` for every title. One that `by-title` does not show gets a name that is left.
+    fn add_essence_folders(&mut self, fixed_folder: usize) {
+        let library = &self.tree.library;
+        let mut names = self.tree.title_names.clone();
+        let others: Vec<usize> = (0..names.len()).filter(|&title| names[title].is_none()).collect();
+        let requests: Vec<NameRequest> =
+            others.iter().map(|&title| name_request(library, &library.titles[title])).collect();
+        let taken: Vec<&str> =
+            if others.is_empty() { Vec::new() } else { names.iter().flatten().map(|name| &**name).collect() };
+        let assigned = folder_names::assign(&requests, &taken, &mut self.continuity.other_title_names);
+        for (title, name) in others.into_iter().zip(assigned) {
+            names[title] = Some(name.into());
+        }
+        self.tree.essence_names = names.into_iter().flatten().collect();
+        for title in 0..self.tree.essence_names.len() {
+            let name = self.tree.essence_names[title].clone();
+            // Whether a track is served can change while its inode stays.
+            let lacks = self.tree.library.titles[title].lacks.iter().map(|lack| lack.asset);
+            let key = (ESSENCE, &name, self.inodes_of_parts(title), lacks.collect::<Vec<_>>());
+            let count = 1 + ViewId::all_of(title, Location::Essence).count() as u64 * u64::from(MAX_NODES);
+            let first = self.continuity.numbers.wide_range(key, count);
+            self.tree.ranges.push(InodeRange { first, count, kind: RangeKind::Essence(title) });
+            self.add_entry(fixed_folder, &name, first, true, true);
         }
     }
 

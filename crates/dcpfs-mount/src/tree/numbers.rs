@@ -9,6 +9,8 @@ use dcp_format::hash::Fingerprint;
 
 pub type Inode = u64;
 pub const ROOT: Inode = 1;
+/// Where the wide ranges start, so that they leave the numbers of packages and movies within 32 bits for old programs.
+const FIRST_WIDE: Inode = 1 << 40;
 
 /// The allocator of inode numbers. Without an earlier tree, it gives them in the order of asking, which is the same for
 /// the same sources.
@@ -16,6 +18,8 @@ pub const ROOT: Inode = 1;
 pub(super) struct Numbers {
     /// How many numbers have been given out, in all trees so far.
     used: u64,
+    /// How many numbers have been given out in wide ranges.
+    used_wide: u64,
     current: TreeNumbers,
     earlier: TreeNumbers,
 }
@@ -70,6 +74,17 @@ impl Numbers {
     pub fn range(&mut self, key: impl Hash, count: u64) -> Inode {
         let key = Fingerprint::of_value(&(key, count));
         let first = self.earlier.ranges.remove(&key).unwrap_or_else(|| self.fresh(count));
+        self.current.ranges.insert(key, first);
+        first
+    }
+
+    /// Works as `range` does, for millions of numbers of which few are used.
+    pub fn wide_range(&mut self, key: impl Hash, count: u64) -> Inode {
+        let key = Fingerprint::of_value(&(key, count));
+        let first = self.earlier.ranges.remove(&key).unwrap_or_else(|| {
+            self.used_wide += count;
+            FIRST_WIDE + self.used_wide - count
+        });
         self.current.ranges.insert(key, first);
         first
     }

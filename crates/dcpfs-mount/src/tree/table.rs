@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use dcp::internals::catalog::{AssetRef, Library, PackageRef, UuidEntry};
-pub use dcp::internals::storage::{BY_TITLE, MOVIES, STATUS_PATH};
-use dcp::internals::views::{PackageView, ViewId};
+pub use dcp::internals::storage::{BY_TITLE, ESSENCE, MOVIES, STATUS_PATH};
+use dcp::internals::views::{Location, MAX_NODES, NodeId, PackageView, ViewId};
 use dcp_format::parse_uuid;
 use lru::LruCache;
 use parking_lot::Mutex;
@@ -26,10 +26,10 @@ const MIN_CACHED_FOLDERS: usize = 8;
 /// What the root of a mount holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Layout {
-    /// The mount point is the package. Checkers report foreign files in it, so `by-uuid`, `by-title` and `movies` are
-    /// unlisted unless asked for.
+    /// The mount point is the package. Checkers report foreign files in it, so `by-uuid`, `by-title`, `movies` and
+    /// `essence` are unlisted unless asked for.
     Package { list_views: bool },
-    /// The root has a folder for each map. Only `movies` is unlisted unless asked for.
+    /// The root has a folder for each map. Only `movies` and `essence` are unlisted unless asked for.
     Library { list_views: bool },
     /// The root is as for `Library`, and no package takes the name `movies`.
     ForPlayer,
@@ -44,7 +44,10 @@ pub struct Tree {
     pub title_names: Vec<Option<Box<str>>>,
     /// The `movies` folder, unless an asset or package has that name. It has an entry for each view that a title may
     /// have, and only the title's tracks can tell which of them exist.
-    pub views_folder: Option<Inode>,
+    pub movies_folder: Option<Inode>,
+    /// Each title's name in `essence`. It is empty if an asset or package has that folder's name.
+    pub(super) essence_names: Vec<Box<str>>,
+    pub(super) essence_folder: Inode,
     /// The time of the files and folders that have none of their own.
     pub(super) modified: SystemTime,
     /// The ranges of inodes, in ascending order.
@@ -82,8 +85,10 @@ pub(super) enum RangeKind {
     /// The generated files and subfolders of this package folder.
     Inside(usize),
     FixedFolder(usize),
-    /// The views of this title, in the order of `ViewId::all_of`.
-    TitleViews(usize),
+    /// The views of this title in `movies`, in the order of `ViewId::all_of`.
+    MovieViews(usize),
+    /// This title's folder in `essence`, and then `MAX_NODES` inodes for each view in it.
+    Essence(usize),
     ByUuid,
     Status,
 }
@@ -160,8 +165,9 @@ pub enum Kind {
     /// A package folder's asset map, volume index or new packing list.
     Generated,
     Link,
-    /// A generated file of a title. The tree knows neither its size nor whether it exists.
-    View(ViewId),
+    /// A view of a title if the node is 0, and otherwise something in it. The tree knows neither its size nor whether it
+    /// exists.
+    View(ViewId, NodeId),
     /// The status file, whose content is made when it is opened.
     Status,
 }
@@ -221,7 +227,14 @@ impl Tree {
                 | RangeKind::ByUuid,
                 _,
             ) => Kind::Folder,
-            (RangeKind::TitleViews(title), index) => Kind::View(ViewId::all_of(title).nth(index)?),
+            (RangeKind::MovieViews(title), index) => {
+                Kind::View(ViewId::all_of(title, Location::Movies).nth(index)?, 0)
+            }
+            (RangeKind::Essence(_), 0) => Kind::Folder,
+            (RangeKind::Essence(title), index) => {
+                let id = ViewId::all_of(title, Location::Essence).nth((index - 1) / MAX_NODES as usize)?;
+                Kind::View(id, (index - 1) as NodeId % MAX_NODES)
+            }
             (RangeKind::Status, _) => Kind::Status,
         })
     }
@@ -238,7 +251,9 @@ impl Tree {
             RangeKind::PackageFolder(folder) | RangeKind::Inside(folder) => {
                 node.modified = self.package_folders[folder].modified
             }
-            RangeKind::TitleViews(title) => node.modified = self.title_modified(title),
+            RangeKind::MovieViews(title) | RangeKind::Essence(title) => {
+                node.modified = self.title_modified(title)
+            }
             RangeKind::FixedFolder(_) | RangeKind::ByUuid | RangeKind::Status => {}
         }
         match kind {
@@ -250,20 +265,47 @@ impl Tree {
             }
             Kind::Generated => node.size = self.generated(inode)?.len() as u64,
             Kind::Link => node.size = self.link_target(inode)?.len() as u64,
+            // A link count of 1 tells `find` that the number of subfolders is not known.
+            Kind::Folder if matches!(self.locate(inode)?.0, RangeKind::Essence(_)) => {}
             Kind::Folder => node.links = 2 + self.subfolder_count(inode)?,
-            Kind::View(_) | Kind::Status => {}
+            Kind::View(..) | Kind::Status => {}
         }
         Some(node)
     }
 
-    /// Returns the inode of a view, or `None` if its title or the folder of views is not shown.
+    /// Returns the inode of a view, or `None` if its title or its folder is not shown.
     pub fn view_inode(&self, id: ViewId) -> Option<Inode> {
-        self.lookup(self.views_folder?, &id.file_name(self.title_names[id.title].as_deref()?))
+        self.view_path(id)
+            .split('/')
+            .try_fold(ROOT, |folder, name| self.lookup(folder, name))
+            .filter(|&inode| self.kind(inode) == Some(Kind::View(id, 0)))
     }
 
     /// Returns the path of a view below the mount point.
     pub fn view_path(&self, id: ViewId) -> String {
-        format!("{MOVIES}/{}", id.file_name(self.title_names[id.title].as_deref().unwrap_or_default()))
+        match id.location() {
+            Location::Movies => format!(
+                "{MOVIES}/{}",
+                id.file_name(self.title_names[id.title].as_deref().unwrap_or_default())
+            ),
+            Location::Essence => {
+                let title = self.essence_names.get(id.title).map_or("", |name| name);
+                format!("{ESSENCE}/{title}/{}", id.file_name(title))
+            }
+        }
+    }
+
+    /// Returns whether the folder's entries are views, of which only their titles' tracks can tell which exist.
+    pub fn holds_views(&self, folder: Inode) -> bool {
+        self.movies_folder == Some(folder) || matches!(self.locate(folder), Some((RangeKind::Essence(_), 0)))
+    }
+
+    /// Returns the name and inode of each view that a title's folder in `essence` may have, and none for any other inode.
+    fn essence_entries(&self, folder: Inode) -> impl Iterator<Item = (String, Inode)> {
+        let title =
+            if let Some((RangeKind::Essence(title), 0)) = self.locate(folder) { Some(title) } else { None };
+        let ids = title.into_iter().flat_map(|title| ViewId::all_of(title, Location::Essence));
+        ids.zip(0..).map(move |(id, index)| (id.file_name(""), folder + 1 + index * u64::from(MAX_NODES)))
     }
 
     fn title_modified(&self, title: usize) -> SystemTime {
@@ -321,7 +363,13 @@ impl Tree {
         self.fixed_folders[0].entries.iter().any(|entry| &*entry.name == name)
     }
 
+    /// Returns the folder above a folder. For anything in a title's folder in `essence`, it returns that folder.
     pub fn parent(&self, folder: Inode) -> Inode {
+        match self.locate(folder) {
+            Some((RangeKind::Essence(_), 0)) => return self.essence_folder,
+            Some((RangeKind::Essence(_), index)) => return folder - index as u64,
+            _ => {}
+        }
         match self.inner(folder) {
             Some(InnerFolder { folder, position: 0, .. }) => folder.parent,
             Some(inner) => {
@@ -343,7 +391,8 @@ impl Tree {
             let entries = &self.fixed_folder(parent)?.entries;
             Some(entries[entries.binary_search_by(|entry| (*entry.name).cmp(name)).ok()?].inode)
         };
-        in_package().or_else(in_fixed)
+        let in_essence = || self.essence_entries(parent).find(|(own, _)| own == name).map(|(_, inode)| inode);
+        in_package().or_else(in_fixed).or_else(in_essence)
     }
 
     /// Looks up a name in `by-uuid`, which is `<uuid>` or `<uuid>.<package>` with the UUID in any spelling.
@@ -366,6 +415,11 @@ impl Tree {
     pub fn list(&self, folder: Inode, from: usize, mut take: impl FnMut(Entry<'_>) -> bool) {
         if matches!(self.locate(folder), Some((RangeKind::ByUuid, _))) {
             return self.list_uuids(from, take);
+        }
+        for (position, (name, inode)) in self.essence_entries(folder).enumerate().skip(from) {
+            if self.kind(inode).is_some_and(|kind| !take(Entry { position, name: &name, inode, kind })) {
+                return;
+            }
         }
         let inner = self.inner(folder);
         let in_package =

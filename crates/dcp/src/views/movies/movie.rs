@@ -4,21 +4,18 @@
 //! alone, and the picture tracks' indexes are read only when it is opened.
 
 use std::collections::HashMap;
-use std::collections::hash_map::Entry;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use dcp_format::appearance::{Appearance, Primaries};
 use dcp_format::quicktime;
-use uuid::Uuid;
 
-use crate::essence::{Batches, Frames, Samples, Soundtrack, Timeline, first_components, samples_in};
+use crate::essence::{Batches, Channels, Frames, Pcm, Timeline, first_components, samples_in};
 use crate::read::GeneratedFile;
 use crate::storage::Priority;
-use crate::views::view::{TitleSource, View, ViewOutcome};
-
-pub const ENDING: &str = "mov";
+use crate::views::source::TitleSource;
+use crate::views::view::{View, ViewOutcome};
 
 /// How many frames are measured at the least, and within how many bytes further ones are. An index gives a frame's
 /// size only if nothing else lies before the next frame, and measuring the first frames shows whether that is so.
@@ -35,7 +32,7 @@ struct Movie {
     /// The frames and chunks of sound, by ascending offset and without gaps. Zeros lie before and after them.
     pieces: Vec<Piece>,
     pictures: Vec<Frames>,
-    sounds: HashMap<Uuid, Samples>,
+    sound: Option<Pcm>,
     batches: Batches,
 }
 
@@ -55,17 +52,20 @@ enum Essence {
 
 /// Makes the movie of a title that can be previewed. It reads nothing.
 pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
-    let Some(timeline) = source.timeline.cloned() else { return Ok(ViewOutcome::default()) };
+    let Some(timeline) = source.timeline()?.cloned() else { return Ok(ViewOutcome::default()) };
     let size = movie_size(&timeline);
-    Ok(View::OnDemand { size, open: Box::new(move || Ok(Arc::new(Movie::open(&timeline)?))) }.into())
+    let warning = timeline.sound.as_ref().and_then(|(sound, _)| sound.warning());
+    let view = View::OnDemand { size, open: Arc::new(move || Ok(Arc::new(Movie::open(&timeline)?))) };
+    Ok(ViewOutcome { view: Some(view), warning })
 }
 
 /// Returns the size of a title's movie. It is an upper bound of what the movie needs, since the sizes of the frames
 /// are not known yet. A frame that plays twice is in the file once.
 fn movie_size(timeline: &Timeline) -> u64 {
-    let sound_bytes = timeline.sound.as_ref().map_or(0, |sound| {
-        samples_in(timeline.frame_count, timeline.rate, sound.sample_rate) * sound.frame_size()
-    });
+    let sound_bytes = timeline
+        .sound
+        .as_ref()
+        .map_or(0, |(sound, mix)| sound.sample_count * (mix.speakers().len() * sound.sample_size) as u64);
     (quicktime::header_room(timeline.frame_count) + sound_bytes).saturating_add(timeline.picture_file_bytes())
 }
 
@@ -91,10 +91,10 @@ impl Movie {
             header: Vec::new(),
             pieces: Vec::new(),
             pictures: Vec::new(),
-            sounds: HashMap::new(),
+            sound: timeline.sound.as_ref().map(|(sound, mix)| Pcm::new(sound, Channels::Mix(*mix))),
             batches: Batches::default(),
         };
-        movie.open_sounds()?;
+        movie.sound.iter().try_for_each(Pcm::check_all)?;
         let (frames, chunks) = movie.lay_out()?;
         movie.measure_frames()?;
 
@@ -114,25 +114,14 @@ impl Movie {
             frames: frames.into_iter().map(offset_and_length).collect(),
         };
         let chunks = chunks.into_iter().map(offset_and_length).collect();
-        let sound = timeline.sound.as_ref().map(|&Soundtrack { sample_rate, sample_size, mix, .. }| {
-            quicktime::SoundTrack { sample_rate, sample_size, mix, chunks }
+        let sound = timeline.sound.as_ref().map(|(sound, mix)| quicktime::SoundTrack {
+            sample_rate: sound.sample_rate,
+            sample_size: sound.sample_size,
+            mix: *mix,
+            chunks,
         });
         movie.header = quicktime::write_header(&picture, sound.as_ref(), movie.size);
         Ok(movie)
-    }
-
-    /// Opens each sound track that plays, and checks that it is long enough.
-    fn open_sounds(&mut self) -> io::Result<()> {
-        for clip in
-            self.timeline.sound.iter().flat_map(|sound| &sound.clips).filter(|clip| !clip.samples.is_empty())
-        {
-            let samples = match self.sounds.entry(clip.track.file.asset.id) {
-                Entry::Occupied(known) => known.into_mut(),
-                Entry::Vacant(new) => new.insert(Samples::read(&clip.track, &clip.format)?),
-            };
-            samples.check_has(clip.first_sample + (clip.samples.end - clip.samples.start))?;
-        }
-        Ok(())
     }
 
     /// Fills `pieces`. Returns the indexes there of the frames in the order of playing, and of the chunks of sound.
@@ -157,13 +146,15 @@ impl Movie {
                     position += self.pictures[track].unit_size(frame);
                 }
                 frames.push(piece);
-                let Some(sound) = &timeline.sound else { continue };
+                let Some(((sound, _), pcm)) = timeline.sound.as_ref().zip(self.sound.as_ref()) else {
+                    continue;
+                };
                 let at = |count: usize| samples_in(count as u64, timeline.rate, sound.sample_rate);
                 let samples = at(frames.len() - 1)..at(frames.len());
                 if !samples.is_empty() {
                     chunks.push(self.pieces.len());
                     self.pieces.push(Piece { start: position, essence: Essence::Sound(samples.clone()) });
-                    position += (samples.end - samples.start) * sound.frame_size();
+                    position += (samples.end - samples.start) * pcm.frame_size();
                 }
             }
         }
@@ -191,40 +182,6 @@ impl Movie {
             }
         }
         Ok(())
-    }
-
-    /// Returns the bytes of these samples of the timeline, with the channels in the order of the mix's speakers.
-    fn mix(&self, sound: &Soundtrack, samples: &Range<u64>, priority: Priority) -> io::Result<Vec<u8>> {
-        let frame_size = sound.frame_size() as usize;
-        let sample_size = sound.sample_size;
-        let mut bytes = vec![0; (samples.end - samples.start) as usize * frame_size];
-        let clips = &sound.clips[sound.clips.partition_point(|clip| clip.samples.end <= samples.start)..];
-        for clip in clips.iter().take_while(|clip| clip.samples.start < samples.end) {
-            let Some(track) = self.sounds.get(&clip.track.file.asset.id) else { continue };
-            let from = clip.samples.start.max(samples.start);
-            let to = clip.samples.end.min(samples.end);
-            let first = clip.first_sample + (from - clip.samples.start);
-            let channels = clip.routing.channels(sound.mix);
-            let stored_size = clip.format.frame_size() as usize;
-            let is_as_stored =
-                stored_size == frame_size && channels.iter().zip(0..).all(|(&from, to)| from == Some(to));
-            let mut filled = (from - samples.start) as usize * frame_size;
-            track.with_samples(first..first + (to - from), &self.batches, priority, |run| {
-                let mixed = &mut bytes[filled..][..run.len() / stored_size * frame_size];
-                filled += mixed.len();
-                if is_as_stored {
-                    return mixed.copy_from_slice(run);
-                }
-                for (mixed, stored) in mixed.chunks_exact_mut(frame_size).zip(run.chunks_exact(stored_size)) {
-                    for (sample, channel) in mixed.chunks_exact_mut(sample_size).zip(&channels) {
-                        if let Some(channel) = channel {
-                            sample.copy_from_slice(&stored[channel * sample_size..][..sample_size]);
-                        }
-                    }
-                }
-            })?;
-        }
-        Ok(bytes)
     }
 }
 
@@ -259,7 +216,7 @@ impl GeneratedFile for Movie {
     }
 
     fn wants_order(&self) -> bool {
-        self.pictures.iter().any(Frames::wants_order) || self.sounds.values().any(Samples::wants_order)
+        self.pictures.iter().any(Frames::wants_order) || self.sound.iter().any(Pcm::wants_order)
     }
 
     fn fill(&self, buffer: &mut [u8], offset: u64, priority: Priority) -> io::Result<()> {
@@ -268,7 +225,7 @@ impl GeneratedFile for Movie {
         target.put(0, &self.header);
         let first = self.pieces.partition_point(|piece| piece.start <= offset).saturating_sub(1);
         for Piece { start, essence } in self.pieces[first..].iter().take_while(|piece| piece.start < end) {
-            match (essence, &self.timeline.sound) {
+            match (essence, &self.sound) {
                 (&Essence::Frame { track, frame, size }, _) if start + u64::from(size) > offset => {
                     let put = |bytes: &[u8]| target.put(*start, bytes);
                     self.pictures[track].with_frame(frame, size, &self.batches, priority, put)?;
@@ -276,7 +233,9 @@ impl GeneratedFile for Movie {
                 (Essence::Sound(samples), Some(sound))
                     if start + (samples.end - samples.start) * sound.frame_size() > offset =>
                 {
-                    target.put(*start, &self.mix(sound, samples, priority)?);
+                    let mut bytes = vec![0; ((samples.end - samples.start) * sound.frame_size()) as usize];
+                    sound.fill(&mut bytes, samples.clone(), &self.batches, priority)?;
+                    target.put(*start, &bytes);
                 }
                 _ => {}
             }

@@ -5,13 +5,12 @@ use std::io;
 use dcp_format::srt;
 
 use crate::essence::read_cues;
-use crate::views::view::{TitleSource, View, ViewOutcome};
-
-pub const ENDING: &str = "srt";
+use crate::views::source::TitleSource;
+use crate::views::view::{View, ViewOutcome};
 
 /// Makes the SubRip file of a title that can be previewed and has a cue of text.
 pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
-    let Some(timeline) = source.timeline else { return Ok(ViewOutcome::default()) };
+    let Some(timeline) = source.timeline()? else { return Ok(ViewOutcome::default()) };
     let subtitles = read_cues(source.library, source.title, timeline, source.fetcher)?;
     let cues: Vec<_> = subtitles.cues.into_iter().map(|placed| placed.cue).collect();
     Ok(ViewOutcome {

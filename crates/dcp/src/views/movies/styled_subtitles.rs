@@ -9,16 +9,15 @@ use dcp_format::ass::{self, Script, Writer};
 use crate::essence::{SubtitleFile, Timeline, TitleCue, TitleFonts, read_cues};
 use crate::read::{Fetcher, GeneratedFile};
 use crate::storage::Priority;
-use crate::views::view::{TitleSource, View, ViewOutcome};
-
-pub const ENDING: &str = "ass";
+use crate::views::source::TitleSource;
+use crate::views::view::{View, ViewOutcome};
 
 /// The whole file, which is in memory only while it is open.
 struct Assembled(String);
 
 /// Makes the ASS file of a title that can be previewed and has a cue of text.
 pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
-    let Some(timeline) = source.timeline else { return Ok(ViewOutcome::default()) };
+    let Some(timeline) = source.timeline()? else { return Ok(ViewOutcome::default()) };
     let subtitles = read_cues(source.library, source.title, timeline, source.fetcher)?;
     let omission = subtitles.omission.map(|omission| omission.to_string());
     if subtitles.cues.is_empty() {
@@ -58,7 +57,7 @@ fn with_fonts(script: Script, fonts: Vec<SubtitleFile>, fetcher: Arc<Fetcher>) -
         }
         Ok(Arc::new(Assembled(text + &script.after_fonts)) as Arc<dyn GeneratedFile>)
     };
-    View::OnDemand { size, open: Box::new(open) }
+    View::OnDemand { size, open: Arc::new(open) }
 }
 
 impl GeneratedFile for Assembled {
