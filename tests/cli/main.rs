@@ -12,6 +12,7 @@ mod copy;
 mod demo;
 mod downloads;
 mod drive_oddities;
+mod essence;
 mod hung_drives;
 mod installing;
 mod interruptions;
