@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from . import block_font, mxf, package
+from . import font, mxf, package
 from .package import Asset, element, leaves
 
 BARS = [[0.75 * int(bit) for bit in bits] for bits in ("111", "110", "011", "010", "101", "100", "001")] + [[0.25] * 3]
@@ -133,7 +133,7 @@ class Bars:
     """The length of each reel."""
     imf: bool = False
     subtitles: bool = False
-    """Whether a DCP's first reel shows "III" in orange, centred 20% above the bottom, in the font of blocks."""
+    """Whether a DCP's first reel shows "III" in orange, centred 20% above the bottom, in the font of boxes."""
 
     def write(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -162,10 +162,10 @@ class Bars:
         head = "".join(leaves(SubtitleID=id, MovieTitle="Bars", ReelNumber=1, Language="en"))
         text = '<Text VAlign="bottom" VPosition="20">III</Text>'
         cue = f'<Subtitle SpotNumber="1" TimeIn="00:00:00:000" TimeOut="01:00:00:000">{text}</Subtitle>'
-        font = f'<LoadFont Id="a" URI="blocks.ttf"/><Font Id="a" Size="100" Color="FFFF8000">{cue}</Font>'
-        xml = f'{package.DECLARATION}<DCSubtitle Version="1.0">{head}{font}</DCSubtitle>\n'
+        styled = f'<LoadFont Id="a" URI="boxes.ttf"/><Font Id="a" Size="200" Color="FFFF8000">{cue}</Font>'
+        xml = f'{package.DECLARATION}<DCSubtitle Version="1.0">{head}{styled}</DCSubtitle>\n'
         return [
-            package.write_file(folder, package.new_id(), f"{id}/blocks.ttf", block_font.font(), "application/ttf"),
+            package.write_file(folder, package.new_id(), f"{id}/boxes.ttf", font.font(), "application/ttf"),
             package.write_file(folder, id, f"{id}/subtitles.xml", xml.encode(), package.XML),
         ]
 

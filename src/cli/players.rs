@@ -127,9 +127,9 @@ fn add_mpv_arguments(command: &mut Command, preview: &Preview, own: &[String]) {
     command.args(options);
     if Conversion::of(&preview.picture) != Conversion::None {
         let filters = colour_filter::filters(&preview.picture).join(",");
-        // mpv keeps its own marks of the source's colour across FFmpeg's filters.
-        let marks = "format=gamma=gamma2.2:primaries=bt.709:light=display";
-        command.arg(format!("--vf-pre=lavfi=[{filters},format=gbrp],{marks}"));
+        // mpv keeps its own marks of the source's colour across FFmpeg's filters, so new marks follow those.
+        command.arg("--vf-pre=format=gamma=gamma2.2:primaries=bt.709:light=display");
+        command.arg(format!("--vf-pre=lavfi=[{filters},format=gbrp]"));
     }
     command.args(rest);
 }
@@ -158,7 +158,7 @@ fn add_ffplay_arguments(command: &mut Command, preview: &Preview, own: &[String]
         {
             filters.push(format!("scale=oh*dar:'max(ih,{SUBTITLED_HEIGHT})':flags=fast_bilinear,setsar=1"));
         }
-        filters.push(format!("subtitles=filename={}", escape_for_filter(path)));
+        filters.push(format!("ass=filename={}", escape_for_filter(path)));
     }
     // ffplay uses only one `-vf`, so the user's is joined to ours.
     let mut own = own.to_vec();

@@ -74,7 +74,7 @@ fn the_default_player_is_the_first_that_is_installed() {
     let helper = shell("command -v fusermount3", &[]).stdout;
     std::os::unix::fs::symlink(helper.trim(), programs.join("fusermount3")).unwrap();
     run(play(&scratch, &film).env("PATH", &programs)).exits(3).says("apt install mpv");
-    for (name, subtitles) in [("ffplay", "subtitles=filename="), ("mpv", "--sub-file=")] {
+    for (name, subtitles) in [("ffplay", "ass=filename="), ("mpv", "--sub-file=")] {
         script(
             &programs.join(name),
             r#"echo "${0##*/} was given $*"; for last; do :; done; read -r _ <"$last"; true"#,
