@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use crate::needs;
 use crate::play::{play, script};
+use crate::support::needs::project;
 use crate::support::*;
 
 fn dcp(picture: Value) -> Value {
@@ -96,6 +97,17 @@ fn every_coding_has_true_colours_in_mpv_and_through_ffplays_filters() {
         let shown = colours_in(&Mount::new(&title).at("movies/Bars.mov"), filters, &scratch);
         assert!(are_bars(&shown), "ffplay shows {options} as {shown:?}");
     }
+}
+
+#[test]
+fn a_dcp_of_8_bits_is_not_taken_for_xyz() {
+    needs!(fuse, "ffprobe");
+    let scratch = Scratch::new();
+    let demo = project("demo");
+    let arguments = succeed(play(&scratch, &demo).arg("--player").arg(stand_in(&scratch, "mpv")));
+    assert!(!arguments.contains("--vf-pre"), "{arguments}");
+    let script = r#"ffprobe -v error -show_streams "$0"/*.mov"#;
+    shell(script, &[&Mount::new(&demo).at("movies")]).says("color_primaries=bt709");
 }
 
 #[test]

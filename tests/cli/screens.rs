@@ -18,6 +18,8 @@ const HEIGHT: usize = 900;
 /// Only a failing test waits this long.
 const PATIENCE: Duration = Duration::from_secs(120);
 
+type Rgb = [u8; 3];
+
 /// A program that is ended with the test.
 struct Running(Child);
 
@@ -49,7 +51,7 @@ impl Screen {
     }
 
     /// Returns the colours of the eight bars, and those across the subtitle, or `None` if the screen is black.
-    fn colours(&self) -> Option<([[u8; 3]; 8], [[u8; 3]; 6])> {
+    fn colours(&self) -> Option<([Rgb; 8], [Rgb; 6])> {
         let bytes = fs::read(&self.file).unwrap();
         let pixels = &bytes[bytes.len() - 4 * WIDTH * HEIGHT..];
         let pixel = |x: usize, y: usize| [2, 1, 0].map(|byte| pixels[4 * (y * WIDTH + x) + byte]);
@@ -70,7 +72,7 @@ impl Screen {
     }
 }
 
-fn is_orange(&[red, green, blue]: &[u8; 3]) -> bool {
+fn is_orange(&[red, green, blue]: &Rgb) -> bool {
     red > 235 && (108..=148).contains(&green) && blue < 30
 }
 

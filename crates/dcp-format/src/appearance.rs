@@ -2,6 +2,8 @@
 //!
 //! The variants have the numbers of ITU-T H.273, which QuickTime uses.
 
+use crate::codestream::Components;
+
 /// What a player must know to show a decoded picture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Appearance {
@@ -77,6 +79,22 @@ impl Appearance {
         let colour =
             Colour { primaries: Primaries::Xyz, transfer, matrix: Matrix::Identity, is_full_range: true };
         Self { colour, pixel_aspect: SQUARE, ..self }
+    }
+
+    /// Returns the appearance of a codestream with these components. XYZ is never subsampled or of 8 bits, so such a
+    /// picture is ordinary video that was wrapped as a DCP, as the demo's is.
+    pub fn for_codestream(self, components: Components) -> Self {
+        let Components { has_cinema_profile, depth, is_subsampled } = components;
+        if !self.colour.is_cinema() || has_cinema_profile || (depth > 8 && !is_subsampled) {
+            return self;
+        }
+        let colour = Colour {
+            primaries: Primaries::Bt709,
+            transfer: Transfer::Bt709,
+            matrix: if is_subsampled { Matrix::Bt709 } else { Matrix::Identity },
+            is_full_range: !is_subsampled,
+        };
+        Self { colour, ..self }
     }
 }
 

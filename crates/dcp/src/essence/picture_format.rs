@@ -28,10 +28,12 @@ pub fn picture_formats(timeline: &Timeline, is_imf: bool) -> io::Result<Vec<Pict
         else {
             continue;
         };
+        let components = first_components(&clip.track.file)?;
+        let stated = picture.appearance(is_imf);
         formats.push(PictureFormat {
             size: [picture.width, picture.height],
-            appearance: picture.appearance(is_imf),
-            components: first_components(&clip.track.file)?,
+            appearance: components.map_or(stated, |components| stated.for_codestream(components)),
+            components,
         });
     }
     Ok(formats)

@@ -72,11 +72,10 @@ fn movie_size(timeline: &Timeline) -> u64 {
 /// Returns the appearance that the header states. It has no primaries where the codestreams' profile says XYZ, because
 /// FFmpeg 8 takes the two together for an order to keep the primaries of XYZ, and gives pale colours.
 fn stated_appearance(timeline: &Timeline) -> io::Result<Appearance> {
-    let mut appearance = timeline.appearance;
-    if let Some(clip) = timeline.pictures.first()
-        && first_components(&clip.track.file)?.is_some_and(|components| components.has_cinema_profile)
-        && appearance.colour.is_cinema()
-    {
+    let Some(clip) = timeline.pictures.first() else { return Ok(timeline.appearance) };
+    let Some(components) = first_components(&clip.track.file)? else { return Ok(timeline.appearance) };
+    let mut appearance = timeline.appearance.for_codestream(components);
+    if components.has_cinema_profile && appearance.colour.is_cinema() {
         appearance.colour.primaries = Primaries::Unknown;
     }
     Ok(appearance)
