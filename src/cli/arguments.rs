@@ -26,9 +26,12 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Say whether each title has arrived intact: check every size, hash and Id. Signatures and essence are not checked
-    #[command(after_help = AFTER_HELP, visible_alias = "check")]
-    Verify(Verify),
+    /// Say whether each title will play: check every hash, the playlist, each frame, the subtitles and the signatures
+    #[command(after_help = AFTER_HELP)]
+    Check(Check),
+    /// Say whether the packages are intact. It reports all that check does, and passes a title that will not play
+    #[command(after_help = AFTER_HELP)]
+    Verify(Check),
     /// Watch a title in mpv, VLC or ffplay. It is a preview, not a calibrated projection
     #[command(after_help = AFTER_HELP)]
     Play(Play),
@@ -204,17 +207,17 @@ pub struct Ls {
 }
 
 #[derive(Args)]
-pub struct Verify {
+pub struct Check {
     /// Packages, volumes, zips or tars, or folders that hold them
     #[arg(value_name = "SOURCE", required = true)]
     pub sources: Vec<PathBuf>,
     /// Print everything, as JSON
     #[arg(long)]
     pub json: bool,
-    /// Check all but the hashes
+    /// Check all but the hashes and the frames
     #[arg(long)]
     pub quick: bool,
-    /// Fail on warnings too
+    /// Fail on warnings too, and in check on a title that is at risk
     #[arg(long)]
     pub strict: bool,
     /// Also write the result as one web page, to send to whoever made the film

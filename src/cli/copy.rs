@@ -1,6 +1,6 @@
 //! `dcpfs copy`.
 
-use dcp::internals::check::Verdict;
+use dcp::internals::catalog::Library;
 use dcp::internals::error::Error;
 use dcp::internals::text;
 use dcp::internals::transfer::copy::{
@@ -11,7 +11,7 @@ use super::destinations::{self, OutputFolder};
 use super::join::hashes_checked;
 use super::output::{Lines, Tone};
 use super::progress::Bar;
-use super::{arguments, drive, failure, findings};
+use super::{arguments, drive, failure, findings, verdicts};
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = copy::check_drive(&arguments.drive, &arguments.sources)?;
@@ -36,6 +36,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
         describe_package(job, package, folders.next().as_slice()).print()
     })?;
     findings::say(&report.left_behind);
+    describe_titles(&sources.scan.library, &report).print()?;
     describe_what_is_lacking(&report).print()?;
     if report.packages.iter().any(|package| package.result.is_ok()) {
         drive::warn(&drive);
@@ -60,7 +61,7 @@ fn describe_package(job: &CopyJob, package: &PackageCopy, folder: &[OutputFolder
         lines.line(describe_occupied(occupied));
     }
     if let Ok(copied) = &package.result {
-        describe_kdms_and_titles(&mut lines, copied);
+        describe_kdms(&mut lines, copied);
     }
     lines
 }
@@ -89,7 +90,7 @@ fn describe_copied(lines: &mut Lines, package: &PackageCopy, copied: &Copied) {
     }
 }
 
-fn describe_kdms_and_titles(lines: &mut Lines, copied: &Copied) {
+fn describe_kdms(lines: &mut Lines, copied: &Copied) {
     for kdm in &copied.kdms {
         match &kdm.result {
             Ok(path) => lines.line(format!("  KDM: {}", path.display())),
@@ -103,13 +104,19 @@ fn describe_kdms_and_titles(lines: &mut Lines, copied: &Copied) {
             }
         }
     }
-    for title in &copied.titles {
-        if title.verdict == Verdict::NeedsOriginal {
-            lines.line(format!("  \"{}\" needs its original, which is not among the sources.", title.name));
-        } else if copied.without_kdm.contains(&title.id) {
-            lines.line(format!("  \"{}\" needs a KDM, and none came with it.", title.name));
+}
+
+/// Gives the verdict on each title that was copied.
+fn describe_titles(library: &Library, report: &CopyReport) -> Lines {
+    let mut lines = Lines::default();
+    for copied in report.packages.iter().flat_map(|package| &package.result) {
+        for title in &copied.titles {
+            let more = copied.without_kdm.contains(&title.id).then(|| "No KDM came with it.".to_owned());
+            verdicts::write(&mut lines, library, title, more.as_slice());
+            findings::write_playback(&mut lines, &title.playback);
         }
     }
+    lines
 }
 
 fn describe_occupied(occupied: &Occupied) -> String {

@@ -9,6 +9,8 @@ use super::output::Lines;
 
 /// Errors are all shown. Of other findings with one code, this many make the point.
 const MAX_SIMILAR: usize = 10;
+/// The most findings with one code that are shown below a title, whose reels often all have the same fault.
+const MAX_ALIKE_OF_TITLE: usize = 3;
 
 pub fn write<'a>(lines: &mut Lines, findings: impl IntoIterator<Item = &'a Finding>) {
     let mut findings: Vec<&Finding> = findings.into_iter().collect();
@@ -74,4 +76,35 @@ pub fn tally(findings: &[Finding]) -> String {
         text::count(findings.iter().filter(|f| f.severity() == severity).count(), severity.name())
     };
     text::list([Severity::Error, Severity::Warning, Severity::Note].map(count))
+}
+
+/// Writes the findings on whether one title will play, below its verdict. The remedy of each code is given once.
+pub fn write_playback(lines: &mut Lines, findings: &[Finding]) {
+    let mut findings: Vec<&Finding> = findings.iter().collect();
+    findings.sort_by_key(|finding| (finding.severity(), finding.code));
+    for alike in findings.chunk_by(|a, b| a.code == b.code) {
+        for finding in alike.iter().take(MAX_ALIKE_OF_TITLE) {
+            lines.line(format!(
+                "  {} [{}] {}",
+                finding.severity().name(),
+                finding.code.name(),
+                playback_words(finding)
+            ));
+        }
+        if alike.len() > MAX_ALIKE_OF_TITLE {
+            lines.line(format!(
+                "      and {} more like these (--json shows all)",
+                alike.len() - MAX_ALIKE_OF_TITLE
+            ));
+        }
+        lines.line(format!("      {}", alike[0].code.remedy()));
+    }
+}
+
+/// Returns the message of a finding on playback, with its time in the title.
+pub fn playback_words(finding: &Finding) -> String {
+    match finding.time {
+        Some(time) => format!("{} (at {})", finding.message, text::time(time.as_secs_f64())),
+        None => finding.message.clone(),
+    }
 }

@@ -4,13 +4,14 @@ use std::fmt::Display;
 
 use dcp::internals::catalog::{AssetRef, Library};
 use dcp::internals::check::{AssetStatus, Report};
-use dcp::internals::finding::Severity;
+use dcp::internals::finding::{Finding, Severity};
 use dcp::internals::scanner::Scan;
 use dcp::internals::text;
 use dcp::internals::views::TitleDetails;
 
 use super::film::{self, Roles};
 use super::output::Tone;
+use super::summary::Answer;
 use super::{findings, ls, summary, verdicts};
 
 /// How every report starts. A file that starts like this may be replaced.
@@ -21,9 +22,9 @@ const HEAD: &str = "<meta http-equiv=\"Content-Security-Policy\" content=\"defau
 /// The page so far. All text goes through `element`, which escapes it.
 struct Page(String);
 
-pub fn render(scan: &Scan, report: &Report, has_passed: bool, is_quick: bool) -> String {
+pub fn render(scan: &Scan, report: &Report, answer: &Answer, is_quick: bool) -> String {
     let mut page = Page([START, HEAD, "<style>\n", include_str!("html.css"), "</style>\n"].concat());
-    page.opening(&scan.library, report, has_passed, is_quick);
+    page.opening(&scan.library, report, answer, is_quick);
     page.titles(scan, report);
     page.findings(report);
     page.assets(&scan.library, report);
@@ -55,11 +56,11 @@ impl Page {
         self.tag("</tr>\n");
     }
 
-    fn opening(&mut self, library: &Library, report: &Report, has_passed: bool, is_quick: bool) {
-        let (tone, word) = summary::result(has_passed);
+    fn opening(&mut self, library: &Library, report: &Report, answer: &Answer, is_quick: bool) {
+        let (tone, word) = answer.result();
         let names = text::first_few(library.sets.iter().map(|set| set.name()));
         self.element("title", "", format!("{word}: {names}"));
-        self.element("h1", class_of(tone), format!("{word}: {}", findings::tally(&report.findings)));
+        self.element("h1", class_of(tone), format!("{word}: {}", answer.reason));
         let time = humantime::format_rfc3339_seconds(std::time::SystemTime::now());
         self.element("p", "", format!("Checked with dcpfs {} at {time}.", env!("CARGO_PKG_VERSION")));
         summary::unchecked(report, is_quick).into_iter().for_each(|line| self.element("p", "", line));
@@ -70,14 +71,10 @@ impl Page {
         self.element("h2", "", "Titles");
         for title in &report.titles {
             let composition = library.composition(&title.title);
-            let verdict = &title.verdict;
+            let (tone, words) = verdicts::of_title(title);
             self.element("h3", "", &composition.title);
             self.tag("<p>");
-            self.element(
-                "span",
-                class_of(verdicts::tone(verdict)),
-                verdicts::words(verdict, title.is_hashed) + ".",
-            );
+            self.element("span", class_of(tone), words + ".");
             self.element("span", "", verdicts::remarks(library, title).join(" "));
             self.tag("</p><table class=\"facts\">");
             let own = [("Content", film::summary(composition)), ("UUID", title.id.to_string())];
@@ -90,15 +87,14 @@ impl Page {
                 self.tag("</tr>");
             }
             self.tag("</table>\n");
+            if !title.playback.is_empty() {
+                self.table_of_findings(title.playback.iter().collect(), findings::playback_words);
+            }
         }
         for (index, set) in library.sets.iter().enumerate() {
             if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {
                 self.element("h3", "", format!("Package {}", set.name()));
-                self.element(
-                    "p",
-                    class_of(verdicts::tone(&verdict)),
-                    verdicts::words(&verdict, false) + remark,
-                );
+                self.element("p", class_of(verdicts::tone(&verdict)), verdicts::words(&verdict) + remark);
             }
         }
     }
@@ -106,10 +102,14 @@ impl Page {
     fn findings(&mut self, report: &Report) {
         let mut findings: Vec<_> = report.findings.iter().collect();
         findings.sort_by_key(|finding| (finding.severity(), &finding.map, finding.shown_code()));
-        self.element("h2", "", "Findings");
+        self.element("h2", "", "Findings on the files");
         if findings.is_empty() {
             return self.element("p", "", "None.");
         }
+        self.table_of_findings(findings, Finding::to_string);
+    }
+
+    fn table_of_findings(&mut self, findings: Vec<&Finding>, words: fn(&Finding) -> String) {
         self.start_table(&["Severity", "Code", "What was found, and the remedy"]);
         for finding in findings {
             let class = match finding.severity() {
@@ -121,7 +121,7 @@ impl Page {
             self.element("td", class, finding.severity().name());
             self.element("td", "whole", finding.shown_code().name());
             self.tag("<td>");
-            self.element("div", "", finding);
+            self.element("div", "", words(finding));
             self.element("div", "remedy", finding.shown_code().remedy());
             self.tag("</td></tr>\n");
         }

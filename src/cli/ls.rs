@@ -8,7 +8,6 @@ use dcp::internals::error::Error;
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use dcp::internals::views::TitleDetails;
-use rayon::prelude::*;
 
 use super::arguments::Ls;
 use super::film::{self, Roles};
@@ -25,15 +24,14 @@ const LEAST_FOR_NAMES: usize = 24;
 pub fn run(arguments: &Ls) -> Result<u8, Error> {
     let scan = arguments.reading.scanner(PageCache::Trusted).scan(&arguments.sources)?;
     let library = &scan.library;
-    let report = Report::of_scan(&scan);
-    let details: Vec<TitleDetails> =
-        library.titles.par_iter().map(|title| TitleDetails::read(library, title, &scan.fetcher)).collect();
+    let (report, details) =
+        Report::of_listing(&scan, |title, tracks| TitleDetails::of(library, title, tracks));
     if arguments.json {
         output::print_json(&json::of_listing(library, &report, &details))?;
     } else {
         describe(library, &report, &details, arguments.all).print()?;
     }
-    Ok((!report.has_passed()).into())
+    Ok((!report.is_intact()).into())
 }
 
 fn describe(library: &Library, report: &Report, details: &[TitleDetails], shows_all: bool) -> Lines {
@@ -70,6 +68,7 @@ fn describe_titles(
         let rows = film::rows(composition, &details[index].format).into_iter().chain(refusal);
         let rows = rows.map(|(label, words)| vec![label.into(), words]);
         lines.table("  ", &[], None, &rows.collect::<Vec<_>>());
+        findings::write_playback(lines, &report.titles[index].playback);
         lines.line("");
     }
 }

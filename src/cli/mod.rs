@@ -5,6 +5,7 @@
 //! turns an error into a message and an exit code.
 
 mod arguments;
+mod check;
 mod colour_filter;
 mod copy;
 mod demo;
@@ -33,7 +34,6 @@ mod summary;
 mod typos;
 mod units;
 mod verdicts;
-mod verify;
 mod waiting;
 mod watch;
 
@@ -45,6 +45,7 @@ use clap::Parser;
 use dcp::internals::error::Error;
 use dcp::internals::{shortage, threads};
 use dcpfs_mount::fuse::logging;
+use summary::Question;
 
 pub fn run(arguments: Vec<OsString>) -> u8 {
     shortage::end_process_when_met();
@@ -87,7 +88,8 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
         Command::Completions { shell } => manual::print_completions(shell).map(|()| 0),
         Command::Man { folder } => manual::write_man_pages(&folder).map(|()| 0),
         Command::Ls(arguments) => ls::run(&arguments),
-        Command::Verify(arguments) => verify::run(&arguments),
+        Command::Check(arguments) => check::run(&arguments, Question::WillItPlay),
+        Command::Verify(arguments) => check::run(&arguments, Question::IsItIntact),
         Command::Split(arguments) => split::run(&arguments).map(|()| 0),
         Command::Join(arguments) => join::run(&arguments).map(|()| 0),
         Command::Demo { mount_point } => demo::run(mount_point).map(|()| 0),
@@ -97,7 +99,9 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
 /// Starts the threads and makes sure that the drives answer. `mount` does that itself, since it must fork first.
 fn prepare(command: &Command) -> Result<(), Error> {
     let (sources, destinations, reading) = match command {
-        Command::Verify(verify) => (&verify.sources[..], verify.report.as_slice(), &verify.reading),
+        Command::Check(check) | Command::Verify(check) => {
+            (&check.sources[..], check.report.as_slice(), &check.reading)
+        }
         Command::Play(play) => (&play.sources[..], &[][..], &play.reading),
         Command::Ls(ls) => (&ls.sources[..], &[][..], &ls.reading),
         Command::Copy(copy) => (&copy.sources[..], from_ref(&copy.drive), &copy.reading),

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use dcp::internals::catalog::{Library, Title};
-use dcp::internals::check::playback;
+use dcp::internals::check::preview_rules;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::essence::picture_formats;
 use dcp::internals::storage::PageCache;
@@ -217,7 +217,7 @@ fn ask<'a>(library: &Library, titles: &[&'a Title]) -> Result<&'a Title, Error> 
     let is_interactive = io::stdin().is_terminal() && io::stderr().is_terminal();
     let name = |title| &library.composition(title).title;
     for (title, number) in titles.iter().zip(1..) {
-        let remark = playback::refusal_in_catalog(library, title)
+        let remark = preview_rules::refusal_in_catalog(library, title)
             .map(|refusal| format!("  ({})", refusal.message))
             .unwrap_or_default();
         let is_unique = titles.iter().filter(|other| name(other) == name(title)).count() == 1;

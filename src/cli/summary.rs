@@ -1,13 +1,68 @@
 //! The words that sum up a check, which its text and its HTML report share.
 
-use dcp::internals::check::{AssetStatus, Report, Unchecked};
+use dcp::internals::check::playback::Depth;
+use dcp::internals::check::{AssetStatus, Report, Unchecked, Verdict};
 use dcp::internals::text;
 
+use super::findings;
 use super::output::Tone;
 
-/// Returns the colour and the word for a check as a whole.
-pub fn result(has_passed: bool) -> (Tone, &'static str) {
-    if has_passed { (Tone::Good, "Passed") } else { (Tone::Bad, "FAILED") }
+/// What a command asks of a report.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Question {
+    WillItPlay,
+    IsItIntact,
+}
+
+/// The result of a check as a whole.
+pub struct Answer {
+    pub has_passed: bool,
+    /// The sentences that follow "Passed" or "FAILED".
+    pub reason: String,
+}
+
+impl Answer {
+    pub fn of(report: &Report, question: Question, is_strict: bool) -> Self {
+        let is_intact = if is_strict { report.is_intact_strictly() } else { report.is_intact() };
+        let has_passed = match question {
+            Question::IsItIntact => is_intact,
+            Question::WillItPlay if is_strict => report.has_passed_strictly(),
+            Question::WillItPlay => report.has_passed(),
+        };
+        let at_risk_count = report.titles.iter().filter(|title| title.is_at_risk()).count();
+        let mut troubles = Vec::new();
+        if report.unplayable_count() > 0 {
+            troubles.push(format!("{} will not play", text::count(report.unplayable_count(), "title")));
+        }
+        if at_risk_count > 0 {
+            let verb = if at_risk_count == 1 { "is" } else { "are" };
+            troubles.push(format!("{} {verb} at risk", text::count(at_risk_count, "title")));
+        }
+        if report.has_lost_film {
+            troubles.push("a film is unfinished or has no asset map".into());
+        }
+        let troubles = troubles.join(", and ");
+        let tally = findings::tally(&report.findings);
+        let is_hashed = report.titles.iter().all(|title| title.depth == Depth::Frames);
+        let files = match report.is_intact() {
+            true if is_hashed => "The files are intact",
+            true => "No file is missing",
+            false => "Not all files are intact",
+        };
+        let reason = match (has_passed == is_intact, troubles.is_empty()) {
+            (false, _) => format!("{troubles}. {files}, with {tally}."),
+            (true, true) => format!("{tally}. {files}."),
+            (true, false) => {
+                format!("{tally}. {files}, {} {troubles}.", if report.is_intact() { "but" } else { "and" })
+            }
+        };
+        Self { has_passed, reason }
+    }
+
+    /// Returns the answer's colour and its word.
+    pub fn result(&self) -> (Tone, &'static str) {
+        if self.has_passed { (Tone::Good, "Passed") } else { (Tone::Bad, "FAILED") }
+    }
 }
 
 pub fn status_words(status: AssetStatus) -> &'static str {
@@ -39,8 +94,12 @@ pub fn counts(statuses: &[AssetStatus]) -> String {
 
 /// Returns a line for each thing that the verdicts do not cover.
 pub fn unchecked(report: &Report, is_quick: bool) -> Vec<String> {
-    let hashes = if is_quick { "hashes (--quick), " } else { "" };
-    let always = format!("Not checked: {hashes}signatures, and the essence (picture and sound) itself.");
+    let is_encrypted = report.titles.iter().any(|title| title.verdict == Verdict::NeedsKdm);
+    let always = format!(
+        "Not checked: {}how the picture decodes{}. No cinema server was tested.",
+        if is_quick { "hashes and frames (--quick), and " } else { "" },
+        if is_encrypted { ", nor what is encrypted" } else { "" }
+    );
     let line = |unchecked: Unchecked| match unchecked {
         Unchecked::Path(path) => format!("NOT CHECKED: {}", path.display()),
         Unchecked::Medium(drive) => {

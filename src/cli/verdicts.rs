@@ -1,6 +1,7 @@
 //! A verdict in words and colour, as `ls`, `check` and the HTML report give it.
 
 use dcp::internals::catalog::{Library, TrackSource};
+use dcp::internals::check::playback::Depth;
 use dcp::internals::check::{Report, TitleReport, Verdict};
 use dcp::internals::text;
 
@@ -9,15 +10,23 @@ use super::output::{Lines, Tone};
 pub fn tone(verdict: &Verdict) -> Tone {
     match verdict {
         Verdict::Ready => Tone::Good,
-        Verdict::Damaged => Tone::Bad,
+        Verdict::Damaged | Verdict::WillNotPlay => Tone::Bad,
         _ => Tone::Doubtful,
     }
 }
 
-/// Returns the verdict's words. Only a title that `is_hashed` is called ready.
-pub fn words(verdict: &Verdict, is_hashed: bool) -> String {
+/// Returns the colour and the words of a title's verdict. Only a title whose every byte was checked is called ready.
+pub fn of_title(title: &TitleReport) -> (Tone, String) {
+    match &title.verdict {
+        Verdict::Ready if title.is_at_risk() => (Tone::Doubtful, "at risk".into()),
+        Verdict::Ready if title.is_hashed && title.depth == Depth::Frames => (Tone::Good, "ready".into()),
+        verdict if title.is_at_risk() => (Tone::Doubtful, format!("{}, and is at risk", words(verdict))),
+        verdict => (tone(verdict), words(verdict)),
+    }
+}
+
+pub fn words(verdict: &Verdict) -> String {
     match verdict {
-        Verdict::Ready if is_hashed => "ready".into(),
         Verdict::Ready => "complete".into(),
         Verdict::NeedsKdm => "needs a KDM".into(),
         Verdict::NeedsOriginal => "needs its original".into(),
@@ -49,9 +58,6 @@ pub fn remarks(library: &Library, report: &TitleReport) -> Vec<String> {
     } else if composition.is_encrypted() {
         remarks.push("It needs a KDM too.".into());
     }
-    if !composition.tracks.iter().any(|track| track.role.is_picture()) {
-        remarks.push("It has no picture.".into());
-    }
     remarks
 }
 
@@ -59,8 +65,8 @@ pub fn remarks(library: &Library, report: &TitleReport) -> Vec<String> {
 pub fn write(lines: &mut Lines, library: &Library, title: &TitleReport, more: &[String]) {
     let remarks = [&remarks(library, title), more].concat();
     let after = if remarks.is_empty() { String::new() } else { format!(". {}", remarks.join(" ")) };
-    let verdict = &title.verdict;
-    lines.verdict(&format!("{}: ", title.name), tone(verdict), &words(verdict, title.is_hashed), &after);
+    let (tone, words) = of_title(title);
+    lines.verdict(&format!("{}: ", title.name), tone, &words, &after);
 }
 
 /// Returns the verdict on a set whose titles do not show its fault, with the words that follow that verdict.

@@ -73,6 +73,7 @@ mod transfer;
 mod views;
 
 pub use api::{Asset, AssetReader, CheckOptions, Package, Title, Track, TrackKind, check, copy, scan};
+pub use check::playback::Depth;
 pub use check::{Report, TitleReport, Unchecked, Verdict};
 pub use error::{Blame, Error};
 pub use finding::{Code, Finding, Severity};

@@ -1,7 +1,7 @@
 //! Scans sources with a time limit, and keeps what an operation needs to read them afterwards.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::catalog::leftovers::{self, Leftover};
 use crate::catalog::{Catalog, Library, Scope, SearchOptions};
 use crate::error::Error;
-use crate::finding::Finding;
+use crate::finding::{Effect, Finding};
 use crate::platform::mount_table;
 use crate::read::Fetcher;
 use crate::storage::{self, Backend, Disk, LinkRules, PageCache, Sources};
@@ -38,7 +38,7 @@ impl Default for ScanOptions {
 
 /// The packages and titles that were found among some sources. [`scan`](crate::scan) makes one.
 ///
-/// A scan holds no file open. It goes out of date if the sources change, and a read of a changed file then fails.
+/// Files that were read stay open for about a second, or until the scan and its readers are dropped. A scan goes out of date if the sources change, and a read of a changed file then fails.
 pub struct Scan {
     #[doc(hidden)]
     pub library: Library,
@@ -56,6 +56,14 @@ impl Scan {
     /// Returns all that was found wrong without hashing, and the notes.
     pub fn findings(&self) -> impl Iterator<Item = &Finding> {
         self.search_findings.iter().chain(self.library.all_findings())
+    }
+
+    /// Returns whether the sources hold a film without an asset map, such as an unfinished copy or download.
+    pub(crate) fn has_lost_film(&self) -> bool {
+        let volumes = || self.library.sets.iter().flat_map(|set| set.all_volumes());
+        let is_in_package = |path: &Path| volumes().any(|volume| path.starts_with(volume.root()));
+        let mut films = self.search_findings.iter().filter(|finding| finding.code.has(Effect::NamesLostFilm));
+        films.any(|finding| !finding.file.as_deref().is_some_and(is_in_package))
     }
 
     /// Returns the UUIDs of the compositions for which a KDM lies among the leftovers.

@@ -146,7 +146,7 @@ impl<'a> Title<'a> {
     /// Returns its verdict as far as a scan can tell, which has hashed nothing. Before a screening, use the verdict
     /// that [`check`](crate::check()) gives.
     pub fn verdict(self) -> Verdict {
-        Verdict::of(&self.scan.library, self.title)
+        Verdict::of(&self.scan.library, self.title, &[])
     }
 
     /// Returns its playlist, which is an XML document.

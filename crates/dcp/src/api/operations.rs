@@ -14,9 +14,9 @@ use crate::transfer::copy::{CopyOptions, CopyReport, CopySources, check_drive};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct CheckOptions {
-    /// How the sources are searched.
+    /// How the sources are searched. A check opens every archive, whatever this says.
     pub scan: ScanOptions,
-    /// Whether to leave out the hashes, and check only sizes, Ids and documents. The default is no.
+    /// Whether to leave out the hashes and the frames, and check only sizes, Ids, documents and headers. The default is no.
     pub quick: bool,
 }
 
@@ -65,7 +65,9 @@ pub fn check(
     progress: &dyn Progress,
 ) -> Result<Report, Error> {
     shortage::fail_if_met(|| {
-        let scan = Scanner::new(&options.scan, PageCache::Emptied).scan_thoroughly(&paths(sources)?)?;
+        let mut scanner = Scanner::new(&options.scan, PageCache::Emptied);
+        scanner.search.opens_all_archives = true;
+        let scan = scanner.scan_thoroughly(&paths(sources)?)?;
         Ok(check::run(&scan, options.quick, progress))
     })
 }

@@ -4,13 +4,14 @@
 //! its `hashes`, and has an `inspection` look inside it. Where copies differ, `diagnosis` finds the wrong file. `titles`
 //! works out which titles the faults touch, and `rules` adds what needs no reading. `verdict` then judges each title.
 //!
-//! `playback` has the rules by which a title that is whole may still have no movie.
+//! `playback` has the rules on whether a title that is whole will play, and `preview_rules` those on whether it has a movie.
 
 mod assets;
 mod diagnosis;
 pub(crate) mod hashes;
 pub(crate) mod inspection;
 pub mod playback;
+pub mod preview_rules;
 mod queue;
 mod report;
 pub(crate) mod rules;

@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 
+use rayon::prelude::*;
 use uuid::Uuid;
 
+use super::playback::{self, Depth, Shared};
 use super::verdict::Verdict;
 use crate::catalog::{AssetRef, Library, Title};
+use crate::essence::Tracks;
 use crate::finding::{Code, Effect, Finding, Severity};
 use crate::scanner::Scan;
 
@@ -15,11 +18,14 @@ use crate::scanner::Scan;
 pub struct Report {
     /// Every title among the sources, package by package.
     pub titles: Vec<TitleReport>,
-    /// Every error, warning and note.
+    /// Every error, warning and note on whether the packages are intact. Those on playing are in `titles`.
     pub findings: Vec<Finding>,
     /// For each volume set of the library, the status of each of its assets.
     #[doc(hidden)]
     pub assets: Vec<Vec<AssetStatus>>,
+    /// Whether the sources hold a film without an asset map, such as an unfinished copy.
+    #[doc(hidden)]
+    pub has_lost_film: bool,
 }
 
 /// One title, with its verdict.
@@ -32,7 +38,12 @@ pub struct TitleReport {
     pub name: String,
     /// What stands between it and its screening.
     pub verdict: Verdict,
-    /// Whether every asset that it plays was hashed, and has the hash that is stated for it.
+    /// What the rules on playing it have found, the worst first. An error makes the verdict
+    /// [`WillNotPlay`](Verdict::WillNotPlay), and a warning puts the title [at risk](Self::is_at_risk).
+    pub playback: Vec<Finding>,
+    /// How much of it was read for the verdict.
+    pub depth: Depth,
+    /// Whether every asset that it plays is there, was hashed, and has the hash that is stated for it.
     pub is_hashed: bool,
     /// The catalog's title, with all that the check has found it to lack.
     #[doc(hidden)]
@@ -68,32 +79,50 @@ pub enum Unchecked {
 }
 
 impl Report {
-    /// Reports what the scan knows, and reads nothing more.
+    /// Reports what the scan knows, and what the headers of the titles' tracks add. `describe` gets each title's headers,
+    /// and its results come with the report.
     #[doc(hidden)]
-    pub fn of_scan(scan: &Scan) -> Self {
+    pub fn of_listing<T: Send>(
+        scan: &Scan,
+        describe: impl Fn(&Title, &Tracks) -> T + Sync,
+    ) -> (Self, Vec<T>) {
         let library = &scan.library;
-        Self {
-            titles: library
-                .titles
-                .iter()
-                .map(|title| TitleReport::new(library, title.clone(), false))
-                .collect(),
-            findings: scan.findings().cloned().collect(),
-            assets: AssetStatus::all_before_hashing(library),
-        }
+        let shared = Shared::new(Depth::Headers, &scan.fetcher);
+        let report = |title: &Title| TitleReport::read(library, title.clone(), &shared, &describe);
+        let (titles, descriptions) = library.titles.par_iter().map(report).unzip();
+        let findings = scan.findings().cloned().collect();
+        let assets = AssetStatus::all_before_hashing(library);
+        (Self { titles, findings, assets, has_lost_film: scan.has_lost_film() }, descriptions)
     }
 
-    /// Returns whether there is no error. Titles may still need a KDM or an original, and warnings do not count.
+    /// Returns whether the packages are intact and every title will play, once it has any KDM or original that it needs.
+    /// Warnings don't count, but an unfinished copy among the sources does.
     pub fn has_passed(&self) -> bool {
+        self.is_intact() && self.unplayable_count() == 0 && !self.has_lost_film
+    }
+
+    /// Returns whether the check has passed with no warning, and so with no title at risk.
+    pub fn has_passed_strictly(&self) -> bool {
+        self.has_passed() && self.is_intact_strictly() && !self.titles.iter().any(TitleReport::is_at_risk)
+    }
+
+    /// Returns whether `findings` has no error. An intact title may still not play.
+    pub fn is_intact(&self) -> bool {
         !self.findings.iter().any(Finding::is_error)
     }
 
-    /// Returns whether there is neither an error nor a warning.
-    pub fn has_passed_strictly(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_intact_strictly(&self) -> bool {
         self.findings.iter().all(|finding| finding.severity() == Severity::Note)
     }
 
-    /// Returns what was passed over. Signatures, and the picture and sound themselves, are never checked.
+    /// Returns how many titles break a rule that keeps them from playing.
+    #[doc(hidden)]
+    pub fn unplayable_count(&self) -> usize {
+        self.titles.iter().filter(|title| title.verdict == Verdict::WillNotPlay).count()
+    }
+
+    /// Returns what was passed over. No picture is ever decoded, and nothing inside an encrypted frame is checked.
     pub fn unchecked(&self) -> Vec<Unchecked> {
         let files_of = |is_wanted: fn(Code) -> bool| {
             let findings = self.findings.iter().filter(move |finding| is_wanted(finding.shown_code()));
@@ -101,7 +130,8 @@ impl Report {
         };
         let paths = files_of(|code| code.has(Effect::LeavesUnchecked)).map(Unchecked::Path);
         let media = files_of(|code| code == Code::MediumNotReached).map(Unchecked::Medium);
-        let versions = self.titles.iter().filter(|title| title.verdict == Verdict::NeedsOriginal);
+        let versions =
+            self.titles.iter().filter(|title| !title.verdict.is_own_fault() && !title.title.lacks.is_empty());
         paths.chain(media).chain(versions.map(|title| Unchecked::Original(title.name.clone()))).collect()
     }
 
@@ -144,14 +174,42 @@ impl std::fmt::Debug for TitleReport {
 }
 
 impl TitleReport {
-    pub(crate) fn new(library: &Library, title: Title, is_hashed: bool) -> Self {
+    /// Reads the headers of a title's tracks, and judges it. `describe` gets the headers too, and its result comes with the
+    /// report.
+    pub(crate) fn read<T>(
+        library: &Library,
+        title: Title,
+        shared: &Shared<'_>,
+        describe: impl FnOnce(&Title, &Tracks) -> T,
+    ) -> (Self, T) {
+        let (tracks, failure) = match Tracks::read(library, &title, shared.fetcher) {
+            Ok(tracks) => (tracks, None),
+            Err(error) => (Tracks::unread(&error), Some(playback::unchecked(&error))),
+        };
+        let description = describe(&title, &tracks);
+        let mut report = Self::of(library, title, &tracks, shared);
+        report.playback.extend(failure);
+        (report, description)
+    }
+
+    /// Judges a title whose headers have been read.
+    pub(crate) fn of(library: &Library, title: Title, tracks: &Tracks, shared: &Shared<'_>) -> Self {
+        let playback = playback::findings(library, &title, tracks, shared);
         Self {
             id: library.asset(title.playlist).id,
             name: library.composition(&title).title.clone(),
-            verdict: Verdict::of(library, &title),
-            is_hashed,
+            verdict: Verdict::of(library, &title, &playback),
+            playback,
+            depth: shared.depth,
+            is_hashed: false,
             title,
         }
+    }
+
+    /// Returns whether the title plays in software, and has a fault for which servers are known to refuse or spoil it.
+    pub fn is_at_risk(&self) -> bool {
+        let may_play = !self.verdict.is_own_fault() && self.verdict != Verdict::WillNotPlay;
+        may_play && self.playback.iter().any(|finding| finding.severity() == Severity::Warning)
     }
 
     /// Returns what the title lacks, such as "the picture of reel 2 (damaged or missing)", or `None` if it is whole.

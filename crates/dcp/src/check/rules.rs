@@ -1,4 +1,4 @@
-//! The rules that a check applies to what the scan has found. None reads an asset.
+//! The rules on a package as a whole, which need only what the scan has found. Those on a title are in `playback`.
 //!
 //! To add one, write a function from the library to its findings, and put it in `RULES`.
 
@@ -8,10 +8,10 @@ use crate::catalog::{Library, profile};
 use crate::finding::{Code, Finding};
 use crate::platform::device_cache;
 
-const RULES: [fn(&Library) -> Vec<Finding>; 2] = [departures_from_the_profile, unreached_media];
+const RULES: &[fn(&Library) -> Vec<Finding>] = &[departures_from_the_profile, unreached_media];
 
 pub(super) fn findings(library: &Library) -> impl Iterator<Item = Finding> {
-    RULES.into_iter().flat_map(|rule| rule(library))
+    RULES.iter().flat_map(|rule| rule(library))
 }
 
 fn departures_from_the_profile(library: &Library) -> Vec<Finding> {

@@ -2,7 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
+use rayon::prelude::*;
+
 use super::assets::AssetChecker;
+use super::playback::{Depth, Shared};
 use super::report::{AssetStatus, Report, TitleReport};
 use super::rules;
 use super::titles::{self, Failures};
@@ -54,11 +57,12 @@ pub fn run(scan: &Scan, is_quick: bool, progress: &dyn Progress) -> Report {
     findings.extend(rules::findings(library));
 
     let is_verified = |asset: AssetRef| statuses[asset.set][asset.asset] == AssetStatus::Verified;
-    let titles = judged.into_iter().map(|title| {
-        let is_hashed = library.parts_of(&title).all(is_verified);
-        TitleReport::new(library, title, is_hashed)
+    let shared = Shared::new(if is_quick { Depth::Indexes } else { Depth::Frames }, &scan.fetcher);
+    let titles = judged.into_par_iter().map(|title| {
+        let is_hashed = title.lacks.is_empty() && library.parts_of(&title).all(is_verified);
+        TitleReport { is_hashed, ..TitleReport::read(library, title, &shared, |_, _| ()).0 }
     });
-    Report { titles: titles.collect(), findings, assets: statuses }
+    Report { titles: titles.collect(), findings, assets: statuses, has_lost_film: scan.has_lost_film() }
 }
 
 /// Returns the assets that the scan found damaged, and those whose excuse a check does not accept.

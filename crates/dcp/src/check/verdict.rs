@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::catalog::{LackCause, Library, Title, TrackSource, VolumeSet};
+use crate::finding::Finding;
 
 /// What stands between a title and its screening, as far as it has been checked.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -14,6 +15,8 @@ pub enum Verdict {
     NeedsKdm,
     /// It is a version file, and its original version is absent, incomplete or ambiguous.
     NeedsOriginal,
+    /// Nothing of its own is missing or damaged, and it breaks a rule that keeps it from playing.
+    WillNotPlay,
     /// Parts of it are on the volumes with these numbers, which are not among the sources.
     AbsentVolumes(Vec<u32>),
     /// It may be whole, but it is in a form that cannot be read or checked.
@@ -23,9 +26,9 @@ pub enum Verdict {
 }
 
 impl Verdict {
-    /// Judges the title by what it lacks. The worst lack decides.
+    /// Judges the title by what it lacks, and by the findings of the rules of playback that have been applied to it.
     #[doc(hidden)]
-    pub fn of(library: &Library, title: &Title) -> Self {
+    pub fn of(library: &Library, title: &Title, playback: &[Finding]) -> Self {
         let set = &library.sets[title.playlist.set];
         let mut absent_volumes = BTreeSet::new();
         let mut is_unsupported = false;
@@ -48,6 +51,8 @@ impl Verdict {
             Self::AbsentVolumes(absent_volumes.into_iter().collect())
         } else if is_unsupported {
             Self::Unsupported
+        } else if playback.iter().any(Finding::is_error) {
+            Self::WillNotPlay
         } else if !title.lacks.is_empty() || title.track_source == TrackSource::Ambiguous {
             Self::NeedsOriginal
         } else if library.composition(title).is_encrypted() {
@@ -63,13 +68,14 @@ impl Verdict {
             Self::Ready => "ready",
             Self::NeedsKdm => "needs-kdm",
             Self::NeedsOriginal => "needs-original",
+            Self::WillNotPlay => "will-not-play",
             Self::AbsentVolumes(_) => "absent-volume",
             Self::Unsupported => "unsupported",
             Self::Damaged => "damaged",
         }
     }
 
-    /// Returns whether all that the title plays is there, with or without a key to it.
+    /// Returns whether all that the title plays is there, and nothing but the lack of a key is known to stop it.
     pub fn is_whole(&self) -> bool {
         matches!(self, Self::Ready | Self::NeedsKdm)
     }
@@ -86,7 +92,7 @@ pub fn state_name(verdict: &Verdict, title: &Title) -> &'static str {
     match (verdict, title.track_source) {
         _ if verdict.is_own_fault() => "damaged",
         (_, TrackSource::Ambiguous) => "ambiguous-original",
-        (Verdict::NeedsOriginal, _) => "needs-original",
+        _ if !title.lacks.is_empty() => "needs-original",
         (_, TrackSource::Joined) => "joined",
         _ => "complete",
     }
@@ -94,7 +100,7 @@ pub fn state_name(verdict: &Verdict, title: &Title) -> &'static str {
 
 /// Returns a sentence for each title whose own package lacks something.
 pub fn describe_faulty_titles(library: &Library) -> impl Iterator<Item = String> {
-    let faulty = library.titles.iter().filter(|title| Verdict::of(library, title).is_own_fault());
+    let faulty = library.titles.iter().filter(|title| Verdict::of(library, title, &[]).is_own_fault());
     faulty.map(|title| library.describe_lacks(title))
 }
 

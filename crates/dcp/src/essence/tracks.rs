@@ -29,7 +29,11 @@ pub enum NoHeader {
 
 /// The picture and sound files of a title that are present and whole, by their Ids.
 #[derive(Default)]
-pub struct Tracks(BTreeMap<Uuid, Arc<MxfTrack>>);
+pub struct Tracks {
+    files: BTreeMap<Uuid, Arc<MxfTrack>>,
+    /// Why there are none, if they could not be read.
+    pub failure: Option<String>,
+}
 
 impl Tracks {
     /// Reads the header of each of the title's picture and sound files. This waits for the drives.
@@ -47,11 +51,16 @@ impl Tracks {
         let on_error =
             |error: io::Error| if error.kind() == io::ErrorKind::TimedOut { Err(error) } else { Ok(error) };
         let tracks = Self::read_each(library, title, fetcher, on_error)?;
-        let errors = tracks.0.values().map(|track| match &track.header {
+        let errors = tracks.files.values().map(|track| match &track.header {
             Err(NoHeader::Unread(error)) => Some(io::Error::other(error.to_string())),
             _ => None,
         });
         errors.collect::<Option<Vec<_>>>().and_then(|mut errors| errors.pop()).map_or(Ok(tracks), Err)
+    }
+
+    /// Returns no tracks, for a title whose files have given this error.
+    pub fn unread(error: &io::Error) -> Self {
+        Self { files: BTreeMap::new(), failure: Some(format!("cannot read {error}")) }
     }
 
     /// Reads the headers. `on_error` returns `Err` for an error that is to stop that.
@@ -79,12 +88,12 @@ impl Tracks {
                 tracks.insert(id, Arc::new(MxfTrack { file, header }));
             }
         }
-        Ok(Self(tracks))
+        Ok(Self { files: tracks, failure: None })
     }
 
     /// Returns the file that a composition's track names, or `None` if that is absent or damaged.
     pub fn get(&self, track: &Track) -> Option<&Arc<MxfTrack>> {
-        self.0.get(track.id.as_ref().ok()?)
+        self.files.get(track.id.as_ref().ok()?)
     }
 
     /// Returns what the header of a track's file says, or `None` if there is no file or no readable header.

@@ -1,4 +1,4 @@
-//! Every finding's stable name, severity and remedy. `docs/findings.md` adds the causes.
+//! Every finding's stable name, severity and remedy. `docs/findings.md` and `docs/rules.md` add the causes.
 
 /// How much a finding weighs. The worst sorts first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -159,7 +159,18 @@ codes! {
     Note ChunkedAsset "chunked-asset": "Today's servers take whole files, which dcpfs copy makes.",
     Note NoVolumeIndex "no-volume-index": "If a server insists on one, dcpfs copy adds it.",
     Note ProfilePath "profile-path": "Some servers refuse such paths. Tell whoever made the package.",
-    // The rules of playback.
+    // Why a title has no movie, though it may play.
+    Note IncompleteTitle "incomplete-title": "Run dcpfs check to see what it lacks, and why.",
+    Note EncryptedTitle "encrypted-title": "Nothing. A cinema server plays it with its KDM.",
+    Note UnreadableTrackHeader "unreadable-track-header": "Run dcpfs verify to see whether the file is damaged.",
+    Note UnsupportedPicture "unsupported-picture": "Nothing. Preview it with another program.",
+    Note UnsupportedSound "unsupported-sound": "Nothing. Preview it with another program.",
+    Note TooLongToPreview "too-long-to-preview": "Nothing. Preview it with another program.",
+
+    // The rules of playback, as in `docs/rules.md`.
+    Warning PlaybackUnchecked "playback-unchecked": "Check the drive, and run the check again.",
+
+    // The playlist and the tracks' headers.
     Error NoPicture "no-picture": "The title can't play. Ask the sender for a new package.",
     Error BadTiming "bad-timing": "The title can't play. Ask the sender for a new package.",
     Error PastTrackEnd "past-track-end": "The title can't play. Ask the sender for a new package.",
@@ -167,12 +178,12 @@ codes! {
     Error NoKeyId "no-key-id": "The title can't play. Ask the sender for a new package.",
     Error MixedFrameRates "mixed-frame-rates": "A server may refuse this title. Ask the sender for a new package.",
     Error MixedSoundFormats "mixed-sound-formats": "A server may refuse this title. Ask the sender for a new package.",
-    Note IncompleteTitle "incomplete-title": "Run dcpfs check to see what it lacks, and why.",
-    Note EncryptedTitle "encrypted-title": "Nothing. A cinema server plays it with its KDM.",
-    Note UnreadableTrackHeader "unreadable-track-header": "Run dcpfs verify to see whether the file is damaged.",
-    Note UnsupportedPicture "unsupported-picture": "Nothing. Preview it with another program.",
-    Note UnsupportedSound "unsupported-sound": "Nothing. Preview it with another program.",
-    Note TooLongToPreview "too-long-to-preview": "Nothing. Preview it with another program.",
+
+    // The frames.
+
+    // The subtitles.
+
+    // Signatures and keys.
 }
 
 #[cfg(test)]
@@ -181,13 +192,15 @@ mod tests {
 
     #[test]
     fn the_manual_lists_every_code_with_its_severity_and_remedy() {
-        let documented: Vec<[&str; 3]> = include_str!("../../../../docs/findings.md")
-            .lines()
-            .filter(|line| line.starts_with("| `"))
-            .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>())
-            .inspect(|cells| assert!(!cells[3].is_empty(), "{} has no cause", cells[1]))
-            .map(|cells| [cells[1].trim_matches('`'), cells[2], cells[4]])
-            .collect();
+        let documented: Vec<[&str; 3]> =
+            [include_str!("../../../../docs/findings.md"), include_str!("../../../../docs/rules.md")]
+                .into_iter()
+                .flat_map(str::lines)
+                .filter(|line| line.starts_with("| `"))
+                .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>())
+                .inspect(|cells| assert!(!cells[3].is_empty(), "{} has no cause", cells[1]))
+                .map(|cells| [cells[1].trim_matches('`'), cells[2], cells[4]])
+                .collect();
         let real: Vec<_> =
             Code::ALL.iter().map(|code| [code.name(), code.severity().name(), code.remedy()]).collect();
         assert_eq!(documented, real);

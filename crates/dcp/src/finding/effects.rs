@@ -13,8 +13,9 @@ pub enum Effect {
     /// A warning with this code may excuse an error for those who read through dcpfs. A cinema server would still fail,
     /// so a check reports the error.
     NoExcuseInCheck,
-    /// The finding names a film that is not on the drive afterwards, which fails a copy of all the sources.
-    FailsCopy,
+    /// Unless it is inside a package, the finding names a film that has no asset map, such as an unfinished copy. That can
+    /// neither play nor be copied, so it fails `check` and a copy of all the sources.
+    NamesLostFilm,
     /// The finding is about a path that was named as a source, which fails even the copy of one title.
     FailsCopyOfTitle,
 }
@@ -26,12 +27,12 @@ impl Code {
     }
 
     fn effects(self) -> &'static [Effect] {
-        use Effect::{FailsCopy, FailsCopyOfTitle, LeavesUnchecked, NoExcuseInCheck};
+        use Effect::{FailsCopyOfTitle, LeavesUnchecked, NamesLostFilm, NoExcuseInCheck};
         match self {
             Self::UnreadableSource | Self::NoAssetMap | Self::BrokenXml => &[FailsCopyOfTitle],
 
             Self::MisnamedMap | Self::UnfinishedCopy | Self::UnfinishedTransfer | Self::UnmappedPackage => {
-                &[LeavesUnchecked, FailsCopy]
+                &[LeavesUnchecked, NamesLostFilm]
             }
 
             Self::DownloadGap

@@ -7,6 +7,7 @@ mod code;
 mod effects;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 pub use code::{Code, Severity};
 pub use effects::Effect;
@@ -35,6 +36,8 @@ pub struct Finding {
     pub reel: Option<usize>,
     /// The frame that the finding concerns, counted from 0 in its track file.
     pub frame: Option<u64>,
+    /// The time in the title that the finding concerns.
+    pub time: Option<Duration>,
     /// Whether the file may well be sound, and only cannot be read or checked here.
     pub(crate) is_unsupported: bool,
     /// The code under which an error is shown as a warning, where the fault does not keep the command from its goal.
@@ -70,6 +73,7 @@ impl Finding {
             file: None,
             reel: None,
             frame: None,
+            time: None,
             is_unsupported: matches!(code, Code::LimitExceeded | Code::PackedArchive),
             excuse: None,
         }
@@ -152,7 +156,7 @@ impl std::fmt::Display for Finding {
 
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut object = serializer.serialize_struct("Finding", 10)?;
+        let mut object = serializer.serialize_struct("Finding", 11)?;
         object.serialize_field("severity", self.severity().name())?;
         object.serialize_field("code", self.shown_code().name())?;
         object.serialize_field("message", &self.message)?;
@@ -163,6 +167,7 @@ impl Serialize for Finding {
         object.serialize_field("file", &self.file.as_deref().map(Path::to_string_lossy))?;
         object.serialize_field("reel", &self.reel)?;
         object.serialize_field("frame", &self.frame)?;
+        object.serialize_field("seconds", &self.time.map(|time| time.as_secs_f64()))?;
         object.end()
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use dcp_format::composition::Composition;
 
 use crate::catalog::{Library, Title};
-use crate::check::playback;
+use crate::check::preview_rules;
 use crate::essence::{Timeline, Tracks};
 use crate::finding::Finding;
 use crate::lazy::Lazy;
@@ -40,12 +40,14 @@ impl<'a> TitleSource<'a> {
     pub fn preview(&self) -> io::Result<&'a Preview> {
         let Self { library, title, fetcher, .. } = *self;
         self.access.get_or_make(&self.headers.preview, || {
-            Ok(match playback::refusal_in_catalog(library, title) {
+            Ok(match preview_rules::refusal_in_catalog(library, title) {
                 Some(refusal) => Err(refusal.into()),
-                None => {
-                    playback::timeline_to_preview(library, title, &Tracks::read(library, title, fetcher)?)
-                        .map(Arc::new)
-                }
+                None => preview_rules::timeline_to_preview(
+                    library,
+                    title,
+                    &Tracks::read(library, title, fetcher)?,
+                )
+                .map(Arc::new),
             })
         })
     }

@@ -8,8 +8,9 @@ use serde::Serialize;
 use uuid::Uuid;
 
 use crate::catalog::{Library, PackageRef, Title, TrackSource};
-use crate::check::{self, TitleReport, playback};
+use crate::check::{self, TitleReport, preview_rules};
 use crate::essence::{Reels, TitleFormat, Tracks};
+use crate::finding::Finding;
 use crate::read::Fetcher;
 
 /// What the headers of a title's tracks add to its playlist.
@@ -29,6 +30,9 @@ pub struct TitleJson<'a> {
     encrypted: bool,
     state: &'static str,
     verdict: &'static str,
+    verdict_rests_on: &'static str,
+    at_risk: bool,
+    playback: &'a [Finding],
     reels: usize,
     assets: Vec<Uuid>,
     missing_assets: Vec<Uuid>,
@@ -101,20 +105,19 @@ struct MarkerJson<'a> {
 impl TitleDetails {
     /// Reads the headers of the title's tracks. If that fails, the details have only what the playlist says.
     pub fn read(library: &Library, title: &Title, fetcher: &Arc<Fetcher>) -> Self {
-        match Tracks::read(library, title, fetcher) {
-            Ok(tracks) => Self::of(library, title, &tracks),
-            Err(error) => Self {
-                format: TitleFormat::of(library.composition(title), &Tracks::default()),
-                refusal: Some(format!("cannot read {error}")),
-            },
-        }
+        Self::of(
+            library,
+            title,
+            &Tracks::read(library, title, fetcher).unwrap_or_else(|error| Tracks::unread(&error)),
+        )
     }
 
     pub fn of(library: &Library, title: &Title, tracks: &Tracks) -> Self {
-        let refusal = playback::findings(library, title, tracks).into_iter().next();
+        let refusal =
+            || preview_rules::findings(library, title, tracks).into_iter().next().map(|it| it.message);
         Self {
             format: TitleFormat::of(library.composition(title), tracks),
-            refusal: refusal.map(|it| it.message),
+            refusal: tracks.failure.clone().or_else(refusal),
         }
     }
 
@@ -167,7 +170,7 @@ impl<'a> TitleJson<'a> {
             let map = set.map_path().to_string_lossy().into_owned();
             SupplierJson { name: set.name(), map, packing_list: set.list_id(package as u32) }
         };
-        let is_joined = verdict.is_whole() && title.track_source == TrackSource::Joined;
+        let is_joined = title.lacks.is_empty() && title.track_source == TrackSource::Joined;
         let suppliers = if is_joined { &title.packages[1..] } else { &[] };
         let lacks = title.lacks.iter().map(|lack| {
             let (role, reel) = lack.track.map(|(role, reel)| (role.name(), reel)).unzip();
@@ -182,6 +185,9 @@ impl<'a> TitleJson<'a> {
             encrypted: composition.is_encrypted(),
             state: check::state_name(verdict, title),
             verdict: verdict.name(),
+            verdict_rests_on: report.depth.name(),
+            at_risk: report.is_at_risk(),
+            playback: &report.playback,
             reels: composition.reel_count,
             assets: composition.references().map(|(id, _)| id).collect(),
             missing_assets: title.wanted_from_original(),

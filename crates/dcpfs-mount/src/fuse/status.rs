@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 
 use dcp::internals::catalog::VolumeSet;
-use dcp::internals::check::{self, Verdict, playback};
+use dcp::internals::check::playback::Depth;
+use dcp::internals::check::{self, Verdict, preview_rules};
 use dcp::internals::finding::Finding;
 use dcp::internals::storage::{Directory, DriveProfile, StoredFile};
 use dcp::internals::text;
@@ -119,20 +120,22 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
     let views = snapshot.known_title_views(index);
     let movie = ViewId::movie_of(index);
     let title = &library.titles[index];
-    let verdict = Verdict::of(library, title);
+    let known_refusal = views.as_ref().and_then(|views| views.known_preview()?.as_ref().err());
+    let verdict = Verdict::of(library, title, known_refusal.map(|it| &**it).cloned().as_slice());
     let reason = match views.as_ref().and_then(|views| views.known_preview()) {
         _ if snapshot.tree.movies_folder.is_none() => {
             Some(format!("a package or asset has the name {MOVIES}"))
         }
         Some(Ok(_)) => snapshot.open_error(movie),
         Some(Err(refusal)) => Some(refusal.message.clone()),
-        None => playback::refusal_in_catalog(library, title).map(|refusal| refusal.message),
+        None => preview_rules::refusal_in_catalog(library, title).map(|refusal| refusal.message),
     };
     json!({
         "id": library.asset(title.playlist).id,
         "title": library.composition(title).title,
         "state": check::state_name(&verdict, title),
         "verdict": verdict.name(),
+        "verdict_rests_on": Depth::Sizes.name(),
         "movie": reason.is_none().then(|| snapshot.tree.view_path(movie)),
         "reason": reason,
         "subtitles_reason": views.as_ref().and_then(|views| views.known_warning(ViewId::subtitles_of(index))),

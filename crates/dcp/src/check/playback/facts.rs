@@ -1,52 +1,100 @@
 //! What the rules of playback look at.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use dcp_format::composition::{Composition, Track};
-use dcp_format::mxf::{Descriptors, SoundDescriptor};
 
-use crate::essence::{Tracks, played_pictures, played_sounds};
+use crate::catalog::{AssetRef, Library, Title};
+use crate::essence::{Reels, Tracks};
 use crate::finding::{Code, Finding};
+use crate::read::Fetcher;
 
-/// A title's composition, and the headers of its track files.
+/// How much of a title has been read, and so what its verdict rests on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Depth {
+    /// The files' names and sizes, and the package's documents.
+    Sizes,
+    /// Also the rules on the playlist, on the signatures, and on the headers of picture and sound.
+    Headers,
+    /// Also the rules on the tracks' indexes and on the subtitles.
+    Indexes,
+    /// Every byte: the hashes, and the rules on each frame.
+    Frames,
+}
+
+/// What the rules share between the titles of one check, so that no file is read once for each title.
+pub struct Shared<'a> {
+    pub depth: Depth,
+    pub fetcher: &'a Arc<Fetcher>,
+}
+
+/// One title, with what is known of it.
 pub struct TitleFacts<'a> {
+    pub library: &'a Library,
+    pub title: &'a Title,
     pub composition: &'a Composition,
+    pub reels: Reels<'a>,
+    /// The headers of those of its picture and sound files that are there and whole.
     pub tracks: &'a Tracks,
-    /// The picture tracks that play, in their order.
-    pub pictures: Vec<&'a Track>,
-    /// The sound tracks that play, in their order.
-    pub sounds: Vec<&'a Track>,
+    pub shared: &'a Shared<'a>,
 }
 
-/// One track that plays, and the title that it belongs to.
-pub struct TrackFacts<'a> {
-    pub title: &'a TitleFacts<'a>,
-    pub track: &'a Track,
-}
-
-impl<'a> TitleFacts<'a> {
-    pub fn new(composition: &'a Composition, tracks: &'a Tracks) -> Self {
-        let pictures = composition.reels().flat_map(|reel| played_pictures(composition, reel)).collect();
-        Self { composition, tracks, pictures, sounds: played_sounds(composition, tracks) }
-    }
-
-    /// Returns the format of the first sound track that plays, or `None` if there is none or it is not known.
-    pub fn first_sound(&self) -> Option<SoundDescriptor> {
-        self.tracks.descriptors(self.sounds.first()?)?.sound
+impl Depth {
+    /// Returns the name that the JSON output gives this depth, such as `frames`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Sizes => "sizes",
+            Self::Headers => "headers",
+            Self::Indexes => "indexes",
+            Self::Frames => "frames",
+        }
     }
 }
 
-impl TrackFacts<'_> {
-    /// Returns the words for the track in a message, such as "the sound of reel 2".
-    pub fn name(&self) -> String {
-        format!("the {} of reel {}", self.track.role.name(), self.track.reel)
+impl<'a> Shared<'a> {
+    pub fn new(depth: Depth, fetcher: &'a Arc<Fetcher>) -> Self {
+        Self { depth, fetcher }
+    }
+}
+
+impl TitleFacts<'_> {
+    /// Returns a track's file, or `None` if the title lacks it.
+    pub fn asset(&self, track: &Track) -> Option<AssetRef> {
+        let id = track.id.as_ref().ok()?;
+        let is_lacking = self.title.lacks.iter().any(|lack| lack.asset == Some(*id));
+        self.title
+            .tracks
+            .get(id)
+            .copied()
+            .filter(|&asset| !is_lacking && self.library.asset(asset).is_intact())
     }
 
-    /// Returns a finding whose message is the track's name and then `predicate`.
-    pub fn finding(&self, code: Code, predicate: &str) -> Finding {
-        Finding::new(code, format!("{} {predicate}", self.name()))
+    /// Returns a finding on a track, at the start of its reel. Its message is the track's name, such as "the sound of
+    /// reel 2", and then `predicate`.
+    pub fn finding(&self, code: Code, track: &Track, predicate: &str) -> Finding {
+        let message = format!("the {} of reel {} {predicate}", track.role.name(), track.reel);
+        let time =
+            self.reels.get(track.reel).and_then(|reel| Duration::try_from_secs_f64(reel.start_seconds).ok());
+        Finding {
+            asset: track.id.as_ref().ok().copied(),
+            time,
+            ..Finding::new(code, message).in_reel(track.reel)
+        }
     }
 
-    /// Returns what the header of the track's file says, or `None` if there is no file or no readable header.
-    pub fn descriptors(&self) -> Option<&Descriptors> {
-        self.title.tracks.descriptors(self.track)
+    /// Works as `finding` does, for an edit unit of the track's file, counted from 0.
+    pub fn finding_at(&self, code: Code, track: &Track, unit: u64, predicate: &str) -> Finding {
+        let finding = self.finding(code, track, predicate).at_frame(unit);
+        let played = unit.saturating_sub(track.timing.entry_point.get().unwrap_or(0));
+        let within = track
+            .timing
+            .rate
+            .and_then(|rate| Duration::try_from_secs_f64(played as f64 / rate.per_second()).ok());
+        Finding {
+            time: finding.time.zip(within).and_then(|(start, within)| start.checked_add(within)),
+            ..finding
+        }
     }
 }

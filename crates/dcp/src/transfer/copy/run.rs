@@ -9,6 +9,7 @@ use super::report::{Copied, CopyReport, KdmCopy, PackageCopy, ReadBack};
 use super::sources::CopySources;
 use super::{drive, kdms};
 use crate::catalog::leftovers::{self, Leftover};
+use crate::check::playback::{Depth, Shared};
 use crate::check::{TitleReport, Verdict, rules};
 use crate::error::Error;
 use crate::finding::{Code, Effect, Finding};
@@ -77,8 +78,13 @@ impl CopySources {
     /// Adds the KDMs to a package that is whole, and describes the result.
     fn finish<'a>(&'a self, job: &CopyJob, round: Round, copied_kdms: &mut CopiedKdms<'a>) -> Copied {
         let library = &self.scan.library;
-        let is_hashed = round.unhashed_count == 0;
-        let report = |&title: &usize| TitleReport::new(library, library.titles[title].clone(), is_hashed);
+        let shared = Shared::new(Depth::Indexes, &self.scan.fetcher);
+        let report = |&title: &usize| {
+            let title = &library.titles[title];
+            let is_hashed =
+                title.lacks.is_empty() && library.parts_of(title).all(|part| library.is_vouched_for(part));
+            TitleReport { is_hashed, ..TitleReport::read(library, title.clone(), &shared, |_, _| ()).0 }
+        };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
         let with_kdm = self.scan.titles_with_kdm();
         let without_kdm =

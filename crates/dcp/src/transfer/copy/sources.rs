@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::job::{self, CopyJob};
 use crate::catalog::leftovers::Leftover;
 use crate::error::Error;
-use crate::finding::{Code, Effect, Finding};
+use crate::finding::{Code, Effect};
 use crate::scanner::{Scan, ScanOptions, Scanner};
 use crate::storage::PageCache;
 use crate::transfer::SourceFolders;
@@ -73,16 +73,11 @@ impl CopySources {
 
     /// Returns whether something that may be wanted can never become part of the plan.
     pub(super) fn has_lost_a_source(&self) -> bool {
-        let volumes = || self.scan.library.sets.iter().flat_map(|set| set.all_volumes());
-        let is_in_package = |path: &Path| volumes().any(|volume| path.starts_with(volume.root()));
-        let is_lost = |finding: &Finding| match &self.options.title {
-            Some(_) => finding.is_error() && finding.code.has(Effect::FailsCopyOfTitle),
-            None if finding.code.has(Effect::FailsCopy) => {
-                !finding.file.as_deref().is_some_and(is_in_package)
-            }
-            None => finding.is_error(),
-        };
-        self.scan.search_findings.iter().any(is_lost)
+        let mut errors = self.scan.search_findings.iter().filter(|finding| finding.is_error());
+        match self.options.title {
+            Some(_) => errors.any(|error| error.code.has(Effect::FailsCopyOfTitle)),
+            None => errors.next().is_some() || self.scan.has_lost_film(),
+        }
     }
 }
 

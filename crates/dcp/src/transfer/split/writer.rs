@@ -150,7 +150,7 @@ impl<'a> Split<'a> {
                     .iter()
                     .map(|title| library.with_failed_assets(title, &HashSet::from([reference])));
                 let touched = titles
-                    .filter(|title| Verdict::of(library, title).is_own_fault())
+                    .filter(|title| Verdict::of(library, title, &[]).is_own_fault())
                     .map(|title| format!(" {}", library.describe_lacks(&title)));
                 let touched: String = touched.collect();
                 return Err(Error::Packages(format!(

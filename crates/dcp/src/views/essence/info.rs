@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{picture, sound};
 use crate::check::TitleReport;
+use crate::check::playback::{Depth, Shared};
 use crate::essence::{Eye, Reels};
 use crate::text;
 use crate::views::source::TitleSource;
@@ -26,7 +27,12 @@ struct Info<'a> {
 
 pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
     let tracks = source.tracks()?;
-    let report = TitleReport::new(source.library, source.title.clone(), false);
+    let report = TitleReport::of(
+        source.library,
+        source.title.clone(),
+        tracks,
+        &Shared::new(Depth::Headers, source.fetcher),
+    );
     let details = TitleDetails::of(source.library, source.title, tracks);
     let reels = Reels::of(source.composition());
     let clips = [Eye::Left, Eye::Right].into_iter().flat_map(|eye| reels.picture_clips(eye));

@@ -1,4 +1,4 @@
-//! `dcpfs verify`, which is also `dcpfs check`.
+//! `dcpfs check` and `dcpfs verify`, which do the same work and answer two questions.
 
 use std::collections::HashMap;
 
@@ -8,31 +8,34 @@ use dcp::internals::finding::Code;
 use dcp::internals::scanner::Scan;
 use dcp::internals::storage::PageCache;
 
-use super::arguments::Verify;
+use super::arguments::Check;
 use super::output::{self, Lines, Tone};
 use super::progress::Bar;
 use super::report_file::ReportFile;
+use super::summary::{Answer, Question};
 use super::{findings, html, json, ls, summary, verdicts};
 
-pub fn run(arguments: &Verify) -> Result<u8, Error> {
-    let scan = arguments.reading.scanner(PageCache::Emptied).scan_thoroughly(&arguments.sources)?;
+pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
+    let mut scanner = arguments.reading.scanner(PageCache::Emptied);
+    scanner.search.opens_all_archives |= question == Question::WillItPlay;
+    let scan = scanner.scan_thoroughly(&arguments.sources)?;
     let file =
         arguments.report.as_deref().map(|path| ReportFile::prepare(path, &scan.library)).transpose()?;
     let report = check::run(&scan, arguments.quick, &Bar::new("Hashing"));
-    let has_passed = if arguments.strict { report.has_passed_strictly() } else { report.has_passed() };
+    let answer = Answer::of(&report, question, arguments.strict);
     if arguments.json {
-        output::print_json(&json::of_check(&scan.library, &report, has_passed))?;
+        output::print_json(&json::of_check(&scan.library, &report, answer.has_passed))?;
     } else {
-        describe(&scan, &report, has_passed, arguments.quick).print()?;
+        describe(&scan, &report, &answer, arguments.quick).print()?;
     }
     if let Some(file) = file {
-        let page = html::render(&scan, &report, has_passed, arguments.quick);
+        let page = html::render(&scan, &report, &answer, arguments.quick);
         output::say(format!("The report is in {}", file.write(&page)?.display()));
     }
-    Ok((!has_passed).into())
+    Ok((!answer.has_passed).into())
 }
 
-fn describe(scan: &Scan, report: &Report, has_passed: bool, is_quick: bool) -> Lines {
+fn describe(scan: &Scan, report: &Report, answer: &Answer, is_quick: bool) -> Lines {
     let mut lines = Lines::default();
     describe_titles(&mut lines, scan, report);
     if !scan.library.sets.is_empty() {
@@ -45,9 +48,9 @@ fn describe(scan: &Scan, report: &Report, has_passed: bool, is_quick: bool) -> L
     for (set, statuses) in scan.library.sets.iter().zip(&report.assets) {
         lines.line(format!("{}, {}", ls::headline(set), summary::counts(statuses)));
     }
-    let (tone, word) = summary::result(has_passed);
-    lines.verdict("", tone, word, &format!(": {}.", findings::tally(&report.findings)));
     summary::unchecked(report, is_quick).into_iter().for_each(|line| lines.line(line));
+    let (tone, word) = answer.result();
+    lines.verdict("", tone, word, &format!(": {}", answer.reason));
     lines
 }
 
@@ -69,10 +72,11 @@ fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report) {
                 more.push(format!("This one is in {}.", set.map_file.root().display()));
             }
             verdicts::write(lines, library, title, &more);
+            findings::write_playback(lines, &title.playback);
         }
         if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {
             let subject = format!("Package {}: ", set.name());
-            lines.verdict(&subject, verdicts::tone(&verdict), &verdicts::words(&verdict, false), remark);
+            lines.verdict(&subject, verdicts::tone(&verdict), &verdicts::words(&verdict), remark);
         }
     }
     let unfinished = report.findings.iter().filter(|finding| finding.code == Code::UnfinishedCopy);

@@ -7,12 +7,12 @@ use crate::check::verdict::Verdict;
 use crate::finding::{Code, Finding};
 
 pub fn is_incomplete(library: &Library, title: &Title) -> Option<Finding> {
-    let is_incomplete = Verdict::of(library, title).is_own_fault();
+    let is_incomplete = Verdict::of(library, title, &[]).is_own_fault();
     is_incomplete.then(|| Finding::new(Code::IncompleteTitle, format!("it lacks {}", title.lacks_in_words())))
 }
 
 pub fn needs_original(library: &Library, title: &Title) -> Option<Finding> {
-    let needs_original = Verdict::of(library, title) == Verdict::NeedsOriginal;
+    let needs_original = Verdict::of(library, title, &[]) == Verdict::NeedsOriginal;
     needs_original.then(|| Finding::new(Code::NeedsOriginal, "it needs its original version (OV)"))
 }
 
@@ -27,6 +27,6 @@ pub fn is_encrypted(library: &Library, title: &Title) -> Option<Finding> {
 
 /// Finds a title that lacks nothing, and that is still not shown because no package has it.
 pub fn is_in_no_packing_list(library: &Library, title: &Title) -> Option<Finding> {
-    let is_unlisted = !library.shows(title) && Verdict::of(library, title).is_whole();
+    let is_unlisted = !library.shows(title) && Verdict::of(library, title, &[]).is_whole();
     is_unlisted.then(|| Finding::new(Code::NotInPackingList, "it is in no packing list"))
 }

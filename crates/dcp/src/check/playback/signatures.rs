@@ -1,0 +1,5 @@
+//! The rules on signatures and keys.
+
+use super::Rule;
+
+pub(super) const RULES: &[Rule] = &[];
