@@ -44,6 +44,8 @@ def codestream(comments: Iterable[bytes]) -> bytes:
     parts += [marker(0xFF64, b"\0\0" + comment) for comment in comments]
     # Each component is a tile-part with one empty packet, a zero byte, for each of its precincts.
     packets = bytes(sum(-(-WIDTH // side) * -(-HEIGHT // side) for side in (256, 512, 1024, 2048, 4096, 4096)))
+    # TLM: the length of each tile-part.
+    parts.append(marker(0xFF55, b"\0\x50" + struct.pack(">BI", 0, 14 + len(packets)) * 3))
     for component in range(3):
         parts += [marker(0xFF90, struct.pack(">HIBB", 0, 14 + len(packets), component, 3)), b"\xff\x93", packets]
     return b"".join([*parts, b"\xff\xd9"])
