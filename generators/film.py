@@ -11,11 +11,13 @@ OPTIONS is a JSON object with the fields of `Film`. A reel is [FRAMES] or [FRAME
 import hashlib
 import json
 import random
+import re
 import struct
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from . import mxf, package
 from .font import font
@@ -49,6 +51,14 @@ def codestream(comments: Iterable[bytes]) -> bytes:
     for component in range(3):
         parts += [marker(0xFF90, struct.pack(">HIBB", 0, 14 + len(packets), component, 3)), b"\xff\x93", packets]
     return b"".join([*parts, b"\xff\xd9"])
+
+
+def edited(xml: bytes, changes: Sequence[Sequence[Any]]) -> bytes:
+    """Applies changes of the form [REGEX, REPLACEMENT] or [REGEX, REPLACEMENT, COUNT]. A dot matches line ends too."""
+    for pattern, replacement, *count in changes:
+        xml, found = re.subn(pattern.encode(), replacement.encode(), xml, count=sum(count), flags=re.DOTALL)
+        assert found, f"{pattern} is not in the document"
+    return xml
 
 
 @dataclass
@@ -94,6 +104,8 @@ class Film:
     """More XML for the last reel's AssetList."""
     files: dict[str, str] = field(default_factory=dict)
     """More files to copy into the package, by their asset Ids."""
+    edit: Sequence[Sequence[Any]] = ()
+    """Changes to the playlist before it is hashed, as `edited` takes them."""
 
     @property
     def standard(self) -> package.Standard:
@@ -156,6 +168,7 @@ class Film:
         if self.imf:
             xml = self.imf_composition(id, tracks)
         xml = xml.replace(b">24 1<", f">{self.rate[0]} {self.rate[1]}<".encode())
+        xml = edited(xml, self.edit)
         assets.append(package.write_file(folder, id, "CPL.xml", xml, self.standard.media_type(package.XML, "CPL")))
         package.write_documents([folder], assets, self.standard)
 
@@ -261,13 +274,17 @@ def compare(film: Film, folder: Path) -> None:
         compare_wav(file, bytes(samples))
 
 
+def from_options(kind: type[Film], options: dict[str, Any]) -> Film:
+    """Makes a film of this class from its fields in JSON."""
+    layout = Layout(**options.pop("layout")) if "layout" in options else None
+    return kind([Reel(*reel) for reel in options.pop("reels")], layout=layout, **options)
+
+
 def main() -> None:
     if len(sys.argv) != 4 or sys.argv[1] not in ("write", "picture", "sound", "compare"):
         sys.exit(__doc__)
     action, text, argument = sys.argv[1:]
-    options = json.loads(text)
-    layout = Layout(**options.pop("layout")) if "layout" in options else None
-    film = Film([Reel(*reel) for reel in options.pop("reels")], layout=layout, **options)
+    film = from_options(Film, json.loads(text))
     if action == "compare":
         compare(film, Path(argument))
         return

@@ -28,6 +28,7 @@ mod play;
 mod reading;
 mod real_packages;
 mod real_tools;
+mod rules;
 mod screens;
 mod service;
 mod sharing;

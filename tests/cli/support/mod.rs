@@ -7,6 +7,7 @@ mod mount;
 pub mod needs;
 mod program;
 mod terminal;
+mod titles;
 
 pub use files::*;
 pub use film::*;
@@ -14,3 +15,4 @@ pub use generators::*;
 pub use mount::*;
 pub use program::*;
 pub use terminal::{Terminal, screen};
+pub use titles::*;
