@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
@@ -15,6 +16,15 @@ pub const STYLES: [&str; 4] = ["exact", "sample", "bare", "spanning"];
 pub fn python() -> Command {
     let mut command = Command::new("/usr/bin/python3");
     command.env("PYTHONDONTWRITEBYTECODE", "1").env("PYTHONPATH", project(""));
+    command
+}
+
+/// Works as `python` does, for the generators that sign. RSA keys are slow to make, so a run of the tests shares them.
+pub fn python_with_keys() -> Command {
+    static KEYS: LazyLock<String> =
+        LazyLock::new(|| succeed(python().args(["-m", "generators.keys", "rsa"])));
+    let mut command = python();
+    command.env("TEST_RSA_KEYS", &*KEYS);
     command
 }
 

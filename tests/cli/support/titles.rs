@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use super::{Scratch, python, succeed, write};
+use super::{Scratch, python_with_keys, succeed, write};
 
 /// A title's name, its generator's options, and what is expected of it.
 ///
@@ -30,7 +30,9 @@ impl<'a> Titles<'a> {
         let scratch = Scratch::new();
         let table = scratch.at("table.json");
         write(&table, rows.iter().map(options).collect::<Value>().to_string());
-        succeed(python().args(["-m", "generators.titles", class]).arg(table).arg(scratch.at("titles")));
+        succeed(
+            python_with_keys().args(["-m", "generators.titles", class]).arg(table).arg(scratch.at("titles")),
+        );
         Self { scratch, rows }
     }
 
