@@ -45,7 +45,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
         lines.line(format!("{subject} is on the drive. Eject it, and it is safe to remove."));
         lines.print()?;
     }
-    Ok(report.errors().map(failure::exit_code).max().unwrap_or((!report.has_passed()).into()))
+    Ok(report.errors().map(failure::exit_code).max().unwrap_or(report.has_failed().into()))
 }
 
 fn describe_package(job: &CopyJob, package: &PackageCopy, folder: &[OutputFolder]) -> Lines {
@@ -145,7 +145,7 @@ fn describe_what_is_lacking(report: &CopyReport) -> Lines {
         let rest =
             format!(": {} of {} not copied: {}.", failed.len(), report.packages.len(), text::list(&failed));
         lines.verdict("", Tone::Bad, "FAILED", &rest);
-    } else if !report.has_passed() {
+    } else if report.has_failed() {
         lines.verdict("", Tone::Bad, "FAILED", ": not all of the sources could be copied, as is said above.");
     }
     lines

@@ -18,7 +18,7 @@ use Occurs::{Many, Once, Optional};
 /// How an asset map document compares with its standard.
 pub struct Structure {
     pub departures: Vec<String>,
-    /// False if the map has a legal spelling that some readers get wrong.
+    /// Whether the map avoids the legal spellings that some readers get wrong, such as spaces around a value.
     pub is_plain: bool,
 }
 

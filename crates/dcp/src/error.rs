@@ -40,7 +40,7 @@ pub enum Error {
     /// The destination holds another unfinished run, which the text describes.
     #[error("{} holds an unfinished {}. Finish that, or empty the folder, hidden files too.", .0.display(), .1)]
     DestinationUnfinished(PathBuf, String),
-    /// Another process is writing to this destination.
+    /// Another copy, in this process or another, is writing to this destination.
     #[error("another dcpfs is writing to {}", .0.display())]
     DestinationBusy(PathBuf),
     /// A file has a name that the copy needs, and nothing proves that it may be replaced.

@@ -7,7 +7,7 @@
 //! | To | Call | You get |
 //! |---|---|---|
 //! | List titles and assets, and read an asset | [`scan`] | A [`Scan`] |
-//! | Test every hash, and get each title's [`Verdict`] | [`check()`] | A [`Report`] |
+//! | Test every hash and frame, and get each title's [`Verdict`] | [`check()`] | A [`Report`] |
 //! | Copy packages to a drive, and read them back | [`copy`] | A [`CopyReport`] |
 //!
 //! # Example
@@ -48,7 +48,8 @@
 //! that the operation could not be carried out. So **`Ok` does not mean that the packages are good**: ask the report's
 //! `has_passed`. Names and messages may quote a package's own text, so escape them for a terminal or a web page.
 //!
-//! All calls block. They use threads of their own for each drive, and the global pool of `rayon`.
+//! All calls block, and can't be cancelled. They use threads of their own for each drive, and start the global pool of
+//! `rayon`: if you configure that, do so first. Only what these pages show is stable.
 
 #![cfg_attr(not(feature = "internals"), deny(missing_docs), allow(dead_code, unused_imports))]
 

@@ -167,6 +167,24 @@ fn a_copy_joins_the_volumes_and_the_next_finds_it_there() {
 }
 
 #[test]
+fn a_copy_names_why_it_has_nothing_and_does_not_pass_over_a_package() {
+    let drive = tempfile::tempdir().unwrap();
+    let error = dcp::copy(&["/no/such/folder"], drive.path(), &CopyOptions::default(), &()).unwrap_err();
+    assert!(error.to_string().contains("/no/such/folder"), "{error}");
+
+    let folder = copy_of_demo();
+    let deep = folder.path().join("a/b/c/d/e/f");
+    fs::create_dir_all(&deep).unwrap();
+    fs::copy(folder.path().join("vol1/ASSETMAP.xml"), deep.join("ASSETMAP.xml")).unwrap();
+    let report = dcp::copy(&[folder.path()], drive.path(), &CopyOptions::default(), &()).unwrap();
+    assert!(report.packages[0].result.is_ok() && !report.has_passed());
+
+    let open =
+        fs::read_dir("/proc/self/fd").unwrap().filter_map(|entry| fs::read_link(entry.unwrap().path()).ok());
+    assert_eq!(open.filter(|file| file.starts_with(&drive) || file.starts_with(&folder)).count(), 0);
+}
+
+#[test]
 fn a_source_that_is_missing_passes_no_check() {
     let report = dcp::check(&["/no/such/folder"], &CheckOptions::default(), &()).unwrap();
     assert!(!report.has_passed());

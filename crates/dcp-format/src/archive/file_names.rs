@@ -121,7 +121,7 @@ fn download_of(stem: &str) -> Option<&str> {
     Some(rest).filter(ends_in_time).or(shorter.filter(ends_in_time))
 }
 
-/// Returns whether a file could be one that Google Drive sent by itself, still numbered or renamed by the user.
+/// Returns whether the name could be that of a file that Google Drive has delivered outside its zips.
 pub fn may_be_loose(name: &OsStr) -> bool {
     let name = name.to_string_lossy();
     let stem = name.rsplit_once('.').map_or(&*name, |(stem, _)| stem);

@@ -6,9 +6,9 @@ use crate::check::{self, Report};
 use crate::error::Error;
 use crate::progress::Progress;
 use crate::scanner::{Scan, ScanOptions, Scanner};
-use crate::shortage;
 use crate::storage::PageCache;
 use crate::transfer::copy::{CopyOptions, CopyReport, CopySources, check_drive};
+use crate::{shortage, text};
 
 /// What [`check`] reads. Start from the default, and set the fields that are to differ.
 #[derive(Debug, Clone, Default)]
@@ -68,7 +68,9 @@ pub fn check(
         let mut scanner = Scanner::new(&options.scan, PageCache::Emptied);
         scanner.search.opens_all_archives = true;
         let scan = scanner.scan_thoroughly(&paths(sources)?)?;
-        Ok(check::run(&scan, options.quick, progress))
+        let report = check::run(&scan, options.quick, progress);
+        scan.fetcher.drives.close_files();
+        Ok(report)
     })
 }
 
@@ -86,9 +88,14 @@ pub fn check(
 ///         Err(error) => println!("{} was not copied: {error}", package.name),
 ///     }
 /// }
+/// for finding in &report.findings {
+///     println!("{finding}");
+/// }
 /// assert!(report.has_passed());
 /// # Ok::<(), dcp::Error>(())
 /// ```
+///
+/// When it returns, no file is open, and the drive may be unmounted.
 ///
 /// # Errors
 ///
@@ -103,10 +110,23 @@ pub fn copy(
     let drive = check_drive(drive.as_ref(), &paths)?;
     let (sources, jobs) = shortage::fail_if_met(|| {
         let sources = CopySources::scan(&paths, &drive, options)?;
-        let jobs = sources.plan()?;
+        let jobs = sources.plan().map_err(|error| with_cause(error, &sources.scan))?;
         Ok((sources, jobs))
     })?;
-    shortage::fail_if_met(|| sources.run(&jobs, progress, |_, _| Ok(())))
+    let report = shortage::fail_if_met(|| sources.run(&jobs, progress, |_, _| Ok(())));
+    sources.scan.fetcher.drives.close_files();
+    report
+}
+
+/// Adds the scan's errors to one that comes of them, since the caller gets no report in which to find them.
+fn with_cause(error: Error, scan: &Scan) -> Error {
+    let causes: Vec<_> = scan.findings().filter(|finding| finding.is_error()).collect();
+    match error {
+        Error::Packages(message) if !causes.is_empty() => {
+            Error::Packages(format!("{}: {}", message.trim_end_matches('.'), text::first_few(causes)))
+        }
+        error => error,
+    }
 }
 
 fn paths(sources: &[impl AsRef<Path>]) -> Result<Vec<PathBuf>, Error> {

@@ -154,6 +154,8 @@ impl std::fmt::Display for Finding {
     }
 }
 
+/// The form that the `dcpfs` program prints, with that program's remedies.
+#[doc(hidden)]
 impl Serialize for Finding {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut object = serializer.serialize_struct("Finding", 11)?;

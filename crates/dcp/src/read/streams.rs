@@ -80,7 +80,7 @@ struct Stream {
     pace: Pace,
     /// How many bytes past `front` are read ahead.
     window: u64,
-    /// Whether the stream may still be a player that is catching up.
+    /// Whether the stream has read so little, and so slowly, that it may be a player that fills its buffer and not a copy.
     is_on_trial: bool,
     is_topping_up: bool,
     /// The number of the next block to read ahead.

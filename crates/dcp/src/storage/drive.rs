@@ -156,6 +156,12 @@ impl Drives {
     }
 }
 
+impl Drop for Drives {
+    fn drop(&mut self) {
+        self.close_files();
+    }
+}
+
 impl Drive {
     fn new(timeout: Duration, is_local: bool) -> Arc<Self> {
         let state = DriveState {

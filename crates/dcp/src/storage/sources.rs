@@ -115,8 +115,8 @@ impl Sources {
         }
     }
 
-    /// Returns a folder's canonical path, or a file's path in its canonical folder, together with what the
-    /// path stands for. `None` means an ordinary folder.
+    /// Returns a source's canonical path and its kind, which is `None` for an ordinary folder. Of a file's path, only the
+    /// folder is resolved.
     fn classify(&self, path: &Path, mounts: &[Mount]) -> io::Result<(PathBuf, Option<NamedFile>)> {
         let real = self.backend.resolve(path)?;
         let mounted = own_mounts::packages_at(&*self.backend, mounts, &real).map(NamedFile::Mounted);

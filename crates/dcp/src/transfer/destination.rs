@@ -235,7 +235,7 @@ impl Destination {
         Ok(None)
     }
 
-    /// Returns whether a file of this size has the name. It may be this very asset, from a run that had finished. A
+    /// Returns whether `path` holds a file of this size, which may be this asset from an earlier run. A
     /// file of another size is an error, and so is a name that the file system forbids.
     pub fn has_file_of_size(&self, path: &str, size: u64) -> Result<bool, Error> {
         match self.occupant(path) {

@@ -148,7 +148,7 @@ impl Session {
     }
 }
 
-/// Unmounts lazily, unless another mount than `entry` is on the point by now.
+/// Unmounts lazily, unless another mount has replaced `entry` at `point`.
 fn detach_if_ours(point: &Path, entry: Option<mount_table::Mount>) -> Result<(), Error> {
     // The table is empty if there is no descriptor to read it with.
     let is_ours = entry.is_some() && (mount_table::at(point) == entry || mount_table::read().is_empty());

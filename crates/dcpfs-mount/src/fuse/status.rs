@@ -142,7 +142,7 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
     })
 }
 
-/// Describes the reads that have far to go through a deflated member.
+/// Lists the reads that are still inflating a zip's member to reach their offset, each with its progress.
 fn first_passes(snapshot: &Snapshot) -> Vec<Value> {
     let sets = snapshot.library().sets.iter();
     let in_archives = sets

@@ -26,7 +26,7 @@ const MAX_INNER_ARCHIVES: usize = 1000;
 
 /// The members of all archives of one delivery, by their paths.
 struct Tree {
-    /// The path of the tree's root, which is that of the file that the delivery is named after.
+    /// The path of the archive that the delivery is named after. The members appear below it.
     path: PathBuf,
     members: BTreeMap<PathBuf, Arc<StoredMember>>,
     /// Maps a path whose last name is decoded by another code page to the path as it is listed.

@@ -86,12 +86,19 @@ pub struct KdmCopy {
 }
 
 impl CopyReport {
-    /// Returns whether every package and KDM that was asked for is on the drive.
+    /// Returns whether every package and KDM that was asked for is on the drive. If not, [`errors`](Self::errors),
+    /// `findings` and `not_searched` say why. Whether the titles will play is told by their verdicts.
     pub fn has_passed(&self) -> bool {
-        !self.has_lost_a_source && self.errors().next().is_none()
+        !self.has_failed() && self.not_searched.is_empty()
     }
 
-    /// Returns why packages and KDMs were not copied.
+    /// Returns whether something is known not to be on the drive. A place that was not searched may hold nothing.
+    #[doc(hidden)]
+    pub fn has_failed(&self) -> bool {
+        self.has_lost_a_source || self.errors().next().is_some()
+    }
+
+    /// Returns why the packages and KDMs that were found were not copied.
     pub fn errors(&self) -> impl Iterator<Item = &Error> {
         let of_packages = self.packages.iter().filter_map(|package| package.result.as_ref().err());
         let kdms = self.packages.iter().flat_map(|package| &package.result).flat_map(|copied| &copied.kdms);
@@ -101,6 +108,6 @@ impl CopyReport {
     /// Returns whether the copy has passed, and the sources hold nothing else.
     #[doc(hidden)]
     pub fn has_everything(&self) -> bool {
-        self.has_passed() && self.not_searched.is_empty() && self.left_behind.is_empty()
+        self.has_passed() && self.left_behind.is_empty()
     }
 }

@@ -14,6 +14,7 @@ use crate::check::{TitleReport, Verdict, rules};
 use crate::error::Error;
 use crate::finding::{Code, Effect, Finding};
 use crate::progress::Progress;
+use crate::text;
 use crate::transfer::join::{Join, PartOfCopy, Round};
 
 /// The paths of the KDMs among the sources that are on the drive by now.
@@ -72,7 +73,7 @@ impl CopySources {
         let part = PartOfCopy { sets: job.sets.clone(), reads_back: self.options.read_back };
         let join = Join::new(&job.folder, self.options.title.clone(), self.scanner.clone())?;
         let round = join.as_part_of_copy(part).offer(&self.paths, progress, findings)?;
-        if round.is_finished { Ok(round) } else { Err(unfinished(&round, &job.folder)) }
+        if round.is_finished { Ok(round) } else { Err(unfinished(&round, findings, &job.folder)) }
     }
 
     /// Adds the KDMs to a package that is whole, and describes the result.
@@ -147,12 +148,13 @@ impl CopySources {
 }
 
 /// Returns the error for a join that has ended without a whole package.
-fn unfinished(round: &Round, folder: &Path) -> Error {
+fn unfinished(round: &Round, findings: &[Finding], folder: &Path) -> Error {
     let mut sentences = round.damaged_titles.clone();
     if !round.wanted.is_empty() {
         sentences.push(format!("Still wanted: {}.", round.wanted.join("; ")));
     } else if sentences.is_empty() {
-        sentences.push("The errors that were found in it say why.".into());
+        let errors = findings.iter().filter(|finding| finding.is_error());
+        sentences.push(format!("It has errors: {}.", text::first_few(errors.map(|error| error.code.name()))));
     }
     let name = folder.display();
     if round.has_earlier_copy {
