@@ -106,8 +106,8 @@ impl AssetMap {
                 header,
                 assets,
                 bad_ids,
-                is_plain: structure.is_plain && structure.departures.is_empty() && root.is_plain_document(),
-                departures: structure.departures,
+                is_plain: structure.is_plain && structure.departures.0.is_empty() && root.is_plain_document(),
+                departures: structure.departures.0,
                 defects: root.defects(),
             };
             Ok(map)

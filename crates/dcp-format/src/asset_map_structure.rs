@@ -3,33 +3,24 @@
 use super::standard::Standard;
 use super::value::parse_uuid;
 use super::xml::Element;
-
-/// The most departures that are reported, which is enough for a map whose every entry has the same fault.
-const MAX_DEPARTURES: usize = 20;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Occurs {
-    Once,
-    Optional,
-    Many,
-}
-use Occurs::{Many, Once, Optional};
+use super::xml::schema::Occurs::{Many, Once, Optional};
+use super::xml::schema::{self, Departures, Sequence};
 
 /// How an asset map document compares with its standard.
 pub struct Structure {
-    pub departures: Vec<String>,
+    pub departures: Departures,
     /// Whether the map avoids the legal spellings that some readers get wrong, such as spaces around a value.
     pub is_plain: bool,
 }
 
 pub(super) fn check(root: Element<'_>, standard: Standard) -> Structure {
-    let mut structure = Structure { departures: Vec::new(), is_plain: true };
+    let mut structure = Structure { departures: Departures::default(), is_plain: true };
     structure.visit(root, root.prefix(), standard);
     structure
 }
 
 /// Returns the children that an element should have, in order.
-fn children_of(name: &str, standard: Standard) -> &'static [(&'static str, Occurs)] {
+fn children_of(name: &str, standard: Standard) -> &'static Sequence {
     match (name, standard) {
         ("AssetMap", Standard::Smpte) => &[
             ("Id", Once),
@@ -66,28 +57,11 @@ impl Structure {
         let name = element.name();
         let expected = children_of(name, standard);
         self.check_value(element, standard);
-        let mut seen = 0u8;
-        let mut last = 0;
-        for child in element.children() {
-            let Some(index) = expected.iter().position(|(name, _)| *name == child.name()) else {
-                self.depart(format!("{name} holds {}, which the standard does not know", child.name()));
-                continue;
-            };
-            if seen & 1 << index != 0 && expected[index].1 != Many {
-                self.depart(format!("{name} has more than one {}", child.name()));
-            } else if index < last {
-                self.depart(format!("in {name}, {} belongs before {}", child.name(), expected[last].0));
-            }
-            seen |= 1 << index;
-            last = index;
+        self.departures.check_children(name, element.children(), expected);
+        for child in element.children().filter(|child| schema::position(expected, child.name()).is_some()) {
             self.is_plain &= child.prefix() == root_prefix
                 && child.attribute_names().all(|attribute| attribute == standard.language_attribute());
             self.visit(child, root_prefix, standard);
-        }
-        for (index, (child, occurs)) in expected.iter().enumerate() {
-            if seen & 1 << index == 0 && *occurs != Optional {
-                self.depart(format!("{name} has no {child}"));
-            }
         }
     }
 
@@ -117,13 +91,7 @@ impl Structure {
             _ => true,
         };
         if !is_valid {
-            self.depart(format!("\"{text}\" is not a valid {name}"));
-        }
-    }
-
-    fn depart(&mut self, departure: String) {
-        if self.departures.len() < MAX_DEPARTURES && !self.departures.contains(&departure) {
-            self.departures.push(departure);
+            self.departures.add(format!("\"{text}\" is not a valid {name}"));
         }
     }
 }

@@ -1,12 +1,14 @@
 //! The composition playlist (CPL) of a DCP (SMPTE ST 429-7, or Interop) or of IMF (ST 2067-3): which part of which
 //! track file plays when.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use uuid::Uuid;
 
 use super::error::Error;
 use super::hash::StatedHash;
+use super::mxf::DescriptorFields;
+use super::playlist_structure::Structure;
 use super::value::{InnerId, Number, Rate, has_hash_encoded_twice, parse_uuid, read_hash};
 use super::xml::{self, Element, XmlDefect};
 
@@ -22,6 +24,14 @@ pub struct Composition {
     pub title: String,
     pub kind: Option<String>,
     pub is_imf: bool,
+    /// How a DCP's playlist compares with its standard.
+    pub structure: Structure,
+    /// The numbers of the reels that have an empty AnnotationText, of their own or on an asset.
+    pub reels_with_empty_annotation: Vec<usize>,
+    /// The EditRate of an IMF composition as a whole.
+    pub rate: Option<Rate>,
+    /// An IMF composition's copies of its tracks' descriptors, by their Ids.
+    pub descriptors: BTreeMap<Uuid, DescriptorFields>,
     /// The number of reels, or in IMF of segments.
     pub reel_count: usize,
     /// Every use of a track file, sorted by reel.
@@ -53,6 +63,10 @@ pub struct Track {
     /// The TrackId of the IMF sequence. Tracks of a reel that share one play in turn, and the others play at once.
     pub sequence: Option<Uuid>,
     pub language: Option<String>,
+    /// A DCP picture's FrameRate, which counts both eyes of 3D.
+    pub frame_rate: Option<Rate>,
+    /// The SourceEncoding of an IMF resource: the Id of its descriptor in the composition.
+    pub descriptor: Option<Uuid>,
 }
 
 /// A named moment, such as FFEC for the first frame of the end credits.
@@ -97,11 +111,19 @@ impl Composition {
             let (list, item) = if is_imf { ("SegmentList", "Segment") } else { ("ReelList", "Reel") };
             let title = text(root, "ContentTitleText").or(text(root, "ContentTitle"));
             let configuration = root.descendants().find(|element| element.name() == "MainSoundConfiguration");
+            let rate = edit_rate(root);
             let mut composition = Self {
                 id: InnerId::read(root),
                 title: title.unwrap_or_default().into(),
                 kind: text(root, "ContentKind").map(str::to_owned),
                 is_imf,
+                structure: if is_imf { Structure::default() } else { Structure::of_playlist(root) },
+                reels_with_empty_annotation: Vec::new(),
+                rate,
+                descriptors: root
+                    .items("EssenceDescriptorList", "EssenceDescriptor")
+                    .filter_map(descriptor)
+                    .collect(),
                 reel_count: 0,
                 tracks: Vec::new(),
                 sound_configuration: configuration.map(|element| element.text().into()),
@@ -111,7 +133,6 @@ impl Composition {
                 encoded_twice: Vec::new(),
                 defects: root.defects(),
             };
-            let rate = edit_rate(root);
             for reel in root.items(list, item) {
                 composition.reel_count += 1;
                 if is_imf { composition.add_segment(reel, rate)? } else { composition.add_reel(reel)? }
@@ -121,7 +142,12 @@ impl Composition {
     }
 
     fn add_reel(&mut self, reel: Element<'_>) -> Result<(), Error> {
-        for part in reel.all("AssetList").flat_map(Element::children) {
+        let parts = || reel.all("AssetList").flat_map(Element::children);
+        let mut annotations = parts().chain([reel]).flat_map(|each| each.all("AnnotationText"));
+        if annotations.any(|annotation| annotation.text().is_empty()) {
+            self.reels_with_empty_annotation.push(self.reel_count);
+        }
+        for part in parts() {
             let role = Role::of(part.name());
             self.screen_aspect_ratio = self.screen_aspect_ratio.or_else(|| screen_aspect_ratio(part));
             self.has_immersive_sound |= text(part, "DataType").is_some_and(is_immersive_sound);
@@ -230,6 +256,8 @@ impl Composition {
             timing: self.timing(part, usual_rate),
             sequence,
             language: text(part, "Language").map(str::to_owned),
+            frame_rate: text(part, "FrameRate").and_then(Rate::parse),
+            descriptor: text(part, "SourceEncoding").and_then(parse_uuid),
         });
         Ok(())
     }
@@ -339,6 +367,12 @@ fn screen_aspect_ratio(picture: Element<'_>) -> Option<f64> {
 /// Returns whether a DataType is the label of immersive sound, in any version of the registry.
 fn is_immersive_sound(data_type: &str) -> bool {
     data_type.to_ascii_lowercase().replace('.', "").ends_with("0e09060400000000")
+}
+
+/// Reads an EssenceDescriptor, which holds its Id and then the descriptor itself.
+fn descriptor(entry: Element<'_>) -> Option<(Uuid, DescriptorFields)> {
+    let fields = entry.children().find(|child| child.name() != "Id").map(DescriptorFields::of_xml);
+    Some((parse_uuid(text(entry, "Id")?)?, fields.unwrap_or_default()))
 }
 
 fn edit_rate(parent: Element<'_>) -> Option<Rate> {

@@ -28,6 +28,7 @@ pub mod kdm;
 pub mod mxf;
 pub mod packing_list;
 pub mod packing_list_writer;
+pub mod playlist_structure;
 pub mod quicktime;
 pub mod speakers;
 pub mod srt;

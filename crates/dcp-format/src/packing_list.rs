@@ -8,6 +8,7 @@ use uuid::Uuid;
 
 use super::error::Error;
 use super::hash::{Algorithm, StatedHash};
+use super::playlist_structure::Structure;
 use super::value::{InnerId, UserText, has_hash_encoded_twice, read_hash, required_number, required_uuid};
 use super::xml::{self, Element, XmlDefect};
 
@@ -19,6 +20,8 @@ pub struct PackingList {
     pub id: InnerId,
     pub annotation: Option<String>,
     pub namespace: String,
+    /// How the list compares with a DCP's. An IMF list's departures mean nothing.
+    pub structure: Structure,
     pub assets: Vec<(Uuid, PackingListEntry)>,
     /// The assets whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
@@ -54,6 +57,7 @@ impl PackingList {
                 id: InnerId::read(root),
                 annotation: UserText::read(root, "AnnotationText").map(|annotation| annotation.text),
                 namespace: root.namespace().unwrap_or_default(),
+                structure: Structure::of_packing_list(root),
                 assets,
                 encoded_twice,
                 defects: root.defects(),

@@ -24,6 +24,20 @@ impl Standard {
         }
     }
 
+    pub fn playlist_namespace(self) -> &'static str {
+        match self {
+            Self::Smpte => "http://www.smpte-ra.org/schemas/429-7/2006/CPL",
+            Self::Interop => "http://www.digicine.com/PROTO-ASDCP-CPL-20040511#",
+        }
+    }
+
+    pub fn packing_list_namespace(self) -> &'static str {
+        match self {
+            Self::Smpte => "http://www.smpte-ra.org/schemas/429-8/2007/PKL",
+            Self::Interop => "http://www.digicine.com/PROTO-ASDCP-PKL-20040311#",
+        }
+    }
+
     pub fn map_file_name(self) -> &'static str {
         match self {
             Self::Smpte => "ASSETMAP.xml",

@@ -63,6 +63,16 @@ impl Rate {
     }
 }
 
+impl std::fmt::Display for Rate {
+    /// Writes `24`, or `23.976 (24000/1001)`.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.seconds {
+            1 => write!(f, "{}", self.count),
+            _ => write!(f, "{:.3} ({}/{})", self.per_second(), self.count, self.seconds),
+        }
+    }
+}
+
 /// The standards' UserText: text for people, with an optional language.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct UserText {

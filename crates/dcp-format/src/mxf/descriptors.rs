@@ -1,6 +1,7 @@
 //! Reads the essence descriptors in a track file's header (SMPTE ST 377-1), which describe its picture or sound.
 
 use super::channel_labels::ChannelLabels;
+use super::descriptor_fields::DescriptorFields;
 use super::klv::{self, key_starts_with};
 use super::primer::{Label, Primer};
 use crate::appearance::Appearance;
@@ -16,6 +17,7 @@ const WAVE_SOUND: u8 = 0x48;
 const CHANNEL_LABEL: u8 = 0x6b;
 
 // Fields, by their fixed tag or by the label that the primer gives a tag to.
+const EDIT_RATE: u16 = 0x3001;
 const CONTAINER_DURATION: u16 = 0x3002;
 const PICTURE_CODING: u16 = 0x3201;
 const STORED_HEIGHT: u16 = 0x3202;
@@ -24,7 +26,10 @@ const FRAME_LAYOUT: u16 = 0x320c;
 const QUANTIZATION_BITS: u16 = 0x3d01;
 const SAMPLING_RATE: u16 = 0x3d03;
 const CHANNEL_COUNT: u16 = 0x3d07;
+const BLOCK_ALIGN: u16 = 0x3d0a;
 const CHANNEL_ASSIGNMENT: Label = [4, 2, 1, 1, 5, 0, 0, 0];
+const PROFILE: Label = [4, 1, 6, 3, 1, 0, 0, 0];
+const CODING_STYLE: Label = [4, 1, 6, 3, 0x0c, 0, 0, 0];
 
 const JPEG_2000_CODING: [u8; 14] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 7, 4, 1, 2, 2, 3, 1];
 /// The byte that follows `JPEG_2000_CODING` in the label of High-Throughput JPEG 2000.
@@ -39,7 +44,22 @@ pub struct Descriptors {
     pub picture: Option<PictureDescriptor>,
     pub sound: Option<SoundDescriptor>,
     pub channel_labels: ChannelLabels,
-    has_jpeg_2000_details: bool,
+    pub jpeg_2000: Option<Jpeg2000Descriptor>,
+    /// The SampleRate: how many edit units play in a second. For a DCP's 3D it counts both eyes.
+    pub rate: Option<Rate>,
+    /// The size in bytes of one sample of every channel, as the header states it.
+    pub block_align: Option<u64>,
+    /// The bits of a sample that count.
+    pub sample_bits: Option<u64>,
+    pub fields: DescriptorFields,
+}
+
+/// What a header repeats from the codestreams (ST 422).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Jpeg2000Descriptor {
+    /// The Rsiz, which is 3 for 2K cinema and 4 for 4K.
+    pub profile: Option<u64>,
+    pub wavelet_levels: Option<u8>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,21 +105,33 @@ impl Descriptors {
     pub(super) fn add_set(&mut self, kind: u8, set: &[u8], primer: &Primer<'_>) {
         match kind {
             COMPONENT_PICTURE | RGBA_PICTURE | MPEG_PICTURE => {
+                self.add_if_first(set, primer);
                 self.picture = self.picture.or(PictureDescriptor::parse(kind, set, primer))
             }
             AES3_SOUND | WAVE_SOUND => {
+                self.add_if_first(set, primer);
                 self.sound = self.sound.or(SoundDescriptor::parse(set, primer));
                 self.channel_labels.add_sound_descriptor(set, primer);
             }
-            JPEG_2000 => self.has_jpeg_2000_details = true,
+            JPEG_2000 => self.jpeg_2000 = self.jpeg_2000.or(Some(Jpeg2000Descriptor::parse(set, primer))),
             CHANNEL_LABEL => self.channel_labels.add_label(set, primer),
             _ => {}
         }
     }
 
+    /// Takes the fields that describe the file as a whole, unless an earlier descriptor has given them.
+    fn add_if_first(&mut self, set: &[u8], primer: &Primer<'_>) {
+        if self.picture.is_none() && self.sound.is_none() {
+            self.rate = klv::field(set, EDIT_RATE).and_then(klv::rate);
+            self.block_align = number(set, BLOCK_ALIGN);
+            self.sample_bits = number(set, QUANTIZATION_BITS);
+            self.fields = DescriptorFields::of_set(set, primer);
+        }
+    }
+
     pub fn picture_coding(&self) -> Coding {
         match self.picture.and_then(|picture| picture.coding) {
-            _ if self.has_jpeg_2000_details => Coding::Jpeg2000,
+            _ if self.jpeg_2000.is_some() => Coding::Jpeg2000,
             coding => coding.unwrap_or(Coding::Other),
         }
     }
@@ -132,6 +164,19 @@ impl PictureDescriptor {
     }
 }
 
+impl Jpeg2000Descriptor {
+    fn parse(set: &[u8], primer: &Primer<'_>) -> Self {
+        /// Where the number of decomposition levels is in the body of a COD marker.
+        const LEVELS_OFFSET: usize = 5;
+        Self {
+            profile: primer.field(set, PROFILE).and_then(klv::number),
+            wavelet_levels: primer
+                .field(set, CODING_STYLE)
+                .and_then(|style| style.get(LEVELS_OFFSET).copied()),
+        }
+    }
+}
+
 impl Coding {
     pub fn name(self) -> &'static str {
         match self {
@@ -145,8 +190,7 @@ impl Coding {
 
 impl SoundDescriptor {
     fn parse(set: &[u8], primer: &Primer<'_>) -> Option<Self> {
-        let (count, seconds) = klv::field(set, SAMPLING_RATE)?.split_at_checked(4)?;
-        let rate = Rate::new(klv::number(count)?.try_into().ok()?, klv::number(seconds)?.try_into().ok()?)?;
+        let rate = klv::rate(klv::field(set, SAMPLING_RATE)?)?;
         let label = primer
             .field(set, CHANNEL_ASSIGNMENT)
             .filter(|label| key_starts_with(label, &CINEMA_CONFIGURATION));

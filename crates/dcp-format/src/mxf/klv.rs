@@ -1,5 +1,7 @@
 //! Reads key-length-value packets (SMPTE ST 336), and the local sets within them.
 
+use crate::value::Rate;
+
 pub type Key = [u8; 16];
 
 /// The most bytes that a packet's key and length take.
@@ -92,6 +94,12 @@ pub fn field(set: &[u8], wanted_tag: u16) -> Option<&[u8]> {
 /// Reads a big-endian number, or returns `None` unless it has one to eight bytes.
 pub fn number(bytes: &[u8]) -> Option<u64> {
     (1..=8).contains(&bytes.len()).then(|| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+}
+
+/// Reads a rational number, or returns `None` if a term is 0.
+pub fn rate(bytes: &[u8]) -> Option<Rate> {
+    let (count, seconds) = bytes.split_at_checked(4)?;
+    Rate::new(number(count)?.try_into().ok()?, number(seconds)?.try_into().ok()?)
 }
 
 /// Returns the items of an array or batch, or `None` if it is shorter than the count and size that it states.

@@ -6,6 +6,7 @@
 
 mod appearance;
 mod channel_labels;
+mod descriptor_fields;
 mod descriptors;
 mod edit_unit;
 mod head;
@@ -16,6 +17,7 @@ mod partition;
 mod primer;
 mod timed_text;
 
+pub use descriptor_fields::DescriptorFields;
 pub use descriptors::{Coding, Descriptors, SoundDescriptor};
 pub use edit_unit::find_codestreams;
 pub use head::Head;

@@ -1,8 +1,10 @@
 //! Reads partition packs, and the random index pack at a file's end which lists them (SMPTE ST 377-1).
 
 use super::klv::{self, Prefix, key_starts_with};
+use crate::standard::Standard;
 
 const PACK: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 2, 5, 1, 1, 0x0d, 1, 2, 1, 1];
+const OP_ATOM: [u8; 13] = [6, 0x0e, 0x2b, 0x34, 4, 1, 1, 2, 0x0d, 1, 2, 1, 0x10];
 const RANDOM_INDEX: u8 = 0x11;
 const GENERIC_STREAM: u8 = 0x11;
 
@@ -34,6 +36,8 @@ pub struct Partition {
     pub body_sid: u64,
     /// Whether the partition holds a generic stream (ST 410), such as a font or grading data, and no essence.
     pub is_generic_stream: bool,
+    /// The standard of a DCP's track file, or `None` for another file.
+    pub standard: Option<Standard>,
 }
 
 /// Returns whether a file's first bytes are those of a header partition pack.
@@ -67,7 +71,17 @@ impl Partition {
             body_offset: number(52, 8)?,
             body_sid: number(60, 4)?,
             is_generic_stream: prefix.key[14] == GENERIC_STREAM,
+            standard: bytes.get(prefix.size as usize + 64..).and_then(standard_of_pattern),
         })
+    }
+}
+
+/// Tells the standard by the operational pattern's label, as asdcplib does: Interop has an older version of OP-Atom's.
+fn standard_of_pattern(label: &[u8]) -> Option<Standard> {
+    match label.get(7).filter(|_| key_starts_with(label, &OP_ATOM))? {
+        1 => Some(Standard::Interop),
+        2 => Some(Standard::Smpte),
+        _ => None,
     }
 }
 

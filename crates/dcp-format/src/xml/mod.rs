@@ -6,6 +6,7 @@
 
 mod decode;
 mod head;
+pub(crate) mod schema;
 mod strict;
 mod tree;
 

@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use dcp_format::asset_map::{AssetMap, Chunk, MapEntry, PackingListFlag};
 use dcp_format::composition::Composition;
 use dcp_format::hash::Fingerprint;
+use dcp_format::playlist_structure::Structure;
 use dcp_format::{Number, Standard};
 use uuid::Uuid;
 
@@ -52,6 +53,7 @@ pub struct Package {
     pub packing_list: usize,
     pub annotation: Option<String>,
     pub namespace: String,
+    pub structure: Structure,
     /// A fingerprint of the Ids, sizes and hashes in the list, or `None` if the list is absent or unreadable.
     pub contents: Option<Fingerprint>,
     pub assets: Vec<usize>,

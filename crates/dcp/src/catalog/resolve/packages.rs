@@ -173,6 +173,7 @@ impl Packages {
             contents: Some(Fingerprint::of_value(&facts)),
             annotation: list.annotation,
             namespace: list.namespace,
+            structure: list.structure,
             assets: Vec::with_capacity(list.assets.len()),
             is_complete: true,
         };
