@@ -150,7 +150,7 @@ pub struct Mount {
     /// Hash assets as they are read, and fail the last read of one that is wrong. Turns passthrough off
     #[arg(long)]
     pub verify: bool,
-    /// List movies, and in a single package's folder by-uuid and by-title too, for file browsers
+    /// List movies and essence, and in a single package's folder by-uuid and by-title too, for file browsers
     #[arg(long)]
     pub list_views: bool,
     /// Mount incomplete packages too. What is missing gives I/O errors
