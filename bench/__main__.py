@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import archives, beside, library, machine, movies, reads, scale, spinning, stall, transfer
+from . import archives, beside, essence, library, machine, movies, reads, scale, spinning, stall, transfer
 from .packages import Workshop
 from .report import Report
 
@@ -21,6 +21,10 @@ SECTIONS = {
     "archives": archives.run,
     "archive-memory": archives.run_memory,
     "movies": movies.run,
+    "frames": essence.run_frames,
+    "frames-spinning": essence.run_spinning,
+    "mix": essence.run_mix,
+    "frame-listing": essence.run_listing,
     "resume": transfer.run_resume,
     "scale": scale.run,
     "library": library.run,

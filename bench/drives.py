@@ -22,17 +22,22 @@ def image(workshop: Workshop, file_system: str) -> Path:
     }
     if file_system == "btrfs":
         contents = {"reels": contents["reels"]}
+    return image_of(workshop, f"image-{file_system}", contents, file_system)
+
+
+def image_of(workshop: Workshop, name: str, contents: dict[str, Path], file_system: str = "ext4") -> Path:
+    """Returns a disk image that has these folders under these names."""
 
     def make(folder: Path) -> None:
-        for name, package in contents.items():
-            shutil.copytree(package, folder / "root" / name, copy_function=os.link)
+        for folder_name, package in contents.items():
+            shutil.copytree(package, folder / "root" / folder_name, copy_function=os.link)
         machine.run(["truncate", "-s", "6G", folder / "disk"])
         machine.run(
             [f"mkfs.{file_system}", "-q", "-d" if file_system == "ext4" else "-r", folder / "root", folder / "disk"]
         )
         shutil.rmtree(folder / "root")
 
-    return workshop.once(f"image-{file_system}", make) / "disk"
+    return workshop.once(name, make) / "disk"
 
 
 @contextmanager
@@ -52,7 +57,11 @@ def attached(workshop: Workshop, simulator: Reader) -> Iterator[Mounted]:
 
 
 def spinning(workshop: Workshop, file_system: str = "ext4") -> Reader:
-    command = ["target/venv/bin/python", "bench/spinning_drive.py", image(workshop, file_system)]
+    return spinning_with(image(workshop, file_system))
+
+
+def spinning_with(disk: Path) -> Reader:
+    command = ["target/venv/bin/python", "bench/spinning_drive.py", disk]
     return Reader("the spinning drive", "", [str(word) for word in command])
 
 

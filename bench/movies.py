@@ -4,9 +4,8 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
-from generators.film import Film, Reel
-
 from . import machine
+from .essence import feature_reel, two_hours
 from .mounts import Reader
 from .packages import Workshop
 from .report import Report, spread
@@ -34,8 +33,8 @@ def compare(
 
 
 def run(workshop: Workshop, report: Report) -> None:
-    short = workshop.once("movie-short", Film([Reel(1800)], frame_size=1_300_000).write)
-    long = workshop.once("movie-long", Film([Reel(28800)] * 6).write)
+    short = feature_reel(workshop)
+    long = two_hours(workshop)
     reading = compare(workshop, report, short, sorted(short.glob("*.mxf")), [])
     opening = compare(workshop, report, long, [long / "picture1.mxf"], ["-frames:v", "1"])
     rows = ([name, spread(reading[name], 2), spread(opening[name], 2)] for name in reading)
