@@ -118,6 +118,22 @@ fn a_channel_that_is_left_out_of_the_mix_is_named() {
 }
 
 #[test]
+fn sound_that_is_short_or_absent_in_the_playlist_is_silence() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let edit =
+        json!([["<MainSound>.*?</MainSound>", "", 1], ["(<MainSound>.*?<Duration>)90", "\\g<1>30", 1]]);
+    let options = json!({ "reels": [[60], [90, 0, 90], [60]], "edit": edit });
+    let mount = Mount::new(&PlayableFilm(options).write(&scratch.at("film")));
+    // The second reading gets buffers that the first has used.
+    for _ in 0..2 {
+        let mix = fs::read(mount.at("essence/Film/sound/mix.wav")).unwrap();
+        let is_silent = mix[68..].chunks(30 * 2000 * 18).map(|part| part.iter().all(|&byte| byte == 0));
+        assert_eq!(is_silent.collect::<Vec<_>>(), [true, true, false, true, true, false, false]);
+    }
+}
+
+#[test]
 fn an_imf_titles_further_sound_has_a_folder() {
     needs!(fuse);
     let scratch = Scratch::new();

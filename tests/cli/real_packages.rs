@@ -176,6 +176,12 @@ fn each_real_package_has_a_movie_that_agrees_with_its_tracks_or_a_reason() {
                 hash_of_stream(&mount.at("movies").join(movie), stream, 0),
                 hash_of_stream(&track, stream, 0)
             );
+            let script = match stream {
+                "v" => r#"cat "$0"/*/picture/*.j2c"#,
+                _ => r#"ffmpeg -v error -i "$0"/*/sound/mix.wav -map 0 -c copy -f data -"#,
+            };
+            let hash = shell(&format!("{script} | sha1sum"), &[&mount.at("essence")]).exits(0).stdout;
+            assert_eq!(hash[..40], hash_of_stream(&track, stream, 0), "{}", track.display());
         }
         played.push(set["name"].as_str().unwrap().to_owned());
     }

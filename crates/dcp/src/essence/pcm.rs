@@ -123,7 +123,9 @@ impl Pcm {
         batches: &Batches,
         priority: Priority,
     ) -> io::Result<()> {
-        bytes.fill(0);
+        // The samples before this one are filled.
+        let mut filled = samples.start;
+        let offset_of = |sample: u64| (sample - samples.start) as usize * self.frame_size;
         let clips = &self.sound.clips;
         let clips = &clips[clips.partition_point(|clip| clip.samples.end <= samples.start)..];
         for clip in clips.iter().take_while(|clip| clip.samples.start < samples.end) {
@@ -135,13 +137,18 @@ impl Pcm {
             let (index, file) = self.open(clip)?;
             let first = clip.first_sample + (from - clip.samples.start);
             let stored_size = self.sound.files[index].format.frame_size() as usize;
-            let mut rest = &mut bytes[(from - samples.start) as usize * self.frame_size..];
+            let moved: usize = self.files[index].moves.iter().map(|each| each.length).sum();
+            let silence_end = if moved == self.frame_size { from } else { to };
+            bytes[offset_of(filled)..offset_of(silence_end)].fill(0);
+            filled = to;
+            let mut rest = &mut bytes[offset_of(from)..];
             file.with_samples(first..first + (to - from), batches, priority, |stored| {
                 let chosen =
                     rest.split_off_mut(..stored.len() / stored_size * self.frame_size).unwrap_or_default();
                 self.copy(&self.files[index].moves, stored, stored_size, chosen);
             })?;
         }
+        bytes[offset_of(filled)..].fill(0);
         Ok(())
     }
 
