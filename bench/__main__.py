@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import archives, beside, essence, library, machine, movies, reads, scale, spinning, stall, transfer
+from . import archives, beside, checking, essence, library, machine, movies, reads, scale, spinning, stall, transfer
 from .packages import Workshop
 from .report import Report
 
@@ -29,6 +29,7 @@ SECTIONS = {
     "scale": scale.run,
     "library": library.run,
     "verify": transfer.run_verify,
+    "check": checking.run,
     "join": transfer.run_join,
 }
 

@@ -10,7 +10,7 @@ from statistics import median
 
 from generators.noise import expected_sha1
 
-from . import machine, mounts, patterns
+from . import drives, essence, library, machine, mounts, patterns
 from .packages import ASSET, GIB, Workshop
 from .patterns import RANDOM_FRAMES, SEQUENTIAL
 from .report import Report, spread
@@ -58,6 +58,27 @@ class Bench:
         finally:
             shutil.rmtree(destination, ignore_errors=True)
 
+    def check(self, program: Path, film: Path) -> float:
+        size = sum(file.stat().st_size for file in film.iterdir())
+        machine.empty_page_cache()
+        return size / 1e6 / machine.seconds([program, "check", film])
+
+    def check_fast(self, program: Path) -> float:
+        return self.check(program, essence.feature_reel(self.workshop))
+
+    def check_spinning(self, program: Path) -> float:
+        with drives.attached(self.workshop, essence.spinning_film(self.workshop)) as drive:
+            return self.check(program, drive.path / "film")
+
+    def library(self, program: Path) -> float:
+        """Returns how many packages of a library are mounted in a second, with the disk's metadata cached."""
+        point = self.workshop.folder / "mount"
+        source = self.workshop.library(library.SMALL, library.ASSETS)
+        machine.run(["find", source, "-name", "*.xml", "-exec", "cat", "{}", "+"])
+        seconds = machine.seconds([program, "mount", source, point])
+        machine.run([program, "unmount", point])
+        return library.SMALL / seconds
+
     def cases(self) -> Iterator[tuple[str, Callable[[Path], float]]]:
         ways = {
             "cold": [SEQUENTIAL],
@@ -76,6 +97,9 @@ class Bench:
         yield "slow-drive", self.slow_drive
         for name in ["verify", "join", "split"]:
             yield name, partial(self.command, name)
+        yield "check-fast", self.check_fast
+        yield "check-spinning", self.check_spinning
+        yield "library", self.library
 
 
 def run(workshop: Workshop, report: Report, other: Path, prefixes: list[str]) -> None:
@@ -94,4 +118,4 @@ def run(workshop: Workshop, report: Report, other: Path, prefixes: list[str]) ->
         return [name, spread(ours), spread(theirs), f"{ratio:.2f}"]
 
     chosen = (name for name in cases if name.startswith(tuple(prefixes or [""])))
-    report.table("Side by side: MB/s", ["Case", "This build", other.name, "Ratio"], map(row, chosen))
+    report.table("Side by side: MB/s, or for the library packages a second", ["Case", "This build", other.name, "Ratio"], map(row, chosen))

@@ -13,6 +13,8 @@ from .mounts import Reader
 from .packages import Workshop
 from .report import Report, spread
 
+# Just within the limit of 250 Mbit/s.
+FRAME_SIZE = 1_300_000
 PICTURE = "essence/Film/picture"
 # Reads the frames in their order with this many threads, each frame whole, as a grading program does.
 READ_FRAMES = """
@@ -29,7 +31,7 @@ CAT: machine.Command = ["sh", "-c", 'cat "$0" >/dev/null']
 
 def feature_reel(workshop: Workshop) -> Path:
     """Returns 75 seconds of film at 250 Mbit/s, which is 2.3 GB."""
-    return workshop.once("movie-short", Film([Reel(1800)], frame_size=1_300_000).write)
+    return workshop.once("movie-short", Film([Reel(1800)], frame_size=FRAME_SIZE).write)
 
 
 def two_hours(workshop: Workshop) -> Path:
@@ -80,9 +82,14 @@ def compare(report: Report, case: str, taken: dict[str, list[float]], target: fl
             report.at_least(f"{case}, {name}: times the track", median(taken["the track"]) / median(own), target)
 
 
+def spinning_film(workshop: Workshop) -> Reader:
+    """Returns a spinning drive that has 30 seconds of film in its folder `film`."""
+    film = workshop.once("movie-spinning", Film([Reel(720)], frame_size=FRAME_SIZE).write)
+    return drives.spinning_with(drives.image_of(workshop, "image-movie", {"film": film}))
+
+
 def run_spinning(workshop: Workshop, report: Report) -> None:
-    film = workshop.once("movie-spinning", Film([Reel(720)], frame_size=1_300_000).write)
-    disk = drives.spinning_with(drives.image_of(workshop, "image-movie", {"film": film}))
+    disk = spinning_film(workshop)
     on_drive = workshop.folder / "drive/film"
     taken: dict[str, list[float]] = defaultdict(list)
     for reader in report.interleave([Reader("the track", on_drive / "picture1.mxf"), *mounts(workshop, on_drive, PICTURE)]):
