@@ -22,7 +22,7 @@ use crate::read::{Access, Readable};
 /// How many reads of each track measure its frames at the least, however long they take.
 const MIN_READS: u32 = 16;
 /// How long measuring may take in all of a title, before sizes come from the index.
-const MEASURING_TIME: Duration = Duration::from_secs(1);
+const MEASURING_TIME: Duration = Duration::from_millis(500);
 /// Edit units up to this size are measured many in one read.
 const SMALL_UNIT: u64 = 64 << 10;
 /// The size of that read.

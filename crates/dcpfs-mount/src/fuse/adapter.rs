@@ -17,7 +17,7 @@ use fuser::{
 use super::file_system::FileSystem;
 use super::listing::file_type;
 use super::{busy_wait, status};
-use crate::tree::{Inode, Node};
+use crate::tree::{Inode, Kind, Node};
 
 /// How long the kernel may cache names and attributes of a tree that never changes.
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
@@ -127,6 +127,12 @@ impl fuser::Filesystem for Adapter {
             Ok(None) => reply.error(Errno::ENOENT),
             Err(errno) => reply.error(errno),
         });
+        // A listing with sizes looks up one frame after another.
+        if matches!(self.0.snapshot().tree.kind(parent.0), Some(Kind::View(..)))
+            && let Some(device) = self.0.device.get()
+        {
+            busy_wait::until_next_request(device);
+        }
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
