@@ -8,7 +8,10 @@ use dcp_format::mxf::{TimedTextParts, Wanted};
 use dcp_format::{ass, srt};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    assert!(Font::read(&bytes).unwrap().is_none_or(|font| font.ascent + font.descent > 0.0));
+    if let Some(font) = Font::read(&bytes).unwrap() {
+        assert!(font.ascent + font.descent > 0.0);
+        assert!("a é\u{200d}あ😀".matches(font.lacks()).count() <= 4);
+    }
     let parts = TimedTextParts::read(&bytes, Wanted::All).unwrap();
     let mut ranges = parts.resources.into_iter().map(|resource| resource.range).chain(parts.document);
     assert!(ranges.all(|range| range.end <= bytes.len() as u64));

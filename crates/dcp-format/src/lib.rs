@@ -6,7 +6,7 @@
 //! - [`asset_map`], [`volume_index`], [`packing_list`], [`composition`], [`subtitle`], [`cues`] and [`kdm`] each
 //!   parse one kind of document, through the lenient reader in [`xml`].
 //! - [`mxf`] reads the parts of a track file that say what it is and where its frames lie.
-//! - [`font`] reads the name and measures of a subtitle's font.
+//! - [`font`] reads the name, measures and letters of a subtitle's font.
 //! - [`archive`] reads the zips and tars that packages arrive in.
 //! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`], [`wav`], [`srt`] and [`ass`] write the files that are generated.
 
