@@ -231,6 +231,10 @@ fn play_says_what_it_cannot_show() {
         (good.replace("FONT", "gone.ttf"), "their font is damaged or absent"),
         (good.replace("FONT", "subtitles.xml"), "another font"),
         (good.replace("<Font Id='F'", "<Font Id='G'"), "they load no font for their text"),
+        (
+            good.replace(">a<", ">ő\u{200f}aűő<"),
+            "reel 1 lacks ő (U+0151), ű (U+0171), first shown at 0:00:00",
+        ),
     ] {
         let scratch = Scratch::new();
         dcpfs!("play", film(&scratch, &document), "--player", "true").exits(0).says(warning);

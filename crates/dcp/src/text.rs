@@ -64,6 +64,13 @@ pub fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
     }
 }
 
+/// Lists the first few different letters, as in "ő (U+0151), ű (U+0171)". The numbers tell apart those that look alike.
+pub fn letters(letters: impl IntoIterator<Item = char>) -> String {
+    let mut seen = std::collections::HashSet::new();
+    let different = letters.into_iter().filter(|&c| seen.insert(c));
+    first_few(different.map(|c| format!("{c} (U+{:04X})", u32::from(c))))
+}
+
 /// Formats ascending numbers as ranges, such as "1-3,5".
 pub fn ranges(numbers: &[u32]) -> String {
     let runs = numbers.chunk_by(|a, b| a + 1 == *b).map(|run| match run {

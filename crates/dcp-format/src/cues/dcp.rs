@@ -5,10 +5,11 @@
 use std::sync::Arc;
 
 use super::model::{
-    Align, Block, Colour, Cue, Cues, Direction, Effect, LineBuilder, LoadFont, Place, Style, number,
+    Align, Block, Colour, Cue, Cues, Direction, Effect, Format, LineBuilder, LoadFont, Place, SmpteHead,
+    Style, number,
 };
 use crate::error::Error;
-use crate::value::Rate;
+use crate::value::{InnerId, Rate};
 use crate::xml::{Child, Element};
 
 const HOUR: f64 = 3600.0;
@@ -38,14 +39,15 @@ pub(super) fn read(root: Element<'_>) -> Result<Cues, Error> {
     let style = Style { effect: Effect::Shadow, ..Style::plain(42.0 / POINTS) };
     collect_cues(root, &Arc::new(style), &rules, &mut all)?;
     let hour = HOUR * rules.second;
-    let start = match root.first("StartTime") {
+    let start_time = match root.first("StartTime") {
         Some(start) if is_smpte => {
-            rules.seconds(start.text()).ok_or_else(|| start.error("the StartTime is no time"))?
+            Some(rules.seconds(start.text()).ok_or_else(|| start.error("the StartTime is no time"))?)
         }
-        // The standard's default is one hour, and many writers mean zero.
-        _ if is_smpte && all.iter().all(|cue| cue.start >= hour) => hour,
-        _ => 0.0,
+        _ => None,
     };
+    // The standard's default is one hour, and many writers mean zero.
+    let usual_start = if is_smpte && all.iter().all(|cue| cue.start >= hour) { hour } else { 0.0 };
+    let start = start_time.unwrap_or(usual_start);
     for cue in &mut all {
         cue.start -= start;
         cue.end -= start;
@@ -54,7 +56,16 @@ pub(super) fn read(root: Element<'_>) -> Result<Cues, Error> {
         id: font_id(&element.loose_attribute("Id").unwrap_or_default()),
         resource: element.loose_attribute("URI").unwrap_or_else(|| element.text().to_owned()),
     };
-    Ok(Cues { all, fonts: root.all("LoadFont").map(font).collect() })
+    let format = if is_smpte {
+        Format::Smpte(SmpteHead { id: InnerId::read(root), edit_rate: edit_rate(root), start_time })
+    } else {
+        Format::Interop
+    };
+    Ok(Cues { all, fonts: root.all("LoadFont").map(font).collect(), format })
+}
+
+fn edit_rate(root: Element<'_>) -> Option<Rate> {
+    Rate::parse(root.first("EditRate")?.text())
 }
 
 impl Rules {
@@ -62,8 +73,7 @@ impl Rules {
         Self { ticks: INTEROP_TICKS, second: 1.0, usual_fade: 20.0 / INTEROP_TICKS, is_baseline: true };
 
     fn of_smpte(root: Element<'_>) -> Result<Self, Error> {
-        let edit_rate =
-            root.first("EditRate").and_then(|rate| Rate::parse(rate.text())).map(Rate::per_second);
+        let edit_rate = edit_rate(root).map(Rate::per_second);
         let stated = root.first("TimeCodeRate").and_then(|rate| rate.text().parse::<u32>().ok());
         let ticks = stated.filter(|&rate| rate > 0).map(f64::from).or(edit_rate.map(f64::ceil));
         let ticks = ticks.ok_or_else(|| root.error("it has no TimeCodeRate"))?;
@@ -107,7 +117,8 @@ fn collect_cues(
         time.ok_or_else(|| element.error(format!("a subtitle's {name} is no time")))
     };
     let mut blocks = Vec::new();
-    collect_blocks(element, style, rules, &mut blocks);
+    let mut ruby = LineBuilder::default();
+    collect_blocks(element, style, rules, &mut blocks, &mut ruby);
     let images = element.descendants().filter(|&inner| is_named(inner, "Image"));
     all.push(Cue {
         start: time("TimeIn")?,
@@ -116,14 +127,21 @@ fn collect_cues(
         fade_out: rules.fade(element.loose_attribute("FadeDownTime")),
         blocks: blocks.into(),
         images: images.map(|image| image.text().to_owned()).collect(),
+        ruby: ruby.finish().into(),
     });
     Ok(())
 }
 
-fn collect_blocks(element: Element<'_>, style: &Arc<Style>, rules: &Rules, blocks: &mut Vec<Block>) {
+fn collect_blocks(
+    element: Element<'_>,
+    style: &Arc<Style>,
+    rules: &Rules,
+    blocks: &mut Vec<Block>,
+    ruby: &mut LineBuilder,
+) {
     for child in element.children() {
         if !is_named(child, "Text") {
-            collect_blocks(child, &style_in(child, style), rules, blocks);
+            collect_blocks(child, &style_in(child, style), rules, blocks, ruby);
             continue;
         }
         let direction = match word(child, "Direction").as_str() {
@@ -136,7 +154,7 @@ fn collect_blocks(element: Element<'_>, style: &Arc<Style>, rules: &Rules, block
         let (vertical, y) = position(child, "VAlign", "VPosition");
         let is_baseline = rules.is_baseline && !direction.is_vertical();
         let mut line = LineBuilder::default();
-        collect_runs(child, style, &mut line);
+        collect_runs(child, style, &mut line, ruby);
         let place = Place { x, y, horizontal, vertical, is_baseline, wrap_width: None };
         blocks.push(Block { place, direction, lines: vec![line.finish()] });
     }
@@ -152,7 +170,7 @@ fn position(text: Element<'_>, align: &str, position: &str) -> (Align, f64) {
     }
 }
 
-fn collect_runs(element: Element<'_>, style: &Arc<Style>, line: &mut LineBuilder) {
+fn collect_runs(element: Element<'_>, style: &Arc<Style>, line: &mut LineBuilder, ruby: &mut LineBuilder) {
     for node in element.content() {
         match node {
             Child::Text(text) => line.push(&text, style, true),
@@ -160,9 +178,8 @@ fn collect_runs(element: Element<'_>, style: &Arc<Style>, line: &mut LineBuilder
                 let spacing = ems(&word(child, "Size")).unwrap_or(0.5) - SPACE_WIDTH;
                 line.push(" ", &Arc::new(Style { spacing, ..Style::clone(style) }), true);
             }
-            // Ruby text, the pronunciation above a Japanese word, is left out.
-            Child::Element(child) if is_named(child, "Rt") => {}
-            Child::Element(child) => collect_runs(child, &style_in(child, style), line),
+            Child::Element(child) if is_named(child, "Rt") => ruby.push(child.text(), style, false),
+            Child::Element(child) => collect_runs(child, &style_in(child, style), line, ruby),
         }
     }
 }

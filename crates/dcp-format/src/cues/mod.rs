@@ -7,7 +7,10 @@ mod dcp;
 mod model;
 mod ttml;
 
-pub use model::{Align, Block, Colour, Cue, Cues, Direction, Effect, Line, LoadFont, Place, Style, TextRun};
+pub use model::{
+    Align, Block, Colour, Cue, Cues, Direction, Effect, Format, Line, LoadFont, Place, SmpteHead, Style,
+    TextRun,
+};
 
 use crate::error::Error;
 use crate::xml;

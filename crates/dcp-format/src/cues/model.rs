@@ -1,6 +1,9 @@
 //! The cues of a subtitle document, in units that no standard owns: seconds, and fractions of the picture.
 
+use std::collections::HashMap;
 use std::sync::Arc;
+
+use crate::value::{InnerId, Rate};
 
 /// The subtitles of one document.
 #[derive(Debug, Default)]
@@ -8,6 +11,25 @@ pub struct Cues {
     /// The cues with the times that the document states, even if those are out of order.
     pub all: Vec<Cue>,
     pub fonts: Vec<LoadFont>,
+    pub format: Format,
+}
+
+/// The standard that a document follows.
+#[derive(Debug, Default)]
+pub enum Format {
+    Interop,
+    Smpte(SmpteHead),
+    #[default]
+    Ttml,
+}
+
+/// What a document of SMPTE ST 428-7 states before its cues.
+#[derive(Debug)]
+pub struct SmpteHead {
+    pub id: InnerId,
+    pub edit_rate: Option<Rate>,
+    /// The StartTime in seconds, which is already taken off the cues' times.
+    pub start_time: Option<f64>,
 }
 
 /// A font that a DCP's document loads.
@@ -32,6 +54,8 @@ pub struct Cue {
     pub blocks: Arc<[Block]>,
     /// The path or UUID of each image that the cue shows.
     pub images: Arc<[String]>,
+    /// A DCP's ruby text, the pronunciation above Japanese words. It is in no block.
+    pub ruby: Arc<[TextRun]>,
 }
 
 /// Text that has one place: a DCP's Text, which has one line, or all that is in a region of TTML.
@@ -120,6 +144,14 @@ pub enum Effect {
 /// Red, green, blue and opacity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Colour(pub [u8; 4]);
+
+impl Cues {
+    /// Returns the font that a DCP's text gets for each `Style::font_id`. Text that names none gets the first.
+    pub fn fonts_by_id(&self) -> HashMap<Option<&str>, &LoadFont> {
+        let named = self.fonts.iter().map(|font| (Some(&*font.id), font));
+        named.chain(self.fonts.first().map(|font| (None, font))).collect()
+    }
+}
 
 impl Cue {
     pub fn has_text(&self) -> bool {

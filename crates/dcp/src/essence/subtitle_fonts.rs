@@ -8,10 +8,11 @@ use dcp_format::ass;
 use dcp_format::cues::{Cue, Style};
 use dcp_format::font::Font;
 
-use super::cues::Document;
+use super::cues::{Document, TitleCue, TitleCues};
 use super::subtitle_track::{SubtitleFile, SubtitleTrack};
 use crate::catalog::Library;
 use crate::read::Fetcher;
+use crate::text;
 
 /// The most bytes that a title's different fonts may have together. One for Chinese has up to 10 MB.
 const MAX_BYTES: u64 = 64 << 20;
@@ -47,6 +48,20 @@ pub struct Substitution {
     cause: NoFont,
 }
 
+/// The letters that a title shows and its fonts lack.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "the font of the subtitles of reel {reel} lacks {}, first shown at {}. The preview draws such letters from another \
+     font, and a projector may leave gaps",
+    text::letters(letters.iter().copied()),
+    text::time(*seconds)
+)]
+pub struct MissingLetters {
+    reel: usize,
+    seconds: f64,
+    letters: Vec<char>,
+}
+
 #[derive(Debug, Clone, Copy, thiserror::Error)]
 enum NoFont {
     #[error("they load no font for their text")]
@@ -60,7 +75,7 @@ enum NoFont {
 }
 
 impl TitleFonts {
-    /// Reads the name and measures of each font. This waits for the drives, and fails only if a file can't be read.
+    /// Reads the name, measures and letters of each font. This waits for the drives, and fails only if a file can't be read.
     pub fn read(library: &Library, documents: &[Document], fetcher: &Arc<Fetcher>) -> io::Result<Self> {
         let mut fonts = Self::default();
         for document in documents {
@@ -78,13 +93,40 @@ impl TitleFonts {
 
     /// Returns the package's font for a style of the document with this index.
     pub fn get(&self, document: usize, style: &Style) -> Option<&Font> {
+        Some(&self.all[self.index_of(document, style)?].0)
+    }
+
+    /// Returns the letters that the fonts lack in the first document that has any such.
+    pub fn missing_letters(&self, subtitles: &TitleCues) -> Option<MissingLetters> {
+        let lacks: Vec<_> = self.all.iter().map(|(font, _)| font.lacks()).collect();
+        let mut first = None;
+        let mut letters = Vec::new();
+        for TitleCue { cue, document } in &subtitles.cues {
+            for run in cue.runs() {
+                if let Some(index) = self.index_of(*document, &run.style)
+                    && first.is_none_or(|(first, _)| first == *document)
+                {
+                    letters.extend(run.text.chars().filter(|&c| lacks[index](c)));
+                }
+            }
+            if !letters.is_empty() {
+                first.get_or_insert((*document, cue.start));
+            }
+        }
+        first.map(|(document, seconds)| MissingLetters {
+            reel: subtitles.documents[document].reel,
+            seconds,
+            letters,
+        })
+    }
+
+    fn index_of(&self, document: usize, style: &Style) -> Option<usize> {
         let choices = &self.choices[document];
-        let index = match (&style.font_family, &style.font_id) {
+        match (&style.font_family, &style.font_id) {
             (Some(family), _) => choices.by_family.get(&family.to_lowercase()).copied(),
             (None, Some(id)) => choices.by_id.get(&**id).copied(),
             (None, None) => choices.first,
-        };
-        Some(&self.all[index?].0)
+        }
     }
 
     fn add_fonts_of(
@@ -107,15 +149,10 @@ impl TitleFonts {
             }
             return Ok(choices);
         }
-        let loads: HashMap<&str, &str> =
-            document.cues.fonts.iter().map(|font| (&*font.id, &*font.resource)).collect();
+        let loads = document.cues.fonts_by_id();
         let mut seen = HashSet::new();
         for id in styles().map(|style| style.font_id.as_deref()).filter(|&id| seen.insert(id)) {
-            let resource = match id {
-                Some(id) => loads.get(id).copied(),
-                None => document.cues.fonts.first().map(|font| &*font.resource),
-            };
-            let found = match resource.map(|name| track.resource(name)) {
+            let found = match loads.get(&id).map(|font| track.resource(&font.resource)) {
                 Some(Some(file)) => self.add(file, fetcher)?,
                 Some(None) => Err(NoFont::Lacking),
                 None => Err(NoFont::NotLoaded),

@@ -20,5 +20,5 @@ pub(super) fn read(root: Element<'_>) -> Result<Cues, Error> {
     let content = content::read(root)?;
     let mut all = intervals::cues_of(&content.paragraphs)?;
     all.extend(content.images);
-    Ok(Cues { all, fonts: Vec::new() })
+    Ok(Cues { all, ..Cues::default() })
 }

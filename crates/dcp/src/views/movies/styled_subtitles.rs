@@ -19,7 +19,7 @@ struct Assembled(String);
 pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
     let Some(timeline) = source.timeline()? else { return Ok(ViewOutcome::default()) };
     let subtitles = read_cues(source.library, source.title, timeline, source.fetcher)?;
-    let omission = subtitles.omission.map(|omission| omission.to_string());
+    let omission = subtitles.omission.as_ref().map(ToString::to_string);
     if subtitles.cues.is_empty() {
         return Ok(ViewOutcome { view: None, warning: omission });
     }
@@ -28,6 +28,7 @@ pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
     for TitleCue { cue, document } in &subtitles.cues {
         writer.add(cue, &|style| fonts.get(*document, style));
     }
+    let missing_letters = fonts.missing_letters(&subtitles).map(|missing| missing.to_string());
     let substitution = fonts.substitution.map(|substitution| substitution.to_string());
     let files = fonts.all.into_iter().map(|(_, file)| file).collect();
     Ok(ViewOutcome {
@@ -35,6 +36,7 @@ pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
         warning: omission
             .into_iter()
             .chain(substitution)
+            .chain(missing_letters)
             .reduce(|first, second| format!("{first}; {second}")),
     })
 }
