@@ -149,6 +149,7 @@ class Film:
             ratio = "1.85" if self.interop else f"{WIDTH} {HEIGHT}"
             lines = package.reel_asset(name, picture, *timing, FrameRate="24 1", ScreenAspectRatio=ratio)
             lines += package.reel_asset("MainSound", sound, *timing)
+            lines += self.write_more_tracks(folder, number, assets)
             if number == len(self.reels):
                 if self.subtitles:
                     assets.append(self.write_subtitles(folder, reel))
@@ -171,6 +172,10 @@ class Film:
         xml = edited(xml, self.edit)
         assets.append(package.write_file(folder, id, "CPL.xml", xml, self.standard.media_type(package.XML, "CPL")))
         package.write_documents([folder], assets, self.standard)
+
+    def write_more_tracks(self, folder: Path, number: int, assets: list[Asset]) -> list[str]:
+        """Lets a subclass add a reel's other tracks to `assets`, and return their lines for the playlist."""
+        return []
 
     def imf_composition(self, id: str, tracks: list[tuple[Asset, Asset]]) -> bytes:
         """Returns an IMF composition (ST 2067-3) of one segment. `tracks` has each reel's picture and sound."""

@@ -39,6 +39,7 @@ pub use picture_format::{PictureFormat, first_components, picture_formats};
 pub use soundtrack::{Soundtrack, all_sounds, played_sounds};
 pub use subtitle_files::subtitle_files;
 pub use subtitle_fonts::TitleFonts;
-pub use subtitle_track::SubtitleFile;
+pub use subtitle_track::{NoSubtitles, SubtitleFile, SubtitleTrack};
 pub use timeline::{PictureClip, Timeline};
+pub use track_file::TrackFile;
 pub use tracks::{NoHeader, Tracks};

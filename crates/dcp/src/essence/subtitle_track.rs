@@ -26,7 +26,7 @@ pub struct SubtitleFile {
 }
 
 /// The files of one track of subtitles or captions. Their paths differ, and the document's references lead to them.
-pub(super) struct SubtitleTrack {
+pub struct SubtitleTrack {
     pub document: SubtitleFile,
     /// The fonts and images that are present and whole.
     pub resources: Vec<SubtitleFile>,
@@ -42,7 +42,7 @@ struct FileBytes<'a> {
 
 /// Why a track has no files.
 #[derive(Debug, Clone, Copy, thiserror::Error)]
-pub(super) enum NoSubtitles {
+pub enum NoSubtitles {
     #[error("their file is damaged or absent")]
     Lacking,
     #[error("they are encrypted")]

@@ -182,6 +182,27 @@ codes! {
     // The frames.
 
     // The subtitles.
+    Warning BrokenSubtitles "broken-subtitles": "They may not show. Ask the maker for new subtitles.",
+    Warning UncheckedSubtitles "unchecked-subtitles": "Watch them on a server before the show.",
+    Warning FontNotLoaded "font-not-loaded": "They may not show. Ask the maker for subtitles that load their font.",
+    Warning UnusableFont "unusable-font": "They may not show. Ask the maker for subtitles with a working font.",
+    Warning MissingLetters "missing-letters": "The letters may be left out. Ask the maker for a font that has them.",
+    Warning LargeFont "large-font": "A projector may refuse it. Ask the maker for a font with only the letters that are used.",
+    Warning MissingSubtitleImage "missing-subtitle-image": "It will not show. Ask the maker for subtitles with all their images.",
+    Warning BadSubtitleTimes "bad-subtitle-times": "Ask the maker for subtitles with corrected times.",
+    Warning SubtitlesOutsideReel "subtitles-outside-reel": "Ask the maker for subtitles that are timed from the start of each reel.",
+    Warning SubtitlePastReel "subtitle-past-reel": "It may be cut short or dropped. Ask the maker for subtitles that end within their reel.",
+    Warning SubtitleStartTime "subtitle-start-time": "They may show at the wrong time, or never. Ask the maker for a StartTime of 0.",
+    Warning SubtitleEntryPoint "subtitle-entry-point": "They may show at the wrong time. Ask the maker for subtitles with an EntryPoint of 0.",
+    Warning SubtitleRate "subtitle-rate": "They may drift, or not show. Ask the maker for subtitles at the picture's rate.",
+    Warning SubtitlesInSomeReels "subtitles-in-some-reels": "A server may then show none. Ask the maker for a track in every reel.",
+    Warning NoSubtitlesInFile "no-subtitles-in-file": "A server may refuse it, or drop other subtitles. Ask the maker for a package without the empty file.",
+    Warning EmptySubtitle "empty-subtitle": "Some servers then drop other subtitles. Ask the maker to remove the empty ones.",
+    Warning SubtitleTrackId "subtitle-track-id": "Older servers may not show them. Ask the maker to wrap the subtitles again, with new Ids.",
+    Warning CrowdedSubtitles "crowded-subtitles": "Some may not show. Ask the maker for subtitles within the limit.",
+    Warning LargeSubtitles "large-subtitles": "A server may refuse them. Ask the maker for smaller images or shorter reels.",
+    Warning LargeCaptions "large-captions": "Caption displays may refuse them. Ask the maker for shorter reels.",
+    Warning LongCaptions "long-captions": "Caption displays may cut them. Ask the maker for captions within the limit.",
 
     // Signatures and keys.
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use dcp_format::composition::{Composition, Track};
 
+use super::subtitles::file::SubtitleCache;
 use crate::catalog::{AssetRef, Library, Title};
 use crate::essence::{Reels, Tracks};
 use crate::finding::{Code, Finding};
@@ -28,6 +29,7 @@ pub enum Depth {
 pub struct Shared<'a> {
     pub depth: Depth,
     pub fetcher: &'a Arc<Fetcher>,
+    pub(super) subtitles: SubtitleCache,
 }
 
 /// One title, with what is known of it.
@@ -55,7 +57,7 @@ impl Depth {
 
 impl<'a> Shared<'a> {
     pub fn new(depth: Depth, fetcher: &'a Arc<Fetcher>) -> Self {
-        Self { depth, fetcher }
+        Self { depth, fetcher, subtitles: SubtitleCache::default() }
     }
 }
 
