@@ -146,8 +146,9 @@ class Film:
             tracks.append((picture, sound))
             timing = (reel.frames, reel.entry, reel.duration)
             name = "MainStereoscopicPicture" if self.stereoscopic else "MainPicture"
+            frame_rate = f"{self.rate[0] * (2 if self.stereoscopic else 1)} {self.rate[1]}"
             ratio = "1.85" if self.interop else f"{WIDTH} {HEIGHT}"
-            lines = package.reel_asset(name, picture, *timing, FrameRate="24 1", ScreenAspectRatio=ratio)
+            lines = package.reel_asset(name, picture, *timing, FrameRate=frame_rate, ScreenAspectRatio=ratio)
             lines += package.reel_asset("MainSound", sound, *timing)
             lines += self.write_more_tracks(folder, number, assets)
             if number == len(self.reels):
@@ -208,6 +209,7 @@ class Film:
         eyes = ["left", "right"] if self.stereoscopic else ["left"]
         units = ([self.picture(number, frame, eye) for eye in eyes] for frame in range(reel.frames))
         essence = mxf.picture(WIDTH, HEIGHT, self.high_throughput)
+        essence.descriptor[0x3001] = struct.pack(">II", self.rate[0] * len(eyes), self.rate[1])  # SampleRate
         return self.write_track(folder / f"picture{number}.mxf", "Picture", essence, reel, units)
 
     def write_sound(self, folder: Path, number: int, reel: Reel) -> Asset:

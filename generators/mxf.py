@@ -27,6 +27,7 @@ def label(digits: str) -> bytes:
 
 
 OP_ATOM = label("04010102 0d010201 10000000")
+INTEROP_OP_ATOM = label("04010101 0d010201 10000000")
 GENERIC_CONTAINER = label("04010103 0d010301 027f0100")
 PRIMER = label("02050101 0d010201 01050100")
 INDEX_SEGMENT = label("02530101 0d010201 01100100")
@@ -50,6 +51,7 @@ MATERIAL_PACKAGE = 0x36
 SOURCE_PACKAGE = 0x37
 TRACK = 0x3B
 WAVE_DESCRIPTOR = 0x48
+JPEG_2000_DESCRIPTOR = 0x5A
 TIMED_TEXT_DESCRIPTOR = 0x64
 TIMED_TEXT_RESOURCE = 0x65
 CHANNEL_LABEL = 0x6B
@@ -67,7 +69,13 @@ MASTERING_MAXIMUM = 0xFFE2
 MASTERING_MINIMUM = 0xFFE3
 MAX_CLL = 0xFFE4
 MAX_FALL = 0xFFE5
+CHANNEL_ASSIGNMENT = 0xFFC0
+PROFILE = 0xFFC1
+CODING_STYLE = 0xFFC2
 DYNAMIC_TAGS = {
+    CHANNEL_ASSIGNMENT: label("01010107 04020101 05000000"),
+    PROFILE: label("0101010a 04010603 01000000"),
+    CODING_STYLE: label("0101010a 04010603 0c000000"),
     MASTERING_PRIMARIES: label("0101010e 04200401 01010000"),
     MASTERING_WHITE: label("0101010e 04200401 01020000"),
     MASTERING_MAXIMUM: label("0101010e 04200401 01030000"),
@@ -97,6 +105,8 @@ class Essence:
     """Whether all edit units have one size, so that the index needs no entries."""
     resources: dict[str, bytes] = field(default_factory=dict)
     """The fonts and images of subtitles, by their Ids."""
+    jpeg_2000: Fields = field(default_factory=dict)
+    """The fields of a picture's sub-descriptor (ST 422), if it is to have one."""
 
 
 def number(value: int, size: int = 4) -> bytes:
@@ -196,12 +206,14 @@ def header_metadata(id: str, essence: Essence, frames: int) -> bytes:
 
     umid_start = label("01010105 01010f20 13000000")
     file_umid = umid_start + uuid.UUID(id).bytes
-    descriptor = essence.descriptor | {
+    descriptor = {
         0x3001: essence.edit_rate,  # SampleRate
         0x3002: number(frames, 8),  # ContainerDuration
         0x3004: essence.container,
         0x3006: number(1),  # LinkedTrackID
-    }
+    } | essence.descriptor
+    if essence.jpeg_2000:
+        descriptor[SUB_DESCRIPTORS] = batch([add_set(JPEG_2000_DESCRIPTOR, essence.jpeg_2000)])
     if essence.channel_labels:
         # Each set goes before the earlier ones, so the last channel is added first.
         instances = [add_set(CHANNEL_LABEL, fields) for fields in reversed(essence.channel_labels)]
@@ -263,7 +275,7 @@ def write_track(
         value = struct.pack(">HHI", 1, 2, 1)  # The version, and KAGSize
         value += struct.pack(">5Q", start, previous, footer, len(header), len(index))
         value += struct.pack(">IQI", INDEX_SID if index else 0, 0, body_sid)
-        value += OP_ATOM + batch([GENERIC_CONTAINER, essence.container])
+        value += (INTEROP_OP_ATOM if is_interop else OP_ATOM) + batch([GENERIC_CONTAINER, essence.container])
         return packet(label(f"02050101 0d010201 01{kind:02x}0400"), value) + header + index
 
     body_start = 0 if is_interop else len(partition(HEADER, 0, 0, 0, 0))
