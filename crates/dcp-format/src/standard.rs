@@ -10,6 +10,13 @@ pub enum Standard {
 impl Standard {
     pub const ALL: [Self; 2] = [Self::Smpte, Self::Interop];
 
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Smpte => "SMPTE",
+            Self::Interop => "Interop",
+        }
+    }
+
     pub fn map_namespace(self) -> &'static str {
         match self {
             Self::Smpte => "http://www.smpte-ra.org/schemas/429-9/2007/AM",

@@ -77,13 +77,16 @@ impl TitleFacts<'_> {
     /// reel 2", and then `predicate`.
     pub fn finding(&self, code: Code, track: &Track, predicate: &str) -> Finding {
         let message = format!("the {} of reel {} {predicate}", track.role.name(), track.reel);
-        let time =
-            self.reels.get(track.reel).and_then(|reel| Duration::try_from_secs_f64(reel.start_seconds).ok());
         Finding {
             asset: track.id.as_ref().ok().copied(),
-            time,
+            time: self.start_of_reel(track.reel),
             ..Finding::new(code, message).in_reel(track.reel)
         }
+    }
+
+    /// Returns the time at which a reel starts, or `None` if the timing of the reels up to it is unusable.
+    pub fn start_of_reel(&self, number: usize) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.reels.get(number)?.start_seconds).ok()
     }
 
     /// Works as `finding` does, for an edit unit of the track's file, counted from 0.

@@ -16,7 +16,6 @@ use std::io;
 
 pub use facts::{Depth, Shared, TitleFacts};
 
-use super::preview_rules;
 use crate::catalog::{Library, Title};
 use crate::essence::{Reels, Tracks};
 use crate::finding::{Code, Finding};
@@ -31,8 +30,7 @@ const SUBJECTS: &[&[Rule]] = &[playlist::RULES, frames::RULES, subtitles::RULES,
 pub fn findings(library: &Library, title: &Title, tracks: &Tracks, shared: &Shared<'_>) -> Vec<Finding> {
     let composition = library.composition(title);
     let facts = TitleFacts { library, title, composition, reels: Reels::of(composition), tracks, shared };
-    let mut findings = preview_rules::findings(library, title, tracks);
-    findings.retain(Finding::is_error);
+    let mut findings = Vec::new();
     for (_, rule) in SUBJECTS.iter().copied().flatten().filter(|(depth, _)| *depth <= shared.depth) {
         findings.extend(rule(&facts).unwrap_or_else(|error| vec![unchecked(&error)]));
     }

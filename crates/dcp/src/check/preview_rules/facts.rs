@@ -1,4 +1,4 @@
-//! What the rules of playback look at.
+//! What the rules on previews look at.
 
 use dcp_format::composition::{Composition, Track};
 use dcp_format::mxf::{Descriptors, SoundDescriptor};

@@ -4,7 +4,8 @@
 //! `RULES`. A rule whose facts are unknown stays silent, since another rule says why they are unknown.
 //!
 //! A finding that is an error is a fault of the title: it contradicts itself or its tracks. `playback` takes those into the
-//! verdict. Any other finding says only that dcpfs can't preview the title. Each message completes "It has no movie: ".
+//! verdict. Any other says only that dcpfs can't preview it; `playback` has rules of its own on whether a server can. Each
+//! message completes "It has no movie: ".
 
 mod facts;
 mod length;

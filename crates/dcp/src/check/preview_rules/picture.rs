@@ -63,8 +63,11 @@ pub fn is_interlaced(facts: &TrackFacts<'_>) -> Option<Finding> {
 /// Finds a picture whose edit rate is not that of the title's first picture.
 pub fn has_another_rate(facts: &TrackFacts<'_>) -> Option<Finding> {
     let first = facts.title.pictures.first()?.timing.rate?;
-    let predicate = "has another frame rate than the first, which is not supported";
-    (facts.track.timing.rate? != first).then(|| facts.finding(Code::MixedFrameRates, predicate))
+    let own = facts.track.timing.rate.filter(|&own| own != first)?;
+    Some(facts.finding(
+        Code::MixedFrameRates,
+        &format!("runs at {own} frames a second, and the title starts at {first}"),
+    ))
 }
 
 /// Finds a reel that plays more frames than its file has. The finding's frame is the first that the file lacks.
@@ -74,6 +77,6 @@ pub fn plays_past_its_end(facts: &TrackFacts<'_>) -> Option<Finding> {
     if end <= duration {
         return None;
     }
-    let predicate = format!("has {duration} frames, and is to play {end}");
+    let predicate = format!("is to play to frame {end}, and its file has only {duration}");
     Some(facts.finding(Code::PastTrackEnd, &predicate).at_frame(duration))
 }

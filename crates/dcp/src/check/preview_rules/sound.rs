@@ -1,5 +1,7 @@
 //! The rules on a title's sound.
 
+use dcp_format::mxf::SoundDescriptor;
+
 use super::facts::TrackFacts;
 use crate::finding::{Code, Finding};
 
@@ -12,8 +14,11 @@ pub fn is_not_pcm(facts: &TrackFacts<'_>) -> Option<Finding> {
 
 /// Finds sound whose sample rate or depth is not that of the title's first sound.
 pub fn has_another_format(facts: &TrackFacts<'_>) -> Option<Finding> {
-    let first = facts.title.first_sound()?;
-    let own = facts.descriptors()?.sound?;
-    let differs = own.sample_rate != first.sample_rate || own.sample_size != first.sample_size;
-    differs.then(|| facts.finding(Code::MixedSoundFormats, "has another sample rate or depth than the first"))
+    let words =
+        |sound: SoundDescriptor| format!("{} bits at {} Hz", sound.sample_size * 8, sound.sample_rate);
+    let first = words(facts.title.first_sound()?);
+    let own = words(facts.descriptors()?.sound?);
+    (own != first).then(|| {
+        facts.finding(Code::MixedSoundFormats, &format!("has {own}, and the title starts with {first}"))
+    })
 }

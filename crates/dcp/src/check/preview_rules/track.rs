@@ -12,7 +12,8 @@ pub fn is_missing(facts: &TrackFacts<'_>) -> Option<Finding> {
 /// Finds an encrypted file for which the composition names no key, so that no KDM can open it.
 pub fn is_encrypted_without_key_id(facts: &TrackFacts<'_>) -> Option<Finding> {
     let header = facts.title.tracks.get(facts.track)?.header.as_ref().ok()?;
-    (header.is_encrypted && !facts.track.is_encrypted).then(|| facts.finding(Code::NoKeyId, "is encrypted"))
+    (header.is_encrypted && !facts.track.is_encrypted)
+        .then(|| facts.finding(Code::NoKeyId, "is encrypted, and the playlist names no key for it"))
 }
 
 pub fn has_unreadable_header(facts: &TrackFacts<'_>) -> Option<Finding> {
