@@ -74,6 +74,13 @@ impl Outcome {
         serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {self:?}"))
     }
 
+    /// Returns the JSON of each title of each set.
+    pub fn titles(&self) -> Vec<Value> {
+        let json = self.json();
+        let sets = json["sets"].as_array().unwrap().iter();
+        sets.flat_map(|set| set["compositions"].as_array().unwrap().clone()).collect()
+    }
+
     /// The codes of the errors and warnings, sorted, each once.
     pub fn faults(&self) -> Vec<String> {
         let json = self.json();

@@ -36,6 +36,11 @@ impl<'a> Titles<'a> {
         Self { scratch, rows }
     }
 
+    /// Returns the folder that has all the titles.
+    pub fn root(&self) -> PathBuf {
+        self.scratch.at("titles")
+    }
+
     /// Returns the folder of the title with this name.
     pub fn folder(&self, name: &str) -> PathBuf {
         let number = self.rows.iter().position(|row| row.0 == name).unwrap();
@@ -45,13 +50,11 @@ impl<'a> Titles<'a> {
     /// Runs `check --json` with these flags, and returns each title's JSON, in the order of the rows.
     pub fn check(&self, flags: &[&str]) -> Vec<Value> {
         let mut command = std::process::Command::new(super::program());
-        let json =
-            super::run(command.args(["check", "--json"]).args(flags).arg(self.scratch.at("titles"))).json();
-        let mut titles = Vec::new();
-        collect_titles(&json, &mut titles);
+        let outcome = super::run(command.args(["check", "--json"]).args(flags).arg(self.root()));
+        let titles = outcome.titles();
         let title_of = |(name, ..): &Row<'_>| {
             let title = titles.iter().find(|title| title["title"] == *name);
-            (*title.unwrap_or_else(|| panic!("no title {name:?} in {:#}", json["findings"]))).clone()
+            title.unwrap_or_else(|| panic!("no title {name:?} in {:#}", outcome.json()["findings"])).clone()
         };
         self.rows.iter().map(title_of).collect()
     }
@@ -88,14 +91,4 @@ fn are_expected(found: &[(&str, &str)], expected: &[&str]) -> bool {
         };
     }
     unpaired.is_empty()
-}
-
-/// Finds the objects that have findings on playback.
-fn collect_titles<'a>(json: &'a Value, titles: &mut Vec<&'a Value>) {
-    match json {
-        Value::Object(fields) if fields.contains_key("playback") => titles.push(json),
-        Value::Object(fields) => fields.values().for_each(|value| collect_titles(value, titles)),
-        Value::Array(items) => items.iter().for_each(|item| collect_titles(item, titles)),
-        _ => {}
-    }
 }
