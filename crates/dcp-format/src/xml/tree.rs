@@ -11,6 +11,9 @@ use super::decode::decode;
 use super::strict::{WellFormedness, XmlDefect, find_illegal_character};
 use crate::error::{Error, check_document_size};
 
+/// The local name of the element that holds a document's signature.
+pub const SIGNATURE: &str = "Signature";
+
 const MAX_DEPTH: usize = 64;
 /// The most elements in a document, which bounds the tree's memory. A real document of the largest size has fewer.
 const MAX_ELEMENTS: usize = 6_000_000;
@@ -187,7 +190,7 @@ impl<'a> Document<'a> {
     }
 }
 
-fn resolve(reference: &BytesRef<'_>) -> Option<Cow<'static, str>> {
+pub(super) fn resolve(reference: &BytesRef<'_>) -> Option<Cow<'static, str>> {
     match reference.resolve_char_ref().ok()? {
         Some(character) => Some(character.to_string().into()),
         None => quick_xml::escape::resolve_xml_entity(reference).map(Cow::Borrowed),
@@ -222,7 +225,12 @@ impl<'a> Element<'a> {
 
     /// Returns the namespace that the element itself declares for its name, as a root must.
     pub fn namespace(self) -> Option<String> {
-        match self.prefix() {
+        self.declared_namespace(self.prefix())
+    }
+
+    /// Returns the namespace that the element itself declares for a prefix, which may be empty.
+    pub fn declared_namespace(self, prefix: &str) -> Option<String> {
+        match prefix {
             "" => self.attribute("xmlns"),
             prefix => self.attribute(&format!("xmlns:{prefix}")),
         }
@@ -297,10 +305,26 @@ impl<'a> Element<'a> {
         self.node().tag.as_ptr().addr() - self.document.source.as_ptr().addr()
     }
 
-    /// Returns all elements below this one, in document order.
+    /// Returns how many elements start before this one.
+    pub(crate) fn index(self) -> usize {
+        self.index
+    }
+
+    /// Returns the text of the whole document.
+    pub(crate) fn source(self) -> &'a str {
+        self.document.source
+    }
+
+    /// Returns the elements below this one, in document order. Those inside a Signature are left out, since anyone can add
+    /// to that and leave the signature good.
     pub fn descendants(self) -> impl Iterator<Item = Element<'a>> {
-        (self.index + 1..self.node().end as usize)
-            .map(move |index| Element { document: self.document, index })
+        let document = self.document;
+        let end = self.node().end as usize;
+        let at = move |index: usize| (index < end).then_some(Element { document, index });
+        std::iter::successors(at(self.index + 1), move |element| match element.name() {
+            SIGNATURE => at(element.node().end as usize),
+            _ => at(element.index + 1),
+        })
     }
 
     /// Returns the children that have this local name.
@@ -418,6 +442,13 @@ mod tests {
                 "{to}"
             );
         }
+    }
+
+    #[test]
+    fn a_search_does_not_enter_a_signature() {
+        let xml = b"<a><b><c/></b><s:Signature><d><e/></d></s:Signature><f/></a>";
+        let names = read_any(xml, |root| Ok(root.descendants().map(Element::name).collect::<String>()));
+        assert_eq!(names.unwrap(), "bcSignaturef");
     }
 
     #[test]
