@@ -1,7 +1,7 @@
 //! Compares an asset map document with the structure that SMPTE ST 429-9, or Interop, lays down.
 
 use super::standard::Standard;
-use super::value::parse_uuid;
+use super::value::{parse_uuid, split_date};
 use super::xml::Element;
 use super::xml::schema::Occurs::{Many, Once, Optional};
 use super::xml::schema::{self, Departures, Sequence};
@@ -98,13 +98,5 @@ impl Structure {
 
 /// Returns whether the text is an `xs:dateTime`.
 pub(super) fn is_date_time(text: &str) -> bool {
-    let Some((moment, rest)) = text.split_at_checked("2000-01-01T00:00:00".len()) else { return false };
-    let zone = rest
-        .strip_prefix('.')
-        .map_or(rest, |fraction| fraction.trim_start_matches(|c: char| c.is_ascii_digit()));
-    let is_zone = matches!(
-        zone.as_bytes(),
-        [] | [b'Z'] | [b'+' | b'-', b'0'..=b'1', b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9']
-    );
-    is_zone && humantime::parse_rfc3339(&format!("{moment}Z")).is_ok()
+    split_date(text).is_some()
 }

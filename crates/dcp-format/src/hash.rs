@@ -109,13 +109,20 @@ impl Hash {
         }
     }
 
+    pub fn digest(&self) -> &[u8] {
+        match self {
+            Self::Sha1(digest) => digest,
+            Self::Sha2(_, digest) => digest,
+        }
+    }
+
     /// Returns whether the two hashes prove that their assets differ. Hashes of different algorithms prove nothing.
     pub fn contradicts(&self, other: &Self) -> bool {
         self.algorithm() == other.algorithm() && self != other
     }
 }
 
-fn decode_base64(text: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn decode_base64(text: &[u8]) -> Option<Vec<u8>> {
     STANDARD.decode(text).ok().or_else(|| {
         let digits = text.iter().copied().filter(|&byte| !byte.is_ascii_whitespace() && byte != b'=');
         STANDARD_NO_PAD.decode(digits.collect::<Vec<u8>>()).ok()
@@ -124,10 +131,7 @@ fn decode_base64(text: &[u8]) -> Option<Vec<u8>> {
 
 impl fmt::Display for Hash {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&match self {
-            Self::Sha1(digest) => STANDARD.encode(digest),
-            Self::Sha2(_, digest) => STANDARD.encode(digest),
-        })
+        f.write_str(&STANDARD.encode(self.digest()))
     }
 }
 

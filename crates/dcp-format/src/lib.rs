@@ -7,6 +7,7 @@
 //!   parse one kind of document, through the lenient reader in [`xml`].
 //! - [`mxf`] reads the parts of a track file that say what it is and where its frames lie.
 //! - [`font`] reads the name, measures and letters of a subtitle's font.
+//! - [`signature`] verifies a document's signature, and [`certificate`] the chain of its signer.
 //! - [`archive`] reads the zips and tars that packages arrive in.
 //! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`], [`wav`], [`srt`] and [`ass`] write the files that are generated.
 
@@ -17,6 +18,7 @@ pub mod asset_map;
 mod asset_map_structure;
 pub mod asset_map_writer;
 mod bytes;
+pub mod certificate;
 pub mod chunk_path;
 pub mod codestream;
 pub mod composition;
@@ -30,6 +32,7 @@ pub mod packing_list;
 pub mod packing_list_writer;
 pub mod playlist_structure;
 pub mod quicktime;
+pub mod signature;
 pub mod speakers;
 pub mod srt;
 mod standard;

@@ -1,5 +1,7 @@
 //! Lenient readings of the simple values in a document.
 
+use std::time::{Duration, SystemTime};
+
 use uuid::Uuid;
 
 use super::error::Error;
@@ -100,6 +102,31 @@ pub fn parse_uuid(text: &str) -> Option<Uuid> {
         _ => text,
     };
     Uuid::try_parse(bare).ok()
+}
+
+/// Parses an `xs:dateTime` that has a time zone, such as `2026-01-31T18:00:00+01:00`, to the second.
+pub fn parse_date(text: &str) -> Option<SystemTime> {
+    let (clock, zone) = split_date(text)?;
+    if zone == "Z" {
+        return Some(clock);
+    }
+    let (hours, minutes) = zone.get(1..)?.split_once(':')?;
+    let offset = Duration::from_secs(3600 * hours.parse::<u64>().ok()? + 60 * minutes.parse::<u64>().ok()?);
+    if zone.starts_with('+') { clock.checked_sub(offset) } else { clock.checked_add(offset) }
+}
+
+/// Splits an `xs:dateTime` into what its clock shows, taken as UTC, and its time zone, which may be empty.
+pub(super) fn split_date(text: &str) -> Option<(SystemTime, &str)> {
+    let (clock, rest) = text.split_at_checked("2000-01-01T00:00:00".len())?;
+    let zone = rest
+        .strip_prefix('.')
+        .map_or(rest, |fraction| fraction.trim_start_matches(|c: char| c.is_ascii_digit()));
+    match zone.as_bytes() {
+        [] | [b'Z'] | [b'+' | b'-', b'0'..=b'1', b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9'] => {
+            Some((humantime::parse_rfc3339(&format!("{clock}Z")).ok()?, zone))
+        }
+        _ => None,
+    }
 }
 
 /// The Id that a document or track file states for itself.
