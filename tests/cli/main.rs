@@ -33,6 +33,7 @@ mod screens;
 mod service;
 mod sharing;
 mod shortages;
+mod signatures;
 mod split;
 mod subtitles;
 mod tars;
