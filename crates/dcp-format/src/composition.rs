@@ -9,6 +9,7 @@ use super::error::Error;
 use super::hash::StatedHash;
 use super::mxf::DescriptorFields;
 use super::playlist_structure::Structure;
+use super::signature;
 use super::value::{InnerId, Number, Rate, has_hash_encoded_twice, parse_uuid, read_hash};
 use super::xml::{self, Element, XmlDefect};
 
@@ -46,6 +47,7 @@ pub struct Composition {
     pub markers: Vec<Marker>,
     /// The track files whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
+    pub is_signed: bool,
     pub defects: Vec<XmlDefect>,
 }
 
@@ -58,7 +60,10 @@ pub struct Track {
     /// The track file's Id, or the text in its place if that is no UUID.
     pub id: Result<Uuid, String>,
     pub hash: StatedHash,
+    /// Whether the composition gives the track a KeyId.
     pub is_encrypted: bool,
+    /// That KeyId, if it is a UUID.
+    pub key_id: Option<Uuid>,
     pub timing: Timing,
     /// The TrackId of the IMF sequence. Tracks of a reel that share one play in turn, and the others play at once.
     pub sequence: Option<Uuid>,
@@ -131,6 +136,7 @@ impl Composition {
                 has_immersive_sound: false,
                 markers: Vec::new(),
                 encoded_twice: Vec::new(),
+                is_signed: signature::is_signed(root),
                 defects: root.defects(),
             };
             for reel in root.items(list, item) {
@@ -253,6 +259,7 @@ impl Composition {
             id,
             hash: read_hash(part, None)?,
             is_encrypted: text(part, "KeyId").is_some(),
+            key_id: text(part, "KeyId").and_then(parse_uuid),
             timing: self.timing(part, usual_rate),
             sequence,
             language: text(part, "Language").map(str::to_owned),

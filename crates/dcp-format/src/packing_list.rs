@@ -9,6 +9,7 @@ use uuid::Uuid;
 use super::error::Error;
 use super::hash::{Algorithm, StatedHash};
 use super::playlist_structure::Structure;
+use super::signature;
 use super::value::{InnerId, UserText, has_hash_encoded_twice, read_hash, required_number, required_uuid};
 use super::xml::{self, Element, XmlDefect};
 
@@ -25,6 +26,7 @@ pub struct PackingList {
     pub assets: Vec<(Uuid, PackingListEntry)>,
     /// The assets whose Hash is base64 of base64.
     pub encoded_twice: Vec<Uuid>,
+    pub is_signed: bool,
     pub defects: Vec<XmlDefect>,
 }
 
@@ -60,6 +62,7 @@ impl PackingList {
                 structure: Structure::of_packing_list(root),
                 assets,
                 encoded_twice,
+                is_signed: signature::is_signed(root),
                 defects: root.defects(),
             })
         })

@@ -2,4 +2,5 @@
 
 mod imf;
 mod playlist;
+mod signatures;
 mod subtitles;

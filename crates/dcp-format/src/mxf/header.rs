@@ -25,6 +25,7 @@ const PACKAGE_UID: u16 = 0x4401;
 // Fields whose tag the primer gives, by the second half of their label.
 const RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x12, 0, 0, 0, 0];
 const ANCILLARY_RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x13, 0, 0, 0, 0];
+const CRYPTOGRAPHIC_KEY_ID: [u8; 8] = [2, 9, 3, 1, 2, 0, 0, 0];
 
 /// The most bytes of a file that `HeaderMetadata::parse` needs. Header metadata is far smaller in practice.
 pub const HEAD_SIZE: u64 = 1 << 20;
@@ -37,6 +38,8 @@ pub struct HeaderMetadata {
     pub ids: Vec<Uuid>,
     pub partition: Option<Partition>,
     pub is_encrypted: bool,
+    /// The Id of the key that the essence is encrypted with.
+    pub key_id: Option<Uuid>,
     pub descriptors: Descriptors,
     pub timed_text: Option<TimedText>,
 }
@@ -74,6 +77,8 @@ impl HeaderMetadata {
             header.is_encrypted |= key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET);
             if key_starts_with(&prefix.key, &PRIMER) {
                 primer = Primer::parse(set);
+            } else if key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET) {
+                header.key_id = header.key_id.or(primer.uuid(set, CRYPTOGRAPHIC_KEY_ID));
             } else if key_starts_with(&prefix.key, &METADATA_SET) {
                 match prefix.key[14] {
                     SOURCE_PACKAGE => sources.extend(package_id(set, PACKAGE_UID)),

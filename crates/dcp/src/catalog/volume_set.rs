@@ -9,12 +9,14 @@ use dcp_format::asset_map::{AssetMap, Chunk, MapEntry, PackingListFlag};
 use dcp_format::composition::Composition;
 use dcp_format::hash::Fingerprint;
 use dcp_format::playlist_structure::Structure;
+use dcp_format::signature::Signature;
 use dcp_format::{Number, Standard};
 use uuid::Uuid;
 
 use super::asset::Asset;
 use super::map_file::MapFile;
 use crate::finding::Finding;
+use crate::lazy::Lazy;
 
 /// The volumes that share one asset map, with all that is on them.
 pub struct VolumeSet {
@@ -58,6 +60,8 @@ pub struct Package {
     pub contents: Option<Fingerprint>,
     pub assets: Vec<usize>,
     pub is_complete: bool,
+    /// The verdict on the list's signature, or `None` if it has none. It is kept here since many titles may ask for it.
+    pub signature: Option<Box<Lazy<Signature>>>,
 }
 
 /// A parsed composition playlist, with the asset that holds it.

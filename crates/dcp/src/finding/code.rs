@@ -230,6 +230,18 @@ codes! {
     Warning LongCaptions "long-captions": "Caption displays may cut them. Ask the maker for captions within the limit.",
 
     // Signatures and keys.
+    Error WrongKeyId "wrong-key-id": "No KDM can open it. Ask the sender for a new package.",
+    Error NeedlessKeyId "needless-key-id": "Ask the sender for a package whose playlist has KeyIds only for encrypted tracks.",
+    Warning MixedEncryption "mixed-encryption": "Some servers refuse this. Ask the sender to encrypt all reels, or none.",
+    Error Unsigned "unsigned": "Ask the sender for a signed package. If dcpfs took the title out of a damaged package, get that package again.",
+    Error EncryptedBadSignature "encrypted-bad-signature": "A server won't decrypt it. Ask the sender for the package as it was signed, or to sign it again.",
+    Warning BadSignature "bad-signature": "Some servers refuse this. Ask the sender to sign the package again, or to leave it unsigned.",
+    Note ImfBadSignature "imf-bad-signature": "If the signature matters to you, ask the sender to sign the package again.",
+    Warning EncryptedSignatureUnchecked "encrypted-signature-unchecked": "Test the title on the server, or ask the sender to sign it as the standard says.",
+    Note SignatureUnchecked "signature-unchecked": "Nothing. Only an encrypted title needs a signature.",
+    Warning SignerInvalidAtIssue "signer-invalid-at-issue": "Some servers refuse this. Ask the sender to sign the package with a valid certificate.",
+    Warning EncryptedSignerExpired "encrypted-signer-expired": "Some servers refuse this. Test the title on the server, or ask the sender to sign it with a valid certificate.",
+    Note SignerExpired "signer-expired": "Nothing, unless a server refuses it. Many good films have this.",
 }
 
 #[cfg(test)]

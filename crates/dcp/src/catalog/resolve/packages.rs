@@ -176,6 +176,7 @@ impl Packages {
             structure: list.structure,
             assets: Vec::with_capacity(list.assets.len()),
             is_complete: true,
+            signature: list.is_signed.then(Box::default),
         };
         let number = self.all.len() as u32;
         for (id, mut listing) in list.assets {

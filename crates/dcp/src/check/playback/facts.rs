@@ -1,9 +1,13 @@
 //! What the rules of playback look at.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use dcp_format::composition::{Composition, Track};
+use dcp_format::mxf::HeaderMetadata;
+use parking_lot::Mutex;
+use uuid::Uuid;
 
 use super::subtitles::file::SubtitleCache;
 use crate::catalog::{AssetRef, Library, Title};
@@ -30,6 +34,10 @@ pub struct Shared<'a> {
     pub depth: Depth,
     pub fetcher: &'a Arc<Fetcher>,
     pub(super) subtitles: SubtitleCache,
+    /// The Ids of the packing lists in whose place a copy has new, unsigned ones.
+    pub replaced_lists: Vec<Uuid>,
+    /// The headers of the track files that are neither picture nor sound, or `None` for one that does not parse.
+    pub(super) other_headers: Mutex<HashMap<AssetRef, Option<Arc<HeaderMetadata>>>>,
 }
 
 /// One title, with what is known of it.
@@ -57,7 +65,13 @@ impl Depth {
 
 impl<'a> Shared<'a> {
     pub fn new(depth: Depth, fetcher: &'a Arc<Fetcher>) -> Self {
-        Self { depth, fetcher, subtitles: SubtitleCache::default() }
+        Self {
+            depth,
+            fetcher,
+            subtitles: SubtitleCache::default(),
+            replaced_lists: Vec::new(),
+            other_headers: Mutex::default(),
+        }
     }
 }
 

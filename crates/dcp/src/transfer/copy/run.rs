@@ -34,7 +34,7 @@ impl CopySources {
             let mut findings = Vec::new();
             let result = self
                 .join(job, progress, &mut findings)
-                .map(|round| self.finish(job, round, &mut copied_kdms));
+                .map(|round| self.finish(job, round, &findings, &mut copied_kdms));
             // Another job may have the original.
             findings.retain(|finding| finding.code != Code::NeedsOriginal);
             let package =
@@ -77,9 +77,17 @@ impl CopySources {
     }
 
     /// Adds the KDMs to a package that is whole, and describes the result.
-    fn finish<'a>(&'a self, job: &CopyJob, round: Round, copied_kdms: &mut CopiedKdms<'a>) -> Copied {
+    fn finish<'a>(
+        &'a self,
+        job: &CopyJob,
+        round: Round,
+        findings: &[Finding],
+        copied_kdms: &mut CopiedKdms<'a>,
+    ) -> Copied {
         let library = &self.scan.library;
-        let shared = Shared::new(Depth::Indexes, &self.scan.fetcher);
+        let mut shared = Shared::new(Depth::Indexes, &self.scan.fetcher);
+        let new_lists = findings.iter().filter(|finding| finding.code == Code::NewPackingList);
+        shared.replaced_lists = new_lists.filter_map(|finding| finding.asset).collect();
         let report = |&title: &usize| {
             let title = &library.titles[title];
             let is_hashed =
