@@ -23,6 +23,7 @@ pub mod chunk_path;
 pub mod codestream;
 pub mod composition;
 pub mod cues;
+mod distinguished_name;
 mod error;
 pub mod font;
 pub mod hash;
