@@ -187,6 +187,7 @@ impl Mount {
     pub fn scanner(&self) -> Scanner {
         let mut scanner = Scanner::new(&self.search.options(self.io_timeout), PageCache::Trusted);
         scanner.rules.is_shared = self.allow_other;
+        scanner.search.accepts_kdms_alone = true;
         scanner
     }
 }

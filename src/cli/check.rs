@@ -18,6 +18,7 @@ use super::{findings, html, json, ls, summary, verdicts};
 pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
     let mut scanner = arguments.reading.scanner(PageCache::Emptied);
     scanner.search.opens_all_archives |= question == Question::WillItPlay;
+    scanner.search.accepts_kdms_alone = question == Question::WillItPlay;
     let scan = scanner.scan_thoroughly(&arguments.sources)?;
     let file =
         arguments.report.as_deref().map(|path| ReportFile::prepare(path, &scan.library)).transpose()?;
@@ -57,7 +58,6 @@ fn describe(scan: &Scan, report: &Report, answer: &Answer, is_quick: bool) -> Li
 /// Writes a line for each title, for each package whose fault no title shows, and for each unfinished copy.
 fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report) {
     let library = &scan.library;
-    let with_kdm = scan.titles_with_kdm();
     let mut name_counts: HashMap<&str, usize> = HashMap::new();
     for title in &report.titles {
         *name_counts.entry(&title.name).or_default() += 1;
@@ -65,7 +65,7 @@ fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report) {
     for (index, set) in library.sets.iter().enumerate() {
         for title in &report.titles[library.titles_of(index)] {
             let mut more = Vec::new();
-            if with_kdm.contains(&title.id) {
+            if library.kdms_of(&title.title).next().is_some() {
                 more.push("A KDM came with it.".into());
             }
             if name_counts[&*title.name] > 1 {

@@ -22,7 +22,9 @@ const SHOWN_OF_FOLDED: usize = 3;
 const LEAST_FOR_NAMES: usize = 24;
 
 pub fn run(arguments: &Ls) -> Result<u8, Error> {
-    let scan = arguments.reading.scanner(PageCache::Trusted).scan(&arguments.sources)?;
+    let mut scanner = arguments.reading.scanner(PageCache::Trusted);
+    scanner.search.accepts_kdms_alone = true;
+    let scan = scanner.scan(&arguments.sources)?;
     let library = &scan.library;
     let (report, details) =
         Report::of_listing(&scan, |title, tracks| TitleDetails::of(library, title, tracks));

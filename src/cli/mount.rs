@@ -9,7 +9,7 @@ use dcp::internals::platform::{folders, mount_table};
 use dcp::internals::{read, shortage, text, threads};
 use dcpfs_mount::fuse::daemon::{self, Role};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
-use dcpfs_mount::tree::{BY_TITLE, BY_UUID, ESSENCE, Layout, MOVIES, Tree};
+use dcpfs_mount::tree::{BY_TITLE, BY_UUID, ESSENCE, KDMS, Layout, MOVIES, Tree};
 
 use super::arguments::Mount;
 use super::output::{self, Lines};
@@ -103,19 +103,23 @@ pub fn default_cache_size() -> u64 {
 
 fn scan(arguments: &Mount) -> Result<Snapshot, Error> {
     let catalog = arguments.scanner().catalog(&arguments.sources)?;
-    let layout = match arguments.library || catalog.has_several_maps() {
+    let layout = match arguments.library || catalog.has_several_maps() || catalog.sets.is_empty() {
         true => Layout::Library { list_views: arguments.list_views },
         false => Layout::Package { list_views: arguments.list_views },
     };
-    let library = Library::new(catalog.sets, arguments.allow_missing);
+    let library = Library::new(catalog.sets, arguments.allow_missing).with_kdms(catalog.kdms);
     Ok(Snapshot::new(Tree::build(library, layout, None), catalog.findings))
 }
 
 fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Error> {
-    if snapshot.library().sets.is_empty() {
+    let library = snapshot.library();
+    if library.sets.is_empty() {
+        // KDMs must not hide that a film which was named could not be read.
+        if !library.kdms.is_empty() && !snapshot.all_findings().any(|finding| finding.is_error()) {
+            return Ok(());
+        }
         return Err(Error::Packages("nothing was mounted: no readable package was found".into()));
     }
-    let library = snapshot.library();
     if library.served.iter().all(|served| !served.contains(&true)) {
         let mut message = String::from("nothing was mounted: no package is complete.");
         let whole: Vec<_> = library.titles.iter().filter(|title| title.lacks.is_empty()).collect();
@@ -180,6 +184,9 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Lines {
         if snapshot.tree.has_view(view) {
             lines.line(format!("{label}{}/", point.join(view).display()));
         }
+    }
+    if !library.kdms.is_empty() && snapshot.tree.has_view(KDMS) {
+        lines.line(format!("KDMs:           {}/", point.join(KDMS).display()));
     }
     if arguments.watch {
         lines.line(format!(

@@ -35,8 +35,11 @@ const INTERRUPTED: u8 = 130;
 const MOUNT_SOURCE: &str = "dcpfs-play";
 
 pub fn run(arguments: &Play) -> Result<u8, Error> {
-    let catalog = arguments.reading.scanner(PageCache::Trusted).catalog(&arguments.sources)?;
-    let tree = Tree::build(Library::new(catalog.sets, false), Layout::ForPlayer, None);
+    let mut scanner = arguments.reading.scanner(PageCache::Trusted);
+    scanner.search.accepts_kdms_alone = true;
+    let catalog = scanner.catalog(&arguments.sources)?;
+    let tree =
+        Tree::build(Library::new(catalog.sets, false).with_kdms(catalog.kdms), Layout::ForPlayer, None);
     let reader = read::Options {
         cache_size: mount::default_cache_size(),
         io_timeout: arguments.reading.options().timeout,

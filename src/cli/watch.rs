@@ -54,7 +54,7 @@ impl Follower {
     }
 
     fn snapshot(&mut self, catalog: Catalog) -> Snapshot {
-        let library = Library::new(catalog.sets, self.allow_missing);
+        let library = Library::new(catalog.sets, self.allow_missing).with_kdms(catalog.kdms);
         Snapshot::new(Tree::build(library, self.layout, Some(&mut self.continuity)), catalog.findings)
     }
 

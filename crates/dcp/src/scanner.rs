@@ -1,16 +1,13 @@
 //! Scans sources with a time limit, and keeps what an operation needs to read them afterwards.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use uuid::Uuid;
-
 use crate::catalog::leftovers::{self, Leftover};
-use crate::catalog::{Catalog, Library, Scope, SearchOptions};
+use crate::catalog::{Catalog, Library, Scope, SearchOptions, kdms};
 use crate::error::Error;
-use crate::finding::{Effect, Finding};
+use crate::finding::{Code, Effect, Finding};
 use crate::platform::mount_table;
 use crate::read::Fetcher;
 use crate::storage::{self, Backend, Disk, LinkRules, PageCache, Sources};
@@ -65,12 +62,6 @@ impl Scan {
         let mut films = self.search_findings.iter().filter(|finding| finding.code.has(Effect::NamesLostFilm));
         films.any(|finding| !finding.file.as_deref().is_some_and(is_in_package))
     }
-
-    /// Returns the UUIDs of the compositions for which a KDM lies among the leftovers.
-    #[doc(hidden)]
-    pub fn titles_with_kdm(&self) -> HashSet<Uuid> {
-        self.leftovers.iter().filter_map(|leftover| leftover.kdm.as_ref()?.1.composition).collect()
-    }
 }
 
 /// The storage and the settings with which an operation scans its sources, as often as it needs to.
@@ -121,8 +112,15 @@ impl Scanner {
         let (catalog, leftovers) = self.with_scope(paths, |mut scope| {
             scope.options.is_thorough = true;
             let mut catalog = Catalog::scan(&scope);
-            let leftovers = leftovers::find(&scope, &catalog.sets);
-            catalog.findings.extend(leftovers::unreadable_kdms(&scope, &leftovers));
+            let leftovers = leftovers::find(&scope, &catalog.sets, &catalog.kdms);
+            // A broken KDM that was named is an error here, and needs no note too.
+            let errors = leftovers::unreadable_kdms(&scope, &leftovers);
+            let has_error = |note: &Finding| errors.iter().any(|error| error.file == note.file);
+            catalog.findings.retain(|finding| finding.code != Code::UnreadableKdm || !has_error(finding));
+            catalog.findings.extend(errors);
+            // The search for leftovers goes further than the one for maps.
+            catalog.kdms.extend(leftovers.iter().filter_map(|leftover| leftover.kdm.clone()));
+            catalog.kdms = kdms::sorted(catalog.kdms);
             (catalog, leftovers)
         })?;
         Ok(self.scan_of(catalog, leftovers))
@@ -130,7 +128,7 @@ impl Scanner {
 
     pub fn scan_of(&self, catalog: Catalog, leftovers: Vec<Leftover>) -> Scan {
         Scan {
-            library: Library::new(catalog.sets, false),
+            library: Library::new(catalog.sets, false).with_kdms(catalog.kdms),
             search_findings: catalog.findings,
             leftovers,
             fetcher: Arc::clone(&self.fetcher),

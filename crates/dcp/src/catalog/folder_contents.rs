@@ -26,7 +26,7 @@ pub struct FolderContents {
     pub subfolders: Vec<PathBuf>,
     /// The findings about links to folders that were not followed.
     pub findings: Vec<Finding>,
-    /// The files whose names suggest that they belong to a package.
+    /// The files whose names suggest that they belong to a package, or are KDMs.
     pub(super) suspects: Vec<OsString>,
     pub(super) has_unfinished_copy: bool,
     /// The folder's archives, with the parts of each put together.
@@ -115,7 +115,7 @@ pub(super) fn deliveries(entries: &[Entry]) -> Vec<Delivery> {
     file_names::deliveries(&names)
 }
 
-/// Returns whether a name suggests a package's file. The extension may be anywhere in it, since copiers and editors
+/// Returns whether a name suggests a package's file or a KDM. The extension may be anywhere in it, since copiers and editors
 /// add their own.
 fn is_suspect(name: &OsStr) -> bool {
     let name = name.as_encoded_bytes();
@@ -124,6 +124,7 @@ fn is_suspect(name: &OsStr) -> bool {
     let mut endings = name.split(|&byte| byte == b'.').skip(1);
     starts_with(name, b"assetmap")
         || endings.any(|ending| starts_with(ending, b"mxf") || starts_with(ending, b"xml"))
+        || name.len().checked_sub(4).is_some_and(|start| starts_with(&name[start..], b".kdm"))
 }
 
 /// Returns the finding for a folder that can't be opened or listed.

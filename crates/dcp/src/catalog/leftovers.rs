@@ -8,26 +8,20 @@ use std::sync::Arc;
 
 use dcp_format::Standard;
 use dcp_format::archive::file_names::{self, Delivery};
-use dcp_format::kdm::Kdm;
 
-use super::content::Content;
-use super::documents;
+use super::kdms::{self, KdmFile};
 use super::map_file::MapFile;
 use super::scope::{Scope, is_ignored_name};
 use super::strays::MappedPaths;
 use super::volume_set::VolumeSet;
 use crate::finding::{Code, Finding};
-use crate::storage::{Directory, Kind, OpenDirectory, StoredFile};
+use crate::storage::{Directory, Kind, OpenDirectory};
 use crate::text;
 
 /// How many levels deeper the search for leftovers goes than the search for maps.
 const MORE_DEPTH: usize = 10;
 /// The files that file browsers leave in any folder, which are not worth reporting.
 const CLUTTER: [&str; 3] = ["Thumbs.db", "desktop.ini", "Icon\r"];
-/// The largest file that is read as a KDM. No real KDM comes near this size.
-const MAX_KDM_SIZE: u64 = 4 << 20;
-/// The largest archive that is searched for KDMs.
-const MAX_KDM_ARCHIVE_SIZE: u64 = 32 << 20;
 
 /// A file among the sources that belongs to no package.
 #[derive(Clone)]
@@ -35,12 +29,12 @@ pub struct Leftover {
     pub path: PathBuf,
     /// The path of the asset map in the file's folder, or in the nearest folder above.
     pub map: Option<PathBuf>,
-    /// The stored file and what it says, if the leftover is a KDM.
-    pub kdm: Option<(StoredFile, Kdm)>,
+    pub kdm: Option<Arc<KdmFile>>,
 }
 
-/// Returns the leftovers in the sources and in the archives that hold volumes, sorted by path.
-pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
+/// Returns the leftovers in the sources and in the archives that hold volumes, sorted by path. The `known` KDMs are
+/// sorted by path too, and are not read again.
+pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>], known: &[Arc<KdmFile>]) -> Vec<Leftover> {
     let mut maps: HashMap<&Path, Vec<(&Arc<MapFile>, &Path)>> = HashMap::new();
     for set in sets {
         for volume in set.all_volumes() {
@@ -93,14 +87,15 @@ pub fn find(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
                 && (mapped.has_folder(&path)
                     || scope.sources.follow(&path).is_ok_and(|(_, to)| to.kind == Kind::Folder));
             if !(is_volumes_own || is_link_to_package || mapped.has_file(&path) || used.contains(&path)) {
-                leftovers.extend(of_file(&open, &entry.name, map, scope));
+                leftovers.extend(of_file(&open, &entry.name, map, known, scope));
             }
         }
     }
     for file in scope.sources.keys.iter().chain(&scope.sources.archives).filter(|file| !used.contains(file)) {
         let open = file.parent().and_then(|folder| scope.sources.open(folder, false).ok());
         if let Some((open, name)) = open.zip(file.file_name()) {
-            leftovers.extend(of_file(&open, name, None, scope).into_iter().filter(|it| it.kdm.is_some()));
+            leftovers
+                .extend(of_file(&open, name, None, known, scope).into_iter().filter(|it| it.kdm.is_some()));
         }
     }
     if scope.options.seeks_kdms_beside {
@@ -145,32 +140,39 @@ fn kdms_beside(scope: &Scope, sets: &[Arc<VolumeSet>]) -> Vec<Leftover> {
         let entries = open.list(Path::new("")).unwrap_or_default();
         for entry in entries.iter().filter(|entry| entry.kind == Kind::File && !is_ignored_name(&entry.name))
         {
-            kdms.extend(of_file(&open, &entry.name, None, scope));
+            kdms.extend(of_file(&open, &entry.name, None, &[], scope));
         }
     }
     kdms.retain(|leftover| {
-        leftover.kdm.as_ref().and_then(|(_, kdm)| kdm.composition).is_some_and(|id| wanted.contains(&id))
+        leftover.kdm.as_ref().and_then(|file| file.kdm.composition).is_some_and(|id| wanted.contains(&id))
     });
     kdms
 }
 
 /// Returns the file as a leftover, or its members if it is a small archive with KDMs, which is how they are usually
 /// sent.
-fn of_file(folder: &OpenDirectory, name: &OsStr, map: Option<&Path>, scope: &Scope) -> Vec<Leftover> {
+fn of_file(
+    folder: &OpenDirectory,
+    name: &OsStr,
+    map: Option<&Path>,
+    known: &[Arc<KdmFile>],
+    scope: &Scope,
+) -> Vec<Leftover> {
     let leftover = |folder: &OpenDirectory, name: &Path| {
+        let path = folder.directory.path.join(name);
         let may_be_kdm = name
             .extension()
             .is_some_and(|ending| ["xml", "kdm"].iter().any(|it| ending.eq_ignore_ascii_case(it)))
-            || scope.sources.keys.contains(&folder.directory.path.join(name));
-        let file = may_be_kdm.then(|| scope.sources.find(folder, name.into()).ok()?).flatten();
-        Leftover {
-            kdm: file.and_then(read_kdm),
-            map: map.map(Path::to_owned),
-            path: folder.directory.path.join(name),
-        }
+            || scope.sources.keys.contains(&path);
+        let kdm = match known.binary_search_by(|file| file.path.cmp(&path)) {
+            Ok(index) => Some(Arc::clone(&known[index])),
+            Err(_) if may_be_kdm => KdmFile::read(folder, name, scope).ok(),
+            Err(_) => None,
+        };
+        Leftover { kdm, map: map.map(Path::to_owned), path }
     };
     let mut inside = Vec::new();
-    let is_small = || folder.stat(name.as_ref()).is_ok_and(|it| it.stamp.size <= MAX_KDM_ARCHIVE_SIZE);
+    let is_small = || folder.stat(name.as_ref()).is_ok_and(|it| it.stamp.size <= kdms::MAX_ARCHIVE_SIZE);
     if file_names::is_archive(name)
         && is_small()
         && let Ok(root) = scope.sources.open_delivery(folder, &Delivery::of_file(name))
@@ -193,11 +195,6 @@ fn is_map_or_index(name: &OsStr) -> bool {
     let mut names =
         Standard::ALL.into_iter().flat_map(|standard| [standard.map_file_name(), standard.index_file_name()]);
     names.any(|own| name.eq_ignore_ascii_case(own))
-}
-
-fn read_kdm(file: StoredFile) -> Option<(StoredFile, Kdm)> {
-    let content = Some(Content::of_file(file.clone())).filter(|content| content.size() <= MAX_KDM_SIZE)?;
-    Some((file, documents::parse(&content, Code::BrokenXml, Kdm::parse).ok()?))
 }
 
 /// Returns a `LeftBehind` finding for each KDM, and a single one for all other leftovers.

@@ -4,7 +4,7 @@
 //! finding. [`Catalog::scan`] runs these steps:
 //!
 //! 1. `search` walks the folders and archives. `folder_contents` lists each folder, `map_file` reads each asset map,
-//!    and `strays` notes what looks like part of a package and is in no map.
+//!    and `strays` notes what looks like part of a package and is in no map. `kdms` reads those that are KDMs.
 //! 2. `group` puts equal maps together, and `volumes` tells which volume, or which copy of one, each folder is.
 //! 3. `resolve` finds every asset's files, and makes a [`VolumeSet`] of [`Asset`]s.
 //!
@@ -16,6 +16,7 @@ mod documents;
 pub mod folder_contents;
 pub mod group;
 mod identity;
+pub mod kdms;
 pub mod leftovers;
 mod library;
 mod map_file;
@@ -34,6 +35,7 @@ pub use asset::{Asset, AssetKind};
 pub use content::{ChunkFile, Content, Extent};
 pub use documents::{defect_findings, format_finding};
 pub use identity::Identity;
+pub use kdms::KdmFile;
 pub use library::{AssetRef, Lack, LackCause, Library, PackageRef, Title, TrackSource, UuidEntry};
 pub use map_file::{MapFile, MapLocation};
 pub use partial_join::PartialJoin;

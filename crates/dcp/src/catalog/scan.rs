@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::kdms::{self, KdmFile};
 use super::scope::Scope;
 use super::search::{SearchResults, search_all};
 use super::volume_set::VolumeSet;
@@ -15,6 +16,8 @@ use crate::finding::Finding;
 pub struct Catalog {
     /// The volume sets, in an order that does not depend on the order of the sources.
     pub sets: Vec<Arc<VolumeSet>>,
+    /// The KDMs, sorted by path.
+    pub kdms: Vec<Arc<KdmFile>>,
     /// How many asset maps were found and could not be read.
     pub unreadable_maps: usize,
     /// The findings that belong to no set.
@@ -23,7 +26,7 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn scan(scope: &Scope) -> Self {
-        let SearchResults { mut maps, strays, mut findings } = search_all(scope);
+        let SearchResults { mut maps, strays, kdms, mut findings } = search_all(scope);
         // Sources may overlap.
         maps.sort_by(|(a, _), (b, _)| (a.parent(), a).cmp(&(b.parent(), b)));
         maps.dedup_by(|(a, _), (b, _)| a == b);
@@ -47,7 +50,7 @@ impl Catalog {
             }
         }
         findings.extend(strays::findings(strays, &sets, scope.options.depth));
-        Self { sets, unreadable_maps, findings }
+        Self { sets, kdms: kdms::sorted(kdms), unreadable_maps, findings }
     }
 
     /// Returns whether the scan found more than one set or map. Unreadable maps count, so that a fault in one package

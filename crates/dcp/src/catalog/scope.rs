@@ -44,6 +44,8 @@ pub struct SearchOptions {
     /// Whether the folders that hold the sources are searched for KDMs, which arrive apart from their film and often
     /// lie beside it.
     pub seeks_kdms_beside: bool,
+    /// Whether a source that holds only KDMs is as good as one that holds a package.
+    pub accepts_kdms_alone: bool,
 }
 
 /// The sources of a scan, with its options.

@@ -9,6 +9,7 @@ use dcp_format::archive::file_names::Delivery;
 use rayon::prelude::*;
 
 use super::folder_contents::{self, FolderContents};
+use super::kdms::{self, KdmFile};
 use super::map_file::{MapFile, MapLocation, refusal_finding};
 use super::scope::Scope;
 use super::strays::{self, MappedPaths, Stray};
@@ -19,11 +20,12 @@ use crate::text;
 /// An asset map, or the finding that says why it can't be read.
 pub type ReadMap = Result<Arc<MapFile>, Box<Finding>>;
 
-/// The maps, strays and findings that a search has gathered.
+/// The maps, strays, KDMs and findings that a search has gathered.
 #[derive(Default, Clone)]
 pub struct SearchResults {
     pub maps: Vec<(PathBuf, ReadMap)>,
     pub strays: Vec<Stray>,
+    pub kdms: Vec<Arc<KdmFile>>,
     pub findings: Vec<Finding>,
 }
 
@@ -52,7 +54,20 @@ impl SearchResults {
     pub fn add(&mut self, other: Self) {
         self.maps.extend(other.maps);
         self.strays.extend(other.strays);
+        self.kdms.extend(other.kdms);
         self.findings.extend(other.findings);
+    }
+
+    fn add_kdm(&mut self, read: Result<Arc<KdmFile>, Box<Finding>>) {
+        match read {
+            Ok(kdm) => self.kdms.push(kdm),
+            Err(note) => self.findings.push(*note),
+        }
+    }
+
+    /// Returns whether KDMs were read, and nothing else looks like a package or a part of one.
+    fn has_only_kdms(&self) -> bool {
+        self.maps.is_empty() && !self.kdms.is_empty() && strays::are_only_kdms(&self.strays)
     }
 
     fn of_finding(finding: Finding) -> Self {
@@ -92,8 +107,13 @@ pub(super) fn search_all(scope: &Scope) -> SearchResults {
     }
     for source in &scope.sources.folders {
         let mut in_source = MapSearch { scope, archive: None }.run(source);
-        in_source.explain_if_empty(source, scope.options.depth);
+        if !(scope.options.accepts_kdms_alone && in_source.has_only_kdms()) {
+            in_source.explain_if_empty(source, scope.options.depth);
+        }
         found.add(in_source);
+    }
+    for read in scope.sources.keys.par_iter().map(|file| read_named_kdm(file, scope)).collect::<Vec<_>>() {
+        found.add_kdm(read);
     }
     let mut opened = HashSet::new();
     let mut kdm_files = scope.sources.keys.clone();
@@ -109,7 +129,8 @@ pub(super) fn search_all(scope: &Scope) -> SearchResults {
         }
         found.add(inside);
     }
-    if found.maps.is_empty() {
+    let has_enough = scope.options.accepts_kdms_alone && !found.kdms.is_empty();
+    if found.maps.is_empty() && !has_enough {
         let alone =
             |file| Finding::new(Code::NoAssetMap, "it holds only a KDM: name its film too").in_file(file);
         found.findings.extend(kdm_files.into_iter().map(alone));
@@ -123,6 +144,10 @@ fn open_folder_of(file: &Path, scope: &Scope) -> Result<OpenDirectory, Box<Findi
     let folder = file.parent().unwrap_or(file);
     let open = scope.sources.open(folder, false);
     open.map_err(|error| refusal_finding(&scope.sources.explain(&error, folder), folder).into())
+}
+
+fn read_named_kdm(file: &Path, scope: &Scope) -> Result<Arc<KdmFile>, Box<Finding>> {
+    KdmFile::read(&open_folder_of(file, scope)?, file.file_name().unwrap_or_default().as_ref(), scope)
 }
 
 fn read_named_map(file: &Path, scope: &Scope) -> ReadMap {
@@ -188,11 +213,47 @@ fn fault_finding(ArchiveFault { kind, file, message }: ArchiveFault) -> Finding 
     Finding::new(code, message).in_file(file)
 }
 
-/// Returns the finding for an archive that was not opened. `path` is that of the file which the delivery is named
-/// after.
-pub fn unopened(path: PathBuf) -> Finding {
-    Finding::new(Code::UnopenedArchive, "it was passed over, since its source holds an unpacked package")
-        .in_file(path)
+/// Returns the strays of one folder, which is `depth` levels below its source, and the KDMs among them.
+pub fn unmapped_files(
+    contents: &FolderContents,
+    depth: usize,
+    folder: &OpenDirectory,
+    mapped: &MappedPaths,
+    scope: &Scope,
+) -> SearchResults {
+    let strays = strays::find(contents, depth, folder, mapped, scope);
+    let names: Vec<&Path> = strays.iter().filter_map(Stray::kdm_name).collect();
+    let mut found = SearchResults::default();
+    // This is not done in parallel, since under `--watch` a hung drive must hold up no shared thread.
+    for name in names {
+        found.add_kdm(KdmFile::read(folder, name, scope));
+    }
+    SearchResults { strays, ..found }
+}
+
+/// Passes over an archive whose source holds an unpacked package. Only the KDMs are taken, and only from a small one,
+/// since a zip is how they are usually sent.
+pub fn pass_over(
+    archive: Option<&Directory>,
+    folder: &Path,
+    delivery: &Delivery,
+    scope: &Scope,
+) -> SearchResults {
+    let is_small = |open: &OpenDirectory| {
+        let size = |name| scope.sources.find(open, Path::new(name).into()).ok()?.map(|file| file.stamp.size);
+        delivery.names().all(|name| size(name).is_some_and(|size| size <= kdms::MAX_ARCHIVE_SIZE))
+    };
+    let open = scope.open_within(archive, folder).ok().filter(is_small);
+    let inside = open.map(|open| search_delivery(&open, delivery, scope)).unwrap_or_default();
+    let mut found = SearchResults::default();
+    if !(scope.options.accepts_kdms_alone && inside.has_only_kdms() && inside.findings.is_empty()) {
+        let message = "it was passed over, since its source holds an unpacked package";
+        found
+            .findings
+            .push(Finding::new(Code::UnopenedArchive, message).in_file(folder.join(delivery.name())));
+    }
+    found.findings.extend(inside.findings.into_iter().filter(|finding| finding.code == Code::UnreadableKdm));
+    SearchResults { kdms: inside.kdms, ..found }
 }
 
 /// Returns the folder's archives, except those that a map names as assets.
@@ -223,9 +284,9 @@ impl MapSearch<'_> {
         if found.maps.is_empty() || self.scope.options.opens_all_archives {
             self.add_deliveries(&deliveries, &mut found);
         } else {
-            found
-                .findings
-                .extend(deliveries.iter().map(|(folder, delivery)| unopened(folder.join(delivery.name()))));
+            let each =
+                deliveries.par_iter().map(|(folder, it)| pass_over(self.archive, folder, it, self.scope));
+            each.collect::<Vec<_>>().into_iter().for_each(|inside| found.add(inside));
         }
         found
     }
@@ -263,13 +324,13 @@ impl MapSearch<'_> {
             found.maps.push((folder.join(&location.map_name), map));
         }
         let mapped = mapped.with(found.maps.iter().map(|(_, map)| map.as_ref().ok()));
-        found.strays = strays::find(&contents, depth, &open, &mapped, scope);
+        found.add(unmapped_files(&contents, depth, &open, &mapped, scope));
         let deliveries =
             unmapped_deliveries(&contents, &mapped).map(|each| (folder.clone(), each.clone())).collect();
         if !scope.goes_below(depth) {
             return Visited { found, next: Vec::new(), deliveries };
         }
-        found.findings = contents.findings;
+        found.findings.extend(contents.findings);
         let next =
             contents.subfolders.into_iter().map(|folder| Visit { folder, mapped: mapped.clone() }).collect();
         Visited { found, next, deliveries }

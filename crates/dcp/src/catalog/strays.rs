@@ -47,7 +47,7 @@ enum StrayKind {
     SpareTrack,
     /// A folder below the search's depth.
     TooDeep,
-    /// A KDM in an archive. It is no fault, and explains why the archive has no map.
+    /// A KDM. It is no fault, and explains why a source has no map.
     Kdm,
 }
 
@@ -76,6 +76,13 @@ struct Names {
     files: HashSet<String>,
     folders: HashSet<String>,
     ids: HashSet<uuid::Uuid>,
+}
+
+impl Stray {
+    /// Returns the file's name if it starts as a KDM does.
+    pub(super) fn kdm_name(&self) -> Option<&Path> {
+        if self.kind == StrayKind::Kdm { self.path.file_name().map(Path::new) } else { None }
+    }
 }
 
 impl PathsOfMap {
@@ -159,11 +166,8 @@ pub fn find(
     if mapped.has_unreadable_map {
         return strays;
     }
-    for path in mapped.unmapped(contents) {
-        if let Some(kind) = kind_of(&path, contents, folder, mapped, scope) {
-            strays.push(stray(kind, path));
-        }
-    }
+    let of_file = |path: PathBuf| Some(stray(kind_of(&path, contents, folder, mapped, scope)?, path));
+    strays.extend(mapped.unmapped(contents).into_iter().filter_map(of_file));
     if !scope.goes_below(depth) {
         let unsearched = contents.subfolders.iter().filter(|subfolder| !mapped.has_folder(subfolder));
         strays.extend(unsearched.map(|path| Stray {
@@ -197,7 +201,7 @@ fn kind_of(
     let content = Content::of_file(scope.sources.find(folder, Path::new(name).into()).ok()??);
     match documents::root_name(&content).ok()??.as_str() {
         "AssetMap" if contents.maps.is_empty() => Some(StrayKind::MisnamedMap),
-        kdm::ROOT if folder.directory.enclosing_archive.is_some() => Some(StrayKind::Kdm),
+        kdm::ROOT => Some(StrayKind::Kdm),
         packing_list::ROOT | composition::ROOT => {
             // A second file of a mapped document is no package of its own.
             let is_mapped = |id| mapped.by_map.iter().any(|map| map.names().ids.contains(id));

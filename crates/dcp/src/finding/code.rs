@@ -105,6 +105,7 @@ codes! {
     Warning MisnamedMap "misnamed-map": "Rename it ASSETMAP.xml, or ASSETMAP for an Interop package.",
     Warning TooDeep "too-deep": "Raise --depth, or name the folder as a source.",
     Warning StaleOuterMap "stale-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
+    Note UnreadableKdm "unreadable-kdm": "Fetch the KDM again, or ask its maker for a new one.",
     Warning LeftBehind "left-behind": "If it is needed, copy it by hand. A KDM is needed to play an encrypted title.",
     Warning NewPackingList "new-packing-list": "A server may want a signed list for an encrypted title. If so, get the whole package again.",
     Warning LaxXml "lax-xml": "A server may refuse it. The mount shows a well-formed map; for another file, tell whoever made it.",

@@ -1,4 +1,4 @@
-//! Fills the inode table with a folder for each volume set, and with `by-uuid`, `by-title`, `movies`, `essence` and the status.
+//! Fills the inode table with a folder for each volume set, and with `by-uuid`, `by-title`, `movies`, `essence`, `kdms` and the status.
 
 use std::collections::HashSet;
 use std::hash::Hash;
@@ -8,12 +8,13 @@ use dcp::internals::catalog::names::parents;
 use dcp::internals::catalog::{AssetRef, Library, Title, TrackSource, VolumeSet};
 use dcp::internals::views::folder_names::{self, AssignedNames, NameRequest, request_for_set, short};
 use dcp::internals::views::{Location, MAX_NODES, ViewId};
+use dcp_format::hash::Fingerprint;
 use rayon::prelude::*;
 
 use super::numbers::{Inode, Numbers, ROOT, SetNumbers};
 use super::table::{
-    BY_TITLE, BY_UUID, CONTROL, ESSENCE, FixedEntry, FixedFolder, InodeRange, Layout, MOVIES, PackageFolder,
-    PackageSource, RangeKind, STATUS, SetNodes, SetTotals, Tree,
+    BY_TITLE, BY_UUID, CONTROL, ESSENCE, FixedEntry, FixedFolder, InodeRange, KDMS, Layout, MOVIES,
+    PackageFolder, PackageSource, RangeKind, STATUS, SetNodes, SetTotals, Tree,
 };
 
 /// What one tree passes to the next under `--watch`, so that nothing that stays changes its number or name.
@@ -24,6 +25,7 @@ pub struct Continuity {
     title_names: AssignedNames,
     /// The names in `essence` of the titles that `by-title` does not show.
     other_title_names: AssignedNames,
+    kdm_names: AssignedNames,
 }
 
 struct Builder<'a> {
@@ -196,7 +198,7 @@ impl Builder<'_> {
         });
     }
 
-    /// Adds `by-uuid`, `by-title`, `movies`, `essence` and the status, each unless its name is taken.
+    /// Adds `by-uuid`, `by-title`, `movies`, `essence`, `kdms` and the status, each unless its name is taken.
     fn add_fixed_folders(&mut self, layout: Layout) {
         let are_listed = layout != Layout::Package { list_views: false };
         self.name_titles();
@@ -221,9 +223,37 @@ impl Builder<'_> {
             self.tree.essence_folder = inode;
             self.add_essence_folders(fixed_folder);
         }
+        let has_kdms = !self.tree.library.kdms.is_empty();
+        if let Some((fixed_folder, _)) = self.add_fixed_folder(KDMS, lists_all && has_kdms) {
+            self.add_kdms(fixed_folder);
+        }
         if let Some((fixed_folder, _)) = self.add_fixed_folder(CONTROL, false) {
             let inode = self.add_range(STATUS, 1, RangeKind::Status);
             self.add_entry(fixed_folder, STATUS, inode, false, true);
+        }
+    }
+
+    /// Adds each KDM under its own name, with the ending `.xml` that servers look for. Equal files are shown once.
+    fn add_kdms(&mut self, fixed_folder: usize) {
+        let mut seen = HashSet::new();
+        let mut shown = Vec::new();
+        let mut requests = Vec::new();
+        for (index, file) in self.tree.library.kdms.iter().enumerate() {
+            let fingerprint = Fingerprint::of(&file.bytes);
+            if seen.insert(fingerprint) {
+                shown.push((index, fingerprint));
+                requests.push(NameRequest {
+                    key: file.path.to_string_lossy().into(),
+                    name: file.path.file_stem().unwrap_or_default().to_string_lossy().into(),
+                    suffix: short(file.kdm.id.unwrap_or_default()),
+                    gives_way: false,
+                });
+            }
+        }
+        let names = folder_names::assign(&requests, &[], &mut self.continuity.kdm_names);
+        for ((index, fingerprint), name) in shown.into_iter().zip(names) {
+            let inode = self.add_range((KDMS, &name, fingerprint), 1, RangeKind::Kdm(index));
+            self.add_entry(fixed_folder, &format!("{name}.xml"), inode, false, true);
         }
     }
 

@@ -12,4 +12,4 @@ mod table;
 
 pub use builder::Continuity;
 pub use numbers::Inode;
-pub use table::{BY_TITLE, BY_UUID, ESSENCE, Kind, Layout, MOVIES, Node, STATUS_PATH, Tree};
+pub use table::{BY_TITLE, BY_UUID, ESSENCE, KDMS, Kind, Layout, MOVIES, Node, STATUS_PATH, Tree};

@@ -15,6 +15,7 @@ use super::contents::{Contents, Target};
 use super::numbers::{Inode, ROOT, SetNumbers};
 
 pub const BY_UUID: &str = "by-uuid";
+pub const KDMS: &str = "kdms";
 pub(super) const CONTROL: &str = STATUS_PATH[0];
 pub(super) const STATUS: &str = STATUS_PATH[1];
 
@@ -89,6 +90,8 @@ pub(super) enum RangeKind {
     MovieViews(usize),
     /// This title's folder in `essence`, and then `MAX_NODES` inodes for each view in it.
     Essence(usize),
+    /// The library's KDM with this index.
+    Kdm(usize),
     ByUuid,
     Status,
 }
@@ -162,7 +165,7 @@ pub(super) struct ContentsCache {
 pub enum Kind {
     Folder,
     Asset(AssetRef),
-    /// A package folder's asset map, volume index or new packing list.
+    /// A package folder's asset map, volume index or new packing list, or a KDM. Its bytes are in memory.
     Generated,
     Link,
     /// A view of a title if the node is 0, and otherwise something in it. The tree knows neither its size nor whether it
@@ -235,6 +238,7 @@ impl Tree {
                 let id = ViewId::all_of(title, Location::Essence).nth((index - 1) / MAX_NODES as usize)?;
                 Kind::View(id, (index - 1) as NodeId % MAX_NODES)
             }
+            (RangeKind::Kdm(_), _) => Kind::Generated,
             (RangeKind::Status, _) => Kind::Status,
         })
     }
@@ -254,6 +258,7 @@ impl Tree {
             RangeKind::MovieViews(title) | RangeKind::Essence(title) => {
                 node.modified = self.title_modified(title)
             }
+            RangeKind::Kdm(index) => node.modified = self.library.kdms[index].file.stamp.modified,
             RangeKind::FixedFolder(_) | RangeKind::ByUuid | RangeKind::Status => {}
         }
         match kind {
@@ -342,10 +347,13 @@ impl Tree {
         is_folder.then(|| in_package + fixed_folder.map_or(0, |fixed_folder| fixed_folder.subfolder_count))
     }
 
-    /// Returns the bytes of a package folder's generated file, or `None` for any other inode.
+    /// Returns the bytes of a package folder's generated file or of a KDM, or `None` for any other inode.
     pub fn generated(&self, inode: Inode) -> Option<Arc<[u8]>> {
-        let (RangeKind::Inside(folder), position) = self.locate(inode)? else { return None };
-        self.contents(folder).generated.get(position).cloned()
+        match self.locate(inode)? {
+            (RangeKind::Inside(folder), position) => self.contents(folder).generated.get(position).cloned(),
+            (RangeKind::Kdm(index), _) => Some(Arc::clone(&self.library.kdms[index].bytes)),
+            _ => None,
+        }
     }
 
     pub fn link_target(&self, inode: Inode) -> Option<String> {

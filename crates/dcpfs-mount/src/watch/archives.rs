@@ -26,7 +26,11 @@ pub(super) struct FoundDelivery {
 
 /// The deliveries of one region, each by the path of the file that it is named after.
 #[derive(Default)]
-pub(super) struct Archives(HashMap<PathBuf, WatchedDelivery>);
+pub(super) struct Archives {
+    watched: HashMap<PathBuf, WatchedDelivery>,
+    /// The KDMs and findings of those that are not searched for packages.
+    passed_over: HashMap<PathBuf, SearchResults>,
+}
 
 /// One delivery's files as they were last seen, and what was found in it.
 struct WatchedDelivery {
@@ -49,14 +53,19 @@ impl Archives {
         is_remote: bool,
         scope: &Scope,
     ) -> SearchResults {
-        let mut earlier = std::mem::take(&mut self.0);
+        let mut earlier = std::mem::take(self);
         let mut all = SearchResults::default();
         for FoundDelivery { folder, delivery, may_have_changed } in deliveries {
             let path = folder.join(delivery.name());
-            let mut watched = match earlier.remove(&path) {
+            let mut watched = match earlier.watched.remove(&path) {
                 Some(watched) => watched,
                 None if has_unpacked && !scope.options.opens_all_archives => {
-                    all.findings.push(search::unopened(path));
+                    let found = match earlier.passed_over.remove(&path) {
+                        Some(found) if !may_have_changed => found,
+                        _ => search::pass_over(None, &folder, &delivery, scope),
+                    };
+                    all.add(found.clone());
+                    self.passed_over.insert(path, found);
                     continue;
                 }
                 None => WatchedDelivery::new(),
@@ -72,18 +81,18 @@ impl Archives {
                     .findings
                     .push(Finding::new(Code::BeingWritten, "it is still being written").in_file(&path)),
             }
-            self.0.insert(path, watched);
+            self.watched.insert(path, watched);
         }
         all.excuse_packed_archives();
         all
     }
 
     pub fn is_being_written(&self) -> bool {
-        self.0.values().any(|watched| !watched.is_current)
+        self.watched.values().any(|watched| !watched.is_current)
     }
 
     pub fn has_read_error(&self) -> bool {
-        self.0.values().any(WatchedDelivery::has_read_error)
+        self.watched.values().any(WatchedDelivery::has_read_error)
     }
 }
 

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use dcp::internals::catalog::folder_contents::{self, FolderContents};
-use dcp::internals::catalog::strays::{self, MappedPaths, MappedPathsKey, Stray};
-use dcp::internals::catalog::{MapFile, MapLocation, Scope, search};
+use dcp::internals::catalog::search::{self, SearchResults};
+use dcp::internals::catalog::strays::{MappedPaths, MappedPathsKey, Stray};
+use dcp::internals::catalog::{KdmFile, MapFile, MapLocation, Scope};
 use dcp::internals::finding::{Code, Finding};
 use dcp::internals::platform::mount_table::{self, Mount};
 use dcp::internals::shortage;
@@ -40,7 +41,22 @@ const POLL_RESTRAINT: u32 = 50;
 pub(super) struct RegionReport {
     pub maps: Vec<Arc<MapFile>>,
     pub strays: Vec<Stray>,
+    pub kdms: Vec<Arc<KdmFile>>,
     pub findings: Vec<Finding>,
+}
+
+impl RegionReport {
+    fn add(&mut self, found: SearchResults) {
+        for (_, map) in found.maps {
+            match map {
+                Ok(map) => self.maps.push(map),
+                Err(finding) => self.findings.push(*finding),
+            }
+        }
+        self.strays.extend(found.strays);
+        self.kdms.extend(found.kdms);
+        self.findings.extend(found.findings);
+    }
 }
 
 /// The folders of the volumes in which a file is missing or damaged. The `Watcher` fills this in.
@@ -74,8 +90,8 @@ struct Folder {
     watch: Option<WatchId>,
     contents: Result<FolderContents, Finding>,
     volumes: HashMap<MapLocation, WatchedVolume>,
-    /// The folder's stray files, with the key of the mapped paths that they were found under.
-    strays: Option<(MappedPathsKey, Vec<Stray>)>,
+    /// The folder's stray files and KDMs, with the key of the mapped paths that they were found under.
+    strays: Option<(MappedPathsKey, SearchResults)>,
     /// The folder's links that lead nowhere, and may yet lead to a folder outside the sources.
     dangling_links: Vec<PathBuf>,
     /// Whether the folder must be read again in the next scan.
@@ -278,7 +294,7 @@ impl RegionWatcher {
                     Err(finding) => report.findings.push(*finding),
                 }
             }
-            report.strays.extend_from_slice(self.strays(&mut folder, depth, &mapped_paths));
+            report.add(self.strays(&mut folder, depth, &mapped_paths).clone());
             for delivery in folder
                 .contents
                 .iter()
@@ -303,29 +319,22 @@ impl RegionWatcher {
             self.folders.insert(path, folder);
         }
         self.inotify.keep_only(self.folders.values().flat_map(Folder::watches).collect());
-        self.add_archives(deliveries, &mut report);
+        let has_unpacked = self.folders.values().any(|folder| !folder.volumes.is_empty());
+        report.add(self.archives.scan(deliveries, has_unpacked, self.is_remote, &self.scope));
         report
     }
 
-    fn add_archives(&mut self, deliveries: Vec<FoundDelivery>, report: &mut RegionReport) {
-        let has_unpacked = self.folders.values().any(|folder| !folder.volumes.is_empty());
-        let found = self.archives.scan(deliveries, has_unpacked, self.is_remote, &self.scope);
-        for (_, map) in found.maps {
-            match map {
-                Ok(map) => report.maps.push(map),
-                Err(finding) => report.findings.push(*finding),
-            }
-        }
-        report.strays.extend(found.strays);
-        report.findings.extend(found.findings);
-    }
-
-    /// Returns the folder's stray files, and searches for them again if the mapped paths have changed.
-    fn strays<'a>(&self, folder: &'a mut Folder, depth: usize, mapped_paths: &MappedPaths) -> &'a [Stray] {
+    /// Returns the folder's stray files and KDMs, and searches for them again if the mapped paths have changed.
+    fn strays<'a>(
+        &self,
+        folder: &'a mut Folder,
+        depth: usize,
+        mapped_paths: &MappedPaths,
+    ) -> &'a SearchResults {
         folder.strays.take_if(|(key, _)| *key != mapped_paths.key());
         let find = || {
             let contents = folder.contents.as_ref().ok()?;
-            Some(strays::find(
+            Some(search::unmapped_files(
                 contents,
                 depth,
                 &self.scope.open(&contents.path).ok()?,

@@ -6,7 +6,7 @@ use std::io;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use dcp::internals::catalog::{Catalog, Scope, VolumeSet, group, strays};
+use dcp::internals::catalog::{Catalog, Scope, VolumeSet, group, kdms, strays};
 use dcp::internals::finding::{Code, Finding};
 use dcp::internals::platform::mount_table;
 use dcp::internals::shortage;
@@ -96,7 +96,7 @@ impl Watcher {
         }
     }
 
-    /// Waits until the sets or the findings have changed, and returns the new catalog.
+    /// Waits until the sets, the KDMs or the findings have changed, and returns the new catalog.
     pub fn changed(&mut self) -> Catalog {
         loop {
             let first = self.messages.recv_timeout(self.resolver.until_retry()).ok();
@@ -106,7 +106,7 @@ impl Watcher {
             let catalog = self.catalog();
             let has_same_sets = catalog.sets.len() == self.known.sets.len()
                 && catalog.sets.iter().zip(&self.known.sets).all(|(new, old)| Arc::ptr_eq(new, old));
-            if !has_same_sets || catalog.findings != self.known.findings {
+            if !has_same_sets || catalog.kdms != self.known.kdms || catalog.findings != self.known.findings {
                 self.known = catalog;
                 return self.known.clone();
             }
@@ -170,7 +170,8 @@ impl Watcher {
         findings.extend(strays::findings(strays, &sets, self.scope.options.depth));
         let incomplete = sets.iter().filter(|set| lacks_a_file(set)).flat_map(|set| set.all_volumes());
         *self.incomplete.lock() = incomplete.map(|volume| volume.root().to_owned()).collect();
-        Catalog { sets, unreadable_maps: 0, findings }
+        let kdms = kdms::sorted(reports().flat_map(|report| &report.kdms).cloned().collect());
+        Catalog { sets, kdms, unreadable_maps: 0, findings }
     }
 }
 

@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
 use crate::catalog::asset::Asset;
+use crate::catalog::kdms::KdmFile;
 use crate::catalog::volume_set::{Package, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::text;
@@ -23,6 +24,8 @@ pub struct Library {
     pub allow_missing: bool,
     /// Every title, sorted by set.
     pub titles: Vec<Title>,
+    /// Every KDM among the sources, sorted by path.
+    pub kdms: Vec<Arc<KdmFile>>,
     /// The findings that arise only between sets, or between a composition and its tracks.
     pub findings: Vec<Finding>,
     /// The Hash that compositions state for each asset whose packing lists state none. It is `None` if the
@@ -76,6 +79,7 @@ impl Library {
             served,
             allow_missing,
             titles: Vec::new(),
+            kdms: Vec::new(),
             findings: Vec::new(),
             composition_hashes: HashMap::new(),
             by_id: Vec::new(),
@@ -116,6 +120,16 @@ impl Library {
 
     pub fn composition(&self, title: &Title) -> &Composition {
         &self.sets[title.playlist.set].playlists[title.index].composition
+    }
+
+    pub fn with_kdms(self, kdms: Vec<Arc<KdmFile>>) -> Self {
+        Self { kdms, ..self }
+    }
+
+    /// Returns the KDMs that name the title's composition, whether or not they are any good.
+    pub fn kdms_of(&self, title: &Title) -> impl Iterator<Item = &Arc<KdmFile>> + use<'_> {
+        let id = self.asset(title.playlist).id;
+        self.kdms.iter().filter(move |file| file.kdm.composition == Some(id))
     }
 
     /// Returns the indexes in `titles` of one set's titles.

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::folders::{Choice, Folders, Occupied};
+use crate::catalog::KdmFile;
 use crate::catalog::leftovers::Leftover;
 use crate::catalog::{Library, VolumeSet};
 use crate::error::Error;
@@ -93,7 +94,7 @@ impl CopyJob {
     /// the job's folder, and any other beside it.
     pub(super) fn place_of_kdm(&self, scan: &Scan, leftover: &Leftover) -> Option<PathBuf> {
         let library = &scan.library;
-        let (file, kdm) = leftover.kdm.as_ref()?;
+        let KdmFile { file, kdm, .. } = leftover.kdm.as_deref()?;
         let is_for = |title: usize| kdm.composition == Some(library.asset(library.titles[title].playlist).id);
         let is_own = self.titles.iter().any(|&title| is_for(title));
         let is_for_no_title = || !(0..library.titles.len()).any(is_for);

@@ -49,7 +49,7 @@ pub fn copy_kdm(kdm_file: &Leftover, place: &Path, film: &Path, scanner: &Scanne
 }
 
 fn read_source(kdm_file: &Leftover, scanner: &Scanner) -> io::Result<Vec<u8>> {
-    let (file, _) = kdm_file.kdm.as_ref().ok_or(io::ErrorKind::NotFound)?;
+    let file = &kdm_file.kdm.as_ref().ok_or(io::ErrorKind::NotFound)?.file;
     let copies = Copies::only(&Content::of_file(file.clone()));
     scanner.fetcher.read(&copies, 0..copies.size())
 }

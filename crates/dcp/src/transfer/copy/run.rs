@@ -95,9 +95,9 @@ impl CopySources {
             TitleReport { is_hashed, ..TitleReport::read(library, title.clone(), &shared, |_, _| ()).0 }
         };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
-        let with_kdm = self.scan.titles_with_kdm();
-        let without_kdm =
-            titles.iter().filter(|it| it.verdict == Verdict::NeedsKdm && !with_kdm.contains(&it.id));
+        let without_kdm = titles
+            .iter()
+            .filter(|it| it.verdict == Verdict::NeedsKdm && library.kdms_of(&it.title).next().is_none());
         // The files of an earlier copy are always read, to see whether they are right.
         let was_read = self.options.read_back || round.has_earlier_copy;
         let read_back = match rules::medium_not_reached(&job.folder) {
