@@ -7,7 +7,7 @@ use super::klv::{self, Prefix};
 use crate::Bytes;
 
 /// The most packets that one edit unit may have. Real ones have a frame or two, metadata and fill.
-const MAX_PACKETS: usize = 64;
+pub(super) const MAX_PACKETS: usize = 64;
 /// The markers that every JPEG 2000 codestream starts with.
 const CODESTREAM: [u8; 4] = [0xff, 0x4f, 0xff, 0x51];
 

@@ -23,6 +23,7 @@ const LINKED_PACKAGE_UID: u16 = 0x2701;
 const PACKAGE_UID: u16 = 0x4401;
 
 // Fields whose tag the primer gives, by the second half of their label.
+const CONTEXT_ID: [u8; 8] = [1, 1, 0x15, 0x11, 0, 0, 0, 0];
 const RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x12, 0, 0, 0, 0];
 const ANCILLARY_RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x13, 0, 0, 0, 0];
 const CRYPTOGRAPHIC_KEY_ID: [u8; 8] = [2, 9, 3, 1, 2, 0, 0, 0];
@@ -42,6 +43,8 @@ pub struct HeaderMetadata {
     pub key_id: Option<Uuid>,
     pub descriptors: Descriptors,
     pub timed_text: Option<TimedText>,
+    /// The Id of the cryptographic context, which each encrypted packet names.
+    pub context_id: Option<Uuid>,
 }
 
 /// What the header of a subtitle track (ST 429-5) says that the file holds.
@@ -84,6 +87,8 @@ impl HeaderMetadata {
                     SOURCE_PACKAGE => sources.extend(package_id(set, PACKAGE_UID)),
                     kind => header.add_set(kind, set, &primer),
                 }
+            } else if key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET) {
+                header.context_id = header.context_id.or(primer.uuid(set, CONTEXT_ID));
             }
         }
         // Other source packages describe where the essence came from, so the link counts where there is one.

@@ -47,7 +47,12 @@ fn damaged(cause: impl std::fmt::Display) -> io::Error {
 /// Returns each edit unit's range in the file, from its first key to the next unit or partition. The ranges ascend,
 /// and none is empty.
 pub fn read_index(file: &dyn Bytes) -> io::Result<Vec<Range<u64>>> {
-    let starts = partition_starts(file)?;
+    read_index_knowing(file, None)
+}
+
+/// Works as `read_index` does. If the `footer`'s offset is given, it is not searched for when nothing points to it.
+pub(super) fn read_index_knowing(file: &dyn Bytes, footer: Option<u64>) -> io::Result<Vec<Range<u64>>> {
+    let starts = partition_starts(file, footer)?;
     let ends = starts.iter().copied().skip(1).chain([file.size()]);
     let mut bodies = Vec::new();
     let mut segments = Vec::new();
@@ -98,7 +103,7 @@ fn partition_at(file: &dyn Bytes, offset: u64) -> io::Result<Partition> {
 }
 
 /// Returns the offset of each partition, from the random index pack or else by walking back from the footer.
-fn partition_starts(file: &dyn Bytes) -> io::Result<Vec<u64>> {
+fn partition_starts(file: &dyn Bytes, known_footer: Option<u64>) -> io::Result<Vec<u64>> {
     let last = |count: u64| file.read(file.size().saturating_sub(count), count);
     let listed = random_index_offsets(&last(random_index_length(&last(4)?).unwrap_or(0))?);
     let is_usable = |starts: &Vec<u64>| {
@@ -110,7 +115,7 @@ fn partition_starts(file: &dyn Bytes) -> io::Result<Vec<u64>> {
     }
     let mut starts = Vec::new();
     let mut start = match partition_at(file, 0)?.footer {
-        0 => find_footer(file)?,
+        0 => known_footer.map_or_else(|| find_footer(file), Ok)?,
         footer => footer,
     };
     while start > 0 && starts.len() < MAX_PARTITIONS && starts.last().is_none_or(|&later| start < later) {

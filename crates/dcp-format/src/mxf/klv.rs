@@ -23,15 +23,9 @@ pub struct Prefix {
 impl Prefix {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (key, rest) = bytes.split_first_chunk::<16>()?;
-        let (&first, rest) = rest.split_first()?;
-        let (digit_count, value_length) = match first {
-            0..=0x7f => (0, first.into()),
-            0x81..=0x88 => (first & 0x7f, number(rest.get(..usize::from(first & 0x7f))?)?),
-            _ => return None,
-        };
-        // The bound on the length lets callers add up offsets without checking for overflow.
-        let is_possible = key.starts_with(&FILL[..4]) && value_length < 1 << 62;
-        is_possible.then_some(Self { key: *key, size: 17 + u64::from(digit_count), value_length })
+        let (value_length, value) = split_length(rest)?;
+        let size = (bytes.len() - value.len()) as u64;
+        key.starts_with(&FILL[..4]).then_some(Self { key: *key, size, value_length })
     }
 
     pub fn packet_size(&self) -> u64 {
@@ -58,8 +52,32 @@ impl Prefix {
         self.is_essence() && [0x06, 0x16].contains(&self.key[12])
     }
 
+    /// Returns whether the packet is part of an edit unit (ST 379): essence, plain or encrypted, or a system item.
+    pub fn is_in_edit_unit(&self) -> bool {
+        self.key[8..12] == ESSENCE[8..]
+    }
+
+    /// Returns whether a packet of sound is meant to hold all of its file's samples (ST 382).
+    pub fn is_clip_of_sound(&self) -> bool {
+        self.is_sound() && [0x02, 0x04].contains(&self.key[14])
+    }
+
     pub fn is_fill(&self) -> bool {
         key_starts_with(&self.key, &FILL)
+    }
+}
+
+/// Reads the BER length at the start of the bytes, and returns it with the bytes that follow it.
+pub fn split_length(bytes: &[u8]) -> Option<(u64, &[u8])> {
+    let (&first, rest) = bytes.split_first()?;
+    match first {
+        0..=0x7f => Some((first.into(), rest)),
+        0x81..=0x88 => {
+            let (digits, rest) = rest.split_at_checked((first & 0x7f).into())?;
+            // The bound on the length lets callers add up offsets without checking for overflow.
+            Some((number(digits).filter(|&length| length < 1 << 62)?, rest))
+        }
+        _ => None,
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! A file is a run of `klv` packets, in `partition`s. `head` reads its start. The `header` there names the essence and has
 //! its `descriptors` and `channel_labels`, some of whose fields are found through the `primer`. The `index` says where
-//! each `edit_unit` is, which holds a frame.
+//! each `edit_unit` is, which holds a frame. The `scanner` looks at every frame in one pass over the file.
 
 mod appearance;
 mod channel_labels;
@@ -15,6 +15,7 @@ mod index;
 pub mod klv;
 mod partition;
 mod primer;
+pub mod scanner;
 mod timed_text;
 
 pub use descriptor_fields::DescriptorFields;
