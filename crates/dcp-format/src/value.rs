@@ -38,7 +38,7 @@ impl Number {
 }
 
 /// An edit rate or sample rate: `count` units in `seconds` seconds, in lowest terms. Neither is 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Rate {
     pub count: u32,
     pub seconds: u32,

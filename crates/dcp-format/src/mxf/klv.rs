@@ -57,11 +57,6 @@ impl Prefix {
         self.key[8..12] == ESSENCE[8..]
     }
 
-    /// Returns whether a packet of sound is meant to hold all of its file's samples (ST 382).
-    pub fn is_clip_of_sound(&self) -> bool {
-        self.is_sound() && [0x02, 0x04].contains(&self.key[14])
-    }
-
     pub fn is_fill(&self) -> bool {
         key_starts_with(&self.key, &FILL)
     }

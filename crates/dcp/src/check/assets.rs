@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use dcp_format::hash::{Algorithm, Hash, Hasher};
 use parking_lot::Mutex;
 
+use super::frames::{FrameChecks, Unproved};
 use super::inspection::Inspection;
 use super::queue::Queue;
 use super::{hashes, titles};
@@ -20,6 +21,7 @@ const MAX_THREADS: usize = 8;
 pub(super) struct AssetChecker<'a> {
     library: &'a Library,
     reader: HashingReader<'a>,
+    frames: &'a FrameChecks,
     is_quick: bool,
     /// For each asset, the algorithms of the hashes that compositions state for it.
     composition_algorithms: HashMap<AssetRef, BTreeSet<Algorithm>>,
@@ -51,12 +53,17 @@ impl CheckedCopy {
 }
 
 impl<'a> AssetChecker<'a> {
-    pub fn new(library: &'a Library, reader: HashingReader<'a>, is_quick: bool) -> Self {
+    pub fn new(
+        library: &'a Library,
+        reader: HashingReader<'a>,
+        frames: &'a FrameChecks,
+        is_quick: bool,
+    ) -> Self {
         let mut composition_algorithms: HashMap<_, BTreeSet<_>> = HashMap::new();
         for (asset, hash) in library.titles.iter().flat_map(|title| titles::stated_hashes(library, title)) {
             composition_algorithms.entry(asset).or_default().insert(hash.algorithm());
         }
-        Self { library, reader, is_quick, composition_algorithms }
+        Self { library, reader, frames, is_quick, composition_algorithms }
     }
 
     /// Checks each asset that the scan has not found damaged already.
@@ -99,6 +106,11 @@ impl<'a> AssetChecker<'a> {
         if self.is_quick { BTreeSet::new() } else { algorithms }
     }
 
+    /// Returns whether every byte of the asset is read. A track with no stated hash is read for its frames.
+    fn reads_all(&self, reference: AssetRef) -> bool {
+        !self.algorithms(reference).is_empty() || !self.is_quick && self.frames.wants(self.library, reference)
+    }
+
     /// Reads the copies of the undamaged assets on several threads, and returns the results asset by asset.
     fn check_all_copies(&self) -> impl Iterator<Item = (AssetRef, Vec<CheckedCopy>)> {
         let mut assets: Vec<AssetRef> = Vec::new();
@@ -109,7 +121,7 @@ impl<'a> AssetChecker<'a> {
                 assets.resize(copies.len(), AssetRef { set, asset: index });
             }
         }
-        let hashed = assets.iter().zip(&copies).filter(|(asset, _)| !self.algorithms(**asset).is_empty());
+        let hashed = assets.iter().zip(&copies).filter(|(asset, _)| self.reads_all(**asset));
         self.reader
             .progress
             .begin(Stage::Hashing, hashed.map(|(_, copy)| copy.size()).fold(0, u64::saturating_add));
@@ -142,13 +154,19 @@ impl<'a> AssetChecker<'a> {
         let set = &self.library.sets[reference.set];
         let asset = self.library.asset(reference);
         let copy = Copies::only(content);
-        let algorithms = self.algorithms(reference);
+        let mut hasher = Hasher::new(self.algorithms(reference));
         let mut outcome = CheckedCopy::default();
-        if !algorithms.is_empty() {
-            let mut hasher = Hasher::new(algorithms);
-            if let Err(error) = self.reader.hash(&copy, 0..content.size(), &mut hasher) {
-                return CheckedCopy { hashes: None, findings: vec![hashes::read_error(asset, &error)] };
-            }
+        let mut frames = Unproved::default();
+        if self.reads_all(reference) {
+            frames = match self.frames.hash_and_scan(self.library, reference, &copy, self.reader, &mut hasher)
+            {
+                Ok(frames) => frames,
+                Err(error) => {
+                    return CheckedCopy { hashes: None, findings: vec![hashes::read_error(asset, &error)] };
+                }
+            };
+        }
+        if !hasher.is_empty() {
             outcome.findings =
                 hashes::check_hashes(set, asset, content, outcome.hashes.insert(hasher.finish()));
         }
@@ -166,6 +184,9 @@ impl<'a> AssetChecker<'a> {
                 );
             }
             Err(error) => outcome.findings.push(hashes::read_error(asset, &error)),
+        }
+        if !outcome.has_failed() {
+            frames.keep();
         }
         outcome
     }

@@ -4,10 +4,13 @@
 //! its `hashes`, and has an `inspection` look inside it. Where copies differ, `diagnosis` finds the wrong file. `titles`
 //! works out which titles the faults touch, and `rules` adds what needs no reading. `verdict` then judges each title.
 //!
+//! In the same pass, `frames` looks at each frame of picture and sound.
+//!
 //! `playback` has the rules on whether a title that is whole will play, and `preview_rules` those on whether it has a movie.
 
 mod assets;
 mod diagnosis;
+pub mod frames;
 pub(crate) mod hashes;
 pub(crate) mod inspection;
 pub mod playback;

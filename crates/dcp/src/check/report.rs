@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use uuid::Uuid;
 
+use super::frames::Measures;
 use super::playback::{self, Depth, Shared};
 use super::verdict::Verdict;
 use crate::catalog::{AssetRef, Library, Title};
@@ -48,6 +49,9 @@ pub struct TitleReport {
     /// The catalog's title, with all that the check has found it to lack.
     #[doc(hidden)]
     pub title: Title,
+    /// Its bit rate and peak levels, as far as they were measured.
+    #[doc(hidden)]
+    pub measures: Measures,
 }
 
 /// What is known of one asset's bytes.
@@ -195,7 +199,9 @@ impl TitleReport {
     /// Judges a title whose headers have been read.
     pub(crate) fn of(library: &Library, title: Title, tracks: &Tracks, shared: &Shared<'_>) -> Self {
         let playback = playback::findings(library, &title, tracks, shared);
+        let measure = |frames| Measures::of(library.composition(&title), tracks, frames);
         Self {
+            measures: shared.frames.map(measure).unwrap_or_default(),
             id: library.asset(title.playlist).id,
             name: library.composition(&title).title.clone(),
             verdict: Verdict::of(library, &title, &playback),

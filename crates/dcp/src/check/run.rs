@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::assets::AssetChecker;
+use super::frames::FrameChecks;
 use super::playback::{Depth, Shared};
 use super::report::{AssetStatus, Report, TitleReport};
 use super::rules;
@@ -25,7 +26,9 @@ pub fn run(scan: &Scan, is_quick: bool, progress: &dyn Progress) -> Report {
     let mut statuses = AssetStatus::all_before_hashing(library);
     let mut measured = HashMap::new();
 
-    let checker = AssetChecker::new(library, HashingReader { fetcher: &scan.fetcher, progress }, is_quick);
+    let frames = FrameChecks::new(library);
+    let checker =
+        AssetChecker::new(library, HashingReader { fetcher: &scan.fetcher, progress }, &frames, is_quick);
     for checked in checker.check_all() {
         let asset = checked.reference;
         if checked.is_held_against_a_hash {
@@ -57,7 +60,8 @@ pub fn run(scan: &Scan, is_quick: bool, progress: &dyn Progress) -> Report {
     findings.extend(rules::findings(library));
 
     let is_verified = |asset: AssetRef| statuses[asset.set][asset.asset] == AssetStatus::Verified;
-    let shared = Shared::new(if is_quick { Depth::Indexes } else { Depth::Frames }, &scan.fetcher);
+    let shared = Shared::new(if is_quick { Depth::Indexes } else { Depth::Frames }, &scan.fetcher)
+        .with_frames(&frames);
     let titles = judged.into_par_iter().map(|title| {
         let is_hashed = title.lacks.is_empty() && library.parts_of(&title).all(is_verified);
         TitleReport { is_hashed, ..TitleReport::read(library, title, &shared, |_, _| ()).0 }

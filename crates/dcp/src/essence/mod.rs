@@ -36,6 +36,7 @@ pub use frame_places::{FramePlaces, MeasuringTime};
 pub use frames::Frames;
 pub use pcm::{Channels, Pcm};
 pub use picture_format::{PictureFormat, first_components, picture_formats};
+pub use samples::{cycle_length, is_clip_wrapped};
 pub use soundtrack::{Soundtrack, all_sounds, played_sounds};
 pub use subtitle_files::subtitle_files;
 pub use subtitle_fonts::TitleFonts;

@@ -7,9 +7,9 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use dcp_format::Bytes;
 use dcp_format::mxf::klv::{self, Prefix};
 use dcp_format::mxf::{self, MAX_EDIT_UNITS};
+use dcp_format::{Bytes, Rate};
 
 use super::batches::{BATCH_SIZE, Batches};
 use super::conform::samples_in;
@@ -71,20 +71,13 @@ impl Samples {
         let found = file.sound_packet_from(file.head()?.first_essence.ok_or_else(no_samples)?.0)?;
         let (start, first) =
             found.filter(|(_, first)| has_whole_samples(first.value_length)).ok_or_else(no_samples)?;
-        let is_clip_wrapped = [0x02, 0x04].contains(&first.key[14]) || first.packet_size() > BATCH_SIZE;
-        let layout = if is_clip_wrapped {
+        let layout = if is_clip_wrapped(&first) {
             Layout::Clip(start + first.size..file.size().min(start + first.packet_size()))
         } else {
             let places = find_places(sound, start, first)?;
-            let is_whole_cycle = |&units: &u64| {
-                let samples =
-                    u128::from(units) * u128::from(sound.rate.seconds) * u128::from(sound.format.sample_rate);
-                samples.is_multiple_of(sound.rate.count.into())
-            };
             let mut cycle = vec![first.value_length];
             if let Places::Indexed(units) = &places {
-                let length = (1..=MAX_CYCLE).find(is_whole_cycle).unwrap_or(1);
-                for unit in units.iter().take(length as usize).skip(1) {
+                for unit in units.iter().take(cycle_length(sound.rate, sound.format.sample_rate)).skip(1) {
                     cycle.push(
                         file.sound_packet_from(unit.start)?.map_or(0, |(_, prefix)| prefix.value_length),
                     );
@@ -159,6 +152,20 @@ impl Samples {
         }
         Ok(())
     }
+}
+
+/// Returns whether a file's `first` packet of sound holds all its samples.
+pub fn is_clip_wrapped(first: &Prefix) -> bool {
+    [0x02, 0x04].contains(&first.key[14]) || first.packet_size() > BATCH_SIZE
+}
+
+/// Returns after how many edit units the lengths of their packets repeat.
+pub fn cycle_length(rate: Rate, sample_rate: u32) -> usize {
+    let has_whole_samples = |&units: &u64| {
+        (u128::from(units) * u128::from(rate.seconds) * u128::from(sample_rate))
+            .is_multiple_of(rate.count.into())
+    };
+    (1..=MAX_CYCLE).find(has_whole_samples).unwrap_or(1) as usize
 }
 
 /// Returns the places of a frame-wrapped file's edit units. `first` is its first packet of sound, which is at `start`.

@@ -205,6 +205,17 @@ codes! {
     Note ShortReel "short-reel": "Most servers play it. On an old Doremi, test it first.",
 
     // The frames.
+    Error BadIndex "bad-index": "The title can't play. Ask the maker to wrap the track again.",
+    Error BrokenFrame "broken-frame": "The title can't play. Ask the maker to encode the reel again.",
+    Error PictureSizeMismatch "picture-size-mismatch": "The title can't play. Ask the maker to encode the reel again, at one size.",
+    Error BadSoundPacket "bad-sound-packet": "The title can't play. Ask the maker to wrap the sound again.",
+    Error ShortSound "short-sound": "The title can't play. Ask the maker for sound of the reel's full length.",
+    Warning FrameTooLarge "frame-too-large": "Some servers stop there. Ask the maker to encode the reel again, at a lower bit rate.",
+    Warning HighBitRate "high-bit-rate": "A server may drop frames or stop. Ask the maker to encode the reel again, at a lower bit rate.",
+    Warning HighComponentBitRate "high-component-bit-rate": "A server may drop frames or stop. Ask the maker to encode the reel again, at a lower bit rate.",
+    Warning NotCinemaProfile "not-cinema-profile": "A server's decoder may fail on it. Ask the maker to encode the reel in the 2K or 4K cinema profile.",
+    Warning FrameOutOfSequence "frame-out-of-sequence": "A server may refuse the frame. Ask the maker to encrypt the track again.",
+    Note SmallFrames "small-frames": "Nothing, unless a server stumbles there. The maker can pad such frames.",
 
     // The subtitles.
     Warning BrokenSubtitles "broken-subtitles": "They may not show. Ask the maker for new subtitles.",

@@ -37,8 +37,21 @@ pub struct HashingReader<'a> {
 
 impl HashingReader<'_> {
     pub fn hash(&self, copies: &Arc<Copies>, range: Range<u64>, hasher: &mut Hasher) -> io::Result<()> {
+        self.hash_and_pass_on(copies, range, hasher, |_| ())
+    }
+
+    /// Hashes the range, and passes each block on as soon as it is hashed, while the processor's cache has it.
+    pub fn hash_and_pass_on(
+        &self,
+        copies: &Arc<Copies>,
+        range: Range<u64>,
+        hasher: &mut Hasher,
+        mut pass_on: impl FnMut(&[u8]),
+    ) -> io::Result<()> {
         for block in self.fetcher.in_order(copies, range) {
-            self.digest(&block?, hasher);
+            let block = block?;
+            self.digest(&block, hasher);
+            pass_on(&block);
         }
         Ok(())
     }

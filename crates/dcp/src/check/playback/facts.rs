@@ -11,6 +11,7 @@ use uuid::Uuid;
 
 use super::subtitles::file::SubtitleCache;
 use crate::catalog::{AssetRef, Library, Title};
+use crate::check::frames::FrameChecks;
 use crate::essence::{Reels, Tracks};
 use crate::finding::{Code, Finding};
 use crate::read::Fetcher;
@@ -38,6 +39,8 @@ pub struct Shared<'a> {
     pub replaced_lists: Vec<Uuid>,
     /// The headers of the track files that are neither picture nor sound, or `None` for one that does not parse.
     pub(super) other_headers: Mutex<HashMap<AssetRef, Option<Arc<HeaderMetadata>>>>,
+    /// The results of the rules on frames. Every depth from `Indexes` on needs them.
+    pub frames: Option<&'a FrameChecks>,
 }
 
 /// One title, with what is known of it.
@@ -71,7 +74,12 @@ impl<'a> Shared<'a> {
             subtitles: SubtitleCache::default(),
             replaced_lists: Vec::new(),
             other_headers: Mutex::default(),
+            frames: None,
         }
+    }
+
+    pub fn with_frames(self, frames: &'a FrameChecks) -> Self {
+        Self { frames: Some(frames), ..self }
     }
 }
 

@@ -34,6 +34,7 @@ pub fn findings(library: &Library, title: &Title, tracks: &Tracks, shared: &Shar
     for (_, rule) in SUBJECTS.iter().copied().flatten().filter(|(depth, _)| *depth <= shared.depth) {
         findings.extend(rule(&facts).unwrap_or_else(|error| vec![unchecked(&error)]));
     }
+    frames::drop_consequences(&mut findings);
     findings.sort_by_key(Finding::severity);
     findings.dedup();
     findings

@@ -1,0 +1,199 @@
+//! Applies the rules on frames once for each track file, however many titles play it, and holds the results.
+
+use std::collections::{HashMap, HashSet};
+use std::io;
+use std::sync::{Arc, OnceLock};
+
+use dcp_format::Bytes;
+use dcp_format::composition::{Composition, Track};
+use dcp_format::hash::Hasher;
+use dcp_format::mxf::scanner::TrackScanner;
+use dcp_format::mxf::{self, Head, HeaderMetadata};
+
+use super::summary::Summary;
+use super::uses::TrackUse;
+use super::{index, picture, sound};
+use crate::catalog::{AssetRef, Identity, Library, Title};
+use crate::essence::{Tracks, is_clip_wrapped};
+use crate::lazy::Lazy;
+use crate::read::hashing_reader::HashingReader;
+use crate::read::{Copies, Fetcher};
+use crate::storage::StoredFile;
+
+/// The largest deflated track that is inflated only to reach its index.
+const MAX_INFLATED_SIZE: u64 = 64 << 20;
+/// The most uses of a sound file that get peaks of their own. With more, each gets those of the whole file.
+const MAX_MEASURED_USES: usize = 1000;
+
+/// The rules' results for every picture and sound file that a library's titles play.
+#[derive(Default)]
+pub struct FrameChecks(HashMap<Identity, PlayedFile>);
+
+#[derive(Default)]
+struct PlayedFile {
+    uses: HashSet<TrackUse>,
+    of_scan: OnceLock<Summaries>,
+    of_index: Lazy<Summaries>,
+}
+
+/// The results of one file. A use that the file does not fit has none.
+type Summaries = HashMap<TrackUse, Summary>;
+
+/// The results of scanning one copy of a file. They count for nothing until they are kept.
+#[derive(Default)]
+pub struct Unproved<'a>(Option<(&'a PlayedFile, Summaries)>);
+
+/// A file that is read from these copies.
+struct File<'a>(&'a Arc<Fetcher>, &'a Arc<Copies>);
+
+fn identity(library: &Library, asset: AssetRef) -> Identity {
+    Identity::of(&library.sets[asset.set], library.asset(asset))
+}
+
+/// Returns the file of each picture and sound track that the title has, with its use.
+fn uses_of<'a>(library: &'a Library, title: &'a Title) -> impl Iterator<Item = (AssetRef, TrackUse)> {
+    let composition = library.composition(title);
+    let tracks = composition.tracks.iter();
+    tracks.filter_map(|track| {
+        title.tracks.get(track.id.as_ref().ok()?).copied().zip(TrackUse::of(composition, track))
+    })
+}
+
+impl FrameChecks {
+    pub fn new(library: &Library) -> Self {
+        let mut by_asset: HashMap<AssetRef, HashSet<TrackUse>> = HashMap::new();
+        for (asset, used) in library.titles.iter().flat_map(|title| uses_of(library, title)) {
+            by_asset.entry(asset).or_default().insert(used);
+        }
+        let mut files: HashMap<Identity, PlayedFile> = HashMap::new();
+        for (asset, uses) in by_asset {
+            files.entry(identity(library, asset)).or_default().uses.extend(uses);
+        }
+        Self(files)
+    }
+
+    fn file(&self, library: &Library, asset: AssetRef) -> Option<&PlayedFile> {
+        self.0.get(&identity(library, asset))
+    }
+
+    /// Returns whether a title plays the asset as picture or sound.
+    pub fn wants(&self, library: &Library, asset: AssetRef) -> bool {
+        self.file(library, asset).is_some()
+    }
+
+    /// Returns whether all the picture and sound that the title has were scanned.
+    pub fn has_scanned(&self, library: &Library, title: &Title) -> bool {
+        uses_of(library, title)
+            .all(|(asset, _)| self.file(library, asset).is_some_and(|file| file.of_scan.get().is_some()))
+    }
+
+    /// Hashes a copy of the asset, and scans it in the same pass if it is wanted.
+    pub fn hash_and_scan(
+        &self,
+        library: &Library,
+        asset: AssetRef,
+        copy: &Arc<Copies>,
+        reader: HashingReader<'_>,
+        hasher: &mut Hasher,
+    ) -> io::Result<Unproved<'_>> {
+        let Some(played) = self.file(library, asset) else {
+            return reader.hash(copy, 0..copy.size(), hasher).map(|()| Unproved::default());
+        };
+        let file = File(reader.fetcher, copy);
+        let head = Head::read(&file)?;
+        let header = HeaderMetadata::parse(&head.metadata).unwrap_or_default();
+        let uses = played.fitting(&header);
+        if uses.is_empty() {
+            return reader
+                .hash(copy, 0..copy.size(), hasher)
+                .map(|()| Unproved(Some((played, Summaries::new()))));
+        }
+        let format = header.descriptors.sound.filter(|_| uses[0].is_sound);
+        let measured = format.filter(|_| uses.len() <= MAX_MEASURED_USES).into_iter();
+        let stretches =
+            measured.flat_map(|format| uses.iter().map(move |used| sound::played_samples(used, format)));
+        let cuts = stretches.flat_map(|samples| [samples.start, samples.end]).collect();
+        let mut scanner = TrackScanner::new(copy.size(), &header, cuts);
+        reader.hash_and_pass_on(copy, 0..copy.size(), hasher, |block| scanner.feed(block))?;
+        let scanned = scanner.finish();
+
+        let index =
+            if has_one_clip(&head) { None } else { Some(index::of_reading(scanned.read_index(&file))?) };
+        let summarise = |used: &TrackUse| match (format, &index) {
+            (Some(format), index) => sound::of_scan(used, format, index.as_ref(), &scanned),
+            (None, Some(index)) => picture::of_scan(used, &header, index, &scanned),
+            (None, None) => Summary::default(),
+        };
+        Ok(Unproved(Some((played, uses.into_iter().map(|used| (used.clone(), summarise(used))).collect()))))
+    }
+
+    /// Returns the result for one of a title's tracks, or `None` if the rules don't apply to it. If its file was not
+    /// scanned, this reads the index.
+    pub(in crate::check) fn summary(
+        &self,
+        composition: &Composition,
+        tracks: &Tracks,
+        track: &Track,
+    ) -> io::Result<Option<&Summary>> {
+        let Some((used, mxf)) = TrackUse::of(composition, track).zip(tracks.get(track)) else {
+            return Ok(None);
+        };
+        let (Some(played), Ok(header)) = (self.0.get(&mxf.file.asset.identity), &mxf.header) else {
+            return Ok(None);
+        };
+        let read_index = || played.read_index(&File(&mxf.file.fetcher, &mxf.file.asset.copies), header);
+        let summaries = match played.of_scan.get() {
+            Some(summaries) => summaries,
+            None => played.of_index.get_or_make(read_index)?,
+        };
+        Ok(summaries.get(&used))
+    }
+}
+
+fn has_one_clip(head: &Head) -> bool {
+    head.first_essence.is_some_and(|(_, first)| first.is_sound() && is_clip_wrapped(&first))
+}
+
+impl PlayedFile {
+    fn fitting(&self, header: &HeaderMetadata) -> Vec<&TrackUse> {
+        self.uses.iter().filter(|used| used.fits(header)).collect()
+    }
+
+    fn read_index(&self, file: &File<'_>, header: &HeaderMetadata) -> io::Result<Summaries> {
+        let uses = self.fitting(header);
+        let is_out_of_reach =
+            file.size() > MAX_INFLATED_SIZE && file.1.in_use().stored_files().any(StoredFile::is_deflated);
+        if uses.is_empty() || is_out_of_reach || uses[0].is_sound && has_one_clip(&Head::read(file)?) {
+            return Ok(Summaries::new());
+        }
+        let index = index::of_reading(mxf::read_index(file))?;
+        let sampled = if uses[0].is_sound { Vec::new() } else { picture::sample(file, header, &index)? };
+        let summarise = |used: &TrackUse| {
+            if used.is_sound {
+                sound::of_index(used, &index)
+            } else {
+                picture::of_index(used, header, &index, &sampled)
+            }
+        };
+        Ok(uses.into_iter().map(|used| (used.clone(), summarise(used))).collect())
+    }
+}
+
+impl Unproved<'_> {
+    /// Lets the results count. Call it unless the copy has turned out to have wrong bytes.
+    pub fn keep(self) {
+        if let Some((file, summaries)) = self.0 {
+            file.of_scan.get_or_init(|| summaries);
+        }
+    }
+}
+
+impl Bytes for File<'_> {
+    fn size(&self) -> u64 {
+        self.1.size()
+    }
+
+    fn read(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        self.0.read(self.1, offset..offset.saturating_add(length))
+    }
+}
