@@ -9,6 +9,7 @@ use super::report::{Copied, CopyReport, KdmCopy, PackageCopy, ReadBack};
 use super::sources::CopySources;
 use super::{drive, kdms};
 use crate::catalog::leftovers::{self, Leftover};
+use crate::check::frames::FrameChecks;
 use crate::check::playback::{Depth, Shared};
 use crate::check::{TitleReport, Verdict, rules};
 use crate::error::Error;
@@ -30,11 +31,12 @@ impl CopySources {
     ) -> Result<CopyReport, Error> {
         let mut copied_kdms = CopiedKdms::new();
         let mut packages = Vec::new();
+        let frames = Arc::new(FrameChecks::new(&self.scan.library));
         for job in jobs {
             let mut findings = Vec::new();
             let result = self
-                .join(job, progress, &mut findings)
-                .map(|round| self.finish(job, round, &findings, &mut copied_kdms));
+                .join(job, &frames, progress, &mut findings)
+                .map(|round| self.finish(job, round, &findings, &frames, &mut copied_kdms));
             // Another job may have the original.
             findings.retain(|finding| finding.code != Code::NeedsOriginal);
             let package =
@@ -62,6 +64,7 @@ impl CopySources {
     fn join(
         &self,
         job: &CopyJob,
+        frames: &Arc<FrameChecks>,
         progress: &dyn Progress,
         findings: &mut Vec<Finding>,
     ) -> Result<Round, Error> {
@@ -72,7 +75,7 @@ impl CopySources {
         self.folders.refuse(&job.folder)?;
         let part = PartOfCopy { sets: job.sets.clone(), reads_back: self.options.read_back };
         let join = Join::new(&job.folder, self.options.title.clone(), self.scanner.clone())?;
-        let round = join.as_part_of_copy(part).offer(&self.paths, progress, findings)?;
+        let round = join.as_part_of_copy(part, frames).offer(&self.paths, progress, findings)?;
         if round.is_finished { Ok(round) } else { Err(unfinished(&round, findings, &job.folder)) }
     }
 
@@ -82,17 +85,22 @@ impl CopySources {
         job: &CopyJob,
         round: Round,
         findings: &[Finding],
+        frames: &FrameChecks,
         copied_kdms: &mut CopiedKdms<'a>,
     ) -> Copied {
         let library = &self.scan.library;
-        let mut shared = Shared::new(Depth::Indexes, &self.scan.fetcher);
         let new_lists = findings.iter().filter(|finding| finding.code == Code::NewPackingList);
-        shared.replaced_lists = new_lists.filter_map(|finding| finding.asset).collect();
+        let [by_indexes, by_frames] = [Depth::Indexes, Depth::Frames].map(|depth| {
+            let mut shared = Shared::new(depth, &self.scan.fetcher).with_frames(frames);
+            shared.replaced_lists = new_lists.clone().filter_map(|finding| finding.asset).collect();
+            shared
+        });
         let report = |&title: &usize| {
             let title = &library.titles[title];
             let is_hashed =
                 title.lacks.is_empty() && library.parts_of(title).all(|part| library.is_vouched_for(part));
-            TitleReport { is_hashed, ..TitleReport::read(library, title.clone(), &shared, |_, _| ()).0 }
+            let shared = if frames.has_scanned(library, title) { &by_frames } else { &by_indexes };
+            TitleReport { is_hashed, ..TitleReport::read(library, title.clone(), shared, |_, _| ()).0 }
         };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
         let with_kdm = self.scan.titles_with_kdm();

@@ -52,8 +52,14 @@ impl Join {
         if self.examined.is_some() {
             return Ok(Step::Done);
         }
-        let examined =
-            proof::examine(&self.destination, library, &selection.items, &earlier.replaceable, reader)?;
+        let examined = proof::examine(
+            &self.destination,
+            library,
+            &selection.items,
+            &earlier.replaceable,
+            reader,
+            &self.frames,
+        )?;
         let mut step = Step::Done;
         // The state of a stopped run may vouch for a file that has gone bad since.
         for key in examined.wrong.keys() {

@@ -9,6 +9,7 @@ use super::proof::Examined;
 use super::selection::{self, History, Item, Selection};
 use super::{account, asset_writer, earlier, state};
 use crate::catalog::{Catalog, Library, Volume, VolumeSet};
+use crate::check::frames::FrameChecks;
 use crate::error::Error;
 use crate::finding::Finding;
 use crate::progress::{Progress, Stage};
@@ -27,6 +28,8 @@ pub struct Join {
     /// The keys of the assets that have failed in this run, and that the title can do without.
     given_up: HashSet<String>,
     pub(super) part_of_copy: Option<PartOfCopy>,
+    /// Scans the tracks of a copy's titles as they are proved in the destination. A plain join has none to scan.
+    pub(super) frames: Arc<FrameChecks>,
     shortages: shortage::Monitor,
     /// The files that the destination's package had, once they have been hashed.
     pub(super) examined: Option<Examined>,
@@ -59,13 +62,14 @@ impl Join {
             scanner,
             given_up: HashSet::new(),
             part_of_copy: None,
+            frames: Arc::default(),
             shortages: shortage::Monitor::start(),
             examined: None,
         })
     }
 
-    pub fn as_part_of_copy(self, part_of_copy: PartOfCopy) -> Self {
-        Self { part_of_copy: Some(part_of_copy), ..self }
+    pub fn as_part_of_copy(self, part_of_copy: PartOfCopy, frames: &Arc<FrameChecks>) -> Self {
+        Self { part_of_copy: Some(part_of_copy), frames: Arc::clone(frames), ..self }
     }
 
     fn scan(&self, sources: &[PathBuf]) -> Result<Scan, Error> {
