@@ -12,7 +12,7 @@ use dcp::internals::views::TitleDetails;
 use super::film::{self, Roles};
 use super::output::Tone;
 use super::summary::Answer;
-use super::{findings, ls, summary, verdicts};
+use super::{findings, html_measures, ls, summary, verdicts};
 
 /// How every report starts. A file that starts like this may be replaced.
 pub const START: &str = "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"generator\" content=\"dcpfs\">\n";
@@ -90,6 +90,7 @@ impl Page {
             if !title.playback.is_empty() {
                 self.table_of_findings(title.playback.iter().collect(), findings::playback_words);
             }
+            self.0 += &html_measures::render(&title.measures);
         }
         for (index, set) in library.sets.iter().enumerate() {
             if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {

@@ -15,6 +15,7 @@ mod failure;
 mod film;
 mod findings;
 mod html;
+mod html_measures;
 mod join;
 mod json;
 mod ls;
