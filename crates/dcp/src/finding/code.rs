@@ -106,7 +106,7 @@ codes! {
     Warning TooDeep "too-deep": "Raise --depth, or name the folder as a source.",
     Warning StaleOuterMap "stale-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
     Warning LeftBehind "left-behind": "If it is needed, copy it by hand. A KDM is needed to play an encrypted title.",
-    Warning NewPackingList "new-packing-list": "A server may want a signed list for an encrypted title. If so, get the whole package again.",
+    Warning NewPackingList "new-packing-list": "An encrypted title will not play without its signed list. For such a title, get the whole package again.",
     Warning LaxXml "lax-xml": "A server may refuse it. The mount shows a well-formed map; for another file, tell whoever made it.",
     Warning GuessedEncoding "guessed-encoding": "Check its names and titles. Whoever edits it should save it as UTF-8.",
     Warning HashEncodedTwice "hash-encoded-twice": "Other tools will call the hash wrong. Tell whoever made the package.",
