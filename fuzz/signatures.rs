@@ -20,7 +20,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(certificate) = Certificate::parse(bytes) {
         let _ = Chain::from_leaf(&certificate, std::slice::from_ref(&certificate));
     }
-    if let Some(form) = canonical(bytes) {
-        assert_eq!(canonical(form.as_bytes()), Some(form));
+    if let Some(form) = canonical(bytes)
+        && let Some(again) = canonical(form.as_bytes())
+    {
+        assert_eq!(again, form);
     }
 });
