@@ -82,13 +82,12 @@ impl HeaderMetadata {
                 primer = Primer::parse(set);
             } else if key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET) {
                 header.key_id = header.key_id.or(primer.uuid(set, CRYPTOGRAPHIC_KEY_ID));
+                header.context_id = header.context_id.or(primer.uuid(set, CONTEXT_ID));
             } else if key_starts_with(&prefix.key, &METADATA_SET) {
                 match prefix.key[14] {
                     SOURCE_PACKAGE => sources.extend(package_id(set, PACKAGE_UID)),
                     kind => header.add_set(kind, set, &primer),
                 }
-            } else if key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET) {
-                header.context_id = header.context_id.or(primer.uuid(set, CONTEXT_ID));
             }
         }
         // Other source packages describe where the essence came from, so the link counts where there is one.
