@@ -66,6 +66,8 @@ class FramesFilm(Film):
     """How many bytes the sound of the frames with these numbers has."""
     stored: dict[str, int] = field(default_factory=dict)
     """How many edit units the Picture or Sound files have, whatever their headers say."""
+    picture_rate: int | None = None
+    """How many pictures a second the header of the picture states, if not the true number."""
     encrypted: bool = False
     patches: Sequence[Sequence[Any]] = ()
     """Changes to the finished files, each as [FILE, "essence" or "index", PACKET, OFFSET, HEX]. Packets count from 0, and a
@@ -89,6 +91,8 @@ class FramesFilm(Film):
     ) -> Asset:
         if kind == "Picture":
             essence.descriptor[0x3203] = mxf.number(Frame(**self.frame).width)  # StoredWidth
+            if self.picture_rate:
+                essence.descriptor[0x3001] = struct.pack(">II", self.picture_rate, 1)  # SampleRate
         essence.has_constant_size &= not self.sound_sizes
         return super().write_track(path, kind, essence, reel, islice(units, self.stored.get(kind)))
 

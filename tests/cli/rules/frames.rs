@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 use crate::support::*;
 use crate::{dcpfs, needs};
 
-const CODES: [&str; 12] = [
+const CODES: [&str; 13] = [
+    "wrong-eyes",
     "bad-index",
     "broken-frame",
     "picture-size-mismatch",
@@ -229,17 +230,20 @@ fn what_is_misplaced_or_short_will_not_play_and_all_else_is_read_to_its_end() {
 
 #[test]
 fn a_server_needs_the_index_of_sound_and_the_right_eyes() {
+    let in_3d = json!([["MainPicture", "MainStereoscopicPicture"], ["<FrameRate>24", "<FrameRate>48"]]);
+    let in_2d = json!([["MainStereoscopicPicture", "MainPicture"], ["<FrameRate>48", "<FrameRate>24"]]);
     let rows: &[Row<'_>] = &[
         ("index", patched("sound", "index", 0, -17, "00"), &["bad-index: the sound"]),
-        ("one eye", json!({ "edit": [["MainPicture", "MainStereoscopicPicture"]] }), &["wrong-track-kind"]),
+        ("one eye", json!({ "edit": in_3d, "picture_rate": 48 }), &["wrong-eyes: only one eye"]),
         (
             "two eyes",
-            json!({ "stereoscopic": true, "edit": [["MainStereoscopicPicture", "MainPicture"]] }),
-            &["wrong-track-kind"],
+            json!({ "stereoscopic": true, "edit": in_2d, "picture_rate": 24 }),
+            &["wrong-eyes: two eyes"],
         ),
+        ("one eye, as its header says", json!({ "edit": in_3d }), &["wrong-rate"]),
         ("past the end", json!({ "edit": [["<EntryPoint>0", "<EntryPoint>1"]] }), &[]),
     ];
-    write(rows).assert_findings(&[], |code| CODES.contains(&code) || code == "wrong-track-kind");
+    write(rows).assert_findings(&[], |code| CODES.contains(&code) || code == "wrong-rate");
 }
 
 #[test]

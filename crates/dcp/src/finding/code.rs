@@ -208,6 +208,7 @@ codes! {
     Error BadIndex "bad-index": "The title can't play. Ask the maker to wrap the track again.",
     Error BrokenFrame "broken-frame": "The title can't play. Ask the maker to encode the reel again.",
     Error PictureSizeMismatch "picture-size-mismatch": "The title can't play. Ask the maker to encode the reel again, at one size.",
+    Error WrongEyes "wrong-eyes": "The title can't play. Ask the maker for a playlist that says rightly whether it is 3D.",
     Error BadSoundPacket "bad-sound-packet": "The title can't play. Ask the maker to wrap the sound again.",
     Error ShortSound "short-sound": "The title can't play. Ask the maker for sound of the reel's full length.",
     Warning FrameTooLarge "frame-too-large": "Some servers stop there. Ask the maker to encode the reel again, at a lower bit rate.",

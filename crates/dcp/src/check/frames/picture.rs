@@ -33,7 +33,7 @@ pub fn of_scan(used: &TrackUse, header: &HeaderMetadata, index: &Index, scanned:
     let eyes = used.eyes;
     let index_fault =
         Fault::of_stop(scanned, eyes).or_else(|| check_index(used, header, index, scanned).err());
-    if index_fault.as_ref().is_some_and(|fault| fault.code == Code::WrongTrackKind) {
+    if index_fault.as_ref().is_some_and(|fault| fault.code == Code::WrongEyes) {
         return Summary { faults: Vec::from_iter(index_fault), ..Summary::default() };
     }
     let count = scanned.elements.len() / eyes;
@@ -157,7 +157,7 @@ fn check_eyes(used: &TrackUse, eyes: usize) -> Result<(), Fault> {
         (2, 1) => "is to play in 2D, and its file has two eyes",
         _ => return Ok(()),
     };
-    Err(Fault::new(Code::WrongTrackKind, predicate.into()))
+    Err(Fault::new(Code::WrongEyes, predicate.into()))
 }
 
 fn check_index(

@@ -29,9 +29,10 @@ fn faults_of_tracks(facts: &TitleFacts<'_>) -> io::Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// Drops the findings on the packets of sound that has another error. A wrong rate or duration makes them seem wrong too.
+/// Drops the findings on a file's packets that another error explains. A wrong rate or duration makes them seem wrong too.
 pub(super) fn drop_consequences(findings: &mut Vec<Finding>) {
-    let is_on_packets = |finding: &Finding| matches!(finding.code, Code::ShortSound | Code::BadSoundPacket);
+    let is_on_packets =
+        |finding: &Finding| matches!(finding.code, Code::ShortSound | Code::BadSoundPacket | Code::WrongEyes);
     let others = findings.iter().filter(|finding| finding.is_error() && !is_on_packets(finding));
     let explained: HashSet<_> = others.filter_map(|finding| finding.asset).collect();
     findings.retain(|finding| {
