@@ -59,6 +59,8 @@ class Picture:
     subsampling: int = 2
     """How many samples of luma YCbCr has to one of colour."""
     full_range: bool = True
+    depth: int = 12
+    """The bits of a component, which are 12 or 8."""
     profile: int = 3
     """The codestream's Rsiz, of which 3 is 2K cinema."""
     aspect_ratio: Sequence[int] | None = None
@@ -84,8 +86,9 @@ class Picture:
         planes = []
         for component, step in enumerate(steps):
             row = [bars[x * len(bars) // self.width][component] for x in range(0, self.width, step)]
-            planes.append(struct.pack(f"<{len(row)}H", *row) * self.height)
-        layout = f"{self.width},{self.height},3,12,u@" + ":".join(f"{step}x1" for step in steps)
+            line = struct.pack(f"<{len(row)}H", *row) if self.depth == 12 else bytes(value >> 4 for value in row)
+            planes.append(line * self.height)
+        layout = f"{self.width},{self.height},3,{self.depth},u@" + ":".join(f"{step}x1" for step in steps)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "bars.rawl").write_bytes(b"".join(planes))
             command = ["opj_compress", "-i", "bars.rawl", "-o", "bars.j2c", "-F", layout, "-mct", "0"]

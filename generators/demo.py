@@ -1,25 +1,30 @@
-"""Remakes demo/: a two-second SMPTE DCP of FFmpeg's test card, cut over two volumes. Needs FFmpeg with libopenjpeg.
+"""Remakes demo/: a two-second SMPTE DCP of FFmpeg's test card, cut over two volumes. Needs ffmpeg and opj_compress.
 
 python3 -m generators.demo
 """
 
 import hashlib
+import math
 import shutil
-import struct
 import subprocess
 import tempfile
 import uuid
+from array import array
 from pathlib import Path
 
-from . import package
+from . import mxf, package
+from .film import HEIGHT, WIDTH, marker
 from .package import SMPTE
 
 DEMO = Path(__file__).resolve().parent.parent / "demo"
 VOLUMES = [DEMO / "vol1", DEMO / "vol2"]
-TITLE = "DcpfsDemo_TST_F_XX-XX_10_2K_SMPTE_OV"
+TITLE = "DcpfsDemo_TST_F_XX-XX_20_2K_SMPTE_OV"
 FRAMES = 48
-# The local tag and length of LinkedPackageUID, and the start of the UMID that follows them.
-LINKED_PACKAGE = bytes.fromhex("27010020060a2b34")
+FRAME_SIZE = 16384
+"""The least that a frame should have."""
+CINEMA_2K = 3
+# The coding of the 2K cinema profile is spelt out, since -cinema2K would ignore the ratio that keeps the frames small.
+CODING = f"-I -mct 1 -n 6 -b 32,32 -c {'[256,256],' * 5}[128,128] -p CPRL -TP C -TLM -GuardBits 1 -r 600"
 
 
 def fixed_id(name: str) -> str:
@@ -27,45 +32,49 @@ def fixed_id(name: str) -> str:
     return str(uuid.UUID(bytes=hashlib.sha256(f"dcpfs demo {name}".encode()).digest()[:16], version=4))
 
 
-def encode_track(name: str, source: str, options: str) -> bytes:
-    """Returns a track file that FFmpeg makes from one of its own sources."""
+def picture(frame: int) -> bytes:
+    """Returns a frame of the test card, in 12-bit XYZ."""
+    source = f"testsrc=size={WIDTH}x{HEIGHT}:rate=24,trim=start_frame={frame},format=rgb48"
+    command = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, "-frames:v", "1", "-pix_fmt", "xyz12le"]
+    pixels = array("H", subprocess.check_output([*command, "-fps_mode", "passthrough", "-f", "rawvideo", "-"]))
+    # FFmpeg interleaves the components, and has each in the high 12 of 16 bits.
+    planes = (array("H", (value >> 4 for value in pixels[component::3])) for component in range(3))
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / name
-        command = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, "-t", str(FRAMES / 24), "-bitexact"]
-        subprocess.run([*command, *options.split(), str(file)], check=True)
-        data = file.read_bytes()
-    # FFmpeg can't be told the file package's UID, whose second half must be the asset's Id.
-    start = data.index(LINKED_PACKAGE) + 4
-    umid = data[start : start + 32]
-    # FFmpeg also rounds the picture's size up to whole macroblocks.
-    for tags, rounded, true in [([0x3203, 0x3205, 0x3209], 2000, 1998), ([0x3202], 1088, 1080)]:
-        for tag in tags:
-            data = data.replace(struct.pack(">HHI", tag, 4, rounded), struct.pack(">HHI", tag, 4, true))
-    return data.replace(umid, umid[:16] + uuid.UUID(fixed_id(name)).bytes)
+        Path(folder, "card.rawl").write_bytes(b"".join(planes))
+        command = ["opj_compress", "-i", "card.rawl", "-o", "card.j2c", "-F", f"{WIDTH},{HEIGHT},3,12,u"]
+        subprocess.run([*command, *CODING.split()], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        data = Path(folder, "card.j2c").read_bytes()
+    # Rsiz is at byte 6, and a comment after the SIZ marker's end at byte 51 fills the frame up.
+    padding = marker(0xFF64, b"\0\1".ljust(FRAME_SIZE - len(data) - 4))
+    return data[:6] + mxf.number(CINEMA_2K, 2) + data[8:51] + padding + data[51:]
 
 
-def write_track(name: str, data: bytes) -> package.Asset:
+def sound(frame: int) -> bytes:
+    """Returns a frame's samples of a tone of 440 Hz at -20 dBFS, on two channels."""
+    count = mxf.SAMPLE_RATE // 24
+    times = (sample / mxf.SAMPLE_RATE for sample in range(frame * count, (frame + 1) * count))
+    values = (round(2**23 / 10 * math.sin(math.tau * 440 * time)) for time in times)
+    return b"".join(value.to_bytes(mxf.SAMPLE_SIZE, "little", signed=True) * 2 for value in values)
+
+
+def write_track(name: str, essence: mxf.Essence, units: list[bytes]) -> package.Asset:
+    with tempfile.TemporaryDirectory() as folder:
+        mxf.write_track(Path(folder, name), fixed_id(name), essence, FRAMES, ([unit] for unit in units))
+        data = Path(folder, name).read_bytes()
     chunks = package.chunks_between([0, len(data) * 3 // 5, len(data)], [f"{name}.part1", f"{name}.part2"], [1, 2])
     return package.write_asset(VOLUMES, fixed_id(name), chunks, [data])
 
 
 def main() -> None:
-    pictures = encode_track(
-        "picture.mxf",
-        "testsrc=size=1998x1080:rate=24",
-        "-c:v libopenjpeg -format j2k -irreversible 1 -compression_level 250 -pix_fmt rgb24 -f mxf",
-    )
-    samples = encode_track(
-        "sound.mxf", "sine=440:sample_rate=48000", "-c:a pcm_s24le -mxf_audio_edit_rate 24 -f mxf_opatom"
-    )
+    pictures = [picture(frame) for frame in range(FRAMES)]
     shutil.rmtree(DEMO, ignore_errors=True)
-    picture = write_track("picture.mxf", pictures)
-    sound = write_track("sound.mxf", samples)
-    reel = package.reel_asset("MainPicture", picture, FRAMES, FrameRate="24 1", ScreenAspectRatio="1998 1080")
-    reel += package.reel_asset("MainSound", sound, FRAMES)
+    seen = write_track("picture.mxf", mxf.picture(WIDTH, HEIGHT), pictures)
+    heard = write_track("sound.mxf", mxf.sound(2, ["chL", "chR"]), [sound(frame) for frame in range(FRAMES)])
+    reel = package.reel_asset("MainPicture", seen, FRAMES, FrameRate="24 1", ScreenAspectRatio=f"{WIDTH} {HEIGHT}")
+    reel += package.reel_asset("MainSound", heard, FRAMES)
     id = fixed_id("composition")
     xml = package.composition_xml(SMPTE, id, TITLE, fixed_id("version"), {fixed_id("reel"): reel})
-    assets = [package.write_file(VOLUMES[0], id, "CPL_demo.xml", xml, package.XML), picture, sound]
+    assets = [package.write_file(VOLUMES[0], id, "CPL_demo.xml", xml, package.XML), seen, heard]
     packing_list = package.write_packing_list(
         VOLUMES[0], SMPTE.packing_list, fixed_id("packing list"), "PKL_demo.xml", assets, TITLE
     )

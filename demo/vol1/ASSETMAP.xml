@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <AssetMap xmlns="http://www.smpte-ra.org/schemas/429-9/2007/AM">
   <Id>urn:uuid:194e5f04-ea8e-480d-b329-61b1ae0d43f6</Id>
-  <AnnotationText>DcpfsDemo_TST_F_XX-XX_10_2K_SMPTE_OV</AnnotationText>
+  <AnnotationText>DcpfsDemo_TST_F_XX-XX_20_2K_SMPTE_OV</AnnotationText>
   <Creator>dcpfs</Creator>
   <VolumeCount>2</VolumeCount>
   <IssueDate>2026-01-01T00:00:00+00:00</IssueDate>
@@ -23,15 +23,15 @@
     <Asset>
       <Id>urn:uuid:4142457c-4ffa-4e78-afa8-ddd6600f33e8</Id>
       <ChunkList>
-        <Chunk><Path>picture.mxf.part1</Path><VolumeIndex>1</VolumeIndex><Offset>0</Offset><Length>402466</Length></Chunk>
-        <Chunk><Path>picture.mxf.part2</Path><VolumeIndex>2</VolumeIndex><Offset>402466</Offset><Length>268311</Length></Chunk>
+        <Chunk><Path>picture.mxf.part1</Path><VolumeIndex>1</VolumeIndex><Offset>0</Offset><Length>474099</Length></Chunk>
+        <Chunk><Path>picture.mxf.part2</Path><VolumeIndex>2</VolumeIndex><Offset>474099</Offset><Length>316066</Length></Chunk>
       </ChunkList>
     </Asset>
     <Asset>
       <Id>urn:uuid:dd407a2e-caba-40ca-874f-177ac20907ff</Id>
       <ChunkList>
-        <Chunk><Path>sound.mxf.part1</Path><VolumeIndex>1</VolumeIndex><Offset>0</Offset><Length>176981</Length></Chunk>
-        <Chunk><Path>sound.mxf.part2</Path><VolumeIndex>2</VolumeIndex><Offset>176981</Offset><Length>117988</Length></Chunk>
+        <Chunk><Path>sound.mxf.part1</Path><VolumeIndex>1</VolumeIndex><Offset>0</Offset><Length>347595</Length></Chunk>
+        <Chunk><Path>sound.mxf.part2</Path><VolumeIndex>2</VolumeIndex><Offset>347595</Offset><Length>231731</Length></Chunk>
       </ChunkList>
     </Asset>
   </AssetList>

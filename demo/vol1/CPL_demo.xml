@@ -2,9 +2,9 @@
 <CompositionPlaylist xmlns="http://www.smpte-ra.org/schemas/429-7/2006/CPL">
   <Id>urn:uuid:88f7c7f7-6120-4f40-84dd-84ab693a0a2a</Id>
   <IssueDate>2026-01-01T00:00:00+00:00</IssueDate>
-  <ContentTitleText>DcpfsDemo_TST_F_XX-XX_10_2K_SMPTE_OV</ContentTitleText>
+  <ContentTitleText>DcpfsDemo_TST_F_XX-XX_20_2K_SMPTE_OV</ContentTitleText>
   <ContentKind>test</ContentKind>
-  <ContentVersion><Id>urn:uuid:d815aacb-0cd7-4dfd-acae-d096b95d482f</Id><LabelText>DcpfsDemo_TST_F_XX-XX_10_2K_SMPTE_OV</LabelText></ContentVersion>
+  <ContentVersion><Id>urn:uuid:d815aacb-0cd7-4dfd-acae-d096b95d482f</Id><LabelText>DcpfsDemo_TST_F_XX-XX_20_2K_SMPTE_OV</LabelText></ContentVersion>
   <RatingList/>
   <ReelList>
     <Reel>
@@ -14,7 +14,7 @@
           <Id>urn:uuid:4142457c-4ffa-4e78-afa8-ddd6600f33e8</Id>
           <EditRate>24 1</EditRate>
           <IntrinsicDuration>48</IntrinsicDuration>
-          <Hash>xkVyUy9XJMl/KykGarvMIPGRqcA=</Hash>
+          <Hash>YQdeIFhCb+DobgjxN7TfYwEhznQ=</Hash>
           <FrameRate>24 1</FrameRate>
           <ScreenAspectRatio>1998 1080</ScreenAspectRatio>
         </MainPicture>
@@ -22,7 +22,7 @@
           <Id>urn:uuid:dd407a2e-caba-40ca-874f-177ac20907ff</Id>
           <EditRate>24 1</EditRate>
           <IntrinsicDuration>48</IntrinsicDuration>
-          <Hash>sc4RVjq+4CPwBjjJ9HZVj4I/K7Q=</Hash>
+          <Hash>6UXaZlzpd5XdKkkh8iHAJTYahaI=</Hash>
         </MainSound>
       </AssetList>
     </Reel>

@@ -128,7 +128,11 @@ fn show(set: &VolumeSet, drives: &Path, film: &Path, movie: &str, is_interactive
         "While it is mounted, these work:"
     });
     lines.line("");
-    lines.line(format!("  mpv {}", text::quoted(&movie)));
+    // A player by itself may show XYZ wrongly. The program is named as it was started, since it may not be installed.
+    let started_as = std::env::args_os().next().map_or_else(|| "dcpfs".into(), PathBuf::from);
+    let is_path = started_as.components().count() > 1;
+    let program = if is_path { std::path::absolute(&started_as).unwrap_or(started_as) } else { started_as };
+    lines.line(format!("  {} play {film_word}", text::quoted(program)));
     lines.line(format!("  ffplay {film_word}/picture.mxf"));
     lines.line(format!("  ls -l {film_word}/by-uuid/"));
     lines.line("");

@@ -8,7 +8,6 @@ use serde_json::{Value, json};
 
 use crate::needs;
 use crate::play::{play, script};
-use crate::support::needs::project;
 use crate::support::*;
 
 fn dcp(picture: Value) -> Value {
@@ -101,13 +100,13 @@ fn every_coding_has_true_colours_in_mpv_and_through_ffplays_filters() {
 
 #[test]
 fn a_dcp_of_8_bits_is_not_taken_for_xyz() {
-    needs!(fuse, "ffprobe");
+    needs!(fuse, "ffprobe", "opj_compress");
     let scratch = Scratch::new();
-    let demo = project("demo");
-    let arguments = succeed(play(&scratch, &demo).arg("--player").arg(stand_in(&scratch, "mpv")));
+    let title = bars(&dcp(json!({ "depth": 8, "profile": 0 })), &scratch.at("bars"));
+    let arguments = succeed(play(&scratch, &title).arg("--player").arg(stand_in(&scratch, "mpv")));
     assert!(!arguments.contains("--vf-pre"), "{arguments}");
     let script = r#"ffprobe -v error -show_streams "$0"/*.mov"#;
-    shell(script, &[&Mount::new(&demo).at("movies")]).says("color_primaries=bt709");
+    shell(script, &[&Mount::new(&title).at("movies")]).says("color_primaries=bt709");
 }
 
 #[test]
