@@ -107,7 +107,7 @@ codes! {
     Warning StaleOuterMap "stale-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
     Note UnreadableKdm "unreadable-kdm": "Fetch the KDM again, or ask its maker for a new one.",
     Warning LeftBehind "left-behind": "If it is needed, copy it by hand. A KDM is needed to play an encrypted title.",
-    Warning NewPackingList "new-packing-list": "A server may want a signed list for an encrypted title. If so, get the whole package again.",
+    Warning NewPackingList "new-packing-list": "An encrypted title will not play without its signed list. For such a title, get the whole package again.",
     Warning LaxXml "lax-xml": "A server may refuse it. The mount shows a well-formed map; for another file, tell whoever made it.",
     Warning GuessedEncoding "guessed-encoding": "Check its names and titles. Whoever edits it should save it as UTF-8.",
     Warning HashEncodedTwice "hash-encoded-twice": "Other tools will call the hash wrong. Tell whoever made the package.",
@@ -206,6 +206,18 @@ codes! {
     Note ShortReel "short-reel": "Most servers play it. On an old Doremi, test it first.",
 
     // The frames.
+    Error BadIndex "bad-index": "The title can't play. Ask the maker to wrap the track again.",
+    Error BrokenFrame "broken-frame": "The title can't play. Ask the maker to encode the reel again.",
+    Error PictureSizeMismatch "picture-size-mismatch": "The title can't play. Ask the maker to encode the reel again, at one size.",
+    Error WrongEyes "wrong-eyes": "The title can't play. Ask the maker for a playlist that says rightly whether it is 3D.",
+    Error BadSoundPacket "bad-sound-packet": "The title can't play. Ask the maker to wrap the sound again.",
+    Error ShortSound "short-sound": "The title can't play. Ask the maker for sound of the reel's full length.",
+    Warning FrameTooLarge "frame-too-large": "Some servers stop there. Ask the maker to encode the reel again, at a lower bit rate.",
+    Warning HighBitRate "high-bit-rate": "A server may drop frames or stop. Ask the maker to encode the reel again, at a lower bit rate.",
+    Warning HighComponentBitRate "high-component-bit-rate": "A server may drop frames or stop. Ask the maker to encode the reel again, at a lower bit rate.",
+    Warning NotCinemaProfile "not-cinema-profile": "A server's decoder may fail on it. Ask the maker to encode the reel in the 2K or 4K cinema profile.",
+    Warning FrameOutOfSequence "frame-out-of-sequence": "A server may refuse the frame. Ask the maker to encrypt the track again.",
+    Note SmallFrames "small-frames": "Nothing, unless a server stumbles there. The maker can pad such frames.",
 
     // The subtitles.
     Warning BrokenSubtitles "broken-subtitles": "They may not show. Ask the maker for new subtitles.",
