@@ -116,6 +116,17 @@ impl Certificate {
         Hash::sha1(&self.key)
     }
 
+    /// Returns the subject's `dnQualifier` as a KDM would repeat it, or else what it should be.
+    pub fn dn_qualifier(&self) -> String {
+        let stated = self.subject.iter().find(|(kind, _)| *kind == rfc4519::DN_QUALIFIER);
+        stated.map_or_else(|| self.key_thumbprint().to_string(), |(_, text)| text.clone())
+    }
+
+    /// Returns whether it may issue certificates.
+    pub fn is_authority(&self) -> bool {
+        self.path_length.is_some()
+    }
+
     /// Returns whether this certificate's key made the signature, by RSA PKCS#1 v1.5 with this digest.
     pub fn has_signed(&self, message: &[u8], digest: Algorithm, signature: &[u8]) -> bool {
         let algorithm = match digest {

@@ -91,6 +91,12 @@ impl Kdm {
         self.dn_qualifier() == Some(&thumbprint.to_string())
     }
 
+    /// Returns the recipient's name for people.
+    pub fn recipient_name(&self) -> &str {
+        let Some(recipient) = &self.recipient else { return "an unnamed server" };
+        recipient.common_name.as_deref().unwrap_or(&recipient.subject)
+    }
+
     pub fn dn_qualifier(&self) -> Option<&str> {
         self.recipient.as_ref()?.dn_qualifier.as_deref()
     }
@@ -118,4 +124,109 @@ fn agreed_text<'a>(elements: impl Iterator<Item = Element<'a>>) -> Option<&'a st
     let mut texts = elements.map(Element::text);
     let first = texts.next()?;
     texts.all(|text| text == first).then_some(first)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    fn message(public: &str, private: &str) -> String {
+        format!(
+            "<{ROOT}><AuthenticatedPublic>{public}</AuthenticatedPublic>\
+             <AuthenticatedPrivate>{private}</AuthenticatedPrivate></{ROOT}>"
+        )
+    }
+
+    fn element(name: &str, content: impl std::fmt::Display) -> String {
+        format!("<{name}>{content}</{name}>")
+    }
+
+    fn window(start: &str, end: &str) -> String {
+        element("ContentKeysNotValidBefore", start) + &element("ContentKeysNotValidAfter", end)
+    }
+
+    fn parse(public: &str) -> Kdm {
+        Kdm::parse(message(public, "").as_bytes()).unwrap()
+    }
+
+    #[test]
+    fn what_is_in_doubt_is_not_stated() {
+        let end = "2030-01-02T00:00:00Z";
+        let good = window("2030-01-01T00:00:00Z", end);
+        assert!(parse(&good.repeat(2)).window.is_some());
+        assert_eq!(parse(&(good.clone() + &window("2029-01-01T00:00:00Z", end))).window, None);
+        assert_eq!(parse(&window("2030-01-01T00:00:00", end)).window, None);
+        let two = element("ContentAuthenticator", "a") + &element("ContentAuthenticator", "b");
+        assert_eq!(parse(&two).authenticator.as_deref(), Some(""));
+        // Anyone can add to a signature and leave it good.
+        let smuggled = element(ROOT, element("Signature", element("Object", good)));
+        assert_eq!(Kdm::parse(smuggled.as_bytes()).unwrap().window, None);
+    }
+
+    #[test]
+    fn a_kdm_past_the_limit_is_refused() {
+        let padded = message("", &" ".repeat(MAX_SIZE as usize));
+        assert!(matches!(Kdm::parse(padded.as_bytes()), Err(Error::Limit(_))));
+    }
+
+    proptest! {
+        #![proptest_config(seeded(128))]
+
+        #[test]
+        fn a_kdm_reads_as_it_was_written(
+            keys in prop::collection::vec(any::<u128>().prop_map(Uuid::from_u128), 0..6),
+            is_typed: bool,
+            second in 100_000..4_000_000_000_u64,
+            zone_hours in 0..13_u64,
+            qualifier in "[A-Za-z0-9+/]{27}=",
+            name in "[A-Za-z][A-Za-z0-9.,+= -]{0,20}[a-z]",
+            spelling in 0..5_usize,
+            order in 0..3_usize,
+        ) {
+            let start = SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(second);
+            let end = start + std::time::Duration::from_secs(3600 * zone_hours);
+            let clock = humantime::format_rfc3339_seconds(end).to_string();
+            let hex: String = qualifier.bytes().map(|byte| format!("{byte:02x}")).collect();
+            let spellings = [
+                format!("dnQualifier={}", qualifier.replace('+', "\\+")),
+                format!("dnQualifier={}", qualifier.replace('+', "\\2B").replace('=', "\\=")),
+                format!(" dnQualifier = {qualifier}"),
+                format!("DNQ=\"{qualifier}\""),
+                format!("2.5.4.46=#131c{hex}"),
+            ];
+            let common_name = format!("CN={}", name.replace(',', "\\,"));
+            let mut parts = [&*spellings[spelling], &common_name, "O=\"a,CN=b\""];
+            parts.rotate_left(order);
+            let entry = |key: &Uuid| match element("KeyId", key.urn()) {
+                id if is_typed => element("TypedKeyId", element("KeyType", "MDIK") + &id),
+                id => id,
+            };
+            let public = [
+                element("Signer", element("X509SubjectName", "CN=signer")),
+                element("Recipient", element("X509SubjectName", parts.join(","))),
+                window(&clock.replace('Z', &format!("+{zone_hours:02}:00")), &clock),
+                element("KeyIdList", keys.iter().map(entry).collect::<String>()),
+            ];
+            let private = element("CipherValue", "AQ\nID").repeat(keys.len());
+            let text = message(&public.concat(), &private);
+
+            let kdm = Kdm::parse(text.as_bytes()).unwrap();
+            prop_assert_eq!((kdm.dn_qualifier(), kdm.recipient_name()), (Some(&*qualifier), &*name));
+            prop_assert_eq!(kdm.window, Some(start..=end));
+            prop_assert_eq!(kdm.cipher_values, vec![[1, 2, 3]; keys.len()]);
+            let expected = keys.iter().map(|&id| KeyId { id, kind: is_typed.then(|| "MDIK".into()) });
+            prop_assert_eq!(kdm.key_ids, expected.collect::<Vec<_>>());
+            let cut = &text.as_bytes()[..second as usize % text.len()];
+            prop_assert!(Kdm::parse(cut).is_err());
+        }
+
+        #[test]
+        fn no_name_causes_a_panic(name in r#"(CN=|DNQ=|[\\",#=+ 0-9a-fé]){0,24}"#) {
+            let recipient = Recipient::parse(&name);
+            prop_assert_ne!(recipient.dn_qualifier.as_deref(), Some(""));
+        }
+    }
 }

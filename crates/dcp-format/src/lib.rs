@@ -19,6 +19,7 @@ mod asset_map_structure;
 pub mod asset_map_writer;
 mod bytes;
 pub mod certificate;
+pub mod certificate_file;
 pub mod chunk_path;
 pub mod codestream;
 pub mod composition;
