@@ -7,12 +7,14 @@
 //! In the same pass, `frames` looks at each frame of picture and sound.
 //!
 //! `playback` has the rules on whether a title that is whole will play, and `preview_rules` those on whether it has a movie.
+//! `keys` tells whether its KDMs fit, and on which screens.
 
 mod assets;
 mod diagnosis;
 pub mod frames;
 pub(crate) mod hashes;
 pub(crate) mod inspection;
+pub mod keys;
 pub mod playback;
 pub mod preview_rules;
 mod queue;

@@ -8,6 +8,7 @@ use super::job::CopyJob;
 use super::report::{Copied, CopyReport, KdmCopy, PackageCopy, ReadBack};
 use super::sources::CopySources;
 use super::{drive, kdms};
+use crate::catalog::KdmFile;
 use crate::catalog::leftovers::{self, Leftover};
 use crate::check::frames::FrameChecks;
 use crate::check::playback::{Depth, Shared};
@@ -52,7 +53,7 @@ impl CopySources {
             of_search.iter().filter(|finding| finding.shown_code().has(Effect::LeavesUnchecked));
         Ok(CopyReport {
             findings: of_search.clone(),
-            left_behind: leftovers::findings(self.left_behind(jobs, &copied_kdms)),
+            left_behind: self.left_behind(jobs, &copied_kdms),
             not_searched: not_searched.filter_map(|finding| finding.file.clone()).collect(),
             without_original: self.without_original(jobs, &packages),
             has_lost_a_source: self.has_lost_a_source(),
@@ -103,9 +104,10 @@ impl CopySources {
             TitleReport { is_hashed, ..TitleReport::read(library, title.clone(), shared, |_, _| ()).0 }
         };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
-        let without_kdm = titles
-            .iter()
-            .filter(|it| it.verdict == Verdict::NeedsKdm && library.kdms_of(&it.title).next().is_none());
+        let without_kdm = titles.iter().filter(|it| {
+            it.verdict == Verdict::NeedsKdm
+                && !library.kdms_of(&it.title).any(|file| self.options.wants(file))
+        });
         // The files of an earlier copy are always read, to see whether they are right.
         let was_read = self.options.read_back || round.has_earlier_copy;
         let read_back = match rules::medium_not_reached(&job.folder) {
@@ -129,7 +131,7 @@ impl CopySources {
         let mut copies = Vec::new();
         for kdm in &self.scan.leftovers {
             let Some(place) = job.place_of_kdm(&self.scan, kdm) else { continue };
-            if copied_kdms.contains(&*kdm.path) {
+            if copied_kdms.contains(&*kdm.path) || self.unwanted_kdm(kdm).is_some() {
                 continue;
             }
             let result = kdms::copy_kdm(kdm, &place, &job.folder, &self.scanner);
@@ -141,13 +143,27 @@ impl CopySources {
         copies
     }
 
-    /// Returns the files that are no part of a package and were not copied, except in packages that were not wanted.
-    fn left_behind(&self, jobs: &[CopyJob], copied_kdms: &CopiedKdms<'_>) -> Vec<&Leftover> {
+    /// Returns the leftover as a KDM, if it is one for none of the screens that were named.
+    fn unwanted_kdm<'a>(&self, leftover: &'a Leftover) -> Option<&'a KdmFile> {
+        leftover.kdm.as_deref().filter(|file| !self.options.wants(file))
+    }
+
+    /// Names the files that are no part of a package and were not copied, except in packages that were not wanted.
+    fn left_behind(&self, jobs: &[CopyJob], copied_kdms: &CopiedKdms<'_>) -> Vec<Finding> {
         let is_wanted =
             |map: &Path| self.options.title.is_none() || jobs.iter().any(|job| job.home.map_path() == map);
         let is_left =
             |it: &&Leftover| !copied_kdms.contains(&*it.path) && it.map.as_deref().is_none_or(is_wanted);
-        self.scan.leftovers.iter().filter(is_left).collect()
+        let left = || self.scan.leftovers.iter().filter(is_left);
+        let for_other_screen = |file: &KdmFile| {
+            let server = file.kdm.recipient_name();
+            let message =
+                format!("it is a KDM for {server}, which is no screen that was named, and is not copied");
+            Finding::new(Code::LeftBehind, message).in_file(&file.path)
+        };
+        let mut findings = leftovers::findings(left().filter(|it| self.unwanted_kdm(it).is_none()));
+        findings.extend(left().filter_map(|it| self.unwanted_kdm(it)).map(for_other_screen));
+        findings
     }
 
     fn without_original(&self, jobs: &[CopyJob], packages: &[PackageCopy]) -> Vec<String> {

@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::job::{self, CopyJob};
+use crate::catalog::KdmFile;
 use crate::catalog::leftovers::Leftover;
+use crate::check::keys::Screen;
 use crate::error::Error;
 use crate::finding::{Code, Effect};
 use crate::scanner::{Scan, ScanOptions, Scanner};
@@ -21,11 +23,20 @@ pub struct CopyOptions {
     pub title: Option<String>,
     /// Whether the copy is read back from the drive. The default is yes. It is hashed on the way in any case.
     pub read_back: bool,
+    /// The screens whose KDMs are copied. With none, all KDMs are.
+    #[doc(hidden)]
+    pub screens: Vec<Screen>,
 }
 
 impl Default for CopyOptions {
     fn default() -> Self {
-        Self { scan: ScanOptions::default(), title: None, read_back: true }
+        Self { scan: ScanOptions::default(), title: None, read_back: true, screens: Vec::new() }
+    }
+}
+
+impl CopyOptions {
+    pub(super) fn wants(&self, file: &KdmFile) -> bool {
+        self.screens.is_empty() || self.screens.iter().any(|screen| screen.is_recipient_of(&file.kdm))
     }
 }
 

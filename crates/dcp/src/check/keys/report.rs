@@ -1,0 +1,190 @@
+//! Finds each title's KDMs, and says for each screen whether one of them opens the title.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use dcp_format::Bytes;
+use dcp_format::hash::Hash;
+use dcp_format::signature::{self, Signature};
+use rayon::prelude::*;
+use uuid::Uuid;
+
+use super::fit::{self, KdmFault, KdmFit, SOON};
+use super::screen::Screen;
+use crate::catalog::{KdmFile, Library, Title};
+use crate::check::report::TitleReport;
+use crate::check::verdict::Verdict;
+use crate::essence::TrackFile;
+use crate::read::Readable;
+use crate::scanner::Scan;
+
+/// The KDMs among the sources, judged at one time. It changes no title's verdict.
+pub struct KeyReport {
+    pub screens: Vec<Screen>,
+    /// The time that the KDMs were judged at, if a time or a screen was asked about.
+    pub asked_at: Option<SystemTime>,
+    /// One for each of the library's titles.
+    pub titles: Vec<TitleKeys>,
+    /// The KDMs that go with no title.
+    pub others: Vec<KdmFit>,
+}
+
+/// One title's KDMs.
+pub struct TitleKeys {
+    /// Those that name it, and then those for its other versions.
+    pub kdms: Vec<KdmFit>,
+    /// One for each of the report's screens, or none if the title is not encrypted.
+    pub screens: Vec<Readiness>,
+}
+
+/// Whether a screen can play an encrypted title.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Readiness {
+    /// KDMs that follow each other with no gap count as one.
+    Ready { until: SystemTime, ends_soon: bool },
+    /// A KDM fits, and the title is not whole or will not play.
+    TitleAtFault,
+    /// The screen has KDMs among the title's, and none fits.
+    NoneFits,
+    /// None of the title's KDMs is for this screen.
+    NoKdm,
+}
+
+/// The library's KDMs, as their indexes, by what ties one to a title.
+#[derive(Default)]
+struct KdmIndex {
+    by_composition: HashMap<Uuid, Vec<usize>>,
+    by_key: HashMap<Uuid, Vec<usize>>,
+    /// Only the KDMs whose composition is not among the sources.
+    by_film: HashMap<String, Vec<usize>>,
+    compositions_here: HashSet<Uuid>,
+}
+
+impl KeyReport {
+    /// Judges the scan's KDMs at a time, or else now. `titles` are the reports on all of its titles.
+    pub fn of(scan: &Scan, titles: &[TitleReport], screens: Vec<Screen>, time: Option<SystemTime>) -> Self {
+        let at = time.unwrap_or_else(SystemTime::now);
+        let asked_at = (time.is_some() || !screens.is_empty()).then_some(at);
+        let library = &scan.library;
+        library.kdms.par_iter().for_each(|file| _ = file.signature());
+        let index = KdmIndex::of(library);
+        let of_title = |report: &TitleReport| {
+            let kdms = index.fits(scan, &report.title, at);
+            let mut answers = Vec::new();
+            if library.composition(&report.title).is_encrypted() {
+                answers.extend(screens.iter().map(|screen| Readiness::of(screen, report, &kdms, at)));
+            }
+            TitleKeys { kdms, screens: answers }
+        };
+        let titles: Vec<TitleKeys> = titles.par_iter().map(of_title).collect();
+        let shown: HashSet<_> =
+            titles.iter().flat_map(|title| &title.kdms).map(|fit| &fit.file.path).collect();
+        let others = library.kdms.iter().filter(|file| !shown.contains(&file.path));
+        let others = others.map(|file| KdmFit::new(file, vec![KdmFault::NoTitle], at)).collect();
+        Self { screens, asked_at, titles, others }
+    }
+
+    /// Returns how many encrypted titles none of the screens can play. With no screen, that is 0.
+    pub fn unready_count(&self) -> usize {
+        let is_ready = |answer: &Readiness| matches!(answer, Readiness::Ready { .. });
+        self.titles.iter().filter(|it| !it.screens.is_empty() && !it.screens.iter().any(is_ready)).count()
+    }
+}
+
+impl Readiness {
+    fn of(screen: &Screen, title: &TitleReport, kdms: &[KdmFit], at: SystemTime) -> Self {
+        let own: Vec<&KdmFit> = kdms.iter().filter(|fit| screen.is_recipient_of(&fit.file.kdm)).collect();
+        if own.is_empty() {
+            return Self::NoKdm;
+        }
+        if !own.iter().any(|fit| fit.fits()) {
+            return Self::NoneFits;
+        }
+        if title.verdict != Verdict::NeedsKdm {
+            return Self::TitleAtFault;
+        }
+        let mut windows: Vec<_> = own.iter().filter_map(|fit| fit.usable_window()).collect();
+        windows.sort_by_key(|window| window.start());
+        let mut until = at;
+        for window in windows {
+            // A window that ends at 23:59:59 meets one that starts at midnight.
+            if *window.start() <= until + Duration::from_secs(1) {
+                until = until.max(*window.end());
+            }
+        }
+        Self::Ready { until, ends_soon: until <= at + SOON }
+    }
+}
+
+impl KdmIndex {
+    fn of(library: &Library) -> Self {
+        let compositions_here = library.titles.iter().map(|title| library.asset(title.playlist).id).collect();
+        let mut index = Self { compositions_here, ..Self::default() };
+        for (place, file) in library.kdms.iter().enumerate() {
+            let Some(composition) = file.kdm.composition else { continue };
+            index.by_composition.entry(composition).or_default().push(place);
+            for key in &file.kdm.key_ids {
+                index.by_key.entry(key.id).or_default().push(place);
+            }
+            if !index.is_for_a_title(file)
+                && let Some(title) = &file.kdm.title
+            {
+                index.by_film.entry(film_name(title)).or_default().push(place);
+            }
+        }
+        index
+    }
+
+    fn is_for_a_title(&self, file: &KdmFile) -> bool {
+        file.kdm.composition.is_some_and(|id| self.compositions_here.contains(&id))
+    }
+
+    /// Judges the KDMs that name the title, and those for its other versions, which could be taken for its own.
+    fn fits(&self, scan: &Scan, title: &Title, at: SystemTime) -> Vec<KdmFit> {
+        let library = &scan.library;
+        let composition = library.composition(title);
+        let id = library.asset(title.playlist).id;
+        let own: Vec<&Arc<KdmFile>> =
+            self.by_composition.get(&id).into_iter().flatten().map(|&place| &library.kdms[place]).collect();
+        let needs_signer = own.iter().any(|file| file.kdm.authenticator.is_some());
+        let signer = if needs_signer { signer_thumbprint(scan, title) } else { None };
+        let mut fits = Vec::new();
+        for file in &own {
+            fits.push(KdmFit::new(file, fit::against_title(&file.kdm, composition, signer.as_ref()), at));
+        }
+        if !composition.is_encrypted() {
+            return fits;
+        }
+        let keys: HashSet<Uuid> = composition.tracks.iter().filter_map(|track| track.key_id).collect();
+        let by_keys = keys.iter().filter_map(|key| self.by_key.get(key));
+        let alike: BTreeSet<&usize> =
+            by_keys.chain(self.by_film.get(&film_name(&composition.title))).flatten().collect();
+        let recipients: HashSet<_> = own.iter().map(|file| file.kdm.dn_qualifier()).collect();
+        for file in alike.into_iter().map(|&place| &library.kdms[place]) {
+            // An original's KDM misleads nobody at a server that has one for the version file too.
+            let is_harmless = self.is_for_a_title(file) && recipients.contains(&file.kdm.dn_qualifier());
+            if !is_harmless {
+                fits.push(KdmFit::new(file, vec![KdmFault::OtherVersion], at));
+            }
+        }
+        fits
+    }
+}
+
+/// Returns what the versions of a film have in common by the naming convention, such as `FILM_FTR` of
+/// `Film_FTR-2_F_EN-XX_51_2K_20260131_SMPTE_VF`.
+fn film_name(title: &str) -> String {
+    let mut fields = title.split('_');
+    let name = fields.next().unwrap_or_default();
+    let kind = fields.next().and_then(|kind| kind.split('-').next()).unwrap_or_default();
+    format!("{name}_{kind}").to_uppercase()
+}
+
+/// Returns the thumbprint of the certificate that signed the title's playlist, if that signature is good.
+fn signer_thumbprint(scan: &Scan, title: &Title) -> Option<Hash> {
+    let asset = Readable::of(&scan.library, title.playlist);
+    let file = TrackFile { asset, fetcher: Arc::clone(&scan.fetcher) };
+    let Signature::Good(signer) = signature::verify(&file.read(0, file.size()).ok()?) else { return None };
+    Some(signer.chain.certificates().first()?.thumbprint())
+}
