@@ -1,16 +1,19 @@
 //! The command line. Its doc comments are the help, the man page and the completions.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use clap::{Args, Parser, Subcommand};
 use dcp::internals::scanner::{ScanOptions, Scanner};
 use dcp::internals::storage::PageCache;
 
+use super::times;
 use super::units::{parse_duration, parse_positive_size, parse_size};
 
 const AFTER_HELP: &str = "\
 A SOURCE is a package's folder or any of its files, a zip or tar, or a folder with these below it. Order never matters.
+A KDM, or a folder or zip of them, is a SOURCE too.
 
 In a SIZE, K, M, G and T, like KiB, MiB, GiB and TiB, are powers of 1024. KB, MB, GB and TB are powers of 1000.
 
@@ -150,7 +153,7 @@ pub struct Mount {
     /// Hash assets as they are read, and fail the last read of one that is wrong. Turns passthrough off
     #[arg(long)]
     pub verify: bool,
-    /// List movies and essence, and in a single package's folder by-uuid and by-title too, for file browsers
+    /// List movies, essence and kdms, and in a single package's folder by-uuid and by-title too, for file browsers
     #[arg(long)]
     pub list_views: bool,
     /// Mount incomplete packages too. What is missing gives I/O errors
@@ -203,6 +206,9 @@ pub struct Ls {
     /// List every asset, with its whole name and its UUID
     #[arg(long)]
     pub all: bool,
+    /// Judge KDMs at this time, such as "2026-03-06 20:00" or "friday 8pm" [default: now]
+    #[arg(long, value_name = "TIME", value_parser = times::parse)]
+    pub at: Option<SystemTime>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -224,6 +230,12 @@ pub struct Check {
     /// Also write the result as one web page, to send to whoever made the film
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
+    /// Say whether the screen with this certificate can play each encrypted title. It can be repeated
+    #[arg(long = "screen", value_name = "[NAME=]CERTIFICATE")]
+    pub screens: Vec<OsString>,
+    /// Judge KDMs at this time, such as "2026-03-06 20:00" or "friday 8pm" [default: now]
+    #[arg(long, value_name = "TIME", value_parser = times::parse)]
+    pub at: Option<SystemTime>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -281,6 +293,9 @@ pub struct Copy {
     /// Don't read the copy back from the drive. It is still hashed on the way
     #[arg(long)]
     pub no_read_back: bool,
+    /// Take only the KDMs for the screen with this certificate. It can be repeated
+    #[arg(long = "screen", value_name = "[NAME=]CERTIFICATE")]
+    pub screens: Vec<OsString>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -295,7 +310,7 @@ pub struct Play {
     pub title: Option<String>,
     /// The program to run, with any arguments. The movie is its last [default: mpv, vlc or ffplay]
     #[arg(long, value_name = "PROGRAM")]
-    pub player: Option<std::ffi::OsString>,
+    pub player: Option<OsString>,
     #[command(flatten)]
     pub reading: Reading,
 }

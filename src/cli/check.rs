@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::{self, Report};
 use dcp::internals::error::Error;
 use dcp::internals::finding::Code;
@@ -13,9 +14,10 @@ use super::output::{self, Lines, Tone};
 use super::progress::Bar;
 use super::report_file::ReportFile;
 use super::summary::{Answer, Question};
-use super::{findings, html, json, ls, summary, verdicts};
+use super::{findings, html, json, kdms, ls, screens, summary, verdicts};
 
 pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
+    let screens = screens::read(&arguments.screens)?;
     let mut scanner = arguments.reading.scanner(PageCache::Emptied);
     scanner.search.opens_all_archives |= question == Question::WillItPlay;
     scanner.search.accepts_kdms_alone = question == Question::WillItPlay;
@@ -23,23 +25,26 @@ pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
     let file =
         arguments.report.as_deref().map(|path| ReportFile::prepare(path, &scan.library)).transpose()?;
     let report = check::run(&scan, arguments.quick, &Bar::new("Hashing"));
-    let answer = Answer::of(&report, question, arguments.strict);
+    let keys = KeyReport::of(&scan, &report.titles, screens, arguments.at);
+    let answer = Answer::of(&report, &keys, question, arguments.strict);
     if arguments.json {
-        output::print_json(&json::of_check(&scan.library, &report, answer.has_passed))?;
+        output::print_json(&json::of_check(&scan.library, &report, &keys, answer.has_passed))?;
     } else {
-        describe(&scan, &report, &answer, arguments.quick).print()?;
+        describe(&scan, &report, &keys, &answer, arguments.quick).print()?;
     }
     if let Some(file) = file {
-        let page = html::render(&scan, &report, &answer, arguments.quick);
+        let page = html::render(&scan, &report, &keys, &answer, arguments.quick);
         output::say(format!("The report is in {}", file.write(&page)?.display()));
     }
     Ok((!answer.has_passed).into())
 }
 
-fn describe(scan: &Scan, report: &Report, answer: &Answer, is_quick: bool) -> Lines {
+fn describe(scan: &Scan, report: &Report, keys: &KeyReport, answer: &Answer, is_quick: bool) -> Lines {
     let mut lines = Lines::default();
-    describe_titles(&mut lines, scan, report);
-    if !scan.library.sets.is_empty() {
+    describe_titles(&mut lines, scan, report, keys);
+    kdms::write(&mut lines, "", kdms::rows_of_others(keys));
+    keys.asked_at.into_iter().for_each(|at| lines.line(kdms::describe_time(at)));
+    if !scan.library.sets.is_empty() || !keys.others.is_empty() {
         lines.line("");
     }
     findings::write(&mut lines, &report.findings);
@@ -56,22 +61,21 @@ fn describe(scan: &Scan, report: &Report, answer: &Answer, is_quick: bool) -> Li
 }
 
 /// Writes a line for each title, for each package whose fault no title shows, and for each unfinished copy.
-fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report) {
+fn describe_titles(lines: &mut Lines, scan: &Scan, report: &Report, keys: &KeyReport) {
     let library = &scan.library;
     let mut name_counts: HashMap<&str, usize> = HashMap::new();
     for title in &report.titles {
         *name_counts.entry(&title.name).or_default() += 1;
     }
     for (index, set) in library.sets.iter().enumerate() {
-        for title in &report.titles[library.titles_of(index)] {
+        for place in library.titles_of(index) {
+            let title = &report.titles[place];
             let mut more = Vec::new();
-            if library.kdms_of(&title.title).next().is_some() {
-                more.push("A KDM came with it.".into());
-            }
             if name_counts[&*title.name] > 1 {
                 more.push(format!("This one is in {}.", set.map_file.root().display()));
             }
             verdicts::write(lines, library, title, &more);
+            kdms::write(lines, "  ", kdms::rows_of_title(keys, place));
             findings::write_playback(lines, &title.playback);
         }
         if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {

@@ -11,7 +11,7 @@ use super::destinations::{self, OutputFolder};
 use super::join::hashes_checked;
 use super::output::{Lines, Tone};
 use super::progress::Bar;
-use super::{arguments, drive, failure, findings, verdicts};
+use super::{arguments, drive, failure, findings, screens, verdicts};
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = copy::check_drive(&arguments.drive, &arguments.sources)?;
@@ -20,6 +20,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     options.scan = arguments.reading.options();
     options.title.clone_from(&arguments.title);
     options.read_back = !arguments.no_read_back;
+    options.screens = screens::read(&arguments.screens)?;
     let sources = CopySources::scan(&arguments.sources, &drive, &options)?;
     findings::say(&sources.scan.search_findings);
     let jobs = sources.plan()?;
@@ -111,7 +112,11 @@ fn describe_titles(library: &Library, report: &CopyReport) -> Lines {
     let mut lines = Lines::default();
     for copied in report.packages.iter().flat_map(|package| &package.result) {
         for title in &copied.titles {
-            let more = copied.without_kdm.contains(&title.id).then(|| "No KDM came with it.".to_owned());
+            let remark = match library.kdms_of(&title.title).next() {
+                Some(_) => "None of its KDMs is for a screen that was named.",
+                None => "No KDM came with it.",
+            };
+            let more = copied.without_kdm.contains(&title.id).then(|| remark.to_owned());
             verdicts::write(&mut lines, library, title, more.as_slice());
             findings::write_playback(&mut lines, &title.playback);
         }

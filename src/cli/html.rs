@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use dcp::internals::catalog::{AssetRef, Library};
+use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::{Finding, Severity};
 use dcp::internals::scanner::Scan;
@@ -12,7 +13,7 @@ use dcp::internals::views::TitleDetails;
 use super::film::{self, Roles};
 use super::output::Tone;
 use super::summary::Answer;
-use super::{findings, html_measures, ls, summary, verdicts};
+use super::{findings, html_measures, kdms, ls, summary, verdicts};
 
 /// How every report starts. A file that starts like this may be replaced.
 pub const START: &str = "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"generator\" content=\"dcpfs\">\n";
@@ -22,10 +23,15 @@ const HEAD: &str = "<meta http-equiv=\"Content-Security-Policy\" content=\"defau
 /// The page so far. All text goes through `element`, which escapes it.
 struct Page(String);
 
-pub fn render(scan: &Scan, report: &Report, answer: &Answer, is_quick: bool) -> String {
+pub fn render(scan: &Scan, report: &Report, keys: &KeyReport, answer: &Answer, is_quick: bool) -> String {
     let mut page = Page([START, HEAD, "<style>\n", include_str!("html.css"), "</style>\n"].concat());
     page.opening(&scan.library, report, answer, is_quick);
-    page.titles(scan, report);
+    keys.asked_at.into_iter().for_each(|at| page.element("p", "", kdms::describe_time(at)));
+    page.titles(scan, report, keys);
+    if !keys.others.is_empty() {
+        page.element("h2", "", "KDMs for no title here");
+        page.kdms(kdms::rows_of_others(keys));
+    }
     page.findings(report);
     page.assets(&scan.library, report);
     page.0
@@ -66,10 +72,20 @@ impl Page {
         summary::unchecked(report, is_quick).into_iter().for_each(|line| self.element("p", "", line));
     }
 
-    fn titles(&mut self, scan: &Scan, report: &Report) {
+    fn kdms(&mut self, rows: Vec<kdms::Row>) {
+        for row in rows {
+            self.tag("<p>");
+            self.element("span", "", row.subject + ":");
+            self.element("span", class_of(row.tone), row.verdict + ".");
+            self.element("span", "", format!("{} {}", row.remarks, row.terms.unwrap_or_default()).trim());
+            self.tag("</p>\n");
+        }
+    }
+
+    fn titles(&mut self, scan: &Scan, report: &Report, keys: &KeyReport) {
         let library = &scan.library;
         self.element("h2", "", "Titles");
-        for title in &report.titles {
+        for (index, title) in report.titles.iter().enumerate() {
             let composition = library.composition(&title.title);
             let (tone, words) = verdicts::of_title(title);
             self.element("h3", "", &composition.title);
@@ -87,6 +103,7 @@ impl Page {
                 self.tag("</tr>");
             }
             self.tag("</table>\n");
+            self.kdms(kdms::rows_of_title(keys, index));
             if !title.playback.is_empty() {
                 self.table_of_findings(title.playback.iter().collect(), findings::playback_words);
             }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use dcp::internals::catalog::{Asset, AssetRef, Library, Package, VolumeSet};
+use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::Finding;
 use dcp::internals::views::{TitleDetails, TitleJson};
@@ -10,9 +11,15 @@ use dcp_format::Standard;
 use serde::Serialize;
 use uuid::Uuid;
 
+use super::kdms::{KdmJson, TitleKeysJson};
+use super::times;
+
 #[derive(Serialize)]
 pub struct Root<'a> {
     sets: Vec<SetJson<'a>>,
+    other_kdms: Vec<KdmJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    at: Option<String>,
     findings: &'a [Finding],
     #[serde(skip_serializing_if = "Option::is_none")]
     passed: Option<bool>,
@@ -30,8 +37,16 @@ struct SetJson<'a> {
     volumes: Vec<VolumeJson>,
     further_copies: Vec<FurtherCopyJson>,
     packing_lists: Vec<PackingListJson<'a>>,
-    compositions: Vec<TitleJson<'a>>,
+    compositions: Vec<CompositionJson<'a>>,
     assets: Vec<AssetJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct CompositionJson<'a> {
+    #[serde(flatten)]
+    title: TitleJson<'a>,
+    #[serde(flatten)]
+    keys: TitleKeysJson<'a>,
 }
 
 #[derive(Serialize)]
@@ -88,12 +103,22 @@ struct ChunkJson<'a> {
 }
 
 /// Returns the JSON of `ls`. There is one of the `details` for each title.
-pub fn of_listing<'a>(library: &'a Library, report: &'a Report, details: &'a [TitleDetails]) -> Root<'a> {
-    Builder { library, report, details, is_check: false }.root(None)
+pub fn of_listing<'a>(
+    library: &'a Library,
+    report: &'a Report,
+    keys: &'a KeyReport,
+    details: &'a [TitleDetails],
+) -> Root<'a> {
+    Builder { library, report, keys, details, is_check: false }.root(None)
 }
 
-pub fn of_check<'a>(library: &'a Library, report: &'a Report, has_passed: bool) -> Root<'a> {
-    Builder { library, report, details: &[], is_check: true }.root(Some(has_passed))
+pub fn of_check<'a>(
+    library: &'a Library,
+    report: &'a Report,
+    keys: &'a KeyReport,
+    has_passed: bool,
+) -> Root<'a> {
+    Builder { library, report, keys, details: &[], is_check: true }.root(Some(has_passed))
 }
 
 pub fn standard_name(set: &VolumeSet) -> &'static str {
@@ -108,13 +133,16 @@ struct Builder<'a> {
     library: &'a Library,
     report: &'a Report,
     details: &'a [TitleDetails],
+    keys: &'a KeyReport,
     is_check: bool,
 }
 
 impl<'a> Builder<'a> {
     fn root(&self, passed: Option<bool>) -> Root<'a> {
         let sets = (0..self.library.sets.len()).map(|index| self.set(index)).collect();
-        Root { sets, findings: &self.report.findings, passed }
+        let other_kdms = self.keys.others.iter().map(|fit| KdmJson::new(self.keys, fit)).collect();
+        let at = self.keys.asked_at.map(times::with_offset);
+        Root { sets, other_kdms, at, findings: &self.report.findings, passed }
     }
 
     fn set(&self, index: usize) -> SetJson<'a> {
@@ -142,8 +170,9 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn composition(&self, index: usize) -> TitleJson<'a> {
-        TitleJson::new(self.library, &self.report.titles[index], self.details.get(index))
+    fn composition(&self, index: usize) -> CompositionJson<'a> {
+        let title = TitleJson::new(self.library, &self.report.titles[index], self.details.get(index));
+        CompositionJson { title, keys: TitleKeysJson::new(self.keys, index) }
     }
 
     fn asset(&self, reference: AssetRef) -> AssetJson<'a> {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use dcp::internals::catalog::{AssetRef, Library, VolumeSet};
 use dcp::internals::check::Report;
+use dcp::internals::check::keys::KeyReport;
 use dcp::internals::error::Error;
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
@@ -13,7 +14,7 @@ use super::arguments::Ls;
 use super::film::{self, Roles};
 use super::json::{self, standard_name};
 use super::output::{self, Lines};
-use super::{findings, verdicts};
+use super::{findings, kdms, verdicts};
 
 /// A package with more undamaged assets of one role than this lists only a few. A long film has about as many reels.
 const MAX_SIMILAR: usize = 12;
@@ -28,26 +29,38 @@ pub fn run(arguments: &Ls) -> Result<u8, Error> {
     let library = &scan.library;
     let (report, details) =
         Report::of_listing(&scan, |title, tracks| TitleDetails::of(library, title, tracks));
+    let keys = KeyReport::of(&scan, &report.titles, Vec::new(), arguments.at);
     if arguments.json {
-        output::print_json(&json::of_listing(library, &report, &details))?;
+        output::print_json(&json::of_listing(library, &report, &keys, &details))?;
     } else {
-        describe(library, &report, &details, arguments.all).print()?;
+        describe(library, &report, &keys, &details, arguments.all).print()?;
     }
     Ok((!report.is_intact()).into())
 }
 
-fn describe(library: &Library, report: &Report, details: &[TitleDetails], shows_all: bool) -> Lines {
+fn describe(
+    library: &Library,
+    report: &Report,
+    keys: &KeyReport,
+    details: &[TitleDetails],
+    shows_all: bool,
+) -> Lines {
     let mut lines = Lines::default();
     let roles = Roles::new(library);
     for (index, set) in library.sets.iter().enumerate() {
-        describe_titles(&mut lines, library, report, details, index);
+        describe_titles(&mut lines, library, report, keys, details, index);
         describe_package(&mut lines, set);
         list_assets(&mut lines, set, index, &roles, shows_all);
         lines.line("");
     }
+    kdms::write(&mut lines, "", kdms::rows_of_others(keys));
+    keys.asked_at.into_iter().for_each(|at| lines.line(kdms::describe_time(at)));
     findings::write(&mut lines, &report.findings);
-    let packages = text::count(library.sets.len(), "package");
-    lines.line(format!("{packages}; {}", findings::tally(&report.findings)));
+    let mut counts = text::count(library.sets.len(), "package");
+    if !library.kdms.is_empty() {
+        counts += &format!(", {}", text::count(library.kdms.len(), "KDM"));
+    }
+    lines.line(format!("{counts}; {}", findings::tally(&report.findings)));
     lines
 }
 
@@ -59,6 +72,7 @@ fn describe_titles(
     lines: &mut Lines,
     library: &Library,
     report: &Report,
+    keys: &KeyReport,
     details: &[TitleDetails],
     set: usize,
 ) {
@@ -70,6 +84,7 @@ fn describe_titles(
         let rows = film::rows(composition, &details[index].format).into_iter().chain(refusal);
         let rows = rows.map(|(label, words)| vec![label.into(), words]);
         lines.table("  ", &[], None, &rows.collect::<Vec<_>>());
+        kdms::write(lines, "  ", kdms::rows_of_title(keys, index));
         findings::write_playback(lines, &report.titles[index].playback);
         lines.line("");
     }

@@ -1,5 +1,6 @@
 //! The words that sum up a check, which its text and its HTML report share.
 
+use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::playback::Depth;
 use dcp::internals::check::{AssetStatus, Report, Unchecked, Verdict};
 use dcp::internals::text;
@@ -22,10 +23,11 @@ pub struct Answer {
 }
 
 impl Answer {
-    pub fn of(report: &Report, question: Question, is_strict: bool) -> Self {
+    pub fn of(report: &Report, keys: &KeyReport, question: Question, is_strict: bool) -> Self {
         let is_intact = if is_strict { report.is_intact_strictly() } else { report.is_intact() };
         let has_passed = match question {
             Question::IsItIntact => is_intact,
+            Question::WillItPlay if keys.unready_count() > 0 => false,
             Question::WillItPlay if is_strict => report.has_passed_strictly(),
             Question::WillItPlay => report.has_passed(),
         };
@@ -33,6 +35,9 @@ impl Answer {
         let mut troubles = Vec::new();
         if report.unplayable_count() > 0 {
             troubles.push(format!("{} will not play", text::count(report.unplayable_count(), "title")));
+        }
+        if keys.unready_count() > 0 {
+            troubles.push(format!("no named screen can play {}", text::count(keys.unready_count(), "title")));
         }
         if at_risk_count > 0 {
             let verb = if at_risk_count == 1 { "is" } else { "are" };

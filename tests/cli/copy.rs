@@ -114,7 +114,7 @@ fn a_kdm_that_is_named_is_copied_or_fails_the_run() {
     write(&scratch.at("two.txt"), film.key_message(2));
     dcpfs!("copy", source, scratch.at("keys"), scratch.at("two.txt"), drive).exits(0).says(SAFE);
     assert_eq!(names(&drive), ["film", "one.xml", "two.txt"]);
-    dcpfs!("check", drive).exits(0).says("A KDM came with it");
+    dcpfs!("check", drive).exits(0).says("  KDM ");
     resize(&scratch.at("two.txt"), 100);
     dcpfs!("copy", source, scratch.at("two.txt"), drive)
         .exits(1)

@@ -17,6 +17,7 @@ mod hung_drives;
 mod installing;
 mod interruptions;
 mod join;
+mod kdms;
 mod library;
 mod limits;
 mod losses;

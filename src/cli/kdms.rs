@@ -1,0 +1,258 @@
+//! KDMs and screens in words and in JSON, as `ls`, `check` and the HTML report give them.
+
+use std::collections::BTreeSet;
+use std::time::SystemTime;
+
+use dcp::internals::check::keys::{KdmFault, KdmFit, KeyReport, Readiness, Screen, TitleKeys};
+use dcp::internals::text;
+use dcp_format::kdm::Kdm;
+use serde::Serialize;
+use uuid::Uuid;
+
+use super::output::{Lines, Tone};
+use super::times;
+
+const ENDS_SOON: &str = " Note: it ends within two days.";
+
+/// What is said of one KDM or one screen.
+pub struct Row {
+    pub subject: String,
+    pub tone: Tone,
+    pub verdict: String,
+    /// The sentences after the verdict, each with a space before it.
+    pub remarks: String,
+    /// A KDM's recipient and dates.
+    pub terms: Option<String>,
+}
+
+/// Says which time the KDMs were judged at.
+pub fn describe_time(at: SystemTime) -> String {
+    format!("KDMs are judged at {}.", times::local(at))
+}
+
+/// Returns a row for each KDM of the title with this index, and then for each screen.
+pub fn rows_of_title(keys: &KeyReport, title: usize) -> Vec<Row> {
+    let title = &keys.titles[title];
+    let screens = keys.screens.iter().zip(&title.screens);
+    let of_screens = screens.map(|(screen, &readiness)| screen_row(keys, title, screen, readiness));
+    title.kdms.iter().map(|fit| kdm_row(keys, fit)).chain(of_screens).collect()
+}
+
+pub fn rows_of_others(keys: &KeyReport) -> Vec<Row> {
+    keys.others.iter().map(|fit| kdm_row(keys, fit)).collect()
+}
+
+pub fn write(lines: &mut Lines, indent: &str, rows: Vec<Row>) {
+    for row in rows {
+        lines.verdict(
+            &format!("{indent}{}: ", row.subject),
+            row.tone,
+            &row.verdict,
+            &format!(".{}", row.remarks),
+        );
+        row.terms.into_iter().for_each(|terms| lines.line(format!("{indent}  {terms}")));
+    }
+}
+
+fn kdm_row(keys: &KeyReport, fit: &KdmFit) -> Row {
+    let kdm = &fit.file.kdm;
+    let (tone, verdict) = match fit.faults[..] {
+        [] => (Tone::Good, "fits"),
+        [KdmFault::NotYetValid] => (Tone::Doubtful, "not yet valid"),
+        [KdmFault::Expired] => (Tone::Bad, "EXPIRED"),
+        [KdmFault::NoTitle, ..] => (Tone::Doubtful, "fits no title here"),
+        _ => (Tone::Bad, "DOES NOT FIT"),
+    };
+    let mut remarks: String =
+        fit.faults.iter().map(|fault| format!(" It {}.", predicate(fault, kdm))).collect();
+    if fit.ends_soon {
+        remarks += ENDS_SOON;
+    }
+    let dates = kdm
+        .window
+        .as_ref()
+        .map(|window| format!(", from {} to {}", times::local(*window.start()), times::local(*window.end())));
+    let terms = format!("For {}{}.", server(keys, kdm), dates.unwrap_or_default());
+    Row {
+        subject: format!("KDM {}", fit.file.path.display()),
+        tone,
+        verdict: verdict.into(),
+        remarks,
+        terms: Some(terms),
+    }
+}
+
+fn screen_row(keys: &KeyReport, title: &TitleKeys, screen: &Screen, readiness: Readiness) -> Row {
+    let (tone, verdict) = match readiness {
+        Readiness::Ready { until, .. } => (Tone::Good, format!("ready until {}", times::local(until))),
+        _ => (Tone::Bad, "NOT READY".into()),
+    };
+    let remarks = screen_remarks(keys, title, screen, readiness);
+    Row { subject: format!("Screen {}", screen.name), tone, verdict, remarks, terms: None }
+}
+
+fn screen_remarks(keys: &KeyReport, title: &TitleKeys, screen: &Screen, readiness: Readiness) -> String {
+    match readiness {
+        Readiness::Ready { ends_soon: true, .. } => ENDS_SOON.into(),
+        Readiness::Ready { .. } => String::new(),
+        Readiness::TitleAtFault => " Its KDM fits, but the title is not whole or will not play.".into(),
+        Readiness::NoKdm if title.kdms.is_empty() => " No KDM for this title is here.".into(),
+        Readiness::NoKdm => {
+            let servers: BTreeSet<String> =
+                title.kdms.iter().map(|fit| server(keys, &fit.file.kdm)).collect();
+            let subject = if title.kdms.len() == 1 { "The one here is" } else { "Those here are" };
+            format!(" No KDM is for this screen. {subject} for {}.", text::first_few(servers))
+        }
+        Readiness::NoneFits => {
+            let sentence = |fit: &KdmFit| {
+                let faults = fit.faults.iter().map(|fault| predicate(fault, &fit.file.kdm));
+                let name = fit.file.path.file_name().unwrap_or_default().display();
+                format!(" Its KDM {name} {}.", faults.collect::<Vec<_>>().join(", and "))
+            };
+            title.kdms.iter().filter(|fit| screen.is_recipient_of(&fit.file.kdm)).map(sentence).collect()
+        }
+    }
+}
+
+/// Names a KDM's recipient. Two servers can have one common name, so a server that is no named screen gets its
+/// dnQualifier too, if screens were named.
+fn server(keys: &KeyReport, kdm: &Kdm) -> String {
+    let name = kdm.recipient_name();
+    let screens = screen_names(keys, kdm);
+    match kdm.dn_qualifier() {
+        _ if !screens.is_empty() => format!("{name} (screen {})", text::list(screens)),
+        Some(qualifier) if !keys.screens.is_empty() => format!("{name} (dnQualifier {qualifier})"),
+        _ => name.into(),
+    }
+}
+
+fn screen_names<'a>(keys: &'a KeyReport, kdm: &Kdm) -> Vec<&'a str> {
+    keys.screens.iter().filter(|screen| screen.is_recipient_of(kdm)).map(|screen| &*screen.name).collect()
+}
+
+/// Returns the words for a fault, which follow "It".
+fn predicate(fault: &KdmFault, kdm: &Kdm) -> String {
+    let title = || {
+        let id = kdm.composition.map_or("no playlist".into(), |id| format!("playlist {id}"));
+        kdm.title.as_ref().map_or(id.clone(), |title| format!("\"{title}\", {id}"))
+    };
+    let window = kdm.window.clone().unwrap_or(SystemTime::UNIX_EPOCH..=SystemTime::UNIX_EPOCH);
+    match fault {
+        KdmFault::NoTitle => format!("is for {}", title()),
+        KdmFault::OtherVersion => format!("is for another version of this title: {}", title()),
+        KdmFault::LacksKeys(tracks) => {
+            let parts = tracks.iter().map(|(role, reels)| {
+                let plural = if reels.len() == 1 { "" } else { "s" };
+                let reels = text::ranges(&reels.iter().copied().collect::<Vec<_>>());
+                format!("the {} of reel{plural} {reels}", role.name())
+            });
+            format!("lacks the key for {}", text::list(parts))
+        }
+        KdmFault::WrongAuthenticator => {
+            "demands a signer whose good signature the playlist does not have (ContentAuthenticator)".into()
+        }
+        KdmFault::Incomplete(part) => format!("has no usable {part}"),
+        KdmFault::Unsigned => "has no signature".into(),
+        KdmFault::BadSignature(fault) => format!("has a bad signature: it {fault}"),
+        KdmFault::UncheckedSignature(reason) => format!("has a signature that can't be checked: {reason}"),
+        KdmFault::OutsideSignerDates { name, validity } => format!(
+            "has a window outside its signer's dates: the certificate of \"{name}\" is valid from {} to {}",
+            times::local(*validity.start()),
+            times::local(*validity.end())
+        ),
+        KdmFault::NotYetValid => format!("is not valid until {}", times::local(*window.start())),
+        KdmFault::Expired => format!("expired on {}", times::local(*window.end())),
+    }
+}
+
+#[derive(Serialize)]
+pub struct TitleKeysJson<'a> {
+    kdms: Vec<KdmJson<'a>>,
+    screens: Vec<ScreenJson<'a>>,
+}
+
+#[derive(Serialize)]
+pub struct KdmJson<'a> {
+    path: String,
+    id: Option<Uuid>,
+    composition: Option<Uuid>,
+    title: Option<&'a str>,
+    recipient: Option<RecipientJson<'a>>,
+    not_valid_before: Option<String>,
+    not_valid_after: Option<String>,
+    key_ids: Vec<Uuid>,
+    for_screens: Vec<&'a str>,
+    fits: bool,
+    ends_soon: bool,
+    faults: Vec<FaultJson>,
+}
+
+#[derive(Serialize)]
+struct RecipientJson<'a> {
+    subject: &'a str,
+    common_name: Option<&'a str>,
+    dn_qualifier: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct FaultJson {
+    cause: &'static str,
+    message: String,
+}
+
+#[derive(Serialize)]
+struct ScreenJson<'a> {
+    name: &'a str,
+    ready: bool,
+    until: Option<String>,
+    cause: Option<&'static str>,
+    message: String,
+}
+
+impl<'a> TitleKeysJson<'a> {
+    pub fn new(keys: &'a KeyReport, title: usize) -> Self {
+        let title = &keys.titles[title];
+        let of_screen = |(screen, &readiness): (&'a Screen, &Readiness)| {
+            let (until, cause) = match readiness {
+                Readiness::Ready { until, .. } => (Some(times::with_offset(until)), None),
+                Readiness::TitleAtFault => (None, Some("title-at-fault")),
+                Readiness::NoneFits => (None, Some("none-fits")),
+                Readiness::NoKdm => (None, Some("no-kdm")),
+            };
+            let message = screen_remarks(keys, title, screen, readiness).trim().into();
+            ScreenJson { name: &screen.name, ready: until.is_some(), until, cause, message }
+        };
+        Self {
+            kdms: title.kdms.iter().map(|fit| KdmJson::new(keys, fit)).collect(),
+            screens: keys.screens.iter().zip(&title.screens).map(of_screen).collect(),
+        }
+    }
+}
+
+impl<'a> KdmJson<'a> {
+    pub fn new(keys: &'a KeyReport, fit: &'a KdmFit) -> Self {
+        let kdm = &fit.file.kdm;
+        let of_fault = |fault: &KdmFault| FaultJson {
+            cause: fault.name(),
+            message: format!("it {}", predicate(fault, kdm)),
+        };
+        Self {
+            path: fit.file.path.to_string_lossy().into(),
+            id: kdm.id,
+            composition: kdm.composition,
+            title: kdm.title.as_deref(),
+            recipient: kdm.recipient.as_ref().map(|recipient| RecipientJson {
+                subject: &recipient.subject,
+                common_name: recipient.common_name.as_deref(),
+                dn_qualifier: recipient.dn_qualifier.as_deref(),
+            }),
+            not_valid_before: kdm.window.as_ref().map(|window| times::with_offset(*window.start())),
+            not_valid_after: kdm.window.as_ref().map(|window| times::with_offset(*window.end())),
+            key_ids: kdm.key_ids.iter().map(|key| key.id).collect(),
+            for_screens: screen_names(keys, kdm),
+            fits: fit.fits(),
+            ends_soon: fit.ends_soon,
+            faults: fit.faults.iter().map(of_fault).collect(),
+        }
+    }
+}
