@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import archives, beside, checking, essence, library, machine, movies, reads, scale, spinning, stall, transfer
+from . import archives, beside, checking, essence, kdms, library, machine, movies, reads, scale, spinning, stall, transfer
 from .packages import Workshop
 from .report import Report
 
@@ -28,6 +28,7 @@ SECTIONS = {
     "resume": transfer.run_resume,
     "scale": scale.run,
     "library": library.run,
+    "kdms": kdms.run,
     "verify": transfer.run_verify,
     "check": checking.run,
     "join": transfer.run_join,
