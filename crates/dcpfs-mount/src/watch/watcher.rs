@@ -23,7 +23,7 @@ const MAX_WAIT_FOR_DRIVES: Duration = Duration::from_secs(10);
 
 enum Message {
     MountsChanged,
-    Scanned(Region, RegionReport),
+    Scanned(Region, Box<RegionReport>),
     Resolved(Resolved),
 }
 
@@ -119,7 +119,7 @@ impl Watcher {
             Message::Resolved(resolved) => self.resolver.take(resolved),
             Message::Scanned(region, report) => {
                 if let Some(region) = self.regions.get_mut(&region) {
-                    region.last_report = Some(report);
+                    region.last_report = Some(*report);
                 }
             }
         }
@@ -137,7 +137,7 @@ impl Watcher {
                 let sender = self.sender.clone();
                 let reporter = region.clone();
                 let send_report =
-                    move |report| sender.send(Message::Scanned(reporter.clone(), report)).is_ok();
+                    move |report| sender.send(Message::Scanned(reporter.clone(), Box::new(report))).is_ok();
                 RegionWatcher::start(
                     region.clone(),
                     Arc::clone(&self.scope),
