@@ -34,7 +34,9 @@ def fixed_id(name: str) -> str:
 
 def picture(frame: int) -> bytes:
     """Returns a frame of the test card, in 12-bit XYZ."""
-    source = f"testsrc=size={WIDTH}x{HEIGHT}:rate=24,trim=start_frame={frame},format=rgb48"
+    # Full white would not fit in Z, and the noise of so few bytes would show in pure colours.
+    softer = "colorlevels=" + ":".join(f"{colour}omin=0.25:{colour}omax=0.85" for colour in "rgb")
+    source = f"testsrc=size={WIDTH}x{HEIGHT}:rate=24,trim=start_frame={frame},format=rgb48,{softer}"
     command = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, "-frames:v", "1", "-pix_fmt", "xyz12le"]
     pixels = array("H", subprocess.check_output([*command, "-fps_mode", "passthrough", "-f", "rawvideo", "-"]))
     # FFmpeg interleaves the components, and has each in the high 12 of 16 bits.

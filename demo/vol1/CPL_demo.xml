@@ -14,7 +14,7 @@
           <Id>urn:uuid:4142457c-4ffa-4e78-afa8-ddd6600f33e8</Id>
           <EditRate>24 1</EditRate>
           <IntrinsicDuration>48</IntrinsicDuration>
-          <Hash>YQdeIFhCb+DobgjxN7TfYwEhznQ=</Hash>
+          <Hash>navCaEjNUsLHA5UskwYY9QXoK08=</Hash>
           <FrameRate>24 1</FrameRate>
           <ScreenAspectRatio>1998 1080</ScreenAspectRatio>
         </MainPicture>
@@ -22,7 +22,7 @@
           <Id>urn:uuid:dd407a2e-caba-40ca-874f-177ac20907ff</Id>
           <EditRate>24 1</EditRate>
           <IntrinsicDuration>48</IntrinsicDuration>
-          <Hash>6UXaZlzpd5XdKkkh8iHAJTYahaI=</Hash>
+          <Hash>ghjeKAL8n3CTmG0tMehHCMHRs5w=</Hash>
         </MainSound>
       </AssetList>
     </Reel>

@@ -8,19 +8,19 @@
   <AssetList>
     <Asset>
       <Id>urn:uuid:88f7c7f7-6120-4f40-84dd-84ab693a0a2a</Id>
-      <Hash>2f4Fp39S/lE5RiH/MtD4G4dWIrA=</Hash>
+      <Hash>x4u1va7rg2MrdC3S95g9PWWyxxQ=</Hash>
       <Size>1263</Size>
       <Type>text/xml</Type>
     </Asset>
     <Asset>
       <Id>urn:uuid:4142457c-4ffa-4e78-afa8-ddd6600f33e8</Id>
-      <Hash>YQdeIFhCb+DobgjxN7TfYwEhznQ=</Hash>
+      <Hash>navCaEjNUsLHA5UskwYY9QXoK08=</Hash>
       <Size>790165</Size>
       <Type>application/mxf</Type>
     </Asset>
     <Asset>
       <Id>urn:uuid:dd407a2e-caba-40ca-874f-177ac20907ff</Id>
-      <Hash>6UXaZlzpd5XdKkkh8iHAJTYahaI=</Hash>
+      <Hash>ghjeKAL8n3CTmG0tMehHCMHRs5w=</Hash>
       <Size>579326</Size>
       <Type>application/mxf</Type>
     </Asset>

@@ -12,7 +12,7 @@ fn without_a_terminal_it_mounts_checks_and_cleans_up() {
     let demo =
         run(Command::new(program()).arg("demo").env("TMPDIR", scratch.at("")).current_dir("/")).exits(0);
     assert_eq!(demo.stdout.matches("matches the packing list").count(), 3);
-    demo.says("vol2/picture.mxf.part2").says(&format!("{} play ", program().display()));
+    demo.says("vol2/picture.mxf.part2").says(format!("{} play ", program().display()));
     assert_eq!(names(&scratch.at("")), [""; 0]);
 }
 
