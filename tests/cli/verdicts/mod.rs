@@ -12,6 +12,7 @@ mod evidence;
 mod links;
 mod medium;
 mod random_faults;
+mod random_titles;
 mod references;
 mod released;
 mod titles;
