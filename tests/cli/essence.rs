@@ -196,6 +196,30 @@ fn a_frame_whose_packet_is_damaged_gives_an_error_and_its_neighbours_do_not() {
 }
 
 #[test]
+fn a_damaged_last_frame_costs_no_other() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let reels = PlayableFilm(json!({ "reels": [[5, 0, 4]] }));
+    let film = reels.write(&scratch.at("film"));
+    let track = fs::read(film.join("picture1.mxf")).unwrap();
+    let last = (0..track.len()).rfind(|&at| track[at..].starts_with(b"\xff\x4f\xff\x51")).unwrap();
+    flip_bit(&film.join("picture1.mxf"), last as u64);
+    reels.assert_is_essence(&Mount::new(&film).at(FILM));
+}
+
+#[test]
+fn info_names_the_reels_that_are_too_short_or_have_no_picture() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let edit = json!([["<MainPicture>.*?</MainPicture>", "", 1], ["<Duration>6<", "<Duration>9<"]]);
+    let options = json!({ "reels": [[3], [2], [6, 0, 6]], "edit": edit });
+    let mount = Mount::new(&PlayableFilm(options).write(&scratch.at("film")));
+    let info = info(&mount.at(FILM));
+    assert_eq!([&info["reels_without_frames"], &info["reels_without_sound"]], [&json!([1, 3]), &json!([3])]);
+    assert_eq!(names(&mount.at("essence/Film/picture"))[0], "000004.j2c");
+}
+
+#[test]
 fn only_a_frames_own_name_finds_it() {
     needs!(fuse);
     let scratch = Scratch::new();

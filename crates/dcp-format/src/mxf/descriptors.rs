@@ -129,6 +129,11 @@ impl Descriptors {
         }
     }
 
+    /// Returns the format of the sound, unless its BlockAlign says that its samples are padded or contradicts them.
+    pub fn packed_sound(&self) -> Option<SoundDescriptor> {
+        self.sound.filter(|sound| self.block_align.is_none_or(|size| size == sound.frame_size()))
+    }
+
     pub fn picture_coding(&self) -> Coding {
         match self.picture.and_then(|picture| picture.coding) {
             _ if self.jpeg_2000.is_some() => Coding::Jpeg2000,

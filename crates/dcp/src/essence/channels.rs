@@ -10,7 +10,7 @@ use dcp_format::speakers::{Mix, Speaker};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     Speaker(Speaker),
-    /// A speaker in a downmix, which plays only if the track has no discrete channel.
+    /// A speaker in a downmix, which plays only where no discrete channel takes its place.
     Downmix(Speaker),
     HearingImpaired,
     VisuallyImpaired,
@@ -29,6 +29,8 @@ const KNOWN: &[(&str, Purpose, &[&str])] = &[
     ("LFE", Purpose::Speaker(Speaker::LowFrequency), &["lfe1", "sub", "sw", "subwoofer", "lowfrequency"]),
     ("Ls", Purpose::Speaker(Speaker::LeftSurround), &["lslss", "sl", "leftsurround", "surroundleft"]),
     ("Rs", Purpose::Speaker(Speaker::RightSurround), &["rsrss", "sr", "rightsurround", "surroundright"]),
+    ("Lst", Purpose::Speaker(Speaker::LeftSurround), &["leftsurroundtotal"]),
+    ("Rst", Purpose::Speaker(Speaker::RightSurround), &["rightsurroundtotal"]),
     ("Lss", Purpose::Speaker(Speaker::LeftSurround), &["leftsidesurround", "sideleft"]),
     ("Rss", Purpose::Speaker(Speaker::RightSurround), &["rightsidesurround", "sideright"]),
     ("Lrs", Purpose::Speaker(Speaker::LeftRear), &["lsr", "bsl", "lbs", "lb", "bl", "leftrearsurround", "backleft"]),
@@ -36,9 +38,10 @@ const KNOWN: &[(&str, Purpose, &[&str])] = &[
     ("Lc", Purpose::Speaker(Speaker::LeftCentre), &["flc", "leftcenter", "leftcentre"]),
     ("Rc", Purpose::Speaker(Speaker::RightCentre), &["frc", "rightcenter", "rightcentre"]),
     ("Cs", Purpose::Speaker(Speaker::CentreSurround), &["s", "bc", "centersurround", "centresurround"]),
-    ("Lt", Purpose::Downmix(Speaker::Left), &["lst", "lo", "lefttotal"]),
-    ("Rt", Purpose::Downmix(Speaker::Right), &["rst", "ro", "righttotal"]),
+    ("Lt", Purpose::Downmix(Speaker::Left), &["lo", "lefttotal"]),
+    ("Rt", Purpose::Downmix(Speaker::Right), &["ro", "righttotal"]),
     ("M1", Purpose::Downmix(Speaker::Centre), &["m", "mono"]),
+    ("M2", Purpose::Downmix(Speaker::Centre), &[]),
     ("HI", Purpose::HearingImpaired, &["hearingimpaired"]),
     ("VIN", Purpose::VisuallyImpaired, &["vi", "ad", "dvs", "visuallyimpaired", "visuallyimpairednarrative"]),
     ("SLVS", Purpose::SignLanguage, &["sign", "slv", "signlanguage"]),
@@ -73,7 +76,12 @@ impl Routing {
         let stated = configuration.split_once('/').map(|(_, symbols)| symbols);
         let stated: Vec<&str> =
             stated.filter(|it| !it.trim().is_empty()).into_iter().flat_map(|it| it.split(',')).collect();
-        let usual: Vec<&str> = usual_symbols(&composition.title, &sound).split(',').collect();
+        let claimed = if configuration.starts_with("71") {
+            Some(Mix::Surround71)
+        } else {
+            mix_in_title(&composition.title)
+        };
+        let usual: Vec<&str> = usual_symbols(claimed, &sound).split(',').collect();
         Self::of_labels(sound.channels, &descriptors.channel_labels.symbols(), &stated, &usual)
     }
 
@@ -95,13 +103,8 @@ impl Routing {
         // The usual order decides for a channel whose label is not known. For one that has no label, it decides unless
         // other labels give the whole mix.
         let has_labelled_mix = !speakers_of(&channels).is_empty();
-        for (index, (name, purpose)) in usual
-            .iter()
-            .map(|symbol| look_up(symbol))
-            .take(count)
-            .enumerate()
-            .filter_map(|(index, known)| Some((index, known?)))
-        {
+        for (index, symbol) in usual.iter().enumerate().take(count) {
+            let Some((name, purpose)) = look_up(symbol) else { continue };
             let is_taken = channels.iter().any(|channel| channel.purpose == Some(purpose));
             let channel = &mut channels[index];
             let is_extra_speaker =
@@ -149,6 +152,11 @@ impl Routing {
     pub fn warning(&self) -> Option<String> {
         let is_left_out = |&(index, channel): &(usize, &Channel)| match channel.purpose {
             Some(Purpose::Speaker(speaker)) => self.speakers.get(&speaker) != Some(&index),
+            // A downmix beside discrete channels is no part of the mix, but the second of two mono channels may be.
+            Some(Purpose::Downmix(speaker)) => self
+                .speakers
+                .get(&speaker)
+                .is_some_and(|&other| other != index && self.channels[other].purpose == channel.purpose),
             purpose => purpose.is_none() && channel.is_labelled,
         };
         let left_out = self.channels.iter().enumerate().filter(is_left_out);
@@ -159,7 +167,7 @@ impl Routing {
     }
 }
 
-/// Returns the first channel for each speaker. A downmix is used only if there is no discrete channel.
+/// Returns the first channel for each speaker. A downmix feeds the front speakers that no discrete channel does.
 fn speakers_of(channels: &[Channel]) -> BTreeMap<Speaker, usize> {
     let mut discrete = BTreeMap::new();
     let mut downmix = BTreeMap::new();
@@ -170,12 +178,18 @@ fn speakers_of(channels: &[Channel]) -> BTreeMap<Speaker, usize> {
             _ => continue,
         };
     }
-    if discrete.is_empty() { downmix } else { discrete }
+    // Mono is the whole programme, which a pair has too.
+    if discrete.contains_key(&Speaker::Left) || downmix.contains_key(&Speaker::Left) {
+        downmix.remove(&Speaker::Centre);
+    }
+    downmix.extend(discrete);
+    downmix
 }
 
-/// Returns the symbols that channels usually have, by the track's configuration of ST 429-2 or else by the title.
-fn usual_symbols(title: &str, sound: &SoundDescriptor) -> &'static str {
-    match (sound.channels, sound.configuration, mix_in_title(title)) {
+/// Returns the symbols that channels usually have, by the track's configuration of ST 429-2 or else by the mix that
+/// the composition claims.
+fn usual_symbols(claimed: Option<Mix>, sound: &SoundDescriptor) -> &'static str {
+    match (sound.channels, sound.configuration, claimed) {
         (1, ..) => "C",
         (2, ..) => "L,R",
         (_, _, Some(Mix::Stereo)) => "L,R,-,-,-,-,HI,VIN",
@@ -214,7 +228,7 @@ fn mix_in_title(title: &str) -> Option<Mix> {
     let mix = |index: usize| match fields[index].split('-').next()? {
         "20" if fields.get(index + 1).is_some_and(is_resolution) => Some(Mix::Stereo),
         "51" => Some(Mix::Surround51),
-        "71" => Some(Mix::Surround71),
+        "71" | "7.1" => Some(Mix::Surround71),
         _ => None,
     };
     (1..fields.len()).rev().find_map(mix)
@@ -232,7 +246,7 @@ mod tests {
             configuration: None,
             duration: None,
         };
-        let usual: Vec<&str> = usual_symbols(title, &sound).split(',').collect();
+        let usual: Vec<&str> = usual_symbols(mix_in_title(title), &sound).split(',').collect();
         let stated: Vec<&str> = stated.split_terminator(',').collect();
         Routing::of_labels(count, &labels.split_whitespace().enumerate().collect(), &stated, &usual)
     }
@@ -262,6 +276,17 @@ mod tests {
         let extra = routing("Film", 8, "", "L,R,C,LFE,Ls,Rs,Top,L");
         assert_eq!(mixed(&extra), [0, 1, 2, 3, 4, 5]);
         assert!(extra.warning().unwrap().ends_with("7 (Top), 8 (L)"));
+    }
+
+    #[test]
+    fn a_downmix_plays_where_no_discrete_channel_does() {
+        assert_eq!(channels("Film", 6, "L R C LFE Lst Rst"), [0, 1, 2, 3, 4, 5]);
+        assert_eq!(channels("Film", 6, "Lt Rt C LFE Ls Rs"), [0, 1, 2, 3, 4, 5]);
+        assert_eq!(channels("Film", 9, "L R C LFE Ls Rs Lt Rt M1"), [0, 1, 2, 3, 4, 5]);
+        assert_eq!(channels("Film", 3, "L R M1"), [0, 1]);
+        let dual_mono = routing("Film", 2, "M1 M2", "");
+        assert_eq!(mixed(&dual_mono), [0]);
+        assert!(dual_mono.warning().unwrap().ends_with("2 (M2)"));
     }
 
     #[test]

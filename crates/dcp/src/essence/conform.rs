@@ -29,7 +29,7 @@ pub struct Reels<'a> {
 pub struct Reel<'a> {
     pub number: usize,
     tracks: &'a [Track],
-    /// The title's frames that the reel has, counted from 0. It has none if it has no picture.
+    /// The title's frames that the reel has, counted from 0.
     pub frames: Range<u64>,
     /// How many edit units the reel lasts: those of its picture, or else of its first track.
     units: u64,
@@ -86,11 +86,19 @@ impl<'a> Reels<'a> {
         let mut frame_count: u64 = 0;
         let mut clip_count = 0;
         let mut start_seconds = 0.0;
+        let picture_rate =
+            composition.tracks.iter().find(|track| track.role.is_picture()).and_then(|it| it.timing.rate);
         for tracks in composition.reels() {
             let pictures = played_pictures(composition, tracks);
             let leading = if pictures.is_empty() { vec![&tracks[0]] } else { pictures.clone() };
             let Some(((units, clips), rate)) = length_of(&leading).zip(leading[0].timing.rate) else { break };
-            let frames = frame_count..frame_count.saturating_add(if pictures.is_empty() { 0 } else { units });
+            // A reel without picture leaves a gap in the frames, so that the later ones stay with their sound.
+            let gap = || picture_rate.map_or(0.0, |own| units as f64 / rate.per_second() * own.per_second());
+            let frames = frame_count..frame_count.saturating_add(if pictures.is_empty() {
+                gap().round() as u64
+            } else {
+                units
+            });
             frame_count = frames.end;
             clip_count += clips;
             if frame_count > MAX_EDIT_UNITS || clip_count > MAX_CLIPS as u64 {

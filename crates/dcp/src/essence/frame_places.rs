@@ -3,7 +3,7 @@
 //! A frame's size is read from its own packet. That costs a seek, which a listing of a whole film can't afford. So once
 //! measuring has taken a while, and every measured frame has filled its edit unit, further sizes come from the index.
 //! Opening a frame always reads its packet. If the size that was given was wrong, the open fails as stale, and the kernel
-//! asks for the size again.
+//! asks for the size again. If it was too small, one open fails outright, since its program might stop at that size.
 
 use std::io;
 use std::ops::Range;
@@ -59,6 +59,8 @@ enum Place {
     Estimated(u32),
     /// The ranges of the left and right eye are known, and the size that was last given is wrong.
     Misreported([Range<u32>; 2]),
+    /// The same, and the size that was given is too small.
+    Understated([Range<u32>; 2]),
     Measured([Range<u32>; 2]),
 }
 
@@ -114,8 +116,15 @@ impl FramePlaces {
         self.frames.check_has(&(frame..frame + 1))?;
         let frame = frame as usize;
         let within = &self.measured(frame, access)?[eye as usize];
-        if matches!(self.known.lock().places[frame], Place::Misreported(_)) {
-            return Err(io::ErrorKind::StaleNetworkFileHandle.into());
+        let place = &mut self.known.lock().places[frame];
+        match place {
+            Place::Misreported(_) => return Err(io::ErrorKind::StaleNetworkFileHandle.into()),
+            Place::Understated(eyes) => {
+                *place = Place::Misreported(eyes.clone());
+                let cause = format!("frame {frame} is longer than its index suggests; open it again");
+                return Err(self.frames.file().name_in(&io::Error::other(cause)));
+            }
+            _ => {}
         }
         let unit = self.frames.units()[frame].clone();
         Ok((unit.start + u64::from(within.start)..unit.start + u64::from(within.end), unit))
@@ -143,7 +152,9 @@ impl FramePlaces {
 
     /// Returns the ranges of both eyes within their edit unit, and reads them if they are not known.
     fn measured(&self, frame: usize, access: Access<'_>) -> io::Result<[Range<u32>; 2]> {
-        if let Place::Measured(eyes) | Place::Misreported(eyes) = &self.known.lock().places[frame] {
+        if let Place::Measured(eyes) | Place::Misreported(eyes) | Place::Understated(eyes) =
+            &self.known.lock().places[frame]
+        {
             return Ok(eyes.clone());
         }
         let file = Peeked(&self.file, access);
@@ -184,7 +195,9 @@ impl FramePlaces {
             left.start == unit.start + prefix_size && (left.end == unit.end || is_at_end_of_partition);
         let eyes = [left, right].map(|eye| (eye.start - unit.start) as u32..(eye.end - unit.start) as u32);
         known.places[frame] = match known.places[frame] {
-            Place::Estimated(size) if size as usize != eyes[0].len() => Place::Misreported(eyes.clone()),
+            Place::Estimated(size) if (size as usize) < eyes[0].len() => Place::Understated(eyes.clone()),
+            Place::Estimated(size) if size as usize > eyes[0].len() => Place::Misreported(eyes.clone()),
+            Place::Understated(_) => Place::Understated(eyes.clone()),
             Place::Misreported(_) => Place::Misreported(eyes.clone()),
             _ => Place::Measured(eyes.clone()),
         };

@@ -54,11 +54,24 @@ impl Frames {
         }
         let track = Arc::clone(&clip.track);
         let mut frames = Self { track, is_paired: clip.is_paired, units, batch_starts, prefix_size: 0 };
-        // A lost entry, with a stray one that makes up the count, shifts the frames between the two, and each of those
-        // looks right. If either entry is at the end, the last frame shows it.
-        let last = frames.units.len() - 1;
-        frames.prefix_size = frames.locate(last, file)?[0].start - frames.units[last].start;
+        frames.prefix_size = frames.check_end()?;
         Ok(frames)
+    }
+
+    /// Checks the end of the index, and returns the distance from an edit unit there to its frame.
+    ///
+    /// A lost entry, with a stray one that makes up the count, shifts the frames between the two, and each of those looks
+    /// right. At the end of the index, a lost entry leaves two frames in the last unit, and a stray one spoils the last two
+    /// units. Damage to the last frame does neither, and costs no other frame.
+    fn check_end(&self) -> io::Result<u64> {
+        let mut unit = self.units.len() - 1;
+        if unit > 0
+            && self.unit_size(unit) <= MAX_UNIT_SIZE
+            && find_codestreams(self.file(), self.units[unit].clone())?.is_none()
+        {
+            unit -= 1;
+        }
+        Ok(self.locate(unit, self.file())?[0].start - self.units[unit].start)
     }
 
     pub(super) fn file(&self) -> &TrackFile {

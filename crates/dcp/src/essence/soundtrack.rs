@@ -8,6 +8,7 @@ use dcp_format::Rate;
 use dcp_format::composition::{Composition, Role, Track};
 use dcp_format::mxf::SoundDescriptor;
 use dcp_format::speakers::Mix;
+use uuid::Uuid;
 
 use super::channels::Routing;
 use super::conform::{Reels, playing};
@@ -15,7 +16,7 @@ use super::tracks::{MxfTrack, Tracks};
 
 /// The sound of a whole title. A DCP has one, and an IMF title may have several.
 pub struct Soundtrack {
-    /// The sample rate of the first file.
+    /// The sample rate of the track that plays longest.
     pub sample_rate: u32,
     /// The size in bytes of one channel's sample, in the file that has the largest.
     pub sample_size: usize,
@@ -84,8 +85,9 @@ impl Soundtrack {
         sequence: &[&Track],
         tracks: &Tracks,
     ) -> Option<Self> {
-        let format_of = |track: &Track| playing(track).and(tracks.plain_descriptors(track)?.sound);
-        let sample_rate = sequence.iter().find_map(|track| format_of(track))?.sample_rate;
+        let format_of = |track: &Track| playing(track).and(tracks.plain_descriptors(track)?.packed_sound());
+        let lengths = sequence.iter().filter_map(|track| Some((track.timing.seconds()?, format_of(track)?)));
+        let sample_rate = lengths.max_by(|a, b| a.0.total_cmp(&b.0))?.1.sample_rate;
         let mut files = Vec::new();
         let mut indexes = HashMap::new();
         let mut file_of = |track: &Track| {
@@ -122,18 +124,20 @@ impl Soundtrack {
         Routing::mix_for(self.files.iter().map(|file| &file.routing))
     }
 
-    /// Returns the name of each stored channel, such as `LFE`, from the first file that has the channel.
+    /// Returns the name of each stored channel, such as `LFE`, from the first of the files with the most channels.
     pub fn channel_names(&self) -> Vec<&str> {
-        let mut names = Vec::new();
-        for file in &self.files {
-            names.extend(file.routing.names().skip(names.len()));
-        }
-        names
+        let widest = self.files.iter().rev().max_by_key(|file| file.format.channels);
+        widest.into_iter().flat_map(|file| file.routing.names()).collect()
     }
 
-    /// Returns the reel of each clip whose samples can't be read.
-    pub fn gaps(&self) -> impl Iterator<Item = usize> {
-        self.clips.iter().filter(|clip| clip.file.is_none()).map(|clip| clip.reel)
+    /// Returns whether any clip's file is absent, damaged or unusable.
+    pub fn has_gap(&self) -> bool {
+        self.clips.iter().any(|clip| clip.file.is_none())
+    }
+
+    /// Returns the Ids of the files whose samples can be read.
+    pub fn readable_files(&self) -> impl Iterator<Item = Uuid> {
+        self.files.iter().map(|file| file.track.file.asset.id)
     }
 
     /// Says which channels are missing from the mix although they may belong to it, or returns `None` if none is.

@@ -65,7 +65,7 @@ impl Timeline {
             clips.iter().map(|clip| tracks.plain_descriptors(clip.track)?.picture).collect::<Option<_>>()?;
         let picture = descriptors.first()?;
         let sound = Soundtrack::of(composition, &reels, &played_sounds(composition, tracks), tracks);
-        if sound.as_ref().is_some_and(|sound| sound.gaps().next().is_some()) {
+        if sound.as_ref().is_some_and(Soundtrack::has_gap) {
             return None;
         }
         Some(Self {

@@ -57,6 +57,7 @@ const RULES: &[Rule] = &[
     Rule::Picture(picture::has_another_rate),
     Rule::Picture(picture::plays_past_its_end),
     Rule::Sound(sound::is_not_pcm),
+    Rule::Sound(sound::is_not_packed),
     Rule::Sound(sound::has_another_format),
     Rule::Title(picture::is_absent),
     Rule::Title(length::plays_no_frame),

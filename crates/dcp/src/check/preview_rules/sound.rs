@@ -12,6 +12,13 @@ pub fn is_not_pcm(facts: &TrackFacts<'_>) -> Option<Finding> {
     Some(facts.finding(code, "is not PCM, and only that is supported"))
 }
 
+/// Finds a header whose size of a sample is not what its channels and bits make, so that it can't be told which is true.
+pub fn is_not_packed(facts: &TrackFacts<'_>) -> Option<Finding> {
+    let descriptors = facts.descriptors().filter(|descriptors| descriptors.sound.is_some())?;
+    let predicate = "has samples of another size than its channels and bits make";
+    descriptors.packed_sound().is_none().then(|| facts.finding(Code::UnsupportedSound, predicate))
+}
+
 /// Finds sound whose sample rate or depth is not that of the title's first sound.
 pub fn has_another_format(facts: &TrackFacts<'_>) -> Option<Finding> {
     let words =
