@@ -63,15 +63,17 @@ install_servers() {
   done
 }
 
-# Installs from PyPI into target/venv, and says so first.
+venv=target/venv
+
+# Installs from PyPI into $venv, and says so first.
 install_python_packages() {
   local package
   for package in "$@"; do
-    [ ! -e "target/venv/has-$package" ] || continue
-    echo "Installing from PyPI into target/venv: $package" >&2
-    [ -x target/venv/bin/pip ] || /usr/bin/python3 -m venv target/venv
-    with_progress "Installing $package" target/venv/bin/pip install --quiet --disable-pip-version-check "$package"
-    touch "target/venv/has-$package"
+    [ ! -e "$venv/has-$package" ] || continue
+    echo "Installing from PyPI into $venv: $package" >&2
+    [ -x "$venv/bin/pip" ] || /usr/bin/python3 -m venv "$venv"
+    with_progress "Installing $package" "$venv/bin/pip" install --quiet --disable-pip-version-check "$package"
+    touch "$venv/has-$package"
   done
 }
 

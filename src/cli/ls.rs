@@ -1,10 +1,11 @@
 //! `dcpfs ls`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use dcp::internals::catalog::{AssetRef, Library, VolumeSet};
 use dcp::internals::check::Report;
 use dcp::internals::error::Error;
+use dcp::internals::finding::{Finding, Severity};
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use dcp::internals::views::TitleDetails;
@@ -66,11 +67,18 @@ fn describe_titles(
         lines.line(format!("  {}", film::summary(composition)));
         let refusal = details[index].refusal.clone().map(|refusal| ("No movie", refusal));
         let rows = film::rows(composition, &details[index].format).into_iter().chain(refusal);
+        let rows = rows.chain(fault_rows(&report.titles[index].playback));
         let rows = rows.map(|(label, words)| vec![label.into(), words]);
-        lines.table("  ", &[], None, &rows.collect::<Vec<_>>());
-        findings::write_playback(lines, &report.titles[index].playback);
+        lines.table("  ", &[], Some(1), &rows.collect::<Vec<_>>());
         lines.line("");
     }
+}
+
+/// Returns a row for the first finding of each code that stops the title or puts it at risk. A check says the rest.
+fn fault_rows(playback: &[Finding]) -> impl Iterator<Item = (&'static str, String)> {
+    let mut codes = HashSet::new();
+    let faults = playback.iter().filter(move |it| it.severity() != Severity::Note && codes.insert(it.code));
+    faults.map(|fault| (if fault.is_error() { "Fault" } else { "Risk" }, fault.message.clone()))
 }
 
 fn describe_package(lines: &mut Lines, set: &VolumeSet) {

@@ -81,7 +81,7 @@ pub fn assert_every_form_mounts_verifies_and_joins(packages: &[PathBuf]) {
             assert_random_reads(&mount.at(&path), &package.join(&path), 5);
         }
         assert_same_package(package, &mount.point);
-        dcpfs!("verify", scratch.at("in")).exits(0).says(": ready");
+        dcpfs!("verify", scratch.at("in")).exits(0).says("The files are intact");
         dcpfs!("join", archive, scratch.at("joined")).exits(0);
         assert_same_package(package, &scratch.at("joined"));
     }

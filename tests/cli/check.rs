@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::support::*;
 use crate::{dcpfs, needs};
 
-/// One title for each verdict.
+/// Writes packages of stand-ins, whose assets have each status.
 fn write_programme(folder: &Path) {
     Film::new("Alder").write(&folder.join("a"));
     Film::encrypted("Birch").write(&folder.join("b"));
@@ -16,31 +16,79 @@ fn write_programme(folder: &Path) {
     flip_bit(&Film::new("Elm").write(&folder.join("e")).join("sound.mxf"), 4000);
 }
 
-#[test]
-fn each_title_has_a_line_before_anything_else() {
-    let scratch = Scratch::new();
-    write_programme(&scratch.at(""));
-    let text = dcpfs!("check", scratch.at("")).exits(1).stdout;
-    let verdicts: Vec<_> = text.lines().take(5).map(|line| line.split('.').next().unwrap()).collect();
-    let expected = ["ready", "needs a KDM", "needs its original", "volume 2 is not here", "DAMAGED"];
-    let titles = ["Alder", "Birch", "Cedar", "Damson", "Elm"];
-    assert_eq!(verdicts, [0, 1, 2, 3, 4].map(|n| format!("{}: {}", titles[n], expected[n])));
-    assert_eq!(dcpfs!("verify", scratch.at("")).stdout, text);
-    assert!(!dcpfs!("check", scratch.at("d")).exits(1).stdout.to_lowercase().contains("damaged"));
+/// Writes the manual's folder of deliveries, whose titles really play, and adds one that lacks a volume.
+fn write_festival(folder: &Path) {
+    succeed(python_with_keys().args(["-m", "generators.festival"]).arg(folder));
+    fs::remove_dir_all(&Film::new("Reed").cut(&folder.join("Reed"), 2)[1]).unwrap();
+}
 
+#[test]
+fn each_title_has_its_verdict_and_the_two_commands_answer_their_own_questions() {
+    let scratch = Scratch::new();
+    write_festival(&scratch.at(""));
+    // The verdict in words and in JSON, and the exit codes of verify, check and check --strict.
+    let expected = [
+        ("Harbour_OV", "needs a KDM", "needs-kdm", [0, 0, 0]),
+        ("Lantern_VF", "needs its original", "needs-original", [0, 0, 0]),
+        ("Meadow", "ready", "ready", [0, 0, 0]),
+        ("Orchard", "DAMAGED", "damaged", [1, 1, 1]),
+        ("Pond", "at risk", "ready", [0, 0, 1]),
+        ("Quarry", "WILL NOT PLAY", "will-not-play", [0, 1, 1]),
+        ("Reed", "volume 2 is not here", "absent-volume", [1, 1, 1]),
+    ];
+    let text = dcpfs!("check", scratch.at("")).exits(1).stdout;
+    let verdicts = text.lines().filter(|line| !line.starts_with(' ')).take(expected.len());
     let json = dcpfs!("check", "--json", scratch.at("")).json();
-    let names = [0, 1, 2, 3, 4].map(|n| json["sets"][n]["compositions"][0]["verdict"].clone());
-    assert_eq!(names, ["ready", "needs-kdm", "needs-original", "absent-volume", "damaged"]);
+    for (index, (line, (name, words, in_json, codes))) in verdicts.zip(expected).enumerate() {
+        assert_eq!(line.split([':', '.']).nth(1).unwrap().trim(), words);
+        let title = &json["sets"][index]["compositions"][0];
+        assert_eq!((&title["verdict"], &title["at_risk"]), (&in_json.into(), &(name == "Pond").into()));
+        let folder = scratch.at(name);
+        dcpfs!("verify", "--strict", folder).exits(codes[0]);
+        dcpfs!("check", folder).exits(codes[1]);
+        dcpfs!("check", "--strict", folder).exits(codes[2]);
+    }
+    assert_eq!(dcpfs!("verify", scratch.at("")).stdout, text);
+    let verified = dcpfs!("verify", scratch.at("Quarry")).stdout;
+    assert!(verified.ends_with("The files are intact, but 1 title will not play.\n"), "{verified}");
+    assert!(!dcpfs!("check", scratch.at("Reed")).stdout.to_lowercase().contains("damaged"));
+    dcpfs!("copy", scratch.at("Quarry"), scratch.folder("drive")).exits(0).says("WILL NOT PLAY");
 }
 
 #[test]
 fn only_hashes_make_a_title_ready() {
     let scratch = Scratch::new();
-    let source = Film::new("Film").write(&scratch.at("film"));
-    flip_bit(&source.join("sound.mxf"), 4000);
+    let source = PlayableFilm(serde_json::json!({ "reels": [[24]] })).write(&scratch.at("film"));
+    flip_bit(&source.join("sound1.mxf"), 40_000);
     for outcome in [dcpfs!("check", "--quick", source), dcpfs!("ls", source)] {
         assert!(!outcome.exits(0).says("Film: complete").stdout.contains("ready"));
     }
+    let rests_on = |outcome: Outcome| outcome.json()["sets"][0]["compositions"][0]["verdict_rests_on"].take();
+    let outcomes = [
+        dcpfs!("ls", "--json", source),
+        dcpfs!("check", "--json", "--quick", source),
+        dcpfs!("check", "--json", source),
+    ];
+    assert_eq!(outcomes.map(rests_on), ["headers", "indexes", "frames"]);
+}
+
+#[test]
+fn only_check_opens_every_archive_and_fails_on_an_unfinished_copy() {
+    needs!("zip");
+    let scratch = Scratch::new();
+    PlayableFilm(serde_json::json!({ "reels": [[24]] })).write(&scratch.at("store/film"));
+    let archive = zip(&Film::new("Zipped").write(&scratch.at("zipped")), &scratch.at("store/zipped.zip"));
+    resize(&archive, 20_000);
+    dcpfs!("verify", scratch.at("store")).exits(0).says("NOT CHECKED");
+    dcpfs!("check", scratch.at("store")).exits(1).says("zipped.zip");
+
+    fs::remove_file(archive).unwrap();
+    dcpfs!("join", Film::new("Half").cut(&scratch.at("cut"), 2)[0], scratch.at("store/half")).exits(1);
+    dcpfs!("verify", scratch.at("store")).exits(0);
+    dcpfs!("check", scratch.at("store"))
+        .exits(1)
+        .says("UNFINISHED COPY")
+        .says("FAILED: a film is unfinished");
 }
 
 #[test]
@@ -98,7 +146,7 @@ fn verdicts_have_colour_only_on_a_terminal_that_wants_it() {
     write_programme(&scratch.at(""));
     for command in ["check", "ls"] {
         let on_terminal = |setting: &str| screen(120, setting, &[command.as_ref(), &scratch.at("")]);
-        assert!(on_terminal("NO_COLOR=").contains("\x1b[1;33mneeds a KDM\x1b[0m"));
+        assert!(on_terminal("NO_COLOR=").contains("\x1b[1;33mvolume 2 is not here\x1b[0m"));
         assert!(!on_terminal("NO_COLOR=1").contains("\x1b[1;3"));
         assert!(!dcpfs!(command, scratch.at("")).stdout.contains('\x1b'));
     }

@@ -86,7 +86,7 @@ fn a_film_that_was_made_anew_is_copied_beside_what_is_left_of_the_old_one() {
     dcpfs!("copy", source, drive).exits(1);
     dcpfs!("copy", film.write(&source), drive).exits(0).says("or part of one");
     film.assert_is_in(&drive.join(&names(&drive)[1]));
-    dcpfs!("check", drive).says("New: ready").says("film: UNFINISHED COPY");
+    dcpfs!("check", drive).exits(1).says("3 right by hash").says("film: UNFINISHED COPY");
 }
 
 #[test]
@@ -114,7 +114,7 @@ fn a_kdm_that_is_named_is_copied_or_fails_the_run() {
     write(&scratch.at("two.txt"), film.key_message(2));
     dcpfs!("copy", source, scratch.at("keys"), scratch.at("two.txt"), drive).exits(0).says(SAFE);
     assert_eq!(names(&drive), ["film", "one.xml", "two.txt"]);
-    dcpfs!("check", drive).exits(0).says("A KDM came with it");
+    dcpfs!("verify", drive).exits(0).says("A KDM came with it");
     resize(&scratch.at("two.txt"), 100);
     dcpfs!("copy", source, scratch.at("two.txt"), drive)
         .exits(1)
@@ -145,7 +145,9 @@ fn kdms_go_with_their_film_wherever_they_lie() {
     write(&scratch.at("mail/screen1.xml"), film.key_message(4));
     let (keys, named) = (zip(&scratch.at("keys"), &scratch.at("keys.zip")), scratch.at("mail/screen1.xml"));
     let outcome = dcpfs!("copy", sources, keys, named, drive).exits(0);
-    assert!(!outcome.says("\"Other\" needs a KDM, and none came").stdout.contains("\"Film\" needs"));
+    let without_kdm: Vec<&str> =
+        outcome.stdout.lines().filter(|line| line.ends_with("No KDM came with it.")).collect();
+    assert!(matches!(without_kdm[..], [line] if line.starts_with("Other: ")), "{outcome:?}");
     let screens = |drive: &Path| {
         let paths = walk(drive).into_iter().filter(|path| path.contains("screen"));
         let mut texts: Vec<_> = paths.map(|path| fs::read_to_string(drive.join(path)).unwrap()).collect();
@@ -173,13 +175,13 @@ fn a_title_brings_its_original_and_no_other_film() {
     let (sources, drive) = (scratch.folder("in"), scratch.folder("drive"));
     let own = [Asset::track("VF", "dub.mxf", 500)];
     Film::version("VF", &own, &[original.picture().clone()]).write(&sources.join("vf"));
-    dcpfs!("copy", sources, scratch.folder("alone")).exits(0).says("\"VF\" needs its original");
+    dcpfs!("copy", sources, scratch.folder("alone")).exits(0).says("VF: needs its original");
     original.write(&sources.join("ov"));
     resize(&Film::new("Third").write(&sources.join("third")).join("sound.mxf"), 1);
     dcpfs!("copy", sources, drive, "--title", "Nothing").exits(1).says("There are:");
     dcpfs!("copy", sources, drive, "--title", "VF").exits(0);
     assert_eq!(names(&drive), ["VF"]);
-    dcpfs!("check", drive).exits(0).says("VF: ready");
+    dcpfs!("check", drive).exits(0).says("5 right by hash");
     dcpfs!("copy", sources, drive, "--title", "VF").exits(0).says("already there");
     flip_bit(&sources.join("ov/picture.mxf"), 9000);
     dcpfs!("copy", sources, scratch.folder("all"))

@@ -220,6 +220,32 @@ fn info_names_the_reels_that_are_too_short_or_have_no_picture() {
 }
 
 #[test]
+fn a_size_from_the_index_is_put_right_when_its_frame_is_opened() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let reels =
+        PlayableFilm(json!({ "reels": [[40]], "frame_size": 90_000, "layout": { "fill_after": 30 } }));
+    let film = reels.write(&scratch.at("film"));
+    let path = |number: u32| format!("essence/Film/picture/{number:06}.j2c");
+    let expected = fs::read(Mount::new(&film).at(&path(31))).unwrap();
+
+    let drive = ForeignMount::bindfs(&film, &scratch.at("drive"));
+    let mount = Mount::new(&drive.point);
+    let size = |number| fs::metadata(mount.at(&path(number))).unwrap().len();
+    (1..20).for_each(|number| assert!(size(number) > 0));
+    // One slow answer uses up the time for measuring.
+    drive.hang();
+    std::thread::scope(|scope| {
+        scope.spawn(|| size(20));
+        std::thread::sleep(std::time::Duration::from_secs(2));
+        drive.resume();
+    });
+    assert_eq!(size(31), expected.len() as u64 + 120);
+    assert_bytes(&mount.at(&path(31)), &expected);
+    assert_eq!(size(31), expected.len() as u64);
+}
+
+#[test]
 fn only_a_frames_own_name_finds_it() {
     needs!(fuse);
     let scratch = Scratch::new();

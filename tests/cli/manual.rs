@@ -35,14 +35,7 @@ impl Booth {
         }
         scratch.folder("media/usb");
 
-        let (festival, original) = (scratch.at("home/jo/Festival"), Film::encrypted("Harbour_FTR_EN_OV"));
-        original.write(&festival.join("Harbour_OV"));
-        write(&festival.join("KDM_Harbour.xml"), original.key_message(1));
-        let dubbed = [Asset::track("dubbed", "sound_fr.mxf", 9000)];
-        Film::version("Lantern_FTR_FR_VF", &dubbed, &[Film::new("Lantern").picture().clone()])
-            .write(&festival.join("Lantern_VF"));
-        Film::new("Meadow_SHR_EN_OV").write(&festival.join("Meadow"));
-        resize(&Film::new("Orchard_SHR_EN_OV").write(&festival.join("Orchard")).join("picture.mxf"), 18_000);
+        succeed(python_with_keys().args(["-m", "generators.festival"]).arg(scratch.at("home/jo/Festival")));
 
         std::os::unix::fs::symlink(program(), scratch.folder("usr/bin").join("dcpfs")).unwrap();
         write(
@@ -62,7 +55,8 @@ impl Booth {
         let mut shell = Command::new("bash");
         shell.arg("-c").arg(format!("exec 2>&1; {}", line.replace("/media", &format!("{root}/media"))));
         shell.current_dir(&home).env("HOME", &home).env("PATH", format!("{root}/usr/bin:/usr/bin:/bin"));
-        let output = run(shell.env("DISPLAY", ":0").env("LC_ALL", "C")).stdout.replace(&root, "");
+        let output =
+            run(shell.env("DISPLAY", ":0").env("LC_ALL", "C").env("TZ", "UTC")).stdout.replace(&root, "");
         let lines = output.lines().filter(|line| !OF_THIS_MACHINE.iter().any(|words| line.contains(words)));
         lines.map(|line| format!("{line}\n")).collect()
     }
@@ -138,6 +132,8 @@ mod real_tools {
         let text = screen(100, "NO_COLOR=", &["check".as_ref(), &booth.scratch.at("home/jo/Festival")]);
         // What precedes the first title on its line is the progress bar, which is wiped.
         let titles = text[text.find("Harbour_FTR").unwrap()..].split("\r\n\r\n").next().unwrap();
+        let titles: Vec<&str> = titles.lines().filter(|line| !line.starts_with(' ')).collect();
+        let titles = titles.join("\n");
         assert_page_is(&project("docs/check.svg"), &picture_of(&format!("$ dcpfs check Festival\n{titles}")));
     }
 

@@ -151,8 +151,8 @@ fn subtitle_folders_stay_whole_under_a_name_clash() {
 #[test]
 fn each_package_comes_back_from_archives_from_join_and_from_split() {
     needs!(fuse, shared, "zip", "7z", "bsdtar", "diff");
-    let ready = ["smpte-subfolder", "interop-dcpomatic", "smpte-2d"].map(shared_package);
-    archives::assert_every_form_mounts_verifies_and_joins(&ready);
+    let packages = ["smpte-subfolder", "interop-dcpomatic", "smpte-2d"].map(shared_package);
+    archives::assert_every_form_mounts_verifies_and_joins(&packages);
     join::assert_joins_in_any_order(&shared_packages());
     split::assert_splits_and_comes_back(&shared_packages());
 }

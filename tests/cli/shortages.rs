@@ -46,7 +46,9 @@ fn sweep(source: &Path, limits: &[String]) {
 fn every_command_works_or_blames_the_machine() {
     needs!(fuse, "prlimit", "zip");
     let scratch = Scratch::new();
-    Film::sized("Film", 3_000_000).cut(&scratch.at("film"), 2);
+    let whole = PlayableFilm(serde_json::json!({ "reels": [[24]], "frame_size": 100_000 }))
+        .write(&scratch.at("whole"));
+    volumes_py("cut", &whole, &scratch.at("film"), &[]);
     let descriptors = (4..14).chain([64]).map(|count| format!("--nofile={count}"));
     let memory = [40, 50, 60, 80, 160, 300, 8000].map(|size| format!("--as={size}000000"));
     let limits: Vec<String> = descriptors.chain(memory).collect();

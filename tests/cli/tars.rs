@@ -15,7 +15,7 @@ fn verify_packed(script: &str) -> Outcome {
 #[track_caller]
 fn assert_all_pass(scripts: &[&str]) {
     for script in scripts {
-        verify_packed(script).exits(0).says("Film: ready");
+        verify_packed(script).exits(0).says("3 right by hash");
     }
 }
 

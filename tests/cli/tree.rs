@@ -30,7 +30,10 @@ fn views_are_listed_on_request_and_give_way_to_an_asset() {
     let (scratch, film) = (Scratch::new(), Film::of("Film", &[Asset::track("", "by-title", 99)]));
     write(&scratch.at("unmapped.txt"), "");
     let mount = Mount::with(&[film.write(&scratch.at(""))], &["--list-views"]);
-    assert_eq!(names(&mount.point), [MAP, "CPL.xml", "PKL.xml", INDEX, "by-title", "by-uuid", "movies"]);
+    assert_eq!(
+        names(&mount.point),
+        [MAP, "CPL.xml", "PKL.xml", INDEX, "by-title", "by-uuid", "essence", "movies"]
+    );
     assert_bytes(&mount.at("by-title"), &film.asset("by-title").bytes);
 }
 

@@ -91,7 +91,7 @@ fn a_second_run_over_a_whole_copy_writes_nothing_or_leaves_it_whole() {
             .args([&source, &drive]))
         .code;
         assert_eq!(code, (command != "split").then_some(0));
-        dcpfs!("check", "--strict", drive).exits(0);
+        dcpfs!("verify", "--strict", drive).exits(0);
     }
 }
 

@@ -76,12 +76,10 @@ impl Samples {
         } else {
             let places = find_places(sound, start, first)?;
             let mut cycle = vec![first.value_length];
-            if let Places::Indexed(units) = &places {
-                for unit in units.iter().take(cycle_length(sound.rate, sound.format.sample_rate)).skip(1) {
-                    cycle.push(
-                        file.sound_packet_from(unit.start)?.map_or(0, |(_, prefix)| prefix.value_length),
-                    );
-                }
+            let count = sound.format.duration.unwrap_or(places.count()).min(places.count());
+            for unit in (0..count).take(cycle_length(sound.rate, sound.format.sample_rate)).skip(1) {
+                let packet = file.sound_packet_from(places.get(unit).start)?;
+                cycle.push(packet.map_or(0, |(_, prefix)| prefix.value_length));
             }
             if !cycle.iter().all(|&length| has_whole_samples(length) && length <= BATCH_SIZE) {
                 return Err(no_samples());

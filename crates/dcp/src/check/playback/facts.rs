@@ -1,6 +1,8 @@
 //! What the rules of playback look at.
 
 use std::collections::HashMap;
+use std::collections::HashSet;
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,6 +17,9 @@ use crate::check::frames::FrameChecks;
 use crate::essence::{Reels, Tracks};
 use crate::finding::{Code, Finding};
 use crate::read::Fetcher;
+
+/// A rule, with the depth that a check must have for it to run. It fails only if a file can't be read.
+pub(super) type Rule = (Depth, fn(&TitleFacts<'_>) -> io::Result<Vec<Finding>>);
 
 /// How much of a title has been read, and so what its verdict rests on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,6 +57,8 @@ pub struct TitleFacts<'a> {
     /// The headers of those of its picture and sound files that are there and whole.
     pub tracks: &'a Tracks,
     pub shared: &'a Shared<'a>,
+    /// The Ids of the assets that the title lacks.
+    pub(super) lacking: HashSet<Uuid>,
 }
 
 impl Depth {
@@ -87,7 +94,7 @@ impl TitleFacts<'_> {
     /// Returns a track's file, or `None` if the title lacks it.
     pub fn asset(&self, track: &Track) -> Option<AssetRef> {
         let id = track.id.as_ref().ok()?;
-        let is_lacking = self.title.lacks.iter().any(|lack| lack.asset == Some(*id));
+        let is_lacking = self.lacking.contains(id);
         self.title
             .tracks
             .get(id)

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io;
 
-use super::Rule;
+use super::facts::Rule;
 use super::facts::{Depth, TitleFacts};
 use crate::finding::{Code, Finding};
 

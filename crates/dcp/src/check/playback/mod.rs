@@ -14,14 +14,12 @@ mod subtitles;
 
 use std::io;
 
+use facts::Rule;
 pub use facts::{Depth, Shared, TitleFacts};
 
 use crate::catalog::{Library, Title};
 use crate::essence::{Reels, Tracks};
 use crate::finding::{Code, Finding};
-
-/// A rule, with the depth that a check must have for it to run. It fails only if a file can't be read.
-type Rule = (Depth, fn(&TitleFacts<'_>) -> io::Result<Vec<Finding>>);
 
 /// The rules of each subject.
 const SUBJECTS: &[&[Rule]] = &[playlist::RULES, frames::RULES, subtitles::RULES, signatures::RULES];
@@ -29,7 +27,9 @@ const SUBJECTS: &[&[Rule]] = &[playlist::RULES, frames::RULES, subtitles::RULES,
 /// Applies the rules to a title, as deep as `shared` says. The worst findings come first.
 pub fn findings(library: &Library, title: &Title, tracks: &Tracks, shared: &Shared<'_>) -> Vec<Finding> {
     let composition = library.composition(title);
-    let facts = TitleFacts { library, title, composition, reels: Reels::of(composition), tracks, shared };
+    let lacking = title.lacks.iter().filter_map(|lack| lack.asset).collect();
+    let facts =
+        TitleFacts { lacking, library, title, composition, reels: Reels::of(composition), tracks, shared };
     let mut findings = Vec::new();
     for (_, rule) in SUBJECTS.iter().copied().flatten().filter(|(depth, _)| *depth <= shared.depth) {
         findings.extend(rule(&facts).unwrap_or_else(|error| vec![unchecked(&error)]));

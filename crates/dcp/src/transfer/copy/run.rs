@@ -11,7 +11,7 @@ use super::{drive, kdms};
 use crate::catalog::leftovers::{self, Leftover};
 use crate::check::frames::FrameChecks;
 use crate::check::playback::{Depth, Shared};
-use crate::check::{TitleReport, Verdict, rules};
+use crate::check::{TitleReport, rules};
 use crate::error::Error;
 use crate::finding::{Code, Effect, Finding};
 use crate::progress::Progress;
@@ -104,8 +104,9 @@ impl CopySources {
         };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
         let with_kdm = self.scan.titles_with_kdm();
-        let without_kdm =
-            titles.iter().filter(|it| it.verdict == Verdict::NeedsKdm && !with_kdm.contains(&it.id));
+        let without_kdm = titles
+            .iter()
+            .filter(|it| library.composition(&it.title).is_encrypted() && !with_kdm.contains(&it.id));
         // The files of an earlier copy are always read, to see whether they are right.
         let was_read = self.options.read_back || round.has_earlier_copy;
         let read_back = match rules::medium_not_reached(&job.folder) {

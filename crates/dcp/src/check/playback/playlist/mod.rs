@@ -16,7 +16,7 @@ mod sound;
 use std::collections::HashSet;
 use std::io;
 
-use super::{Depth, Rule, TitleFacts};
+use super::facts::{Depth, Rule, TitleFacts};
 use crate::finding::{Code, Finding};
 
 pub(super) const RULES: &[Rule] = &[(Depth::Headers, findings)];

@@ -8,7 +8,7 @@ mod documents;
 mod encryption;
 mod keys;
 
-use super::{Depth, Rule};
+use super::facts::{Depth, Rule};
 
 pub(super) const RULES: &[Rule] = &[
     (Depth::Headers, keys::key_ids),

@@ -14,6 +14,6 @@ mod summary;
 mod times;
 mod title;
 
-use super::{Depth, Rule};
+use super::facts::{Depth, Rule};
 
 pub(super) const RULES: &[Rule] = &[(Depth::Headers, playlist::check), (Depth::Indexes, title::check)];
