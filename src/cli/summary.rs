@@ -39,9 +39,12 @@ impl Answer {
             troubles.push(format!("{} {verb} at risk", text::count(at_risk_count, "title")));
         }
         if report.has_lost_film {
-            troubles.push("a film is unfinished or has no asset map".into());
+            troubles.push("1 or more films are unfinished or have no asset map".into());
         }
-        let troubles = troubles.join(", and ");
+        let troubles = match troubles.split_last() {
+            Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+            _ => troubles.concat(),
+        };
         let tally = findings::tally(&report.findings);
         let is_hashed = report.titles.iter().all(|title| title.depth == Depth::Frames);
         let files = match report.is_intact() {
@@ -53,7 +56,7 @@ impl Answer {
             (false, _) => format!("{troubles}. {files}, with {tally}."),
             (true, true) => format!("{tally}. {files}."),
             (true, false) => {
-                format!("{tally}. {files}, {} {troubles}.", if report.is_intact() { "but" } else { "and" })
+                format!("{tally}. {files}{} {troubles}.", if report.is_intact() { ", but" } else { "." })
             }
         };
         Self { has_passed, reason }

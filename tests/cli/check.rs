@@ -88,7 +88,7 @@ fn only_check_opens_every_archive_and_fails_on_an_unfinished_copy() {
     dcpfs!("check", scratch.at("store"))
         .exits(1)
         .says("UNFINISHED COPY")
-        .says("FAILED: a film is unfinished");
+        .says("FAILED: 1 or more films are unfinished");
 }
 
 #[test]

@@ -9,7 +9,10 @@ use crate::{dcpfs, needs};
 fn one_flipped_bit_names_the_asset_and_its_chunks() {
     let (scratch, film) = (Scratch::new(), Film::sized("Film", 9_000_000));
     let volumes = film.cut(&scratch.at(""), 3);
-    dcpfs!("verify", "--strict", scratch.at("")).exits(0).says("Passed").says("Not checked: how the picture decodes");
+    dcpfs!("verify", "--strict", scratch.at(""))
+        .exits(0)
+        .says("Passed")
+        .says("Not checked: how the picture decodes");
     flip_bit(&volumes[1].join("picture.mxf.part2"), 2_999_999);
     let mut failed = dcpfs!("verify", scratch.at("")).exits(1).says("[hash-mismatch] picture.mxf:");
     for (volume, n) in volumes.iter().zip(1..) {

@@ -131,7 +131,9 @@ impl Markers {
             let start = field(siz, at + 8, 4)?;
             let tile_size = field(siz, at + 16, 4)?;
             let tile_start = field(siz, at + 24, 4)?;
-            if start >= end || tile_start > start || tile_size == 0 {
+            // Decoders keep these in signed integers.
+            let is_too_large = end.max(tile_size) > i32::MAX as u64;
+            if start >= end || tile_start > start || tile_start + tile_size <= start || is_too_large {
                 return Err(BrokenCodestream::BadHeader);
             }
             Ok(((end - start) as u32, (end - tile_start).div_ceil(tile_size) as u32))

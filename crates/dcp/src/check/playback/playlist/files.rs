@@ -36,6 +36,12 @@ fn is_of_another_kind(facts: &TitleFacts<'_>, track: &Track, header: &HeaderMeta
         (_, Some(_)) => "sound",
         _ if header.timed_text.is_some() => "subtitles",
         _ if facts.composition.is_imf => return None,
+        _ if is_sound && header.descriptors.sample_bits.is_some_and(|bits| bits != 8) => {
+            return Some((
+                Code::UnusableTrack,
+                "has an impossible sample rate, depth or number of channels".into(),
+            ));
+        }
         _ if is_sound => {
             return Some((Code::UnusualSamples, "is not described as 24-bit PCM by its header".into()));
         }
