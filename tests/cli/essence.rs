@@ -196,6 +196,56 @@ fn a_frame_whose_packet_is_damaged_gives_an_error_and_its_neighbours_do_not() {
 }
 
 #[test]
+fn a_damaged_last_frame_costs_no_other() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let reels = PlayableFilm(json!({ "reels": [[5, 0, 4]] }));
+    let film = reels.write(&scratch.at("film"));
+    let track = fs::read(film.join("picture1.mxf")).unwrap();
+    let last = (0..track.len()).rfind(|&at| track[at..].starts_with(b"\xff\x4f\xff\x51")).unwrap();
+    flip_bit(&film.join("picture1.mxf"), last as u64);
+    reels.assert_is_essence(&Mount::new(&film).at(FILM));
+}
+
+#[test]
+fn info_names_the_reels_that_are_too_short_or_have_no_picture() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let edit = json!([["<MainPicture>.*?</MainPicture>", "", 1], ["<Duration>6<", "<Duration>9<"]]);
+    let options = json!({ "reels": [[3], [2], [6, 0, 6]], "edit": edit });
+    let mount = Mount::new(&PlayableFilm(options).write(&scratch.at("film")));
+    let info = info(&mount.at(FILM));
+    assert_eq!([&info["reels_without_frames"], &info["reels_without_sound"]], [&json!([1, 3]), &json!([3])]);
+    assert_eq!(names(&mount.at("essence/Film/picture"))[0], "000004.j2c");
+}
+
+#[test]
+fn a_size_from_the_index_is_put_right_when_its_frame_is_opened() {
+    needs!(fuse, "bindfs");
+    let scratch = Scratch::new();
+    let reels =
+        PlayableFilm(json!({ "reels": [[40]], "frame_size": 90_000, "layout": { "fill_after": 30 } }));
+    let film = reels.write(&scratch.at("film"));
+    let path = |number: u32| format!("essence/Film/picture/{number:06}.j2c");
+    let expected = fs::read(Mount::new(&film).at(&path(31))).unwrap();
+
+    let drive = ForeignMount::bindfs(&film, &scratch.at("drive"));
+    let mount = Mount::new(&drive.point);
+    let size = |number| fs::metadata(mount.at(&path(number))).unwrap().len();
+    (1..20).for_each(|number| assert!(size(number) > 0));
+    // One slow answer uses up the time for measuring.
+    drive.hang();
+    std::thread::scope(|scope| {
+        scope.spawn(|| size(20));
+        std::thread::sleep(std::time::Duration::from_secs(2));
+        drive.resume();
+    });
+    assert_eq!(size(31), expected.len() as u64 + 120);
+    assert_bytes(&mount.at(&path(31)), &expected);
+    assert_eq!(size(31), expected.len() as u64);
+}
+
+#[test]
 fn only_a_frames_own_name_finds_it() {
     needs!(fuse);
     let scratch = Scratch::new();

@@ -12,7 +12,7 @@ use crate::catalog::KdmFile;
 use crate::catalog::leftovers::{self, Leftover};
 use crate::check::frames::FrameChecks;
 use crate::check::playback::{Depth, Shared};
-use crate::check::{TitleReport, Verdict, rules};
+use crate::check::{TitleReport, rules};
 use crate::error::Error;
 use crate::finding::{Code, Effect, Finding};
 use crate::progress::Progress;
@@ -105,7 +105,7 @@ impl CopySources {
         };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
         let without_kdm = titles.iter().filter(|it| {
-            it.verdict == Verdict::NeedsKdm
+            library.composition(&it.title).is_encrypted()
                 && !library.kdms_of(&it.title).any(|file| self.options.wants(file))
         });
         // The files of an earlier copy are always read, to see whether they are right.
