@@ -8,6 +8,7 @@
 //! - [`mxf`] reads the parts of a track file that say what it is and where its frames lie.
 //! - [`font`] reads the name, measures and letters of a subtitle's font.
 //! - [`signature`] verifies a document's signature, and [`certificate`] the chain of its signer.
+//! - [`decryption`] opens a KDM with its recipient's key, and decrypts a track's packets.
 //! - [`archive`] reads the zips and tars that packages arrive in.
 //! - [`asset_map_writer`], [`packing_list_writer`], [`quicktime`], [`wav`], [`srt`] and [`ass`] write the files that are generated.
 
@@ -24,6 +25,7 @@ pub mod chunk_path;
 pub mod codestream;
 pub mod composition;
 pub mod cues;
+pub mod decryption;
 mod distinguished_name;
 mod error;
 pub mod font;

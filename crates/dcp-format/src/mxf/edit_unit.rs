@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use super::klv::{self, Prefix};
+use super::triplet::{self, TripletStart};
 use crate::Bytes;
 
 /// The most packets that one edit unit may have. Real ones have a frame or two, metadata and fill.
@@ -12,7 +13,8 @@ pub(super) const MAX_PACKETS: usize = 64;
 const CODESTREAM: [u8; 4] = [0xff, 0x4f, 0xff, 0x51];
 
 /// Returns the range in the file of each codestream in the edit unit, the left eye first. Returns `None` unless whole
-/// packets fill the unit exactly, and each picture among them is JPEG 2000.
+/// packets fill the unit exactly, and each picture among them is JPEG 2000. For an encrypted picture, the range is the one
+/// that it has once the file is decrypted.
 pub fn find_codestreams(file: &dyn Bytes, unit: Range<u64>) -> io::Result<Option<Vec<Range<u64>>>> {
     let mut codestreams = Vec::new();
     let mut offset = unit.start;
@@ -29,6 +31,11 @@ pub fn find_codestreams(file: &dyn Bytes, unit: Range<u64>) -> io::Result<Option
                 break;
             }
             codestreams.push(value);
+        } else if prefix.is_encrypted() {
+            let fields = file.read(value.start, prefix.value_length.min(triplet::FIELDS_SIZE))?;
+            let Some(triplet) = TripletStart::parse(&fields, prefix.value_length) else { break };
+            let start = value.start - prefix.size + triplet.source().size;
+            codestreams.extend(triplet.source().is_picture().then_some(start..start + triplet.source_length));
         }
         if offset >= unit.end {
             return Ok((offset == unit.end).then_some(codestreams));

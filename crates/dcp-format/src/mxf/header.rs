@@ -26,6 +26,7 @@ const PACKAGE_UID: u16 = 0x4401;
 const CONTEXT_ID: [u8; 8] = [1, 1, 0x15, 0x11, 0, 0, 0, 0];
 const RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x12, 0, 0, 0, 0];
 const ANCILLARY_RESOURCE_ID: [u8; 8] = [1, 1, 0x15, 0x13, 0, 0, 0, 0];
+const MIC_ALGORITHM: [u8; 8] = [2, 9, 3, 2, 1, 0, 0, 0];
 const CRYPTOGRAPHIC_KEY_ID: [u8; 8] = [2, 9, 3, 1, 2, 0, 0, 0];
 
 /// The most bytes of a file that `HeaderMetadata::parse` needs. Header metadata is far smaller in practice.
@@ -41,6 +42,8 @@ pub struct HeaderMetadata {
     pub is_encrypted: bool,
     /// The Id of the key that the essence is encrypted with.
     pub key_id: Option<Uuid>,
+    /// Whether each encrypted packet is to have a message integrity code (MIC).
+    pub has_mics: bool,
     pub descriptors: Descriptors,
     pub timed_text: Option<TimedText>,
     /// The Id of the cryptographic context, which each encrypted packet names.
@@ -83,6 +86,7 @@ impl HeaderMetadata {
             } else if key_starts_with(&prefix.key, &CRYPTOGRAPHIC_SET) {
                 header.key_id = header.key_id.or(primer.uuid(set, CRYPTOGRAPHIC_KEY_ID));
                 header.context_id = header.context_id.or(primer.uuid(set, CONTEXT_ID));
+                header.has_mics |= primer.uuid(set, MIC_ALGORITHM).is_some_and(|label| !label.is_nil());
             } else if key_starts_with(&prefix.key, &METADATA_SET) {
                 match prefix.key[14] {
                     SOURCE_PACKAGE => sources.extend(package_id(set, PACKAGE_UID)),

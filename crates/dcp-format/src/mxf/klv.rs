@@ -28,6 +28,21 @@ impl Prefix {
         key.starts_with(&FILL[..4]).then_some(Self { key: *key, size, value_length })
     }
 
+    /// Returns the prefix of a packet of fill, in the longest form.
+    pub fn of_fill(value_length: u64) -> Self {
+        let mut key = [0; 16];
+        key[..FILL.len()].copy_from_slice(&FILL);
+        Self { key, size: MAX_PREFIX as u64, value_length }
+    }
+
+    /// Writes the key, and the length in eight digits.
+    pub fn to_longest_form(&self) -> [u8; MAX_PREFIX] {
+        let mut bytes = [0x88; MAX_PREFIX];
+        bytes[..16].copy_from_slice(&self.key);
+        bytes[17..].copy_from_slice(&self.value_length.to_be_bytes());
+        bytes
+    }
+
     pub fn packet_size(&self) -> u64 {
         self.size + self.value_length
     }

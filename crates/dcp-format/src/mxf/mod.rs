@@ -17,6 +17,7 @@ mod partition;
 mod primer;
 pub mod scanner;
 mod timed_text;
+pub mod triplet;
 
 pub use descriptor_fields::DescriptorFields;
 pub use descriptors::{Coding, Descriptors, SoundDescriptor};

@@ -13,10 +13,9 @@ mod peaks;
 mod scanned;
 #[cfg(test)]
 mod tests;
-mod triplet;
 
+pub use super::triplet::TripletFault;
 pub use markers::{BrokenCodestream, Parameters};
 pub use packets::TrackScanner;
 pub use peaks::Peaks;
 pub use scanned::{Element, Inside, ScannedTrack, Stop};
-pub use triplet::TripletFault;

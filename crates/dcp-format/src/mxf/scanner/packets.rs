@@ -8,8 +8,9 @@ use super::carry::Carry;
 use super::markers::{self, Markers};
 use super::peaks::Peaks;
 use super::scanned::{Element, Inside, ScannedTrack, Stop};
-use super::triplet::{self, TripletFault, TripletStart};
+use crate::decryption::{MAX_TRIPLET_SIZE, TrackCipher};
 use crate::mxf::klv::Prefix;
+use crate::mxf::triplet::{self, TripletFault, TripletStart};
 use crate::mxf::{HeaderMetadata, MAX_EDIT_UNITS, MAX_PARTITION_PACK, Partition, PartitionKind};
 
 /// The most packets that are followed.
@@ -32,6 +33,9 @@ struct Walk {
     is_encrypted: bool,
     context_id: Option<Uuid>,
     track_ids: Vec<Uuid>,
+    /// With a cipher, each triplet is wanted whole, and is decrypted into `plain`.
+    cipher: Option<TrackCipher>,
+    plain: Vec<u8>,
     /// The value of the current packet. Its start moves on as it is read.
     value: Range<u64>,
     next: Next,
@@ -58,22 +62,29 @@ impl TrackScanner {
     /// samples.
     pub fn new(file_size: u64, header: &HeaderMetadata, cuts: Vec<u64>) -> Self {
         let is_picture = header.descriptors.picture.is_some();
-        let plain_sound = header.descriptors.sound.filter(|_| !is_picture && !header.is_encrypted);
+        let sound = header.descriptors.sound.filter(|_| !is_picture);
         let walk = Walk {
             file_size,
             is_picture,
             is_encrypted: header.is_encrypted,
             context_id: header.context_id,
             track_ids: header.ids.clone(),
+            cipher: None,
+            plain: Vec::new(),
             value: 0..0,
             next: Next::Packet,
             is_in_outline: false,
             scanned: ScannedTrack {
-                peaks: plain_sound.map(|format| Peaks::new(format, cuts)),
+                peaks: sound.map(|format| Peaks::new(format, cuts)),
                 ..ScannedTrack::default()
             },
         };
         Self { position: 0, carry: Carry::default(), walk }
+    }
+
+    /// Sets the cipher with which the triplets from here on are tested and looked into. With `None`, they are not.
+    pub fn set_cipher(&mut self, cipher: Option<TrackCipher>) {
+        self.walk.cipher = cipher;
     }
 
     pub fn feed(&mut self, block: &[u8]) {
@@ -101,6 +112,9 @@ impl Walk {
             Next::Marker(markers) => (start + markers.offset, markers::STEP_SIZE),
             Next::Samples => {
                 (start, self.scanned.peaks.as_ref().map_or(0, |peaks| peaks.step_size(end - start)))
+            }
+            Next::TripletStart if self.cipher.is_some() && end - start <= MAX_TRIPLET_SIZE => {
+                (start, end - start)
             }
             Next::TripletStart | Next::TripletEnd(_) => (start, triplet::FIELDS_SIZE),
             Next::Nothing => return None,
@@ -166,6 +180,8 @@ impl Walk {
             self.next = Next::Outline;
         } else if prefix.is_encrypted() && self.is_encrypted {
             self.next = Next::TripletStart;
+        } else if self.cipher.is_some() && self.is_element(&prefix) {
+            self.add_element(prefix.value_length, 0, Inside::Triplet(Err(TripletFault::NotEncrypted)));
         } else if self.is_picture && prefix.is_picture() {
             self.next = Next::Marker(Markers::new(prefix.value_length));
         } else if !self.is_picture && prefix.is_sound() {
@@ -179,21 +195,57 @@ impl Walk {
         let Some(start) = TripletStart::parse(bytes, length) else {
             return self.add_element(length, 0, Inside::Triplet(Err(TripletFault::BadLengths)));
         };
-        let source = Prefix { key: start.source_key, size: 0, value_length: start.source_length };
-        let is_element = if self.is_picture { source.is_picture() } else { source.is_sound() };
-        if !is_element {
+        if !self.is_element(&start.source()) {
             self.next = Next::Packet;
         } else if self.context_id.is_some_and(|id| id != start.context_id) {
             self.add_element(start.source_length, 0, Inside::Triplet(Err(TripletFault::OtherContext)));
+        } else if let Some(cipher) = self.cipher.as_ref().filter(|_| length <= MAX_TRIPLET_SIZE) {
+            self.plain.resize(self.plain.len().max(bytes.len()), 0);
+            let (largest_component, inside) =
+                match cipher.decrypt(bytes, self.scanned.elements.len() as u64 + 1, &mut self.plain) {
+                    Ok(_) => self.look_into_plain(start.source_length as usize),
+                    Err(fault) => (0, Inside::Triplet(Err(fault))),
+                };
+            self.add_element(start.source_length, largest_component, inside);
         } else {
             self.value.start += start.value_end;
             self.next = Next::TripletEnd(start.source_length);
         }
     }
 
+    fn is_element(&self, prefix: &Prefix) -> bool {
+        if self.is_picture { prefix.is_picture() } else { prefix.is_sound() }
+    }
+
+    /// Returns the size of the largest component in the element that was just decrypted, and what is inside it.
+    fn look_into_plain(&mut self, size: usize) -> (u32, Inside) {
+        let mut plain = &self.plain[..size];
+        if !self.is_picture {
+            while let Some(peaks) = &mut self.scanned.peaks
+                && let Some(samples @ [_, ..]) =
+                    plain.split_off(..peaks.step_size(plain.len() as u64) as usize)
+            {
+                peaks.measure(samples);
+            }
+            return (0, Inside::Samples);
+        }
+        let mut markers = Markers::new(size as u64);
+        loop {
+            let rest = &plain[markers.offset as usize..];
+            let result = markers.step(&rest[..rest.len().min(markers::STEP_SIZE as usize)]);
+            if result != Ok(false) {
+                return (markers.largest_component, Inside::Codestream(result.map(|_| markers.parameters)));
+            }
+        }
+    }
+
     /// Records the current packet as an element, and goes on to the next.
     fn add_element(&mut self, size: u64, largest_component: u32, inside: Inside) {
-        let ScannedTrack { elements, insides, boundaries, .. } = &mut self.scanned;
+        let ScannedTrack { elements, insides, boundaries, peaks, .. } = &mut self.scanned;
+        // The levels of only a part of the sound would mislead.
+        if let Inside::Triplet(_) = inside {
+            *peaks = None;
+        }
         if insides.last().is_none_or(|&(_, last)| last != inside) {
             insides.push((elements.len(), inside));
         }

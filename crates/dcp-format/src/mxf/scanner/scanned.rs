@@ -6,17 +6,17 @@ use std::ops::Range;
 use super::markers::{BrokenCodestream, Parameters};
 use super::outline::{Outline, Outlined};
 use super::peaks::Peaks;
-use super::triplet::TripletFault;
 use crate::Bytes;
 use crate::mxf::edit_unit::MAX_PACKETS;
 use crate::mxf::index::read_index_knowing;
+use crate::mxf::triplet::TripletFault;
 
 /// The packets of one track file.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct ScannedTrack {
     /// The track's pictures, or its packets of sound, in the order of the file. In 3D each eye is one.
     pub elements: Vec<Element>,
-    /// The levels of sound that is not encrypted.
+    /// The levels of sound, if all of it was plain or could be decrypted.
     pub peaks: Option<Peaks>,
     /// Why the packets were not followed to the end of the file, if they weren't.
     pub stop: Option<Stop>,
@@ -66,6 +66,12 @@ impl ScannedTrack {
     /// Returns what is inside one of the `elements`.
     pub fn inside(&self, element: usize) -> Inside {
         self.insides[self.insides.partition_point(|&(first, _)| first <= element) - 1].1
+    }
+
+    /// Returns whether any triplet was neither decrypted nor found faulty.
+    /// Returns whether any triplet was neither decrypted nor found faulty.
+    pub fn has_unopened_triplet(&self) -> bool {
+        self.insides.iter().any(|&(_, inside)| inside == Inside::Triplet(Ok(())))
     }
 
     /// Returns which of the `elements` lie in an edit unit, or `None` unless a few whole packets fill it exactly.

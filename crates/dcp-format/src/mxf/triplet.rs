@@ -2,10 +2,11 @@
 
 use uuid::Uuid;
 
-use crate::mxf::klv::{self, Key};
+use super::klv::{self, Key, Prefix};
 
 /// How many bytes are enough for the fields before the encrypted value, and for those after it.
 pub const FIELDS_SIZE: u64 = 96;
+pub const MIC_SIZE: usize = 20;
 const CIPHER_BLOCK: u64 = 16;
 
 /// What is wrong with a triplet. Each message follows "it".
@@ -19,6 +20,14 @@ pub enum TripletFault {
     OtherTrack,
     #[error("has the sequence number of another frame")]
     OutOfSequence,
+    #[error("was encrypted with another key than the KDM's")]
+    WrongKey,
+    #[error("fails its integrity check (MIC), so it was changed after it was encrypted")]
+    WrongMic,
+    #[error("lacks the integrity check (MIC) that its track's header promises")]
+    NoMic,
+    #[error("is not an encrypted packet, as its track's header promises")]
+    NotEncrypted,
 }
 
 /// The fields before the encrypted value.
@@ -27,7 +36,10 @@ pub struct TripletStart {
     /// The key and the length of the packet that was encrypted.
     pub source_key: Key,
     pub source_length: u64,
-    /// The offset in the triplet's value at which the encrypted value ends.
+    /// How many bytes at the start of the source are in the clear.
+    pub clear_length: u64,
+    /// The offsets in the triplet's value at which the encrypted value starts and ends.
+    pub value_start: u64,
     pub value_end: u64,
 }
 
@@ -50,9 +62,22 @@ impl TripletStart {
         let (value_length, rest) = klv::split_length(rest)?;
         // The value has an IV, a check value, the clear bytes, and the others with 1 to 16 bytes of padding.
         let blocks = 2 + source_length.checked_sub(clear_length)? / CIPHER_BLOCK + 1;
-        let value_end = (start.len() - rest.len()) as u64 + value_length;
+        let value_start = (start.len() - rest.len()) as u64;
+        let value_end = value_start + value_length;
         let adds_up = value_length == clear_length + blocks * CIPHER_BLOCK && value_end <= length;
-        adds_up.then_some(Self { context_id, source_key, source_length, value_end })
+        adds_up.then_some(Self {
+            context_id,
+            source_key,
+            source_length,
+            clear_length,
+            value_start,
+            value_end,
+        })
+    }
+
+    /// Returns the prefix of the plain packet that takes the triplet's place in a decrypted file.
+    pub fn source(&self) -> Prefix {
+        Prefix { key: self.source_key, size: klv::MAX_PREFIX as u64, value_length: self.source_length }
     }
 }
 
@@ -64,7 +89,7 @@ pub fn check_end(mut end: &[u8], track_ids: &[Uuid], number: u64) -> Result<(), 
     }
     let track_id = Uuid::from_bytes(take(&mut end).ok_or(TripletFault::BadLengths)?);
     let sequence_number = u64::from_be_bytes(take(&mut end).ok_or(TripletFault::BadLengths)?);
-    take::<20>(&mut end).ok_or(TripletFault::BadLengths)?;
+    take::<MIC_SIZE>(&mut end).ok_or(TripletFault::BadLengths)?;
     if !track_ids.contains(&track_id) {
         Err(TripletFault::OtherTrack)
     } else if sequence_number != number {
@@ -72,4 +97,13 @@ pub fn check_end(mut end: &[u8], track_ids: &[Uuid], number: u64) -> Result<(), 
     } else {
         Ok(())
     }
+}
+
+/// Returns the offset of the MIC among the fields after the encrypted value, or `None` if they have none.
+pub fn find_mic(end: &[u8]) -> Option<usize> {
+    let mut rest = end;
+    take::<16>(&mut rest)?;
+    take::<8>(&mut rest)?;
+    take::<MIC_SIZE>(&mut rest)?;
+    Some(end.len() - rest.len() - MIC_SIZE)
 }
