@@ -28,6 +28,7 @@ mod scan;
 mod scope;
 pub mod search;
 pub mod strays;
+mod title_keys;
 mod volume_set;
 mod volumes;
 
@@ -41,5 +42,6 @@ pub use map_file::{MapFile, MapLocation};
 pub use partial_join::PartialJoin;
 pub use scan::Catalog;
 pub use scope::{Scope, SearchOptions};
+pub use title_keys::{Locked, TitleKeys};
 pub use volume_set::{Package, Volume, VolumeSet};
 pub use volumes::resolve_sets;

@@ -10,6 +10,7 @@
 //! `keys` tells whether its KDMs fit, and on which screens.
 
 mod assets;
+mod decryption;
 mod diagnosis;
 pub mod frames;
 pub(crate) mod hashes;

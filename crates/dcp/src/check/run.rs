@@ -8,8 +8,8 @@ use super::assets::AssetChecker;
 use super::frames::FrameChecks;
 use super::playback::{Depth, Shared};
 use super::report::{AssetStatus, Report, TitleReport};
-use super::rules;
 use super::titles::{self, Failures};
+use super::{decryption, rules};
 use crate::catalog::{AssetRef, LackCause, Library};
 use crate::finding::{Code, Finding};
 use crate::progress::Progress;
@@ -62,11 +62,16 @@ pub fn run(scan: &Scan, is_quick: bool, progress: &dyn Progress) -> Report {
     let is_verified = |asset: AssetRef| statuses[asset.set][asset.asset] == AssetStatus::Verified;
     let shared = Shared::new(if is_quick { Depth::Indexes } else { Depth::Frames }, &scan.fetcher)
         .with_frames(&frames);
-    let titles = judged.into_par_iter().map(|title| {
-        let is_hashed = title.lacks.is_empty() && library.parts_of(&title).all(is_verified);
-        TitleReport { is_hashed, ..TitleReport::read(library, title, &shared, |_, _| ()).0 }
-    });
-    Report { titles: titles.collect(), findings, assets: statuses, has_lost_film: scan.has_lost_film() }
+    let titles: Vec<_> = judged
+        .into_par_iter()
+        .map(|title| {
+            let is_hashed = title.lacks.is_empty() && library.parts_of(&title).all(is_verified);
+            TitleReport { is_hashed, ..TitleReport::read(library, title, &shared, |_, _| ()).0 }
+        })
+        .collect();
+    let scanned = (!is_quick).then_some(&frames);
+    findings.extend(titles.iter().filter_map(|report| decryption::finding(library, &report.title, scanned)));
+    Report { titles, findings, assets: statuses, has_lost_film: scan.has_lost_film() }
 }
 
 /// Returns the assets that the scan found damaged, and those whose excuse a check does not accept.

@@ -7,9 +7,9 @@ use std::sync::{Arc, OnceLock};
 
 use lru::LruCache;
 use parking_lot::Mutex;
-use uuid::Uuid;
 
 use super::track_file::TrackFile;
+use crate::catalog::Identity;
 use crate::read::Buffer;
 use crate::storage::Priority;
 
@@ -21,7 +21,7 @@ const KEPT: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 type Batch = Arc<OnceLock<io::Result<Arc<Buffer>>>>;
 
 /// The pieces of track files that were read last, by asset and byte range.
-pub struct Batches(Mutex<LruCache<(Uuid, Range<u64>), Batch>>);
+pub struct Batches(Mutex<LruCache<(Identity, Range<u64>), Batch>>);
 
 impl Default for Batches {
     fn default() -> Self {
@@ -37,7 +37,7 @@ impl Batches {
         range: Range<u64>,
         priority: Priority,
     ) -> io::Result<Arc<Buffer>> {
-        let key = (file.asset.id, range.clone());
+        let key = (file.asset.identity, range.clone());
         let batch = Arc::clone(self.0.lock().get_or_insert(key.clone(), Batch::default));
         match batch.get_or_init(|| file.fetcher.wait_for(&file.asset.copies, range, priority).map(Arc::new)) {
             Ok(buffer) => Ok(Arc::clone(buffer)),

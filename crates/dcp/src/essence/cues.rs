@@ -49,6 +49,7 @@ pub struct Document {
     /// The first reel that plays the file.
     pub reel: usize,
     pub cues: Cues,
+    pub is_decrypted: bool,
 }
 
 /// A reel whose subtitles could not all be taken.
@@ -65,6 +66,9 @@ enum OmissionCause {
     NoSubtitles(NoSubtitles),
     #[error("{0}")]
     Unreadable(dcp_format::Error),
+    /// The parser's own words may quote the document.
+    #[error("their decrypted XML can't be read")]
+    UnreadableDecrypted,
     #[error("they are images")]
     Images,
     #[error("their times all lie outside their track")]
@@ -83,6 +87,7 @@ struct Usage {
 
 struct CueReader<'a> {
     library: &'a Library,
+    title: &'a Title,
     timeline: &'a Timeline,
     fetcher: &'a Arc<Fetcher>,
     usage: Usage,
@@ -97,8 +102,14 @@ pub fn read_cues(
     fetcher: &Arc<Fetcher>,
 ) -> io::Result<TitleCues> {
     let composition = library.composition(title);
-    let mut reader =
-        CueReader { library, timeline, fetcher, usage: Usage::default(), result: TitleCues::default() };
+    let mut reader = CueReader {
+        library,
+        title,
+        timeline,
+        fetcher,
+        usage: Usage::default(),
+        result: TitleCues::default(),
+    };
     let mut documents = HashMap::new();
     // The seconds of each reel that its sequence of IMF has not filled yet.
     let mut unfilled = HashMap::new();
@@ -145,14 +156,16 @@ impl CueReader<'_> {
 
     /// Adds a track's document and returns its index, or `None` if it has none that can be read.
     fn read_document(&mut self, asset: AssetRef, track: &Track) -> io::Result<Option<usize>> {
-        let file = match SubtitleTrack::find_document(self.library, asset, self.fetcher)? {
-            Ok(file) => file,
-            Err(cause) => return Ok(self.omit(track, OmissionCause::NoSubtitles(cause))),
-        };
+        let (file, is_decrypted) =
+            match SubtitleTrack::find_document(self.library, self.title, asset, self.fetcher)? {
+                Ok(found) => (found.document, found.is_decrypted),
+                Err(cause) => return Ok(self.omit(track, OmissionCause::NoSubtitles(cause))),
+            };
         let bytes = file.bytes(self.fetcher).read(0, cues::MAX_SIZE + 1)?;
         self.usage.document_bytes += bytes.len() as u64;
         let cues = match Cues::parse(&bytes) {
             Ok(cues) => cues,
+            Err(_) if is_decrypted => return Ok(self.omit(track, OmissionCause::UnreadableDecrypted)),
             Err(error) => return Ok(self.omit(track, OmissionCause::Unreadable(error))),
         };
         if cues.all.iter().any(|cue| !cue.images.is_empty()) {
@@ -160,7 +173,7 @@ impl CueReader<'_> {
         } else if self.are_all_outside(&cues.all, track) {
             self.omit(track, OmissionCause::OutsideTrack);
         }
-        self.result.documents.push(Document { asset, reel: track.reel, cues });
+        self.result.documents.push(Document { asset, reel: track.reel, cues, is_decrypted });
         Ok(Some(self.result.documents.len() - 1))
     }
 

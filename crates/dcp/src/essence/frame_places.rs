@@ -36,6 +36,8 @@ pub struct FramePlaces {
     frames: Frames,
     /// The track file, with a read-ahead of its own.
     pub file: Arc<Readable>,
+    /// The stored file, if `file` is its decrypted form. A frame is measured there, so that its size costs no decrypting.
+    encrypted: Option<Arc<Readable>>,
     measuring_time: MeasuringTime,
     known: Mutex<Known>,
 }
@@ -87,8 +89,11 @@ impl FramePlaces {
     pub fn read(clip: &PictureClip, measuring_time: &MeasuringTime) -> io::Result<Self> {
         let frames = Frames::read(clip)?;
         let places = vec![Place::Unknown; frames.units().len()];
+        let stored = &frames.file().asset;
+        let essence = &clip.track.essence().asset;
         Ok(Self {
-            file: frames.file().asset.with_own_identity(),
+            file: essence.with_own_identity(),
+            encrypted: (stored.identity != essence.identity).then(|| stored.with_own_identity()),
             frames,
             measuring_time: Arc::clone(measuring_time),
             known: Mutex::new(Known { places, read_count: 0, is_regular: true, prefix_sizes: [None; 5] }),
@@ -157,10 +162,12 @@ impl FramePlaces {
         {
             return Ok(eyes.clone());
         }
-        let file = Peeked(&self.file, access);
         if !access.may_wait {
-            return self.learn(frame, &file);
+            return self.learn(frame, &Peeked(&self.file, access));
         }
+        // A file that is read in order must not be read again behind its read-ahead.
+        let encrypted = self.encrypted.as_ref().filter(|_| !self.frames.wants_order());
+        let file = Peeked(encrypted.unwrap_or(&self.file), access);
         let started = Instant::now();
         let result = self.learn_with_neighbours(frame, &file).map_or_else(|| self.learn(frame, &file), Ok);
         *self.measuring_time.lock() += started.elapsed();

@@ -74,6 +74,7 @@ impl Frames {
         Ok(self.locate(unit, self.file())?[0].start - self.units[unit].start)
     }
 
+    /// Returns the file as it is stored, in which frames are measured without being decrypted.
     pub(super) fn file(&self) -> &TrackFile {
         &self.track.file
     }
@@ -136,7 +137,7 @@ impl Frames {
     /// and reading the frame fails later.
     pub fn measure(&mut self, frame: usize, batches: &Batches) -> io::Result<u32> {
         let located = if self.unit_size(frame) <= SMALL_UNIT && !self.is_last(frame) {
-            let (start, batch) = self.batch_of(frame, batches, Priority::Demand)?;
+            let (start, batch) = self.batch_of(frame, self.file(), batches, Priority::Demand)?;
             self.locate(frame, &Excerpt { start, bytes: &batch })
         } else {
             self.locate(frame, self.file())
@@ -164,7 +165,7 @@ impl Frames {
         if self.unit_size(frame) > MAX_UNIT_SIZE {
             return Err(self.misplaced(frame));
         }
-        let (start, batch) = self.batch_of(frame, batches, priority)?;
+        let (start, batch) = self.batch_of(frame, self.track.essence(), batches, priority)?;
         let [left, _] = self.locate(frame, &Excerpt { start, bytes: &batch })?;
         if left.end - left.start > size.into() {
             let cause = format!("frame {frame} spells its length unlike the others, which is not supported");
@@ -178,6 +179,7 @@ impl Frames {
     fn batch_of(
         &self,
         frame: usize,
+        file: &TrackFile,
         batches: &Batches,
         priority: Priority,
     ) -> io::Result<(u64, Arc<Buffer>)> {
@@ -185,6 +187,6 @@ impl Frames {
         let first = self.batch_starts[next_batch - 1];
         let end = self.batch_starts.get(next_batch).copied().unwrap_or(self.units.len());
         let range = self.units[first].start..self.units[end - 1].end;
-        Ok((range.start, batches.get(&self.track.file, range, priority)?))
+        Ok((range.start, batches.get(file, range, priority)?))
     }
 }

@@ -6,7 +6,7 @@
 //!
 //! `Frames` and `Samples` then read one file's essence, in `Batches`, and check each packet. `FramePlaces` finds single
 //! frames, and `Pcm` joins the sound of the reels. `read_cues` puts the subtitles on the timeline, `TitleFonts`
-//! finds their fonts, and `subtitle_files` lists their files.
+//! finds their fonts, and `subtitle_files` lists their files. With a key, all these read a `decrypted_track` as a plain one.
 //!
 //! Nothing here judges a title, which is for `check`, or generates a file, which is for `views`.
 
@@ -14,6 +14,7 @@ mod batches;
 mod channels;
 mod conform;
 mod cues;
+mod decrypted_track;
 mod format;
 mod frame_places;
 mod frames;

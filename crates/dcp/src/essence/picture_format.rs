@@ -28,7 +28,7 @@ pub fn picture_formats(timeline: &Timeline, is_imf: bool) -> io::Result<Vec<Pict
         else {
             continue;
         };
-        let components = first_components(&clip.track.file)?;
+        let components = first_components(clip.track.essence())?;
         let stated = picture.appearance(is_imf);
         formats.push(PictureFormat {
             size: [picture.width, picture.height],

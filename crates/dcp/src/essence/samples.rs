@@ -64,7 +64,7 @@ impl Places {
 impl Samples {
     /// Works out where the file's samples lie. This waits for the drive.
     pub(super) fn read(sound: &SoundFile) -> io::Result<Self> {
-        let file = &sound.track.file;
+        let file = sound.track.essence();
         let frame_size = sound.format.frame_size();
         let no_samples = || file.damage("it has no whole samples");
         let has_whole_samples = |length: u64| length > 0 && length.is_multiple_of(frame_size);
@@ -112,7 +112,7 @@ impl Samples {
         mut take: impl FnMut(&[u8]),
     ) -> io::Result<()> {
         self.check_has(samples.end)?;
-        let file = &self.track.file;
+        let file = self.track.essence();
         // The offsets that are still wanted, counted in the samples' own bytes.
         let mut wanted = samples.start * self.frame_size..samples.end * self.frame_size;
         while !wanted.is_empty() {
@@ -168,7 +168,7 @@ pub fn cycle_length(rate: Rate, sample_rate: u32) -> usize {
 
 /// Returns the places of a frame-wrapped file's edit units. `first` is its first packet of sound, which is at `start`.
 fn find_places(sound: &SoundFile, start: u64, first: Prefix) -> io::Result<Places> {
-    let file = &sound.track.file;
+    let file = sound.track.essence();
     let second = file.sound_packet_from(start + first.packet_size())?;
     let second = second.filter(|&(offset, _)| offset - start <= BATCH_SIZE);
     let stride = second.map_or(first.packet_size(), |(offset, _)| offset - start);

@@ -17,7 +17,7 @@ const MAX_REPEATED: usize = 20_000;
 /// The longest language tag that goes into a folder's name.
 const MAX_LANGUAGE: usize = 35;
 
-/// Returns the files of every track that is present, whole and not encrypted, with paths such as `reel-1/font.ttf` and
+/// Returns the files of every track that is present, whole and not locked, with paths such as `reel-1/font.ttf` and
 /// `reel-1-captions-en/captions.xml`. This waits for the drives, and fails only if a file can't be read.
 pub fn subtitle_files(
     library: &Library,
@@ -38,7 +38,7 @@ pub fn subtitle_files(
         let Some(&asset) = track.id.as_ref().ok().and_then(|id| title.tracks.get(id)) else { continue };
         let is_repeat = tracks.contains_key(&asset);
         if let Entry::Vacant(entry) = tracks.entry(asset) {
-            entry.insert(SubtitleTrack::read(library, asset, fetcher)?);
+            entry.insert(SubtitleTrack::read(library, title, asset, fetcher)?);
         }
         let Ok(SubtitleTrack { document, resources, .. }) = &tracks[&asset] else { continue };
         if is_repeat {

@@ -10,7 +10,7 @@ use dcp_format::font::Font;
 
 use super::cues::{Document, TitleCue, TitleCues};
 use super::subtitle_track::{SubtitleFile, SubtitleTrack};
-use crate::catalog::Library;
+use crate::catalog::{Library, Title};
 use crate::read::Fetcher;
 use crate::text;
 
@@ -53,13 +53,14 @@ pub struct Substitution {
 #[error(
     "the font of the subtitles of reel {reel} lacks {}, first shown at {}. The preview draws such letters from another \
      font, and a projector may leave gaps",
-    text::letters(letters.iter().copied()),
+    letters.as_ref().map_or("some letters".into(), |letters| text::letters(letters.iter().copied())),
     text::time(*seconds)
 )]
 pub struct MissingLetters {
     reel: usize,
     seconds: f64,
-    letters: Vec<char>,
+    /// The letters, or `None` if they were decrypted.
+    letters: Option<Vec<char>>,
 }
 
 #[derive(Debug, Clone, Copy, thiserror::Error)]
@@ -76,13 +77,18 @@ enum NoFont {
 
 impl TitleFonts {
     /// Reads the name, measures and letters of each font. This waits for the drives, and fails only if a file can't be read.
-    pub fn read(library: &Library, documents: &[Document], fetcher: &Arc<Fetcher>) -> io::Result<Self> {
+    pub fn read(
+        library: &Library,
+        title: &Title,
+        documents: &[Document],
+        fetcher: &Arc<Fetcher>,
+    ) -> io::Result<Self> {
         let mut fonts = Self::default();
         for document in documents {
             let mut choices = Choices::default();
             // Images are not looked through for fonts, since a track may have thousands.
             if document.cues.all.iter().any(Cue::has_text)
-                && let Ok(track) = SubtitleTrack::read(library, document.asset, fetcher)?
+                && let Ok(track) = SubtitleTrack::read(library, title, document.asset, fetcher)?
             {
                 choices = fonts.add_fonts_of(document, &track, fetcher)?;
             }
@@ -116,7 +122,7 @@ impl TitleFonts {
         first.map(|(document, seconds)| MissingLetters {
             reel: subtitles.documents[document].reel,
             seconds,
-            letters,
+            letters: (!subtitles.documents[document].is_decrypted).then_some(letters),
         })
     }
 

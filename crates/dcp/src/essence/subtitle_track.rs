@@ -7,13 +7,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use dcp_format::chunk_path::fold;
-use dcp_format::mxf::{self, TimedTextParts, Wanted};
+use dcp_format::mxf::{self, HeaderMetadata, TimedTextParts, Wanted};
 use dcp_format::subtitle::Subtitle;
 use dcp_format::{Bytes, MAX_DOCUMENT_SIZE, parse_uuid};
 
+use super::decrypted_track::decrypted;
 use super::track_file::TrackFile;
 use crate::catalog::names::{TakenPaths, parents};
-use crate::catalog::{AssetKind, AssetRef, Library};
+use crate::catalog::{AssetKind, AssetRef, Library, Title};
 use crate::read::{Fetcher, Readable};
 
 /// A document, font or image, which is a range of an asset.
@@ -30,6 +31,8 @@ pub struct SubtitleTrack {
     pub document: SubtitleFile,
     /// The fonts and images that are present and whole.
     pub resources: Vec<SubtitleFile>,
+    /// Whether the files are decrypted, so that no message may quote them.
+    pub is_decrypted: bool,
     /// The index in `resources` for each name that the document may use, by its `key`.
     indexes: HashMap<String, usize>,
 }
@@ -80,19 +83,21 @@ impl SubtitleTrack {
     /// Finds a track's files. This waits for the drives, and fails only if a file can't be read.
     pub fn read(
         library: &Library,
+        title: &Title,
         asset: AssetRef,
         fetcher: &Arc<Fetcher>,
     ) -> io::Result<Result<Self, NoSubtitles>> {
-        Self::find(library, asset, fetcher, Wanted::All)
+        Self::find(library, title, asset, fetcher, Wanted::All)
     }
 
     /// Finds only a track's document, which takes far fewer reads if it has many images.
     pub fn find_document(
         library: &Library,
+        title: &Title,
         asset: AssetRef,
         fetcher: &Arc<Fetcher>,
-    ) -> io::Result<Result<SubtitleFile, NoSubtitles>> {
-        Ok(Self::find(library, asset, fetcher, Wanted::Document)?.map(|track| track.document))
+    ) -> io::Result<Result<Self, NoSubtitles>> {
+        Self::find(library, title, asset, fetcher, Wanted::Document)
     }
 
     /// Returns the font or image that the document means by this path or UUID.
@@ -102,6 +107,7 @@ impl SubtitleTrack {
 
     fn find(
         library: &Library,
+        title: &Title,
         reference: AssetRef,
         fetcher: &Arc<Fetcher>,
         wanted: Wanted,
@@ -112,7 +118,16 @@ impl SubtitleTrack {
         }
         let file = TrackFile { asset: Readable::of(library, reference), fetcher: Arc::clone(fetcher) };
         if mxf::is_mxf(&file.read(0, 16)?) {
-            return Ok(Self::in_mxf(&file.asset, TimedTextParts::read(&file, wanted)?));
+            let parts = TimedTextParts::read(&file, wanted)?;
+            if parts.is_encrypted
+                && title.keys.is_some()
+                && let Ok(header) = HeaderMetadata::parse(&file.head()?.metadata)
+                && let Some(plain) = decrypted(&file, &header, title.keys.as_ref())
+            {
+                let track = Self::in_mxf(&plain.asset, TimedTextParts::read(&plain, wanted)?);
+                return Ok(track.map(|track| Self { is_decrypted: true, ..track }));
+            }
+            return Ok(Self::in_mxf(&file.asset, parts));
         }
         if asset.is_track_file() && asset.kind != AssetKind::Subtitle {
             return Ok(Err(NoSubtitles::NoDocument));
@@ -126,7 +141,7 @@ impl SubtitleTrack {
     }
 
     fn of_document(document: SubtitleFile) -> Self {
-        Self { document, resources: Vec::new(), indexes: HashMap::new() }
+        Self { document, resources: Vec::new(), is_decrypted: false, indexes: HashMap::new() }
     }
 
     fn in_mxf(asset: &Arc<Readable>, parts: TimedTextParts) -> Result<Self, NoSubtitles> {

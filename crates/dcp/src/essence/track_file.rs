@@ -14,6 +14,7 @@ use crate::text;
 const MAX_OTHER_PACKETS: usize = 16;
 
 /// An asset that a composition plays. Each read of it waits for its drive.
+#[derive(Clone)]
 pub struct TrackFile {
     pub asset: Arc<Readable>,
     pub fetcher: Arc<Fetcher>,

@@ -8,14 +8,30 @@ use dcp_format::composition::{Role, Track};
 use dcp_format::mxf::{Descriptors, HeaderMetadata};
 use uuid::Uuid;
 
+use super::decrypted_track::decrypted;
 use super::track_file::TrackFile;
 use crate::catalog::{Library, Title};
 use crate::read::{Fetcher, Readable};
 
 /// A picture or sound file, with its header.
 pub struct MxfTrack {
+    /// The file as it is stored.
     pub file: TrackFile,
     pub header: Result<HeaderMetadata, NoHeader>,
+    /// The plain form of an encrypted file, if the title has a key for it.
+    decrypted: Option<TrackFile>,
+}
+
+impl MxfTrack {
+    /// Returns the file to read frames and samples from. Its offsets are those of the stored file.
+    pub fn essence(&self) -> &TrackFile {
+        self.decrypted.as_ref().unwrap_or(&self.file)
+    }
+
+    /// Returns whether the file is encrypted, and the title has no key for it.
+    pub fn is_locked(&self) -> bool {
+        self.decrypted.is_none() && self.header.as_ref().is_ok_and(|header| header.is_encrypted)
+    }
 }
 
 /// Why a track file's header is not known.
@@ -85,7 +101,9 @@ impl Tracks {
                     Ok(head) => HeaderMetadata::parse(&head.metadata).map_err(NoHeader::Malformed),
                     Err(error) => Err(NoHeader::Unread(on_error(error)?)),
                 };
-                tracks.insert(id, Arc::new(MxfTrack { file, header }));
+                let decrypted =
+                    header.as_ref().ok().and_then(|header| decrypted(&file, header, title.keys.as_ref()));
+                tracks.insert(id, Arc::new(MxfTrack { file, header, decrypted }));
             }
         }
         Ok(Self { files: tracks, failure: None })
@@ -101,9 +119,8 @@ impl Tracks {
         Some(&self.get(track)?.header.as_ref().ok()?.descriptors)
     }
 
-    /// Works as `descriptors` does, but returns `None` for an encrypted file.
+    /// Works as `descriptors` does, but returns `None` for an encrypted file whose key the title lacks.
     pub fn plain_descriptors(&self, track: &Track) -> Option<&Descriptors> {
-        let header = self.get(track)?.header.as_ref().ok()?;
-        (!header.is_encrypted).then_some(&header.descriptors)
+        if self.get(track)?.is_locked() { None } else { self.descriptors(track) }
     }
 }

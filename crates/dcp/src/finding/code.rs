@@ -106,6 +106,7 @@ codes! {
     Warning TooDeep "too-deep": "Raise --depth, or name the folder as a source.",
     Warning StaleOuterMap "stale-outer-map": "A server that reads this map will fail. Ingest from the subfolders, or remove this map.",
     Note UnreadableKdm "unreadable-kdm": "Fetch the KDM again, or ask its maker for a new one.",
+    Warning NotDecrypted "not-decrypted": "To check it too, get a KDM for this private key that is valid now.",
     Warning LeftBehind "left-behind": "If it is needed, copy it by hand. A KDM is needed to play an encrypted title.",
     Warning NewPackingList "new-packing-list": "An encrypted title will not play without its signed list. For such a title, get the whole package again.",
     Warning LaxXml "lax-xml": "A server may refuse it. The mount shows a well-formed map; for another file, tell whoever made it.",
@@ -217,6 +218,7 @@ codes! {
     Warning HighComponentBitRate "high-component-bit-rate": "A server may drop frames or stop. Ask the maker to encode the reel again, at a lower bit rate.",
     Warning NotCinemaProfile "not-cinema-profile": "A server's decoder may fail on it. Ask the maker to encode the reel in the 2K or 4K cinema profile.",
     Warning FrameOutOfSequence "frame-out-of-sequence": "A server may refuse the frame. Ask the maker to encrypt the track again.",
+    Error FailedDecryption "failed-decryption": "A server will refuse it too. Ask the sender for a new KDM if the key is another, and otherwise for a new package.",
     Note SmallFrames "small-frames": "Nothing, unless a server stumbles there. The maker can pad such frames.",
 
     // The subtitles.

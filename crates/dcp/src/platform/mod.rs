@@ -10,6 +10,7 @@ pub mod huge_pages;
 pub mod metadata;
 pub mod mount_table;
 pub mod page_cache;
+pub mod privacy;
 pub mod reading;
 pub mod system;
 pub mod users;

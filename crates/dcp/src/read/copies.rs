@@ -32,7 +32,8 @@ impl Copies {
 
     /// Returns whether any file of the copy in use is best read in order.
     pub fn wants_order(&self) -> bool {
-        self.in_use().stored_files().any(StoredFile::wants_order)
+        self.generated_file.as_ref().is_some_and(|generated_file| generated_file.wants_order())
+            || self.in_use().stored_files().any(StoredFile::wants_order)
     }
 
     /// Returns the content as an asset's only copy.

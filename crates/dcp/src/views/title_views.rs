@@ -69,6 +69,11 @@ impl ViewId {
         matches!(self.kind().make, Make::Folder { .. })
     }
 
+    /// Returns whether the view has picture, sound or subtitles, which a key may have decrypted.
+    pub fn has_essence(self) -> bool {
+        self != Self::named(self.title, "info.json")
+    }
+
     /// Returns the view's name in its folder, given the name of its title.
     pub fn file_name(self, title_name: &str) -> String {
         match self.location() {

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use dcp_format::composition::Composition;
+use dcp_format::decryption::PrivateKey;
 use dcp_format::hash::{Hash, StatedHash};
 use rayon::prelude::*;
 use uuid::Uuid;
@@ -11,6 +12,7 @@ use uuid::Uuid;
 use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
 use crate::catalog::asset::Asset;
 use crate::catalog::kdms::KdmFile;
+use crate::catalog::title_keys::TitleKeys;
 use crate::catalog::volume_set::{Package, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::text;
@@ -124,6 +126,17 @@ impl Library {
 
     pub fn with_kdms(self, kdms: Vec<Arc<KdmFile>>) -> Self {
         Self { kdms, ..self }
+    }
+
+    /// Gives each encrypted title the private key, with the KDMs that name that title. Call it once the KDMs are there.
+    pub fn unlock(&mut self, private_key: Option<&Arc<PrivateKey>>) {
+        let Some(private_key) = private_key else { return };
+        for index in 0..self.titles.len() {
+            let title = &self.titles[index];
+            if self.composition(title).is_encrypted() {
+                self.titles[index].keys = Some(Arc::new(TitleKeys::new(private_key, self.kdms_of(title))));
+            }
+        }
     }
 
     /// Returns the KDMs that name the title's composition, whether or not they are any good.

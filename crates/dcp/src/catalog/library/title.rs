@@ -1,10 +1,12 @@
 //! A title: a composition, with the assets that it plays and those that it lacks.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use dcp_format::composition::{Composition, Role};
 use uuid::Uuid;
 
+use crate::catalog::title_keys::TitleKeys;
 use crate::text;
 
 /// Names an asset by its set's index in the library and its own index in that set.
@@ -34,6 +36,8 @@ pub struct Title {
     /// The asset that was found for each track file's Id. An Id that was not found has no entry.
     pub tracks: BTreeMap<Uuid, AssetRef>,
     pub lacks: Vec<Lack>,
+    /// The way to its content keys, if it is encrypted and the library was given a private key.
+    pub keys: Option<Arc<TitleKeys>>,
 }
 
 /// Where a title's track files are, whether or not they are damaged.

@@ -91,6 +91,7 @@ impl<'a> TrackFinder<'a> {
             packages: Vec::new(),
             tracks: BTreeMap::new(),
             lacks: Vec::new(),
+            keys: None,
         };
         let mut wanted = Vec::new();
         for (id, track) in composition.references() {

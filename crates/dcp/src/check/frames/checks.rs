@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use dcp_format::Bytes;
@@ -13,10 +14,10 @@ use dcp_format::mxf::{self, Head, HeaderMetadata};
 use super::summary::Summary;
 use super::uses::TrackUse;
 use super::{index, picture, sound};
-use crate::catalog::{AssetRef, Identity, Library, Title};
+use crate::catalog::{AssetRef, Identity, Library, Title, TitleKeys};
 use crate::essence::{Tracks, is_clip_wrapped};
 use crate::lazy::Lazy;
-use crate::read::hashing_reader::HashingReader;
+use crate::read::hashing_reader::{HashingReader, Stop};
 use crate::read::{Copies, Fetcher};
 use crate::storage::StoredFile;
 
@@ -32,7 +33,11 @@ pub struct FrameChecks(HashMap<Identity, PlayedFile>);
 #[derive(Default)]
 struct PlayedFile {
     uses: HashSet<TrackUse>,
+    /// The keys of each title that plays the file.
+    keys: Vec<Arc<TitleKeys>>,
     of_scan: OnceLock<Summaries>,
+    /// Whether a scan has had a key for all the file's frames.
+    is_decrypted: AtomicBool,
     of_index: Lazy<Summaries>,
 }
 
@@ -69,6 +74,12 @@ impl FrameChecks {
         for (asset, uses) in by_asset {
             files.entry(identity(library, asset)).or_default().uses.extend(uses);
         }
+        for title in &library.titles {
+            let Some(keys) = &title.keys else { continue };
+            for (asset, _) in uses_of(library, title) {
+                files.entry(identity(library, asset)).or_default().keys.push(Arc::clone(keys));
+            }
+        }
         Self(files)
     }
 
@@ -85,6 +96,11 @@ impl FrameChecks {
     pub fn has_scanned(&self, library: &Library, title: &Title) -> bool {
         uses_of(library, title)
             .all(|(asset, _)| self.file(library, asset).is_some_and(|file| file.of_scan.get().is_some()))
+    }
+
+    /// Returns whether a scan has tested each of the asset's frames with its key, or found the file not encrypted.
+    pub fn has_decrypted(&self, library: &Library, asset: AssetRef) -> bool {
+        self.file(library, asset).is_some_and(|file| file.is_decrypted.load(Ordering::Relaxed))
     }
 
     /// Hashes a copy of the asset, and scans it in the same pass if it is wanted.
@@ -114,8 +130,12 @@ impl FrameChecks {
             measured.flat_map(|format| uses.iter().map(move |used| sound::played_samples(used, format)));
         let cuts = stretches.flat_map(|samples| [samples.start, samples.end]).collect();
         let mut scanner = TrackScanner::new(copy.size(), &header, cuts);
-        reader.hash_and_pass_on(copy, 0..copy.size(), hasher, |block| scanner.feed(block))?;
+        match played.keys.iter().find(|keys| header.is_encrypted && keys.check(header.key_id).is_ok()) {
+            Some(keys) => hash_and_decrypt(copy, &header, keys, &mut scanner, reader, hasher)?,
+            None => reader.hash_and_pass_on(copy, 0..copy.size(), hasher, |block| scanner.feed(block))?,
+        }
         let scanned = scanner.finish();
+        played.is_decrypted.fetch_or(!scanned.has_unopened_triplet(), Ordering::Relaxed);
 
         let index =
             if has_one_clip(&head) { None } else { Some(index::of_reading(scanned.read_index(&file))?) };
@@ -148,6 +168,26 @@ impl FrameChecks {
         };
         Ok(summaries.get(&used))
     }
+}
+
+/// Hashes the copy on one thread while the scanner decrypts it on another, for as long as the KDM is valid.
+fn hash_and_decrypt(
+    copy: &Arc<Copies>,
+    header: &HeaderMetadata,
+    keys: &TitleKeys,
+    scanner: &mut TrackScanner,
+    reader: HashingReader<'_>,
+    hasher: &mut Hasher,
+) -> io::Result<()> {
+    let scan = |_, block: &[u8]| {
+        scanner.set_cipher(keys.cipher(header).ok());
+        scanner.feed(block);
+        Ok(())
+    };
+    reader.copy(copy, 0..copy.size(), hasher, scan).map_err(|stop| match stop {
+        Stop::Source(error) => error,
+        Stop::Destination(error) => io::Error::other(error.to_string()),
+    })
 }
 
 fn has_one_clip(head: &Head) -> bool {

@@ -51,6 +51,7 @@ pub fn of_scan(used: &TrackUse, header: &HeaderMetadata, index: &Index, scanned:
     let mut faults = Vec::from_iter(index_fault);
     faults.extend(Fault::of_broken(scanned, played.clone().chain(last), eyes));
     faults.extend(Fault::of_sequence(scanned, played.clone(), eyes));
+    faults.extend(Fault::of_decryption(scanned, played.clone(), eyes));
     if used.is_cinema {
         let parameters = |element| match scanned.inside(element) {
             Inside::Codestream(parameters) => parameters.ok(),

@@ -33,7 +33,8 @@ pub fn of_scan(
     };
     let broken = Fault::of_stop(scanned, 1).or_else(|| Fault::of_broken(scanned, packets.clone(), 1));
     let mut faults = Vec::from_iter(broken.or_else(|| check_layout().err()));
-    faults.extend(Fault::of_sequence(scanned, packets, 1));
+    faults.extend(Fault::of_sequence(scanned, packets.clone(), 1));
+    faults.extend(Fault::of_decryption(scanned, packets, 1));
     Summary { faults, sizes: None, peaks: scanned.peaks.as_ref().map(|peaks| peaks.of(samples)) }
 }
 

@@ -88,6 +88,20 @@ impl Fault {
         })
     }
 
+    /// Returns the fault of those edit units that fail the tests for which a key is needed.
+    pub fn of_decryption(scanned: &ScannedTrack, units: std::ops::Range<usize>, eyes: usize) -> Option<Self> {
+        use TripletFault::{NoMic, NotEncrypted, WrongKey, WrongMic};
+        let fault_of = |element| match scanned.inside(element) {
+            Inside::Triplet(Err(fault @ (WrongKey | WrongMic | NoMic | NotEncrypted))) => Some(fault),
+            _ => None,
+        };
+        let faulty =
+            units.filter_map(|unit| Some((unit, (unit * eyes..(unit + 1) * eyes).find_map(fault_of)?)));
+        Self::of_first(Code::FailedDecryption, faulty, |unit, fault| {
+            format!("can't be decrypted: frame {unit} {fault}")
+        })
+    }
+
     /// Returns the fault of those edit units that can't be decrypted or decoded.
     pub fn of_broken(
         scanned: &ScannedTrack,

@@ -10,6 +10,8 @@ use crate::finding::{Code, Finding};
 pub struct TitleFacts<'a> {
     pub composition: &'a Composition,
     pub tracks: &'a Tracks,
+    /// Whether a private key was given.
+    pub has_keys: bool,
     /// The picture tracks that play, in their order.
     pub pictures: Vec<&'a Track>,
     /// The sound tracks that play, in their order.
@@ -23,9 +25,9 @@ pub struct TrackFacts<'a> {
 }
 
 impl<'a> TitleFacts<'a> {
-    pub fn new(composition: &'a Composition, tracks: &'a Tracks) -> Self {
+    pub fn new(composition: &'a Composition, tracks: &'a Tracks, has_keys: bool) -> Self {
         let pictures = composition.reels().flat_map(|reel| played_pictures(composition, reel)).collect();
-        Self { composition, tracks, pictures, sounds: played_sounds(composition, tracks) }
+        Self { composition, tracks, has_keys, pictures, sounds: played_sounds(composition, tracks) }
     }
 
     /// Returns the format of the first sound track that plays, or `None` if there is none or it is not known.

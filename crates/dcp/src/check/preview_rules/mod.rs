@@ -48,6 +48,7 @@ const RULES: &[Rule] = &[
     Rule::Reel(picture::is_absent_from_reel),
     Rule::Track(track::is_missing),
     Rule::Track(track::is_encrypted_without_key_id),
+    Rule::Track(track::is_locked),
     Rule::Track(track::has_unreadable_header),
     Rule::Track(track::has_unusable_timing),
     Rule::Picture(picture::is_not_described),
@@ -70,7 +71,7 @@ const RULES: &[Rule] = &[
 /// sound, and the whole title's.
 pub fn findings(library: &Library, title: &Title, tracks: &Tracks) -> Vec<Finding> {
     let mut findings: Vec<Finding> = catalog_findings(library, title).collect();
-    let facts = TitleFacts::new(library.composition(title), tracks);
+    let facts = TitleFacts::new(library.composition(title), tracks, title.keys.is_some());
     // A title with no picture at all gets one finding, and not one for each reel.
     if !facts.pictures.is_empty() {
         for reel in facts.composition.reels() {

@@ -16,13 +16,16 @@ pub fn needs_original(library: &Library, title: &Title) -> Option<Finding> {
     needs_original.then(|| Finding::new(Code::NeedsOriginal, "it needs its original version (OV)"))
 }
 
-/// Finds a key Id on the picture or the sound. Encrypted subtitles are only left out of a preview.
+/// Finds a key Id on the picture or the sound, whose key the title lacks. Locked subtitles are only left out of a preview.
 pub fn is_encrypted(library: &Library, title: &Title) -> Option<Finding> {
-    let mut encrypted = library.composition(title).tracks.iter().filter(|track| track.is_encrypted);
-    let message = "it is encrypted, and only a cinema server with its KDM can play it";
-    encrypted
-        .any(|track| track.role.is_picture() || track.role == Role::Sound)
-        .then(|| Finding::new(Code::EncryptedTitle, message))
+    let tracks = library.composition(title).tracks.iter();
+    let mut encrypted =
+        tracks.filter(|track| track.is_encrypted && (track.role.is_picture() || track.role == Role::Sound));
+    let cause = encrypted.find_map(|track| match &title.keys {
+        Some(keys) => keys.check_now_or_later(track.key_id).err().map(|cause| cause.to_string()),
+        None => Some("only a cinema server with its KDM can play it".into()),
+    })?;
+    Some(Finding::new(Code::EncryptedTitle, format!("it is encrypted, and {cause}")))
 }
 
 /// Finds a title that lacks nothing, and that is still not shown because no package has it.

@@ -16,6 +16,12 @@ pub fn is_encrypted_without_key_id(facts: &TrackFacts<'_>) -> Option<Finding> {
         .then(|| facts.finding(Code::NoKeyId, "is encrypted, and the playlist names no key for it"))
 }
 
+/// Finds a file that stays locked though the title has a KDM, as when its header names another key than the playlist.
+pub fn is_locked(facts: &TrackFacts<'_>) -> Option<Finding> {
+    (facts.title.has_keys && facts.title.tracks.get(facts.track)?.is_locked())
+        .then(|| facts.finding(Code::EncryptedTitle, "is encrypted with a key that no valid KDM has"))
+}
+
 pub fn has_unreadable_header(facts: &TrackFacts<'_>) -> Option<Finding> {
     let track = facts.title.tracks.get(facts.track)?;
     let cause = track.header.as_ref().err()?;

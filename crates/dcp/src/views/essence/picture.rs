@@ -26,10 +26,10 @@ struct FrameFiles {
 
 /// Returns whether a track's frames can be given as files. One whose header the drive could not read may be tried.
 pub(super) fn has_frames(track: &Track, tracks: &Tracks) -> bool {
-    match tracks.get(track).map(|file| &file.header) {
+    match tracks.get(track).filter(|file| !file.is_locked()).map(|file| &file.header) {
         Some(Ok(header)) => {
             let is_progressive = header.descriptors.picture.is_some_and(|picture| !picture.is_interlaced);
-            !header.is_encrypted && is_progressive && header.descriptors.picture_coding() == Coding::Jpeg2000
+            is_progressive && header.descriptors.picture_coding() == Coding::Jpeg2000
         }
         Some(Err(NoHeader::Unread(_))) => !track.is_encrypted,
         Some(Err(NoHeader::Malformed(_))) | None => false,

@@ -11,7 +11,12 @@ use crate::views::view::{Slice, View};
 
 pub fn exists(source: &TitleSource<'_>) -> io::Result<bool> {
     let mut tracks = source.composition().tracks.iter();
-    Ok(tracks.any(|track| [Role::Subtitles, Role::Captions].contains(&track.role) && !track.is_encrypted))
+    let has_key =
+        |key_id| source.title.keys.as_ref().is_some_and(|keys| keys.check_now_or_later(key_id).is_ok());
+    Ok(tracks.any(|track| {
+        [Role::Subtitles, Role::Captions].contains(&track.role)
+            && (!track.is_encrypted || has_key(track.key_id))
+    }))
 }
 
 pub fn fill(source: &TitleSource<'_>) -> io::Result<Folder> {

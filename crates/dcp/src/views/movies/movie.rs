@@ -73,7 +73,7 @@ fn movie_size(timeline: &Timeline) -> u64 {
 /// FFmpeg 8 takes the two together for an order to keep the primaries of XYZ, and gives pale colours.
 fn stated_appearance(timeline: &Timeline) -> io::Result<Appearance> {
     let Some(clip) = timeline.pictures.first() else { return Ok(timeline.appearance) };
-    let Some(components) = first_components(&clip.track.file)? else { return Ok(timeline.appearance) };
+    let Some(components) = first_components(clip.track.essence())? else { return Ok(timeline.appearance) };
     let mut appearance = timeline.appearance.for_codestream(components);
     if components.has_cinema_profile && appearance.colour.is_cinema() {
         appearance.colour.primaries = Primaries::Unknown;

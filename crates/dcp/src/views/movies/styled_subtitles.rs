@@ -23,7 +23,7 @@ pub fn make(source: &TitleSource<'_>) -> io::Result<ViewOutcome> {
     if subtitles.cues.is_empty() {
         return Ok(ViewOutcome { view: None, warning: omission });
     }
-    let fonts = TitleFonts::read(source.library, &subtitles.documents, source.fetcher)?;
+    let fonts = TitleFonts::read(source.library, source.title, &subtitles.documents, source.fetcher)?;
     let mut writer = Writer::new(shown_width(timeline), timeline.height.into());
     for TitleCue { cue, document } in &subtitles.cues {
         writer.add(cue, &|style| fonts.get(*document, style));

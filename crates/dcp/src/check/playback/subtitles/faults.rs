@@ -19,6 +19,8 @@ pub(super) struct FileFaults {
     pub times: Vec<CueTime>,
     /// The EditRate that a SMPTE document states.
     pub edit_rate: Option<Rate>,
+    /// Whether the words leave out what the file says, since it was decrypted.
+    pub is_concealed: bool,
 }
 
 pub(super) struct CueFault {
@@ -45,6 +47,22 @@ impl FileFaults {
             .entry(code)
             .or_default()
             .push(CueFault { start: cue.start.max(0.0), words: words.into() });
+    }
+
+    /// Replaces the words of each fault that may quote the file: its text, its markup, or the names of its fonts and images.
+    pub fn conceal(&mut self) {
+        self.is_concealed = true;
+        for (code, words) in [
+            (Code::BrokenSubtitles, "can't be read once they are decrypted"),
+            (Code::UncheckedSubtitles, "were not fully checked, since they are past a limit"),
+            (Code::MissingLetters, "use letters that their font lacks"),
+            (Code::UnusableFont, "load a font that is absent, or is no whole TrueType or OpenType font"),
+            (Code::FontNotLoaded, "load no font for their text"),
+            (Code::MissingSubtitleImage, "lack an image"),
+        ] {
+            let of_cues = self.of_cues.get_mut(&code).into_iter().flatten().map(|fault| &mut fault.words);
+            of_cues.chain(self.of_file.get_mut(&code)).for_each(|quoting| *quoting = words.into());
+        }
     }
 
     /// Returns the faults of the cues that start within these seconds, by their codes. No list is empty.

@@ -12,7 +12,7 @@ use uuid::Uuid;
 
 use super::faults::FileFaults;
 use super::{cues, document, fonts};
-use crate::catalog::{AssetRef, Library};
+use crate::catalog::{AssetRef, Library, Title};
 use crate::essence::{NoSubtitles, SubtitleTrack, TrackFile};
 use crate::finding::Code;
 use crate::lazy::Lazy;
@@ -23,34 +23,41 @@ const MAX_TRACK_SIZE: u64 = 115 << 20;
 /// The most bytes that a document of closed captions may have (RDD 52).
 const MAX_CAPTIONS_SIZE: u64 = 256 << 10;
 
+/// A file, with the playlist of the title whose keys it was read with, if any.
+type Reading = (AssetRef, Option<AssetRef>);
+
 /// The faults of each file of subtitles that has been read.
 #[derive(Default)]
-pub struct SubtitleCache(Mutex<HashMap<AssetRef, Arc<Lazy<Arc<FileFaults>>>>>);
+pub struct SubtitleCache(Mutex<HashMap<Reading, Arc<Lazy<Arc<FileFaults>>>>>);
 
 impl SubtitleCache {
     /// Returns a file's faults. The first call waits for the drives, and fails if a file can't be read.
     pub(super) fn get(
         &self,
         library: &Library,
+        title: &Title,
         asset: AssetRef,
         fetcher: &Arc<Fetcher>,
     ) -> io::Result<Arc<FileFaults>> {
-        let entry = Arc::clone(self.0.lock().entry(asset).or_default());
-        entry.get_or_make(|| read(library, asset, fetcher).map(Arc::new)).cloned()
+        let reading = (asset, title.keys.is_some().then_some(title.playlist));
+        let entry = Arc::clone(self.0.lock().entry(reading).or_default());
+        entry.get_or_make(|| read(library, title, asset, fetcher).map(Arc::new)).cloned()
     }
 }
 
-fn read(library: &Library, asset: AssetRef, fetcher: &Arc<Fetcher>) -> io::Result<FileFaults> {
+fn read(library: &Library, title: &Title, asset: AssetRef, fetcher: &Arc<Fetcher>) -> io::Result<FileFaults> {
     let file = TrackFile { asset: Readable::of(library, asset), fetcher: Arc::clone(fetcher) };
     let start = file.read(0, mxf::MAX_PARTITION_PACK)?;
     let is_mxf = mxf::is_mxf(&start);
     let mut faults = FileFaults::default();
     let mut resource_id = None;
+    let mut key_id = None;
     if is_mxf && let Ok(header) = HeaderMetadata::parse(&file.read(0, HeaderMetadata::size(&start))?) {
         if header.descriptors.picture.is_some() || header.descriptors.sound.is_some() {
             faults.add(Code::BrokenSubtitles, "can't be shown: their file holds picture or sound");
             return Ok(faults);
         }
+        key_id = header.key_id;
         resource_id = header.timed_text.and_then(|timed_text| timed_text.document);
     }
     if is_mxf && file.size() > MAX_TRACK_SIZE {
@@ -58,8 +65,27 @@ fn read(library: &Library, asset: AssetRef, fetcher: &Arc<Fetcher>) -> io::Resul
         faults.add(Code::LargeSubtitles, predicate);
     }
     let mut document_id = None;
-    match SubtitleTrack::read(library, asset, fetcher)? {
-        Ok(track) => document_id = check_document(&track, fetcher, &mut faults)?,
+    let found = match SubtitleTrack::read(library, title, asset, fetcher) {
+        // Finding the fonts and images decrypts each of them, and so tests every MIC.
+        Err(error)
+            if key_id.is_some() && title.keys.is_some() && error.kind() == io::ErrorKind::InvalidData =>
+        {
+            faults.add(Code::FailedDecryption, format!("can't be decrypted: {error}"));
+            return Ok(faults);
+        }
+        // `check::decryption` says that the KDM is not valid now.
+        Err(_) if key_id.is_some() && title.keys.as_ref().is_some_and(|keys| keys.check(key_id).is_err()) => {
+            Err(NoSubtitles::Encrypted)
+        }
+        result => result?,
+    };
+    match found {
+        Ok(track) => {
+            document_id = check_document(&track, fetcher, &mut faults)?;
+            if track.is_decrypted {
+                faults.conceal();
+            }
+        }
         Err(NoSubtitles::Encrypted | NoSubtitles::Lacking) => {}
         Err(cause) => faults.add(Code::BrokenSubtitles, format!("can't be shown: {cause}")),
     }

@@ -23,7 +23,7 @@ pub(super) fn check(facts: &TitleFacts<'_>) -> io::Result<Vec<Finding>> {
     let end = |text: TextTrack<'_>| text.played().map_or(f64::INFINITY, |played| played.end);
     for text in TextTrack::all(facts.composition) {
         let Some(asset) = facts.asset(text.track) else { continue };
-        let file = facts.shared.subtitles.get(facts.library, asset, facts.shared.fetcher)?;
+        let file = facts.shared.subtitles.get(facts.library, facts.title, asset, facts.shared.fetcher)?;
         add_faults(text, &file, &mut summary);
         let (furthest, _) = files.entry(asset).or_insert((text, file));
         if end(text) > end(*furthest) {
@@ -51,7 +51,8 @@ fn add_faults(text: TextTrack<'_>, file: &FileFaults, summary: &mut Summary<'_>)
     }
     let played = text.played().unwrap_or(0.0..f64::INFINITY);
     for (code, faults) in file.of_cues_within(played.clone()).filter(|&(code, _)| applies(code, track.role)) {
-        summary.add_at(code, track, faults[0].start - played.start, faults.len(), || predicate(code, faults));
+        let words = || if file.is_concealed { faults[0].words.clone() } else { predicate(code, faults) };
+        summary.add_at(code, track, faults[0].start - played.start, faults.len(), words);
     }
 }
 
