@@ -162,6 +162,9 @@ pub struct Mount {
     /// Let other users read the mount. Unless you are root, /etc/fuse.conf must have user_allow_other
     #[arg(long)]
     pub allow_other: bool,
+    /// Decrypt movies and essence with the private key that a KDM among the sources was made for. Only you can read them
+    #[arg(long, value_name = "PRIVATE_KEY")]
+    pub key: Option<PathBuf>,
     /// The most memory for reading ahead [default: an eighth of the machine's, from 256MiB to 1GiB]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     pub cache_size: Option<u64>,
@@ -227,6 +230,9 @@ pub struct Check {
     /// Fail on warnings too, and in check on a title that is at risk
     #[arg(long)]
     pub strict: bool,
+    /// Look inside encrypted titles too, with the private key that a KDM among the sources was made for
+    #[arg(long, value_name = "PRIVATE_KEY")]
+    pub key: Option<PathBuf>,
     /// Also write the result as one web page, to send to whoever made the film
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -308,6 +314,9 @@ pub struct Play {
     /// The composition to play, by its title or UUID
     #[arg(long, value_name = "TITLE")]
     pub title: Option<String>,
+    /// Decrypt the title with the private key that a KDM among the sources was made for
+    #[arg(long, value_name = "PRIVATE_KEY")]
+    pub key: Option<PathBuf>,
     /// The program to run, with any arguments. The movie is its last [default: mpv, vlc or ffplay]
     #[arg(long, value_name = "PROGRAM")]
     pub player: Option<OsString>,

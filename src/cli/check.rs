@@ -14,14 +14,17 @@ use super::output::{self, Lines, Tone};
 use super::progress::Bar;
 use super::report_file::ReportFile;
 use super::summary::{Answer, Question};
-use super::{findings, html, json, kdms, ls, screens, summary, verdicts};
+use super::{findings, html, json, kdms, ls, private_key, screens, summary, verdicts};
 
 pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
     let screens = screens::read(&arguments.screens)?;
     let mut scanner = arguments.reading.scanner(PageCache::Emptied);
     scanner.search.opens_all_archives |= question == Question::WillItPlay;
     scanner.search.accepts_kdms_alone = question == Question::WillItPlay;
-    let scan = scanner.scan_thoroughly(&arguments.sources)?;
+    let key = private_key::read(arguments.key.as_deref())?;
+    let mut scan = scanner.scan_thoroughly(&arguments.sources)?;
+    scan.library.unlock(key.as_ref());
+    key.map_or(Ok(()), |key| private_key::check_opens_any(&scan.library, &key))?;
     let file =
         arguments.report.as_deref().map(|path| ReportFile::prepare(path, &scan.library)).transpose()?;
     let report = check::run(&scan, arguments.quick, &Bar::new("Hashing"));

@@ -27,6 +27,7 @@ mod output;
 mod play;
 mod players;
 mod preview;
+mod private_key;
 mod progress;
 mod report_file;
 mod sandbox;

@@ -7,6 +7,7 @@ use dcp::internals::catalog::Library;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::platform::{folders, mount_table};
 use dcp::internals::{read, shortage, text, threads};
+use dcp_format::decryption::PrivateKey;
 use dcpfs_mount::fuse::daemon::{self, Role};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
 use dcpfs_mount::tree::{BY_TITLE, BY_UUID, ESSENCE, KDMS, Layout, MOVIES, Tree};
@@ -14,7 +15,7 @@ use dcpfs_mount::tree::{BY_TITLE, BY_UUID, ESSENCE, KDMS, Layout, MOVIES, Tree};
 use super::arguments::Mount;
 use super::output::{self, Lines};
 use super::watch::Follower;
-use super::{findings, waiting};
+use super::{findings, private_key, waiting};
 
 const MAX_PACKAGES_SHOWN: usize = 12;
 
@@ -53,6 +54,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Error> {
 /// Scans and mounts. Without `events`, signals are caught only from just before mounting, so that Ctrl-C ends a slow
 /// search at once.
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Error> {
+    let key = private_key::read(arguments.key.as_deref())?;
     threads::start_pool();
     waiting::check_drives(
         &arguments.sources,
@@ -61,11 +63,15 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
     )?;
     let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
     let (watch, snapshot) = match arguments.watch {
-        true => Follower::start(arguments, &point.path).map(|(watch, snapshot)| (Some(watch), snapshot))?,
-        false => (None, scan(arguments)?),
+        true => Follower::start(arguments, &point.path, key.clone())
+            .map(|(watch, snapshot)| (Some(watch), snapshot))?,
+        false => (None, scan(arguments, key.as_ref())?),
     };
     findings::say(snapshot.all_findings());
     findings::say_damaged_titles(snapshot.library());
+    for complaint in key.iter().flat_map(|key| private_key::complaints(snapshot.library(), key)) {
+        output::say(format!("warning: {complaint}"));
+    }
     if watch.is_none() {
         refuse_if_empty(&snapshot, arguments.allow_missing)?;
     }
@@ -101,13 +107,14 @@ pub fn default_cache_size() -> u64 {
     (memory.min(in_container.unwrap_or(u64::MAX)) / 8).clamp(256 << 20, 1 << 30)
 }
 
-fn scan(arguments: &Mount) -> Result<Snapshot, Error> {
+fn scan(arguments: &Mount, key: Option<&Arc<PrivateKey>>) -> Result<Snapshot, Error> {
     let catalog = arguments.scanner().catalog(&arguments.sources)?;
     let layout = match arguments.library || catalog.has_several_maps() || catalog.sets.is_empty() {
         true => Layout::Library { list_views: arguments.list_views },
         false => Layout::Package { list_views: arguments.list_views },
     };
-    let library = Library::new(catalog.sets, arguments.allow_missing).with_kdms(catalog.kdms);
+    let mut library = Library::new(catalog.sets, arguments.allow_missing).with_kdms(catalog.kdms);
+    library.unlock(key);
     Ok(Snapshot::new(Tree::build(library, layout, None), catalog.findings))
 }
 

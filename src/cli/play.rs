@@ -26,7 +26,7 @@ use super::arguments::Play;
 use super::players::Player;
 use super::preview::{self, Preview};
 use super::sandbox::Sandbox;
-use super::{findings, mount, output};
+use super::{findings, mount, output, private_key};
 
 /// How long a player gets to end by itself after a signal.
 const GRACE: Duration = Duration::from_secs(2);
@@ -35,11 +35,13 @@ const INTERRUPTED: u8 = 130;
 const MOUNT_SOURCE: &str = "dcpfs-play";
 
 pub fn run(arguments: &Play) -> Result<u8, Error> {
+    let key = private_key::read(arguments.key.as_deref())?;
     let mut scanner = arguments.reading.scanner(PageCache::Trusted);
     scanner.search.accepts_kdms_alone = true;
     let catalog = scanner.catalog(&arguments.sources)?;
-    let tree =
-        Tree::build(Library::new(catalog.sets, false).with_kdms(catalog.kdms), Layout::ForPlayer, None);
+    let mut library = Library::new(catalog.sets, false).with_kdms(catalog.kdms);
+    library.unlock(key.as_ref());
+    let tree = Tree::build(library, Layout::ForPlayer, None);
     let reader = read::Options {
         cache_size: mount::default_cache_size(),
         io_timeout: arguments.reading.options().timeout,

@@ -3,6 +3,7 @@
 use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::playback::Depth;
 use dcp::internals::check::{AssetStatus, Report, Unchecked, Verdict};
+use dcp::internals::finding::Code;
 use dcp::internals::text;
 
 use super::findings;
@@ -102,7 +103,9 @@ pub fn counts(statuses: &[AssetStatus]) -> String {
 
 /// Returns a line for each thing that the verdicts do not cover.
 pub fn unchecked(report: &Report, is_quick: bool) -> Vec<String> {
-    let is_encrypted = report.titles.iter().any(|title| title.verdict == Verdict::NeedsKdm);
+    let is_encrypted =
+        report.titles.iter().any(|title| title.verdict == Verdict::NeedsKdm && title.title.keys.is_none())
+            || report.findings.iter().any(|finding| finding.code == Code::NotDecrypted);
     let always = format!(
         "Not checked: {}how the picture decodes{}. No cinema server was tested.",
         if is_quick { "hashes and frames (--quick), and " } else { "" },

@@ -11,6 +11,7 @@ use dcp::internals::finding::{Code, Severity};
 use dcp::internals::platform::folders::canonical;
 use dcp::internals::scanner::Scanner;
 use dcp::internals::storage::{Disk, PageCache, Sources};
+use dcp_format::decryption::PrivateKey;
 use dcpfs_mount::fuse::{FileSystem, Snapshot};
 use dcpfs_mount::tree::{Continuity, Layout, Tree};
 use dcpfs_mount::watch::Watcher;
@@ -23,10 +24,15 @@ pub struct Follower {
     continuity: Continuity,
     allow_missing: bool,
     layout: Layout,
+    key: Option<Arc<PrivateKey>>,
 }
 
 impl Follower {
-    pub fn start(arguments: &Mount, mount_point: &Path) -> Result<(Self, Snapshot), Error> {
+    pub fn start(
+        arguments: &Mount,
+        mount_point: &Path,
+        key: Option<Arc<PrivateKey>>,
+    ) -> Result<(Self, Snapshot), Error> {
         if let Some(file) = arguments.sources.iter().find(|source| source.is_file()) {
             return Err(Error::Request(format!(
                 "--watch takes folders, and {} is a file. Name the folder that it is in.",
@@ -46,6 +52,7 @@ impl Follower {
         let mut watch = Self {
             watcher,
             layout,
+            key,
             continuity: Continuity::default(),
             allow_missing: arguments.allow_missing,
         };
@@ -54,7 +61,8 @@ impl Follower {
     }
 
     fn snapshot(&mut self, catalog: Catalog) -> Snapshot {
-        let library = Library::new(catalog.sets, self.allow_missing).with_kdms(catalog.kdms);
+        let mut library = Library::new(catalog.sets, self.allow_missing).with_kdms(catalog.kdms);
+        library.unlock(self.key.as_ref());
         Snapshot::new(Tree::build(library, self.layout, Some(&mut self.continuity)), catalog.findings)
     }
 

@@ -9,6 +9,7 @@ mod archives;
 mod check;
 mod colours;
 mod copy;
+mod decryption;
 mod demo;
 mod downloads;
 mod drive_oddities;

@@ -151,12 +151,12 @@ impl fuser::Filesystem for Adapter {
         }
     }
 
-    fn open(&self, _: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+    fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
         // The kernel refuses a writer itself, unless root remounts us writable. Passthrough would then write to a source.
         if flags.acc_mode() != OpenAccMode::O_RDONLY {
             return reply.error(Errno::EROFS);
         }
-        self.0.open(inode.0, || status::render(&self.0), reply);
+        self.0.open(inode.0, request.uid(), || status::render(&self.0), reply);
     }
 
     fn read(

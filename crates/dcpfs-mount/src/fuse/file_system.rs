@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use dcp::internals::catalog::TitleKeys;
 use dcp::internals::read::{self, Reader};
 use dcp::internals::threads;
 use dcp::internals::views::Shape;
@@ -58,8 +59,8 @@ enum Handle {
     /// A file whose bytes are all in memory.
     Bytes(Arc<[u8]>),
     Folder(Listing),
-    /// A view, with its inode and what `stat` says of it.
-    View(OpenView, Inode, Node),
+    /// A view, with its inode, what `stat` says of it, and the keys whose terms hold for it.
+    View(OpenView, Inode, Node, Option<Arc<TitleKeys>>),
 }
 
 impl FileSystem {
@@ -146,23 +147,47 @@ impl FileSystem {
 
     fn node_of_open_view(&self, inode: Inode) -> Option<Node> {
         self.handles.lock().values().find_map(|handle| match handle {
-            Handle::View(_, own, node) if *own == inode => Some(*node),
+            Handle::View(_, own, node, _) if *own == inode => Some(*node),
             _ => None,
         })
     }
 
     /// Opens a view, and replies with flags that make the kernel drop what it has cached of it.
-    fn open_view(self: &Arc<Self>, snapshot: Arc<Snapshot>, inode: Inode, node: Node, reply: ReplyOpen) {
+    fn open_view(
+        self: &Arc<Self>,
+        snapshot: Arc<Snapshot>,
+        inode: Inode,
+        node: Node,
+        user: Option<u32>,
+        reply: ReplyOpen,
+    ) {
         let Kind::View(id, within) = node.kind else { return reply.error(Errno::EINVAL) };
+        let keys = snapshot.keys_of(id);
+        // No mode keeps root out, and nobody reaches a file's cached pages without opening it.
+        if keys.is_some() && user != Some(rustix::process::getuid().as_raw()) {
+            return reply.error(Errno::EACCES);
+        }
+        if let Some(Err(cause)) = keys.as_ref().map(|keys| keys.check_used()) {
+            self.reader
+                .statistics
+                .report_line(format!("cannot open {}: {cause}", snapshot.tree.view_path(id)));
+            return reply.error(Errno::EACCES);
+        }
         let this = Arc::clone(self);
         let answer = move |result: Result<Option<OpenView>, Errno>| match result {
             Ok(Some(view)) => {
                 // Players ask for whole frames, and filling the page cache costs more than all that we do.
                 let is_direct = !matches!(view, OpenView::InMemory(_))
                     && this.can_map_direct_files.load(Ordering::Relaxed);
-                let flags = if is_direct { FopenFlags::FOPEN_DIRECT_IO } else { FopenFlags::empty() };
+                // The page cache would go on serving what is decrypted after its KDM has ended.
+                let flags = if is_direct || keys.is_some() {
+                    FopenFlags::FOPEN_DIRECT_IO
+                } else {
+                    FopenFlags::empty()
+                };
                 let node = Node { size: view.size(), ..node };
-                reply.opened(this.add_handle(Handle::View(view, inode, node)), flags);
+                let keys = if let OpenView::OnDemand(file) = &view { file.keys.clone() } else { keys };
+                reply.opened(this.add_handle(Handle::View(view, inode, node, keys)), flags);
             }
             Ok(None) => reply.error(Errno::ESTALE),
             Err(errno) => reply.error(errno),
@@ -176,10 +201,11 @@ impl FileSystem {
         FileHandle(number)
     }
 
-    /// Opens a file, and replies with its handle. `render_status` is called only for the status file.
+    /// Opens a file for the `user`, and replies with its handle. `render_status` is called only for the status file.
     pub(super) fn open(
         self: &Arc<Self>,
         inode: Inode,
+        user: Option<u32>,
         render_status: impl FnOnce() -> Vec<u8>,
         reply: ReplyOpen,
     ) {
@@ -198,7 +224,7 @@ impl FileSystem {
             (Kind::Generated, Some(bytes)) => {
                 reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
             }
-            (Kind::View(..), _) => self.open_view(snapshot, inode, node, reply),
+            (Kind::View(..), _) => self.open_view(snapshot, inode, node, user, reply),
             // The status bypasses the page cache, since its size is not known before it is opened.
             (Kind::Status, _) => {
                 reply.opened(
@@ -221,9 +247,22 @@ impl FileSystem {
     ) {
         let kept =
             if handle == OpenAssets::HANDLE { None } else { self.handles.lock().get(&handle.0).cloned() };
-        let answer: read::Reply = Box::new(move |result| match result {
-            Ok(bytes) => reply.data(bytes),
-            Err(_) => reply.error(Errno::EIO),
+        let terms = match &kept {
+            Some(Handle::View(.., Some(keys))) => Some((Arc::clone(keys), Arc::clone(&self.reader))),
+            _ => None,
+        };
+        let answer: read::Reply = Box::new(move |result| {
+            // The bytes may come from a cache, so the clock is asked as they leave.
+            if let Some((keys, reader)) = terms
+                && let Err(cause) = keys.check_used()
+            {
+                reader.statistics.report_line(format!("a title is locked again: {cause}"));
+                return reply.error(Errno::EACCES);
+            }
+            match result {
+                Ok(bytes) => reply.data(bytes),
+                Err(_) => reply.error(Errno::EIO),
+            }
         });
         match kept {
             Some(Handle::Bytes(bytes) | Handle::View(OpenView::InMemory(bytes), ..)) => {

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use dcp::internals::catalog::Library;
+use dcp::internals::catalog::{Library, TitleKeys};
 use dcp::internals::finding::Finding;
 use dcp::internals::views::{TitleViews, ViewId};
 use parking_lot::Mutex;
@@ -40,6 +40,11 @@ impl Snapshot {
     /// Returns a title's views, or `None` if none has been asked for.
     pub(super) fn known_title_views(&self, title: usize) -> Option<Arc<TitleViews>> {
         self.title_views.lock().get(&title).cloned()
+    }
+
+    /// Returns the keys whose terms hold for a view, or `None` if nothing in it can be decrypted.
+    pub(super) fn keys_of(&self, id: ViewId) -> Option<Arc<TitleKeys>> {
+        self.library().titles[id.title].keys.clone().filter(|keys| keys.has_kdm() && id.has_essence())
     }
 
     /// Returns why the view's last open failed, or `None` if it did not.

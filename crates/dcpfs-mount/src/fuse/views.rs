@@ -8,7 +8,7 @@ use std::io;
 use std::num::NonZeroUsize;
 use std::sync::{Arc, Weak};
 
-use dcp::internals::catalog::Identity;
+use dcp::internals::catalog::{Identity, TitleKeys};
 use dcp::internals::read::{Access, Readable, Reader};
 use dcp::internals::views::{NodeId, Preview, Slice, TitleSource, TitleViews, View, ViewId};
 use fuser::Errno;
@@ -52,6 +52,8 @@ pub enum OpenView {
 /// An on-demand view that is open. It stays readable when its title leaves the mount.
 pub struct OnDemandFile {
     pub readable: Arc<Readable>,
+    /// The keys that it was opened with. A later snapshot has others, and may share the file.
+    pub(super) keys: Option<Arc<TitleKeys>>,
     reader: Arc<Reader>,
 }
 
@@ -180,7 +182,8 @@ impl TitleContext<'_> {
         }
         let composition_id = self.source.library.asset(self.source.title.playlist).id;
         let readable = Readable::of_generated_file(composition_id, &path, generated?);
-        let file = Arc::new(OnDemandFile { readable, reader: Arc::clone(&self.server.reader) });
+        let keys = self.snapshot.keys_of(id);
+        let file = Arc::new(OnDemandFile { readable, keys, reader: Arc::clone(&self.server.reader) });
         *slot = Arc::downgrade(&file);
         Ok(Some(OpenView::OnDemand(file)))
     }

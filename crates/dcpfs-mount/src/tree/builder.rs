@@ -301,11 +301,13 @@ impl Builder<'_> {
             .collect()
     }
 
-    /// Returns the inodes of a title's playlist and tracks. Its views keep their numbers only while all of these do.
-    fn inodes_of_parts(&self, title: usize) -> Vec<Inode> {
+    /// Returns the inodes of a title's playlist and tracks, and what stands for the KDMs that may open it. Its views keep
+    /// their numbers only while all of these stay.
+    fn inodes_of_parts(&self, title: usize) -> (Vec<Inode>, Option<[u8; 16]>) {
         let title = &self.tree.library.titles[title];
         let parts = title.tracks.values().chain([&title.playlist]);
-        parts.map(|part| self.tree.sets[part.set].numbers.inode(part.asset)).collect()
+        let inodes = parts.map(|part| self.tree.sets[part.set].numbers.inode(part.asset)).collect();
+        (inodes, title.keys.as_ref().and_then(|keys| Some(keys.fingerprint()?.0)))
     }
 
     /// Adds an entry to `movies` for each view that a title may have there.
