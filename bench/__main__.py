@@ -5,7 +5,22 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import archives, beside, checking, essence, kdms, library, machine, movies, reads, scale, spinning, stall, transfer
+from . import (
+    archives,
+    beside,
+    checking,
+    decryption,
+    essence,
+    kdms,
+    library,
+    machine,
+    movies,
+    reads,
+    scale,
+    spinning,
+    stall,
+    transfer,
+)
 from .packages import Workshop
 from .report import Report
 
@@ -31,6 +46,7 @@ SECTIONS = {
     "kdms": kdms.run,
     "verify": transfer.run_verify,
     "check": checking.run,
+    "decryption": decryption.run,
     "join": transfer.run_join,
 }
 
