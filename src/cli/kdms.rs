@@ -84,7 +84,10 @@ fn kdm_row(keys: &KeyReport, fit: &KdmFit) -> Row {
 
 fn screen_row(keys: &KeyReport, title: &TitleKeys, screen: &Screen, readiness: Readiness) -> Row {
     let (tone, verdict) = match readiness {
-        Readiness::Ready { until, .. } => (Tone::Good, format!("ready until {}", times::local(until))),
+        Readiness::Ready { until, .. } => {
+            let words = if title.is_fully_checked { "ready" } else { "its KDM fits" };
+            (Tone::Good, format!("{words} until {}", times::local(until)))
+        }
         _ => (Tone::Bad, "NOT READY".into()),
     };
     let remarks = screen_remarks(keys, title, screen, readiness);

@@ -1,7 +1,6 @@
 //! A verdict in words and colour, as `ls`, `check` and the HTML report give it.
 
 use dcp::internals::catalog::{Library, TrackSource};
-use dcp::internals::check::playback::Depth;
 use dcp::internals::check::{Report, TitleReport, Verdict};
 use dcp::internals::text;
 
@@ -19,7 +18,7 @@ pub fn tone(verdict: &Verdict) -> Tone {
 pub fn of_title(title: &TitleReport) -> (Tone, String) {
     match &title.verdict {
         Verdict::Ready if title.is_at_risk() => (Tone::Doubtful, "at risk".into()),
-        Verdict::Ready if title.is_hashed && title.depth == Depth::Frames => (Tone::Good, "ready".into()),
+        Verdict::Ready if title.is_fully_checked() => (Tone::Good, "ready".into()),
         verdict if title.is_at_risk() => (Tone::Doubtful, format!("{}, and is at risk", words(verdict))),
         verdict => (tone(verdict), words(verdict)),
     }

@@ -77,6 +77,9 @@ fn assert_each_cause_is_told(standard: &str) {
         assert_eq!(title["screens"][0]["ready"], code == 0, "{name}");
     }
 
+    let quick = delivery.run_at("check --quick film kdms/good.xml --screen One=screen1/leaf.pem", SHOW);
+    quick.exits(0).says("Screen One: its KDM fits until Sun 2030-03-10 01:00 CET");
+
     // No KDM changes a verdict or an exit code unless a screen is named, and none changes those of verify.
     let alone = delivery.run("check film --strict").code.unwrap();
     let outcome = delivery.run_at("check film kdms --strict --json", SHOW).exits(alone);

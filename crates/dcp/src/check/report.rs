@@ -212,6 +212,11 @@ impl TitleReport {
         }
     }
 
+    /// Returns whether every byte of the title was hashed, and every frame was walked.
+    pub fn is_fully_checked(&self) -> bool {
+        self.is_hashed && self.depth == Depth::Frames
+    }
+
     /// Returns whether the title plays in software, and has a fault for which servers are known to refuse or spoil it.
     pub fn is_at_risk(&self) -> bool {
         let may_play = !self.verdict.is_own_fault() && self.verdict != Verdict::WillNotPlay;

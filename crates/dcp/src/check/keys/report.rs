@@ -36,6 +36,8 @@ pub struct TitleKeys {
     pub kdms: Vec<KdmFit>,
     /// One for each of the report's screens, or none if the title is not encrypted.
     pub screens: Vec<Readiness>,
+    /// Whether the title's every byte was checked. Otherwise a KDM can only be said to fit.
+    pub is_fully_checked: bool,
 }
 
 /// Whether a screen can play an encrypted title.
@@ -75,7 +77,7 @@ impl KeyReport {
             if library.composition(&report.title).is_encrypted() {
                 answers.extend(screens.iter().map(|screen| Readiness::of(screen, report, &kdms, at)));
             }
-            TitleKeys { kdms, screens: answers }
+            TitleKeys { kdms, screens: answers, is_fully_checked: report.is_fully_checked() }
         };
         let titles: Vec<TitleKeys> = titles.par_iter().map(of_title).collect();
         let shown: HashSet<_> =
