@@ -63,7 +63,7 @@ fn a_frame_may_reach_its_limits_and_no_further() {
         (
             "over",
             sized(1_302_084, none()),
-            &["high-bit-rate: frame 2 has 1302084 bytes, and may have 1302083"],
+            &["high-bit-rate: frame 2 has 1302084 bytes, and the limit is 1302083"],
         ),
         ("a full buffer", sized(1_572_864, none()), &["high-bit-rate: 302 Mbit/s"]),
         ("over the buffer", sized(1_572_865, none()), &["frame-too-large"]),
@@ -108,6 +108,9 @@ fn each_codestream_is_whole_and_in_its_profile() {
         ("zeros", odd(json!({ "kept": 0, "padding": 900 })), &["broken-frame: frame 2 does not start"]),
         ("no end", odd(json!({ "kept": 16383 })), &["broken-frame: frame 2 is cut short"]),
         ("zeros for an end", odd(json!({ "kept": 9000, "padding": 7384 })), &["broken-frame: don't add up"]),
+        ("no layers", patched("picture", "essence", 1, 77, "0000"), &["broken-frame: frame 1 has a damaged"]),
+        ("no such wavelet", patched("picture", "essence", 1, 84, "07"), &["broken-frame: has a damaged"]),
+        ("tile-part 7", patched("picture", "essence", 1, 159, "07"), &["broken-frame: don't add up"]),
         ("no COD", patched("picture", "essence", 1, 72, "64"), &["broken-frame: frame 1 has a damaged"]),
         (
             "broken eye",
@@ -156,6 +159,7 @@ fn an_encrypted_track_is_checked_without_its_key() {
             changed("picture", 24, "0000000000"),
             &["broken-frame: frame 1 is encrypted in another context"],
         ),
+        ("tiny", with(odd(json!({ "kept": 10 })), json!({ "encrypted": true })), &["broken-frame: 10 bytes"]),
         ("length", changed("picture", 82, "39"), &["broken-frame: lengths that don't add up"]),
         ("track", changed("picture", -52, "0000000000"), &["frame-out-of-sequence: Id of another track"]),
         ("number", changed("sound", -25, "03"), &["frame-out-of-sequence: the sound of reel 1"]),

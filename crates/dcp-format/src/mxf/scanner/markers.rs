@@ -12,6 +12,9 @@ const SOT: u64 = 0xff90;
 const SOD: u64 = 0xff93;
 const EOC: u64 = 0xffd9;
 
+/// The bit of Rsiz for the extensions of ISO 15444-2, which define more values in COD.
+const PART_2: u16 = 0x8000;
+
 /// How many bytes `Markers::step` needs: SOC, and the SIZ of three components.
 pub const STEP_SIZE: u64 = 51;
 
@@ -167,6 +170,17 @@ impl Markers {
                 self.parameters.levels = byte(9)?;
                 self.parameters.block_exponents = [byte(10)?, byte(11)?].map(|stated| (stated & 0xf) + 2);
                 self.has_cod = true;
+                let Parameters { profile, progression, levels, block_exponents, .. } = self.parameters;
+                let layers = field(segment, 6, 2)?;
+                let wavelet = byte(13)?;
+                let is_defined = progression <= 4
+                    && layers > 0
+                    && levels <= 32
+                    && block_exponents[0] + block_exponents[1] <= 12
+                    && wavelet <= 1;
+                if !is_defined && profile & PART_2 == 0 {
+                    return Err(BrokenCodestream::BadHeader);
+                }
             }
             QCD => self.has_qcd = true,
             TLM => self.parameters.has_tlm = true,
@@ -179,6 +193,10 @@ impl Markers {
     fn start_tile_part(&mut self, sot: &[u8]) -> Result<bool, BrokenCodestream> {
         let tile = field(sot, 4, 2)?;
         if field(sot, 2, 2)? != 10 || tile >= self.parameters.tiles.into() {
+            return Err(BrokenCodestream::BadTileParts);
+        }
+        // With several tiles, the parts of each would have to be counted apart.
+        if self.parameters.tiles == 1 && field(sot, 10, 1)? != self.parameters.tile_parts.into() {
             return Err(BrokenCodestream::BadTileParts);
         }
         // A length of 0 stands for all that is left before EOC.

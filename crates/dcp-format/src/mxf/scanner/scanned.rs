@@ -69,7 +69,6 @@ impl ScannedTrack {
     }
 
     /// Returns whether any triplet was neither decrypted nor found faulty.
-    /// Returns whether any triplet was neither decrypted nor found faulty.
     pub fn has_unopened_triplet(&self) -> bool {
         self.insides.iter().any(|&(_, inside)| inside == Inside::Triplet(Ok(())))
     }

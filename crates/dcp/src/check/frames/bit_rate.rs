@@ -60,7 +60,7 @@ impl Limits {
         let (unit, size, count) = Self::worst(units, size_of, limit + tolerance)?;
         let what = if self.eyes == 2 { "an eye of frame" } else { "frame" };
         let mut predicate = format!(
-            "peaks at {:.0} Mbit/s, with {} over the limit of {:.0}: {what} {unit} has {size} bytes, and may have {limit}",
+            "peaks at {:.0} Mbit/s, with {} over the limit of {:.0}: {what} {unit} has {size} bytes, and the limit is {limit}",
             self.megabits(size),
             text::count(count, "frame"),
             self.megabits(limit),
@@ -77,7 +77,7 @@ impl Limits {
         let limit = self.frame * 4 / 5;
         let (unit, size, count) = Self::worst(units, size_of, limit)?;
         let predicate = format!(
-            "peaks at {:.0} Mbit/s in one colour component, with {} over the limit of {:.0}: in frame {unit} it has {size} bytes, and may have {limit}",
+            "peaks at {:.0} Mbit/s in one colour component, with {} over the limit of {:.0}: in frame {unit} it has {size} bytes, and the limit is {limit}",
             self.megabits(size),
             text::count(count, "frame"),
             self.megabits(limit),

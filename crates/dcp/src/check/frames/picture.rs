@@ -10,7 +10,7 @@ use dcp_format::mxf::scanner::{BrokenCodestream, Inside, Parameters, ScannedTrac
 use super::bit_rate::{self, Limits};
 use super::index::{self, Index};
 use super::profile;
-use super::summary::{Fault, Summary};
+use super::summary::{Fault, MIN_FRAME_SIZE, Summary};
 use super::uses::TrackUse;
 use crate::finding::Code;
 
@@ -71,7 +71,10 @@ pub fn of_scan(used: &TrackUse, header: &HeaderMetadata, index: &Index, scanned:
         let too_large = limits.check_frames(played.clone(), largest, 0);
         faults.extend(too_large.or_else(|| limits.check_components(played.clone(), largest_component)));
 
-        let is_whole = |element| !matches!(scanned.inside(element), Inside::Codestream(Err(_)));
+        let is_whole = |element| {
+            !matches!(scanned.inside(element), Inside::Codestream(Err(_)))
+                && scanned.elements[element].size >= MIN_FRAME_SIZE
+        };
         let whole = played.clone().filter(|&unit| elements(unit).all(is_whole));
         faults.extend(bit_rate::check_small(whole, |unit| sizes(unit).min().unwrap_or(0), 0));
     }

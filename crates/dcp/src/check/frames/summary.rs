@@ -4,6 +4,9 @@ use dcp_format::mxf::scanner::{Inside, ScannedTrack, Stop, TripletFault};
 
 use crate::finding::Code;
 
+/// The markers of the smallest codestream take this many bytes. An encrypted frame's size shows with no key.
+pub const MIN_FRAME_SIZE: u64 = 79;
+
 #[derive(Default)]
 pub struct Summary {
     /// At most one for each code.
@@ -112,6 +115,9 @@ impl Fault {
             Inside::Codestream(Err(fault)) => Some(fault.to_string()),
             Inside::Triplet(Err(fault @ (TripletFault::BadLengths | TripletFault::OtherContext))) => {
                 Some(fault.to_string())
+            }
+            Inside::Triplet(Ok(())) if scanned.elements[element].size < MIN_FRAME_SIZE => {
+                Some(format!("has only {} bytes", scanned.elements[element].size))
             }
             _ => None,
         };
