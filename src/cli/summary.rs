@@ -51,18 +51,18 @@ impl Answer {
             Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
             _ => troubles.concat(),
         };
-        let tally = findings::tally(&report.findings);
         let is_hashed = report.titles.iter().all(|title| title.depth == Depth::Frames);
         let files = match report.is_intact() {
             true if is_hashed => "The files are intact",
             true => "No file is missing",
             false => "Not all files are intact",
         };
+        let tally = tally_of_files(report);
         let reason = match (has_passed == is_intact, troubles.is_empty()) {
-            (false, _) => format!("{troubles}. {files}, with {tally}."),
-            (true, true) => format!("{tally}. {files}."),
+            (false, _) => format!("{troubles}. {tally}{files}."),
+            (true, true) => format!("{tally}{files}."),
             (true, false) => {
-                format!("{tally}. {files}{} {troubles}.", if report.is_intact() { ", but" } else { "." })
+                format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { "." })
             }
         };
         Self { has_passed, reason }
@@ -71,6 +71,16 @@ impl Answer {
     /// Returns the answer's colour and its word.
     pub fn result(&self) -> (Tone, &'static str) {
         if self.has_passed { (Tone::Good, "Passed") } else { (Tone::Bad, "FAILED") }
+    }
+}
+
+/// Returns a sentence that counts the findings on the files, and can't be taken for a count of those on playing.
+fn tally_of_files(report: &Report) -> String {
+    let tally = findings::tally(&report.findings);
+    match report.titles.iter().any(|title| !title.playback.is_empty()) {
+        false => format!("{tally}. "),
+        true if report.findings.is_empty() => String::new(),
+        true => format!("{tally} on the files. "),
     }
 }
 
