@@ -38,6 +38,8 @@ class Text:
     """How many unused images of 1 MiB a SMPTE track has."""
     ids: str = "ABB"
     """Which are equal of a SMPTE track's Id, its header's ResourceID and its document's Id, by a letter for each."""
+    frames: int | None = None
+    """The length that a SMPTE track's header states, if it is not the reel's."""
     is_repeat: bool = False
     """Whether the reel plays on in the file that was last written."""
 
@@ -80,7 +82,7 @@ class SubtitledFilm(Film):
         essence.resources = {font_id: font_file, image_id: png()}
         essence.resources |= dict.fromkeys((package.new_id() for _ in range(text.spare_mebibytes)), bytes(1 << 20))
         xml = self.document(text, document_id, package.urn(font_id), package.urn(image_id))
-        mxf.write_track(folder / f"{track_id}.mxf", track_id, essence, reel.frames, [[xml]])
+        mxf.write_track(folder / f"{track_id}.mxf", track_id, essence, text.frames or reel.frames, [[xml]])
         return [package.hash_file(folder, track_id, f"{track_id}.mxf", package.MXF)]
 
     def document(self, text: Text, id: str, font_name: str, image_name: str) -> bytes:

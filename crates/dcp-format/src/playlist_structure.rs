@@ -113,6 +113,9 @@ impl Checker {
         if standard.is_none() {
             departures.add(format!("the namespace \"{namespace}\" is neither SMPTE's nor Interop's"));
         }
+        if !root.defects().is_empty() {
+            departures.add("its XML is not well-formed, or not in the encoding that it declares".into());
+        }
         Self { standard, departures }
     }
 

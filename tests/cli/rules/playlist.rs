@@ -71,6 +71,7 @@ fn the_playlist_and_the_packing_list_must_fit_their_schemas() {
             ("odd date and kind", json!({ "edit": [["2026-01-01T", "today "], [">test<", ">other<"]] }), &[]),
             ("extension", json!({ "last_reel": "<x:More xmlns:x='x'><x:Any/></x:More>" }), &[]),
             ("no reel Id", edit(r"<Reel>\s*<Id>.*?</Id>", "<Reel>"), &["bad-structure: Reel has no Id"]),
+            ("lax XML", edit("^", " "), &["bad-structure: not well-formed"]),
             ("bare Id", edit("urn:uuid:", ""), &["bad-structure: not a valid Id"]),
             ("no ratings", interop(edit("<RatingList/>", "")), &["bad-structure: has no RatingList"]),
             (

@@ -73,6 +73,8 @@ fn text_needs_a_whole_font_with_its_letters() {
         ("other Id", edited("(<Font I.=.)F", r"\1G"), &["font-not-loaded: the font \"G\""]),
         ("no LoadFont", edited("<LoadFont.*?(/>|</LoadFont>)", ""), &["font-not-loaded: the font \"F\""]),
         ("cut font", track(json!({ "font_size": 600 })), &["unusable-font: no whole TrueType"]),
+        ("font as image", one_cue("<Text>a</Text><Image>FONT</Image>"), &["missing-subtitle-image: no PNG"]),
+        ("lax XML", edited("^", " "), &["broken-subtitles: not well-formed"]),
         ("image as font", edited("FONT", "IMAGE"), &["unusable-font"]),
         ("image", track(json!({ "cues": [[0, 1, "<Image>IMAGE</Image>"]], "font_size": 600 })), &[]),
     ]);
@@ -95,6 +97,15 @@ fn a_subtitle_must_show_within_its_reel() {
         ("filler", track(json!({ "cues": [[0.5, 2, "<Text> </Text>"]] })), &[]),
         ("garbled", edited("TimeOut=.", "TimeOut=\"x"), &["broken-subtitles: TimeOut is no time"]),
     ]);
+}
+
+#[test]
+fn a_track_file_must_last_as_long_as_it_plays() {
+    let rows: &[Row<'_>] = &[
+        ("whole", track(json!({ "frames": 24 })), &[]),
+        ("short", track(json!({ "frames": 23 })), &["wrong-length: have 23 frames"]),
+    ];
+    write(false, rows).assert_findings(&["--quick"], |code| code == "wrong-length");
 }
 
 #[test]

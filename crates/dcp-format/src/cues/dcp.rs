@@ -61,7 +61,8 @@ pub(super) fn read(root: Element<'_>) -> Result<Cues, Error> {
     } else {
         Format::Interop
     };
-    Ok(Cues { all, fonts: root.all("LoadFont").map(font).collect(), format })
+    let fonts = root.all("LoadFont").map(font).collect();
+    Ok(Cues { all, fonts, format, has_xml_defect: !root.defects().is_empty() })
 }
 
 fn edit_rate(root: Element<'_>) -> Option<Rate> {

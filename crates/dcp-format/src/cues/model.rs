@@ -12,6 +12,8 @@ pub struct Cues {
     pub all: Vec<Cue>,
     pub fonts: Vec<LoadFont>,
     pub format: Format,
+    /// Whether a DCP's document was read though its XML is not well-formed, or not in its declared encoding.
+    pub has_xml_defect: bool,
 }
 
 /// The standard that a document follows.

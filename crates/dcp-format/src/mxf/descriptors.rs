@@ -101,6 +101,11 @@ fn number(set: &[u8], tag: u16) -> Option<u64> {
     klv::number(klv::field(set, tag)?)
 }
 
+/// Returns how many edit units a descriptor says that its file has, if that is usable.
+pub(super) fn container_duration(set: &[u8]) -> Option<u64> {
+    number(set, CONTAINER_DURATION).filter(|&duration| (1..1 << 60).contains(&duration))
+}
+
 impl Descriptors {
     pub(super) fn add_set(&mut self, kind: u8, set: &[u8], primer: &Primer<'_>) {
         match kind {
@@ -164,7 +169,7 @@ impl PictureDescriptor {
             is_high_throughput: klv::field(set, PICTURE_CODING)
                 .is_some_and(|label| label.get(14) == Some(&HIGH_THROUGHPUT)),
             is_interlaced: number(set, FRAME_LAYOUT) == Some(SEPARATE_FIELDS),
-            duration: number(set, CONTAINER_DURATION).filter(|&duration| (1..1 << 60).contains(&duration)),
+            duration: container_duration(set),
         })
     }
 }
@@ -205,7 +210,7 @@ impl SoundDescriptor {
             sample_size: number(set, QUANTIZATION_BITS).filter(|bits| (9..=32).contains(bits))?.div_ceil(8)
                 as usize,
             configuration: label.and_then(|label| label.get(14).copied()),
-            duration: number(set, CONTAINER_DURATION).filter(|&duration| (1..1 << 60).contains(&duration)),
+            duration: container_duration(set),
         })
     }
 

@@ -2,7 +2,7 @@
 
 use uuid::Uuid;
 
-use super::descriptors::Descriptors;
+use super::descriptors::{Descriptors, container_duration};
 use super::klv::{self, key_starts_with};
 use super::partition::{Partition, is_mxf};
 use super::primer::Primer;
@@ -57,6 +57,8 @@ pub struct TimedText {
     pub document: Option<Uuid>,
     /// The Ids of the fonts and images in the file.
     pub resources: Vec<Uuid>,
+    /// The ContainerDuration in edit units, if a usable one is stated.
+    pub duration: Option<u64>,
 }
 
 impl HeaderMetadata {
@@ -108,7 +110,9 @@ impl HeaderMetadata {
         match kind {
             ESSENCE_CONTAINER_DATA => self.ids.extend(package_id(set, LINKED_PACKAGE_UID)),
             TIMED_TEXT_DESCRIPTOR => {
-                self.timed_text.get_or_insert_default().document = primer.uuid(set, RESOURCE_ID);
+                let timed_text = self.timed_text.get_or_insert_default();
+                timed_text.document = primer.uuid(set, RESOURCE_ID);
+                timed_text.duration = container_duration(set);
             }
             TIMED_TEXT_RESOURCE => {
                 self.timed_text

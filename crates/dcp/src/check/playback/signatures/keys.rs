@@ -41,7 +41,7 @@ fn contradiction(facts: &TitleFacts<'_>, track: &Track, encryption: Encryption) 
         }
         // Some IMF tools name a key for every track, and IMF has no servers to refuse that.
         (true, Encryption::Plain) if !facts.composition.is_imf => {
-            Some((Code::NeedlessKeyId, "is not encrypted, and the playlist names a key for it".into()))
+            Some((Code::NeedlessKeyId, "would play with no key, and the playlist names one".into()))
         }
         // The rules for the preview find this in picture and sound.
         (false, Encryption::Key(_)) if !is_picture_or_sound(track) => {

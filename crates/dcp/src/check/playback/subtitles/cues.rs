@@ -5,7 +5,6 @@ use dcp_format::font::is_visible;
 use unicode_normalization::char::is_combining_mark;
 
 use super::faults::FileFaults;
-use crate::essence::SubtitleTrack;
 use crate::finding::Code;
 
 // What a server must be able to show (ST 429-2).
@@ -21,7 +20,7 @@ const MAX_CAPTION_LETTERS: usize = 32;
 const MAX_COUNTED: usize = 20;
 
 /// Applies the rules. The cues must be sorted by their starts.
-pub(super) fn check(document: &Cues, track: &SubtitleTrack, faults: &mut FileFaults) {
+pub(super) fn check(document: &Cues, faults: &mut FileFaults) {
     // The end and the number of lines of each cue that is on the screen.
     let mut showing: Vec<(f64, usize)> = Vec::new();
     for cue in &document.all {
@@ -35,9 +34,6 @@ pub(super) fn check(document: &Cues, track: &SubtitleTrack, faults: &mut FileFau
         }
         if is_empty(cue) {
             faults.add_for_cue(Code::EmptySubtitle, cue, "have one whose Text is empty or absent");
-        }
-        if let Some(image) = cue.images.iter().find(|image| track.resource(image).is_none()) {
-            faults.add_for_cue(Code::MissingSubtitleImage, cue, format!("lack their image \"{image:.100}\""));
         }
         showing.retain(|&(end, _)| end > cue.start);
         showing.truncate(MAX_COUNTED - 1);

@@ -8,6 +8,10 @@ use crate::text;
 
 /// Applies the rules, and notes the rate and times that a reel must suit. The cues must be sorted by their starts.
 pub(super) fn check(document: &Cues, faults: &mut FileFaults) {
+    if document.has_xml_defect {
+        let predicate = "may be garbled or refused: their XML is not well-formed, or not in the encoding that it declares";
+        faults.add(Code::BrokenSubtitles, predicate);
+    }
     if document.all.is_empty() {
         faults.add(Code::NoSubtitlesInFile, "are a file with nothing to show");
     }

@@ -19,6 +19,8 @@ pub(super) struct FileFaults {
     pub times: Vec<CueTime>,
     /// The EditRate that a SMPTE document states.
     pub edit_rate: Option<Rate>,
+    /// How many frames a SMPTE track file has, by its header.
+    pub length: Option<u64>,
     /// Whether the words leave out what the file says, since it was decrypted.
     pub is_concealed: bool,
 }
@@ -58,7 +60,7 @@ impl FileFaults {
             (Code::MissingLetters, "use letters that their font lacks"),
             (Code::UnusableFont, "load a font that is absent, or is no whole TrueType or OpenType font"),
             (Code::FontNotLoaded, "load no font for their text"),
-            (Code::MissingSubtitleImage, "lack an image"),
+            (Code::MissingSubtitleImage, "show an image that is absent, or is no PNG"),
         ] {
             let of_cues = self.of_cues.get_mut(&code).into_iter().flatten().map(|fault| &mut fault.words);
             of_cues.chain(self.of_file.get_mut(&code)).for_each(|quoting| *quoting = words.into());

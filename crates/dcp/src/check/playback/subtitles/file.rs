@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::faults::FileFaults;
-use super::{cues, document, fonts};
+use super::{cues, document, fonts, images};
 use crate::catalog::{AssetRef, Library, Title};
 use crate::essence::{NoSubtitles, SubtitleTrack, TrackFile};
 use crate::finding::Code;
@@ -58,7 +58,9 @@ fn read(library: &Library, title: &Title, asset: AssetRef, fetcher: &Arc<Fetcher
             return Ok(faults);
         }
         key_id = header.key_id;
-        resource_id = header.timed_text.and_then(|timed_text| timed_text.document);
+        let timed_text = header.timed_text.unwrap_or_default();
+        resource_id = timed_text.document;
+        faults.length = timed_text.duration;
     }
     if is_mxf && file.size() > MAX_TRACK_SIZE {
         let predicate = format!("have a file of {} bytes, and the limit is {MAX_TRACK_SIZE}", file.size());
@@ -115,7 +117,8 @@ fn check_document(
         Ok(mut parsed) => {
             parsed.all.sort_by(|a, b| a.start.total_cmp(&b.start));
             document::check(&parsed, faults);
-            cues::check(&parsed, track, faults);
+            cues::check(&parsed, faults);
+            images::check(&parsed, track, fetcher, faults)?;
             fonts::check(&parsed, track, fetcher, faults)?;
             if let Format::Smpte(head) = parsed.format
                 && let InnerId::Is(id) = head.id

@@ -49,6 +49,13 @@ fn add_faults(text: TextTrack<'_>, file: &FileFaults, summary: &mut Summary<'_>)
     {
         summary.add(Code::SubtitleRate, track, &predicate);
     }
+    // The rules on the playlist find a track that plays more than its IntrinsicDuration.
+    if let Some((length, stated)) = file.length.zip(track.timing.intrinsic_duration.get())
+        && track.timing.played().is_some_and(|played| played.end > length && played.end <= stated)
+    {
+        let predicate = format!("have {length} frames, and the playlist says that they have {stated}");
+        summary.add(Code::WrongLength, track, &predicate);
+    }
     let played = text.played().unwrap_or(0.0..f64::INFINITY);
     for (code, faults) in file.of_cues_within(played.clone()).filter(|&(code, _)| applies(code, track.role)) {
         let words = || if file.is_concealed { faults[0].words.clone() } else { predicate(code, faults) };
