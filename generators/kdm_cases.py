@@ -66,6 +66,7 @@ def write(folder: Path, is_interop: bool, count: int = 0) -> None:
         "same-name": changed(playlist=other_playlist("earlier.cpl", "Film"), keys=new_keys),
         "other-film": changed(playlist=other_playlist("other.cpl", "Other"), keys=new_keys),
         "lacks-key": changed(keys=[key for key in keys if key is not sound[-1]]),
+        "wrong-type": changed(keys=[dataclasses.replace(key, type="MDIK") for key in keys]),
         "edited": good.xml().replace(b"2030-03-10T", b"2030-03-30T"),
         "signer-ends": changed(signer=certificates.chain(end=march(9))),
         "signer-starts": changed(signer=certificates.chain(start=march(2))),

@@ -1,7 +1,8 @@
 //! `dcpfs copy`.
 
-use dcp::internals::catalog::Library;
+use dcp::internals::check::keys::{KeyReport, Screen};
 use dcp::internals::error::Error;
+use dcp::internals::scanner::Scan;
 use dcp::internals::text;
 use dcp::internals::transfer::copy::{
     self, Copied, CopyJob, CopyOptions, CopyReport, CopySources, Occupied, PackageCopy, ReadBack,
@@ -11,7 +12,7 @@ use super::destinations::{self, OutputFolder};
 use super::join::hashes_checked;
 use super::output::{Lines, Tone};
 use super::progress::Bar;
-use super::{arguments, drive, failure, findings, screens, verdicts};
+use super::{arguments, drive, failure, findings, kdms, screens, verdicts};
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = copy::check_drive(&arguments.drive, &arguments.sources)?;
@@ -37,7 +38,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
         describe_package(job, package, folders.next().as_slice()).print()
     })?;
     findings::say(&report.left_behind);
-    describe_titles(&sources.scan.library, &report).print()?;
+    describe_titles(&sources.scan, &report, &options.screens).print()?;
     describe_what_is_lacking(&report).print()?;
     if report.packages.iter().any(|package| package.result.is_ok()) {
         drive::warn(&drive);
@@ -107,17 +108,22 @@ fn describe_kdms(lines: &mut Lines, copied: &Copied) {
     }
 }
 
-/// Gives the verdict on each title that was copied.
-fn describe_titles(library: &Library, report: &CopyReport) -> Lines {
+/// Gives the verdict on each title that was copied, and says whether each of the screens can play it now.
+fn describe_titles(scan: &Scan, report: &CopyReport, screens: &[Screen]) -> Lines {
+    let library = &scan.library;
     let mut lines = Lines::default();
     for copied in report.packages.iter().flat_map(|package| &package.result) {
-        for title in &copied.titles {
+        let keys = (!screens.is_empty()).then(|| KeyReport::of(scan, &copied.titles, screens.to_vec(), None));
+        for (index, title) in copied.titles.iter().enumerate() {
             let remark = match library.kdms_of(&title.title).next() {
                 Some(_) => "None of its KDMs is for a screen that was named.",
                 None => "No KDM came with it.",
             };
             let more = copied.without_kdm.contains(&title.id).then(|| remark.to_owned());
             verdicts::write(&mut lines, library, title, more.as_slice());
+            if let Some(keys) = &keys {
+                kdms::write(&mut lines, "  ", kdms::rows_of_screens(keys, index));
+            }
             findings::write_playback(&mut lines, &title.playback);
         }
     }

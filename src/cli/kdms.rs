@@ -30,12 +30,17 @@ pub fn describe_time(at: SystemTime) -> String {
     format!("KDMs are judged at {}.", times::local(at))
 }
 
-/// Returns a row for each KDM of the title with this index, and then for each screen.
+/// Returns a row for each screen, and then for each KDM, of the title with this index.
 pub fn rows_of_title(keys: &KeyReport, title: usize) -> Vec<Row> {
+    let mut rows = rows_of_screens(keys, title);
+    rows.extend(keys.titles[title].kdms.iter().map(|fit| kdm_row(keys, fit)));
+    rows
+}
+
+pub fn rows_of_screens(keys: &KeyReport, title: usize) -> Vec<Row> {
     let title = &keys.titles[title];
     let screens = keys.screens.iter().zip(&title.screens);
-    let of_screens = screens.map(|(screen, &readiness)| screen_row(keys, title, screen, readiness));
-    title.kdms.iter().map(|fit| kdm_row(keys, fit)).chain(of_screens).collect()
+    screens.map(|(screen, &readiness)| screen_row(keys, title, screen, readiness)).collect()
 }
 
 pub fn rows_of_others(keys: &KeyReport) -> Vec<Row> {
@@ -153,6 +158,9 @@ fn predicate(fault: &KdmFault, kdm: &Kdm) -> String {
         }
         KdmFault::WrongAuthenticator => {
             "demands a signer whose good signature the playlist does not have (ContentAuthenticator)".into()
+        }
+        KdmFault::BadEncryptedPart => {
+            "has an encrypted part that does not open, or that contradicts the readable part".into()
         }
         KdmFault::Incomplete(part) => format!("has no usable {part}"),
         KdmFault::Unsigned => "has no signature".into(),

@@ -65,6 +65,11 @@ pub fn complaints(library: &Library, key: &PrivateKey) -> Vec<String> {
 
 /// Fails if there are encrypted titles and the key opens no track of any, since a check with it would then add nothing.
 pub fn check_opens_any(library: &Library, key: &PrivateKey) -> Result<(), Error> {
+    if library.sets.is_empty() && !library.kdms.is_empty() {
+        return Err(Error::Packages(
+            "nothing was checked: the sources have only KDMs. Name the film too.".into(),
+        ));
+    }
     let mut encrypted =
         library.titles.iter().filter_map(|title| Some((title, title.keys.as_ref()?))).peekable();
     let is_plain = encrypted.peek().is_none();

@@ -28,7 +28,7 @@ impl Answer {
         let is_intact = if is_strict { report.is_intact_strictly() } else { report.is_intact() };
         let has_passed = match question {
             Question::IsItIntact => is_intact,
-            Question::WillItPlay if keys.unready_count() > 0 => false,
+            Question::WillItPlay if keys.unready_count() > 0 || keys.has_nothing_for_screens() => false,
             Question::WillItPlay if is_strict => report.has_passed_strictly(),
             Question::WillItPlay => report.has_passed(),
         };
@@ -40,6 +40,10 @@ impl Answer {
         if keys.unready_count() > 0 {
             troubles.push(format!("no named screen can play {}", text::count(keys.unready_count(), "title")));
         }
+        if keys.has_nothing_for_screens() {
+            troubles.push("no named screen has a valid KDM".into());
+        }
+        troubles.extend(keys.lagging_screens().map(|screen| format!("screen {} is not ready", screen.name)));
         if at_risk_count > 0 {
             let verb = if at_risk_count == 1 { "is" } else { "are" };
             troubles.push(format!("{} {verb} at risk", text::count(at_risk_count, "title")));
@@ -53,6 +57,7 @@ impl Answer {
         };
         let is_hashed = report.titles.iter().all(|title| title.depth == Depth::Frames);
         let files = match report.is_intact() {
+            true if report.titles.is_empty() && !keys.others.is_empty() => "No film was checked",
             true if is_hashed => "The files are intact",
             true => "No file is missing",
             false => "Not all files are intact",
@@ -62,7 +67,7 @@ impl Answer {
             (false, _) => format!("{troubles}. {tally}{files}."),
             (true, true) => format!("{tally}{files}."),
             (true, false) => {
-                format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { "." })
+                format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { ", and" })
             }
         };
         Self { has_passed, reason }

@@ -9,6 +9,8 @@ use jiff::{Timestamp, ToSpan, ZonedDateTime};
 const DATE_FORMS: [&str; 7] =
     ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
 const CLOCK_FORMS: [&str; 7] = ["%H:%M", "%H:%M:%S%.f", "%H.%M", "%Hh%M", "%I%p", "%I:%M%p", "%I.%M%p"];
+/// The time of the show, if only its day is given.
+const EVENING: Time = Time::constant(20, 0, 0, 0);
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BadTime {
@@ -44,7 +46,7 @@ fn words(time: &ZonedDateTime) -> String {
     time.strftime(form).to_string()
 }
 
-/// Parses a day, a time of day and a zone, each of which may be left out. They default to today, midnight and local.
+/// Parses a day, a time of day and a zone, each of which may be left out. They default to today, the evening and local.
 pub fn parse(text: &str) -> Result<SystemTime, BadTime> {
     parse_from(text, &ZonedDateTime::now())?.try_into().map_err(|_| BadTime::Unreadable)
 }
@@ -59,12 +61,12 @@ fn parse_from(text: &str, now: &ZonedDateTime) -> Result<Timestamp, BadTime> {
     }
     let words = split(text);
     let local = now.time_zone();
-    let unzoned = civil(&words, now.date());
+    let unzoned = civil(&words, now.datetime());
     let (Err(BadTime::Unreadable), [rest @ .., name]) = (&unzoned, &words[..]) else {
         return resolve(unzoned?, local);
     };
     // The local zone's abbreviations tell apart the two times of an hour that is repeated.
-    let here = local.to_ambiguous_timestamp(civil(rest, now.date())?);
+    let here = local.to_ambiguous_timestamp(civil(rest, now.datetime())?);
     let mut candidates = [here.earlier(), here.later()].into_iter().flatten();
     let is_named = |&time: &Timestamp| {
         local.to_offset_info(time).abbreviation().eq_ignore_ascii_case(name)
@@ -74,7 +76,7 @@ fn parse_from(text: &str, now: &ZonedDateTime) -> Result<Timestamp, BadTime> {
         return Ok(time);
     }
     let zone = zone(name).ok_or(BadTime::Unreadable)?;
-    resolve(civil(rest, zone.to_datetime(now.timestamp()).date())?, &zone)
+    resolve(civil(rest, zone.to_datetime(now.timestamp()))?, &zone)
 }
 
 /// Splits the text into words. The `T` of ISO 8601 parts two, and `am` or `pm` stays with its hour.
@@ -94,12 +96,17 @@ fn split(text: &str) -> Vec<String> {
     words
 }
 
-fn civil(words: &[String], today: Date) -> Result<DateTime, BadTime> {
+fn civil(words: &[String], now: DateTime) -> Result<DateTime, BadTime> {
+    let today = now.date();
     let (last, rest) = words.split_last().ok_or(BadTime::Unreadable)?;
     match (clock(last), rest) {
         (Some(time), []) => Ok(today.to_datetime(time)),
         (Some(time), _) => Ok(day(rest, today)?.to_datetime(time)),
-        (None, _) => Ok(day(words, today)?.to_datetime(Time::midnight())),
+        (None, _) => {
+            let evening = day(words, today)?.to_datetime(EVENING);
+            // "Tonight" must not be a time that has passed, when a KDM may still have been valid.
+            Ok(if evening.date() == today { evening.max(now) } else { evening })
+        }
     }
 }
 
@@ -182,7 +189,8 @@ mod tests {
             ("now", "03-04 11:00"),
             ("20:30", "03-04 19:30"),
             ("wednesday 12am", "03-03 23:00"),
-            ("tomorrow", "03-04 23:00"),
+            ("tonight", "03-04 19:00"),
+            ("tomorrow", "03-05 19:00"),
             ("25/3/2026 9:00", "03-25 08:00"),
             ("3/25/2026 9:00", "03-25 08:00"),
             ("2026-07-01 20:00", "07-01 18:00"),
@@ -190,6 +198,12 @@ mod tests {
         for (text, expected) in others {
             assert_eq!(utc(text).as_deref(), Ok(expected), "{text}");
         }
+    }
+
+    #[test]
+    fn tonight_has_not_passed() {
+        let late = now().with().hour(22).build().unwrap();
+        assert_eq!(parse_from("tonight", &late), Ok(late.timestamp()));
     }
 
     #[test]

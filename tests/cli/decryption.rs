@@ -74,7 +74,7 @@ fn frames_and_sound_come_out_byte_for_byte() {
     ];
     let film = json!({ "reels": [[2], [9, 1]] });
     let table = cases.each_ref().map(|(own, more)| merged(own, more));
-    for (delivery, (own, _)) in deliveries(&scratch, &film, &table).iter().zip(&cases) {
+    for (delivery, (own, more)) in deliveries(&scratch, &film, &table).iter().zip(&cases) {
         let mount = delivery.mount();
         let film = PlayableFilm(merged(&film, own));
         film.assert_is_essence(&mount.at("essence/Film"));
@@ -82,6 +82,7 @@ fn frames_and_sound_come_out_byte_for_byte() {
         assert_bytes(&mount.at("picture2.mxf"), &fs::read(delivery.at("film/picture2.mxf")).unwrap());
         let text = delivery.check().exits(0).stdout;
         assert!(!text.contains("what is encrypted"), "{text}");
+        assert_eq!(text.contains("[no-mics]"), more["has_mic"] == false, "{text}");
     }
 }
 
@@ -117,6 +118,25 @@ fn volumes_a_zip_and_a_version_file_are_decrypted_with_their_subtitles() {
         .exits(1)
         .says("not-decrypted")
         .says("in \"Film\" was checked");
+}
+
+#[test]
+fn an_original_needs_no_kdm_beside_its_version_file() {
+    let scratch = Scratch::new();
+    let delivery = delivery(&scratch, json!({ "has_version": true }));
+    let screen = format!("--screen=1={}", delivery.at("screen/leaf.pem").display());
+    dcpfs!("check", screen, delivery.0).exits(0).says("Screen 1: NOT READY").says("Screen 1: ready");
+    dcpfs!("check", screen, delivery.at("film"), delivery.at("kdms")).exits(1);
+    dcpfs!("check", delivery.flag(), delivery.at("kdms")).exits(1).says("only KDMs");
+}
+
+#[test]
+fn a_kdm_that_the_key_refutes_does_not_fit() {
+    let scratch = Scratch::new();
+    let all = deliveries(&scratch, &short_film(), &[json!({}), json!({ "kdm_fault": "dates" })]);
+    let screen = format!("--screen=1={}", all[1].at("screen/leaf.pem").display());
+    dcpfs!("check", screen, all[0].0, all[1].0).exits(0);
+    dcpfs!("check", screen, all[1].flag(), all[0].0, all[1].0).exits(1).says("contradicts the readable part");
 }
 
 #[test]

@@ -60,6 +60,7 @@ fn assert_each_cause_is_told(standard: &str) {
         ("same-keys", "other-version", "is for another version of this title: \"Renamed\""),
         ("same-name", "other-version", "is for another version of this title: \"Film\""),
         ("lacks-key", "lacks-key", "lacks the key for the sound of reel 2"),
+        ("wrong-type", "lacks-key", "lacks the key for the sound of reels 1"),
         ("edited", "bad-signature", "was changed after it was signed"),
         ("unsigned", "bad-signature", "has no signature"),
         ("signer-ends", "outside-signer-dates", "to Sat 2030-03-09 01:00 CET"),
@@ -129,7 +130,12 @@ fn a_screen_is_its_own_certificates_in_any_form_and_not_their_authorities() {
     check("other-screen", "--screen 1=screen1/chain.pem --screen 2=screen2/chain.pem")
         .exits(0)
         .says("Screen 1: NOT READY. No KDM is for this screen. The one here is for SM.server (screen 2).")
-        .says("Screen 2: ready");
+        .says("Screen 2: ready")
+        .says(", but screen 1 is not ready");
+    for (kdm, code) in [("good", 0), ("expired", 1), ("other-screen", 1)] {
+        let alone = format!("check kdms/{kdm}.xml --screen screen1/leaf.pem");
+        delivery.run_at(&alone, SHOW).exits(code).says("No film was checked");
+    }
     let merged = check("other-screen", "--screen 1=screen1/chain.pem --screen 1=screen2/leaf.der").exits(0);
     assert!(!merged.stdout.contains("NOT READY"));
     check("good", "--screen screen1/authorities.pem").exits(2).says("only the certificates of authorities");
@@ -243,6 +249,7 @@ fn a_copy_for_a_screen_takes_only_its_kdms_and_names_the_others() {
     delivery
         .run("copy film kdms/good.xml kdms/other-screen.xml drive --screen screen2/chain.pem")
         .exits(0)
+        .says("NOT READY. Its KDM other-screen.xml ")
         .says("good.xml: it is a KDM for SM.server, which is no screen that was named");
     assert_eq!(kdms_in(&drive), json!(["other-screen.xml"]));
     let second = delivery.0.folder("second");

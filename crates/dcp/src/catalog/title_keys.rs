@@ -109,6 +109,15 @@ impl TitleKeys {
         }
     }
 
+    /// Returns whether this KDM was made for the private key, is valid now, and has an encrypted part that is unusable.
+    pub fn refutes(&self, file: &Arc<KdmFile>) -> bool {
+        let key_id = file.kdm.key_ids.first().map(|listed| listed.id);
+        self.kdms.iter().filter(|kdm| Arc::ptr_eq(&kdm.file, file)).any(|kdm| {
+            let key = kdm.key(&self.private_key, key_id, SystemTime::now());
+            matches!(key, Err(Locked::Unopenable | Locked::Contradictory))
+        })
+    }
+
     /// Fails unless every key that has been used may still be. Call it before serving what may come from a cache.
     pub fn check_used(&self) -> Result<(), Locked> {
         let used = self.used.lock().clone();

@@ -247,6 +247,7 @@ codes! {
     // Signatures and keys.
     Error WrongKeyId "wrong-key-id": "No KDM can open it. Ask the sender for a new package.",
     Error NeedlessKeyId "needless-key-id": "Ask the sender for a package whose playlist has KeyIds only for encrypted tracks.",
+    Note NoMics "no-mics": "Nothing. The hashes still show that the file is as its maker wrote it.",
     Warning MixedEncryption "mixed-encryption": "Some servers refuse this. Ask the sender to encrypt all reels, or none.",
     Error Unsigned "unsigned": "Ask the sender for a signed package. If dcpfs took the title out of a damaged package, get that package again.",
     Error EncryptedBadSignature "encrypted-bad-signature": "A server won't decrypt it. Ask the sender for the package as it was signed, or to sign it again.",

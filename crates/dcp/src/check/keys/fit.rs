@@ -35,6 +35,8 @@ pub enum KdmFault {
     LacksKeys(BTreeMap<Role, BTreeSet<u32>>),
     /// Its ContentAuthenticator is not the thumbprint of a certificate that is known to have signed the playlist.
     WrongAuthenticator,
+    /// The recipient's private key does not open its encrypted part, or that contradicts the readable part.
+    BadEncryptedPart,
     /// It has nothing usable for this part, such as "recipient".
     Incomplete(&'static str),
     Unsigned,
@@ -58,6 +60,7 @@ impl KdmFault {
             Self::OtherVersion => "other-version",
             Self::LacksKeys(_) => "lacks-key",
             Self::WrongAuthenticator => "wrong-authenticator",
+            Self::BadEncryptedPart => "bad-encrypted-part",
             Self::Incomplete(_) => "incomplete",
             Self::Unsigned | Self::BadSignature(_) => "bad-signature",
             Self::UncheckedSignature(_) => "unchecked-signature",
@@ -101,10 +104,17 @@ impl KdmFit {
 /// Returns the faults of a KDM against the composition that it names. `signer` is the thumbprint of the certificate
 /// that signed the composition.
 pub(super) fn against_title(kdm: &Kdm, composition: &Composition, signer: Option<&Hash>) -> Vec<KdmFault> {
-    let listed: HashSet<Uuid> = kdm.key_ids.iter().map(|key| key.id).collect();
+    let listed: HashSet<(Uuid, Option<&str>)> =
+        kdm.key_ids.iter().map(|key| (key.id, key.kind.as_deref())).collect();
+    let ids: HashSet<Uuid> = listed.iter().map(|&(id, _)| id).collect();
+    // A server uses a key only for essence of the key's type, if one is stated.
+    let has_key = |id: Uuid, role: Role| match key_type(role) {
+        Some(kind) => listed.contains(&(id, Some(kind))) || listed.contains(&(id, None)),
+        None => ids.contains(&id),
+    };
     let mut lacking: BTreeMap<Role, BTreeSet<u32>> = BTreeMap::new();
     for track in &composition.tracks {
-        if track.is_encrypted && !track.key_id.is_some_and(|id| listed.contains(&id)) {
+        if track.is_encrypted && !track.key_id.is_some_and(|id| has_key(id, track.role)) {
             lacking.entry(track.role).or_default().insert(track.reel as u32);
         }
     }
@@ -118,6 +128,14 @@ pub(super) fn against_title(kdm: &Kdm, composition: &Composition, signer: Option
         faults.push(KdmFault::WrongAuthenticator);
     }
     faults
+}
+
+/// Returns the type of key that picture or sound needs (ST 430-1). Makers differ on the types for other tracks.
+fn key_type(role: Role) -> Option<&'static str> {
+    match role {
+        Role::Sound => Some("MDAK"),
+        _ => role.is_picture().then_some("MDIK"),
+    }
 }
 
 fn missing_part(kdm: &Kdm) -> Option<&'static str> {

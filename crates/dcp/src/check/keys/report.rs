@@ -12,7 +12,7 @@ use uuid::Uuid;
 
 use super::fit::{self, KdmFault, KdmFit, SOON};
 use super::screen::Screen;
-use crate::catalog::{KdmFile, Library, Title};
+use crate::catalog::{AssetRef, KdmFile, Library, Title};
 use crate::check::report::TitleReport;
 use crate::check::verdict::Verdict;
 use crate::essence::TrackFile;
@@ -38,6 +38,8 @@ pub struct TitleKeys {
     pub screens: Vec<Readiness>,
     /// Whether the title's every byte was checked. Otherwise a KDM can only be said to fit.
     pub is_fully_checked: bool,
+    /// Whether it has no KDM of its own, and completes a version file that a screen can play.
+    pub is_only_an_original: bool,
 }
 
 /// Whether a screen can play an encrypted title.
@@ -77,9 +79,12 @@ impl KeyReport {
             if library.composition(&report.title).is_encrypted() {
                 answers.extend(screens.iter().map(|screen| Readiness::of(screen, report, &kdms, at)));
             }
-            TitleKeys { kdms, screens: answers, is_fully_checked: report.is_fully_checked() }
+            let is_fully_checked = report.is_fully_checked();
+            TitleKeys { kdms, screens: answers, is_fully_checked, is_only_an_original: false }
         };
-        let titles: Vec<TitleKeys> = titles.par_iter().map(of_title).collect();
+        let reports = titles;
+        let mut titles: Vec<TitleKeys> = reports.par_iter().map(of_title).collect();
+        mark_originals(reports, &mut titles, &index);
         let shown: HashSet<_> =
             titles.iter().flat_map(|title| &title.kdms).map(|fit| &fit.file.path).collect();
         let others = library.kdms.iter().filter(|file| !shown.contains(&file.path));
@@ -89,12 +94,56 @@ impl KeyReport {
 
     /// Returns how many encrypted titles none of the screens can play. With no screen, that is 0.
     pub fn unready_count(&self) -> usize {
-        let is_ready = |answer: &Readiness| matches!(answer, Readiness::Ready { .. });
-        self.titles.iter().filter(|it| !it.screens.is_empty() && !it.screens.iter().any(is_ready)).count()
+        self.titles.iter().filter(|title| title.is_unready() && !title.is_only_an_original).count()
+    }
+
+    /// Returns the screens that can't play an encrypted title which another screen can.
+    pub fn lagging_screens(&self) -> impl Iterator<Item = &Screen> {
+        let lags = |index: usize| {
+            self.titles.iter().any(|title| title.has_ready_screen() && !title.screens[index].is_ready())
+        };
+        self.screens.iter().enumerate().filter(move |&(index, _)| lags(index)).map(|(_, screen)| screen)
+    }
+
+    /// Returns whether screens were named with no film, and none of them has a KDM that is sound and valid.
+    pub fn has_nothing_for_screens(&self) -> bool {
+        let serves = |fit: &KdmFit| {
+            fit.faults == [KdmFault::NoTitle]
+                && self.screens.iter().any(|it| it.is_recipient_of(&fit.file.kdm))
+        };
+        !self.screens.is_empty() && self.titles.is_empty() && !self.others.iter().any(serves)
+    }
+}
+
+impl TitleKeys {
+    fn has_ready_screen(&self) -> bool {
+        self.screens.iter().any(|answer| answer.is_ready())
+    }
+
+    fn is_unready(&self) -> bool {
+        !self.screens.is_empty() && !self.has_ready_screen()
+    }
+}
+
+/// Marks the titles that are here only for a version file's sake, which is how a subtitled film usually comes.
+fn mark_originals(reports: &[TitleReport], titles: &mut [TitleKeys], index: &KdmIndex) {
+    let ready = reports.iter().zip(&*titles).filter(|(_, keys)| keys.has_ready_screen());
+    let borrowed: HashSet<AssetRef> = ready
+        .flat_map(|(TitleReport { title, .. }, _)| {
+            title.tracks.values().copied().filter(|track| track.set != title.playlist.set)
+        })
+        .collect();
+    for (report, keys) in reports.iter().zip(titles) {
+        keys.is_only_an_original = !index.by_composition.contains_key(&report.id)
+            && report.title.tracks.values().any(|track| borrowed.contains(track));
     }
 }
 
 impl Readiness {
+    fn is_ready(self) -> bool {
+        matches!(self, Self::Ready { .. })
+    }
+
     fn of(screen: &Screen, title: &TitleReport, kdms: &[KdmFit], at: SystemTime) -> Self {
         let own: Vec<&KdmFit> = kdms.iter().filter(|fit| screen.is_recipient_of(&fit.file.kdm)).collect();
         if own.is_empty() {
@@ -153,7 +202,11 @@ impl KdmIndex {
         let signer = if needs_signer { signer_thumbprint(scan, title) } else { None };
         let mut fits = Vec::new();
         for file in &own {
-            fits.push(KdmFit::new(file, fit::against_title(&file.kdm, composition, signer.as_ref()), at));
+            let mut faults = fit::against_title(&file.kdm, composition, signer.as_ref());
+            if title.keys.as_ref().is_some_and(|keys| keys.refutes(file)) {
+                faults.push(KdmFault::BadEncryptedPart);
+            }
+            fits.push(KdmFit::new(file, faults, at));
         }
         if !composition.is_encrypted() {
             return fits;

@@ -51,6 +51,17 @@ fn contradiction(facts: &TitleFacts<'_>, track: &Track, encryption: Encryption) 
     }
 }
 
+/// Tells the holder of a private key of the first picture or sound whose decrypted bytes can't be tested.
+pub(super) fn absent_mics(facts: &TitleFacts<'_>) -> io::Result<Vec<Finding>> {
+    let lacks_mics = |track: &&Track| {
+        let header = facts.tracks.get(track).and_then(|file| file.header.as_ref().ok());
+        facts.title.keys.is_some() && header.is_some_and(|header| header.is_encrypted && !header.has_mics)
+    };
+    let predicate = "was encrypted without integrity codes (MICs), so only its key is tested";
+    let first = facts.composition.tracks.iter().find(lacks_mics);
+    Ok(Vec::from_iter(first.map(|track| facts.finding(Code::NoMics, track, predicate))))
+}
+
 /// Finds picture or sound in the clear, in an encrypted title. Subtitles don't count: Interop's are never encrypted.
 pub(super) fn mixed_encryption(facts: &TitleFacts<'_>) -> io::Result<Vec<Finding>> {
     let tracks = facts.composition.tracks.iter().filter(|track| is_picture_or_sound(track));

@@ -13,5 +13,6 @@ use super::facts::{Depth, Rule};
 pub(super) const RULES: &[Rule] = &[
     (Depth::Headers, keys::key_ids),
     (Depth::Headers, keys::mixed_encryption),
+    (Depth::Frames, keys::absent_mics),
     (Depth::Headers, documents::signatures),
 ];
