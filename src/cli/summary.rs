@@ -67,7 +67,7 @@ impl Answer {
             (false, _) => format!("{troubles}. {tally}{files}."),
             (true, true) => format!("{tally}{files}."),
             (true, false) => {
-                format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { ", and" })
+                format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { ". Also," })
             }
         };
         Self { has_passed, reason }

@@ -267,7 +267,7 @@ fn ctrl_c_says_what_is_kept_and_its_command_can_be_pasted() {
         let mut strace = Command::new("strace");
         strace.args(["-fqo", "/dev/null", "-e", "inject=renameat2:signal=INT:when=2"]);
         // So that it can't finish before the signal is seen.
-        strace.args(["-e", "inject=pwrite64:delay_enter=1s"]);
+        strace.args(["-e", "inject=pwrite64,fsync,fdatasync:delay_enter=300ms"]);
         let stopped = run(strace.arg(program()).arg(command).args([&source, &drive]));
         let stopped = stopped.says("Stopped. What was copied is kept in").says("same command again");
         assert_eq!(stopped.code, None);
