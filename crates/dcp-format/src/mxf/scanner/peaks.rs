@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use crate::mxf::SoundDescriptor;
 
-/// About how many bytes are measured at a time. Each channel is a pass over them, so they must fit the nearest cache.
-const STEP_SIZE: u64 = 16 << 10;
+/// About how many bytes are measured at a time. There are several passes over them, so they must fit a near cache.
+const STEP_SIZE: u64 = 48 << 10;
+/// How many samples of all channels the quick look takes side by side. With 16, a row is whole vectors.
+const FRAMES_PER_ROW: usize = 16;
 
 /// The largest magnitude of each channel, in each stretch of a track between two cuts. Full scale is 2³¹.
 #[derive(Debug, PartialEq, Eq)]
@@ -63,15 +65,41 @@ impl Peaks {
 }
 
 /// Raises each channel's level to its peak in the bytes, whose samples have `SIZE` bytes each.
+///
+/// Looking at each sample takes as long as hashing it. So a quick look at all channels together comes first, and mostly shows
+/// that a channel is silent here, or has been louder before.
 fn raise<const SIZE: usize>(levels: &mut [u32], bytes: &[u8]) {
     let frame_size = levels.len() * SIZE;
+    let row_size = frame_size * FRAMES_PER_ROW;
+    // A pair may start at the last byte of a row, so one more byte must follow.
+    let rows_end = (bytes.len() - 1) / row_size * row_size;
+    let by_parity = [0, 1].map(|start| largest_pairs(&bytes[start..][..rows_end], row_size));
+    let largest_at = |offset: usize| {
+        let offsets = (offset..row_size).step_by(frame_size);
+        offsets.map(|offset| by_parity[offset % 2][offset / 2] as u32).max().unwrap_or(0)
+    };
     for (channel, level) in levels.iter_mut().enumerate() {
-        let mut peak = *level;
-        for frame in bytes.chunks_exact(frame_size) {
+        let start = channel * SIZE;
+        let high = largest_at(start + SIZE - 2);
+        let is_quieter = (high + 1) << 16 <= *level || high == 0 && largest_at(start) == 0;
+        let unseen = if is_quieter { &bytes[rows_end..] } else { bytes };
+        for frame in unseen.chunks_exact(frame_size) {
             let mut wide = [0; 4];
-            wide[4 - SIZE..].copy_from_slice(&frame[channel * SIZE..][..SIZE]);
-            peak = peak.max(i32::from_le_bytes(wide).unsigned_abs());
+            wide[4 - SIZE..].copy_from_slice(&frame[start..][..SIZE]);
+            *level = i32::from_le_bytes(wide).unsigned_abs().max(*level);
         }
-        *level = peak;
     }
+}
+
+/// Takes each pair of bytes for a number, and returns the largest magnitude at each place in a row. The compiler makes
+/// vector instructions of this.
+fn largest_pairs(bytes: &[u8], row_size: usize) -> Vec<i16> {
+    let mut largest = vec![0; row_size / 2];
+    for row in bytes.chunks_exact(row_size) {
+        for (largest, &pair) in largest.iter_mut().zip(row.as_chunks().0) {
+            let value = i16::from_le_bytes(pair);
+            *largest = value.max(0i16.saturating_sub(value)).max(*largest);
+        }
+    }
+    largest
 }

@@ -227,10 +227,16 @@ proptest! {
         format.sample_size = sample_size;
         header.descriptors.sound = Some(format);
         let frame_size = channels * sample_size;
-        let pcm = noise(seed, 3 * per_packet * frame_size);
+        // Each channel has a loudness of its own, down to silence and the lowest bit.
+        let mut random = fastrand::Rng::with_seed(seed);
+        let loudness: Vec<i64> = (0..channels).map(|_| 1 << random.usize(..8 * sample_size) >> 1).collect();
+        let mut pcm = Vec::new();
+        for &most in loudness.iter().cycle().take(3 * per_packet * channels) {
+            pcm.extend(&random.i64(-2 * most..=most).to_le_bytes()[..sample_size]);
+        }
         let file = track(&pcm.chunks(per_packet * frame_size).map(|part| packet(SOUND, part)).collect::<Vec<_>>());
         let start = one.index(3 * per_packet);
-        let end = (start + other.index(9).pow(3)).min(3 * per_packet);
+        let end = (start + other.index(13).pow(3)).min(3 * per_packet);
         let mut expected = vec![0; channels];
         for (index, sample) in pcm[start * frame_size..end * frame_size].chunks(sample_size).enumerate() {
             let value = sample.iter().fold(0, |value: u32, &byte| value >> 8 | u32::from(byte) << 24);
