@@ -75,7 +75,7 @@ impl CopySources {
         self.folders.refuse(&job.folder)?;
         let part = PartOfCopy { sets: job.sets.clone(), reads_back: self.options.read_back };
         let join = Join::new(&job.folder, self.options.title.clone(), self.scanner.clone())?;
-        let round = join.as_part_of_copy(part, frames).offer(&self.paths, progress, findings)?;
+        let round = join.for_copy(part, frames).offer(&self.paths, progress, findings)?;
         if round.is_finished { Ok(round) } else { Err(unfinished(&round, findings, &job.folder)) }
     }
 

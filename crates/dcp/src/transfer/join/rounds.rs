@@ -68,7 +68,7 @@ impl Join {
         })
     }
 
-    pub fn as_part_of_copy(self, part_of_copy: PartOfCopy, frames: &Arc<FrameChecks>) -> Self {
+    pub fn for_copy(self, part_of_copy: PartOfCopy, frames: &Arc<FrameChecks>) -> Self {
         Self { part_of_copy: Some(part_of_copy), frames: Arc::clone(frames), ..self }
     }
 
