@@ -19,6 +19,8 @@ pub enum Question {
 /// The result of a check as a whole.
 pub struct Answer {
     pub has_passed: bool,
+    /// Whether a title is at risk or will not play, or a screen is not ready.
+    has_troubles: bool,
     /// The sentences that follow "Passed" or "FAILED".
     pub reason: String,
 }
@@ -70,12 +72,16 @@ impl Answer {
                 format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { ". Also," })
             }
         };
-        Self { has_passed, reason }
+        Self { has_passed, has_troubles: !troubles.is_empty(), reason }
     }
 
     /// Returns the answer's colour and its word.
     pub fn result(&self) -> (Tone, &'static str) {
-        if self.has_passed { (Tone::Good, "Passed") } else { (Tone::Bad, "FAILED") }
+        match (self.has_passed, self.has_troubles) {
+            (true, false) => (Tone::Good, "Passed"),
+            (true, true) => (Tone::Doubtful, "Passed"),
+            (false, _) => (Tone::Bad, "FAILED"),
+        }
     }
 }
 
