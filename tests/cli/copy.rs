@@ -264,10 +264,12 @@ fn ctrl_c_says_what_is_kept_and_its_command_can_be_pasted() {
     let source = film.write(&scratch.at("film"));
     for (command, inner) in [("copy", "film"), ("join", ""), ("split", "")] {
         let drive = scratch.folder(&format!("Jo's $drive for {command}"));
-        let mut strace = Command::new("strace");
+        // Tests that a shell has started in the background would pass on that SIGINT is ignored.
+        let mut strace = Command::new("env");
+        strace.args(["--default-signal=INT", "strace"]);
         strace.args(["-fqo", "/dev/null", "-e", "inject=renameat2:signal=INT:when=2"]);
         // So that it can't finish before the signal is seen.
-        strace.args(["-e", "inject=pwrite64,fsync,fdatasync:delay_enter=300ms"]);
+        strace.args(["-e", "inject=pwrite64:delay_enter=300ms"]);
         let stopped = run(strace.arg(program()).arg(command).args([&source, &drive]));
         let stopped = stopped.says("Stopped. What was copied is kept in").says("same command again");
         assert_eq!(stopped.code, None);
