@@ -13,6 +13,15 @@ fn clairmeta(packages: &[PathBuf]) -> Vec<Vec<String>> {
     serde_json::from_str(output.lines().last().unwrap()).unwrap()
 }
 
+/// Returns a generated DCP of each standard, and other people's packages too where those are at hand.
+fn packages(scratch: &Scratch) -> Vec<PathBuf> {
+    let write = |(name, is_interop)| {
+        PlayableFilm(serde_json::json!({ "reels": [[24]], "interop": is_interop })).write(&scratch.at(name))
+    };
+    let others = if has::shared() { shared_packages() } else { Vec::new() };
+    [("own-smpte", false), ("own-interop", true)].map(write).into_iter().chain(others).collect()
+}
+
 const DECODED: &str = "";
 /// Much quicker. It also covers the HTJ2K in `imf-resolve`, of which FFmpeg 5 decodes little.
 const AS_STORED: &str = "-c copy";
@@ -30,9 +39,10 @@ fn composition_name(package: &Path) -> String {
 
 #[test]
 fn clairmeta_reports_nothing_on_a_mount_that_it_does_not_on_the_original() {
-    needs!(fuse, shared, clairmeta);
+    needs!(fuse, clairmeta);
+    let own = Scratch::new();
     // ClairMeta needs asdcplib for the one left out.
-    for package in shared_packages().into_iter().filter(|package| !package.ends_with("smpte-clipster-vf")) {
+    for package in packages(&own).into_iter().filter(|package| !package.ends_with("smpte-clipster-vf")) {
         let scratch = Scratch::new();
         let cuts = STYLES.map(|style| volumes_py("cut", &package, &scratch.at(style), &["--style", style]));
         let mounts: Vec<Mount> = cuts.iter().chain([&package]).map(|source| Mount::new(source)).collect();
@@ -46,9 +56,19 @@ fn clairmeta_reports_nothing_on_a_mount_that_it_does_not_on_the_original() {
 
 #[test]
 fn the_copy_of_a_zipped_film_passes_clairmeta_as_the_original_does() {
-    needs!(shared, clairmeta, "zip");
-    for name in ["smpte-2d", "interop-dcpomatic", "interop-png-subtitle", "smpte-encrypted"] {
-        let (scratch, package) = (Scratch::new(), shared_package(name));
+    needs!(clairmeta, "zip");
+    let own = Scratch::new();
+    let chosen = [
+        "own-smpte",
+        "own-interop",
+        "smpte-2d",
+        "interop-dcpomatic",
+        "interop-png-subtitle",
+        "smpte-encrypted",
+    ];
+    for package in packages(&own) {
+        let Some(name) = chosen.into_iter().find(|name| package.ends_with(name)) else { continue };
+        let scratch = Scratch::new();
         dcpfs!("copy", zip(&package, &scratch.at("download.zip")), scratch.folder("drive")).exits(0);
         let reports = clairmeta(&[package, scratch.at("drive").join(name)]);
         assert_eq!(reports[0], reports[1]);
@@ -94,11 +114,15 @@ fn mount_with_version(package: &Path, scratch: &Scratch) -> (Mount, PathBuf) {
 
 #[test]
 fn ffmpeg_plays_a_version_file_from_by_title() {
-    needs!(fuse, shared, "ffmpeg");
-    let (scratch, package) = (Scratch::new(), shared_package("imf-transkoder"));
-    let (_mount, joined) = mount_with_version(&package, &scratch);
-    let original = package.join(composition_name(&package));
-    assert_eq!(frames(&joined.join("CPL_vf.xml"), AS_STORED), frames(&original, AS_STORED));
+    needs!(fuse, "ffmpeg");
+    let elsewhere = Scratch::new();
+    let own = PlayableFilm(serde_json::json!({ "reels": [[24]], "imf": true })).write(&elsewhere.at("film"));
+    for package in [own].into_iter().chain(has::shared().then(|| shared_package("imf-transkoder"))) {
+        let scratch = Scratch::new();
+        let (_mount, joined) = mount_with_version(&package, &scratch);
+        let original = package.join(composition_name(&package));
+        assert_eq!(frames(&joined.join("CPL_vf.xml"), AS_STORED), frames(&original, AS_STORED));
+    }
 }
 
 #[test]
@@ -115,9 +139,10 @@ fn clairmeta_misses_no_asset_of_a_version_file_in_by_title() {
 
 #[test]
 fn split_maps_validate_and_three_volumes_joined_one_at_a_time_pass_clairmeta_as_the_original_does() {
-    needs!(shared, clairmeta, "xmllint");
+    needs!(clairmeta, "xmllint");
+    let own = Scratch::new();
     let script = r#"xmllint --noout --schema "$0"/lib/*/site-packages/clairmeta/xsd/SMPTE-429-9-2007-AM.xsd "$1"/*/{ASSETMAP,VOLINDEX}.xml"#;
-    for package in shared_packages() {
+    for package in packages(&own) {
         let scratch = Scratch::new();
         let (cut, joined) = (scratch.at("cut"), scratch.at("joined"));
         let size: u64 = walk(&package).iter().map(|path| package.join(path).metadata().unwrap().len()).sum();
