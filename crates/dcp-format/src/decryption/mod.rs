@@ -14,4 +14,4 @@ mod track_cipher;
 pub use cipher_block::CipherBlock;
 pub use content_key::ContentKey;
 pub use private_key::{MAX_KEY_FILE_SIZE, PrivateKey, UnusableKey};
-pub use track_cipher::{MAX_TRIPLET_SIZE, TrackCipher};
+pub use track_cipher::{MAX_TRIPLET_SIZE, TestedTriplet, TrackCipher};

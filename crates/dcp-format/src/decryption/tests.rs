@@ -83,12 +83,24 @@ proptest! {
     #[test]
     fn a_changed_or_cut_triplet_is_refused(size in 0..300usize, place in any::<prop::sample::Index>(), bit in 0..8) {
         let mut value = encrypt(&noise(1, size), 0, 1);
-        let mut plain = vec![0; value.len()];
         let cipher = cipher(&KEY, TRACK);
-        prop_assert!(cipher.decrypt(&value[..place.index(value.len())], 1, &mut plain).is_err());
+        prop_assert!(cipher.test(&value[..place.index(value.len())], 1).is_err());
         let place = ENCRYPTED_START + place.index(value.len() - ENCRYPTED_START);
         value[place] ^= 1u8 << bit;
-        prop_assert!(cipher.decrypt(&value, 1, &mut plain).is_err());
+        prop_assert!(cipher.test(&value, 1).is_err());
+    }
+
+    #[test]
+    fn any_part_of_a_frame_is_decrypted_alone(
+        size in prop_oneof![0..300usize, 130_000..140_000usize],
+        (clear, start, length) in any::<(prop::sample::Index, prop::sample::Index, prop::sample::Index)>(),
+    ) {
+        let frame = noise(1, size);
+        let value = encrypt(&frame, clear.index(size.min(200) + 1), 1);
+        let start = start.index(size + 1);
+        let mut plain = vec![0; length.index(size - start + 1)];
+        cipher(&KEY, TRACK).test(&value, 1).unwrap().decrypt(start, &mut plain).unwrap();
+        prop_assert!(plain == frame[start..][..plain.len()]);
     }
 
     #[test]

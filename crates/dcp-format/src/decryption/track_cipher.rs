@@ -13,6 +13,9 @@ use crate::standard::Standard;
 /// The largest triplet that is decrypted. A cinema's frame has under 3 MiB.
 pub const MAX_TRIPLET_SIZE: u64 = 64 << 20;
 const CHECK_VALUE: [u8; 16] = *b"CHUKCHUKCHUKCHUK";
+const BLOCK_SIZE: usize = 16;
+/// How much is copied and then decrypted in place at a time. It stays in the processor's cache between the two.
+const STEP_SIZE: usize = 64 << 10;
 
 /// The keys of one track file, with what its header says that each triplet must have.
 pub struct TrackCipher {
@@ -21,6 +24,17 @@ pub struct TrackCipher {
     needs_mic: bool,
     context_id: Option<Uuid>,
     track_ids: Vec<Uuid>,
+}
+
+/// A triplet that has passed every test, of which any part can be decrypted.
+pub struct TestedTriplet<'a> {
+    /// The prefix of the packet that was encrypted.
+    pub source: Prefix,
+    cipher: &'a TrackCipher,
+    /// The check value as it is stored, which is the block before the first of `blocks`.
+    check_value: [u8; BLOCK_SIZE],
+    clear: &'a [u8],
+    blocks: &'a [[u8; BLOCK_SIZE]],
 }
 
 impl TrackCipher {
@@ -36,9 +50,8 @@ impl TrackCipher {
         })
     }
 
-    /// Tests the value of the track's triplet with this `number`, counted from 1, and decrypts it to the start of `plain`.
-    /// Returns the triplet's fields, which say how long the result is. As much room as `value` has is always enough.
-    pub fn decrypt(&self, value: &[u8], number: u64, plain: &mut [u8]) -> Result<TripletStart, TripletFault> {
+    /// Tests the value of the track's triplet with this `number`, counted from 1.
+    pub fn test<'a>(&'a self, value: &'a [u8], number: u64) -> Result<TestedTriplet<'a>, TripletFault> {
         let start = TripletStart::parse(value, value.len() as u64).ok_or(TripletFault::BadLengths)?;
         if self.context_id.is_some_and(|id| id != start.context_id) {
             return Err(TripletFault::OtherContext);
@@ -59,15 +72,18 @@ impl TrackCipher {
             None => {}
         }
         triplet::check_end(end, &self.track_ids, number)?;
-        let plain = plain.get_mut(..rest.len()).ok_or(TripletFault::BadLengths)?;
-        plain.copy_from_slice(rest);
-        // The chain goes on from the check value, past the bytes in the clear.
-        self.decrypt_blocks(check_value, &mut plain[start.clear_length as usize..])?;
+        let (clear, blocks) = rest.split_at(start.clear_length as usize);
+        let triplet = TestedTriplet {
+            source: start.source(),
+            cipher: self,
+            check_value,
+            clear,
+            blocks: blocks.as_chunks().0,
+        };
         // The MIC does not cover the source's length. As in asdcplib, the padding's first byte must bear that out.
-        if plain[start.source_length as usize] != 0 {
-            return Err(TripletFault::BadLengths);
-        }
-        Ok(start)
+        let mut padding = [0];
+        triplet.decrypt(start.source_length as usize, &mut padding)?;
+        if padding == [0] { Ok(triplet) } else { Err(TripletFault::BadLengths) }
     }
 
     /// Fills `plain`, which has the size of `packets`, with those packets decrypted. Each triplet becomes its plain packet
@@ -97,10 +113,13 @@ impl TrackCipher {
     /// Writes a plain packet and fill over all of `room`. A triplet's own fields take more bytes than their two prefixes.
     fn replace_triplet(&self, value: &[u8], number: u64, room: &mut [u8]) -> Result<(), TripletFault> {
         let (prefix, rest) = room.split_first_chunk_mut().ok_or(TripletFault::BadLengths)?;
-        let source = self.decrypt(value, number, rest)?.source();
-        *prefix = source.to_longest_form();
-        let (prefix, fill) =
-            rest[source.value_length as usize..].split_first_chunk_mut().ok_or(TripletFault::BadLengths)?;
+        let triplet = self.test(value, number)?;
+        *prefix = triplet.source.to_longest_form();
+        let (plain, rest) = rest
+            .split_at_mut_checked(triplet.source.value_length as usize)
+            .ok_or(TripletFault::BadLengths)?;
+        triplet.decrypt(0, plain)?;
+        let (prefix, fill) = rest.split_first_chunk_mut().ok_or(TripletFault::BadLengths)?;
         *prefix = Prefix::of_fill(fill.len() as u64).to_longest_form();
         fill.fill(0);
         Ok(())
@@ -110,6 +129,45 @@ impl TrackCipher {
         let context = DecryptionContext::Iv128(iv.into());
         Ok(self.key.decrypt(blocks, context).map_err(|_| TripletFault::BadLengths)?)
     }
+}
+
+impl TestedTriplet<'_> {
+    /// Fills `plain` with the source's bytes from `offset` on. In CBC, a block needs only the one before it.
+    pub fn decrypt(&self, mut offset: usize, mut plain: &mut [u8]) -> Result<(), TripletFault> {
+        while !plain.is_empty() {
+            let count = match offset.checked_sub(self.clear.len()) {
+                Some(within_blocks) => self.decrypt_some(within_blocks, plain)?,
+                None => copy_what_fits(&self.clear[offset..], plain),
+            };
+            offset += count;
+            plain = &mut plain[count..];
+        }
+        Ok(())
+    }
+
+    /// Fills the start of `plain` from this offset among the encrypted blocks, and returns how many bytes that took.
+    fn decrypt_some(&self, offset: usize, plain: &mut [u8]) -> Result<usize, TripletFault> {
+        let first = offset / BLOCK_SIZE;
+        let mut block = *self.blocks.get(first).ok_or(TripletFault::BadLengths)?;
+        // The chain goes on from the check value, past the bytes in the clear.
+        let iv = first.checked_sub(1).map_or(self.check_value, |before| self.blocks[before]);
+        if !offset.is_multiple_of(BLOCK_SIZE) || plain.len() < BLOCK_SIZE {
+            return Ok(copy_what_fits(
+                &self.cipher.decrypt_blocks(iv, &mut block)?[offset % BLOCK_SIZE..],
+                plain,
+            ));
+        }
+        let step = (plain.len() / BLOCK_SIZE * BLOCK_SIZE).min(STEP_SIZE);
+        let count = copy_what_fits(self.blocks[first..].as_flattened(), &mut plain[..step]);
+        self.cipher.decrypt_blocks(iv, &mut plain[..count])?;
+        Ok(count)
+    }
+}
+
+fn copy_what_fits(from: &[u8], to: &mut [u8]) -> usize {
+    let count = from.len().min(to.len());
+    to[..count].copy_from_slice(&from[..count]);
+    count
 }
 
 fn split_block(bytes: &[u8]) -> Result<([u8; 16], &[u8]), TripletFault> {

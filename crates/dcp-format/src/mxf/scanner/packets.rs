@@ -8,7 +8,7 @@ use super::carry::Carry;
 use super::markers::{self, Markers};
 use super::peaks::Peaks;
 use super::scanned::{Element, Inside, ScannedTrack, Stop};
-use crate::decryption::{MAX_TRIPLET_SIZE, TrackCipher};
+use crate::decryption::{MAX_TRIPLET_SIZE, TestedTriplet, TrackCipher};
 use crate::mxf::klv::Prefix;
 use crate::mxf::triplet::{self, TripletFault, TripletStart};
 use crate::mxf::{HeaderMetadata, MAX_EDIT_UNITS, MAX_PARTITION_PACK, Partition, PartitionKind};
@@ -33,9 +33,8 @@ struct Walk {
     is_encrypted: bool,
     context_id: Option<Uuid>,
     track_ids: Vec<Uuid>,
-    /// With a cipher, each triplet is wanted whole, and is decrypted into `plain`.
+    /// With a cipher, each triplet is wanted whole.
     cipher: Option<TrackCipher>,
-    plain: Vec<u8>,
     /// The value of the current packet. Its start moves on as it is read.
     value: Range<u64>,
     next: Next,
@@ -70,7 +69,6 @@ impl TrackScanner {
             context_id: header.context_id,
             track_ids: header.ids.clone(),
             cipher: None,
-            plain: Vec::new(),
             value: 0..0,
             next: Next::Packet,
             is_in_outline: false,
@@ -200,12 +198,15 @@ impl Walk {
         } else if self.context_id.is_some_and(|id| id != start.context_id) {
             self.add_element(start.source_length, 0, Inside::Triplet(Err(TripletFault::OtherContext)));
         } else if let Some(cipher) = self.cipher.as_ref().filter(|_| length <= MAX_TRIPLET_SIZE) {
-            self.plain.resize(self.plain.len().max(bytes.len()), 0);
-            let (largest_component, inside) =
-                match cipher.decrypt(bytes, self.scanned.elements.len() as u64 + 1, &mut self.plain) {
-                    Ok(_) => self.look_into_plain(start.source_length as usize),
-                    Err(fault) => (0, Inside::Triplet(Err(fault))),
-                };
+            let found =
+                cipher.test(bytes, self.scanned.elements.len() as u64 + 1).and_then(
+                    |triplet| match &mut self.scanned.peaks {
+                        _ if self.is_picture => follow_markers(&triplet),
+                        Some(peaks) => measure_samples(&triplet, peaks).map(|()| (0, Inside::Samples)),
+                        None => Ok((0, Inside::Samples)),
+                    },
+                );
+            let (largest_component, inside) = found.unwrap_or_else(|fault| (0, Inside::Triplet(Err(fault))));
             self.add_element(start.source_length, largest_component, inside);
         } else {
             self.value.start += start.value_end;
@@ -215,28 +216,6 @@ impl Walk {
 
     fn is_element(&self, prefix: &Prefix) -> bool {
         if self.is_picture { prefix.is_picture() } else { prefix.is_sound() }
-    }
-
-    /// Returns the size of the largest component in the element that was just decrypted, and what is inside it.
-    fn look_into_plain(&mut self, size: usize) -> (u32, Inside) {
-        let mut plain = &self.plain[..size];
-        if !self.is_picture {
-            while let Some(peaks) = &mut self.scanned.peaks
-                && let Some(samples @ [_, ..]) =
-                    plain.split_off(..peaks.step_size(plain.len() as u64) as usize)
-            {
-                peaks.measure(samples);
-            }
-            return (0, Inside::Samples);
-        }
-        let mut markers = Markers::new(size as u64);
-        loop {
-            let rest = &plain[markers.offset as usize..];
-            let result = markers.step(&rest[..rest.len().min(markers::STEP_SIZE as usize)]);
-            if result != Ok(false) {
-                return (markers.largest_component, Inside::Codestream(result.map(|_| markers.parameters)));
-            }
-        }
     }
 
     /// Records the current packet as an element, and goes on to the next.
@@ -257,4 +236,29 @@ impl Walk {
         self.scanned.stop = stop;
         self.next = Next::Nothing;
     }
+}
+
+/// Returns the size of an encrypted picture's largest component, and what is inside it. Only its markers are decrypted.
+fn follow_markers(triplet: &TestedTriplet<'_>) -> Result<(u32, Inside), TripletFault> {
+    let size = triplet.source.value_length;
+    let mut markers = Markers::new(size);
+    let mut plain = [0; markers::STEP_SIZE as usize];
+    loop {
+        let plain = &mut plain[..(size - markers.offset).min(markers::STEP_SIZE) as usize];
+        triplet.decrypt(markers.offset as usize, plain)?;
+        let result = markers.step(plain);
+        if result != Ok(false) {
+            return Ok((markers.largest_component, Inside::Codestream(result.map(|_| markers.parameters))));
+        }
+    }
+}
+
+fn measure_samples(triplet: &TestedTriplet<'_>, peaks: &mut Peaks) -> Result<(), TripletFault> {
+    let mut plain = vec![0; triplet.source.value_length as usize];
+    triplet.decrypt(0, &mut plain)?;
+    let mut rest = &plain[..];
+    while let Some(samples @ [_, ..]) = rest.split_off(..peaks.step_size(rest.len() as u64) as usize) {
+        peaks.measure(samples);
+    }
+    Ok(())
 }
