@@ -26,14 +26,7 @@ impl ReportFile {
         {
             return refuse("that would change the package. Name a file elsewhere.");
         }
-        if let Ok(metadata) = path.metadata() {
-            let mut start = [0; START.len()];
-            let mut is_ours =
-                || std::fs::File::open(&path).and_then(|mut it| it.read_exact(&mut start)).is_ok();
-            if !metadata.is_file() || metadata.len() > 0 && !(is_ours() && start == START.as_bytes()) {
-                return refuse("something that is no earlier report has that name");
-            }
-        }
+        check_may_replace(&path)?;
         let mut builder = tempfile::Builder::new();
         let draft =
             builder.permissions(PermissionsExt::from_mode(0o666)).tempfile_in(path.parent().unwrap_or(&path));
@@ -51,7 +44,41 @@ impl ReportFile {
     pub fn write(mut self, text: &str) -> Result<PathBuf, Error> {
         self.draft.write_all(text.as_bytes()).or_cannot("write", &self.path)?;
         self.draft.as_file().sync_all().or_cannot("write", &self.path)?;
+        // A file may have been saved under the name during the hashing, which can take hours.
+        check_may_replace(&self.path)?;
         self.draft.persist(&self.path).or_cannot("write", &self.path)?;
         Ok(self.path)
+    }
+}
+
+/// Fails unless the name is free, or is that of an empty file or an earlier report.
+fn check_may_replace(path: &Path) -> Result<(), Error> {
+    let Ok(metadata) = path.metadata() else { return Ok(()) };
+    let is_report = || {
+        let mut start = [0; START.len()];
+        std::fs::File::open(path).and_then(|mut it| it.read_exact(&mut start)).is_ok()
+            && start == START.as_bytes()
+    };
+    if metadata.is_file() && (metadata.len() == 0 || is_report()) {
+        return Ok(());
+    }
+    Err(Error::Machine(format!(
+        "cannot write the report {}: something that is no earlier report has that name",
+        path.display()
+    )))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_takes_the_name_during_the_check_is_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("report.html");
+        let file = ReportFile::prepare(&path, &Library::new(Vec::new(), false)).unwrap();
+        std::fs::write(&path, "my notes").unwrap();
+        assert!(file.write(START).is_err());
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), "my notes");
     }
 }
