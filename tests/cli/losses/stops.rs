@@ -139,3 +139,15 @@ fn runs_side_by_side_each_keep_their_kdm_though_the_names_are_the_same() {
         assert!(contents(&drive).values().any(|bytes| bytes == film.key_message(1).as_bytes()));
     }
 }
+
+#[test]
+fn a_file_that_was_put_in_the_work_folder_stays() {
+    let (scratch, film) = (Scratch::new(), Film::new("Film"));
+    let volumes = film.cut(&scratch.at("in"), 2);
+    let joined = scratch.at("joined");
+    dcpfs!("join", volumes[0], joined).exits(1);
+    write(&joined.join(".dcpfs-join/notes.txt"), "volume 2 is at the lab");
+    dcpfs!("join", volumes[1], joined).exits(0);
+    assert_eq!(walk(&joined.join(".dcpfs-join")), ["notes.txt"]);
+    dcpfs!("verify", joined).exits(0);
+}

@@ -16,6 +16,7 @@ use rustix::io::Errno;
 use super::files::{self, sync_folder};
 use super::journal::{Header, Journal, Name, Record, WorkNumber, Written};
 use super::sink::Sink;
+use super::work_folder;
 use crate::catalog::names::WORK_FOLDERS;
 use crate::error::{Error, OrMachine};
 use crate::platform::folders::{MadeFolders, canonical};
@@ -430,7 +431,7 @@ impl Destination {
         // The lock is closed first: NFS and FUSE keep a stand-in for a file that is removed while open.
         self.lock = None;
         self.is_claimed = false;
-        fs::remove_dir_all(&self.work).or_cannot("remove", &self.work)?;
+        work_folder::remove(&self.work).or_cannot("remove", &self.work)?;
         sync_folder(&self.root)
     }
 }
@@ -440,7 +441,7 @@ impl Drop for Destination {
         if self.is_claimed && self.journal.records.is_empty() {
             let _ = self.journal.end();
             self.lock = None;
-            let _ = fs::remove_dir_all(&self.work);
+            let _ = work_folder::remove(&self.work);
         } else if self.is_claimed {
             let _ = self.remove_unused_work_files();
         }

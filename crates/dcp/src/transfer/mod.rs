@@ -24,3 +24,4 @@ pub use source_folders::SourceFolders;
 
 #[cfg(test)]
 mod tests;
+mod work_folder;
