@@ -156,6 +156,11 @@ impl Cues {
 }
 
 impl Cue {
+    /// Returns whether the cue ends after it has started, and after the track has.
+    pub fn is_ever_shown(&self) -> bool {
+        self.end > self.start.max(0.0)
+    }
+
     pub fn has_text(&self) -> bool {
         self.blocks.iter().any(Block::has_text)
     }

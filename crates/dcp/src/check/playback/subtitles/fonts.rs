@@ -72,7 +72,7 @@ fn check_text(document: &Cues, fonts: &HashMap<&str, Font>, faults: &mut FileFau
         loaded.iter().filter_map(|(&id, load)| Some((id, fonts.get(&*load.resource)?.lacks()))).collect();
     // A projector has a font of its own for Interop text that asks for none.
     let needs_font = |id: Option<&str>| id.is_some() || !matches!(document.format, Format::Interop);
-    for cue in document.all.iter().filter(|cue| cue.end > cue.start.max(0.0)) {
+    for cue in document.all.iter().filter(|cue| cue.is_ever_shown()) {
         let mut missing = String::new();
         let mut not_loaded = None;
         for run in cue.runs().chain(&*cue.ruby).filter(|run| run.text.contains(is_visible)) {

@@ -23,7 +23,7 @@ pub(super) fn check(
     faults: &mut FileFaults,
 ) -> io::Result<()> {
     let mut is_png: HashMap<&str, bool> = HashMap::new();
-    for cue in document.all.iter().filter(|cue| cue.end > cue.start.max(0.0)) {
+    for cue in document.all.iter().filter(|cue| cue.is_ever_shown()) {
         let mut fault = None;
         for name in cue.images.iter() {
             let Some(file) = track.resource(name) else {
