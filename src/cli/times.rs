@@ -24,6 +24,8 @@ pub enum BadTime {
     Skipped,
     #[error("that time comes twice, since the clocks go back. Add {0} for the first, or {1} for the second")]
     Repeated(String, String),
+    #[error("TZ names no time zone that this machine knows. Write it as in TZ=Europe/Paris")]
+    UnknownLocalZone,
 }
 
 /// Writes a time as in "Fri 2026-03-06 20:00 CET", with its seconds if it has any.
@@ -48,6 +50,9 @@ fn words(time: &ZonedDateTime) -> String {
 
 /// Parses a day, a time of day and a zone, each of which may be left out. They default to today, the evening and local.
 pub fn parse(text: &str) -> Result<SystemTime, BadTime> {
+    if std::env::var_os("TZ").is_some_and(|name| !name.is_empty()) && TimeZone::try_system().is_err() {
+        return Err(BadTime::UnknownLocalZone);
+    }
     parse_from(text, &ZonedDateTime::now())?.try_into().map_err(|_| BadTime::Unreadable)
 }
 
@@ -90,10 +95,16 @@ fn split(text: &str) -> Vec<String> {
                 words.extend([day.into(), clock.into()])
             }
             _ if word.eq_ignore_ascii_case("at") => {}
-            _ => words.push(word.into()),
+            _ => words.push(without_ordinal_ending(word).into()),
         }
     }
     words
+}
+
+/// Turns `25th` into `25`.
+fn without_ordinal_ending(word: &str) -> &str {
+    let number = ["st", "nd", "rd", "th"].into_iter().find_map(|ending| word.strip_suffix(ending));
+    number.filter(|number| number.parse::<u8>().is_ok()).unwrap_or(word)
 }
 
 fn civil(words: &[String], now: DateTime) -> Result<DateTime, BadTime> {
@@ -125,14 +136,21 @@ fn day(words: &[String], today: Date) -> Result<Date, BadTime> {
         ("tomorrow", _) => today.tomorrow().ok(),
         (_, [first, rest @ ..]) if week.clone().any(|date| is_weekday_of(first, &date)) => match rest {
             [] => week.find(|date| is_weekday_of(first, date)),
-            _ => Some(date(&rest.join(" "))?).filter(|date| is_weekday_of(first, date)),
+            _ => Some(date(&rest.join(" "), today)?).filter(|date| is_weekday_of(first, date)),
         },
-        _ => Some(date(&text)?),
+        _ => Some(date(&text, today)?),
     };
     found.ok_or(BadTime::Unreadable)
 }
 
-fn date(text: &str) -> Result<Date, BadTime> {
+/// Parses a date. One with a month's name and no year is today, or the next such day.
+fn date(text: &str, today: Date) -> Result<Date, BadTime> {
+    let in_year = |year: i16| date_with_year(&format!("{text} {year}")).ok().filter(|&date| date >= today);
+    date_with_year(text)
+        .or_else(|error| in_year(today.year()).or_else(|| in_year(today.year() + 1)).ok_or(error))
+}
+
+fn date_with_year(text: &str) -> Result<Date, BadTime> {
     // A year of two digits would be taken for one of the first century.
     let read = |form: &str| Date::strptime(form, text).ok().filter(|date| date.year() >= 1970);
     match (read("%d/%m/%Y"), read("%m/%d/%Y")) {
@@ -146,6 +164,11 @@ fn date(text: &str) -> Result<Date, BadTime> {
 /// Parses a zone's name or its offset, such as `Europe/Paris`, `UTC` or `+01:00`.
 fn zone(name: &str) -> Option<TimeZone> {
     let offset = name.strip_prefix("UTC").filter(|rest| !rest.is_empty()).unwrap_or(name);
+    if offset.starts_with(['+', '-'])
+        && let Ok(hours @ -14..=14) = offset.parse()
+    {
+        return Offset::from_hours(hours).ok().map(TimeZone::fixed);
+    }
     jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(offset).ok()
 }
 
@@ -181,7 +204,8 @@ mod tests {
     fn times_are_read_as_people_type_them() {
         let spellings = "2026-03-06 20:00|2026-03-06T20:00|2026-03-06T19:00:00Z|2026-03-06 21:00 +02:00|friday 8pm|\
             Fri at 8:00 PM|6.3.2026 20.00|6 March 2026, 20h00|mar 6, 2026 8 pm|2026/3/6 19:00 UTC|\
-            Fri 2026-03-06 20:00 CET|2026-03-06 14:00 America/New_York|2026-03-06 21:00 UTC+02";
+            Fri 2026-03-06 20:00 CET|2026-03-06 14:00 America/New_York|2026-03-06 21:00 UTC+02|\
+            Fri 6 Mar 20:00|March 6th|6th March 2026 20:00 UTC+1";
         for text in spellings.split('|') {
             assert_eq!(utc(text).as_deref(), Ok("03-06 19:00"), "{text}");
         }
@@ -191,6 +215,7 @@ mod tests {
             ("wednesday 12am", "03-03 23:00"),
             ("tonight", "03-04 19:00"),
             ("tomorrow", "03-05 19:00"),
+            ("Wed 3 March", "03-03 19:00"),
             ("25/3/2026 9:00", "03-25 08:00"),
             ("3/25/2026 9:00", "03-25 08:00"),
             ("2026-07-01 20:00", "07-01 18:00"),
