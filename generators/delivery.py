@@ -46,7 +46,9 @@ class Delivery(Film):
     damage: Sequence[str] = ()
     """A track file, and what happens to its last triplet: "flipped", "repeated" or "no MIC"."""
     kdm_fault: str = ""
-    """It is "edited", has "wrong keys", "lacks keys", is for an "other screen", or is a `ContradictoryKdm` in this."""
+    """It is "edited", has "wrong keys", "lacks keys", is for an "other screen", or is a `ContradictoryKdm` in this.
+
+    With wrong keys, the file `replacement` has a later KDM with the right ones."""
 
     def write(self, folder: Path) -> None:
         film = folder / "film"
@@ -66,11 +68,13 @@ class Delivery(Film):
         screen = certificates.chain("SM.screen", RECIPIENT_KEY)
         screen.write(folder / "screen")
         recipient = (signer if self.kdm_fault == "other screen" else screen).certificates[0]
+        start, end = map(datetime.fromisoformat, self.window)
         if self.kdm_fault == "wrong keys":
+            replacement = Kdm(playlist, keys, signer, recipient, start, end, issue_date="2030-01-01T00:00:00+00:00")
+            (folder / "replacement").write_bytes(replacement.xml())
             keys = [Key(key.type, key.id) for key in keys]
         if self.kdm_fault == "lacks keys":
             keys = [key for key in keys if key.type != "MDAK"]
-        start, end = map(datetime.fromisoformat, self.window)
         xml = ContradictoryKdm(playlist, keys, signer, recipient, start, end, differs_in=self.kdm_fault).xml()
         if self.kdm_fault == "edited":
             xml = xml.replace(b"<ContentTitleText>", b"<ContentTitleText>Another ")

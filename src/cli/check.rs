@@ -20,9 +20,14 @@ pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
     let screens = screens::read(&arguments.screens)?;
     let mut scanner = arguments.reading.scanner(PageCache::Emptied);
     scanner.search.opens_all_archives |= question == Question::WillItPlay;
-    scanner.search.accepts_kdms_alone = question == Question::WillItPlay;
+    scanner.search.accepts_kdms_alone = true;
     let key = private_key::read(arguments.key.as_deref())?;
     let mut scan = scanner.scan_thoroughly(&arguments.sources)?;
+    if question == Question::IsItIntact && scan.library.sets.is_empty() {
+        // KDMs alone must not pass for an intact package. This scan says what each source lacks.
+        scanner.search.accepts_kdms_alone = false;
+        scan = scanner.scan_thoroughly(&arguments.sources)?;
+    }
     scan.library.unlock(key.as_ref());
     key.map_or(Ok(()), |key| private_key::check_opens_any(&scan.library, &key))?;
     let file =

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::time::SystemTime;
 
-use dcp::internals::check::keys::{KdmFault, KdmFit, KeyReport, Readiness, Screen, TitleKeys};
+use dcp::internals::check::keys::{KdmFault, KdmFit, KeyReport, Readiness, Screen, TitleKdms};
 use dcp::internals::text;
 use dcp_format::kdm::Kdm;
 use serde::Serialize;
 use uuid::Uuid;
 
 use super::output::{Lines, Tone};
-use super::times;
+use super::{screens, times};
 
 const ENDS_SOON: &str = " Note: it ends within two days.";
 
@@ -87,7 +87,7 @@ fn kdm_row(keys: &KeyReport, fit: &KdmFit) -> Row {
     }
 }
 
-fn screen_row(keys: &KeyReport, title: &TitleKeys, screen: &Screen, readiness: Readiness) -> Row {
+fn screen_row(keys: &KeyReport, title: &TitleKdms, screen: &Screen, readiness: Readiness) -> Row {
     let (tone, verdict) = match readiness {
         Readiness::Ready { until, .. } => {
             let words = if title.is_fully_checked { "ready" } else { "its KDM fits" };
@@ -96,10 +96,10 @@ fn screen_row(keys: &KeyReport, title: &TitleKeys, screen: &Screen, readiness: R
         _ => (Tone::Bad, "NOT READY".into()),
     };
     let remarks = screen_remarks(keys, title, screen, readiness);
-    Row { subject: format!("Screen {}", screen.name), tone, verdict, remarks, terms: None }
+    Row { subject: screens::label("Screen", &screen.name), tone, verdict, remarks, terms: None }
 }
 
-fn screen_remarks(keys: &KeyReport, title: &TitleKeys, screen: &Screen, readiness: Readiness) -> String {
+fn screen_remarks(keys: &KeyReport, title: &TitleKdms, screen: &Screen, readiness: Readiness) -> String {
     match readiness {
         Readiness::Ready { ends_soon: true, .. } => ENDS_SOON.into(),
         Readiness::Ready { .. } => String::new(),
@@ -128,7 +128,7 @@ fn server(keys: &KeyReport, kdm: &Kdm) -> String {
     let name = kdm.recipient_name();
     let screens = screen_names(keys, kdm);
     match kdm.dn_qualifier() {
-        _ if !screens.is_empty() => format!("{name} (screen {})", text::list(screens)),
+        _ if !screens.is_empty() => format!("{name} ({})", screens::label("screen", &text::list(screens))),
         Some(qualifier) if !keys.screens.is_empty() => format!("{name} (dnQualifier {qualifier})"),
         _ => name.into(),
     }

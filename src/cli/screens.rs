@@ -27,6 +27,11 @@ pub fn read(arguments: &[OsString]) -> Result<Vec<Screen>, Error> {
     Ok(screens)
 }
 
+/// Puts the `word` for a screen before its name, unless the name starts with that word.
+pub fn label(word: &str, name: &str) -> String {
+    if name.to_lowercase().starts_with("screen") { name.into() } else { format!("{word} {name}") }
+}
+
 /// Returns the name and the path. A file's own name may have a `=`, as a dnQualifier does.
 fn split(argument: &OsStr) -> (&OsStr, &Path) {
     let bytes = argument.as_bytes();
@@ -43,7 +48,12 @@ fn read_one(name: String, path: &Path) -> Result<Screen, String> {
     File::open(path)
         .and_then(|file| file.take(certificate_file::MAX_SIZE + 1).read_to_end(&mut bytes))
         .map_err(|error| text::cause(&error))?;
-    let certificates = certificate_file::parse(&bytes).map_err(|error| error.to_string())?;
+    let advice = match path.extension().and_then(OsStr::to_str).map(str::to_lowercase).as_deref() {
+        Some("zip") => ". Unpack it, and name the .pem or .crt file in it",
+        Some("p7b" | "p7c") => ". Convert it with: openssl pkcs7 -print_certs",
+        _ => "",
+    };
+    let certificates = certificate_file::parse(&bytes).map_err(|error| format!("{error}{advice}"))?;
     Screen::new(name, &certificates)
         .ok_or_else(|| "it has only the certificates of authorities. Name the server's own".into())
 }

@@ -6,8 +6,8 @@ use dcp::internals::check::{AssetStatus, Report, Unchecked, Verdict};
 use dcp::internals::finding::Code;
 use dcp::internals::text;
 
-use super::findings;
 use super::output::Tone;
+use super::{findings, screens};
 
 /// What a command asks of a report.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,7 +30,7 @@ impl Answer {
         let is_intact = if is_strict { report.is_intact_strictly() } else { report.is_intact() };
         let has_passed = match question {
             Question::IsItIntact => is_intact,
-            Question::WillItPlay if keys.unready_count() > 0 || keys.has_nothing_for_screens() => false,
+            Question::WillItPlay if keys.unready_count() > 0 || keys.has_no_film_and_no_valid_kdm() => false,
             Question::WillItPlay if is_strict => report.has_passed_strictly(),
             Question::WillItPlay => report.has_passed(),
         };
@@ -42,10 +42,13 @@ impl Answer {
         if keys.unready_count() > 0 {
             troubles.push(format!("no named screen can play {}", text::count(keys.unready_count(), "title")));
         }
-        if keys.has_nothing_for_screens() {
+        if keys.has_no_film_and_no_valid_kdm() {
             troubles.push("no named screen has a valid KDM".into());
         }
-        troubles.extend(keys.lagging_screens().map(|screen| format!("screen {} is not ready", screen.name)));
+        troubles.extend(
+            keys.screens_lacking_a_title()
+                .map(|screen| screens::label("screen", &screen.name) + " is not ready"),
+        );
         if at_risk_count > 0 {
             let verb = if at_risk_count == 1 { "is" } else { "are" };
             troubles.push(format!("{} {verb} at risk", text::count(at_risk_count, "title")));

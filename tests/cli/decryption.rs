@@ -232,6 +232,21 @@ fn a_mount_follows_the_clock_through_the_window() {
 }
 
 #[test]
+fn a_later_kdm_that_arrives_under_watch_replaces_one_with_wrong_keys() {
+    needs!(fuse);
+    let scratch = Scratch::new();
+    let delivery = delivery(&scratch, json!({ "kdm_fault": "wrong keys" }));
+    let mount = Mount::with(&[delivery.at("film"), delivery.at("kdms")], &["--watch", &delivery.flag()]);
+    let frame = || fs::read(mount.at("essence/Film/picture/000001.j2c"));
+    assert_errno(frame(), libc::EIO);
+    rename(&delivery.at("replacement"), &delivery.at("kdms/new.xml"));
+    eventually("the new KDM opens the film", || frame().is_ok());
+    PlayableFilm(short_film()).assert_is_essence(&mount.at("essence/Film"));
+    fs::remove_file(delivery.at("kdms/new.xml")).unwrap();
+    eventually("the film is locked again", || frame().is_err());
+}
+
+#[test]
 fn keys_are_taken_as_people_keep_them() {
     needs!("openssl");
     let scratch = Scratch::new();
@@ -382,7 +397,12 @@ mod real_packages {
                     klv::packets(track).filter(|(prefix, _)| prefix.is_encrypted()).collect();
                 assert!(header.has_mics && !triplets.is_empty());
                 for ((_, value), number) in triplets.into_iter().zip(1..) {
-                    cipher.decrypt(value, number, &mut vec![0; value.len()]).unwrap();
+                    let triplet = cipher.test(value, number).unwrap();
+                    let mut plain = vec![0; triplet.source.value_length as usize];
+                    triplet.decrypt(0, &mut plain).unwrap();
+                    let is_codestream =
+                        plain.starts_with(b"\xff\x4f\xff\x51") && plain.ends_with(b"\xff\xd9");
+                    assert_eq!(is_codestream, triplet.source.is_picture());
                 }
                 track_count += 1;
             }

@@ -121,9 +121,7 @@ fn a_screen_is_its_own_certificates_in_any_form_and_not_their_authorities() {
     let bare: String = pem.lines().filter(|line| !line.starts_with('-')).collect();
     write(&delivery.0.at("screen1/bare"), bare);
     for file in ["leaf.der", "chain.pem", "root-first.pem", "a=b.txt", "bare"] {
-        check("good", &format!("--screen screen1/{file}"))
-            .exits(0)
-            .says(format!("Screen screen1/{file}: ready"));
+        check("good", &format!("--screen screen1/{file}")).exits(0).says(format!("screen1/{file}: ready"));
     }
     check("for-authority", "--screen screen1/chain.pem").exits(1).says("No KDM is for this screen");
     check("other-screen", "--screen screen1/chain.pem").exits(1).says("is for SM.server (dnQualifier ");
@@ -294,4 +292,30 @@ mod real_packages {
             );
         }
     }
+}
+
+#[test]
+fn a_kdm_that_a_map_names_is_judged_too() {
+    let delivery = Delivery::new("smpte");
+    let kdm = Asset { id: id("kdm"), path: "kdm.xml".into(), bytes: fs::read(delivery.kdm("good")).unwrap() };
+    Film::listing("Keys", &[kdm]).write(&delivery.0.at("mapped"));
+    delivery
+        .run_at("check film mapped --screen screen-1=screen1/leaf.pem", SHOW)
+        .exits(0)
+        .says("  screen-1: ready");
+}
+
+#[test]
+fn verify_takes_a_folder_of_kdms_only_beside_a_package() {
+    let delivery = Delivery::new("smpte");
+    delivery.run("verify film kdms").exits(0);
+    delivery.run("verify kdms").exits(1).says("no-asset-map");
+}
+
+#[test]
+fn a_time_is_not_read_in_a_zone_that_is_mistyped() {
+    let mut command = Command::new(program());
+    run(command.env("TZ", "Europe/Parris").args(["ls", ".", "--at", "20:00"]))
+        .exits(2)
+        .says("TZ names no time zone");
 }

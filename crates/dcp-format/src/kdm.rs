@@ -26,6 +26,8 @@ pub struct Kdm {
     pub composition: Option<Uuid>,
     /// That composition's ContentTitleText.
     pub title: Option<String>,
+    /// The IssueDate.
+    pub issued: Option<SystemTime>,
     pub recipient: Option<Recipient>,
     /// When the keys may be used. It is empty if it ends before it starts.
     pub window: Option<RangeInclusive<SystemTime>>,
@@ -73,6 +75,7 @@ impl Kdm {
                 id: text("MessageId").and_then(parse_uuid),
                 composition: text("CompositionPlaylistId").and_then(parse_uuid),
                 title: text("ContentTitleText").map(str::to_owned),
+                issued: text("IssueDate").and_then(parse_date),
                 recipient: agreed_text(subjects).map(Recipient::parse),
                 window: start.zip(end).map(|(start, end)| start..=end),
                 key_ids: named("KeyIdList").flat_map(Element::children).filter_map(KeyId::read).collect(),

@@ -42,12 +42,14 @@ impl KdmFile {
         scope: &Scope,
     ) -> Result<Arc<Self>, Box<Finding>> {
         let path = folder.directory.path.join(name);
-        let note = |cause: &dyn std::fmt::Display| {
-            Finding::new(Code::UnreadableKdm, format!("it is a KDM that can't be read: {cause}"))
-                .in_file(&path)
-        };
-        let file = scope.sources.find(folder, name.into()).map_err(|refusal| note(&refusal))?;
-        let file = file.ok_or_else(|| note(&"it has gone"))?;
+        let file = scope.sources.find(folder, name.into()).map_err(|refusal| unreadable(&path, &refusal))?;
+        let file = file.ok_or_else(|| unreadable(&path, &"it has gone"))?;
+        Self::of_file(path, file)
+    }
+
+    /// Works as `read` does, for a file that has been found at this path.
+    pub(super) fn of_file(path: PathBuf, file: StoredFile) -> Result<Arc<Self>, Box<Finding>> {
+        let note = |cause: &dyn std::fmt::Display| unreadable(&path, cause);
         let content = Content::of_file(file.clone());
         if content.size() > kdm::MAX_SIZE {
             return Err(note(&"it is larger than the limit of 4 MiB").into());
@@ -64,6 +66,10 @@ impl KdmFile {
     pub fn signature(&self) -> &Signature {
         self.signature.get_or_init(|| signature::verify(&self.bytes))
     }
+}
+
+fn unreadable(path: &Path, cause: &dyn std::fmt::Display) -> Finding {
+    Finding::new(Code::UnreadableKdm, format!("it is a KDM that can't be read: {cause}")).in_file(path)
 }
 
 /// Two are equal if the same bytes lie at the same path.

@@ -72,8 +72,10 @@ impl TitleKeys {
         private_key: &Arc<PrivateKey>,
         kdms: impl Iterator<Item = &'a Arc<KdmFile>>,
     ) -> Self {
-        let (own, others): (Vec<_>, Vec<_>) =
+        let (mut own, others): (Vec<_>, Vec<_>) =
             kdms.partition(|file| file.kdm.is_for_key(private_key.thumbprint()));
+        // The latest comes first, since it may have been made to replace one with wrong keys.
+        own.sort_by_key(|file| std::cmp::Reverse(file.kdm.issued));
         Self {
             private_key: Arc::clone(private_key),
             kdms: own
@@ -110,7 +112,7 @@ impl TitleKeys {
     }
 
     /// Returns whether this KDM was made for the private key, is valid now, and has an encrypted part that is unusable.
-    pub fn refutes(&self, file: &Arc<KdmFile>) -> bool {
+    pub fn finds_unusable(&self, file: &Arc<KdmFile>) -> bool {
         let key_id = file.kdm.key_ids.first().map(|listed| listed.id);
         self.kdms.iter().filter(|kdm| Arc::ptr_eq(&kdm.file, file)).any(|kdm| {
             let key = kdm.key(&self.private_key, key_id, SystemTime::now());

@@ -14,6 +14,7 @@ use dcp_format::{Number, Standard};
 use uuid::Uuid;
 
 use super::asset::Asset;
+use super::kdms::KdmFile;
 use super::map_file::MapFile;
 use crate::finding::Finding;
 use crate::lazy::Lazy;
@@ -32,6 +33,8 @@ pub struct VolumeSet {
     pub assets: Vec<Asset>,
     pub packages: Vec<Package>,
     pub playlists: Vec<Playlist>,
+    /// The KDMs that the map names as assets.
+    pub kdms: Vec<Arc<KdmFile>>,
     /// The indexes of the intact assets that belong to no package.
     pub unlisted: Vec<usize>,
     /// The Ids that a packing list names and the map does not.

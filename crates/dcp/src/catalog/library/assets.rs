@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
 use crate::catalog::asset::Asset;
-use crate::catalog::kdms::KdmFile;
+use crate::catalog::kdms::{self, KdmFile};
 use crate::catalog::title_keys::TitleKeys;
 use crate::catalog::volume_set::{Package, VolumeSet};
 use crate::finding::{Code, Finding};
@@ -124,8 +124,10 @@ impl Library {
         &self.sets[title.playlist.set].playlists[title.index].composition
     }
 
-    pub fn with_kdms(self, kdms: Vec<Arc<KdmFile>>) -> Self {
-        Self { kdms, ..self }
+    /// Gives the library these KDMs, and those that are assets of its sets.
+    pub fn with_kdms(self, mut kdms: Vec<Arc<KdmFile>>) -> Self {
+        kdms.extend(self.sets.iter().flat_map(|set| &set.kdms).cloned());
+        Self { kdms: kdms::sorted(kdms), ..self }
     }
 
     /// Gives each encrypted title the private key, with the KDMs that name that title. Call it once the KDMs are there.

@@ -1,8 +1,10 @@
-//! Reads the documents among a set's assets: its compositions, and its subtitles.
+//! Reads the documents among a set's assets: its compositions, its subtitles, and any KDMs.
 
-use dcp_format::InnerId;
+use std::sync::Arc;
+
 use dcp_format::composition::{self, Composition};
 use dcp_format::subtitle::{self, Subtitle};
+use dcp_format::{InnerId, kdm};
 
 use super::evidence::{self, FileStart, XmlEvidence};
 use super::packages::encoded_twice;
@@ -10,6 +12,7 @@ use super::validation::Validator;
 use crate::catalog::asset::{self, Asset, AssetKind};
 use crate::catalog::content::Content;
 use crate::catalog::documents::{self, defect_findings};
+use crate::catalog::kdms::KdmFile;
 use crate::catalog::volume_set::Playlist;
 use crate::finding::{Code, Finding};
 
@@ -19,6 +22,7 @@ pub(super) struct Documents {
     pub playlists: Vec<Playlist>,
     /// Each subtitle document, with the index of its asset.
     pub subtitles: Vec<(usize, Subtitle)>,
+    pub kdms: Vec<Arc<KdmFile>>,
 }
 
 /// Parses the compositions and subtitles among the assets, and sets those assets' `kind`.
@@ -61,7 +65,7 @@ fn prefer_copy_with_right_hash(asset: &mut Asset, validator: &Validator<'_>) {
 }
 
 impl Documents {
-    /// Parses the asset if it is a composition or subtitles, and does nothing for other XML.
+    /// Parses the asset if it is a composition, subtitles or a KDM, and does nothing for other XML.
     fn add(
         &mut self,
         index: usize,
@@ -74,6 +78,12 @@ impl Documents {
         let is_subtitle = match &root {
             Ok(Some(root)) if root == composition::ROOT => false,
             Ok(Some(root)) if subtitle::ROOTS.contains(&&**root) => true,
+            Ok(Some(root)) if root == kdm::ROOT && !media_type.contains("=CPL") => {
+                if let Some(file) = asset.content.whole_file() {
+                    self.kdms.push(KdmFile::of_file(file.path(), file.clone())?);
+                }
+                return Ok(());
+            }
             Ok(Some(_)) if !media_type.contains("=CPL") => return Ok(()),
             Ok(None) if !media_type.contains("xml") => return Ok(()),
             _ => media_type.contains("Subtitle"),

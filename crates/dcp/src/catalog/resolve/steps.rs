@@ -111,6 +111,7 @@ fn resolve_in_order(
         assets,
         packages: packages.all,
         playlists: documents.playlists,
+        kdms: documents.kdms,
         unmapped: packages.unmapped,
         files_found_elsewhere: chooser.files_found_elsewhere,
         findings,

@@ -16,7 +16,7 @@ use crate::text;
 /// Gives each subtitle asset its fonts and images, and reports the missing ones. The assets must already have their
 /// final paths.
 pub(super) fn follow(
-    Documents { subtitles, playlists }: &Documents,
+    Documents { subtitles, playlists, .. }: &Documents,
     assets: &mut [Asset],
     volumes: &[Volume],
     locator: &Locator<'_>,

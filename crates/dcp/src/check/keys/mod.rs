@@ -7,5 +7,5 @@ mod report;
 mod screen;
 
 pub use fit::{KdmFault, KdmFit};
-pub use report::{KeyReport, Readiness, TitleKeys};
+pub use report::{KeyReport, Readiness, TitleKdms};
 pub use screen::Screen;

@@ -25,13 +25,13 @@ pub struct KeyReport {
     /// The time that the KDMs were judged at, if a time or a screen was asked about.
     pub asked_at: Option<SystemTime>,
     /// One for each of the library's titles.
-    pub titles: Vec<TitleKeys>,
+    pub titles: Vec<TitleKdms>,
     /// The KDMs that go with no title.
     pub others: Vec<KdmFit>,
 }
 
 /// One title's KDMs.
-pub struct TitleKeys {
+pub struct TitleKdms {
     /// Those that name it, and then those for its other versions.
     pub kdms: Vec<KdmFit>,
     /// One for each of the report's screens, or none if the title is not encrypted.
@@ -80,10 +80,10 @@ impl KeyReport {
                 answers.extend(screens.iter().map(|screen| Readiness::of(screen, report, &kdms, at)));
             }
             let is_fully_checked = report.is_fully_checked();
-            TitleKeys { kdms, screens: answers, is_fully_checked, is_only_an_original: false }
+            TitleKdms { kdms, screens: answers, is_fully_checked, is_only_an_original: false }
         };
         let reports = titles;
-        let mut titles: Vec<TitleKeys> = reports.par_iter().map(of_title).collect();
+        let mut titles: Vec<TitleKdms> = reports.par_iter().map(of_title).collect();
         mark_originals(reports, &mut titles, &index);
         let shown: HashSet<_> =
             titles.iter().flat_map(|title| &title.kdms).map(|fit| &fit.file.path).collect();
@@ -98,7 +98,7 @@ impl KeyReport {
     }
 
     /// Returns the screens that can't play an encrypted title which another screen can.
-    pub fn lagging_screens(&self) -> impl Iterator<Item = &Screen> {
+    pub fn screens_lacking_a_title(&self) -> impl Iterator<Item = &Screen> {
         let lags = |index: usize| {
             self.titles.iter().any(|title| title.has_ready_screen() && !title.screens[index].is_ready())
         };
@@ -106,7 +106,7 @@ impl KeyReport {
     }
 
     /// Returns whether screens were named with no film, and none of them has a KDM that is sound and valid.
-    pub fn has_nothing_for_screens(&self) -> bool {
+    pub fn has_no_film_and_no_valid_kdm(&self) -> bool {
         let serves = |fit: &KdmFit| {
             fit.faults == [KdmFault::NoTitle]
                 && self.screens.iter().any(|it| it.is_recipient_of(&fit.file.kdm))
@@ -115,7 +115,7 @@ impl KeyReport {
     }
 }
 
-impl TitleKeys {
+impl TitleKdms {
     fn has_ready_screen(&self) -> bool {
         self.screens.iter().any(|answer| answer.is_ready())
     }
@@ -126,7 +126,7 @@ impl TitleKeys {
 }
 
 /// Marks the titles that are here only for a version file's sake, which is how a subtitled film usually comes.
-fn mark_originals(reports: &[TitleReport], titles: &mut [TitleKeys], index: &KdmIndex) {
+fn mark_originals(reports: &[TitleReport], titles: &mut [TitleKdms], index: &KdmIndex) {
     let ready = reports.iter().zip(&*titles).filter(|(_, keys)| keys.has_ready_screen());
     let borrowed: HashSet<AssetRef> = ready
         .flat_map(|(TitleReport { title, .. }, _)| {
@@ -203,7 +203,7 @@ impl KdmIndex {
         let mut fits = Vec::new();
         for file in &own {
             let mut faults = fit::against_title(&file.kdm, composition, signer.as_ref());
-            if title.keys.as_ref().is_some_and(|keys| keys.refutes(file)) {
+            if title.keys.as_ref().is_some_and(|keys| keys.finds_unusable(file)) {
                 faults.push(KdmFault::BadEncryptedPart);
             }
             fits.push(KdmFit::new(file, faults, at));
