@@ -11,12 +11,14 @@ use super::copies::Copies;
 use super::generated_file::GeneratedFile;
 use crate::catalog::Content;
 use crate::platform::huge_pages::HUGE_PAGE;
-use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority};
+use crate::storage::{ALIGNMENT, Drives, OpenFiles, Priority, StreamId};
 use crate::threads;
 
 /// Reads ranges of assets on their drives' threads.
 pub struct Fetcher {
-    pub drives: Drives,
+    pub drives: Arc<Drives>,
+    /// The stream that all reads belong to, if they are to come after those of other fetchers.
+    background: Option<StreamId>,
     /// The buffers for small reads that are not cached.
     small_scratch: Arc<Pool>,
     /// The buffers for large reads that are not cached.
@@ -53,9 +55,22 @@ struct PartialRead {
 impl Fetcher {
     /// Returns a fetcher whose reads fail after getting no further for `timeout`.
     pub fn new(timeout: Duration) -> Arc<Self> {
+        Self::on(Arc::new(Drives::new(timeout)), None)
+    }
+
+    /// Returns a fetcher for the same drives, whose reads come after all others in each drive's turns.
+    pub fn for_background(&self) -> Arc<Self> {
+        Self::on(Arc::clone(&self.drives), Some(StreamId::fresh()))
+    }
+
+    pub fn is_for_background(&self) -> bool {
+        self.background.is_some()
+    }
+
+    fn on(drives: Arc<Drives>, background: Option<StreamId>) -> Arc<Self> {
         let small_scratch = Pool::new(usize::MAX, 16);
         let large_scratch = Pool::new(usize::MAX, 16);
-        Arc::new(Self { drives: Drives::new(timeout), small_scratch, large_scratch })
+        Arc::new(Self { drives, background, small_scratch, large_scratch })
     }
 
     pub(super) fn take_scratch(&self, length: usize) -> io::Result<Buffer> {
@@ -91,6 +106,7 @@ impl Fetcher {
         priority: Priority,
         on_fetched: OnFetched,
     ) {
+        let priority = self.background.map_or(priority, Priority::Background);
         if let Some(generated_file) = &copies.generated_file {
             return generate(Arc::clone(generated_file), allocate, range, priority, on_fetched);
         }

@@ -31,6 +31,8 @@ pub enum Priority {
     FastPaced(StreamId),
     /// The read is for a stream that takes all that it can get, as a copy does.
     Bulk(StreamId),
+    /// The read is for work that nobody waits for, as a mount's own check is.
+    Background(StreamId),
 }
 
 /// Identifies one sequential reader, so that a drive can keep its reads together.
@@ -82,15 +84,18 @@ impl Priority {
             Self::OnTrial(_) => 2,
             Self::FastPaced(_) => 3,
             Self::Bulk(_) => 4,
+            Self::Background(_) => 5,
         }
     }
 
     pub fn stream(self) -> Option<StreamId> {
         match self {
             Self::Demand => None,
-            Self::Paced(stream) | Self::OnTrial(stream) | Self::FastPaced(stream) | Self::Bulk(stream) => {
-                Some(stream)
-            }
+            Self::Paced(stream)
+            | Self::OnTrial(stream)
+            | Self::FastPaced(stream)
+            | Self::Bulk(stream)
+            | Self::Background(stream) => Some(stream),
         }
     }
 }
@@ -249,6 +254,12 @@ mod tests {
     fn streams_on_trial_get_long_turns_before_a_copy() {
         let streams = [bulk(), Priority::OnTrial(StreamId::fresh()), Priority::OnTrial(StreamId::fresh())];
         assert_eq!(run(&streams, 64, Some(TURNS)), [[1; 32], [2; 32]].concat());
+    }
+
+    #[test]
+    fn the_background_comes_after_a_copy_and_is_not_starved() {
+        let order = run(&[Priority::Background(StreamId::fresh()), bulk()], 104, Some(TURNS));
+        assert_eq!(order, [vec![1; 96], vec![0; 8]].concat());
     }
 
     #[test]
