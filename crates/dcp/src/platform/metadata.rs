@@ -24,6 +24,11 @@ pub struct Stamp {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct FileGeneration(u64);
 
+/// Changes whenever a file is written, replaced or has its metadata set, and unlike a generation survives replugging
+/// and restarts. Marks are stored in the record of checks, so the way to make them must not change.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct ChangeMark(pub u64);
+
 /// The type of a folder's entry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -48,6 +53,7 @@ pub struct Metadata {
     pub kind: Kind,
     pub stamp: Stamp,
     pub generation: FileGeneration,
+    pub mark: ChangeMark,
     /// The file's ctime, which no copier can set.
     pub changed: SystemTime,
     pub device: u64,
@@ -75,6 +81,20 @@ impl FileGeneration {
     }
 }
 
+impl ChangeMark {
+    /// Returns a mark that changes whenever any of the numbers does.
+    pub(crate) fn of(numbers: impl IntoIterator<Item = u64>) -> Self {
+        // This is the step of SplitMix64. The standard library's hashers may change with the compiler.
+        let mix = |state: u64, number: u64| {
+            let mixed = (state ^ number).wrapping_add(0x9e37_79b9_7f4a_7c15);
+            let mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+            let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+            mixed ^ mixed >> 31
+        };
+        Self(numbers.into_iter().fold(0, mix))
+    }
+}
+
 impl Kind {
     pub(super) fn of(file_type: FileType) -> Self {
         match file_type {
@@ -91,7 +111,8 @@ impl Kind {
 impl Metadata {
     /// Returns metadata for an entry that has no owner or mode of its own, such as a member of an archive.
     pub(crate) fn plain(kind: Kind, stamp: Stamp, generation: FileGeneration, device: u64) -> Self {
-        Self { kind, stamp, generation, changed: stamp.modified, device, mode: 0o555, owner: 0 }
+        let mark = ChangeMark(generation.0);
+        Self { kind, stamp, generation, mark, changed: stamp.modified, device, mode: 0o555, owner: 0 }
     }
 
     /// Reads the metadata of `path` below the descriptor `at`, or of `at` itself if `path` is empty. A link
@@ -105,10 +126,12 @@ impl Metadata {
         let modified = time(stat.stx_mtime.tv_sec, stat.stx_mtime.tv_nsec);
         let changed = time(stat.stx_ctime.tv_sec, stat.stx_ctime.tv_nsec);
         let lasting_inode = (file_system == FileSystemKind::Native).then_some(stat.stx_ino);
+        let times = [stat.stx_mtime, stat.stx_ctime].map(|time| [time.tv_sec as u64, time.tv_nsec.into()]);
         Ok(Self {
             kind: Kind::of(FileType::from_raw_mode(stat.stx_mode.into())),
             stamp: Stamp { size: stat.stx_size, modified },
             generation: FileGeneration::of((stat.stx_mnt_id, lasting_inode, changed)),
+            mark: ChangeMark::of(times.into_iter().flatten().chain([stat.stx_size]).chain(lasting_inode)),
             changed,
             device: rustix::fs::makedev(stat.stx_dev_major, stat.stx_dev_minor),
             mode: u32::from(stat.stx_mode) & 0o7777,

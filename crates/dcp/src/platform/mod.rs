@@ -4,6 +4,7 @@
 //! when to make a call, and what follows from its result, is decided by the modules above.
 
 pub mod device_cache;
+pub mod drive_name;
 pub mod file_system;
 pub mod folders;
 pub mod huge_pages;

@@ -17,6 +17,8 @@ pub struct Mount {
     /// The device number, as `MAJOR:MINOR`.
     pub device: String,
     pub point: PathBuf,
+    /// The folder of the file system that appears at the point. It is `/`, except in a bind mount or a subvolume.
+    pub root: PathBuf,
     /// The file system's type, such as `ext4` or `fuse.sshfs`.
     pub file_system: String,
     /// What was mounted, such as `/dev/sdb1`.
@@ -65,6 +67,7 @@ fn parse_line(line: &[u8]) -> Option<Mount> {
         id: text(0),
         device: text(2),
         point: unescape(fields[4]),
+        root: unescape(fields[3]),
         file_system: String::from_utf8_lossy(kind).into(),
         source: last_fields.next().map(|field| unescape(field)).unwrap_or_default(),
         is_dcpfs,

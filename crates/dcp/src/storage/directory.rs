@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use super::backend::{Access, Backend, OpenFile, OpenFolder, SeekProgress};
 use super::{heartbeat, links};
 use crate::platform::file_system::FileSystemKind;
-use crate::platform::metadata::{Entry, FileGeneration, Kind, Metadata, Stamp};
+use crate::platform::metadata::{ChangeMark, Entry, FileGeneration, Kind, Metadata, Stamp};
 use crate::platform::reading::{path_as_bytes, path_from_bytes};
 use crate::{shortage, text};
 
@@ -91,6 +91,7 @@ pub struct StoredFile {
     pub name: FileName,
     pub stamp: Stamp,
     pub generation: FileGeneration,
+    pub mark: ChangeMark,
 }
 
 /// Identifies a stored file. Two `StoredFile`s have the same key only if they share a name and a `Directory`
@@ -343,6 +344,12 @@ impl StoredFile {
         {
             self.stamp.size = size;
         }
+    }
+
+    /// Returns whether the file is still there, and untouched since it was found. The calling thread waits for the drive.
+    pub fn is_untouched(&self) -> bool {
+        let now = self.directory.open().and_then(|directory| directory.stat(&self.name));
+        now.is_ok_and(|now| now.mark == self.mark)
     }
 
     pub(super) fn key(&self) -> FileKey {

@@ -266,6 +266,7 @@ impl Sources {
             name,
             stamp: metadata.stamp,
             generation: metadata.generation,
+            mark: metadata.mark,
         };
         // Most files are readable by all, which saves a system call each.
         if metadata.mode & 0o444 != 0o444

@@ -28,11 +28,11 @@ struct OpenRange {
 /// checked, since the join goes on writing its other ranges.
 pub fn range_of_work_file(work_file: StoredFile, offset: u64, origin: &Path, stamp: Stamp) -> StoredFile {
     let home = Arc::clone(&work_file.directory);
-    let generation = work_file.generation;
+    let StoredFile { generation, mark, .. } = work_file;
     let range = Arc::new(WorkFileRange { work_file, offset, stamp });
     let directory = Directory::new(range, origin.parent().unwrap_or(origin), home.device, home.file_system);
     let name = Path::new(origin.file_name().unwrap_or_default()).into();
-    StoredFile { directory: Arc::new(directory), name, stamp, generation }
+    StoredFile { directory: Arc::new(directory), name, stamp, generation, mark }
 }
 
 impl WorkFileRange {

@@ -12,7 +12,7 @@ use super::cursor::DeflateStream;
 use super::deflated_reader::DeflatedReader;
 use super::deflated_readers::DeflatedReaders;
 use super::parts::OpenParts;
-use crate::platform::metadata::{FileGeneration, Kind, Metadata, Stamp};
+use crate::platform::metadata::{ChangeMark, FileGeneration, Kind, Metadata, Stamp};
 use crate::storage::backend::{Access, OpenFile, SeekProgress};
 
 /// A member of an archive, as the archive's list of members describes it.
@@ -20,6 +20,8 @@ pub(super) struct StoredMember {
     container: Arc<Container>,
     pub storage: Storage,
     is_archive: bool,
+    /// What tells the member from the others in its archive.
+    path_fingerprint: u64,
     stated_size: u64,
     /// The member's size, which differs from `stated_size` only after `settle_size`.
     size: AtomicU64,
@@ -50,6 +52,8 @@ impl StoredMember {
             container,
             storage,
             is_archive,
+            path_fingerprint: u128::from_be_bytes(Fingerprint::of(path.as_os_str().as_encoded_bytes()).0)
+                as u64,
             stated_size: size,
             size: size.into(),
             data_start: OnceLock::new(),
@@ -93,7 +97,8 @@ impl StoredMember {
         let stamp = Stamp { size: self.size(), modified: self.container.modified };
         let mode = if matches!(self.storage, Storage::Packed(_)) { 0 } else { 0o444 };
         let generation = FileGeneration::of((generation, self.container.identity, &self.storage));
-        Metadata { mode, ..Metadata::plain(self.kind(), stamp, generation, 0) }
+        let mark = ChangeMark::of([self.container.parts.mark.0, self.path_fingerprint]);
+        Metadata { mode, mark, ..Metadata::plain(self.kind(), stamp, generation, 0) }
     }
 
     pub fn check_readable(&self) -> io::Result<()> {

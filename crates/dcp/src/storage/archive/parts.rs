@@ -7,7 +7,7 @@ use std::sync::Arc;
 use dcp_format::Bytes;
 use parking_lot::Mutex;
 
-use crate::platform::metadata::FileGeneration;
+use crate::platform::metadata::{ChangeMark, FileGeneration};
 use crate::storage::backend::{Access, aligned_memory};
 use crate::storage::directory::{OpenStoredFile, StoredFile};
 
@@ -22,6 +22,8 @@ pub(super) struct Parts {
     pub edges: Vec<u64>,
     /// The generation that each part had when it was last read or checked.
     generations: Mutex<Vec<FileGeneration>>,
+    /// One mark for all parts, as they were found.
+    pub mark: ChangeMark,
 }
 
 /// An archive that is open for reading. Each part is opened when a read first needs it.
@@ -40,6 +42,7 @@ impl Parts {
         }
         Arc::new(Self {
             generations: Mutex::new(files.iter().map(|file| file.generation).collect()),
+            mark: ChangeMark::of(files.iter().map(|file| file.mark.0)),
             files,
             edges,
         })
