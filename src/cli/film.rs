@@ -1,9 +1,8 @@
-//! What a title looks and sounds like, from its documents and its tracks' headers.
+//! Sums up a composition, and tells what each asset is for.
 
 use std::collections::{BTreeSet, HashMap};
 
 use dcp::internals::catalog::{AssetKind, AssetRef, Library};
-use dcp::internals::essence::TitleFormat;
 use dcp::internals::text;
 use dcp_format::composition::{Composition, Role};
 
@@ -15,49 +14,6 @@ pub fn summary(composition: &Composition) -> String {
     text::list(
         [composition.kind.clone(), duration, Some(encryption.into()), Some(reels)].into_iter().flatten(),
     )
-}
-
-/// Returns the rows that describe a title, as for a cue sheet. Each is a label and its text.
-pub fn rows(composition: &Composition, format: &TitleFormat) -> Vec<(&'static str, String)> {
-    let texts = |role| match composition.languages(role) {
-        Some(languages) if languages.is_empty() => Some("yes".into()),
-        languages => languages.map(text::list),
-    };
-    let accessibility = format.accessibility.iter().map(|name| name.replace('-', " "));
-    let rows = [
-        ("Picture", Some(picture(composition, format))),
-        ("Sound", Some(sound(composition, format))),
-        ("Subtitles", Some(texts(Role::Subtitles).unwrap_or("none".into()))),
-        ("Captions", texts(Role::Captions)),
-        ("Accessibility", (!format.accessibility.is_empty()).then(|| text::list(accessibility))),
-        ("Credits", format.credits_seconds.map(|seconds| format!("from {}", text::time(seconds)))),
-    ];
-    rows.into_iter().filter_map(|(label, words)| Some((label, words?))).collect()
-}
-
-fn picture(composition: &Composition, format: &TitleFormat) -> String {
-    if !composition.tracks.iter().any(|track| track.role.is_picture()) {
-        return "none".into();
-    }
-    let parts = [
-        format.picture_size.map(|(width, height)| format!("{width} x {height}")),
-        format.rate.map(|rate| format!("{} fps", (rate.per_second() * 1000.0).round() / 1000.0)),
-        Some(if format.is_3d { "3D" } else { "2D" }.into()),
-        format.screen.map(String::from).or(format.aspect_ratio.map(|ratio| format!("{ratio:.2}:1"))),
-    ];
-    text::list(parts.into_iter().flatten())
-}
-
-fn sound(composition: &Composition, format: &TitleFormat) -> String {
-    let channels = match format.sound {
-        Some((Some(mix), channels)) if channels < mix.speakers().len() => text::count(channels, "channel"),
-        Some((Some(mix), channels)) => format!("{} ({})", mix.name(), text::count(channels, "channel")),
-        Some((None, channels)) => format!("{}, none for the speakers", text::count(channels, "channel")),
-        None if composition.tracks.iter().any(|track| track.role == Role::Sound) => "not known".into(),
-        None if composition.has_immersive_sound => return "Atmos".into(),
-        None => "none".into(),
-    };
-    if composition.has_immersive_sound { format!("{channels}, Atmos") } else { channels }
 }
 
 /// Tells what each asset is for, such as the picture of a reel or a font.

@@ -8,7 +8,6 @@ use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::{Finding, Severity};
 use dcp::internals::scanner::Scan;
 use dcp::internals::text;
-use dcp::internals::views::TitleDetails;
 
 use super::film::{self, Roles};
 use super::output::Tone;
@@ -94,8 +93,7 @@ impl Page {
             self.element("span", "", verdicts::remarks(library, title).join(" "));
             self.tag("</p><table class=\"facts\">");
             let own = [("Content", film::summary(composition)), ("UUID", title.id.to_string())];
-            let rows =
-                film::rows(composition, &TitleDetails::read(library, &title.title, &scan.fetcher).format);
+            let rows = title.description.rows();
             for (label, words) in own.into_iter().chain(rows) {
                 self.tag("<tr>");
                 self.element("th", "", label);

@@ -82,7 +82,7 @@ fn describe_titles(
         verdicts::write(lines, library, &report.titles[index], &[]);
         lines.line(format!("  {}", film::summary(composition)));
         let refusal = details[index].refusal.clone().map(|refusal| ("No movie", refusal));
-        let rows = film::rows(composition, &details[index].format).into_iter().chain(refusal);
+        let rows = report.titles[index].description.rows().into_iter().chain(refusal);
         let rows = rows.chain(fault_rows(&report.titles[index].playback));
         let rows = rows.map(|(label, words)| vec![label.into(), words]);
         lines.table("  ", &[], Some(1), &rows.collect::<Vec<_>>());

@@ -2,6 +2,7 @@
 //! track file plays when.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::time::SystemTime;
 
 use uuid::Uuid;
 
@@ -10,7 +11,9 @@ use super::hash::StatedHash;
 use super::mxf::DescriptorFields;
 use super::playlist_structure::Structure;
 use super::signature;
-use super::value::{InnerId, Number, Rate, has_hash_encoded_twice, parse_uuid, read_hash};
+use super::value::{
+    InnerId, Number, Rate, has_hash_encoded_twice, parse_date, parse_uuid, read_hash, split_date,
+};
 use super::xml::{self, Element, XmlDefect};
 
 pub const ROOT: &str = "CompositionPlaylist";
@@ -24,6 +27,8 @@ pub struct Composition {
     pub id: InnerId,
     pub title: String,
     pub kind: Option<String>,
+    /// The IssueDate. One without a time zone is taken as UTC.
+    pub issued: Option<SystemTime>,
     pub is_imf: bool,
     /// How a DCP's playlist compares with its standard.
     pub structure: Structure,
@@ -121,6 +126,8 @@ impl Composition {
                 id: InnerId::read(root),
                 title: title.unwrap_or_default().into(),
                 kind: text(root, "ContentKind").map(str::to_owned),
+                issued: text(root, "IssueDate")
+                    .and_then(|date| parse_date(date).or(Some(split_date(date)?.0))),
                 is_imf,
                 structure: if is_imf { Structure::default() } else { Structure::of_playlist(root) },
                 reels_with_empty_annotation: Vec::new(),

@@ -9,7 +9,7 @@ use super::frames::Measures;
 use super::playback::{self, Depth, Shared};
 use super::verdict::Verdict;
 use crate::catalog::{AssetRef, Library, Title};
-use crate::essence::Tracks;
+use crate::essence::{Description, TitleFormat, Tracks};
 use crate::finding::{Code, Effect, Finding, Severity};
 use crate::scanner::Scan;
 
@@ -52,6 +52,8 @@ pub struct TitleReport {
     /// Its bit rate and peak levels, as far as they were measured.
     #[doc(hidden)]
     pub measures: Measures,
+    #[doc(hidden)]
+    pub description: Description,
 }
 
 /// What is known of one asset's bytes.
@@ -199,8 +201,10 @@ impl TitleReport {
     /// Judges a title whose headers have been read.
     pub(crate) fn of(library: &Library, title: Title, tracks: &Tracks, shared: &Shared<'_>) -> Self {
         let playback = playback::findings(library, &title, tracks, shared);
-        let measure = |frames| Measures::of(library.composition(&title), tracks, frames);
+        let composition = library.composition(&title);
+        let measure = |frames| Measures::of(composition, tracks, frames);
         Self {
+            description: Description::of(composition, &TitleFormat::of(composition, tracks)),
             measures: shared.frames.map(measure).unwrap_or_default(),
             id: library.asset(title.playlist).id,
             name: library.composition(&title).title.clone(),

@@ -1,7 +1,6 @@
 //! One title as JSON, as a listing, a check and a title's `info.json` give it. Its fields are released.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use dcp_format::composition::{Composition, Role};
 use serde::Serialize;
@@ -11,7 +10,6 @@ use crate::catalog::{Library, PackageRef, Title, TrackSource};
 use crate::check::{self, TitleReport, preview_rules};
 use crate::essence::{Reels, TitleFormat, Tracks};
 use crate::finding::Finding;
-use crate::read::Fetcher;
 
 /// What the headers of a title's tracks add to its playlist.
 pub struct TitleDetails {
@@ -103,15 +101,6 @@ struct MarkerJson<'a> {
 }
 
 impl TitleDetails {
-    /// Reads the headers of the title's tracks. If that fails, the details have only what the playlist says.
-    pub fn read(library: &Library, title: &Title, fetcher: &Arc<Fetcher>) -> Self {
-        Self::of(
-            library,
-            title,
-            &Tracks::read(library, title, fetcher).unwrap_or_else(|error| Tracks::unread(&error)),
-        )
-    }
-
     pub fn of(library: &Library, title: &Title, tracks: &Tracks) -> Self {
         let refusal =
             || preview_rules::findings(library, title, tracks).into_iter().next().map(|it| it.message);
