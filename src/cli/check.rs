@@ -32,7 +32,12 @@ pub fn run(arguments: &Check, question: Question) -> Result<u8, Error> {
     key.map_or(Ok(()), |key| private_key::check_opens_any(&scan.library, &key))?;
     let file =
         arguments.report.as_deref().map(|path| ReportFile::prepare(path, &scan.library)).transpose()?;
-    let report = check::run(&scan, arguments.quick, &Bar::new("Hashing"));
+    let report = check::run(
+        &scan,
+        if arguments.quick { check::Mode::Quick } else { check::Mode::All },
+        None,
+        &Bar::new("Hashing"),
+    );
     let keys = KeyReport::of(&scan, &report.titles, screens, arguments.at);
     let answer = Answer::of(&report, &keys, question, arguments.strict);
     if arguments.json {

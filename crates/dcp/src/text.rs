@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use dcp_format::chunk_path::fold;
+
 /// Returns whether a terminal would act on the character, or reorder the line around it, instead of showing it.
 pub fn is_unprintable(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
@@ -41,6 +43,12 @@ pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
         Some(quoted) => format!("{start}{quoted}"),
         None => format!("{start}$'{}'", word.as_encoded_bytes().escape_ascii()),
     }
+}
+
+/// Returns whether the text has each of the words, in any case and order. No words are in no text.
+pub fn has_words(text: &str, words: &str) -> bool {
+    let text = fold(text);
+    !words.trim().is_empty() && fold(words).split_whitespace().all(|word| text.contains(word))
 }
 
 /// Returns a number with its noun, such as "1 asset" or "2 assets".

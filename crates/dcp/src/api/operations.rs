@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::check::{self, Report};
+use crate::check::{self, Mode, Report};
 use crate::error::Error;
 use crate::progress::Progress;
 use crate::scanner::{Scan, ScanOptions, Scanner};
@@ -68,7 +68,7 @@ pub fn check(
         let mut scanner = Scanner::new(&options.scan, PageCache::Emptied);
         scanner.search.opens_all_archives = true;
         let scan = scanner.scan_thoroughly(&paths(sources)?)?;
-        let report = check::run(&scan, options.quick, progress);
+        let report = check::run(&scan, if options.quick { Mode::Quick } else { Mode::All }, None, progress);
         scan.fetcher.drives.close_files();
         Ok(report)
     })

@@ -1,31 +1,13 @@
-//! Checks the size, hash and inside of every copy of every asset, several at once where the drives allow it.
+//! Puts the results of an asset's copies together.
 
-use std::collections::{BTreeSet, HashMap};
+use std::time::SystemTime;
 
-use dcp_format::hash::{Algorithm, Hash, Hasher};
-use parking_lot::Mutex;
+use dcp_format::hash::Hash;
 
-use super::frames::{FrameChecks, Unproved};
-use super::inspection::Inspection;
-use super::queue::Queue;
-use super::{hashes, titles};
-use crate::catalog::{AssetRef, Content, LackCause, Library};
+use super::copies::{CheckedCopy, CopyChecker};
+use super::hashes;
+use crate::catalog::{AssetRef, Content, LackCause};
 use crate::finding::{self, Code, Finding};
-use crate::progress::Stage;
-use crate::read::Copies;
-use crate::read::hashing_reader::HashingReader;
-
-/// The most threads that hash. More streams gain nothing from any machine's drives.
-const MAX_THREADS: usize = 8;
-
-pub(super) struct AssetChecker<'a> {
-    library: &'a Library,
-    reader: HashingReader<'a>,
-    frames: &'a FrameChecks,
-    is_quick: bool,
-    /// For each asset, the algorithms of the hashes that compositions state for it.
-    composition_algorithms: HashMap<AssetRef, BTreeSet<Algorithm>>,
-}
 
 /// What the copies of one asset, taken together, have turned out to be.
 pub(super) struct CheckedAsset {
@@ -33,42 +15,69 @@ pub(super) struct CheckedAsset {
     pub findings: Vec<Finding>,
     /// Why a title that plays the asset lacks it, if there is an error.
     pub failure: Option<LackCause>,
-    /// Whether the asset was hashed, and a list or a composition states what it should hash to.
+    /// Whether every copy was hashed, and a list or a composition states what it should hash to.
     pub is_held_against_a_hash: bool,
     /// The hashes of the asset's best copy, if it was hashed and a composition states a hash for it.
     pub hashes_for_compositions: Option<Vec<Hash>>,
+    pub reading: Reading,
 }
 
-/// What one copy of an asset has turned out to be.
-#[derive(Default, Clone)]
-struct CheckedCopy {
-    hashes: Option<Vec<Hash>>,
-    findings: Vec<Finding>,
+/// When an asset's bytes were read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Reading {
+    /// The scan has found it damaged, so there is nothing to read.
+    Needless,
+    /// A copy has not been read as it is now.
+    Due,
+    Done {
+        /// When a copy failed, or else when the first of them was read.
+        at: SystemTime,
+        /// Whether any copy's result comes from an earlier check.
+        is_recalled: bool,
+        has_read_error: bool,
+    },
 }
 
-impl CheckedCopy {
-    fn has_failed(&self) -> bool {
-        self.findings.iter().any(Finding::is_error)
+impl Reading {
+    fn of(copies: &[CheckedCopy]) -> Self {
+        let failed_at =
+            copies.iter().filter(|copy| copy.has_failed()).filter_map(|copy| copy.checked_at).max();
+        // `None` is the least, so one unread copy leaves no time.
+        let first_at = copies.iter().map(|copy| copy.checked_at).min().flatten();
+        failed_at.or(first_at).map_or(Self::Due, |at| Self::Done {
+            at,
+            is_recalled: copies.iter().any(|copy| copy.is_recalled),
+            has_read_error: copies.iter().any(CheckedCopy::has_read_error),
+        })
+    }
+
+    pub fn time(self) -> Option<SystemTime> {
+        if let Self::Done { at, .. } = self { Some(at) } else { None }
+    }
+
+    pub fn is_recalled(self) -> bool {
+        matches!(self, Self::Done { is_recalled: true, .. })
+    }
+
+    pub fn has_read_error(self) -> bool {
+        matches!(self, Self::Done { has_read_error: true, .. })
     }
 }
 
-impl<'a> AssetChecker<'a> {
-    pub fn new(
-        library: &'a Library,
-        reader: HashingReader<'a>,
-        frames: &'a FrameChecks,
-        is_quick: bool,
-    ) -> Self {
-        let mut composition_algorithms: HashMap<_, BTreeSet<_>> = HashMap::new();
-        for (asset, hash) in library.titles.iter().flat_map(|title| titles::stated_hashes(library, title)) {
-            composition_algorithms.entry(asset).or_default().insert(hash.algorithm());
-        }
-        Self { library, reader, frames, is_quick, composition_algorithms }
-    }
-
-    /// Checks each asset that the scan has not found damaged already.
-    pub fn check_all(&self) -> impl Iterator<Item = CheckedAsset> {
-        self.check_all_copies().map(|(reference, copies)| self.sum_up(reference, copies))
+impl CopyChecker<'_> {
+    /// Sums up each asset. The `outcomes` of its copies must follow each other, in their order.
+    pub fn sum_up_all(&self, outcomes: Vec<(AssetRef, CheckedCopy)>) -> impl Iterator<Item = CheckedAsset> {
+        let mut outcomes = outcomes.into_iter().peekable();
+        std::iter::from_fn(move || {
+            let (asset, first) = outcomes.next()?;
+            let others = std::iter::from_fn(|| outcomes.next_if(|(next, _)| *next == asset));
+            Some(
+                self.sum_up(
+                    asset,
+                    std::iter::once(first).chain(others.map(|(_, outcome)| outcome)).collect(),
+                ),
+            )
+        })
     }
 
     fn sum_up(&self, reference: AssetRef, mut copies: Vec<CheckedCopy>) -> CheckedAsset {
@@ -83,112 +92,18 @@ impl<'a> AssetChecker<'a> {
         } else {
             Some(LackCause::Damage)
         };
+        let reading = Reading::of(&copies);
         let hashes = copies.into_iter().min_by_key(CheckedCopy::has_failed).and_then(|copy| copy.hashes);
-        let is_in_a_composition = self.composition_algorithms.contains_key(&reference);
+        let is_in_a_composition = self.is_in_a_composition(reference);
         let has_stated_hash = is_in_a_composition || self.library.asset(reference).hashes().next().is_some();
         CheckedAsset {
             reference,
             findings,
             failure,
-            is_held_against_a_hash: has_stated_hash && hashes.is_some(),
+            is_held_against_a_hash: has_stated_hash && hashes.is_some() && reading != Reading::Due,
             hashes_for_compositions: if is_in_a_composition { hashes } else { None },
+            reading,
         }
-    }
-
-    /// Returns the algorithms to hash the asset with, if any. Copies with no stated hash are hashed to be compared.
-    fn algorithms(&self, reference: AssetRef) -> BTreeSet<Algorithm> {
-        let asset = self.library.asset(reference);
-        let mut algorithms: BTreeSet<_> = asset.hashes().map(Hash::algorithm).collect();
-        algorithms.extend(self.composition_algorithms.get(&reference).into_iter().flatten());
-        if algorithms.is_empty() && asset.copies().count() > 1 {
-            algorithms.insert(Algorithm::Sha1);
-        }
-        if self.is_quick { BTreeSet::new() } else { algorithms }
-    }
-
-    /// Returns whether every byte of the asset is read. A track with no stated hash is read for its frames.
-    fn reads_all(&self, reference: AssetRef) -> bool {
-        !self.algorithms(reference).is_empty() || !self.is_quick && self.frames.wants(self.library, reference)
-    }
-
-    /// Reads the copies of the undamaged assets on several threads, and returns the results asset by asset.
-    fn check_all_copies(&self) -> impl Iterator<Item = (AssetRef, Vec<CheckedCopy>)> {
-        let mut assets: Vec<AssetRef> = Vec::new();
-        let mut copies: Vec<&'a Content> = Vec::new();
-        for (set, contents) in self.library.sets.iter().enumerate() {
-            for (index, asset) in contents.assets.iter().enumerate().filter(|(_, asset)| !asset.is_damaged) {
-                copies.extend(asset.copies());
-                assets.resize(copies.len(), AssetRef { set, asset: index });
-            }
-        }
-        let hashed = assets.iter().zip(&copies).filter(|(asset, _)| self.reads_all(**asset));
-        self.reader
-            .progress
-            .begin(Stage::Hashing, hashed.map(|(_, copy)| copy.size()).fold(0, u64::saturating_add));
-
-        let queue = Queue::new(&copies, &self.reader.fetcher.drives);
-        let outcomes = Mutex::new(vec![CheckedCopy::default(); copies.len()]);
-        let work = || {
-            queue.work(|job| {
-                let outcome = self.check_copy(assets[job], copies[job]);
-                outcomes.lock()[job] = outcome;
-            });
-        };
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        std::thread::scope(|scope| {
-            for _ in 1..cores.max(queue.lane_count()).min(MAX_THREADS) {
-                // With fewer threads it only takes longer.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
-            }
-            work();
-        });
-        let mut results = assets.into_iter().zip(outcomes.into_inner()).peekable();
-        std::iter::from_fn(move || {
-            let (asset, first) = results.next()?;
-            let others = std::iter::from_fn(|| results.next_if(|(next, _)| *next == asset));
-            Some((asset, std::iter::once(first).chain(others.map(|(_, outcome)| outcome)).collect()))
-        })
-    }
-
-    fn check_copy(&self, reference: AssetRef, content: &Content) -> CheckedCopy {
-        let set = &self.library.sets[reference.set];
-        let asset = self.library.asset(reference);
-        let copy = Copies::only(content);
-        let mut hasher = Hasher::new(self.algorithms(reference));
-        let mut outcome = CheckedCopy::default();
-        let mut frames = Unproved::default();
-        if self.reads_all(reference) {
-            frames = match self.frames.hash_and_scan(self.library, reference, &copy, self.reader, &mut hasher)
-            {
-                Ok(frames) => frames,
-                Err(error) => {
-                    return CheckedCopy { hashes: None, findings: vec![hashes::read_error(asset, &error)] };
-                }
-            };
-        }
-        if !hasher.is_empty() {
-            outcome.findings =
-                hashes::check_hashes(set, asset, content, outcome.hashes.insert(hasher.finish()));
-        }
-        let has_right_hash =
-            outcome.hashes.is_some() && asset.hashes().next().is_some() && !outcome.has_failed();
-        match (Inspection { fetcher: self.reader.fetcher, copy: &copy, asset, has_right_hash }).run() {
-            Ok(inside) => {
-                // Of a file with the wrong hash, only what tells the cause is worth a line.
-                let has_failed = outcome.has_failed();
-                let is_telling = |finding: &Finding| {
-                    !has_failed || matches!(finding.code, Code::IdMismatch | Code::BlankTrack)
-                };
-                outcome.findings.extend(
-                    inside.into_iter().filter(is_telling).map(|finding| asset.blame_copy(content, finding)),
-                );
-            }
-            Err(error) => outcome.findings.push(hashes::read_error(asset, &error)),
-        }
-        if !outcome.has_failed() {
-            frames.keep();
-        }
-        outcome
     }
 
     /// Returns the findings of all the asset's copies, each once, with those that come of comparing them.
@@ -200,7 +115,10 @@ impl<'a> AssetChecker<'a> {
             outcomes.iter().flat_map(|outcome| &outcome.findings).any(|f| f.code == Code::HashMismatch);
         let copies = || asset.copies().cloned().collect::<Vec<_>>();
         let stated = self.library.stated_hashes(reference);
-        let diagnosis = if has_mismatch { self.reader.diagnose(&copies(), &stated) } else { None };
+        // Finding the wrong chunk takes more reading, which a recalled failure is not worth.
+        let was_read = outcomes.iter().any(|outcome| outcome.checked_at.is_some() && !outcome.is_recalled);
+        let diagnosis =
+            if has_mismatch && was_read { self.reader.diagnose(&copies(), &stated) } else { None };
         for (outcome, copy) in outcomes.iter_mut().zip(asset.copies()) {
             // Only a composition's hash can tell which of several copies is the wrong one.
             if let Some(measured) = &outcome.hashes

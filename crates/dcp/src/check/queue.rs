@@ -1,4 +1,4 @@
-//! Hands out jobs: the largest first, so that the threads finish together, and one at a time on a drive that seeks.
+//! Hands out jobs in their order, and one at a time on a drive that seeks.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 
@@ -28,18 +28,16 @@ struct State {
 impl Queue {
     /// Queues a job for each content. This measures the speed of each drive, and so may wait for it.
     pub fn new(jobs: &[&Content], drives: &Drives) -> Self {
-        let mut order: Vec<usize> = (0..jobs.len()).collect();
-        order.sort_by_key(|&job| std::cmp::Reverse(jobs[job].size()));
         let mut lanes: BTreeMap<Devices, VecDeque<usize>> = BTreeMap::new();
         let mut readers = HashMap::new();
-        for job in order {
-            for file in jobs[job].stored_files() {
+        for (job, content) in jobs.iter().enumerate() {
+            for file in content.stored_files() {
                 readers
                     .entry(file.directory.device)
                     .or_insert_with(|| drives.of(&file.directory).measured_profile(file).readers);
             }
             lanes
-                .entry(jobs[job].stored_files().map(|file| file.directory.device).collect())
+                .entry(content.stored_files().map(|file| file.directory.device).collect())
                 .or_default()
                 .push_back(job);
         }

@@ -1,12 +1,15 @@
 //! The result of a check or a listing, as values. The command line only renders it.
 
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use rayon::prelude::*;
 use uuid::Uuid;
 
+use super::assets::Reading;
 use super::frames::Measures;
 use super::playback::{self, Depth, Shared};
+use super::record::{Key, TitleResult};
 use super::verdict::Verdict;
 use crate::catalog::{AssetRef, Library, Title};
 use crate::essence::{Description, TitleFormat, Tracks};
@@ -24,6 +27,9 @@ pub struct Report {
     /// For each volume set of the library, the status of each of its assets.
     #[doc(hidden)]
     pub assets: Vec<Vec<AssetStatus>>,
+    /// For each volume set, when each of its assets was read. A listing has none.
+    #[doc(hidden)]
+    pub readings: Vec<Vec<Reading>>,
     /// Whether the sources hold a film without an asset map, such as an unfinished copy.
     #[doc(hidden)]
     pub has_lost_film: bool,
@@ -54,6 +60,15 @@ pub struct TitleReport {
     pub measures: Measures,
     #[doc(hidden)]
     pub description: Description,
+    /// When the bytes were read that the verdict rests on, or `None` if they have not all been read as they are now.
+    #[doc(hidden)]
+    pub checked_at: Option<SystemTime>,
+    /// Whether any of that was in an earlier check.
+    #[doc(hidden)]
+    pub is_recalled: bool,
+    /// The key of its result in the record of checks.
+    #[doc(hidden)]
+    pub record_key: Option<Key>,
 }
 
 /// What is known of one asset's bytes.
@@ -98,7 +113,10 @@ impl Report {
         let (titles, descriptions) = library.titles.par_iter().map(report).unzip();
         let findings = scan.findings().cloned().collect();
         let assets = AssetStatus::all_before_hashing(library);
-        (Self { titles, findings, assets, has_lost_film: scan.has_lost_film() }, descriptions)
+        (
+            Self { titles, findings, assets, readings: Vec::new(), has_lost_film: scan.has_lost_film() },
+            descriptions,
+        )
     }
 
     /// Returns whether the packages are intact and every title will play, once it has any KDM or original that it needs.
@@ -202,15 +220,46 @@ impl TitleReport {
     pub(crate) fn of(library: &Library, title: Title, tracks: &Tracks, shared: &Shared<'_>) -> Self {
         let playback = playback::findings(library, &title, tracks, shared);
         let composition = library.composition(&title);
-        let measure = |frames| Measures::of(composition, tracks, frames);
+        let measures =
+            shared.frames.map(|frames| Measures::of(composition, tracks, frames)).unwrap_or_default();
+        let description = Description::of(composition, &TitleFormat::of(composition, tracks));
+        Self { measures, ..Self::new(library, title, playback, description, shared.depth) }
+    }
+
+    /// Judges a title by what an earlier check has found.
+    pub(super) fn recalled(library: &Library, title: Title, result: TitleResult) -> Self {
+        let playback = result.playback.into_iter().map(Finding::from).collect();
         Self {
-            description: Description::of(composition, &TitleFormat::of(composition, tracks)),
-            measures: shared.frames.map(measure).unwrap_or_default(),
+            measures: result.measures,
+            ..Self::new(library, title, playback, result.description, Depth::Frames)
+        }
+    }
+
+    /// Judges a title by its playlist and what it lacks. It reads nothing.
+    pub(super) fn unread(library: &Library, title: Title) -> Self {
+        let composition = library.composition(&title);
+        let description = Description::of(composition, &TitleFormat::of(composition, &Tracks::default()));
+        Self::new(library, title, Vec::new(), description, Depth::Sizes)
+    }
+
+    fn new(
+        library: &Library,
+        title: Title,
+        playback: Vec<Finding>,
+        description: Description,
+        depth: Depth,
+    ) -> Self {
+        Self {
+            description,
+            measures: Measures::default(),
+            checked_at: None,
+            is_recalled: false,
+            record_key: None,
             id: library.asset(title.playlist).id,
             name: library.composition(&title).title.clone(),
             verdict: Verdict::of(library, &title, &playback),
             playback,
-            depth: shared.depth,
+            depth,
             is_hashed: false,
             title,
         }

@@ -2,12 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rayon::prelude::*;
-
-use super::assets::AssetChecker;
+use super::assets::Reading;
+use super::copies::CopyChecker;
 use super::frames::FrameChecks;
+use super::jobs::Jobs;
+use super::mode::Mode;
 use super::playback::{Depth, Shared};
-use super::report::{AssetStatus, Report, TitleReport};
+use super::record::Recording;
+use super::report::{AssetStatus, Report};
+use super::title_reports::TitleReporter;
 use super::titles::{self, Failures};
 use super::{decryption, rules};
 use crate::catalog::{AssetRef, LackCause, Library};
@@ -16,21 +19,26 @@ use crate::progress::Progress;
 use crate::read::hashing_reader::HashingReader;
 use crate::scanner::Scan;
 
-/// Checks all that the scan has found. With `is_quick`, nothing is hashed.
-pub fn run(scan: &Scan, is_quick: bool, progress: &dyn Progress) -> Report {
+/// Checks all that the scan has found. With a `recording`, results are recalled as far as the `mode` allows, and new ones
+/// are stored.
+pub fn run(scan: &Scan, mode: Mode, recording: Option<Recording<'_>>, progress: &dyn Progress) -> Report {
+    let is_quick = mode == Mode::Quick;
     let library = &scan.library;
     // The scan held the compositions' hashes against the lists. `titles` holds them against the files instead.
     let of_scan = scan.findings().filter(|finding| finding.excuse != Some(Code::CompositionHash));
     let mut findings: Vec<Finding> = of_scan.cloned().map(Finding::for_check).collect();
     let mut failures = failures_in_catalog(library);
     let mut statuses = AssetStatus::all_before_hashing(library);
+    let mut readings: Vec<_> =
+        library.sets.iter().map(|set| vec![Reading::Needless; set.assets.len()]).collect();
     let mut measured = HashMap::new();
 
     let frames = FrameChecks::new(library);
     let checker =
-        AssetChecker::new(library, HashingReader { fetcher: &scan.fetcher, progress }, &frames, is_quick);
-    for checked in checker.check_all() {
+        CopyChecker::new(library, HashingReader { fetcher: &scan.fetcher, progress }, &frames, is_quick);
+    for checked in checker.sum_up_all(Jobs::new(&checker, mode, recording).run()) {
         let asset = checked.reference;
+        readings[asset.set][asset.asset] = checked.reading;
         if checked.is_held_against_a_hash {
             statuses[asset.set][asset.asset] = AssetStatus::Verified;
         }
@@ -59,19 +67,21 @@ pub fn run(scan: &Scan, is_quick: bool, progress: &dyn Progress) -> Report {
     }
     findings.extend(rules::findings(library));
 
-    let is_verified = |asset: AssetRef| statuses[asset.set][asset.asset] == AssetStatus::Verified;
     let shared = Shared::new(if is_quick { Depth::Indexes } else { Depth::Frames }, &scan.fetcher)
         .with_frames(&frames);
-    let titles: Vec<_> = judged
-        .into_par_iter()
-        .map(|title| {
-            let is_hashed = title.lacks.is_empty() && library.parts_of(&title).all(is_verified);
-            TitleReport { is_hashed, ..TitleReport::read(library, title, &shared, |_, _| ()).0 }
-        })
-        .collect();
+    let reporter = TitleReporter {
+        library,
+        mode,
+        recording,
+        shared,
+        frames: &frames,
+        statuses: &statuses,
+        readings: &readings,
+    };
+    let titles = reporter.report_all(judged);
     let scanned = (!is_quick).then_some(&frames);
     findings.extend(titles.iter().filter_map(|report| decryption::finding(library, &report.title, scanned)));
-    Report { titles, findings, assets: statuses, has_lost_film: scan.has_lost_film() }
+    Report { titles, findings, assets: statuses, readings, has_lost_film: scan.has_lost_film() }
 }
 
 /// Returns the assets that the scan found damaged, and those whose excuse a check does not accept.

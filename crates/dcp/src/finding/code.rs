@@ -42,6 +42,13 @@ macro_rules! codes {
                 }
             }
 
+            pub(crate) fn named(name: &str) -> Option<Self> {
+                match name {
+                    $($name => Some(Self::$variant),)*
+                    _ => None,
+                }
+            }
+
             pub(crate) fn severity(self) -> Severity {
                 match self {
                     $(Self::$variant => Severity::$severity,)*

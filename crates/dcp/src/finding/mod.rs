@@ -4,6 +4,7 @@
 //! commands, the rule adds an excuse, and the code stays. The table in `effects` says what each command makes of a code.
 
 mod code;
+pub(crate) mod code_by_name;
 mod effects;
 
 use std::path::{Path, PathBuf};

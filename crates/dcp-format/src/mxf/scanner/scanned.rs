@@ -44,6 +44,7 @@ pub struct Element {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Inside {
     Codestream(Result<Parameters, BrokenCodestream>),
+    /// A triplet that is faulty, or else was not decrypted.
     Triplet(Result<(), TripletFault>),
     Samples,
 }
@@ -68,9 +69,9 @@ impl ScannedTrack {
         self.insides[self.insides.partition_point(|&(first, _)| first <= element) - 1].1
     }
 
-    /// Returns whether any triplet was neither decrypted nor found faulty.
-    pub fn has_unopened_triplet(&self) -> bool {
-        self.insides.iter().any(|&(_, inside)| inside == Inside::Triplet(Ok(())))
+    /// Returns whether any of the `elements` has this inside it.
+    pub fn has_any(&self, wanted: Inside) -> bool {
+        self.insides.iter().any(|&(_, inside)| inside == wanted)
     }
 
     /// Returns which of the `elements` lie in an edit unit, or `None` unless a few whole packets fill it exactly.

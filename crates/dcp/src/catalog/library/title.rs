@@ -130,6 +130,18 @@ impl LackCause {
 }
 
 impl Title {
+    /// Returns the index of each set that the title draws on, its own first.
+    pub fn sets(&self) -> Vec<usize> {
+        let mut sets = vec![self.playlist.set];
+        let of_tracks = self.tracks.values().map(|track| track.set);
+        for set in self.packages.iter().map(|package| package.set).chain(of_tracks) {
+            if !sets.contains(&set) {
+                sets.push(set);
+            }
+        }
+        sets
+    }
+
     /// Returns the Ids of the lacking assets that only another package can supply.
     pub fn wanted_from_original(&self) -> Vec<Uuid> {
         let is_wanted =

@@ -2,15 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use dcp_format::Bytes;
 use dcp_format::composition::{Composition, Track};
 use dcp_format::hash::Hasher;
-use dcp_format::mxf::scanner::TrackScanner;
+use dcp_format::mxf::scanner::{Inside, TrackScanner, TripletFault};
 use dcp_format::mxf::{self, Head, HeaderMetadata};
 
+use super::results::{Summaries, TrackResults};
 use super::summary::Summary;
 use super::uses::TrackUse;
 use super::{index, picture, sound};
@@ -33,20 +33,11 @@ pub struct FrameChecks(HashMap<Identity, PlayedFile>);
 #[derive(Default)]
 struct PlayedFile {
     uses: HashSet<TrackUse>,
-    /// The keys of each title that plays the file.
+    /// The keys of each title that plays the file, and has a KDM for the private key.
     keys: Vec<Arc<TitleKeys>>,
-    of_scan: OnceLock<Summaries>,
-    /// Whether a scan has had a key for all the file's frames.
-    is_decrypted: AtomicBool,
+    of_scan: OnceLock<TrackResults>,
     of_index: Lazy<Summaries>,
 }
-
-/// The results of one file. A use that the file does not fit has none.
-type Summaries = HashMap<TrackUse, Summary>;
-
-/// The results of scanning one copy of a file. They count for nothing until they are kept.
-#[derive(Default)]
-pub struct Unproved<'a>(Option<(&'a PlayedFile, Summaries)>);
 
 /// A file that is read from these copies.
 struct File<'a>(&'a Arc<Fetcher>, &'a Arc<Copies>);
@@ -75,7 +66,7 @@ impl FrameChecks {
             files.entry(identity(library, asset)).or_default().uses.extend(uses);
         }
         for title in &library.titles {
-            let Some(keys) = &title.keys else { continue };
+            let Some(keys) = title.keys.as_ref().filter(|keys| keys.has_kdm()) else { continue };
             for (asset, _) in uses_of(library, title) {
                 files.entry(identity(library, asset)).or_default().keys.push(Arc::clone(keys));
             }
@@ -100,10 +91,31 @@ impl FrameChecks {
 
     /// Returns whether a scan has tested each of the asset's frames with its key, or found the file not encrypted.
     pub fn has_decrypted(&self, library: &Library, asset: AssetRef) -> bool {
-        self.file(library, asset).is_some_and(|file| file.is_decrypted.load(Ordering::Relaxed))
+        self.results(identity(library, asset)).is_some_and(|results| results.is_decrypted)
     }
 
-    /// Hashes a copy of the asset, and scans it in the same pass if it is wanted.
+    /// Returns whether `earlier` results say all that a new scan of the asset would.
+    pub fn is_covered_by(&self, library: &Library, asset: AssetRef, earlier: Option<&TrackResults>) -> bool {
+        let Some(file) = self.file(library, asset) else { return true };
+        earlier.is_some_and(|earlier| {
+            file.uses.iter().all(|used| earlier.summaries.contains_key(used))
+                && (file.keys.is_empty() || earlier.is_decrypted && !earlier.has_failed_decryption())
+        })
+    }
+
+    /// Lets the results of a copy of the asset count. Call it unless that copy has turned out to have wrong bytes.
+    pub fn keep(&self, library: &Library, asset: AssetRef, results: Option<TrackResults>) {
+        if let Some((file, results)) = self.file(library, asset).zip(results) {
+            file.of_scan.get_or_init(|| results);
+        }
+    }
+
+    /// Returns the results that have been kept for an asset.
+    pub fn results(&self, asset: Identity) -> Option<&TrackResults> {
+        self.0.get(&asset)?.of_scan.get()
+    }
+
+    /// Hashes a copy of the asset. If a title plays it, it is scanned in the same pass, and there are results.
     pub fn hash_and_scan(
         &self,
         library: &Library,
@@ -111,18 +123,18 @@ impl FrameChecks {
         copy: &Arc<Copies>,
         reader: HashingReader<'_>,
         hasher: &mut Hasher,
-    ) -> io::Result<Unproved<'_>> {
+    ) -> io::Result<Option<TrackResults>> {
         let Some(played) = self.file(library, asset) else {
-            return reader.hash(copy, 0..copy.size(), hasher).map(|()| Unproved::default());
+            return reader.hash(copy, 0..copy.size(), hasher).map(|()| None);
         };
         let file = File(reader.fetcher, copy);
         let head = Head::read(&file)?;
         let header = HeaderMetadata::parse(&head.metadata).unwrap_or_default();
         let uses = played.fitting(&header);
+        let summaries = played.uses.iter().map(|used| (used.clone(), None)).collect();
+        let mut results = TrackResults { summaries, ..TrackResults::default() };
         if uses.is_empty() {
-            return reader
-                .hash(copy, 0..copy.size(), hasher)
-                .map(|()| Unproved(Some((played, Summaries::new()))));
+            return reader.hash(copy, 0..copy.size(), hasher).map(|()| Some(results));
         }
         let format = header.descriptors.sound.filter(|_| uses[0].is_sound);
         let measured = format.filter(|_| uses.len() <= MAX_MEASURED_USES).into_iter();
@@ -135,7 +147,8 @@ impl FrameChecks {
             None => reader.hash_and_pass_on(copy, 0..copy.size(), hasher, |block| scanner.feed(block))?,
         }
         let scanned = scanner.finish();
-        played.is_decrypted.fetch_or(!scanned.has_unopened_triplet(), Ordering::Relaxed);
+        results.is_decrypted = !scanned.has_any(Inside::Triplet(Ok(())));
+        results.has_wrong_key = scanned.has_any(Inside::Triplet(Err(TripletFault::WrongKey)));
 
         let index =
             if has_one_clip(&head) { None } else { Some(index::of_reading(scanned.read_index(&file))?) };
@@ -144,7 +157,8 @@ impl FrameChecks {
             (None, Some(index)) => picture::of_scan(used, &header, index, &scanned),
             (None, None) => Summary::default(),
         };
-        Ok(Unproved(Some((played, uses.into_iter().map(|used| (used.clone(), summarise(used))).collect()))))
+        results.summaries.extend(uses.into_iter().map(|used| (used.clone(), Some(summarise(used)))));
+        Ok(Some(results))
     }
 
     /// Returns the result for one of a title's tracks, or `None` if the rules don't apply to it. If its file was not
@@ -163,10 +177,10 @@ impl FrameChecks {
         };
         let read_index = || played.read_index(&File(&mxf.file.fetcher, &mxf.file.asset.copies), header);
         let summaries = match played.of_scan.get() {
-            Some(summaries) => summaries,
+            Some(results) => &results.summaries,
             None => played.of_index.get_or_make(read_index)?,
         };
-        Ok(summaries.get(&used))
+        Ok(summaries.get(&used).and_then(Option::as_ref))
     }
 }
 
@@ -215,16 +229,7 @@ impl PlayedFile {
                 picture::of_index(used, header, &index, &sampled)
             }
         };
-        Ok(uses.into_iter().map(|used| (used.clone(), summarise(used))).collect())
-    }
-}
-
-impl Unproved<'_> {
-    /// Lets the results count. Call it unless the copy has turned out to have wrong bytes.
-    pub fn keep(self) {
-        if let Some((file, summaries)) = self.0 {
-            file.of_scan.get_or_init(|| summaries);
-        }
+        Ok(uses.into_iter().map(|used| (used.clone(), Some(summarise(used)))).collect())
     }
 }
 

@@ -1,14 +1,16 @@
 //! Puts the measures of a title's tracks together, for the report to its maker: the bit rate, and the peak levels.
 
 use dcp_format::composition::{Composition, Role, Track};
+use serde::{Deserialize, Serialize};
 
 use super::bit_rate::MAX_COLUMNS;
 use super::checks::FrameChecks;
 use super::summary::Summary;
 use crate::essence::{Eye, Reels, Soundtrack, Tracks, all_sounds};
 
-/// What was measured of what a title plays.
-#[derive(Debug, Clone, Default)]
+/// What was measured of what a title plays. The types in this file are stored in the record of checks, by the names of
+/// their fields.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Measures {
     /// The bit rate, or `None` if no picture was measured.
     pub bit_rate: Option<BitRateChart>,
@@ -17,7 +19,7 @@ pub struct Measures {
 }
 
 /// A picture's bit rate over time, in Mbit/s. In 3D it is twice that of the larger eye, since each eye has half the limit.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct BitRateChart {
     /// The rate of the largest frame in each of some equal parts of the title, or `None` where none was measured.
     pub columns: Vec<Option<f32>>,
@@ -31,7 +33,7 @@ pub struct BitRateChart {
 }
 
 /// One stored channel of sound.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Channel {
     pub name: String,
     /// The level of its largest sample in dBFS, or `None` if every sample is zero.

@@ -1,13 +1,15 @@
 //! What is kept of one use of a track file. It has a few kilobytes at most, however long the file is.
 
 use dcp_format::mxf::scanner::{Inside, ScannedTrack, Stop, TripletFault};
+use serde::{Deserialize, Serialize};
 
-use crate::finding::Code;
+use crate::finding::{Code, code_by_name};
 
 /// The markers of the smallest codestream take this many bytes. An encrypted frame's size shows with no key.
 pub const MIN_FRAME_SIZE: u64 = 79;
 
-#[derive(Default)]
+/// The types in this file are stored in the record of checks, by the names of their fields.
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Summary {
     /// At most one for each code.
     pub faults: Vec<Fault>,
@@ -18,7 +20,9 @@ pub struct Summary {
 }
 
 /// A finding that has no title yet.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Fault {
+    #[serde(with = "code_by_name")]
     pub code: Code,
     /// The edit unit that it concerns, counted from 0 in the file.
     pub unit: Option<u64>,
@@ -27,6 +31,7 @@ pub struct Fault {
 }
 
 /// The sizes in bytes of a run of frames. In 3D, a frame's size is that of its larger eye.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct FrameSizes {
     /// How many frames each of the `largest` stands for.
     pub step: u64,

@@ -5,19 +5,29 @@ use std::ops::Range;
 use dcp_format::Rate;
 use dcp_format::composition::{Composition, Role, Track};
 use dcp_format::mxf::{Coding, HeaderMetadata};
+use serde::{Deserialize, Serialize};
 
-/// One way of playing a track file. Titles and reels that play it alike share one result.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+/// One way of playing a track file. Titles and reels that play it alike share one result. It is stored in the record
+/// of checks, by the names of its fields.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct TrackUse {
     pub is_sound: bool,
     /// How many elements each edit unit has: two for a DCP's 3D, and otherwise one.
     pub eyes: usize,
     /// Whether the limits of the cinema apply, which for IMF they don't.
     pub is_cinema: bool,
+    #[serde(with = "StoredRate")]
     pub rate: Rate,
     /// The edit units that play.
     pub played: Range<u64>,
     pub intrinsic_duration: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Rate")]
+struct StoredRate {
+    count: u32,
+    seconds: u32,
 }
 
 impl TrackUse {

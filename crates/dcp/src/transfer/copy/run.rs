@@ -10,7 +10,6 @@ use super::sources::CopySources;
 use super::{drive, kdms};
 use crate::catalog::KdmFile;
 use crate::catalog::leftovers::{self, Leftover};
-use crate::check::frames::FrameChecks;
 use crate::check::playback::{Depth, Shared};
 use crate::check::{TitleReport, rules};
 use crate::error::Error;
@@ -32,12 +31,11 @@ impl CopySources {
     ) -> Result<CopyReport, Error> {
         let mut copied_kdms = CopiedKdms::new();
         let mut packages = Vec::new();
-        let frames = Arc::new(FrameChecks::new(&self.scan.library));
         for job in jobs {
             let mut findings = Vec::new();
             let result = self
-                .join(job, &frames, progress, &mut findings)
-                .map(|round| self.finish(job, round, &findings, &frames, &mut copied_kdms));
+                .join(job, progress, &mut findings)
+                .map(|round| self.finish(job, round, &findings, &mut copied_kdms));
             // Another job may have the original.
             findings.retain(|finding| finding.code != Code::NeedsOriginal);
             let package =
@@ -65,7 +63,6 @@ impl CopySources {
     fn join(
         &self,
         job: &CopyJob,
-        frames: &Arc<FrameChecks>,
         progress: &dyn Progress,
         findings: &mut Vec<Finding>,
     ) -> Result<Round, Error> {
@@ -76,7 +73,7 @@ impl CopySources {
         self.folders.refuse(&job.folder)?;
         let part = PartOfCopy { sets: job.sets.clone(), reads_back: self.options.read_back };
         let join = Join::new(&job.folder, self.options.title.clone(), self.scanner.clone())?;
-        let round = join.for_copy(part, frames).offer(&self.paths, progress, findings)?;
+        let round = join.for_copy(part, &self.proofs).offer(&self.paths, progress, findings)?;
         if round.is_finished { Ok(round) } else { Err(unfinished(&round, findings, &job.folder)) }
     }
 
@@ -86,9 +83,9 @@ impl CopySources {
         job: &CopyJob,
         round: Round,
         findings: &[Finding],
-        frames: &FrameChecks,
         copied_kdms: &mut CopiedKdms<'a>,
     ) -> Copied {
+        let frames = &self.proofs.frames;
         let library = &self.scan.library;
         let new_lists = findings.iter().filter(|finding| finding.code == Code::NewPackingList);
         let [by_indexes, by_frames] = [Depth::Indexes, Depth::Frames].map(|depth| {

@@ -1,11 +1,13 @@
 //! Scans the sources of a copy, and decides which of the findings on them count against it.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::job::{self, CopyJob};
 use crate::catalog::KdmFile;
 use crate::catalog::leftovers::Leftover;
 use crate::check::keys::Screen;
+use crate::check::record::Proofs;
 use crate::error::Error;
 use crate::finding::{Code, Effect};
 use crate::scanner::{Scan, ScanOptions, Scanner};
@@ -43,6 +45,8 @@ impl CopyOptions {
 /// The scanned sources of a copy. Call `plan`, and then `run`.
 pub struct CopySources {
     pub scan: Scan,
+    /// What the copy has measured of its sources and of the drive so far.
+    pub proofs: Arc<Proofs>,
     pub(super) paths: Vec<PathBuf>,
     pub(super) drive: PathBuf,
     pub(super) options: CopyOptions,
@@ -64,6 +68,7 @@ impl CopySources {
         }
         let folders = SourceFolders::new(paths, &scan.library);
         Ok(Self {
+            proofs: Arc::new(Proofs::new(&scan.library)),
             scan,
             paths: paths.into(),
             drive: drive.into(),

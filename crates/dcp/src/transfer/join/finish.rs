@@ -24,12 +24,12 @@ impl Join {
         let reads_back = self.part_of_copy.as_ref().is_some_and(|part_of_copy| part_of_copy.reads_back);
         if reads_back {
             let unread: Vec<&Item<'_>> = items.iter().filter(|item| !self.was_right_before(item)).collect();
-            proof::read_back(&mut self.destination, library, &unread, reader, &self.frames)?;
+            proof::read_back(&mut self.destination, library, &unread, reader, &self.proofs)?;
         }
         let mut replaced = Vec::new();
         for item in items {
             if let Some(wrong) = self.wrong_file(item) {
-                proof::replace(&mut self.destination, library, item, wrong, reader, &self.frames)?;
+                proof::replace(&mut self.destination, library, item, wrong, reader, &self.proofs)?;
                 replaced.extend(item.path.as_deref().map(String::from));
             }
         }

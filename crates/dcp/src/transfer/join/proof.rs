@@ -8,7 +8,7 @@ use dcp_format::hash::{Algorithm, Hash, Hasher};
 
 use super::selection::Item;
 use crate::catalog::{AssetRef, Library};
-use crate::check::frames::FrameChecks;
+use crate::check::record::Proofs;
 use crate::error::{Error, OrMachine};
 use crate::progress::Stage;
 use crate::read::Copies;
@@ -28,14 +28,14 @@ pub(super) struct Examined {
 }
 
 /// Returns whether the file has the item's size and hashes. An asset with no hash is compared with its source. The
-/// `frames` get the scan of a file that is right.
+/// `proofs` get what was measured.
 fn is_right(
     uncached: &UncachedFiles,
     library: &Library,
     item: &Item<'_>,
     file: &Path,
     reader: HashingReader<'_>,
-    frames: &FrameChecks,
+    proofs: &Proofs,
 ) -> io::Result<bool> {
     let mut known: Vec<Hash> = SourceAsset::new(library, item.reference).known_hashes().cloned().collect();
     if known.is_empty() {
@@ -49,12 +49,13 @@ fn is_right(
         return Ok(false);
     }
     let mut hasher = Hasher::new(known.iter().map(Hash::algorithm));
-    let scan = frames.hash_and_scan(library, item.reference, &copy, reader, &mut hasher)?;
+    let scan = proofs.frames.hash_and_scan(library, item.reference, &copy, reader, &mut hasher)?;
     let measured = hasher.finish();
     let is_right = known.iter().all(|hash| measured.contains(hash));
     if is_right {
-        scan.keep();
+        proofs.frames.keep(library, item.reference, scan);
     }
+    proofs.add_hashed(library, item.reference, copy.first(), measured, is_right);
     Ok(is_right)
 }
 
@@ -69,7 +70,7 @@ pub(super) fn examine(
     items: &[Item<'_>],
     replaceable: &HashSet<AssetRef>,
     reader: HashingReader<'_>,
-    frames: &FrameChecks,
+    proofs: &Proofs,
 ) -> Result<Examined, Error> {
     let uncached = UncachedFiles::new();
     let mut examined = Examined::default();
@@ -78,7 +79,7 @@ pub(super) fn examine(
         let Some(path) = item.path.as_deref() else { continue };
         let Some(stamp) = destination.occupant(path)? else { continue };
         let file = destination.root.join(path);
-        if is_right(&uncached, library, item, &file, reader, frames).or_cannot("read", &file)? {
+        if is_right(&uncached, library, item, &file, reader, proofs).or_cannot("read", &file)? {
             examined.right.insert(item.key());
         } else if replaceable.contains(&item.reference) {
             examined.wrong.insert(item.key(), stamp);
@@ -96,7 +97,7 @@ pub(super) fn replace(
     item: &Item<'_>,
     wrong: Stamp,
     reader: HashingReader<'_>,
-    frames: &FrameChecks,
+    proofs: &Proofs,
 ) -> Result<(), Error> {
     let record = destination.journal.records.get(&item.key());
     let number = record.and_then(|record| record.work_files().next());
@@ -105,7 +106,7 @@ pub(super) fn replace(
     };
     let work_file = destination.work_file(number);
     reader.progress.extend(item.asset.size());
-    let is_proved = is_right(&UncachedFiles::new(), library, item, &work_file, reader, frames);
+    let is_proved = is_right(&UncachedFiles::new(), library, item, &work_file, reader, proofs);
     // SMB renames no file that is open.
     reader.fetcher.drives.close_files();
     // First, so that no later run trusts a work file that is wrong.
@@ -125,7 +126,7 @@ pub(super) fn read_back(
     library: &Library,
     items: &[&Item<'_>],
     reader: HashingReader<'_>,
-    frames: &FrameChecks,
+    proofs: &Proofs,
 ) -> Result<(), Error> {
     let own_name = |item: &Item<'_>| {
         let name = destination.journal.records.get(&item.key())?.name.as_ref()?;
@@ -135,7 +136,7 @@ pub(super) fn read_back(
     let uncached = UncachedFiles::new();
     reader.progress.begin(Stage::ReadingBack, total_size(written.iter().map(|&(item, _)| item)));
     for (item, file) in written {
-        if !is_right(&uncached, library, item, &file, reader, frames).or_cannot("read back", &file)? {
+        if !is_right(&uncached, library, item, &file, reader, proofs).or_cannot("read back", &file)? {
             destination.journal.remove(&item.key())?;
             files::remove(&file).or_cannot("remove", &file)?;
             return Err(Error::Machine(format!(

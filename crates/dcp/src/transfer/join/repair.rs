@@ -58,7 +58,7 @@ impl Join {
             &selection.items,
             &earlier.replaceable,
             reader,
-            &self.frames,
+            &self.proofs,
         )?;
         let mut step = Step::Done;
         // The state of a stopped run may vouch for a file that has gone bad since.

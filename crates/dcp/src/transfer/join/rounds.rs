@@ -9,7 +9,7 @@ use super::proof::Examined;
 use super::selection::{self, History, Item, Selection};
 use super::{account, asset_writer, earlier, state};
 use crate::catalog::{Catalog, Library, Volume, VolumeSet};
-use crate::check::frames::FrameChecks;
+use crate::check::record::Proofs;
 use crate::error::Error;
 use crate::finding::Finding;
 use crate::progress::{Progress, Stage};
@@ -28,8 +28,8 @@ pub struct Join {
     /// The keys of the assets that have failed in this run, and that the title can do without.
     given_up: HashSet<String>,
     pub(super) part_of_copy: Option<PartOfCopy>,
-    /// Scans the tracks of a copy's titles as they are proved in the destination. A plain join has none to scan.
-    pub(super) frames: Arc<FrameChecks>,
+    /// Gathers what is measured on the way, for a copy's verdicts and its record. A plain join has no tracks to scan.
+    pub(super) proofs: Arc<Proofs>,
     shortages: shortage::Monitor,
     /// The files that the destination's package had, once they have been hashed.
     pub(super) examined: Option<Examined>,
@@ -62,14 +62,14 @@ impl Join {
             scanner,
             given_up: HashSet::new(),
             part_of_copy: None,
-            frames: Arc::default(),
+            proofs: Arc::default(),
             shortages: shortage::Monitor::start(),
             examined: None,
         })
     }
 
-    pub fn for_copy(self, part_of_copy: PartOfCopy, frames: &Arc<FrameChecks>) -> Self {
-        Self { part_of_copy: Some(part_of_copy), frames: Arc::clone(frames), ..self }
+    pub fn for_copy(self, part_of_copy: PartOfCopy, proofs: &Arc<Proofs>) -> Self {
+        Self { part_of_copy: Some(part_of_copy), proofs: Arc::clone(proofs), ..self }
     }
 
     fn scan(&self, sources: &[PathBuf]) -> Result<Scan, Error> {
@@ -168,6 +168,9 @@ impl Join {
         for item in &pending {
             let outcome = asset_writer::copy(&mut self.destination, library, item, reader)?;
             round.copied_bytes += outcome.copied_bytes;
+            if self.part_of_copy.is_some() && !outcome.is_unfinished {
+                self.proofs.add_source(library, item.reference, outcome.copied_bytes, &outcome.findings);
+            }
             let own = outcome.findings.into_iter().map(|finding| finding.in_map(item.set.map_path()));
             if outcome.is_unfinished {
                 return Ok(Step::Again);
