@@ -1,0 +1,199 @@
+//! Runs checks against the record: recalls what it may, and writes down what is new.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use dcp::internals::catalog::Library;
+use dcp::internals::check::record::{Entry, Key, Keys, Places, Proofs, Recording, Store};
+use dcp::internals::check::{self, Mode, Report};
+use dcp::internals::progress::Progress;
+use dcp::internals::scanner::Scan;
+use parking_lot::Mutex;
+use rusqlite::Connection;
+
+use crate::database::Database;
+use crate::search::{self, Found, Query};
+use crate::sightings::{Sightings, TitleCheck};
+use crate::{file, results};
+
+/// How long results may wait to be written together. Each write waits for the disk.
+const MAX_DELAY: Duration = Duration::from_secs(1);
+/// How many sets are noted in one transaction, during which other processes wait.
+const SETS_AT_ONCE: usize = 500;
+
+/// The record of checks. None of its calls fails: if its file does, it warns once, and goes on in memory.
+pub struct Record {
+    database: Database,
+    /// Whether checks are written down.
+    is_written: bool,
+    /// The results that have not been written yet, and when the last ones were.
+    pending: Mutex<(Vec<(Key, Entry)>, Instant)>,
+}
+
+impl Record {
+    /// Returns the user's record, for checks of these sources to write to. It is created when it is first needed.
+    pub fn open(sources: &[PathBuf], library: &Library, warn: fn(&str)) -> Self {
+        let path = file::path();
+        let source = path.as_deref().and_then(|path| source_holding(path, sources, library));
+        let record = Self::new(path.clone().filter(|_| source.is_none()), true, warn);
+        match (path, source) {
+            (None, _) => record.database.warn("there is no record of checks, since XDG_STATE_HOME and HOME are not set".into()),
+            (Some(path), Some(source)) => record.database.warn(format!(
+                "the record of checks {} is not used, since it lies in the source {}. Set XDG_STATE_HOME to a folder elsewhere",
+                path.display(),
+                source.display()
+            )),
+            (Some(_), None) => {}
+        }
+        record
+    }
+
+    /// Returns the user's record to read from, or `None` if there is none outside the sources.
+    pub fn existing(sources: &[PathBuf], library: &Library, warn: fn(&str)) -> Option<Self> {
+        let path =
+            file::path().filter(|path| path.exists() && source_holding(path, sources, library).is_none())?;
+        Some(Self::new(Some(path), false, warn))
+    }
+
+    /// Returns an empty record that ends with the process.
+    pub fn in_memory() -> Self {
+        Self::new(None, true, |_| ())
+    }
+
+    fn new(path: Option<PathBuf>, is_written: bool, warn: fn(&str)) -> Self {
+        Self {
+            database: Database::new(path, warn),
+            is_written,
+            pending: Mutex::new((Vec::new(), Instant::now())),
+        }
+    }
+
+    /// Checks what the scan has found, and reads as much as the `mode` says.
+    pub fn check(&self, scan: &Scan, mode: Mode, progress: &dyn Progress) -> Report {
+        self.check_with(scan, mode, None, progress)
+    }
+
+    /// Writes down what a copy has proved of its sources or its destination, as this scan has found them.
+    pub fn note_copy(&self, scan: &Scan, proofs: &Proofs) {
+        self.check_with(scan, Mode::AfterCopy, Some(proofs), &());
+    }
+
+    fn check_with(
+        &self,
+        scan: &Scan,
+        mode: Mode,
+        proofs: Option<&Proofs>,
+        progress: &dyn Progress,
+    ) -> Report {
+        let library = &scan.library;
+        let mut places = Places::default();
+        let keys = Keys::of(library, &mut places);
+        let recording = Recording { store: self, keys: &keys };
+        if !self.is_written || mode == Mode::Nothing {
+            return check::run(scan, mode, Some(recording), progress);
+        }
+        let sightings = Sightings::new(library, &keys, &mut places);
+        let sets = if let Mode::Arrival { set } = mode { set..set + 1 } else { 0..library.sets.len() };
+        // The volumes come first, so that the results of a run that is killed belong to something.
+        self.note_sets(&sightings, &sets.clone().collect::<Vec<_>>());
+        if let Some(proofs) = proofs {
+            proofs.store(recording, &mut places);
+            self.write_pending(|_| Ok(()));
+        }
+        let report = check::run(scan, mode, Some(recording), progress);
+        let titles = || report.titles.iter().filter(|title| sets.contains(&title.title.playlist.set));
+        self.write_pending(|connection| sightings.note_checks(connection, titles()));
+        report
+    }
+
+    /// Notes that these sets of the library have been seen now, though they are not checked.
+    pub fn note_seen(&self, library: &Library, sets: &[usize]) {
+        let mut places = Places::default();
+        let keys = Keys::of(library, &mut places);
+        self.note_sets(&Sightings::new(library, &keys, &mut places), sets);
+    }
+
+    fn note_sets(&self, sightings: &Sightings<'_>, sets: &[usize]) {
+        for some in sets.chunks(SETS_AT_ONCE) {
+            self.database.with(|connection| sightings.note_sets(connection, some));
+        }
+    }
+
+    /// Returns the last check of each title, given the `report` that `Mode::Nothing` has made of the library.
+    pub fn last_checks(&self, library: &Library, report: &Report) -> Vec<Option<TitleCheck>> {
+        let mut checks: Vec<_> = report.titles.iter().map(TitleCheck::of).collect();
+        let unchecked: Vec<usize> = (0..checks.len()).filter(|&title| checks[title].is_none()).collect();
+        if unchecked.is_empty() {
+            return checks;
+        }
+        let mut places = Places::default();
+        let keys = Keys::of(library, &mut places);
+        let sightings = Sightings::new(library, &keys, &mut places);
+        let earlier: Vec<_> = self.database.with(|connection| {
+            let transaction =
+                connection.transaction_with_behavior(rusqlite::TransactionBehavior::Deferred)?;
+            unchecked
+                .iter()
+                .map(|&title| sightings.earlier_check(&transaction, &report.titles[title]))
+                .collect()
+        });
+        for (title, check) in unchecked.into_iter().zip(earlier) {
+            checks[title] = check;
+        }
+        checks
+    }
+
+    /// Returns a number that changes whenever a result does, in this process or another.
+    pub fn change_count(&self) -> i64 {
+        self.database.with(results::change_count)
+    }
+
+    pub fn search(&self, query: &Query) -> Found {
+        self.database.with(|connection| search::run(connection, query))
+    }
+
+    /// Writes the results that wait, and does `more` in the same transaction.
+    fn write_pending(&self, more: impl Fn(&Connection) -> rusqlite::Result<()>) {
+        let (entries, _) = std::mem::replace(&mut *self.pending.lock(), (Vec::new(), Instant::now()));
+        self.database.with(|connection| {
+            let transaction = connection.transaction()?;
+            results::save(&transaction, &entries)?;
+            more(&transaction)?;
+            transaction.commit()
+        });
+        self.database
+            .void_if_unsaved(entries.iter().filter(|(_, entry)| entry.has_failed).map(|(key, _)| *key));
+    }
+}
+
+impl Store for Record {
+    fn load(&self, keys: &[Key]) -> HashMap<Key, Entry> {
+        if keys.is_empty() {
+            HashMap::new()
+        } else {
+            self.database.with(|connection| results::load(connection, keys))
+        }
+    }
+
+    fn save(&self, key: Key, entry: Entry, is_urgent: bool) {
+        if !self.is_written {
+            return;
+        }
+        let mut pending = self.pending.lock();
+        pending.0.push((key, entry));
+        let is_due = is_urgent || pending.1.elapsed() >= MAX_DELAY;
+        drop(pending);
+        if is_due {
+            self.write_pending(|_| Ok(()));
+        }
+    }
+}
+
+/// Returns the source or the volume that a canonical path lies in. Sources are never written.
+fn source_holding(path: &Path, sources: &[PathBuf], library: &Library) -> Option<PathBuf> {
+    let named = sources.iter().filter_map(|source| source.canonicalize().ok());
+    let volumes =
+        library.sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root().to_owned());
+    named.chain(volumes).find(|folder| path.starts_with(folder))
+}
