@@ -57,11 +57,10 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
     let result = parse_and_dispatch(arguments);
     shortage::wait_if_ending();
     result.unwrap_or_else(|error| {
-        let message = failure::message(&error);
         if logging::is_detached() {
-            log::error!("{message}");
+            log::error!("{}", failure::message(&error));
         }
-        output::say(format!("dcpfs: {message}"));
+        failure::say(&error);
         failure::exit_code(&error)
     })
 }

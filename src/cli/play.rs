@@ -14,7 +14,7 @@ use dcp::internals::check::preview_rules;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::essence::picture_formats;
 use dcp::internals::storage::PageCache;
-use dcp::internals::transfer::join::{all_titles, find_title};
+use dcp::internals::transfer::titles::{find_title, no_such_title};
 use dcp::internals::views::ViewId;
 use dcp::internals::{read, shortage, text};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot};
@@ -198,13 +198,7 @@ fn choose(library: &Library, words: Option<&str>) -> Result<usize, Error> {
     let index_of =
         |title: &Title| library.titles.iter().position(|other| other.playlist == title.playlist).unwrap_or(0);
     if let Some(words) = words {
-        let missing = || {
-            Error::Packages(format!(
-                "no title here is called \"{words}\". There are: {}.",
-                all_titles(library)
-            ))
-        };
-        return find_title(library, words)?.map(index_of).ok_or_else(missing);
+        return find_title(library, words)?.map(index_of).ok_or_else(|| no_such_title(library, words));
     }
     // Each title is offered once, by a whole copy if it has one.
     let mut titles: Vec<&Title> = library.titles.iter().collect();

@@ -22,7 +22,8 @@ pub enum Error {
     /// The drive of one of these sources gave no answer for this long.
     #[error("cannot read {}: {}", text::first_few(.0.iter().map(|path| path.display())), text::hung(*.1))]
     HungSource(Vec<PathBuf>, Duration),
-    /// The sources hold several titles or packages, and the request does not say which is meant.
+    /// The sources hold several titles or packages, and the request does not say which is meant. The text may have a
+    /// line for each of them.
     #[error("{0}")]
     TitleNeeded(String),
     /// The folder to copy into does not exist.

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
+use std::time::{Duration, SystemTime};
 
 use dcp_format::chunk_path::fold;
 
@@ -111,7 +112,7 @@ pub fn size(bytes: u64) -> String {
 }
 
 /// Says that waiting for a drive was given up after `timeout`.
-pub fn hung(timeout: std::time::Duration) -> String {
+pub fn hung(timeout: Duration) -> String {
     let time = humantime::format_duration(timeout);
     format!("a drive does not answer after {time}")
 }
@@ -129,6 +130,14 @@ pub fn cause(error: &std::io::Error) -> String {
 pub fn time(seconds: f64) -> String {
     let seconds = seconds as u64;
     format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+}
+
+/// Formats a time as in "2024-01-01 00:00 UTC".
+pub fn utc(time: SystemTime) -> String {
+    // A time zone can move a date past the years that `humantime` formats.
+    let last = SystemTime::UNIX_EPOCH + Duration::from_secs(253_402_300_799);
+    let text = humantime::format_rfc3339_seconds(time.clamp(SystemTime::UNIX_EPOCH, last)).to_string();
+    format!("{} {} UTC", &text[..10], &text[11..16])
 }
 
 #[cfg(test)]

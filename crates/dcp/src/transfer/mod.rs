@@ -24,4 +24,5 @@ pub use source_folders::SourceFolders;
 
 #[cfg(test)]
 mod tests;
+pub mod titles;
 mod work_folder;

@@ -72,9 +72,26 @@ impl CopySources {
         }
         self.folders.refuse(&job.folder)?;
         let part = PartOfCopy { sets: job.sets.clone(), reads_back: self.options.read_back };
-        let join = Join::new(&job.folder, self.options.title.clone(), self.scanner.clone())?;
+        let join = Join::new(&job.folder, job.words.clone(), self.scanner.clone())?;
         let round = join.for_copy(part, &self.proofs).offer(&self.paths, progress, findings)?;
-        if round.is_finished { Ok(round) } else { Err(unfinished(&round, findings, &job.folder)) }
+        if !round.is_finished {
+            return Err(unfinished(&round, findings, &job.folder));
+        }
+        let library = &self.scan.library;
+        let names: Vec<_> =
+            job.titles.iter().map(|&title| &library.composition(&library.titles[title]).title).collect();
+        match &names[..] {
+            [first, others @ ..]
+                if !others.is_empty() && findings.iter().any(|it| it.code == Code::NewPackingList) =>
+            {
+                Err(Error::Packages(format!(
+                    "its package is damaged, so {} has only \"{first}\". Copy these in a run of their own: {}.",
+                    job.folder.display(),
+                    text::list(others)
+                )))
+            }
+            _ => Ok(round),
+        }
     }
 
     /// Adds the KDMs to a package that is whole, and describes the result.
@@ -147,8 +164,9 @@ impl CopySources {
 
     /// Names the files that are no part of a package and were not copied, except in packages that were not wanted.
     fn left_behind(&self, jobs: &[CopyJob], copied_kdms: &CopiedKdms<'_>) -> Vec<Finding> {
-        let is_wanted =
-            |map: &Path| self.options.title.is_none() || jobs.iter().any(|job| job.home.map_path() == map);
+        let is_wanted = |map: &Path| {
+            self.options.titles().is_empty() || jobs.iter().any(|job| job.home.map_path() == map)
+        };
         let is_left =
             |it: &&Leftover| !copied_kdms.contains(&*it.path) && it.map.as_deref().is_none_or(is_wanted);
         let left = || self.scan.leftovers.iter().filter(is_left);
@@ -164,7 +182,7 @@ impl CopySources {
     }
 
     fn without_original(&self, jobs: &[CopyJob], packages: &[PackageCopy]) -> Vec<String> {
-        if self.options.title.is_some() {
+        if !self.options.titles().is_empty() {
             return Vec::new();
         }
         let library = &self.scan.library;

@@ -13,7 +13,7 @@ use crate::finding::{Code, Effect};
 use crate::scanner::{Scan, ScanOptions, Scanner};
 use crate::storage::PageCache;
 use crate::transfer::SourceFolders;
-use crate::transfer::join::find_title;
+use crate::transfer::titles::forget_other_films;
 
 /// What [`copy`](crate::copy()) takes, and how. Start from the default, and set the fields that are to differ.
 #[derive(Debug, Clone)]
@@ -21,8 +21,11 @@ use crate::transfer::join::find_title;
 pub struct CopyOptions {
     /// How the sources are searched. A copy opens every archive, whatever this says.
     pub scan: ScanOptions,
-    /// The name or UUID of the one title to copy, with the packages that it draws on. The default is every package.
+    /// The title to copy, with the packages that it draws on: its UUID, its name, or a part of that which no other has.
+    /// The default is every package.
     pub title: Option<String>,
+    /// Further titles to copy in the same way.
+    pub more_titles: Vec<String>,
     /// Whether the copy is read back from the drive. The default is yes. It is hashed on the way in any case.
     pub read_back: bool,
     /// The screens whose KDMs are copied. With none, all KDMs are.
@@ -32,11 +35,22 @@ pub struct CopyOptions {
 
 impl Default for CopyOptions {
     fn default() -> Self {
-        Self { scan: ScanOptions::default(), title: None, read_back: true, screens: Vec::new() }
+        Self {
+            scan: ScanOptions::default(),
+            title: None,
+            more_titles: Vec::new(),
+            read_back: true,
+            screens: Vec::new(),
+        }
     }
 }
 
 impl CopyOptions {
+    /// Returns the titles that were asked for. With none, every package is.
+    pub(super) fn titles(&self) -> Vec<&str> {
+        self.title.iter().chain(&self.more_titles).map(String::as_str).collect()
+    }
+
     pub(super) fn wants(&self, file: &KdmFile) -> bool {
         self.screens.is_empty() || self.screens.iter().any(|screen| screen.is_recipient_of(&file.kdm))
     }
@@ -63,9 +77,7 @@ impl CopySources {
         scanner.search.opens_all_archives = true;
         let mut scan = scanner.scan_thoroughly(paths)?;
         excuse_folders_of_kdms(&mut scan);
-        if let Some(words) = &options.title {
-            forget_other_films(&mut scan, words);
-        }
+        forget_other_films(&mut scan, &options.titles());
         let folders = SourceFolders::new(paths, &scan.library);
         Ok(Self {
             proofs: Arc::new(Proofs::new(&scan.library)),
@@ -84,15 +96,16 @@ impl CopySources {
             return Err(Error::Packages("nothing was copied: no readable package was found".into()));
         }
         self.folders.refuse(&self.drive)?;
-        job::plan(&self.scan, &self.drive, self.options.title.as_deref())
+        job::plan(&self.scan, &self.drive, &self.options.titles())
     }
 
     /// Returns whether something that may be wanted can never become part of the plan.
     pub(super) fn has_lost_a_source(&self) -> bool {
         let mut errors = self.scan.search_findings.iter().filter(|finding| finding.is_error());
-        match self.options.title {
-            Some(_) => errors.any(|error| error.code.has(Effect::FailsCopyOfTitle)),
-            None => errors.next().is_some() || self.scan.has_lost_film(),
+        if self.options.titles().is_empty() {
+            errors.next().is_some() || self.scan.has_lost_film()
+        } else {
+            errors.any(|error| error.code.has(Effect::FailsCopyOfTitle))
         }
     }
 }
@@ -107,17 +120,5 @@ fn excuse_folders_of_kdms(Scan { library, search_findings, leftovers, .. }: &mut
     if !library.sets.is_empty() {
         search_findings
             .retain(|it| it.code != Code::NoAssetMap || !it.file.as_deref().is_some_and(holds_only_kdms));
-    }
-}
-
-/// Drops what the search found wrong with a title's neighbours. They stay if the title is not whole, since they may
-/// then be the reason.
-fn forget_other_films(scan: &mut Scan, words: &str) {
-    let is_whole = matches!(find_title(&scan.library, words), Ok(Some(title)) if title.lacks.is_empty());
-    if is_whole {
-        scan.search_findings.retain(|finding| {
-            let is_harmless = !finding.is_error() && !finding.shown_code().has(Effect::LeavesUnchecked);
-            is_harmless || finding.code.has(Effect::FailsCopyOfTitle)
-        });
     }
 }

@@ -23,4 +23,3 @@ mod state;
 pub use occupancy::{Occupancy, Wanted};
 pub use outcome::Round;
 pub use rounds::{Join, PartOfCopy};
-pub use selection::{all_titles, find_title};

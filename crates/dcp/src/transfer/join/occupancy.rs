@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::earlier::{self, Comparison};
-use super::selection::{History, Selection, find_title};
+use super::selection::{History, Selection, find_for_join};
 use super::state;
 use crate::catalog::{Library, VolumeSet};
 use crate::read::Fetcher;
@@ -35,7 +35,33 @@ pub struct Wanted<'a> {
     pub fetcher: &'a Arc<Fetcher>,
 }
 
+/// The files that a join would leave in a folder.
+#[derive(Default)]
+pub struct WantedFiles {
+    /// The size of all the assets.
+    pub size: u64,
+    /// The size of each file that the folder does not have at that size.
+    pub missing: Vec<u64>,
+    /// The space that an unfinished run has taken for those already.
+    pub begun_bytes: u64,
+    /// Whether the sources have them all.
+    pub is_whole: bool,
+}
+
 impl Wanted<'_> {
+    /// Compares what the join would write with the folder, by names and sizes.
+    pub fn files(&self, folder: &Path) -> WantedFiles {
+        let Some(selection) = self.select(folder) else { return WantedFiles::default() };
+        let is_missing =
+            |&(path, size): &(&str, u64)| !folder.join(path).metadata().is_ok_and(|it| it.len() == size);
+        WantedFiles {
+            size: selection.items.iter().map(|item| item.asset.size()).fold(0, u64::saturating_add),
+            missing: sizes(Some(&selection)).into_iter().filter(is_missing).map(|(_, size)| size).collect(),
+            begun_bytes: Destination::read_without_link(folder, "join").map_or(0, |it| it.work_bytes()),
+            is_whole: selection.is_sound,
+        }
+    }
+
     pub fn occupancy(&self, folder: &Path) -> Occupancy {
         if folder.symlink_metadata().is_err() {
             return Occupancy::Free;
@@ -81,7 +107,7 @@ impl Wanted<'_> {
     /// Returns whether the destination holds an unfinished join of this set, and for the same title.
     fn has_begun(&self, destination: &Destination) -> bool {
         let playlist = |words| {
-            let title = find_title(self.library, words).ok()??;
+            let title = find_for_join(self.library, words).ok()??;
             Some(self.library.asset(title.playlist).id)
         };
         let has_chunks_of = |set: &Arc<VolumeSet>| state::has_chunks_of(destination, set);

@@ -3,13 +3,12 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use dcp_format::parse_uuid;
-
 use crate::catalog::{Asset, AssetRef, LackCause, Library, PackageRef, Title, TrackSource, VolumeSet};
 use crate::error::Error;
 use crate::finding::{Code, Finding};
 use crate::text;
-use crate::views::{PackageView, folder_names};
+use crate::transfer::titles::{all_titles, find_by_whole_name, find_title};
+use crate::views::PackageView;
 
 /// The assets that a join is to copy.
 #[derive(Default)]
@@ -83,8 +82,16 @@ fn sets_with_unread_documents(library: &Library) -> Vec<usize> {
     (0..library.sets.len()).filter(|&set| has_one(&library.sets[set])).collect()
 }
 
+/// Finds the title that a join is given. A part of a name will do, unless the title may be on a volume that is to come.
+pub(super) fn find_for_join<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Error> {
+    match find_by_whole_name(library, words)? {
+        None if sets_with_unread_documents(library).is_empty() => find_title(library, words),
+        found => Ok(found),
+    }
+}
+
 pub fn may_have_title(library: &Library, words: &str) -> bool {
-    !matches!(find_title(library, words), Ok(None)) || !sets_with_unread_documents(library).is_empty()
+    !matches!(find_for_join(library, words), Ok(None)) || !sets_with_unread_documents(library).is_empty()
 }
 
 impl<'a> Selection<'a> {
@@ -98,7 +105,7 @@ impl<'a> Selection<'a> {
         if library.sets.is_empty() {
             return Err(Error::Packages("nothing was copied: no readable package was found".into()));
         }
-        let selection = match words.map(|words| find_title(library, words)).transpose()? {
+        let selection = match words.map(|words| find_for_join(library, words)).transpose()? {
             None => Self::of_whole_set(library, only_set(library, history)?),
             Some(Some(title)) => Self::of_title(library, title, history, findings)?,
             Some(None) => match sets_with_unread_documents(library)[..] {
@@ -215,42 +222,7 @@ fn only_set(library: &Library, history: &History<'_>) -> Result<usize, Error> {
         _ => Err(Error::TitleNeeded(format!(
             "the sources hold {} packages, and a join takes the volumes of one, or one of their titles: {}",
             on_offer.len(),
-            all_titles(library)
+            text::printable(&all_titles(library))
         ))),
     }
-}
-
-pub fn all_titles(library: &Library) -> String {
-    let titles: BTreeSet<_> =
-        library.titles.iter().map(|title| format!("\"{}\"", library.composition(title).title)).collect();
-    if titles.is_empty() { "none that can be read".into() } else { text::list(titles) }
-}
-
-/// Finds a title by its UUID, its ContentTitleText, or its name in `by-title`. Fails if several match.
-pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Title>, Error> {
-    let playlist = |title: &Title| library.asset(title.playlist);
-    let is_meant = |title: &&Title| {
-        library.composition(title).title == words
-            || parse_uuid(words) == Some(playlist(title).id)
-            || folder_names::is_name_of(library, title, words)
-    };
-    let found: Vec<&Title> = library.titles.iter().filter(is_meant).collect();
-    let ids: BTreeSet<_> = found.iter().map(|title| playlist(title).id).collect();
-    if ids.len() > 1 {
-        return Err(Error::TitleNeeded(format!(
-            "{} compositions are called \"{words}\". Their UUIDs tell them apart: {}",
-            ids.len(),
-            text::list(ids)
-        )));
-    }
-    if found.windows(2).any(|pair| !playlist(pair[0]).has_same_content(playlist(pair[1]))) {
-        let places = found.iter().map(|title| library.sets[title.playlist.set].map_file.root().display());
-        return Err(Error::Request(format!(
-            "different compositions have this title and UUID. Name only one of these: {}",
-            text::list(places)
-        )));
-    }
-    Ok(found
-        .into_iter()
-        .min_by_key(|title| (!title.lacks.is_empty(), !library.sets[title.playlist.set].is_complete())))
 }

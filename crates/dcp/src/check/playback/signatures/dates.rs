@@ -1,11 +1,12 @@
 //! The rule that a signer's certificates were valid when the document was issued, and still are.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use dcp_format::certificate::Certificate;
 use dcp_format::signature::Signer;
 
 use crate::finding::Code;
+use crate::text::utc;
 
 /// Returns a code and the words that follow the document's name, if a certificate was or is outside its dates.
 pub(super) fn fault(signer: &Signer, is_encrypted: bool) -> Option<(Code, String)> {
@@ -29,12 +30,4 @@ fn signed_with(certificate: &Certificate, time: SystemTime) -> String {
         format!("expired on {}", utc(end))
     };
     format!("is signed with a certificate that {why} (\"{}\")", certificate.name())
-}
-
-/// Formats a time as in "2024-01-01 00:00 UTC".
-fn utc(time: SystemTime) -> String {
-    // A time zone can move a date past the years that `humantime` formats.
-    let last = SystemTime::UNIX_EPOCH + Duration::from_secs(253_402_300_799);
-    let text = humantime::format_rfc3339_seconds(time.clamp(SystemTime::UNIX_EPOCH, last)).to_string();
-    format!("{} {} UTC", &text[..10], &text[11..16])
 }
