@@ -153,6 +153,16 @@ impl Record {
         self.database.with(|connection| search::run(connection, query))
     }
 
+    /// Searches a library as if it were all that a record had seen.
+    pub fn search_library(library: &Library, query: &Query) -> Found {
+        let record = Self::in_memory();
+        let mut places = Places::with_own_mounts();
+        let keys = Keys::of(library, &mut places);
+        record
+            .note_sets(&Sightings::new(library, &keys, &mut places), &Vec::from_iter(0..library.sets.len()));
+        record.search(query)
+    }
+
     /// Writes the results that wait, and does `more` in the same transaction.
     fn write_pending(&self, more: impl Fn(&Connection) -> rusqlite::Result<()>) {
         let (entries, _) = std::mem::replace(&mut *self.pending.lock(), (Vec::new(), Instant::now()));

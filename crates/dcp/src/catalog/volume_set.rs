@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use dcp_format::asset_map::{AssetMap, Chunk, MapEntry, PackingListFlag};
 use dcp_format::composition::Composition;
-use dcp_format::hash::Fingerprint;
+use dcp_format::hash::{Fingerprint, Hash};
 use dcp_format::playlist_structure::Structure;
 use dcp_format::signature::Signature;
 use dcp_format::{Number, Standard};
@@ -72,6 +72,8 @@ pub struct Playlist {
     /// The index of the playlist's asset in the set.
     pub asset: usize,
     pub composition: Composition,
+    /// The thumbprint of its signer, if its signature is good. It is kept here since a mount judges KDMs again and again.
+    pub signer: Lazy<Option<Hash>>,
 }
 
 impl Volume {

@@ -8,7 +8,7 @@
 //! In the same pass, `frames` looks at each frame of picture and sound.
 //!
 //! `playback` has the rules on whether a title that is whole will play, and `preview_rules` those on whether it has a movie.
-//! `keys` tells whether its KDMs fit, and on which screens.
+//! `keys` tells whether its KDMs fit, and on which screens. `ingest` tells which titles a server can take.
 
 mod assets;
 mod copies;

@@ -1,5 +1,6 @@
 //! Says in words what a title looks and sounds like, as for a cue sheet.
 
+use dcp_format::Rate;
 use dcp_format::composition::{Composition, Role};
 use serde::{Deserialize, Serialize};
 
@@ -9,8 +10,12 @@ use crate::text;
 /// A title's format in words. It is stored in the record of checks, by the names of its fields.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Description {
-    pub picture: String,
-    pub sound: String,
+    picture: String,
+    /// The picture for a table's cell, as in "2K Flat 24 fps".
+    pub short_picture: String,
+    sound: String,
+    /// The sound for a table's cell, as in "5.1".
+    pub short_sound: String,
     pub subtitles: String,
     captions: Option<String>,
     accessibility: Option<String>,
@@ -24,9 +29,16 @@ impl Description {
             languages => languages.map(text::list),
         };
         let accessibility = format.accessibility.iter().map(|name| name.replace('-', " "));
+        let sound = sound(composition, format);
+        let short_sound = match sound.split_once(" (").zip(sound.split_once(')')) {
+            Some(((before, _), (_, after))) => [before, after].concat(),
+            None => sound.clone(),
+        };
         Self {
             picture: picture(composition, format),
-            sound: sound(composition, format),
+            short_picture: short_picture(composition, format),
+            sound,
+            short_sound,
             subtitles: texts(Role::Subtitles).unwrap_or("none".into()),
             captions: texts(Role::Captions),
             accessibility: (!format.accessibility.is_empty()).then(|| text::list(accessibility)),
@@ -54,11 +66,31 @@ fn picture(composition: &Composition, format: &TitleFormat) -> String {
     }
     let parts = [
         format.picture_size.map(|(width, height)| format!("{width} x {height}")),
-        format.rate.map(|rate| format!("{} fps", (rate.per_second() * 1000.0).round() / 1000.0)),
+        format.rate.map(frame_rate),
         Some(if format.is_3d { "3D" } else { "2D" }.into()),
         format.screen.map(String::from).or(format.aspect_ratio.map(|ratio| format!("{ratio:.2}:1"))),
     ];
     text::list(parts.into_iter().flatten())
+}
+
+fn short_picture(composition: &Composition, format: &TitleFormat) -> String {
+    let size = |(width, height)| match (width, height) {
+        (2048, ..=1080) | (..=2048, 1080) if !composition.is_imf => "2K".into(),
+        (4096, ..=2160) | (..=4096, 2160) if !composition.is_imf => "4K".into(),
+        _ => format!("{width}x{height}"),
+    };
+    let parts = [
+        format.picture_size.map(size),
+        format.screen.map(String::from).or(format.aspect_ratio.map(|ratio| format!("{ratio:.2}:1"))),
+        format.rate.map(frame_rate),
+        format.is_3d.then(|| "3D".into()),
+    ];
+    let parts: Vec<String> = parts.into_iter().flatten().collect();
+    if parts.is_empty() { "none".into() } else { parts.join(" ") }
+}
+
+fn frame_rate(rate: Rate) -> String {
+    format!("{} fps", (rate.per_second() * 1000.0).round() / 1000.0)
 }
 
 fn sound(composition: &Composition, format: &TitleFormat) -> String {

@@ -13,7 +13,7 @@ use super::title::{AssetRef, Lack, LackCause, PackageRef, Title, TrackSource};
 use crate::catalog::asset::Asset;
 use crate::catalog::kdms::{self, KdmFile};
 use crate::catalog::title_keys::TitleKeys;
-use crate::catalog::volume_set::{Package, VolumeSet};
+use crate::catalog::volume_set::{Package, Playlist, VolumeSet};
 use crate::finding::{Code, Finding};
 use crate::text;
 
@@ -120,8 +120,12 @@ impl Library {
         &self.sets[reference.set].packages[reference.package]
     }
 
+    pub fn playlist(&self, title: &Title) -> &Playlist {
+        &self.sets[title.playlist.set].playlists[title.index]
+    }
+
     pub fn composition(&self, title: &Title) -> &Composition {
-        &self.sets[title.playlist.set].playlists[title.index].composition
+        &self.playlist(title).composition
     }
 
     /// Gives the library these KDMs, and those that are assets of its sets.

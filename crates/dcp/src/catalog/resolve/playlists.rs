@@ -108,7 +108,7 @@ impl Documents {
             check_id(asset, &composition.id, validator)?;
             findings.extend(check_composition(&composition));
             asset.kind = AssetKind::Composition;
-            self.playlists.push(Playlist { asset: index, composition });
+            self.playlists.push(Playlist { asset: index, composition, signer: Default::default() });
         }
         Ok(())
     }

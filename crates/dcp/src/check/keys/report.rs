@@ -84,12 +84,19 @@ impl KeyReport {
         };
         let reports = titles;
         let mut titles: Vec<TitleKdms> = reports.par_iter().map(of_title).collect();
-        mark_originals(reports, &mut titles, &index);
+        mark_originals(library, reports, &mut titles, &index);
         let shown: HashSet<_> =
             titles.iter().flat_map(|title| &title.kdms).map(|fit| &fit.file.path).collect();
         let others = library.kdms.iter().filter(|file| !shown.contains(&file.path));
         let others = others.map(|file| KdmFit::new(file, vec![KdmFault::NoTitle], at)).collect();
         Self { screens, asked_at, titles, others }
+    }
+
+    /// Returns the first time after `now` at which any KDM would be judged otherwise.
+    pub fn next_change(library: &Library, now: SystemTime) -> Option<SystemTime> {
+        let windows = library.kdms.iter().filter_map(|file| file.kdm.window.as_ref());
+        let times = windows.flat_map(|it| [Some(*it.start()), it.end().checked_sub(SOON), Some(*it.end())]);
+        times.flatten().filter(|&time| time >= now).min()
     }
 
     /// Returns how many encrypted titles none of the screens can play. With no screen, that is 0.
@@ -116,21 +123,33 @@ impl KeyReport {
 }
 
 impl TitleKdms {
+    /// Returns the KDMs that fit now, or will once their windows open. With a `screen`, they are only those made for it.
+    pub fn usable(&self, screen: Option<&Screen>) -> impl Iterator<Item = &KdmFit> {
+        let is_for_screen =
+            move |fit: &KdmFit| screen.is_none_or(|screen| screen.is_recipient_of(&fit.file.kdm));
+        self.kdms.iter().filter(move |fit| fit.usable_window().is_some() && is_for_screen(fit))
+    }
+
     fn has_ready_screen(&self) -> bool {
         self.screens.iter().any(|answer| answer.is_ready())
     }
 
-    fn is_unready(&self) -> bool {
+    /// Returns whether screens were named, and none can play the title at the time that was asked about.
+    pub fn is_unready(&self) -> bool {
         !self.screens.is_empty() && !self.has_ready_screen()
     }
 }
 
 /// Marks the titles that are here only for a version file's sake, which is how a subtitled film usually comes.
-fn mark_originals(reports: &[TitleReport], titles: &mut [TitleKdms], index: &KdmIndex) {
+fn mark_originals(library: &Library, reports: &[TitleReport], titles: &mut [TitleKdms], index: &KdmIndex) {
     let ready = reports.iter().zip(&*titles).filter(|(_, keys)| keys.has_ready_screen());
+    // The original may share the version file's map, as it does in a copy of one title.
+    let is_borrowed = |track: AssetRef, title: &Title| {
+        library.packages_of(track).all(|it| Some(&it) != title.packages.first())
+    };
     let borrowed: HashSet<AssetRef> = ready
         .flat_map(|(TitleReport { title, .. }, _)| {
-            title.tracks.values().copied().filter(|track| track.set != title.playlist.set)
+            title.tracks.values().copied().filter(move |&track| is_borrowed(track, title))
         })
         .collect();
     for (report, keys) in reports.iter().zip(titles) {
@@ -238,8 +257,11 @@ fn film_name(title: &str) -> String {
 
 /// Returns the thumbprint of the certificate that signed the title's playlist, if that signature is good.
 fn signer_thumbprint(scan: &Scan, title: &Title) -> Option<Hash> {
-    let asset = Readable::of(&scan.library, title.playlist);
-    let file = TrackFile { asset, fetcher: Arc::clone(&scan.fetcher) };
-    let Signature::Good(signer) = signature::verify(&file.read(0, file.size()).ok()?) else { return None };
-    Some(signer.chain.certificates().first()?.thumbprint())
+    let read = || {
+        let asset = Readable::of(&scan.library, title.playlist);
+        let file = TrackFile { asset, fetcher: Arc::clone(&scan.fetcher) };
+        let Signature::Good(signer) = signature::verify(&file.read(0, file.size())?) else { return Ok(None) };
+        Ok(signer.chain.certificates().first().map(|leaf| leaf.thumbprint()))
+    };
+    scan.library.playlist(title).signer.get_or_make(read).ok()?.clone()
 }

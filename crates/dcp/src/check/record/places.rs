@@ -29,6 +29,13 @@ impl Default for Places {
 }
 
 impl Places {
+    /// Returns places that folders in dcpfs mounts have too. They are good for a search, and not for results.
+    pub fn with_own_mounts() -> Self {
+        let mut places = Self::default();
+        places.mounts.iter_mut().for_each(|mount| mount.is_dcpfs = false);
+        places
+    }
+
     /// Returns the place of a canonical path. It is `None` in a dcpfs mount, whose files don't show when their sources
     /// have changed.
     pub fn of(&mut self, folder: &Path) -> Option<Arc<Place>> {

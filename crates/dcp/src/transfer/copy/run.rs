@@ -118,10 +118,7 @@ impl CopySources {
             TitleReport { is_hashed, ..TitleReport::read(library, title.clone(), shared, |_, _| ()).0 }
         };
         let titles: Vec<TitleReport> = job.titles.iter().map(report).collect();
-        let without_kdm = titles.iter().filter(|it| {
-            library.composition(&it.title).is_encrypted()
-                && !library.kdms_of(&it.title).any(|file| self.options.wants(file))
-        });
+        let without_kdm = titles.iter().filter(|it| self.lacks_kdm(&it.title));
         // The files of an earlier copy are always read, to see whether they are right.
         let was_read = self.options.read_back || round.has_earlier_copy;
         let read_back = match rules::medium_not_reached(&job.folder) {

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::job::{self, CopyJob};
-use crate::catalog::KdmFile;
 use crate::catalog::leftovers::Leftover;
+use crate::catalog::{KdmFile, Title};
 use crate::check::keys::Screen;
 use crate::check::record::Proofs;
 use crate::error::Error;
@@ -97,6 +97,13 @@ impl CopySources {
         }
         self.folders.refuse(&self.drive)?;
         job::plan(&self.scan, &self.drive, &self.options.titles())
+    }
+
+    /// Returns whether the title is encrypted, and the sources have no KDM for it that is wanted.
+    pub fn lacks_kdm(&self, title: &Title) -> bool {
+        let library = &self.scan.library;
+        library.composition(title).is_encrypted()
+            && !library.kdms_of(title).any(|file| self.options.wants(file))
     }
 
     /// Returns whether something that may be wanted can never become part of the plan.
