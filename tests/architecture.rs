@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-/// The crates' folders. Cargo keeps the order between them, and no two of their modules have one name.
+/// The folders of the crates that have layers. Cargo keeps the order between them, and no two of their modules have one name.
 const CRATES: [&str; 3] = ["crates/dcp/src", "crates/dcpfs-mount/src", "src"];
 /// A module knows only those before it.
 const LAYERS: [&str; 13] = [

@@ -9,7 +9,7 @@ use dcp::internals::scanner::{ScanOptions, Scanner};
 use dcp::internals::storage::PageCache;
 
 use super::times;
-use super::units::{parse_duration, parse_positive_size, parse_size};
+use super::units::{parse_age, parse_duration, parse_positive_size, parse_size};
 
 const AFTER_HELP: &str = "\
 A SOURCE is a package's folder or any of its files, a zip or tar, or a folder with these below it. Order never matters.
@@ -217,6 +217,16 @@ pub struct Ls {
 }
 
 #[derive(Args)]
+pub struct Titles {
+    /// Take only this title and the packages that it draws on: by its UUID, or any part of its name that no other has. It can be repeated
+    #[arg(long = "title", value_name = "TITLE")]
+    pub titles: Vec<String>,
+    /// Take the titles in this file, one on each line, as --title does. A dash stands for standard input
+    #[arg(long, value_name = "FILE")]
+    pub titles_from: Vec<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Check {
     /// Packages, volumes, zips or tars, or folders that hold them
     #[arg(value_name = "SOURCE", required = true)]
@@ -227,15 +237,26 @@ pub struct Check {
     /// Check all but the hashes and the frames
     #[arg(long)]
     pub quick: bool,
+    /// Read only what is new, has changed or failed last time. The other titles get the verdict of their last check
+    #[arg(long, conflicts_with = "quick")]
+    pub changed: bool,
+    /// Do as --changed does, and also read what was last checked longer ago than this, such as 90d, the oldest first
+    #[arg(long, value_name = "AGE", value_parser = parse_age, conflicts_with = "quick")]
+    pub older_than: Option<Duration>,
+    /// Don't write to the record of checks
+    #[arg(long)]
+    pub no_record: bool,
+    #[command(flatten)]
+    pub titles: Titles,
     /// Fail on warnings too, and in check on a title that is at risk
     #[arg(long)]
     pub strict: bool,
     /// Look inside encrypted titles too, with the private key that a KDM among the sources was made for
     #[arg(long, value_name = "PRIVATE_KEY")]
     pub key: Option<PathBuf>,
-    /// Also write the result as one web page, to send to whoever made the film
-    #[arg(long, value_name = "FILE.html")]
-    pub report: Option<PathBuf>,
+    /// Also write the result as one web page, or as a table for a spreadsheet if the name ends in .csv. It can be repeated
+    #[arg(long = "report", value_name = "FILE.html|FILE.csv")]
+    pub reports: Vec<PathBuf>,
     /// Say whether the screen with this certificate can play each encrypted title. It can be repeated
     #[arg(long = "screen", value_name = "[NAME=]CERTIFICATE")]
     pub screens: Vec<OsString>,
@@ -278,7 +299,7 @@ pub struct Join {
     /// The folder of the new package
     #[arg(value_name = "DEST")]
     pub destination: PathBuf,
-    /// Take one composition, by its title or UUID, with the packages that it draws on
+    /// Take one title and the packages that it draws on: by its UUID, or any part of its name that no other has
     #[arg(long, value_name = "TITLE")]
     pub title: Option<String>,
     #[command(flatten)]
@@ -293,9 +314,11 @@ pub struct Copy {
     /// The drive, or a folder on it. It must exist
     #[arg(value_name = "DRIVE")]
     pub drive: PathBuf,
-    /// Copy one composition, by its title or UUID, with the packages that it draws on
-    #[arg(long, value_name = "TITLE")]
-    pub title: Option<String>,
+    #[command(flatten)]
+    pub titles: Titles,
+    /// Don't write to the record of checks
+    #[arg(long)]
+    pub no_record: bool,
     /// Don't read the copy back from the drive. It is still hashed on the way
     #[arg(long)]
     pub no_read_back: bool,
@@ -311,7 +334,7 @@ pub struct Play {
     /// Packages, volumes, zips or tars, or folders that hold them
     #[arg(value_name = "SOURCE", required = true)]
     pub sources: Vec<PathBuf>,
-    /// The composition to play, by its title or UUID
+    /// The title to play: its UUID, or any part of its name that no other has
     #[arg(long, value_name = "TITLE")]
     pub title: Option<String>,
     /// Decrypt the title with the private key that a KDM among the sources was made for

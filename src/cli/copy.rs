@@ -1,25 +1,29 @@
 //! `dcpfs copy`.
 
+use std::path::PathBuf;
+
 use dcp::internals::check::keys::{KeyReport, Screen};
 use dcp::internals::error::Error;
 use dcp::internals::scanner::Scan;
+use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use dcp::internals::transfer::copy::{
     self, Copied, CopyJob, CopyOptions, CopyReport, CopySources, Occupied, PackageCopy, ReadBack,
 };
+use dcp::internals::transfer::has_map;
 
 use super::destinations::{self, OutputFolder};
 use super::join::hashes_checked;
 use super::output::{Lines, Tone};
 use super::progress::Bar;
-use super::{arguments, drive, failure, findings, kdms, screens, verdicts};
+use super::{arguments, drive, failure, findings, kdms, record, screens, titles, verdicts};
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = copy::check_drive(&arguments.drive, &arguments.sources)?;
     drive::check_permission(&drive)?;
     let mut options = CopyOptions::default();
     options.scan = arguments.reading.options();
-    options.title.clone_from(&arguments.title);
+    options.more_titles = titles::read(&arguments.titles)?;
     options.read_back = !arguments.no_read_back;
     options.screens = screens::read(&arguments.screens)?;
     let sources = CopySources::scan(&arguments.sources, &drive, &options)?;
@@ -37,6 +41,9 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
         findings::say(&package.findings);
         describe_package(job, package, folders.next().as_slice()).print()
     })?;
+    if !arguments.no_record {
+        write_record(arguments, &sources, &jobs);
+    }
     findings::say(&report.left_behind);
     describe_titles(&sources.scan, &report, &options.screens).print()?;
     describe_what_is_lacking(&report).print()?;
@@ -48,6 +55,17 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
         lines.print()?;
     }
     Ok(report.errors().map(failure::exit_code).max().unwrap_or(report.has_failed().into()))
+}
+
+/// Notes in the record of checks what the copy has proved of its sources, and of its folders on the drive.
+fn write_record(arguments: &arguments::Copy, sources: &CopySources, jobs: &[CopyJob]) {
+    let folders: Vec<PathBuf> =
+        jobs.iter().map(|job| job.folder.clone()).filter(|folder| has_map(folder)).collect();
+    let record = record::for_writing(&[&arguments.sources[..], &folders].concat(), &sources.scan.library);
+    record.note_copy(&sources.scan, &sources.proofs);
+    if let Ok(copied) = arguments.reading.scanner(PageCache::Trusted).scan(&folders) {
+        record.note_copy(&copied, &sources.proofs);
+    }
 }
 
 fn describe_package(job: &CopyJob, package: &PackageCopy, folder: &[OutputFolder]) -> Lines {

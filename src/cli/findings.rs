@@ -101,6 +101,14 @@ pub fn write_playback(lines: &mut Lines, findings: &[Finding]) {
     }
 }
 
+/// Returns a finding as one line, which names its package if it names no file.
+pub fn with_place(finding: &Finding) -> String {
+    match finding.map.as_ref().filter(|_| finding.file.is_none()) {
+        Some(map) => format!("{}: {finding}", map.display()),
+        None => finding.to_string(),
+    }
+}
+
 /// Returns the message of a finding on playback, with its time in the title.
 pub fn playback_words(finding: &Finding) -> String {
     match finding.time {

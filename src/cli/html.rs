@@ -1,177 +1,203 @@
-//! `dcpfs verify --report`: one HTML page that needs nothing else, to send to whoever made the film.
+//! The report as one HTML page: the overview, then each title's details, and what is wrong with the files.
 
 use std::fmt::Display;
+use std::time::SystemTime;
 
-use dcp::internals::catalog::{AssetRef, Library};
-use dcp::internals::check::keys::KeyReport;
-use dcp::internals::check::{AssetStatus, Report};
+use dcp::internals::catalog::AssetRef;
+use dcp::internals::check::AssetStatus;
 use dcp::internals::finding::{Finding, Severity};
-use dcp::internals::scanner::Scan;
 use dcp::internals::text;
 
 use super::film::{self, Roles};
-use super::output::Tone;
+use super::overview::{self, Overview, Row, ShortPaths, Situation, Subject, names_unopened_delivery};
+use super::page::{Page, class_of};
 use super::summary::Answer;
-use super::{findings, html_measures, kdms, ls, summary, verdicts};
+use super::{findings, html_measures, json, kdms, summary, times, verdicts};
 
-/// How every report starts. A file that starts like this may be replaced.
-pub const START: &str = "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<meta name=\"generator\" content=\"dcpfs\">\n";
-const HEAD: &str = "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-    <meta name=\"viewport\" content=\"width=device-width\">\n";
+/// A report with no more rows than this shows all details at once, and lists every file.
+const MAX_UNFOLDED: usize = 2;
 
-/// The page so far. All text goes through `element`, which escapes it.
-struct Page(String);
-
-pub fn render(scan: &Scan, report: &Report, keys: &KeyReport, answer: &Answer, is_quick: bool) -> String {
-    let mut page = Page([START, HEAD, "<style>\n", include_str!("html.css"), "</style>\n"].concat());
-    page.opening(&scan.library, report, answer, is_quick);
-    keys.asked_at.into_iter().for_each(|at| page.element("p", "", kdms::describe_time(at)));
-    page.titles(scan, report, keys);
-    if !keys.others.is_empty() {
-        page.element("h2", "", "KDMs for no title here");
-        page.kdms(kdms::rows_of_others(keys));
-    }
-    page.findings(report);
-    page.assets(&scan.library, report);
-    page.0
+struct Writer<'a> {
+    page: Page,
+    situation: Situation<'a>,
+    paths: &'a ShortPaths,
+    is_folded: bool,
 }
 
-fn class_of(tone: Tone) -> &'static str {
-    match tone {
-        Tone::Good => "good",
-        Tone::Doubtful => "doubtful",
-        Tone::Bad => "bad",
+/// Returns the page. A check has an `answer`, and a mount, which never ends its checking, has none.
+pub fn render(situation: Situation<'_>, overview: &Overview, answer: Option<&Answer>) -> String {
+    let page = Page::new((overview.rows.len() > 1).then_some(overview::html::SCRIPT));
+    let mut writer =
+        Writer { page, situation, paths: &overview.paths, is_folded: overview.rows.len() > MAX_UNFOLDED };
+    writer.opening(overview, answer);
+    overview::html::write(&mut writer.page, overview);
+    summary::unchecked(situation.report, answer.is_some_and(|it| it.is_quick))
+        .iter()
+        .for_each(|line| writer.text("p", "", line));
+    writer.findings();
+    let roles = Roles::new(situation.library);
+    (0..situation.library.sets.len()).for_each(|set| writer.assets(set, &roles));
+    if !situation.keys.others.is_empty() {
+        writer.page.element("h2", "", "KDMs for no title here");
+        writer.kdms(kdms::rows_of_others(situation.keys));
     }
+    writer.page.markup("<div class=\"details\"><h2>Each title</h2>\n");
+    for row in &overview.rows {
+        if let Subject::Title(index) = row.subject {
+            writer.title(index, row);
+        }
+    }
+    writer.page.markup("</div>\n");
+    writer.page.finish()
 }
 
-impl Page {
-    fn tag(&mut self, markup: &'static str) {
-        self.0 += markup;
+impl Writer<'_> {
+    /// Adds an element whose text may have paths in it.
+    fn text(&mut self, name: &'static str, class: &'static str, content: impl Display) {
+        self.page.element(name, class, self.paths.within(&content.to_string()));
     }
 
-    fn element(&mut self, name: &'static str, class: &'static str, content: impl Display) {
-        let content = quick_xml::escape::escape(text::printable(&content.to_string())).into_owned();
-        let class = if class.is_empty() { String::new() } else { format!(" class=\"{class}\"") };
-        self.0 += &format!("<{name}{class}>{content}</{name}>\n");
-    }
-
-    fn start_table(&mut self, headings: &[&str]) {
-        self.tag("<table><tr>");
-        headings.iter().for_each(|heading| self.element("th", "", heading));
-        self.tag("</tr>\n");
-    }
-
-    fn opening(&mut self, library: &Library, report: &Report, answer: &Answer, is_quick: bool) {
+    fn opening(&mut self, overview: &Overview, answer: Option<&Answer>) {
+        let subject = if self.is_folded || answer.is_none() {
+            overview.total()
+        } else {
+            text::list(overview.rows.iter().map(|row| &row.name))
+        };
+        let Some(answer) = answer else {
+            self.page.element("title", "", &subject);
+            self.page.element("h1", "", subject);
+            return self.page.element(
+                "p",
+                "",
+                format!("Reload this page for the newest state. Times are in {}.", times::zone_name()),
+            );
+        };
         let (tone, word) = answer.result();
-        let names = text::first_few(library.sets.iter().map(|set| set.name()));
-        self.element("title", "", format!("{word}: {names}"));
-        self.element("h1", class_of(tone), format!("{word}: {}", answer.reason));
-        let time = humantime::format_rfc3339_seconds(std::time::SystemTime::now());
-        self.element("p", "", format!("Checked with dcpfs {} at {time}.", env!("CARGO_PKG_VERSION")));
-        summary::unchecked(report, is_quick).into_iter().for_each(|line| self.element("p", "", line));
+        self.page.element("title", "", format!("{word}: {subject}"));
+        self.page.element("h1", class_of(tone), format!("{word}: {}", answer.reason));
+        let now = times::local(SystemTime::now());
+        self.page.element(
+            "p",
+            "",
+            format!("{}, reported by dcpfs {} on {now}.", overview.total(), env!("CARGO_PKG_VERSION")),
+        );
+        self.situation
+            .keys
+            .asked_at
+            .into_iter()
+            .for_each(|at| self.page.element("p", "", kdms::describe_time(at)));
     }
 
     fn kdms(&mut self, rows: Vec<kdms::Row>) {
         for row in rows {
-            self.tag("<p>");
-            self.element("span", "", row.subject + ":");
-            self.element("span", class_of(row.tone), row.verdict + ".");
-            self.element("span", "", format!("{} {}", row.remarks, row.terms.unwrap_or_default()).trim());
-            self.tag("</p>\n");
+            self.page.markup("<p>");
+            self.text("span", "", row.subject + ":");
+            self.text("span", class_of(row.tone), row.verdict + ".");
+            self.text("span", "", format!("{} {}", row.remarks, row.terms.unwrap_or_default()).trim());
+            self.page.markup("</p>\n");
         }
     }
 
-    fn titles(&mut self, scan: &Scan, report: &Report, keys: &KeyReport) {
-        let library = &scan.library;
-        self.element("h2", "", "Titles");
-        for (index, title) in report.titles.iter().enumerate() {
-            let composition = library.composition(&title.title);
-            let (tone, words) = verdicts::of_title(title);
-            self.element("h3", "", &composition.title);
-            self.tag("<p>");
-            self.element("span", class_of(tone), words + ".");
-            self.element("span", "", verdicts::remarks(library, title).join(" "));
-            self.tag("</p><table class=\"facts\">");
-            let own = [("Content", film::summary(composition)), ("UUID", title.id.to_string())];
-            let rows = title.description.rows();
-            for (label, words) in own.into_iter().chain(rows) {
-                self.tag("<tr>");
-                self.element("th", "", label);
-                self.element("td", "", words);
-                self.tag("</tr>");
-            }
-            self.tag("</table>\n");
-            self.kdms(kdms::rows_of_title(keys, index));
-            if !title.playback.is_empty() {
-                self.table_of_findings(title.playback.iter().collect(), findings::playback_words);
-            }
-            self.0 += &html_measures::render(&title.measures);
+    fn title(&mut self, index: usize, row: &Row) {
+        let Situation { library, report, keys, .. } = self.situation;
+        let title = &report.titles[index];
+        let open = if self.is_folded { "" } else { " open" };
+        self.page.markup(&format!("<details id=\"title-{index}\"{open}><summary>"));
+        self.page.element("b", "", &title.name);
+        self.page.element("span", class_of(row.class.tone()), row.class.words());
+        self.page.markup("</summary>\n");
+        self.text("p", "", verdicts::remarks(library, title).join(" "));
+        self.page.markup("<table class=\"facts\">");
+        let own = [
+            ("Content", film::summary(library.composition(&title.title))),
+            ("Delivery", row.delivery.clone()),
+            ("UUID", title.id.to_string()),
+        ];
+        let dates = [("Issued", row.issued_at), ("Checked", row.checked_at)];
+        let dates = dates.into_iter().filter_map(|(label, time)| Some((label, times::local(time?))));
+        for (label, words) in own.into_iter().chain(title.description.rows()).chain(dates) {
+            self.page.markup("<tr>");
+            self.page.element("th", "", label);
+            self.page.element("td", "", words);
+            self.page.markup("</tr>");
         }
-        for (index, set) in library.sets.iter().enumerate() {
-            if let Some((verdict, remark)) = verdicts::of_set(library, report, index) {
-                self.element("h3", "", format!("Package {}", set.name()));
-                self.element("p", class_of(verdicts::tone(&verdict)), verdicts::words(&verdict) + remark);
-            }
+        self.page.markup("</table>\n");
+        self.kdms(kdms::rows_of_title(keys, index));
+        if !title.playback.is_empty() {
+            self.table_of_findings(title.playback.iter().collect(), findings::playback_words);
         }
+        self.page.markup(&html_measures::render(&title.measures));
+        self.page.markup("</details>\n");
     }
 
-    fn findings(&mut self, report: &Report) {
-        let mut findings: Vec<_> = report.findings.iter().collect();
+    fn findings(&mut self) {
+        let Situation { library, report, .. } = self.situation;
+        let matters = |finding: &&Finding| {
+            !self.is_folded
+                || finding.severity() != Severity::Note && !names_unopened_delivery(finding, library)
+        };
+        let mut findings: Vec<_> = report.findings.iter().filter(matters).collect();
         findings.sort_by_key(|finding| (finding.severity(), &finding.map, finding.shown_code()));
-        self.element("h2", "", "Findings on the files");
-        if findings.is_empty() {
-            return self.element("p", "", "None.");
+        if !findings.is_empty() {
+            self.page.element("h2", "", "Findings on the files");
+            self.table_of_findings(findings, findings::with_place);
         }
-        self.table_of_findings(findings, Finding::to_string);
     }
 
     fn table_of_findings(&mut self, findings: Vec<&Finding>, words: fn(&Finding) -> String) {
-        self.start_table(&["Severity", "Code", "What was found, and the remedy"]);
+        self.page.start_table(&["Severity", "Code", "What was found, and the remedy"]);
         for finding in findings {
             let class = match finding.severity() {
                 Severity::Error => "whole bad",
                 Severity::Warning => "whole doubtful",
                 Severity::Note => "whole",
             };
-            self.tag("<tr>");
-            self.element("td", class, finding.severity().name());
-            self.element("td", "whole", finding.shown_code().name());
-            self.tag("<td>");
-            self.element("div", "", words(finding));
-            self.element("div", "remedy", finding.shown_code().remedy());
-            self.tag("</td></tr>\n");
+            self.page.markup("<tr>");
+            self.page.element("td", class, finding.severity().name());
+            self.page.element("td", "whole", finding.shown_code().name());
+            self.page.markup("<td>");
+            self.text("div", "", words(finding));
+            self.page.element("div", "remedy", finding.shown_code().remedy());
+            self.page.markup("</td></tr>\n");
         }
-        self.tag("</table>\n");
+        self.page.markup("</table>\n");
     }
 
-    fn assets(&mut self, library: &Library, report: &Report) {
-        let roles = Roles::new(library);
-        for (index, set) in library.sets.iter().enumerate() {
-            self.element("h2", "", format!("Package {}", ls::headline(set)));
-            self.element("p", "", summary::counts(&report.assets[index]));
-            self.start_table(&["Name", "Role", "Bytes", "Result", "UUID, and the hash that is stated"]);
-            for (place, asset) in set.assets.iter().enumerate() {
-                let reference = AssetRef { set: index, asset: place };
-                let status = report.status_of(reference);
-                let class = match status {
-                    AssetStatus::Verified => "whole good",
-                    AssetStatus::PackingList => "whole",
-                    AssetStatus::NotHashed | AssetStatus::Absent | AssetStatus::Unsupported => "doubtful",
-                    AssetStatus::Damaged => "whole bad",
-                };
-                self.tag("<tr>");
-                self.element("td", "", &asset.path);
-                self.element("td", "whole", roles.words(reference));
-                self.element("td", "whole", asset.size());
-                self.element("td", class, summary::status_words(status));
-                self.tag("<td class=\"code\">");
-                self.element("div", "", asset.id);
-                for hash in library.stated_hashes(reference) {
-                    self.element("div", "", format!("{} {hash}", hash.algorithm().name()));
-                }
-                self.tag("</td></tr>\n");
-            }
-            self.tag("</table>\n");
+    /// Lists a set's files that have failed, with their stated hashes. A short report lists the others too.
+    fn assets(&mut self, index: usize, roles: &Roles<'_>) {
+        let Situation { library, report, .. } = self.situation;
+        let set = &library.sets[index];
+        let has_failed = |status| matches!(status, AssetStatus::Damaged | AssetStatus::Unsupported);
+        let assets = (0..set.assets.len()).map(|asset| AssetRef { set: index, asset });
+        let listed: Vec<AssetRef> =
+            assets.filter(|&asset| !self.is_folded || has_failed(report.status_of(asset))).collect();
+        if listed.is_empty() {
+            return;
         }
+        let (path, size) = (self.paths.of(set.map_file.root()), text::size(set.size()));
+        self.page.element("h2", "", format!("Package {path} ({}, {size})", json::standard_name(set)));
+        self.page.element("p", "", summary::counts(&report.assets[index]));
+        self.page.start_table(&["Name", "Role", "Bytes", "Result", "UUID"]);
+        for reference in listed {
+            let (asset, status) = (library.asset(reference), report.status_of(reference));
+            let class = match status {
+                AssetStatus::Verified => "whole good",
+                AssetStatus::PackingList => "whole",
+                AssetStatus::NotHashed | AssetStatus::Absent | AssetStatus::Unsupported => "doubtful",
+                AssetStatus::Damaged => "whole bad",
+            };
+            self.page.markup("<tr>");
+            self.page.element("td", "", &asset.path);
+            self.page.element("td", "whole", roles.words(reference));
+            self.page.element("td", "whole", asset.size());
+            self.page.element("td", class, summary::status_words(status));
+            self.page.markup("<td class=\"code\">");
+            self.page.element("div", "", asset.id);
+            for hash in library.stated_hashes(reference).iter().filter(|_| has_failed(status)) {
+                self.page.element("div", "", format!("Stated: {} {hash}", hash.algorithm().name()));
+            }
+            self.page.markup("</td></tr>\n");
+        }
+        self.page.markup("</table>\n");
     }
 }

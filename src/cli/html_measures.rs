@@ -3,6 +3,8 @@
 use dcp::internals::check::frames::{BitRateChart, Channel, Measures};
 use dcp::internals::text;
 
+use super::page::escape;
+
 // The edges of the chart's plot, in the units of its picture, which is 1000 by 250.
 const LEFT: f64 = 45.0;
 const RIGHT: f64 = 915.0;
@@ -23,10 +25,6 @@ pub fn render(measures: &Measures) -> String {
         html += &format!("<h4>Peak levels{which}</h4>\n{}", peak_levels(channels));
     }
     html
-}
-
-fn escape(words: &str) -> String {
-    quick_xml::escape::escape(text::printable(words)).into_owned()
 }
 
 /// Returns the place along the plot of a share of the title.

@@ -8,10 +8,12 @@ use dcp::internals::check::{AssetStatus, Report};
 use dcp::internals::finding::Finding;
 use dcp::internals::views::{TitleDetails, TitleJson};
 use dcp_format::Standard;
+use dcpfs_record::TitleCheck;
 use serde::Serialize;
 use uuid::Uuid;
 
 use super::kdms::{KdmJson, TitleKeysJson};
+use super::record::CheckJson;
 use super::times;
 
 #[derive(Serialize)]
@@ -47,6 +49,11 @@ struct CompositionJson<'a> {
     title: TitleJson<'a>,
     #[serde(flatten)]
     keys: TitleKeysJson<'a>,
+    issued_at: Option<String>,
+    last_check: Option<CheckJson>,
+    /// Only in a check.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from_record: Option<bool>,
 }
 
 #[derive(Serialize)]
@@ -102,14 +109,15 @@ struct ChunkJson<'a> {
     length: Option<u64>,
 }
 
-/// Returns the JSON of `ls`. There is one of the `details` for each title.
+/// Returns the JSON of `ls`. There is one of the `details` and one of the `checks` for each title.
 pub fn of_listing<'a>(
     library: &'a Library,
     report: &'a Report,
     keys: &'a KeyReport,
     details: &'a [TitleDetails],
+    checks: &[Option<TitleCheck>],
 ) -> Root<'a> {
-    Builder { library, report, keys, details, is_check: false }.root(None)
+    Builder { library, report, keys, details, checks: checks.into(), is_check: false }.root(None)
 }
 
 pub fn of_check<'a>(
@@ -118,7 +126,8 @@ pub fn of_check<'a>(
     keys: &'a KeyReport,
     has_passed: bool,
 ) -> Root<'a> {
-    Builder { library, report, keys, details: &[], is_check: true }.root(Some(has_passed))
+    let checks = report.titles.iter().map(TitleCheck::of).collect();
+    Builder { library, report, keys, details: &[], checks, is_check: true }.root(Some(has_passed))
 }
 
 pub fn standard_name(set: &VolumeSet) -> &'static str {
@@ -134,6 +143,7 @@ struct Builder<'a> {
     report: &'a Report,
     details: &'a [TitleDetails],
     keys: &'a KeyReport,
+    checks: Vec<Option<TitleCheck>>,
     is_check: bool,
 }
 
@@ -171,8 +181,14 @@ impl<'a> Builder<'a> {
     }
 
     fn composition(&self, index: usize) -> CompositionJson<'a> {
-        let title = TitleJson::new(self.library, &self.report.titles[index], self.details.get(index));
-        CompositionJson { title, keys: TitleKeysJson::new(self.keys, index) }
+        let report = &self.report.titles[index];
+        CompositionJson {
+            title: TitleJson::new(self.library, report, self.details.get(index)),
+            keys: TitleKeysJson::new(self.keys, index),
+            issued_at: self.library.composition(&report.title).issued.map(times::with_offset),
+            last_check: self.checks[index].as_ref().map(CheckJson::from),
+            from_record: self.is_check.then_some(report.is_recalled),
+        }
     }
 
     fn asset(&self, reference: AssetRef) -> AssetJson<'a> {

@@ -43,6 +43,24 @@ pub fn rows_of_screens(keys: &KeyReport, title: usize) -> Vec<Row> {
     screens.map(|(screen, &readiness)| screen_row(keys, title, screen, readiness)).collect()
 }
 
+/// Says in whole sentences why a title has no KDM that it can play with.
+pub fn reasons_for_lack(keys: &KeyReport, title: usize) -> Vec<String> {
+    let own = &keys.titles[title];
+    let of_kdm = |fit: &KdmFit| describe_faults(fit).trim().to_owned();
+    match rows_of_screens(keys, title) {
+        _ if own.kdms.is_empty() => vec!["It is encrypted, and no KDM for it is here.".into()],
+        screens if screens.is_empty() => own.kdms.iter().map(of_kdm).collect(),
+        screens => screens.into_iter().map(|row| format!("{}:{}", row.subject, row.remarks)).collect(),
+    }
+}
+
+/// Returns a sentence, with a space before it, that names a KDM and all its faults.
+fn describe_faults(fit: &KdmFit) -> String {
+    let faults = fit.faults.iter().map(|fault| predicate(fault, &fit.file.kdm));
+    let name = fit.file.path.file_name().unwrap_or_default().display();
+    format!(" Its KDM {name} {}.", faults.collect::<Vec<_>>().join(", and "))
+}
+
 pub fn rows_of_others(keys: &KeyReport) -> Vec<Row> {
     keys.others.iter().map(|fit| kdm_row(keys, fit)).collect()
 }
@@ -111,14 +129,12 @@ fn screen_remarks(keys: &KeyReport, title: &TitleKdms, screen: &Screen, readines
             let subject = if title.kdms.len() == 1 { "The one here is" } else { "Those here are" };
             format!(" No KDM is for this screen. {subject} for {}.", text::first_few(servers))
         }
-        Readiness::NoneFits => {
-            let sentence = |fit: &KdmFit| {
-                let faults = fit.faults.iter().map(|fault| predicate(fault, &fit.file.kdm));
-                let name = fit.file.path.file_name().unwrap_or_default().display();
-                format!(" Its KDM {name} {}.", faults.collect::<Vec<_>>().join(", and "))
-            };
-            title.kdms.iter().filter(|fit| screen.is_recipient_of(&fit.file.kdm)).map(sentence).collect()
-        }
+        Readiness::NoneFits => title
+            .kdms
+            .iter()
+            .filter(|fit| screen.is_recipient_of(&fit.file.kdm))
+            .map(describe_faults)
+            .collect(),
     }
 }
 

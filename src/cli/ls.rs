@@ -3,25 +3,37 @@
 use std::collections::{BTreeMap, HashSet};
 
 use dcp::internals::catalog::{AssetRef, Library, VolumeSet};
-use dcp::internals::check::Report;
 use dcp::internals::check::keys::KeyReport;
+use dcp::internals::check::{AssetStatus, Mode, Report, TitleReport};
 use dcp::internals::error::Error;
 use dcp::internals::finding::{Finding, Severity};
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use dcp::internals::views::TitleDetails;
+use dcpfs_record::TitleCheck;
 
 use super::arguments::Ls;
 use super::film::{self, Roles};
 use super::json::{self, standard_name};
-use super::output::{self, Lines};
-use super::{findings, kdms, verdicts};
+use super::output::{self, Lines, Tone};
+use super::{findings, kdms, record, verdicts};
 
 /// A package with more undamaged assets of one role than this lists only a few. A long film has about as many reels.
 const MAX_SIMILAR: usize = 12;
 const SHOWN_OF_FOLDED: usize = 3;
 /// The UUIDs are left out if the terminal would have fewer columns than this left for the names.
 const LEAST_FOR_NAMES: usize = 24;
+
+/// What is known of a library without reading its films. Each slice has one item for each title.
+struct Listing<'a> {
+    library: &'a Library,
+    report: &'a Report,
+    keys: &'a KeyReport,
+    details: &'a [TitleDetails],
+    /// What the record knows of the files as they are now.
+    recalled: Option<&'a Report>,
+    checks: &'a [Option<TitleCheck>],
+}
 
 pub fn run(arguments: &Ls) -> Result<u8, Error> {
     let mut scanner = arguments.reading.scanner(PageCache::Trusted);
@@ -31,26 +43,36 @@ pub fn run(arguments: &Ls) -> Result<u8, Error> {
     let (report, details) =
         Report::of_listing(&scan, |title, tracks| TitleDetails::of(library, title, tracks));
     let keys = KeyReport::of(&scan, &report.titles, Vec::new(), arguments.at);
+    let record = record::for_reading(&arguments.sources, library);
+    let recalled = record.as_ref().map(|record| record.check(&scan, Mode::Nothing, &()));
+    let checks = match record.zip(recalled.as_ref()) {
+        Some((record, recalled)) => record.last_checks(library, recalled),
+        None => vec![None; report.titles.len()],
+    };
     if arguments.json {
-        output::print_json(&json::of_listing(library, &report, &keys, &details))?;
+        output::print_json(&json::of_listing(library, &report, &keys, &details, &checks))?;
     } else {
-        describe(library, &report, &keys, &details, arguments.all).print()?;
+        let listing = Listing {
+            library,
+            report: &report,
+            keys: &keys,
+            details: &details,
+            recalled: recalled.as_ref(),
+            checks: &checks,
+        };
+        describe(&listing, arguments.all).print()?;
     }
     Ok((!report.is_intact()).into())
 }
 
-fn describe(
-    library: &Library,
-    report: &Report,
-    keys: &KeyReport,
-    details: &[TitleDetails],
-    shows_all: bool,
-) -> Lines {
+fn describe(listing: &Listing<'_>, shows_all: bool) -> Lines {
+    let Listing { library, report, keys, .. } = *listing;
     let mut lines = Lines::default();
     let roles = Roles::new(library);
     for (index, set) in library.sets.iter().enumerate() {
-        describe_titles(&mut lines, library, report, keys, details, index);
+        library.titles_of(index).for_each(|title| describe_title(&mut lines, listing, title));
         describe_package(&mut lines, set);
+        describe_failed_files(&mut lines, listing, index);
         list_assets(&mut lines, set, index, &roles, shows_all);
         lines.line("");
     }
@@ -69,25 +91,35 @@ pub fn headline(set: &VolumeSet) -> String {
     format!("{} ({}, {})", set.name(), standard_name(set), text::size(set.size()))
 }
 
-fn describe_titles(
-    lines: &mut Lines,
-    library: &Library,
-    report: &Report,
-    keys: &KeyReport,
-    details: &[TitleDetails],
-    set: usize,
-) {
-    for index in library.titles_of(set) {
-        let composition = library.composition(&library.titles[index]);
-        verdicts::write(lines, library, &report.titles[index], &[]);
-        lines.line(format!("  {}", film::summary(composition)));
-        let refusal = details[index].refusal.clone().map(|refusal| ("No movie", refusal));
-        let rows = report.titles[index].description.rows().into_iter().chain(refusal);
-        let rows = rows.chain(fault_rows(&report.titles[index].playback));
-        let rows = rows.map(|(label, words)| vec![label.into(), words]);
-        lines.table("  ", &[], Some(1), &rows.collect::<Vec<_>>());
-        kdms::write(lines, "  ", kdms::rows_of_title(keys, index));
-        lines.line("");
+fn describe_title(lines: &mut Lines, listing: &Listing<'_>, index: usize) {
+    let Listing { library, keys, details, checks, .. } = *listing;
+    let listed = &listing.report.titles[index];
+    // A check has read more than a listing does, so a fault that it found in these very files stands.
+    let has_found_more = |checked: &&TitleReport| {
+        checked.checked_at.is_some()
+            && (!checked.verdict.is_whole() || checked.is_at_risk() && listed.verdict.is_whole())
+    };
+    let title =
+        listing.recalled.map(|recalled| &recalled.titles[index]).filter(has_found_more).unwrap_or(listed);
+    verdicts::write(lines, library, title, &[]);
+    lines.line(format!("  {}", film::summary(library.composition(&title.title))));
+    let refusal = details[index].refusal.clone().map(|refusal| ("No movie", refusal));
+    let rows = listed.description.rows().into_iter().chain(refusal).chain(fault_rows(&title.playback));
+    let rows = rows.chain([("Checked", record::describe(checks[index].as_ref()))]);
+    let rows = rows.map(|(label, words)| vec![label.into(), words]);
+    lines.table("  ", &[], Some(1), &rows.collect::<Vec<_>>());
+    kdms::write(lines, "  ", kdms::rows_of_title(keys, index));
+    lines.line("");
+}
+
+/// Names the files of a set that only a check has found damaged.
+fn describe_failed_files(lines: &mut Lines, listing: &Listing<'_>, set: usize) {
+    let Some(recalled) = listing.recalled else { return };
+    let assets = listing.library.sets[set].assets.iter().zip(&recalled.assets[set]);
+    let failed = assets.filter(|(asset, status)| !asset.is_damaged && **status == AssetStatus::Damaged);
+    let names = text::first_few(failed.map(|(asset, _)| &asset.path));
+    if !names.is_empty() {
+        lines.verdict("  ", Tone::Bad, "FAILED ITS LAST CHECK", &format!(": {names}"));
     }
 }
 

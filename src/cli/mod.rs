@@ -1,7 +1,7 @@
 //! Parses the command line, calls the library, and renders what that returns. Each command has a file.
 //!
 //! `options` and `typos` prepare the words for the parser in `arguments`. A report becomes text through `verdicts`,
-//! `film`, `findings` and `summary`, and also `json` or `html`. All that is printed goes through `output`, and `failure`
+//! `film`, `findings` and `summary`, and also `json`, `html` or an `overview`. All that is printed goes through `output`, and `failure`
 //! turns an error into a message and an exit code.
 
 mod arguments;
@@ -24,18 +24,23 @@ mod manual;
 mod mount;
 mod options;
 mod output;
+mod overview;
+mod page;
 mod play;
 mod players;
 mod preview;
 mod private_key;
 mod progress;
+mod record;
 mod report_file;
 mod sandbox;
 mod screens;
+mod sources;
 mod split;
 mod status;
 mod summary;
 mod times;
+mod titles;
 mod typos;
 mod units;
 mod verdicts;
@@ -104,7 +109,7 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
 fn prepare(command: &Command) -> Result<(), Error> {
     let (sources, destinations, reading) = match command {
         Command::Check(check) | Command::Verify(check) => {
-            (&check.sources[..], check.report.as_slice(), &check.reading)
+            (&check.sources[..], &check.reports[..], &check.reading)
         }
         Command::Play(play) => (&play.sources[..], &[][..], &play.reading),
         Command::Ls(ls) => (&ls.sources[..], &[][..], &ls.reading),

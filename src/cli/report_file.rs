@@ -9,9 +9,17 @@ use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::platform::folders::canonical;
 use dcp::internals::shortage;
 
-use super::html::START;
+use super::overview::csv;
+use super::page;
+
+#[derive(Clone, Copy)]
+pub enum Format {
+    Html,
+    Csv,
+}
 
 pub struct ReportFile {
+    pub format: Format,
     path: PathBuf,
     draft: tempfile::NamedTempFile,
 }
@@ -37,7 +45,8 @@ impl ReportFile {
         let draft = draft.map_err(|error| error.kind()).or_cannot("write", given)?;
         let draft_path = draft.path().to_owned();
         shortage::on_end(move || drop(std::fs::remove_file(draft_path)));
-        Ok(Self { draft, path })
+        let is_csv = given.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("csv"));
+        Ok(Self { format: if is_csv { Format::Csv } else { Format::Html }, draft, path })
     }
 
     /// Writes the report, and returns its path.
@@ -55,9 +64,10 @@ impl ReportFile {
 fn check_may_replace(path: &Path) -> Result<(), Error> {
     let Ok(metadata) = path.metadata() else { return Ok(()) };
     let is_report = || {
-        let mut start = [0; START.len()];
-        std::fs::File::open(path).and_then(|mut it| it.read_exact(&mut start)).is_ok()
-            && start == START.as_bytes()
+        let mut start = Vec::new();
+        let is_read =
+            std::fs::File::open(path).and_then(|file| file.take(1024).read_to_end(&mut start)).is_ok();
+        is_read && [page::START, csv::START].iter().any(|own| start.starts_with(own.as_bytes()))
     };
     if metadata.is_file() && (metadata.len() == 0 || is_report()) {
         return Ok(());
@@ -78,7 +88,7 @@ mod tests {
         let path = folder.path().join("report.html");
         let file = ReportFile::prepare(&path, &Library::new(Vec::new(), false)).unwrap();
         std::fs::write(&path, "my notes").unwrap();
-        assert!(file.write(START).is_err());
+        assert!(file.write(page::START).is_err());
         assert_eq!(std::fs::read_to_string(&path).unwrap(), "my notes");
     }
 }

@@ -27,8 +27,9 @@ pub fn read(arguments: &[OsString]) -> Result<Vec<Screen>, Error> {
     Ok(screens)
 }
 
-/// Puts the `word` for a screen before its name, unless the name starts with that word.
+/// Puts the `word` for a screen before its name, unless the name starts with that word. Of a path, only the end is kept.
 pub fn label(word: &str, name: &str) -> String {
+    let name = name.rmatch_indices('/').nth(1).map_or(name, |(place, _)| &name[place + 1..]);
     if name.to_lowercase().starts_with("screen") { name.into() } else { format!("{word} {name}") }
 }
 

@@ -1,13 +1,16 @@
 //! The words that sum up a check, which its text and its HTML report share.
 
+use std::time::SystemTime;
+
 use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::playback::Depth;
 use dcp::internals::check::{AssetStatus, Report, Unchecked, Verdict};
 use dcp::internals::finding::Code;
 use dcp::internals::text;
 
+use super::arguments::Check;
 use super::output::Tone;
-use super::{findings, screens};
+use super::{findings, screens, times};
 
 /// What a command asks of a report.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -19,6 +22,7 @@ pub enum Question {
 /// The result of a check as a whole.
 pub struct Answer {
     pub has_passed: bool,
+    pub is_quick: bool,
     /// Whether a title is at risk or will not play, or a screen is not ready.
     has_troubles: bool,
     /// The sentences that follow "Passed" or "FAILED".
@@ -26,7 +30,8 @@ pub struct Answer {
 }
 
 impl Answer {
-    pub fn of(report: &Report, keys: &KeyReport, question: Question, is_strict: bool) -> Self {
+    pub fn of(report: &Report, keys: &KeyReport, question: Question, arguments: &Check) -> Self {
+        let is_strict = arguments.strict;
         let is_intact = if is_strict { report.is_intact_strictly() } else { report.is_intact() };
         let has_passed = match question {
             Question::IsItIntact => is_intact,
@@ -63,6 +68,9 @@ impl Answer {
         let is_hashed = report.titles.iter().all(|title| title.depth == Depth::Frames);
         let files = match report.is_intact() {
             true if report.titles.is_empty() && !keys.others.is_empty() => "No film was checked",
+            true if is_hashed && recalled_times(report).next().is_some() => {
+                "The files were intact when they were last read"
+            }
             true if is_hashed => "The files are intact",
             true => "No file is missing",
             false => "Not all files are intact",
@@ -75,7 +83,7 @@ impl Answer {
                 format!("{tally}{files}{} {troubles}.", if report.is_intact() { ", but" } else { ". Also," })
             }
         };
-        Self { has_passed, has_troubles: !troubles.is_empty(), reason }
+        Self { has_passed, is_quick: arguments.quick, has_troubles: !troubles.is_empty(), reason }
     }
 
     /// Returns the answer's colour and its word.
@@ -123,6 +131,25 @@ pub fn counts(statuses: &[AssetStatus]) -> String {
         }
     }
     format!("{}: {}", text::count(statuses.len(), "asset"), text::list(counts))
+}
+
+/// Returns when each asset was read whose result comes from the record.
+fn recalled_times(report: &Report) -> impl Iterator<Item = SystemTime> {
+    report
+        .readings
+        .iter()
+        .flatten()
+        .filter(|reading| reading.is_recalled())
+        .filter_map(|reading| reading.time())
+}
+
+/// Says how much of a check comes from the record, if any does.
+pub fn recalled(report: &Report) -> Option<String> {
+    let oldest = times::local(recalled_times(report).min()?);
+    let assets = text::count(recalled_times(report).count(), "asset");
+    Some(format!(
+        "Not read again: {assets} with no change since the last check. The oldest check was on {oldest}."
+    ))
 }
 
 /// Returns a line for each thing that the verdicts do not cover.

@@ -33,6 +33,21 @@ pub fn local(time: SystemTime) -> String {
     words(&timestamp(time).to_zoned_datetime(TimeZone::system()))
 }
 
+/// Writes a local time for a table, as in "2026-03-06 20:00".
+pub fn short(time: SystemTime) -> String {
+    timestamp(time).to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M").to_string()
+}
+
+/// Writes the local day of a time, as in "2026-03-06".
+pub fn day(time: SystemTime) -> String {
+    timestamp(time).to_zoned_datetime(TimeZone::system()).date().to_string()
+}
+
+/// Returns the name of the local zone, such as "Europe/Paris" or "CET".
+pub fn zone_name() -> String {
+    ZonedDateTime::now().strftime("%Q").to_string()
+}
+
 /// Writes a time for JSON, as in `2026-03-06T20:00:00+01:00`.
 pub fn with_offset(time: SystemTime) -> String {
     timestamp(time).to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%dT%H:%M:%S%:z").to_string()
@@ -112,9 +127,9 @@ fn civil(words: &[String], now: DateTime) -> Result<DateTime, BadTime> {
     let (last, rest) = words.split_last().ok_or(BadTime::Unreadable)?;
     match (clock(last), rest) {
         (Some(time), []) => Ok(today.to_datetime(time)),
-        (Some(time), _) => Ok(day(rest, today)?.to_datetime(time)),
+        (Some(time), _) => Ok(parse_day(rest, today)?.to_datetime(time)),
         (None, _) => {
-            let evening = day(words, today)?.to_datetime(EVENING);
+            let evening = parse_day(words, today)?.to_datetime(EVENING);
             // "Tonight" must not be a time that has passed, when a KDM may still have been valid.
             Ok(if evening.date() == today { evening.max(now) } else { evening })
         }
@@ -125,7 +140,7 @@ fn clock(word: &str) -> Option<Time> {
     CLOCK_FORMS.iter().find_map(|form| Time::strptime(form, word).ok())
 }
 
-fn day(words: &[String], today: Date) -> Result<Date, BadTime> {
+fn parse_day(words: &[String], today: Date) -> Result<Date, BadTime> {
     let is_weekday_of = |word: &str, date: &Date| {
         ["%A", "%a"].iter().any(|form| date.strftime(form).to_string().eq_ignore_ascii_case(word))
     };

@@ -41,6 +41,12 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "write a time above zero, such as 30, 30s or 2min".into())
 }
 
+/// Parses how long ago something was. It needs a unit, since a bare 90 could be seconds or days.
+pub fn parse_age(text: &str) -> Result<Duration, String> {
+    humantime::parse_duration(text)
+        .map_err(|_| "write an age with its unit, such as 90d, 6months or 1year".into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

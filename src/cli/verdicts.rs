@@ -37,21 +37,25 @@ pub fn words(verdict: &Verdict) -> String {
     }
 }
 
+/// Returns a sentence on what a title lacks, or takes from its original.
+pub fn remark_on_parts(library: &Library, report: &TitleReport) -> Option<String> {
+    match report.lacks() {
+        Some(lacks) if report.verdict == Verdict::Unsupported => {
+            Some(format!("It may be whole, but dcpfs can't check {lacks}."))
+        }
+        Some(lacks) => Some(format!("It lacks {lacks}.")),
+        None if report.title.track_source == TrackSource::Joined => {
+            let names = report.title.packages[1..].iter().map(|package| library.sets[package.set].name());
+            Some(format!("It is a version file, completed by {}.", text::first_few(names)))
+        }
+        None => None,
+    }
+}
+
 /// Returns the sentences that follow a title's verdict.
 pub fn remarks(library: &Library, report: &TitleReport) -> Vec<String> {
     let composition = library.composition(&report.title);
-    let mut remarks = Vec::new();
-    match report.lacks() {
-        Some(lacks) if report.verdict == Verdict::Unsupported => {
-            remarks.push(format!("It may be whole, but dcpfs can't check {lacks}."));
-        }
-        Some(lacks) => remarks.push(format!("It lacks {lacks}.")),
-        None if report.title.track_source == TrackSource::Joined => {
-            let names = report.title.packages[1..].iter().map(|package| library.sets[package.set].name());
-            remarks.push(format!("It is a version file, completed by {}.", text::first_few(names)));
-        }
-        None => {}
-    }
+    let mut remarks = Vec::from_iter(remark_on_parts(library, report));
     if report.verdict == Verdict::NeedsKdm {
         remarks.push("It is all there, and encrypted.".into());
     } else if composition.is_encrypted() {
@@ -74,7 +78,7 @@ pub fn of_set(library: &Library, report: &Report, set: usize) -> Option<(Verdict
     let remark = match verdict {
         Verdict::AbsentVolumes(_) => "",
         Verdict::Unsupported => ". dcpfs can't check all of it.",
-        _ if library.titles_of(set).is_empty() => ". No title in it can be read.",
+        _ if library.sets[set].playlists.is_empty() => ". No title in it can be read.",
         _ => ". Its titles have all that they play, but a server may refuse the package.",
     };
     Some((verdict, remark))

@@ -37,15 +37,14 @@ fn each_title_has_its_verdict_and_the_two_commands_answer_their_own_questions() 
         ("Reed", "volume 2 is not here", "absent-volume", [1, 1, 1]),
     ];
     let text = dcpfs!("check", scratch.at("")).exits(1).stdout;
-    let verdicts = text.lines().filter(|line| !line.starts_with(' ')).take(expected.len());
     let json = dcpfs!("check", "--json", scratch.at("")).json();
-    for (index, (line, (name, words, in_json, codes))) in verdicts.zip(expected).enumerate() {
-        assert_eq!(line.split([':', '.']).nth(1).unwrap().trim(), words);
+    for (index, (name, words, in_json, codes)) in expected.into_iter().enumerate() {
         let title = &json["sets"][index]["compositions"][0];
         assert_eq!((&title["verdict"], &title["at_risk"]), (&in_json.into(), &(name == "Pond").into()));
         let folder = scratch.at(name);
         dcpfs!("verify", "--strict", folder).exits(codes[0]);
-        dcpfs!("check", folder).exits(codes[1]);
+        let own = dcpfs!("check", folder).exits(codes[1]).stdout;
+        assert_eq!(own.split([':', '.', '\n']).nth(1).unwrap().trim(), words);
         dcpfs!("check", "--strict", folder).exits(codes[2]);
     }
     assert_eq!(dcpfs!("verify", scratch.at("")).stdout, text);
@@ -97,8 +96,10 @@ fn the_counts_add_up() {
     write_programme(&scratch.at(""));
     for flags in ["--strict", "--quick"] {
         let text = dcpfs!("check", flags, scratch.at("")).stdout;
+        let each = ["a", "b", "c", "d", "e"].map(|name| dcpfs!("check", flags, scratch.at(name)).stdout);
+        let text = text + &each.concat();
         let lines: Vec<_> = text.lines().filter_map(|line| line.split_once(" assets: ")).collect();
-        assert_eq!(lines.len(), 5);
+        assert_eq!(lines.len(), 6);
         for (before, after) in lines {
             let sum: usize = after.split(' ').filter_map(|word| word.parse::<usize>().ok()).sum();
             assert!(before.ends_with(&format!(" {sum}")), "{before}: {after}");
@@ -107,7 +108,7 @@ fn the_counts_add_up() {
 }
 
 #[test]
-fn the_report_has_titles_verdicts_remedies_and_hashes_and_text_stays_text() {
+fn the_report_has_titles_verdicts_remedies_and_failed_hashes_and_text_stays_text() {
     needs!("xmllint");
     let (scratch, title) = (Scratch::new(), "<script>alert(1)</script> & \"<img src=x>\"");
     let (sources, page) = (scratch.folder("in"), scratch.at("report.html"));
@@ -116,10 +117,12 @@ fn the_report_has_titles_verdicts_remedies_and_hashes_and_text_stays_text() {
     resize(&film.write(&sources.join("<i>")).join("<b>picture.mxf"), 800);
     let json = dcpfs!("check", "--json", sources, "--report", page).exits(1).json();
     let ask = |path: &str| shell(r#"xmllint --html --xpath "$1" "$0""#, &[&page, path.as_ref()]).exits(0);
-    assert_eq!(ask("count(//script | //img | //b | //i | //*[@src or @href])").stdout.trim(), "0");
+    let foreign = "//script[contains(., 'alert')] | //img | //td[. = 'picture.mxf']/b | //i | //*[@src] | //@href[not(starts-with(., '#'))]";
+    assert_eq!(ask(&format!("count({foreign})")).stdout.trim(), "0");
     let mut text = ask("string(/)").says(title).says("FAILED").says("needs a KDM").says("<b>picture.mxf");
-    text = text.says(Film::new("Alder").picture().hash()).says("volume 2 is not here");
-    for finding in json["findings"].as_array().unwrap() {
+    text = text.says(Film::new("Elm").asset("sound.mxf").hash()).says("volume 2");
+    assert!(!text.stdout.contains(&Film::new("Alder").picture().hash()));
+    for finding in json["findings"].as_array().unwrap().iter().filter(|it| it["severity"] != "note") {
         text = text.says(finding["remedy"].as_str().unwrap());
     }
 }
@@ -144,9 +147,9 @@ fn verdicts_have_colour_only_on_a_terminal_that_wants_it() {
     needs!("script");
     let scratch = Scratch::new();
     write_programme(&scratch.at(""));
-    for command in ["check", "ls"] {
+    for (command, words) in [("check", "needs a volume"), ("ls", "volume 2 is not here")] {
         let on_terminal = |setting: &str| screen(120, setting, &[command.as_ref(), &scratch.at("")]);
-        assert!(on_terminal("NO_COLOR=").contains("\x1b[1;33mvolume 2 is not here\x1b[0m"));
+        assert!(on_terminal("NO_COLOR=").contains(&format!("\x1b[1;33m{words}\x1b[0m")));
         assert!(!on_terminal("NO_COLOR=1").contains("\x1b[1;3"));
         assert!(!dcpfs!(command, scratch.at("")).stdout.contains('\x1b'));
     }

@@ -318,9 +318,8 @@ fn info_and_ls_have_the_cue_sheet() {
     assert_eq!(info["first_frames"], json!([1, 25]));
     assert_eq!(info["markers"], json!([{ "label": "FFEC", "reel": 2, "frame": 73, "seconds": 3.0 }]));
     let listed = &dcpfs!("ls", "--json", film).exits(0).json()["sets"][0]["compositions"][0];
-    let changes_with_the_clock = |name: &str| ["kdms", "screens"].contains(&name);
-    for (name, value) in listed.as_object().unwrap().iter().filter(|(name, _)| !changes_with_the_clock(name))
-    {
+    let has_local_times = |name: &str| ["kdms", "screens", "issued_at", "last_check"].contains(&name);
+    for (name, value) in listed.as_object().unwrap().iter().filter(|(name, _)| !has_local_times(name)) {
         assert_eq!(&info[name], value, "{name}");
     }
 }

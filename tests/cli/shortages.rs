@@ -50,7 +50,8 @@ fn every_command_works_or_blames_the_machine() {
         .write(&scratch.at("whole"));
     volumes_py("cut", &whole, &scratch.at("film"), &[]);
     let descriptors = (4..14).chain([64]).map(|count| format!("--nofile={count}"));
-    let memory = [40, 50, 60, 80, 160, 300, 8000].map(|size| format!("--as={size}000000"));
+    // With less than the first, a debug build is not even loaded.
+    let memory = [46, 55, 65, 80, 160, 300, 8000].map(|size| format!("--as={size}000000"));
     let limits: Vec<String> = descriptors.chain(memory).collect();
     sweep(&scratch.at("film"), &limits);
     sweep(&zip(&scratch.at("film"), &scratch.at("film.zip")), &limits);

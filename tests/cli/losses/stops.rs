@@ -130,7 +130,7 @@ fn runs_side_by_side_each_keep_their_kdm_though_the_names_are_the_same() {
         write(&home.join("key.xml"), film.key_message(1));
         // Each finds the name free, and then waits before it takes it.
         let mut slow = tampered("renameat2:delay_enter=300ms");
-        without_cache(slow.arg("copy").args([&home, &drive])).stdout(Stdio::null()).stderr(Stdio::null());
+        isolated(slow.arg("copy").args([&home, &drive])).stdout(Stdio::null()).stderr(Stdio::null());
         slow.spawn().unwrap()
     });
     assert!(runs.into_iter().all(|mut run| run.wait().unwrap().success()));

@@ -31,7 +31,7 @@ impl Mount {
     pub fn by(mut command: Command, sources: &[impl AsRef<Path>], flags: &[&str]) -> Self {
         let scratch = Scratch::new();
         let point = scratch.at("mount");
-        super::without_cache(&mut command);
+        super::isolated(&mut command);
         command.args(["mount", "-f"]).args(flags).args(sources.iter().map(AsRef::as_ref)).arg(&point);
         let log = fs::File::create(scratch.at("log")).unwrap();
         let mut daemon = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(log).spawn().unwrap();

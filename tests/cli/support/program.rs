@@ -5,6 +5,8 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
+use super::Scratch;
+
 /// `dcpfs!("ls", path)`, for any mix of strings and paths.
 #[macro_export]
 macro_rules! dcpfs {
@@ -31,16 +33,28 @@ pub struct Outcome {
     pub stderr: String,
 }
 
-/// No test writes to the user's own cache.
-pub fn without_cache(command: &mut Command) -> &mut Command {
-    if command.get_envs().all(|(name, _)| name != "XDG_CACHE_HOME") {
-        command.env("XDG_CACHE_HOME", "/dev/null");
+thread_local! {
+    static STATE_HOME: Scratch = Scratch::new();
+}
+
+/// Returns the folder of this test's record of checks.
+pub fn record_folder() -> PathBuf {
+    STATE_HOME.with(|home| home.at("dcpfs"))
+}
+
+/// No test writes to the user's own cache or record of checks.
+pub fn isolated(command: &mut Command) -> &mut Command {
+    let state_home = STATE_HOME.with(|home| home.at(""));
+    for (variable, folder) in [("XDG_CACHE_HOME", "/dev/null".into()), ("XDG_STATE_HOME", state_home)] {
+        if command.get_envs().all(|(name, _)| name != variable) {
+            command.env(variable, folder);
+        }
     }
     command
 }
 
 pub fn run(command: &mut Command) -> Outcome {
-    without_cache(command);
+    isolated(command);
     let output = command.stdin(Stdio::null()).output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
     Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
@@ -54,6 +68,19 @@ pub fn succeed(command: &mut Command) -> String {
 /// The arguments are `$0`, `$1` and so on.
 pub fn shell(script: &str, arguments: &[&Path]) -> Outcome {
     run(Command::new("bash").args(["-ec", script]).args(arguments))
+}
+
+/// Returns how many bytes a process has read, with those of its children that have ended, from `/proc/PID/io`.
+pub fn bytes_read_in(counters: &str) -> u64 {
+    counters.lines().find_map(|line| line.strip_prefix("rchar: ")).unwrap().parse().unwrap()
+}
+
+/// Runs dcpfs with these words and then the paths, and returns also how many bytes it has read.
+pub fn counting_reads(words: &str, paths: &[&Path]) -> (Outcome, u64) {
+    let counters = tempfile::NamedTempFile::new().unwrap();
+    let script = format!(r#"code=0; "$0" {words} "${{@:2}}" || code=$?; cat /proc/$$/io >"$1"; exit $code"#);
+    let outcome = shell(&script, &[&[&*program(), counters.path()], paths].concat());
+    (outcome, bytes_read_in(&std::fs::read_to_string(counters).unwrap()))
 }
 
 impl Outcome {

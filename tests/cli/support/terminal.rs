@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use super::{Scratch, eventually, program, run};
+use super::{Scratch, eventually, isolated, program, run};
 
 pub struct Terminal {
     script: Child,
@@ -30,7 +30,10 @@ impl Terminal {
         let line = format!("stty cols 120 rows 24; exec {}", command_line(arguments));
         let screen = std::fs::File::create(scratch.at("screen")).unwrap();
         let mut command = Command::new("script");
-        command.args(["-qec", &line, "/dev/null"]).env("TERM", "xterm").env("SHELL", "/bin/sh");
+        isolated(&mut command)
+            .args(["-qec", &line, "/dev/null"])
+            .env("TERM", "xterm")
+            .env("SHELL", "/bin/sh");
         Self { script: command.stdin(Stdio::piped()).stdout(screen).spawn().unwrap(), scratch, seen: 0 }
     }
 
