@@ -30,6 +30,7 @@ mod play;
 mod reading;
 mod real_packages;
 mod real_tools;
+mod record;
 mod rules;
 mod screens;
 mod service;
