@@ -26,6 +26,7 @@ mod ls;
 mod manual;
 mod mounting;
 mod movies;
+mod overview;
 mod play;
 mod reading;
 mod real_packages;
