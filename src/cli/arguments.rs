@@ -316,6 +316,9 @@ pub struct Copy {
     pub drive: PathBuf,
     #[command(flatten)]
     pub titles: Titles,
+    /// Say what would be copied and whether it fits, and write nothing
+    #[arg(long)]
+    pub dry_run: bool,
     /// Don't write to the record of checks
     #[arg(long)]
     pub no_record: bool,

@@ -16,7 +16,7 @@ use super::destinations::{self, OutputFolder};
 use super::join::hashes_checked;
 use super::output::{Lines, Tone};
 use super::progress::Bar;
-use super::{arguments, drive, failure, findings, kdms, record, screens, titles, verdicts};
+use super::{arguments, drive, dry_run, failure, findings, kdms, record, screens, titles, verdicts};
 
 pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let drive = copy::check_drive(&arguments.drive, &arguments.sources)?;
@@ -29,6 +29,10 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     let sources = CopySources::scan(&arguments.sources, &drive, &options)?;
     findings::say(&sources.scan.search_findings);
     let jobs = sources.plan()?;
+    if arguments.dry_run {
+        drive::warn(&drive);
+        return dry_run::run(&sources, &arguments.sources, &jobs);
+    }
     let folders: Vec<OutputFolder> = jobs.iter().map(|job| OutputFolder::new(job.folder.clone())).collect();
     destinations::explain_interruption(folders.clone());
     // Said now, when the copy can still be stopped, and again at the end, where it is seen.

@@ -11,6 +11,7 @@ mod copy;
 mod demo;
 mod destinations;
 mod drive;
+mod dry_run;
 mod failure;
 mod film;
 mod findings;

@@ -43,6 +43,7 @@ mod subtitles;
 mod tars;
 mod tree;
 mod typos;
+mod venue;
 mod verdicts;
 mod verify;
 mod verifying_mount;
