@@ -44,6 +44,9 @@ pub enum Command {
     /// Show the titles, their picture, sound and files, and what is wrong with them, without hashing
     #[command(after_help = AFTER_HELP)]
     Ls(Ls),
+    /// Say where a title or an asset is, or was last seen, and which titles use it
+    #[command(after_help = AFTER_HELP)]
+    Find(Find),
     /// Mount volumes as one folder, and return once the mount answers
     #[command(after_help = AFTER_HELP)]
     Mount(Mount),
@@ -212,6 +215,21 @@ pub struct Ls {
     /// Judge KDMs at this time, such as "2026-03-06 20:00" or "friday 8pm" [default: now]
     #[arg(long, value_name = "TIME", value_parser = times::parse)]
     pub at: Option<SystemTime>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Find {
+    /// A UUID or its first eight digits, or words from the name of a title, a package or a file, in any case
+    #[arg(value_name = "UUID|WORDS")]
+    pub words: String,
+    /// Where to search, as well as in the record of checks
+    #[arg(value_name = "SOURCE")]
+    pub sources: Vec<PathBuf>,
+    /// Print everything, as JSON
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub reading: Reading,
 }

@@ -14,6 +14,7 @@ mod drive;
 mod dry_run;
 mod failure;
 mod film;
+mod find;
 mod findings;
 mod html;
 mod html_measures;
@@ -98,6 +99,7 @@ fn parse_and_dispatch(arguments: Vec<OsString>) -> Result<u8, Error> {
         Command::Completions { shell } => manual::print_completions(shell).map(|()| 0),
         Command::Man { folder } => manual::write_man_pages(&folder).map(|()| 0),
         Command::Ls(arguments) => ls::run(&arguments),
+        Command::Find(arguments) => find::run(&arguments),
         Command::Check(arguments) => check::run(&arguments, Question::WillItPlay),
         Command::Verify(arguments) => check::run(&arguments, Question::IsItIntact),
         Command::Split(arguments) => split::run(&arguments).map(|()| 0),
@@ -114,6 +116,7 @@ fn prepare(command: &Command) -> Result<(), Error> {
         }
         Command::Play(play) => (&play.sources[..], &[][..], &play.reading),
         Command::Ls(ls) => (&ls.sources[..], &[][..], &ls.reading),
+        Command::Find(find) => (&find.sources[..], &[][..], &find.reading),
         Command::Copy(copy) => (&copy.sources[..], from_ref(&copy.drive), &copy.reading),
         Command::Join(join) => (&join.sources[..], from_ref(&join.destination), &join.reading),
         Command::Split(split) => (from_ref(&split.source), &split.destinations[..], &split.reading),

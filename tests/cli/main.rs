@@ -14,6 +14,7 @@ mod demo;
 mod downloads;
 mod drive_oddities;
 mod essence;
+mod find;
 mod hung_drives;
 mod installing;
 mod interruptions;

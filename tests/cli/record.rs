@@ -267,6 +267,41 @@ fn a_run_that_is_killed_at_any_write_leaves_a_record_that_opens() {
     assert!(kill_count > 30, "{kill_count}");
 }
 
+#[test]
+fn a_record_of_format_1_is_searched_and_recalled() {
+    const RESTORE: &str = "import sqlite3, sys; sqlite3.connect(sys.argv[1]).executescript(sys.argv[2])";
+    // Keys differ from one machine to the next, so the old results are put under this one's.
+    const TRANSPLANT: &str = r#"
+import sqlite3, struct, sys, zlib
+old, new = (sqlite3.connect(path, isolation_level=None) for path in sys.argv[1:])
+for table in "assets", "titles":
+    for id, key in new.execute(f"SELECT id, key FROM {table}").fetchall():
+        select = f"SELECT results.checked_at, result FROM {table} JOIN results USING (key) WHERE id = ?"
+        time, result = old.execute(select, [id]).fetchone()
+        checksum = zlib.crc32(key + struct.pack(">qB", time, 0) + result.encode())
+        new.execute("REPLACE INTO results VALUES (?, ?, 0, ?, ?)", [key, time, result, checksum])
+"#;
+    let (old, demo) = (record_folder().join("old"), needs::project("demo"));
+    write(&record_file(), "");
+    succeed(python().args(["-c", RESTORE]).arg(record_file()).arg(include_str!("record-format-1.sql")));
+    dcpfs!("find", "demo")
+        .exits(0)
+        .says("/media/films/demo/vol2, volume 2 of 2, on the drive \"SHELF 1\"")
+        .says(": ready");
+
+    rename(&record_file(), &old);
+    let fresh = dcpfs!("check", "--json", demo).exits(0).titles().remove(0);
+    succeed(python().args(["-c", TRANSPLANT]).arg(old).arg(record_file()));
+    let recalled =
+        run(Command::new(program()).args(["check", "--changed", "--json"]).arg(demo).env("TZ", "UTC"));
+    let recalled = recalled.exits(0).titles().remove(0);
+    assert_eq!(
+        (&recalled["from_record"], &recalled["last_check"]["checked_at"]),
+        (&true.into(), &"2026-12-24T23:48:58+00:00".into())
+    );
+    assert_eq!((&recalled["verdict"], &recalled["playback"]), (&fresh["verdict"], &fresh["playback"]));
+}
+
 mod as_root {
     use super::*;
 

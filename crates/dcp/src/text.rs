@@ -46,10 +46,11 @@ pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
     }
 }
 
-/// Returns whether the text has each of the words, in any case and order. No words are in no text.
+/// Returns whether the text has each of the words, in any case and order, with or without accents. No words are in no text.
 pub fn has_words(text: &str, words: &str) -> bool {
-    let text = fold(text);
-    !words.trim().is_empty() && fold(words).split_whitespace().all(|word| text.contains(word))
+    let plain = |text: &str| fold(text).replace(|c| ('\u{300}'..='\u{36f}').contains(&c), "");
+    let (text, words) = (plain(text), plain(words));
+    !words.trim().is_empty() && words.split_whitespace().all(|word| text.contains(word))
 }
 
 /// Returns a number with its noun, such as "1 asset" or "2 assets".
