@@ -16,6 +16,7 @@ mod decryption;
 mod diagnosis;
 pub mod frames;
 pub(crate) mod hashes;
+mod ingest;
 pub(crate) mod inspection;
 mod jobs;
 pub mod keys;

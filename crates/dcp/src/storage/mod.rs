@@ -38,7 +38,7 @@ pub use disk::{Disk, PageCache, empty_device_cache};
 pub use drive::{DriveProfile, Drives};
 pub use links::LinkRules;
 pub use open_files::OpenFiles;
-pub use own_mounts::{BY_TITLE, ESSENCE, MOVIES, STATUS_PATH};
+pub use own_mounts::{BY_SCREEN, BY_TITLE, ESSENCE, MOVIES, READY, STATUS_PATH};
 pub use schedule::{Priority, StreamId};
 pub use sources::{Refusal, Sources};
 pub use timeout::with_timeout;

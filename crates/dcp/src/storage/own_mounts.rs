@@ -9,6 +9,10 @@ use crate::platform::mount_table::{self, Mount};
 
 /// The name of a mount's folder with an entry for each title.
 pub const BY_TITLE: &str = "by-title";
+/// The name of a mount's folder with the titles that have passed its check.
+pub const READY: &str = "ready";
+/// The name of a mount's folder with a subfolder of such titles, and their KDMs, for each screen.
+pub const BY_SCREEN: &str = "by-screen";
 /// The name of a mount's folder with a movie for each title.
 pub const MOVIES: &str = "movies";
 /// The name of a mount's folder with each title's frames, sound and subtitles.
@@ -17,13 +21,14 @@ pub const ESSENCE: &str = "essence";
 pub const STATUS_PATH: [&str; 2] = [".dcpfs", "status.json"];
 
 /// Returns the folders of the packages that the canonical path `real` stands for, or `None` if it lies in no
-/// dcpfs mount.
+/// dcpfs mount, or is to be searched as any other folder is.
 pub(super) fn packages_at(backend: &dyn Backend, mounts: &[Mount], real: &Path) -> Option<Vec<PathBuf>> {
     let point = &mount_table::holding(mounts, real).filter(|mount| mount.is_dcpfs)?.point;
     let mut above = real.ancestors().take_while(|folder| folder.starts_with(point));
     let package = title_of_view(backend, point, real)
         .or_else(|| above.find(|folder| has_map(backend, folder)).map(Path::to_owned));
-    Some(package.map_or_else(|| all_packages(backend, point), |package| vec![package]))
+    let is_selection = [READY, BY_SCREEN].iter().any(|name| real.starts_with(point.join(name)));
+    package.map(|package| vec![package]).or_else(|| (!is_selection).then(|| all_packages(backend, point)))
 }
 
 /// Returns the folder of the title that a path in `movies` or `essence` belongs to, or `None` for any other path.

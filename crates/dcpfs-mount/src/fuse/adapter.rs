@@ -21,8 +21,8 @@ use crate::tree::{Inode, Kind, Node};
 
 /// How long the kernel may cache names and attributes of a tree that never changes.
 const FIXED_TREE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
-/// How long the kernel may cache names and attributes under `--watch`.
-const WATCHED_TREE_TTL: Duration = Duration::from_secs(1);
+/// How long the kernel may cache names and attributes under `--watch` and `--check`.
+const CHANGING_TREE_TTL: Duration = Duration::from_secs(1);
 /// The kernel's limit on background requests, which cached reads are. If those stuck on one drive reached it, all
 /// drives would wait.
 const MAX_BACKGROUND: u16 = u16::MAX;
@@ -35,7 +35,7 @@ pub struct Adapter(pub Arc<FileSystem>);
 
 impl Adapter {
     fn ttl(&self) -> &'static Duration {
-        if self.0.options.is_watched { &WATCHED_TREE_TTL } else { &FIXED_TREE_TTL }
+        if self.0.may_change { &CHANGING_TREE_TTL } else { &FIXED_TREE_TTL }
     }
 
     /// Fills `reply` with the folder's entries from `offset` on, as far as they fit.

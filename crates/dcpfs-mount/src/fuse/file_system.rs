@@ -31,7 +31,7 @@ pub struct Options {
     pub passthrough: bool,
     /// Whether other users may read the mount.
     pub allow_other: bool,
-    /// Whether the tree may be replaced, in which case the kernel must not cache it for long.
+    /// Whether the sources are watched.
     pub is_watched: bool,
 }
 
@@ -42,6 +42,8 @@ pub struct FileSystem {
     pub views: Arc<Views>,
     pub(super) open_assets: Arc<OpenAssets>,
     pub(super) started: Instant,
+    /// Whether the tree may be replaced, in which case the kernel must not cache it for long.
+    pub(super) may_change: bool,
     /// Whether the kernel offers passthrough to us.
     pub(super) can_pass_through: AtomicBool,
     /// Whether `mmap` works on a file that is read past the page cache, as it does from Linux 6.6 on.
@@ -56,8 +58,8 @@ pub struct FileSystem {
 /// What an open file or folder keeps, so that a new snapshot does not disturb it.
 #[derive(Clone)]
 enum Handle {
-    /// A file whose bytes are all in memory.
-    Bytes(Arc<[u8]>),
+    /// A file whose bytes are all in memory, with its inode and what `stat` says of it.
+    Bytes(Arc<[u8]>, Inode, Node),
     Folder(Listing),
     /// A view, with its inode, what `stat` says of it, and the keys whose terms hold for it.
     View(OpenView, Inode, Node, Option<Arc<TitleKeys>>),
@@ -67,6 +69,7 @@ impl FileSystem {
     pub fn new(snapshot: Snapshot, options: Options) -> Arc<Self> {
         let reader = Reader::new(options.reader);
         Arc::new(Self {
+            may_change: options.is_watched || snapshot.tree.checked.is_some(),
             options,
             open_assets: OpenAssets::new(Arc::clone(&reader)),
             views: Views::new(Arc::clone(&reader)),
@@ -141,13 +144,13 @@ impl FileSystem {
                 self.views.answer(snapshot, id, stat, answer);
             }
             Some(node) => answer(Ok(Some(node))),
-            None => answer(Ok(self.open_assets.node(inode).or_else(|| self.node_of_open_view(inode)))),
+            None => answer(Ok(self.open_assets.node(inode).or_else(|| self.node_of_handle(inode)))),
         }
     }
 
-    fn node_of_open_view(&self, inode: Inode) -> Option<Node> {
+    fn node_of_handle(&self, inode: Inode) -> Option<Node> {
         self.handles.lock().values().find_map(|handle| match handle {
-            Handle::View(_, own, node, _) if *own == inode => Some(*node),
+            Handle::View(_, own, node, _) | Handle::Bytes(_, own, node) if *own == inode => Some(*node),
             _ => None,
         })
     }
@@ -222,13 +225,14 @@ impl FileSystem {
                 );
             }
             (Kind::Generated, Some(bytes)) => {
-                reply.opened(self.add_handle(Handle::Bytes(bytes)), FopenFlags::FOPEN_KEEP_CACHE);
+                reply
+                    .opened(self.add_handle(Handle::Bytes(bytes, inode, node)), FopenFlags::FOPEN_KEEP_CACHE);
             }
             (Kind::View(..), _) => self.open_view(snapshot, inode, node, user, reply),
             // The status bypasses the page cache, since its size is not known before it is opened.
             (Kind::Status, _) => {
                 reply.opened(
-                    self.add_handle(Handle::Bytes(render_status().into())),
+                    self.add_handle(Handle::Bytes(render_status().into(), inode, node)),
                     FopenFlags::FOPEN_DIRECT_IO,
                 );
             }
@@ -265,7 +269,7 @@ impl FileSystem {
             }
         });
         match kept {
-            Some(Handle::Bytes(bytes) | Handle::View(OpenView::InMemory(bytes), ..)) => {
+            Some(Handle::Bytes(bytes, ..) | Handle::View(OpenView::InMemory(bytes), ..)) => {
                 let rest =
                     usize::try_from(offset).ok().and_then(|offset| bytes.get(offset..)).unwrap_or_default();
                 answer(Ok(&rest[..rest.len().min(length)]));

@@ -28,6 +28,7 @@ struct Status<'a> {
     uptime_seconds: u64,
     watching: bool,
     verifying: bool,
+    checking: bool,
     sources: Vec<String>,
     sets: Vec<SetStatus<'a>>,
     titles: Vec<Value>,
@@ -93,6 +94,7 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
         uptime_seconds: file_system.started.elapsed().as_secs(),
         watching: file_system.options.is_watched,
         verifying: file_system.options.reader.verify,
+        checking: snapshot.tree.checked.is_some(),
         sources: file_system.options.sources.iter().map(|path| path.to_string_lossy().into()).collect(),
         sets: sets(file_system, &snapshot),
         titles: (0..snapshot.library().titles.len()).map(|index| title(&snapshot, index)).collect(),
@@ -121,7 +123,10 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
     let movie = ViewId::movie_of(index);
     let title = &library.titles[index];
     let known_refusal = views.as_ref().and_then(|views| views.known_preview()?.as_ref().err());
-    let verdict = Verdict::of(library, title, known_refusal.map(|it| &**it).cloned().as_slice());
+    let checked = snapshot.tree.checked.as_ref();
+    let (verdict, checked_at) = checked.and_then(|checked| checked.verdicts[index].clone()).unzip();
+    let verdict = verdict
+        .unwrap_or_else(|| Verdict::of(library, title, known_refusal.map(|it| &**it).cloned().as_slice()));
     let reason = match views.as_ref().and_then(|views| views.known_preview()) {
         _ if snapshot.tree.movies_folder.is_none() => {
             Some(format!("a package or asset has the name {MOVIES}"))
@@ -135,7 +140,9 @@ fn title(snapshot: &Snapshot, index: usize) -> Value {
         "title": library.composition(title).title,
         "state": check::state_name(&verdict, title),
         "verdict": verdict.name(),
-        "verdict_rests_on": Depth::Sizes.name(),
+        "verdict_rests_on": if checked_at.is_some() { Depth::Frames } else { Depth::Sizes }.name(),
+        "checked_at": checked_at.map(|time| humantime::format_rfc3339_seconds(time).to_string()),
+        "ready": checked.map(|checked| checked.ready.contains(&index)),
         "movie": reason.is_none().then(|| snapshot.tree.view_path(movie)),
         "reason": reason,
         "subtitles_reason": views.as_ref().and_then(|views| views.known_warning(ViewId::subtitles_of(index))),

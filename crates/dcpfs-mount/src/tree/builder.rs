@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::hash::Hash;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use dcp::internals::catalog::names::parents;
@@ -11,10 +12,11 @@ use dcp::internals::views::{Location, MAX_NODES, ViewId};
 use dcp_format::hash::Fingerprint;
 use rayon::prelude::*;
 
+use super::checked::Checked;
 use super::numbers::{Inode, Numbers, ROOT, SetNumbers};
 use super::table::{
-    BY_TITLE, BY_UUID, CONTROL, ESSENCE, FixedEntry, FixedFolder, InodeRange, KDMS, Layout, MOVIES,
-    PackageFolder, PackageSource, RangeKind, STATUS, SetNodes, SetTotals, Tree,
+    BY_SCREEN, BY_TITLE, BY_UUID, CONTROL, ESSENCE, FixedEntry, FixedFolder, InodeRange, KDMS, Layout,
+    MOVIES, PackageFolder, PackageSource, READY, RangeKind, STATUS, SetNodes, SetTotals, Tree,
 };
 
 /// What one tree passes to the next under `--watch`, so that nothing that stays changes its number or name.
@@ -28,8 +30,14 @@ pub struct Continuity {
     kdm_names: AssignedNames,
 }
 
-struct Builder<'a> {
-    tree: Tree,
+/// One of the library's KDMs, with the name of its file in the mount.
+pub(super) struct NamedKdm {
+    pub index: usize,
+    name: String,
+}
+
+pub(super) struct Builder<'a> {
+    pub tree: Tree,
     /// What the last tree left for this one.
     continuity: &'a mut Continuity,
     /// The totals of each set, by the set's index.
@@ -39,6 +47,16 @@ struct Builder<'a> {
 impl Tree {
     /// Builds the tree of a library. Under `--watch`, give every call the same `continuity`.
     pub fn build(library: Library, layout: Layout, continuity: Option<&mut Continuity>) -> Self {
+        Self::build_checked(library, layout, continuity, None)
+    }
+
+    /// Works as `build` does, and adds the folders and files for what has been `checked`.
+    pub fn build_checked(
+        library: Library,
+        layout: Layout,
+        continuity: Option<&mut Continuity>,
+        checked: Option<Arc<Checked>>,
+    ) -> Self {
         // A watched mount's folders change, and clients that cache listings go by this time.
         let newest = library.sets.iter().map(|set| set.modified()).max().unwrap_or(SystemTime::UNIX_EPOCH);
         let modified = if continuity.is_some() { SystemTime::now() } else { newest };
@@ -55,12 +73,13 @@ impl Tree {
             movies_folder: None,
             essence_folder: ROOT,
             library,
+            checked,
             modified,
             ranges: vec![InodeRange { first: ROOT, count: 1, kind: RangeKind::FixedFolder(0) }],
             sets: Vec::new(),
             package_folders: Vec::new(),
             root_package: None,
-            fixed_folders: vec![FixedFolder { entries: Vec::new(), subfolder_count: 0 }],
+            fixed_folders: vec![FixedFolder { entries: Vec::new(), parent: ROOT, subfolder_count: 0 }],
             shown_packages: Default::default(),
             shown_assets: Default::default(),
             contents_cache: Default::default(),
@@ -104,7 +123,7 @@ fn count_totals(set: &VolumeSet, served: &[bool]) -> SetTotals {
 
 impl Builder<'_> {
     /// Numbers `count` inodes, and returns the first. They keep the last tree's numbers if `key` is the same.
-    fn add_range(&mut self, key: impl Hash, count: u64, kind: RangeKind) -> Inode {
+    pub(super) fn add_range(&mut self, key: impl Hash, count: u64, kind: RangeKind) -> Inode {
         let first = self.continuity.numbers.range(key, count);
         if count > 0 {
             self.tree.ranges.push(InodeRange { first, count, kind });
@@ -113,7 +132,14 @@ impl Builder<'_> {
     }
 
     /// Adds an entry to the fixed folder with the index `folder`.
-    fn add_entry(&mut self, folder: usize, name: &str, inode: Inode, is_folder: bool, is_listed: bool) {
+    pub(super) fn add_entry(
+        &mut self,
+        folder: usize,
+        name: &str,
+        inode: Inode,
+        is_folder: bool,
+        is_listed: bool,
+    ) {
         self.tree.fixed_folders[folder].entries.push(FixedEntry { name: name.into(), inode, is_listed });
         self.tree.fixed_folders[folder].subfolder_count += u32::from(is_folder && is_listed);
     }
@@ -125,9 +151,13 @@ impl Builder<'_> {
             (0..library.sets.len()).filter(|&set| library.served[set].contains(&true)).collect();
         let requests: Vec<NameRequest> =
             shown.iter().map(|&set| request_for_set(&library.sets[set])).collect();
-        let reserved: &[&str] =
-            if layout == Layout::ForPlayer { &[BY_UUID, BY_TITLE, MOVIES] } else { &[BY_UUID, BY_TITLE] };
-        let names = folder_names::assign(&requests, reserved, &mut self.continuity.package_names);
+        let mut reserved = vec![BY_UUID, BY_TITLE];
+        reserved.extend((layout == Layout::ForPlayer).then_some(MOVIES));
+        if let Some(checked) = &self.tree.checked {
+            reserved
+                .extend([READY, BY_SCREEN].into_iter().chain(checked.files.iter().map(|&(name, _)| name)));
+        }
+        let names = folder_names::assign(&requests, &reserved, &mut self.continuity.package_names);
         for (&set, name) in shown.iter().zip(names) {
             self.tree.set_folders[set] =
                 Some(if let Layout::Package { .. } = layout { "".into() } else { name.into() });
@@ -223,9 +253,12 @@ impl Builder<'_> {
             self.tree.essence_folder = inode;
             self.add_essence_folders(fixed_folder);
         }
-        let has_kdms = !self.tree.library.kdms.is_empty();
-        if let Some((fixed_folder, _)) = self.add_fixed_folder(KDMS, lists_all && has_kdms) {
-            self.add_kdms(fixed_folder);
+        let kdms = self.name_kdms();
+        if let Some(folder) = self.add_fixed_folder(KDMS, lists_all && !kdms.is_empty()) {
+            kdms.iter().for_each(|kdm| self.add_kdm(kdm, folder));
+        }
+        if let Some(checked) = self.tree.checked.clone() {
+            self.add_checked(&checked, &kdms);
         }
         if let Some((fixed_folder, _)) = self.add_fixed_folder(CONTROL, false) {
             let inode = self.add_range(STATUS, 1, RangeKind::Status);
@@ -233,15 +266,14 @@ impl Builder<'_> {
         }
     }
 
-    /// Adds each KDM under its own name, with the ending `.xml` that servers look for. Equal files are shown once.
-    fn add_kdms(&mut self, fixed_folder: usize) {
+    /// Gives each KDM its own name, with the ending `.xml` that servers look for. Of equal files only the first gets one.
+    fn name_kdms(&mut self) -> Vec<NamedKdm> {
         let mut seen = HashSet::new();
         let mut shown = Vec::new();
         let mut requests = Vec::new();
         for (index, file) in self.tree.library.kdms.iter().enumerate() {
-            let fingerprint = Fingerprint::of(&file.bytes);
-            if seen.insert(fingerprint) {
-                shown.push((index, fingerprint));
+            if seen.insert(&file.bytes) {
+                shown.push(index);
                 requests.push(NameRequest {
                     key: file.path.to_string_lossy().into(),
                     name: file.path.file_stem().unwrap_or_default().to_string_lossy().into(),
@@ -250,11 +282,21 @@ impl Builder<'_> {
                 });
             }
         }
-        let names = folder_names::assign(&requests, &[], &mut self.continuity.kdm_names);
-        for ((index, fingerprint), name) in shown.into_iter().zip(names) {
-            let inode = self.add_range((KDMS, &name, fingerprint), 1, RangeKind::Kdm(index));
-            self.add_entry(fixed_folder, &format!("{name}.xml"), inode, false, true);
-        }
+        // In `by-screen`, KDMs lie beside titles.
+        let titles = self.tree.title_names.iter().flatten().filter(|_| self.tree.checked.is_some());
+        let reserved: Vec<&str> = titles.filter_map(|name| name.strip_suffix(".xml")).collect();
+        let names = folder_names::assign(&requests, &reserved, &mut self.continuity.kdm_names);
+        shown.into_iter().zip(names).map(|(index, name)| NamedKdm { index, name: name + ".xml" }).collect()
+    }
+
+    pub(super) fn add_kdm(
+        &mut self,
+        NamedKdm { index, name }: &NamedKdm,
+        (fixed_folder, parent): (usize, Inode),
+    ) {
+        let key = (parent, name, Fingerprint::of(&self.tree.library.kdms[*index].bytes));
+        let inode = self.add_range(key, 1, RangeKind::Kdm(*index));
+        self.add_entry(fixed_folder, name, inode, false, true);
     }
 
     /// Returns whether the root has no entry of this name. An asset or package wins over a fixed folder.
@@ -267,15 +309,22 @@ impl Builder<'_> {
     }
 
     /// Adds an empty fixed folder to the root, and returns its index and inode. Returns `None` if the name is taken.
-    fn add_fixed_folder(&mut self, name: &str, is_listed: bool) -> Option<(usize, Inode)> {
-        if !self.is_free(name) {
-            return None;
-        }
+    pub(super) fn add_fixed_folder(&mut self, name: &str, is_listed: bool) -> Option<(usize, Inode)> {
+        self.is_free(name).then(|| self.add_subfolder((0, ROOT), name, is_listed))
+    }
+
+    /// Adds an empty fixed folder to the one with this index and inode, and returns its own.
+    pub(super) fn add_subfolder(
+        &mut self,
+        (above, parent): (usize, Inode),
+        name: &str,
+        is_listed: bool,
+    ) -> (usize, Inode) {
         let fixed_folder = self.tree.fixed_folders.len();
-        self.tree.fixed_folders.push(FixedFolder { entries: Vec::new(), subfolder_count: 0 });
-        let inode = self.add_range(name, 1, RangeKind::FixedFolder(fixed_folder));
-        self.add_entry(0, name, inode, true, is_listed);
-        Some((fixed_folder, inode))
+        self.tree.fixed_folders.push(FixedFolder { entries: Vec::new(), parent, subfolder_count: 0 });
+        let inode = self.add_range((parent, name), 1, RangeKind::FixedFolder(fixed_folder));
+        self.add_entry(above, name, inode, true, is_listed);
+        (fixed_folder, inode)
     }
 
     /// Gives each title that is shown its name in `by-title`.
@@ -371,19 +420,31 @@ impl Builder<'_> {
             self.tree.sets[home].times_shown += 1;
             return self.add_package_folder(PackageSource::SetLedBy(index), inode, parent, &[home], ());
         }
+        let trimmed: Vec<bool> =
+            title.packages.iter().map(|&package| !self.tree.library.offers(package)).collect();
+        self.add_title_folder(PackageSource::Title(index), index, &trimmed, (inode, parent));
+    }
+
+    /// Adds the folder that shows a title with its packages. `trimmed` says of each whether only the title's part is shown.
+    pub(super) fn add_title_folder(
+        &mut self,
+        source: PackageSource,
+        index: usize,
+        trimmed: &[bool],
+        (inode, parent): (Inode, Inode),
+    ) {
         let library = &self.tree.library;
-        let mut is_any_trimmed = false;
-        for &package in &title.packages {
-            *self.tree.shown_packages.entry(package).or_default() += u32::from(library.offers(package));
-            is_any_trimmed |= !library.offers(package);
+        let title = &library.titles[index];
+        for (&package, &is_trimmed) in title.packages.iter().zip(trimmed) {
+            *self.tree.shown_packages.entry(package).or_default() += u32::from(!is_trimmed);
         }
-        if is_any_trimmed {
-            for part in library.parts_of(&title) {
+        if trimmed.contains(&true) {
+            for part in library.parts_of(title) {
                 *self.tree.shown_assets.entry(part).or_default() += 1;
             }
         }
         let (sets, packages): (Vec<usize>, Vec<usize>) =
             title.packages.iter().map(|each| (each.set, each.package)).unzip();
-        self.add_package_folder(PackageSource::Title(index), inode, parent, &sets, packages);
+        self.add_package_folder(source, inode, parent, &sets, (packages, trimmed));
     }
 }

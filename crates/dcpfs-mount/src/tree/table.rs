@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use dcp::internals::catalog::{AssetRef, Library, PackageRef, UuidEntry};
-pub use dcp::internals::storage::{BY_TITLE, ESSENCE, MOVIES, STATUS_PATH};
+pub use dcp::internals::storage::{BY_SCREEN, BY_TITLE, ESSENCE, MOVIES, READY, STATUS_PATH};
 use dcp::internals::views::{Location, MAX_NODES, NodeId, PackageView, ViewId};
 use dcp_format::parse_uuid;
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::checked::Checked;
 use super::contents::{Contents, Target};
 use super::numbers::{Inode, ROOT, SetNumbers};
 
@@ -39,6 +40,8 @@ pub enum Layout {
 /// Every file and folder that a mount shows of one library.
 pub struct Tree {
     pub library: Library,
+    /// The results of the mount's checks, if it makes any.
+    pub checked: Option<Arc<Checked>>,
     /// Each set's folder below the mount point: empty for the root, `None` if it is left out.
     pub set_folders: Vec<Option<Arc<str>>>,
     /// For each title that `by-title` shows, its name there.
@@ -92,6 +95,8 @@ pub(super) enum RangeKind {
     Essence(usize),
     /// The library's KDM with this index.
     Kdm(usize),
+    /// The overview's file with this index.
+    Overview(usize),
     ByUuid,
     Status,
 }
@@ -137,12 +142,15 @@ pub(super) enum PackageSource {
     SetLedBy(usize),
     /// This title, with the packages that it draws on.
     Title(usize),
+    /// The same, without what a check has found damaged in those packages.
+    ReadyTitle(usize),
 }
 
 /// A folder outside the packages, such as the root or `by-title`, whose entries are all made with the tree.
 pub(super) struct FixedFolder {
     /// The entries, sorted by name.
     pub entries: Vec<FixedEntry>,
+    pub parent: Inode,
     pub subfolder_count: u32,
 }
 
@@ -165,7 +173,7 @@ pub(super) struct ContentsCache {
 pub enum Kind {
     Folder,
     Asset(AssetRef),
-    /// A package folder's asset map, volume index or new packing list, or a KDM. Its bytes are in memory.
+    /// A package folder's asset map, volume index or new packing list, a KDM, or the overview. Its bytes are in memory.
     Generated,
     Link,
     /// A view of a title if the node is 0, and otherwise something in it. The tree knows neither its size nor whether it
@@ -238,7 +246,7 @@ impl Tree {
                 let id = ViewId::all_of(title, Location::Essence).nth((index - 1) / MAX_NODES as usize)?;
                 Kind::View(id, (index - 1) as NodeId % MAX_NODES)
             }
-            (RangeKind::Kdm(_), _) => Kind::Generated,
+            (RangeKind::Kdm(_) | RangeKind::Overview(_), _) => Kind::Generated,
             (RangeKind::Status, _) => Kind::Status,
         })
     }
@@ -259,7 +267,7 @@ impl Tree {
                 node.modified = self.title_modified(title)
             }
             RangeKind::Kdm(index) => node.modified = self.library.kdms[index].file.stamp.modified,
-            RangeKind::FixedFolder(_) | RangeKind::ByUuid | RangeKind::Status => {}
+            RangeKind::FixedFolder(_) | RangeKind::Overview(_) | RangeKind::ByUuid | RangeKind::Status => {}
         }
         match kind {
             Kind::Asset(reference) => {
@@ -347,11 +355,12 @@ impl Tree {
         is_folder.then(|| in_package + fixed_folder.map_or(0, |fixed_folder| fixed_folder.subfolder_count))
     }
 
-    /// Returns the bytes of a package folder's generated file or of a KDM, or `None` for any other inode.
+    /// Returns the bytes of a file whose kind is `Generated`, or `None` for any other inode.
     pub fn generated(&self, inode: Inode) -> Option<Arc<[u8]>> {
         match self.locate(inode)? {
             (RangeKind::Inside(folder), position) => self.contents(folder).generated.get(position).cloned(),
             (RangeKind::Kdm(index), _) => Some(Arc::clone(&self.library.kdms[index].bytes)),
+            (RangeKind::Overview(index), _) => Some(Arc::clone(&self.checked.as_ref()?.files[index].1)),
             _ => None,
         }
     }
@@ -383,7 +392,7 @@ impl Tree {
             Some(inner) => {
                 self.inode_of(inner.folder, Target::Folder(inner.contents.folders[inner.position].parent))
             }
-            None => ROOT,
+            None => self.fixed_folder(folder).map_or(ROOT, |fixed_folder| fixed_folder.parent),
         }
     }
 
@@ -539,6 +548,11 @@ impl Tree {
             }
             PackageSource::Title(title) => {
                 PackageView::of_title(library, &library.titles[title], &|package| !library.offers(package))
+            }
+            PackageSource::ReadyTitle(title) => {
+                let is_damaged =
+                    |package| self.checked.as_ref().is_some_and(|it| it.damaged_packages.contains(&package));
+                PackageView::of_title(library, &library.titles[title], &is_damaged)
             }
         }
     }
