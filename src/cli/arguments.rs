@@ -153,6 +153,15 @@ pub struct Mount {
     /// Follow the sources: show packages as their volumes arrive, and drop them as they leave. Implies --library
     #[arg(long)]
     pub watch: bool,
+    /// Check each package once in the background, and add ready/, by-screen/, index.html and titles.csv. Implies --library
+    #[arg(long)]
+    pub check: bool,
+    /// With --check, give the screen with this certificate a folder of what it can play. It can be repeated
+    #[arg(long = "screen", value_name = "NAME=CERTIFICATE", requires = "check")]
+    pub screens: Vec<OsString>,
+    /// With --check, keep the results only in memory, and leave the record of checks alone
+    #[arg(long, requires = "check")]
+    pub no_record: bool,
     /// Hash assets as they are read, and fail the last read of one that is wrong. Turns passthrough off
     #[arg(long)]
     pub verify: bool,
@@ -193,8 +202,13 @@ impl Mount {
         self.search.options(self.io_timeout).timeout
     }
 
+    pub fn page_cache(&self) -> PageCache {
+        if self.check { PageCache::Emptied } else { PageCache::Trusted }
+    }
+
     pub fn scanner(&self) -> Scanner {
-        let mut scanner = Scanner::new(&self.search.options(self.io_timeout), PageCache::Trusted);
+        let mut scanner = Scanner::new(&self.search.options(self.io_timeout), self.page_cache());
+        scanner.search.opens_all_archives |= self.check;
         scanner.rules.is_shared = self.allow_other;
         scanner.search.accepts_kdms_alone = true;
         scanner

@@ -3,21 +3,26 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use dcp::internals::catalog::Library;
 use dcp::internals::error::{Error, OrMachine};
 use dcp::internals::platform::{folders, mount_table};
 use dcp::internals::{read, shortage, text, threads};
-use dcp_format::decryption::PrivateKey;
 use dcpfs_mount::fuse::daemon::{self, Role};
 use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot, Unmounted, logging};
-use dcpfs_mount::tree::{BY_TITLE, BY_UUID, ESSENCE, KDMS, Layout, MOVIES, Tree};
+use dcpfs_mount::tree::{BY_SCREEN, BY_TITLE, BY_UUID, ESSENCE, KDMS, MOVIES, READY};
 
 use super::arguments::Mount;
+use super::mount_check::{Keeper, PAGE};
 use super::output::{self, Lines};
-use super::watch::Follower;
-use super::{findings, private_key, waiting};
+use super::snapshots::Snapshots;
+use super::{findings, private_key, screens, waiting, watch};
 
 const MAX_PACKAGES_SHOWN: usize = 12;
+
+/// What makes the mount's later snapshots.
+enum Updates {
+    Plain(Box<Snapshots>),
+    Checked(Box<Keeper>),
+}
 
 pub fn mount(arguments: &Mount) -> Result<u8, Error> {
     if !arguments.options.is_empty() {
@@ -55,6 +60,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Error> {
 /// search at once.
 pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<FileSystem>), Error> {
     let key = private_key::read(arguments.key.as_deref())?;
+    let screens = screens::read(&arguments.screens)?;
     threads::start_pool();
     waiting::check_drives(
         &arguments.sources,
@@ -62,17 +68,26 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
         arguments.timeout(),
     )?;
     let mut point = MountPoint::check(&arguments.mount_point, &arguments.sources)?;
-    let (watch, snapshot) = match arguments.watch {
-        true => Follower::start(arguments, &point.path, key.clone())
-            .map(|(watch, snapshot)| (Some(watch), snapshot))?,
-        false => (None, scan(arguments, key.as_ref())?),
+    let mut watcher = arguments.watch.then(|| watch::start(arguments, &point.path)).transpose()?;
+    let catalog = match &mut watcher {
+        Some(watcher) => watcher.first(arguments.timeout()),
+        None => arguments.scanner().catalog(&arguments.sources)?,
+    };
+    let mut snapshots = Snapshots::new(arguments, key.clone());
+    let (updates, snapshot) = if arguments.check {
+        let (keeper, snapshot) = Keeper::new(arguments, screens, snapshots, catalog);
+        (Updates::Checked(keeper.into()), snapshot)
+    } else {
+        let snapshot = snapshots.of(catalog, None);
+        (Updates::Plain(snapshots.into()), snapshot)
     };
     findings::say(snapshot.all_findings());
     findings::say_damaged_titles(snapshot.library());
     for complaint in key.iter().flat_map(|key| private_key::complaints(snapshot.library(), key)) {
         output::say(format!("warning: {complaint}"));
     }
-    if watch.is_none() {
+    // A mount that checks has its overview to show, even if no package is whole.
+    if !arguments.watch && (!arguments.check || snapshot.library().sets.is_empty()) {
         refuse_if_empty(&snapshot, arguments.allow_missing)?;
     }
     let events = events.map_or_else(Events::catch_signals, Ok)?;
@@ -92,9 +107,14 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
     let file_system = FileSystem::new(snapshot, options);
     let source = std::path::absolute(&arguments.sources[0]).unwrap_or_default();
     let session = Session::start(Arc::clone(&file_system), point, &source.to_string_lossy(), events)?;
-    if let Some(watch) = watch {
-        watch.follow(Arc::clone(&file_system)).or_cannot("watch", &source)?;
-    }
+    let started = match (updates, watcher) {
+        (Updates::Checked(keeper), watcher) => keeper.start(Arc::clone(&file_system), watcher),
+        (Updates::Plain(snapshots), Some(watcher)) => {
+            watch::follow(watcher, *snapshots, Arc::clone(&file_system))
+        }
+        (Updates::Plain(_), None) => Ok(()),
+    };
+    started.or_cannot("watch", &source)?;
     Ok((session, file_system))
 }
 
@@ -105,17 +125,6 @@ pub fn default_cache_size() -> u64 {
         std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok().and_then(|it| it.trim().parse().ok());
     let memory = (machine.totalram as u64).saturating_mul(machine.mem_unit.into());
     (memory.min(in_container.unwrap_or(u64::MAX)) / 8).clamp(256 << 20, 1 << 30)
-}
-
-fn scan(arguments: &Mount, key: Option<&Arc<PrivateKey>>) -> Result<Snapshot, Error> {
-    let catalog = arguments.scanner().catalog(&arguments.sources)?;
-    let layout = match arguments.library || catalog.has_several_maps() || catalog.sets.is_empty() {
-        true => Layout::Library { list_views: arguments.list_views },
-        false => Layout::Package { list_views: arguments.list_views },
-    };
-    let mut library = Library::new(catalog.sets, arguments.allow_missing).with_kdms(catalog.kdms);
-    library.unlock(key);
-    Ok(Snapshot::new(Tree::build(library, layout, None), catalog.findings))
 }
 
 fn refuse_if_empty(snapshot: &Snapshot, allow_missing: bool) -> Result<(), Error> {
@@ -194,6 +203,13 @@ fn summary(snapshot: &Snapshot, point: &Path, arguments: &Mount) -> Lines {
     }
     if !library.kdms.is_empty() && snapshot.tree.has_view(KDMS) {
         lines.line(format!("KDMs:           {}/", point.join(KDMS).display()));
+    }
+    if arguments.check {
+        lines.line(format!("Once checked:   {}/", point.join(READY).display()));
+        if !arguments.screens.is_empty() {
+            lines.line(format!("For a screen:   {}/", point.join(BY_SCREEN).display()));
+        }
+        lines.line(format!("The overview:   {}", point.join(PAGE).display()));
     }
     if arguments.watch {
         lines.line(format!(

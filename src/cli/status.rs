@@ -47,7 +47,7 @@ fn describe(status: &Value, mount_point: &Path) -> Lines {
     let mut lines = Lines::default();
     let uptime =
         humantime::format_duration(Duration::from_secs(status["uptime_seconds"].as_u64().unwrap_or(0)));
-    let modes: String = ["watching", "verifying"]
+    let modes: String = ["watching", "verifying", "checking"]
         .iter()
         .filter(|&&mode| status[mode] == true)
         .map(|mode| format!(", {mode}"))
@@ -91,6 +91,16 @@ fn describe(status: &Value, mount_point: &Path) -> Lines {
             None => format!("{}{subtitles}", words(&title["movie"])),
         }
     };
+    if status["checking"] == true {
+        let count =
+            |is_counted: fn(&&Value) -> bool| items(&status["titles"]).iter().filter(is_counted).count();
+        let (ready, waiting) = (count(|it| it["ready"] == true), count(|it| it["checked_at"].is_null()));
+        lines.line("");
+        lines.line(format!(
+            "Of {}, ready/ has {ready}. Not checked yet: {waiting}.",
+            text::count(count(|_| true), "title")
+        ));
+    }
     section(&mut lines, "Titles", items(&status["titles"]).iter().map(title));
     let pass = |pass: &Value| {
         format!("{}: {} of {}", words(&pass["file"]), size(&pass["position"]), size(&pass["target"]))

@@ -1,0 +1,31 @@
+//! Notices files that change under a mount which does not watch its sources.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use dcp::internals::catalog::{Asset, Content, VolumeSet};
+
+/// The least time between two looks.
+const INTERVAL: Duration = Duration::from_secs(2);
+/// The pause after a look is at least this many times as long as the look took.
+const RESTRAINT: u32 = 50;
+
+/// Looks at every file again and again, and reports the indexes of the sets that have changed whenever they differ.
+pub fn follow(sets: &[Arc<VolumeSet>], report: impl Fn(BTreeSet<usize>)) {
+    let mut known = BTreeSet::new();
+    loop {
+        let start = Instant::now();
+        let changed: BTreeSet<usize> = (0..sets.len()).filter(|&set| !is_untouched(&sets[set])).collect();
+        if changed != known {
+            known.clone_from(&changed);
+            report(changed);
+        }
+        std::thread::sleep(INTERVAL.max(start.elapsed() * RESTRAINT));
+    }
+}
+
+fn is_untouched(set: &VolumeSet) -> bool {
+    let files = set.assets.iter().flat_map(Asset::copies).flat_map(Content::stored_files);
+    set.all_volumes().map(|volume| &volume.map_file.file).chain(files).all(|file| file.is_untouched())
+}

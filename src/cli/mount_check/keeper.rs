@@ -1,0 +1,212 @@
+//! Keeps a mount's tree in step with its catalog, the record of checks and the clock, and starts the checks.
+
+use std::collections::{BTreeSet, HashSet};
+use std::io;
+use std::path::PathBuf;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant, SystemTime};
+
+use dcp::internals::catalog::{Catalog, Library};
+use dcp::internals::check::Mode;
+use dcp::internals::check::keys::{KeyReport, Screen};
+use dcp::internals::read::Fetcher;
+use dcp::internals::scanner::Scan;
+use dcp::internals::{shortage, storage};
+use dcpfs_mount::fuse::{FileSystem, Snapshot};
+use dcpfs_mount::tree::Checked;
+use dcpfs_mount::watch::Watcher;
+use dcpfs_record::Record;
+
+use super::turns::Turns;
+use super::{changes, results};
+use crate::cli::arguments::Mount;
+use crate::cli::overview::Situation;
+use crate::cli::snapshots::Snapshots;
+use crate::cli::{record, sources};
+
+/// How often the record and the clock are asked whether anything has changed.
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// A change in the record waits for this many times as long as the last refresh took, since a check makes many.
+const RESTRAINT: u32 = 10;
+
+enum Event {
+    Catalog(Catalog),
+    /// The files of these sets have changed, and no new catalog will come.
+    Changed(BTreeSet<usize>),
+    CheckEnded,
+}
+
+pub struct Keeper {
+    sources: Vec<PathBuf>,
+    screens: Vec<Screen>,
+    record: Arc<Record>,
+    /// Reads the little that judging KDMs needs.
+    fetcher: Arc<Fetcher>,
+    snapshots: Snapshots,
+    catalog: Catalog,
+    changed_sets: BTreeSet<usize>,
+    turns: Turns,
+    /// What the mount shows now.
+    checked: Arc<Checked>,
+    /// The record's count of changes when `checked` was made.
+    change_count: i64,
+    /// When a KDM's window next opens or closes.
+    next_change: Option<SystemTime>,
+}
+
+impl Keeper {
+    /// Returns the keeper, and the first snapshot, which has all that the record knows already.
+    pub fn new(
+        arguments: &Mount,
+        screens: Vec<Screen>,
+        snapshots: Snapshots,
+        catalog: Catalog,
+    ) -> (Self, Snapshot) {
+        let record = if arguments.no_record {
+            Record::in_memory()
+        } else {
+            record::for_writing(&arguments.sources, &Library::new(catalog.sets.clone(), false))
+        };
+        let mut keeper = Self {
+            sources: sources::canonical(&arguments.sources),
+            screens,
+            record: Arc::new(record),
+            fetcher: Fetcher::new(arguments.timeout()),
+            snapshots,
+            catalog: Catalog::default(),
+            changed_sets: BTreeSet::new(),
+            turns: Turns::default(),
+            checked: Arc::default(),
+            change_count: 0,
+            next_change: None,
+        };
+        keeper.take_catalog(catalog);
+        keeper.refresh();
+        let snapshot = keeper.snapshot();
+        (keeper, snapshot)
+    }
+
+    /// Starts the threads, which run until the process ends.
+    pub fn start(self, file_system: Arc<FileSystem>, watcher: Option<Watcher>) -> io::Result<()> {
+        let (sender, events) = mpsc::channel();
+        let sets = self.catalog.sets.clone();
+        let from_sources = sender.clone();
+        let follow_sources = move || match watcher {
+            Some(mut watcher) => while from_sources.send(Event::Catalog(watcher.changed())).is_ok() {},
+            None => changes::follow(&sets, |changed| drop(from_sources.send(Event::Changed(changed)))),
+        };
+        std::thread::Builder::new().name("catalog".into()).spawn(follow_sources)?;
+        // The checks have a pool of their own, so that a hung drive holds up no thread that the tree needs.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).thread_name(|_| "check".into()).build();
+        let pool = pool.map_err(io::Error::other)?;
+        let run = move || self.run(&file_system, &pool, &sender, &events);
+        std::thread::Builder::new().name("results".into()).spawn(run).map(drop)
+    }
+
+    fn run(
+        mut self,
+        file_system: &FileSystem,
+        pool: &rayon::ThreadPool,
+        sender: &mpsc::Sender<Event>,
+        events: &mpsc::Receiver<Event>,
+    ) {
+        let background = file_system.reader.fetcher.for_background();
+        let mut is_checking = false;
+        let mut next_poll = Instant::now();
+        loop {
+            if !is_checking && let Some(set) = self.turns.take() {
+                is_checking = true;
+                let (catalog, fetcher, record, sender) =
+                    (self.catalog.clone(), Arc::clone(&background), Arc::clone(&self.record), sender.clone());
+                pool.spawn(move || {
+                    check(&scan_of(catalog, &fetcher), set, &record);
+                    let _ = sender.send(Event::CheckEnded);
+                });
+            }
+            let mut has_new_catalog = false;
+            let mut is_stale = self.next_change.is_some_and(|time| time < SystemTime::now());
+            for event in events.recv_timeout(POLL_INTERVAL).into_iter().chain(events.try_iter()) {
+                is_stale = true;
+                match event {
+                    Event::Catalog(catalog) => {
+                        self.take_catalog(catalog);
+                        has_new_catalog = true;
+                    }
+                    Event::Changed(sets) => self.changed_sets = sets,
+                    Event::CheckEnded => is_checking = false,
+                }
+            }
+            if is_stale || next_poll <= Instant::now() && self.record.change_count() != self.change_count {
+                let start = Instant::now();
+                if self.refresh() || has_new_catalog {
+                    Snapshots::show(file_system, self.snapshot());
+                }
+                next_poll = Instant::now() + start.elapsed() * RESTRAINT;
+            }
+        }
+    }
+
+    /// Takes a new catalog, and notes in the record that its new sets have been seen.
+    fn take_catalog(&mut self, catalog: Catalog) {
+        let known: HashSet<_> = self.catalog.sets.iter().map(Arc::as_ptr).collect();
+        let new: Vec<usize> = (0..catalog.sets.len())
+            .filter(|&set| !known.contains(&Arc::as_ptr(&catalog.sets[set])))
+            .collect();
+        if !new.is_empty() {
+            self.record.note_seen(&Library::new(catalog.sets.clone(), false), &new);
+        }
+        self.catalog = catalog;
+    }
+
+    /// Works out the results anew from the record, and returns whether they have changed. It reads no film.
+    fn refresh(&mut self) -> bool {
+        self.change_count = self.record.change_count();
+        let scan = scan_of(self.catalog.clone(), &self.fetcher);
+        let library = &scan.library;
+        let report = self.record.check(&scan, Mode::Nothing, &());
+        let now = SystemTime::now();
+        let keys = KeyReport::of(&scan, &report.titles, self.screens.clone(), Some(now));
+        self.next_change = KeyReport::next_change(library, now);
+        self.turns.update(library, &report, |set| self.changed_sets.contains(&set));
+        let changed_sets = Some(&self.changed_sets);
+        let checked = results::of(Situation {
+            sources: &self.sources,
+            library,
+            report: &report,
+            keys: &keys,
+            changed_sets,
+        });
+        let has_changed = checked != *self.checked;
+        self.checked = Arc::new(checked);
+        has_changed
+    }
+
+    fn snapshot(&mut self) -> Snapshot {
+        self.snapshots.of(self.catalog.clone(), Some(Arc::clone(&self.checked)))
+    }
+}
+
+/// Returns a scan that has no private key, so that a KDM's arrival has no film read again.
+fn scan_of(catalog: Catalog, fetcher: &Arc<Fetcher>) -> Scan {
+    Scan {
+        library: Library::new(catalog.sets, false).with_kdms(catalog.kdms),
+        search_findings: catalog.findings,
+        leftovers: Vec::new(),
+        fetcher: Arc::clone(fetcher),
+    }
+}
+
+fn check(scan: &Scan, set: usize, record: &Record) {
+    let library = &scan.library;
+    // What has just been copied to NTFS or exFAT is still in the cache of its device.
+    let on_fuse =
+        library.sets[set].all_volumes().filter(|it| !it.map_file.directory.file_system.is_in_kernel());
+    on_fuse.for_each(|volume| drop(storage::empty_device_cache(volume.root())));
+    // What a check finds while the machine is short of memory or descriptors says nothing of the film.
+    let report = shortage::outlast(|| record.check(scan, Mode::Arrival { set }, &()));
+    for title in &report.titles[library.titles_of(set)] {
+        let (_, words) = crate::cli::verdicts::of_title(title);
+        let level = if title.verdict.is_whole() { log::Level::Info } else { log::Level::Warn };
+        log::log!(level, "checked \"{}\": {words}", title.name);
+    }
+}
