@@ -15,6 +15,7 @@ mod downloads;
 mod drive_oddities;
 mod essence;
 mod find;
+mod fortnight;
 mod hung_drives;
 mod installing;
 mod interruptions;

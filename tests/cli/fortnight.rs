@@ -1,0 +1,201 @@
+//! `mount --check`: a festival's fortnight through one mount, and what a mount without `--watch` does.
+
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::Command;
+
+use crate::support::*;
+use crate::{dcpfs, needs};
+
+const POND: &str = "Pond_SHR_20260101_OV";
+const NEW_POND: &str = "Pond_SHR_20260108_OV";
+/// Each film's tracks have about this many bytes. Its headers, the record and the kernel's requests have far fewer.
+const FILM_SIZE: u64 = 3_900_000;
+
+/// What `generators/fortnight.py` writes, and the two folders that it is delivered to.
+struct Festival(Scratch);
+
+impl Festival {
+    fn new() -> Self {
+        let scratch = Scratch::new();
+        succeed(python_with_keys().args(["-m", "generators.fortnight"]).arg(scratch.at("post")));
+        Self(scratch)
+    }
+
+    fn mount(&self, flags: &[&str]) -> Mount {
+        let screen = |name: &str, folder: &str| {
+            format!("--screen={name}={}", self.0.at(&format!("post/{folder}/leaf.pem")).display())
+        };
+        let screens = [screen("One", "screen1"), screen("Two", "screen2")];
+        let flags = [flags, &["--check", &screens[0], &screens[1]]].concat();
+        Mount::with(&[self.0.folder("incoming"), self.0.folder("shelf")], &flags)
+    }
+
+    fn deliver(&self, name: &str) -> PathBuf {
+        let path = self.0.at("incoming").join(name);
+        rename(&self.0.at("post").join(name), &path);
+        path
+    }
+}
+
+/// A mount, and what it is expected to show.
+struct Watch {
+    mount: Mount,
+    bytes_read: u64,
+}
+
+impl Watch {
+    fn new(mount: Mount) -> Self {
+        Self { mount, bytes_read: 0 }
+    }
+
+    /// Waits until the overview has these rows, and then asserts what the folders list.
+    #[track_caller]
+    fn expect(&self, rows: &[&str], ready: &[&str], one: &[&str], two: &[&str]) {
+        let shown = || verdicts_in(&read_csv(&self.mount.at("titles.csv")));
+        let folders = || ["ready", "by-screen/One", "by-screen/Two"].map(|it| names(&self.mount.at(it)));
+        let mut last = Default::default();
+        eventually(&format!("it shows {rows:?}, {ready:?}, {one:?} and {two:?}"), || {
+            let now = (shown(), folders());
+            if now != last {
+                println!("It shows {now:?}");
+            }
+            last = now;
+            last.0 == rows && last.1 == [ready, one, two]
+        });
+        let page = fs::read_to_string(self.mount.at("index.html")).unwrap();
+        assert_eq!(page.matches("<tr data-verdict=").count(), rows.len());
+    }
+
+    /// Asserts how many films have been read since the last call.
+    #[track_caller]
+    fn assert_has_read(&mut self, films: u64) {
+        let total =
+            bytes_read_in(&fs::read_to_string(format!("/proc/{}/io", self.mount.daemon.id())).unwrap());
+        let bytes = total - std::mem::replace(&mut self.bytes_read, total);
+        assert!((films * FILM_SIZE * 9 / 10..(films + 1) * FILM_SIZE * 9 / 10).contains(&bytes), "{bytes}");
+    }
+
+    fn cell(&self, title: &str, heading: &str) -> String {
+        let rows = read_csv(&self.mount.at("titles.csv"));
+        rows.iter().find(|row| row["Title"] == title).unwrap()[heading].clone()
+    }
+}
+
+#[test]
+fn a_fortnight_through_one_mount() {
+    needs!(fuse, "bindfs", "zip");
+    let festival = Festival::new();
+    let at = |path: &str| festival.0.at(path);
+    // Decay changes neither of a file's times, which only such a file system lets a test imitate.
+    let mut bindfs = Command::new("bindfs");
+    bindfs.args(["-f", "--no-allow-other", "--ctime-from-mtime"]).arg(festival.0.folder("platters"));
+    let _shelf = ForeignMount::start(&mut bindfs, &at("shelf"));
+    let mut watch = Watch::new(festival.mount(&["--watch"]));
+    watch.expect(&[], &[], &[], &[]);
+
+    // The first film arrives.
+    let pond = festival.deliver("pond");
+    let pond_ready = &*format!("{POND}: ready");
+    watch.expect(&[pond_ready], &[POND], &[POND], &[POND]);
+    watch.assert_has_read(1);
+
+    // A download stops halfway, and is completed later.
+    let archive =
+        fs::read(pack(r#"zip -qr0 "$out" "$film""#, &at("post/meadow"), &at("meadow.zip"))).unwrap();
+    let (start, rest) = archive.split_at(archive.len() / 2);
+    write(&at("incoming/meadow.zip"), start);
+    watch.expect(&["incoming/meadow.zip: CAN'T BE OPENED", pond_ready], &[POND], &[POND], &[POND]);
+    assert!(watch.cell("incoming/meadow.zip", "Remarks").contains("cut off"));
+    watch.assert_has_read(0);
+    fs::OpenOptions::new().append(true).open(at("incoming/meadow.zip")).unwrap().write_all(rest).unwrap();
+    let plain = ["Meadow", POND];
+    watch.expect(&["Meadow: ready", pond_ready], &plain, &plain, &plain);
+    watch.assert_has_read(1);
+
+    // One title will not play, and a version file comes before its original.
+    festival.deliver("quarry");
+    festival.deliver("lantern-vf");
+    let (quarry, meadow) = ("Quarry: WILL NOT PLAY", "Meadow: ready");
+    watch.expect(&[quarry, "Lantern_VF: needs its original", meadow, pond_ready], &plain, &plain, &plain);
+    eventually("Quarry is checked", || !watch.cell("Quarry", "Checked").is_empty());
+    watch.assert_has_read(1);
+    copy_folder(&at("post/lantern"), &at("shelf/lantern"));
+    let (lantern, version) = ("Lantern: ready", "Lantern_VF: ready");
+    let plain = ["Lantern", "Lantern_VF", "Meadow", POND];
+    watch.expect(&[quarry, lantern, version, meadow, pond_ready], &plain, &plain, &plain);
+    watch.assert_has_read(1);
+
+    // An encrypted film is ready to ingest at once, and a screen gets it only with its KDM.
+    festival.deliver("harbour");
+    let ready = [&["Harbour"], &plain[..]].concat();
+    let rows = |harbour: &'static str| [quarry, harbour, lantern, version, meadow, pond_ready];
+    watch.expect(&rows("Harbour: needs a KDM"), &ready, &plain, &plain);
+    watch.assert_has_read(1);
+    festival.deliver("kdms/two-expired.xml");
+    festival.deliver("kdms/one.xml");
+    let (one, two) = ([&ready[..], &["one.xml"]].concat(), [&ready[..], &["two-later.xml"]].concat());
+    watch.expect(&rows("Harbour: has a KDM"), &ready, &one, &plain);
+    eventually("both KDMs are judged", || watch.cell("Harbour", "Keys").ends_with("Two: KDM EXPIRED"));
+    festival.deliver("kdms/two-later.xml");
+    watch.expect(&rows("Harbour: has a KDM"), &ready, &one, &two);
+    assert!(watch.cell("Harbour", "Keys").contains("Two: from 20"));
+    watch.assert_has_read(0);
+
+    // A film is delivered again. The first delivery is then written to, and removed.
+    festival.deliver("pond-again");
+    let (harbour, new_pond) = ("Harbour: has a KDM", &*format!("{NEW_POND}: ready"));
+    let expect = |watch: &Watch, rows: &[&str], ready: &[&str]| {
+        watch.expect(rows, ready, &[ready, &["one.xml"]].concat(), &[ready, &["two-later.xml"]].concat());
+    };
+    let both = [&ready[..], &[NEW_POND]].concat();
+    expect(&watch, &[quarry, harbour, lantern, version, meadow, pond_ready, new_pond], &both);
+    assert_eq!([POND, NEW_POND].map(|it| watch.cell(it, "Edition")), ["earlier delivery", "LATER DELIVERY"]);
+    watch.assert_has_read(1);
+    flip_bit(&pond.join("sound1.mxf"), 500_000);
+    let ready = ["Harbour", "Lantern", "Lantern_VF", "Meadow", NEW_POND];
+    let damaged = format!("{POND}: DAMAGED");
+    expect(&watch, &[&damaged, new_pond, quarry, harbour, lantern, version, meadow], &ready);
+    watch.assert_has_read(0);
+    fs::remove_dir_all(pond).unwrap();
+    expect(&watch, &[quarry, harbour, lantern, version, meadow, new_pond], &ready);
+
+    // A file decays. Only reading finds that, and the mount learns of it from the record.
+    let track = at("platters/lantern/picture1.mxf");
+    let modified = fs::metadata(&track).unwrap().modified().unwrap();
+    flip_bit(&track, 1_000_000);
+    open_to_write(&track).set_modified(modified).unwrap();
+    dcpfs!("check", "--older-than", "1day", at("shelf")).exits(0).says("Not read again");
+    dcpfs!("check", "--older-than", "1ms", at("shelf")).exits(1).says("hash-mismatch");
+    let last_rows = ["Lantern: DAMAGED", "Lantern_VF: DAMAGED", quarry, harbour, meadow, new_pond];
+    let ready = ["Harbour", "Meadow", NEW_POND];
+    expect(&watch, &last_rows, &ready);
+    watch.assert_has_read(0);
+
+    // After a restart, all is known from the first moment.
+    let table = fs::read(watch.mount.at("titles.csv")).unwrap();
+    drop(watch);
+    let mut watch = Watch::new(festival.mount(&["--watch"]));
+    assert_bytes(&watch.mount.at("titles.csv"), &table);
+    expect(&watch, &last_rows, &ready);
+    watch.assert_has_read(0);
+    assert_same_package(&at("post/meadow"), &watch.mount.at("by-screen/Two/Meadow"));
+}
+
+#[test]
+fn without_watch_a_title_leaves_when_its_files_change() {
+    needs!(fuse);
+    let festival = Festival::new();
+    let pond = festival.deliver("pond");
+    rename(&festival.0.at("post/meadow"), &festival.0.at("shelf/meadow"));
+    let watch = Watch::new(festival.mount(&["--no-record"]));
+    let both = ["Meadow", POND];
+    watch.expect(&["Meadow: ready", &format!("{POND}: ready")], &both, &both, &both);
+    let status = watch.mount.status();
+    assert_eq!((&status["checking"], &status["titles"][0]["ready"]), (&true.into(), &true.into()));
+
+    flip_bit(&pond.join("picture1.mxf"), 500_000);
+    watch.expect(&[&format!("{POND}: CHANGED"), "Meadow: ready"], &["Meadow"], &["Meadow"], &["Meadow"]);
+    assert!(!watch.mount.at("ready").join(POND).exists() && !record_folder().exists());
+}
