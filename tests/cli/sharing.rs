@@ -26,10 +26,13 @@ mod as_root {
 
     use super::*;
 
-    /// A sound set, a version file of it, and a package with a flipped bit, mounted as the recipes say.
+    fn film() -> Film {
+        Film::sized("Film", 9_000_001)
+    }
+
+    /// A mount, and the port of its server.
     struct Shared {
         mount: Mount,
-        film: Film,
         scratch: Scratch,
         port: u16,
     }
@@ -45,14 +48,19 @@ mod as_root {
     }
 
     impl Shared {
+        /// Mounts the film, a version file of it, and a package with a flipped bit, as the recipes say.
         fn new() -> Self {
-            let (scratch, film) = (Scratch::new(), Film::sized("Film", 9_000_001));
+            let (scratch, film) = (Scratch::new(), film());
             film.cut(&scratch.at("drives"), 3);
             Film::version("Dubbed", &[], &[film.picture().clone()]).write(&scratch.at("drives/vf"));
             flip_bit(&Film::new("Bad").write(&scratch.at("drives/bad")).join("picture.mxf"), 99);
             let mount = Mount::with(&[scratch.at("drives")], &["--allow-other", "--verify"]);
+            Self::of(mount, scratch)
+        }
+
+        fn of(mount: Mount, scratch: Scratch) -> Self {
             let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-            Self { mount, film, scratch, port }
+            Self { mount, scratch, port }
         }
 
         fn recipe(&self, name: &str) -> String {
@@ -70,8 +78,18 @@ mod as_root {
             server
         }
 
+        fn serve_ftp(&self) -> Server {
+            let empty = self.scratch.folder("empty");
+            let settings = format!(
+                "listen_address=127.0.0.1\nlisten_port={}\nsecure_chroot_dir={}\n",
+                self.port,
+                empty.display()
+            );
+            self.serve(&mut Command::new("vsftpd"), self.recipe("vsftpd.conf") + &settings)
+        }
+
         fn assert_serves(&self, fetch: impl Fn(&str, &Path) -> Outcome) {
-            let (picture, copy) = (self.film.picture(), self.scratch.at("copy"));
+            let (picture, copy) = (film().picture().clone(), self.scratch.at("copy"));
             for path in [
                 &format!("by-uuid/{}", picture.id),
                 "by-title/Film/picture.mxf",
@@ -118,22 +136,52 @@ mod as_root {
         };
         let fetched = shared.scratch.folder("fetched");
         client(format!("lcd {}; cd Film; prompt; recurse; mget *", fetched.display())).exits(0);
-        shared.film.assert_is_in(&fetched);
+        film().assert_is_in(&fetched);
         shared.assert_serves(|path, copy| client(format!("get {path} {}", copy.display())));
-        client(format!("ls by-uuid/{}", shared.film.picture().id)).exits(0).says("9000001");
+        client(format!("ls by-uuid/{}", film().picture().id)).exits(0).says("9000001");
+    }
+
+    #[test]
+    fn a_screens_folder_that_is_fetched_over_ftp_plays_on_that_screen() {
+        needs!(root, fuse, "vsftpd", "wget");
+        let scratch = Scratch::new();
+        succeed(python_with_keys().args(["-m", "generators.fortnight"]).arg(scratch.at("drives")));
+        let screen =
+            |number| format!("--screen={number}={}/screen{number}/leaf.pem", scratch.at("drives").display());
+        let mount =
+            Mount::with(&[scratch.at("drives")], &["--allow-other", "--check", &screen(1), &screen(2)]);
+        let shared = Shared::of(mount, scratch);
+        eventually("all is checked", || names(&shared.mount.at("by-screen/1")).len() == 7);
+
+        let _server = shared.serve_ftp();
+        let fetched = shared.scratch.folder("fetched");
+        // Like many a cinema server, it follows no link.
+        let mut wget = Command::new("wget");
+        wget.args([
+            "--quiet",
+            "--no-proxy",
+            "--recursive",
+            "--retr-symlinks=no",
+            "-nH",
+            "--cut-dirs=2",
+            "-P",
+        ]);
+        succeed(wget.arg(&fetched).arg(format!("ftp://127.0.0.1:{}/by-screen/1/", shared.port)));
+        assert_eq!(walk(&fetched), walk(&shared.mount.at("by-screen/1")));
+        assert_eq!(walk(&fetched).iter().filter(|path| !path.contains('/')).collect::<Vec<_>>(), ["one.xml"]);
+        let check = |number| {
+            let certificate = shared.scratch.at(&format!("drives/screen{number}/leaf.pem"));
+            crate::dcpfs!("check", "--screen", certificate, fetched)
+        };
+        check(1).exits(0).says("1 has a KDM, 6 ready");
+        check(2).exits(1);
     }
 
     #[test]
     fn vsftpd_serves_packages_and_views() {
         needs!(root, fuse, "vsftpd", "curl");
         let shared = Shared::new();
-        let empty = shared.scratch.folder("empty");
-        let settings = format!(
-            "listen_address=127.0.0.1\nlisten_port={}\nsecure_chroot_dir={}\n",
-            shared.port,
-            empty.display()
-        );
-        let _server = shared.serve(&mut Command::new("vsftpd"), shared.recipe("vsftpd.conf") + &settings);
+        let _server = shared.serve_ftp();
         let curl = |path: &str, output: &Path, flags: &[&str]| {
             let url = format!("ftp://127.0.0.1:{}/{path}", shared.port);
             run(Command::new("curl").args(["-sS", "--noproxy", "*", &url]).args(flags).arg("-o").arg(output))
@@ -142,7 +190,7 @@ mod as_root {
         for name in curl("Film/", "-".as_ref(), &["--list-only"]).exits(0).stdout.lines() {
             curl(&format!("Film/{name}"), &fetched.join(name), &[]).exits(0);
         }
-        shared.film.assert_is_in(&fetched);
+        film().assert_is_in(&fetched);
         shared.assert_serves(|path, copy| curl(path, copy, &[]));
         curl("by-title/", "-".as_ref(), &[]).exits(0).says("Film -> ../Film");
     }
