@@ -2,7 +2,8 @@
 
 python3 -m generators.festival FOLDER
 
-Its Ids are the same in every run, since the examples show some.
+The folder gets the deliveries in `Festival`, and two certificates, `screen1.pem` and `screen2.pem`. Only the first
+screen has a KDM. The Ids are the same in every run, since the examples show some.
 """
 
 import random
@@ -15,6 +16,7 @@ from typing import Any
 from unittest import mock
 
 from . import certificates, keys, volumes
+from .certificates import SIGNER_KEY
 from .film import Film, Reel
 from .kdm import Kdm
 
@@ -25,13 +27,17 @@ def write_film(folder: Path, title: str, **faults: Any) -> Path:
     return folder
 
 
-def write(festival: Path) -> None:
+def write(folder: Path) -> None:
+    festival = folder / "Festival"
     harbour = write_film(festival / "Harbour_OV", "Harbour_FTR_EN_OV")
     content_keys = keys.encrypt_and_sign(harbour)
     signer = certificates.chain()
-    server = certificates.issue(signer, "SM.screen-1", signer.key, None).certificates[0]
+    servers = [certificates.chain(f"SM.screen-{number}", SIGNER_KEY + number).certificates[0] for number in (1, 2)]
+    for number, server in enumerate(servers, 1):
+        (folder / f"screen{number}.pem").write_bytes(server.public_bytes(certificates.PEM))
     window = datetime(2026, 1, 1, tzinfo=UTC), datetime(2045, 1, 1, tzinfo=UTC)
-    (festival / "KDM_Harbour.xml").write_bytes(Kdm(harbour / "CPL.xml", content_keys, signer, server, *window).xml())
+    kdm = Kdm(harbour / "CPL.xml", content_keys, signer, servers[0], *window)
+    (festival / "KDM_Harbour.xml").write_bytes(kdm.xml())
 
     with tempfile.TemporaryDirectory() as original:
         volumes.supplement(write_film(Path(original), "Lantern_FTR_FR"), festival / "Lantern_VF")

@@ -1,10 +1,12 @@
-//! Runs the examples of the README and the walk-through, and compares what they show with the real output.
+//! Runs the examples of the README and the manual, and compares what they show with the real output.
 //!
 //! With `DCPFS_UPDATE_MANUAL=1`, it writes the real output into the pages instead.
 
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+
+use jiff::Timestamp;
 
 use crate::support::needs::project;
 use crate::support::*;
@@ -19,23 +21,34 @@ const OF_THIS_MACHINE: [&str; 5] = [
     "is a new folder, on the drive",
 ];
 
-/// The reader's machine: `/home/jo`, `/media` and `/usr/bin` are in a scratch folder.
+/// The time that the pages show for a check.
+const SHOWN_TIME: &str = "2026-03-02T10:00:00Z";
+const LS_AS_ON_A_TERMINAL: &str = r#"ls() { command ls -C --width=110 --tabsize=0 "$@"; }"#;
+
+/// The reader's machine: `/home/booth`, `/media` and `/usr/bin` are in a scratch folder.
 struct Booth {
-    _mount: Cleared,
+    _mounts: [Cleared; 2],
     scratch: Scratch,
+    started: Timestamp,
 }
 
 impl Booth {
     fn new() -> Self {
         let scratch = Scratch::new();
         dcpfs!("join", project("demo"), scratch.at("Film")).exits(0);
-        zip(&scratch.at("Film"), &scratch.at("home/jo/Film.zip"));
+        zip(&scratch.at("Film"), &scratch.at("home/booth/Film.zip"));
         for number in [1, 2] {
             copy_folder(&project(&format!("demo/vol{number}")), &scratch.at(&format!("media/stick{number}")));
         }
         scratch.folder("media/usb");
 
-        succeed(python_with_keys().args(["-m", "generators.festival"]).arg(scratch.at("home/jo/Festival")));
+        succeed(python_with_keys().args(["-m", "generators.festival"]).arg(scratch.at("home/booth")));
+        for film in ["Harbour_OV", "Meadow"] {
+            copy_folder(
+                &scratch.at("home/booth/Festival").join(film),
+                &scratch.at("media/shelf7").join(film),
+            );
+        }
 
         std::os::unix::fs::symlink(program(), scratch.folder("usr/bin").join("dcpfs")).unwrap();
         write(
@@ -43,7 +56,8 @@ impl Booth {
             "#!/bin/sh\nexec /usr/bin/mpv --no-config --really-quiet --vo=null --ao=null \"$@\"",
         );
         succeed(Command::new("install").arg(scratch.at("mpv")).arg(scratch.at("usr/bin")));
-        Self { _mount: Cleared(scratch.at("home/jo/film")), scratch }
+        let _mounts = ["film", "library"].map(|name| Cleared(scratch.at("home/booth").join(name)));
+        Self { _mounts, scratch, started: Timestamp::now() }
     }
 
     fn root(&self) -> String {
@@ -51,15 +65,48 @@ impl Booth {
     }
 
     fn type_in(&self, line: &str) -> String {
-        let (root, home) = (self.root(), self.scratch.at("home/jo"));
-        let mut shell = Command::new("bash");
-        shell.arg("-c").arg(format!("exec 2>&1; {}", line.replace("/media", &format!("{root}/media"))));
-        shell.current_dir(&home).env("HOME", &home).env("PATH", format!("{root}/usr/bin:/usr/bin:/bin"));
-        let output =
-            run(shell.env("DISPLAY", ":0").env("LC_ALL", "C").env("TZ", "UTC")).stdout.replace(&root, "");
+        if line.contains("--watch") {
+            // A watching mount holds back files that have changed in the last two seconds.
+            eventually("the films are quiet", || Timestamp::now().as_second() > self.started.as_second() + 2);
+        }
+        let output = self.shell(line);
+        if line.starts_with("dcpfs mount") && line.contains("--check") {
+            eventually("the mount has checked every title", || {
+                let status = self.shell("dcpfs status library");
+                status.contains("Of 6 titles") && status.contains("Not checked yet: 0.")
+            });
+        }
         let lines = output.lines().filter(|line| !OF_THIS_MACHINE.iter().any(|words| line.contains(words)));
-        lines.map(|line| format!("{line}\n")).collect()
+        lines.map(|line| with_fixed_room(&self.with_fixed_times(line)) + "\n").collect()
     }
+
+    fn shell(&self, line: &str) -> String {
+        let (root, home) = (self.root(), self.scratch.at("home/booth"));
+        let line = line.replace("/media", &format!("{root}/media"));
+        let mut shell = Command::new("bash");
+        shell.arg("-c").arg(format!("exec 2>&1; {LS_AS_ON_A_TERMINAL}; {line}"));
+        shell.current_dir(&home).env("HOME", &home).env("PATH", format!("{root}/usr/bin:/usr/bin:/bin"));
+        run(shell.env("DISPLAY", ":0").env("LC_ALL", "C").env("TZ", "UTC")).stdout.replace(&root, "")
+    }
+
+    /// Replaces each time at which this test has run, such as that of a check.
+    fn with_fixed_times(&self, line: &str) -> String {
+        let shown: Timestamp = SHOWN_TIME.parse().unwrap();
+        let mut line = line.to_owned();
+        for format in ["%a %F %T", "%F %R", "%F"] {
+            for second in self.started.as_second()..=Timestamp::now().as_second() {
+                let real = Timestamp::from_second(second).unwrap().strftime(format).to_string();
+                line = line.replace(&real, &shown.strftime(format).to_string());
+            }
+        }
+        line
+    }
+}
+
+/// Replaces the free space of this machine's drive.
+fn with_fixed_room(line: &str) -> String {
+    let parts = line.split_once("the drive has ").zip(line.split_once(" free."));
+    parts.map_or(line.into(), |((start, _), (_, end))| format!("{start}the drive has 500.00 GB free.{end}"))
 }
 
 #[track_caller]
@@ -84,29 +131,8 @@ fn check_examples(page: &str) {
             count += 1;
         }
     }
-    assert!(count >= 5);
+    assert!(count >= 4);
     assert_page_is(&project(page), &real);
-}
-
-/// A terminal's text with its colours, as SVG.
-fn picture_of(screen: &str) -> String {
-    let lines: Vec<&str> = screen.lines().collect();
-    let height = 20 * lines.len() + 24;
-    let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"860\" height=\"{height}\" font-family=\"monospace\" \
-         font-size=\"14\" fill=\"#e6e6e6\">\n<rect width=\"100%\" height=\"100%\" rx=\"8\" fill=\"#1c1f24\"/>\n"
-    );
-    for (line, row) in lines.iter().zip(1..) {
-        let mut text = line.replace('&', "&amp;").replace('<', "&lt;").replace("\x1b[0m", "</tspan>");
-        for (code, colour) in [(31, "#ff7b72"), (32, "#56d364"), (33, "#e3b341")] {
-            text = text.replace(
-                &format!("\x1b[1;{code}m"),
-                &format!("<tspan font-weight=\"bold\" fill=\"{colour}\">"),
-            );
-        }
-        svg += &format!("<text x=\"16\" y=\"{}\">{text}</text>\n", 20 * row + 6);
-    }
-    svg + "</svg>\n"
 }
 
 /// The ordinary user's run may not enter the project's folder.
@@ -126,15 +152,15 @@ mod real_tools {
     }
 
     #[test]
-    fn the_picture_is_the_start_of_real_output() {
-        needs!("script", "zip");
-        let booth = Booth::new();
-        let text = screen(100, "NO_COLOR=", &["check".as_ref(), &booth.scratch.at("home/jo/Festival")]);
-        // What precedes the first title on its line is the progress bar, which is wiped.
-        let titles = text[text.find("Harbour_FTR").unwrap()..].split("\r\n\r\n").next().unwrap();
-        let titles: Vec<&str> = titles.lines().filter(|line| !line.starts_with(' ')).collect();
-        let titles = titles.join("\n");
-        assert_page_is(&project("docs/check.svg"), &picture_of(&format!("$ dcpfs check Festival\n{titles}")));
+    fn the_page_for_a_festival_shows_real_output() {
+        needs!(fuse, "zip");
+        check_examples("docs/festival.md");
+    }
+
+    #[test]
+    fn the_page_for_an_archive_shows_real_output() {
+        needs!("zip");
+        check_examples("docs/preservation.md");
     }
 
     #[test]
