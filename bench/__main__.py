@@ -16,6 +16,7 @@ from . import (
     machine,
     movies,
     reads,
+    record,
     scale,
     spinning,
     stall,
@@ -32,6 +33,7 @@ SECTIONS = {
     "spinning-verify": spinning.run_verify,
     "stall": stall.run,
     "copies": stall.run_beside_copies,
+    "background-checks": record.run_beside_checks,
     "long-play": stall.run_long,
     "archives": archives.run,
     "archive-memory": archives.run_memory,
@@ -46,6 +48,7 @@ SECTIONS = {
     "kdms": kdms.run,
     "verify": transfer.run_verify,
     "check": checking.run,
+    "changed": record.run_changed,
     "decryption": decryption.run,
     "join": transfer.run_join,
 }

@@ -30,7 +30,7 @@ def run_verify(workshop: Workshop, report: Report) -> None:
     tools: dict[str, tuple[Command, bool]] = {
         "cat": (["sh", "-c", 'cat "$0"/*.mxf >/dev/null', package], True),
         "dcpfs verify, root": ([workshop.program, "verify", package], True),
-        "dcpfs verify, user": ([workshop.program, "verify", package], False),
+        "dcpfs verify, user": ([workshop.program, "verify", "--no-record", package], False),
     }
     file_systems = ["ext4", "btrfs"] if machine.has_file_system("btrfs") else ["ext4"]
     speeds: dict[tuple[str, str], list[float]] = defaultdict(list)

@@ -32,7 +32,7 @@ def run_verify(workshop: Workshop, report: Report) -> None:
     two_at_once = 'openssl sha1 "$0" "$1" & openssl sha1 "$2" "$3"; wait'
     tools: dict[str, Command] = {
         "dcpfs verify, root": [workshop.program, "verify", package],
-        "dcpfs verify, user": [*machine.AS_ORDINARY_USER, workshop.program, "verify", package],
+        "dcpfs verify, user": [*machine.AS_ORDINARY_USER, workshop.program, "verify", "--no-record", package],
         "openssl sha1": ["openssl", "sha1", *reels],
         "two of openssl sha1": ["sh", "-c", two_at_once, *reels],
         "ClairMeta's hash check": ["target/venv/bin/python", "-c", CLAIRMETA, *reels],
