@@ -65,7 +65,7 @@ impl Writer<'_> {
         };
         let Some(answer) = answer else {
             self.page.element("title", "", &subject);
-            self.page.element("h1", "", subject);
+            self.page.element("h1", "", format!("{subject}: {}", overview.need_for_action()));
             return self.page.element(
                 "p",
                 "",
@@ -74,7 +74,12 @@ impl Writer<'_> {
         };
         let (tone, word) = answer.result();
         self.page.element("title", "", format!("{word}: {subject}"));
-        self.page.element("h1", class_of(tone), format!("{word}: {}", answer.reason));
+        if self.is_folded {
+            self.page.element("h1", class_of(tone), format!("{word}: {}", overview.need_for_action()));
+            self.page.element("p", "", &answer.reason);
+        } else {
+            self.page.element("h1", class_of(tone), format!("{word}: {}", answer.reason));
+        }
         let now = times::local(SystemTime::now());
         self.page.element(
             "p",

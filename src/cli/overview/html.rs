@@ -44,7 +44,9 @@ fn write_row(page: &mut Page, row: &Row) {
     page.markup(&format!("{}</td><td>", escape(row.class.words())));
     match row.subject {
         Subject::Title(index) => {
-            page.markup(&format!("<a href=\"#title-{index}\">{}</a>", escape(&row.name)))
+            // By the naming convention, the film's own name ends at the first underscore.
+            let (film, rest) = row.name.split_at(row.name.find('_').unwrap_or(row.name.len()));
+            page.markup(&format!("<a href=\"#title-{index}\"><b>{}</b>{}</a>", escape(film), escape(rest)));
         }
         Subject::Package | Subject::Delivery => page.element("b", "", &row.name),
     }

@@ -81,6 +81,15 @@ impl Overview {
         }
     }
 
+    /// Counts the rows that need action, as in "6 need action".
+    pub fn need_for_action(&self) -> String {
+        match self.rows.iter().filter(|row| row.needs_action).count() {
+            0 => "nothing needs action".into(),
+            1 => "1 needs action".into(),
+            count => format!("{count} need action"),
+        }
+    }
+
     /// Returns the heading and the rows of each section that has any.
     pub fn sections(&self) -> Vec<(&'static str, &[Row])> {
         let count = self.rows.iter().rposition(|row| row.needs_action).map_or(0, |last| last + 1);
@@ -130,6 +139,7 @@ fn of_title(situation: Situation<'_>, index: usize, paths: &ShortPaths) -> Row {
         class => class,
     };
     let mut remarks = remarks_on(library, title);
+    remarks.extend(first_fault_of_files(report, title).map(|fault| fault.shown_code().remedy().into()));
     remarks.extend(keys.remarks);
     if has_changed {
         remarks = vec![
@@ -158,6 +168,12 @@ fn remarks_on(library: &Library, title: &TitleReport) -> Vec<String> {
     let faults = title.playback.iter().filter(|it| it.severity() != Severity::Note && codes.insert(it.code));
     remarks.extend(faults.map(|fault| with_remedy(&findings::playback_words(fault), fault)));
     remarks
+}
+
+/// Returns the first error on a file that the title lacks.
+fn first_fault_of_files<'a>(report: &'a Report, title: &TitleReport) -> Option<&'a Finding> {
+    let mut lacking = title.title.lacks.iter().filter_map(|lack| lack.asset);
+    lacking.find_map(|id| report.findings.iter().find(|it| it.is_error() && it.asset == Some(id)))
 }
 
 fn with_remedy(message: &str, finding: &Finding) -> String {
