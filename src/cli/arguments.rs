@@ -19,7 +19,7 @@ In a SIZE, K, M, G and T, like KiB, MiB, GiB and TiB, are powers of 1024. KB, MB
 
 Exit codes: 0 done; 1 the packages are at fault; 2 the command line is; 3 the machine is.";
 
-/// Checks, plays, copies and mounts cinema packages (DCP and IMF), from folders, downloads and several drives
+/// Mounts cinema packages (DCP and IMF) from several drives or a zip as one folder, and checks, plays and copies them
 #[derive(Parser)]
 #[command(name = "dcpfs", version, after_help = AFTER_HELP, max_term_width = 110)]
 pub struct Arguments {
