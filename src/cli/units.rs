@@ -41,10 +41,12 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "write a time above zero, such as 30, 30s or 2min".into())
 }
 
-/// Parses how long ago something was. It needs a unit, since a bare 90 could be seconds or days.
+/// Parses how long ago something was. It needs a clear unit: a bare 90 could be seconds or days, and 6m minutes or months.
 pub fn parse_age(text: &str) -> Result<Duration, String> {
-    humantime::parse_duration(text)
-        .map_err(|_| "write an age with its unit, such as 90d, 6months or 1year".into())
+    let is_unclear =
+        text.trim_end().strip_suffix('m').is_some_and(|rest| !rest.ends_with(char::is_alphabetic));
+    let age = humantime::parse_duration(text).ok().filter(|_| !is_unclear);
+    age.ok_or_else(|| "write an age with its unit, such as 90d, 6months, 1year or 30min".into())
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
-//! Tells one drive from another, wherever each is mounted and whenever it comes back. No drive is touched.
+//! Tells one drive from another, wherever each is mounted and whenever it comes back.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use super::mount_table::Mount;
@@ -27,7 +28,11 @@ impl DriveName {
         let links = |kind: &str| device.as_deref().map(|device| links_to(device, kind)).unwrap_or_default();
         // A duplicator gives each drive the same UUID, so the serial number counts too.
         let mut names = [links("by-uuid"), links("by-id")].concat();
-        names.extend(in_sysfs("loop/backing_file"));
+        if let Some(image) = in_sysfs("loop/backing_file") {
+            // A copy of an image has its UUID, and may be put in its place.
+            names.extend(fs::metadata(&image).map(|metadata| metadata.ino().to_string()));
+            names.push(image);
+        }
         if names.is_empty() {
             names = vec![mount.source.to_string_lossy().into(), mount.point.to_string_lossy().into()];
             // Nothing tells such a drive from the next one in its place, so each plugging counts as a new drive.

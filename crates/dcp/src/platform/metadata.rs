@@ -26,7 +26,7 @@ pub struct FileGeneration(u64);
 
 /// Changes whenever a file is written, replaced or has its metadata set, and unlike a generation survives replugging
 /// and restarts. Marks are stored in the record of checks, so the way to make them must not change.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct ChangeMark(pub u64);
 
 /// The type of a folder's entry.
