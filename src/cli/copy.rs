@@ -28,6 +28,7 @@ pub fn run(arguments: &arguments::Copy) -> Result<u8, Error> {
     options.screens = screens::read(&arguments.screens)?;
     let sources = CopySources::scan(&arguments.sources, &drive, &options)?;
     findings::say(&sources.scan.search_findings);
+    titles::warn_of_namesakes(&sources.namesakes);
     let jobs = sources.plan()?;
     if arguments.dry_run {
         drive::warn(&drive);

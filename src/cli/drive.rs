@@ -5,6 +5,7 @@ use std::path::Path;
 use dcp::internals::error::Error;
 use dcp::internals::text;
 use rustix::fs::{Access, Mode};
+use rustix::io::Errno;
 
 use super::destinations;
 use super::output;
@@ -15,14 +16,15 @@ const SYSTEM_DRIVES: [&str; 2] = ["/", "/home"];
 
 /// Refuses a drive that the user may not write to, before a long scan of the sources.
 pub fn check_permission(drive: &Path) -> Result<(), Error> {
-    if rustix::fs::access(drive, Access::WRITE_OK) != Err(rustix::io::Errno::ACCESS) {
-        return Ok(());
-    }
-    Err(Error::Machine(format!(
-        "cannot copy to {}: permission denied. A newly formatted drive belongs to root. To make it yours: sudo chown \"$USER\" {}",
-        drive.display(),
-        text::quoted(drive)
-    )))
+    let cause = match rustix::fs::access(drive, Access::WRITE_OK) {
+        Err(Errno::ACCESS) => format!(
+            "permission denied. A newly formatted drive belongs to root. To make it yours: sudo chown \"$USER\" {}",
+            text::quoted(drive)
+        ),
+        Err(Errno::ROFS) => "it is on a read-only file system".into(),
+        _ => return Ok(()),
+    };
+    Err(Error::Machine(format!("cannot copy to {}: {cause}", drive.display())))
 }
 
 /// Warns of all that may keep a server from reading the drive. It changes the umask for a moment, so call it only

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use dcp::internals::check::{Mode, Report, Verdict};
+use dcp::internals::catalog::LackCause;
+use dcp::internals::check::{Mode, Report, TitleReport, Verdict};
 use dcp::internals::error::Error;
 use dcp::internals::text;
 use dcp::internals::transfer::copy::{CopyJob, CopySources, JobForecast};
@@ -21,8 +22,8 @@ pub fn run(sources: &CopySources, paths: &[PathBuf], jobs: &[CopyJob]) -> Result
     let mut lines = Lines::default();
     let mut has_failure = forecast.has_lost_a_source;
     for (job, expected) in jobs.iter().zip(&forecast.jobs) {
-        let is_whole = expected.is_whole
-            && job.titles.iter().all(|&title| report.titles[title].verdict != Verdict::Damaged);
+        let is_whole =
+            expected.is_whole && job.titles.iter().all(|&title| has_good_bytes(&report.titles[title]));
         has_failure |= !is_whole;
         describe_job(&mut lines, job, expected, is_whole);
         describe_titles(&mut lines, sources, job, &report);
@@ -40,6 +41,12 @@ pub fn run(sources: &CopySources, paths: &[PathBuf], jobs: &[CopyJob]) -> Result
     }
     lines.print()?;
     Ok(if forecast.fits() { has_failure.into() } else { 3 })
+}
+
+/// Returns whether no check has found damage that a copy can't get round.
+fn has_good_bytes(title: &TitleReport) -> bool {
+    title.verdict != Verdict::Damaged
+        || title.title.lacks.iter().all(|lack| lack.cause == LackCause::DamagedCopy)
 }
 
 fn describe_job(lines: &mut Lines, job: &CopyJob, expected: &JobForecast, is_whole: bool) {
@@ -60,7 +67,7 @@ fn describe_job(lines: &mut Lines, job: &CopyJob, expected: &JobForecast, is_who
         _ => (Tone::Good, "would be copied", format!(": {size} to {folder}.")),
     };
     lines.verdict(&format!("{}: ", job.name), tone, words, &rest);
-    expected.kdms.iter().for_each(|kdm| lines.line(format!("  KDM: {}", kdm.display())));
+    expected.kdms.iter().for_each(|kdm| lines.line(format!("  With the KDM {}", kdm.display())));
 }
 
 fn describe_titles(lines: &mut Lines, sources: &CopySources, job: &CopyJob, report: &Report) {

@@ -2,18 +2,19 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use dcp::internals::catalog::{Library, Title};
+use dcp::internals::catalog::Library;
 use dcp::internals::check::Report;
 use dcp::internals::error::Error;
 use dcp::internals::scanner::Scan;
 use dcp::internals::text;
-use dcp::internals::transfer::titles::{find_title, forget_other_films, no_such_title};
+use dcp::internals::transfer::titles::{find_titles, forget_other_films, unopened_namesakes};
 use uuid::Uuid;
 
 use super::arguments::Titles;
+use super::output;
 
 const MAX_FILE_SIZE: u64 = 1 << 20;
 
@@ -59,15 +60,25 @@ fn read_file(path: &Path) -> Result<Vec<String>, String> {
 /// Leaves in the scan only the packages of the named titles, and those that they draw on. Returns the titles' Ids.
 pub fn narrow_scan(scan: &mut Scan, titles: &[String]) -> Result<HashSet<Uuid>, Error> {
     let library = &scan.library;
-    let find = |words: &String| find_title(library, words)?.ok_or_else(|| no_such_title(library, words));
-    let found: Vec<&Title> = titles.iter().map(find).collect::<Result<_, _>>()?;
+    let titles: Vec<&str> = titles.iter().map(String::as_str).collect();
+    warn_of_namesakes(&unopened_namesakes(scan, &titles));
+    let found = find_titles(library, &titles)?;
     let ids = found.iter().map(|title| library.asset(title.playlist).id).collect();
     let sets: BTreeSet<usize> = found.iter().flat_map(|title| title.sets()).collect();
     let sets = sets.into_iter().map(|set| Arc::clone(&library.sets[set])).collect();
     let narrowed = Library::new(sets, false).with_kdms(library.kdms.clone());
-    forget_other_films(scan, &titles.iter().map(String::as_str).collect::<Vec<_>>());
+    forget_other_films(scan, &titles);
     scan.library = narrowed;
     Ok(ids)
+}
+
+pub fn warn_of_namesakes(paths: &BTreeSet<PathBuf>) {
+    for path in paths {
+        output::say(format!(
+            "warning: {} can't be opened, and may be a delivery of a title that was named",
+            path.display()
+        ));
+    }
 }
 
 /// Drops the titles that were not named, and were only checked along with those that were.

@@ -55,6 +55,20 @@ fn a_name_that_fits_several_titles_or_none_stops_the_run_before_it_writes() {
 }
 
 #[test]
+fn a_delivery_of_that_name_which_is_cut_off_is_mentioned_and_other_films_kdms_are_not() {
+    let scratch = Scratch::new();
+    let (store, other) = (write_store(&scratch), Film::encrypted("Other"));
+    other.write(&store.join("other"));
+    write(&store.join("other.kdm.xml"), other.key_message(1));
+    write(&store.join("Winter_v2.zip"), [&b"PK\x03\x04"[..], &[0; 1000]].concat());
+    let warning = "Winter_v2.zip can't be opened, and may be a delivery";
+    dcpfs!("verify", "--archives", "--title", "winter", store).exits(0).says(warning);
+    let copy = dcpfs!("copy", "--title", "winter", store, scratch.folder("drive")).exits(0).says(warning);
+    assert!(!copy.stderr.contains("other.kdm.xml"), "{}", copy.stderr);
+    dcpfs!("check", "--title", "oak", "--title", "elm", store).exits(1).says("\"oak\" or \"elm\"");
+}
+
+#[test]
 fn a_check_of_one_title_covers_its_original_and_no_other_film() {
     let scratch = Scratch::new();
     let store = write_store(&scratch);
@@ -98,5 +112,7 @@ mod as_root {
             forecast == Some(0)
         };
         assert_eq!([1000, 3000, 8000].map(fits), [false, false, true]);
+        let drive = Cleared::mount(&["-t", "tmpfs", "-o", "ro"], "tmpfs".as_ref(), &scratch.at("drive"));
+        dcpfs!("copy", "--dry-run", scratch.at("store"), drive.0).exits(3).says("read-only");
     }
 }

@@ -1,6 +1,7 @@
 //! Finds the titles that a user names, and sets their neighbours aside.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
 use dcp_format::chunk_path::fold;
 use dcp_format::parse_uuid;
@@ -28,7 +29,16 @@ pub fn all_titles(library: &Library) -> String {
 
 /// Returns the error for words that name no title.
 pub fn no_such_title(library: &Library, words: &str) -> Error {
-    Error::Packages(format!("no title here is called \"{words}\". There are: {}.", all_titles(library)))
+    no_such_titles(library, &[words])
+}
+
+fn no_such_titles(library: &Library, unknown: &[&str]) -> Error {
+    let names: Vec<String> = unknown.iter().map(|words| format!("\"{words}\"")).collect();
+    Error::Packages(format!(
+        "no title here is called {}. There are: {}.",
+        names.join(" or "),
+        all_titles(library)
+    ))
 }
 
 /// Finds a title by its UUID, its ContentTitleText, or its name in `by-title`. Fails if several match.
@@ -56,6 +66,15 @@ pub fn find_title<'a>(library: &'a Library, words: &str) -> Result<Option<&'a Ti
         }
     }
     Ok(found)
+}
+
+/// Finds each of the titles. The error names all that are unknown, so that a long list is mended in one go.
+pub fn find_titles<'a>(library: &'a Library, titles: &[&str]) -> Result<Vec<&'a Title>, Error> {
+    let (mut found, mut unknown) = (Vec::new(), Vec::new());
+    for &words in titles {
+        find_title(library, words)?.map_or_else(|| unknown.push(words), |title| found.push(title));
+    }
+    if unknown.is_empty() { Ok(found) } else { Err(no_such_titles(library, &unknown)) }
 }
 
 /// Returns the best copy of the one composition that `is_meant`.
@@ -89,6 +108,20 @@ fn only_one<'a>(
     Ok(found
         .into_iter()
         .min_by_key(|title| (!title.lacks.is_empty(), !library.sets[title.playlist.set].is_complete())))
+}
+
+/// Returns the files and folders that gave no package, and have one of these titles' words in their names. Each may be a
+/// newer delivery.
+pub fn unopened_namesakes(scan: &Scan, titles: &[&str]) -> BTreeSet<PathBuf> {
+    let unopened = scan
+        .search_findings
+        .iter()
+        .filter(|it| it.is_error() || it.shown_code().has(Effect::LeavesUnchecked));
+    let is_namesake = |path: &PathBuf| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        titles.iter().any(|words| text::has_words(&name, words))
+    };
+    unopened.filter_map(|finding| finding.file.clone()).filter(is_namesake).collect()
 }
 
 /// Drops what the search found wrong with the neighbours of the named titles. That stays if one of them is not whole,

@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::read::Fetcher;
 use crate::scanner::Scan;
 use crate::transfer::join::Wanted;
-use crate::transfer::titles::{find_by_whole_name, find_title, no_such_title};
+use crate::transfer::titles::{find_by_whole_name, find_title, find_titles, no_such_title};
 use crate::views::folder_names;
 
 /// One folder that a copy is to make on the drive.
@@ -46,8 +46,12 @@ pub(super) fn plan(scan: &Scan, drive: &Path, titles: &[&str]) -> Result<Vec<Cop
         let names = folder_names::package_names(library).into_iter().enumerate();
         return Ok(names.map(|(set, name)| of_set(library, set, name, &mut folders, fetcher)).collect());
     }
+    // Only a single title may be on a volume that is not here.
+    if titles.len() > 1 {
+        find_titles(library, titles)?;
+    }
     let mut requests: Vec<Request<'_>> =
-        titles.iter().map(|words| Request::find(library, words, titles.len())).collect::<Result<_, _>>()?;
+        titles.iter().map(|words| Request::find(library, words)).collect::<Result<_, _>>()?;
     // Version files come first, since each brings its original along.
     requests.sort_by_key(|request| request.title.is_none_or(|title| title.packages.len() < 2));
     let mut jobs: Vec<CopyJob> = Vec::new();
@@ -68,8 +72,8 @@ pub(super) fn plan(scan: &Scan, drive: &Path, titles: &[&str]) -> Result<Vec<Cop
 }
 
 impl<'a> Request<'a> {
-    /// Finds the title that `words` names, as one of `count` that were asked for.
-    fn find(library: &'a Library, words: &str, count: usize) -> Result<Self, Error> {
+    /// Finds the title that `words` names.
+    fn find(library: &'a Library, words: &str) -> Result<Self, Error> {
         if let Some(title) = find_by_whole_name(library, words)? {
             return Ok(Self { words: words.into(), title: Some(title) });
         }
@@ -77,8 +81,7 @@ impl<'a> Request<'a> {
             Some(title) => {
                 Ok(Self { words: library.asset(title.playlist).id.to_string(), title: Some(title) })
             }
-            None if count == 1 => Ok(Self { words: words.into(), title: None }),
-            None => Err(no_such_title(library, words)),
+            None => Ok(Self { words: words.into(), title: None }),
         }
     }
 }

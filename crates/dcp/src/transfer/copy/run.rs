@@ -8,8 +8,8 @@ use super::job::CopyJob;
 use super::report::{Copied, CopyReport, KdmCopy, PackageCopy, ReadBack};
 use super::sources::CopySources;
 use super::{drive, kdms};
-use crate::catalog::KdmFile;
 use crate::catalog::leftovers::{self, Leftover};
+use crate::catalog::{KdmFile, Title};
 use crate::check::playback::{Depth, Shared};
 use crate::check::{TitleReport, rules};
 use crate::error::Error;
@@ -159,13 +159,23 @@ impl CopySources {
         leftover.kdm.as_deref().filter(|file| !self.options.wants(file))
     }
 
-    /// Names the files that are no part of a package and were not copied, except in packages that were not wanted.
+    /// Names the files that are no part of a package and were not copied, except those of films that were not wanted.
     fn left_behind(&self, jobs: &[CopyJob], copied_kdms: &CopiedKdms<'_>) -> Vec<Finding> {
+        let library = &self.scan.library;
         let is_wanted = |map: &Path| {
             self.options.titles().is_empty() || jobs.iter().any(|job| job.home.map_path() == map)
         };
-        let is_left =
-            |it: &&Leftover| !copied_kdms.contains(&*it.path) && it.map.as_deref().is_none_or(is_wanted);
+        let is_for_other_film = |file: &Arc<KdmFile>| {
+            let is_its_title = |title: &Title| file.kdm.composition == Some(library.asset(title.playlist).id);
+            let is_copied =
+                |job: &CopyJob| job.titles.iter().any(|&title| is_its_title(&library.titles[title]));
+            library.titles.iter().any(is_its_title) && !jobs.iter().any(is_copied)
+        };
+        let is_left = |it: &&Leftover| {
+            !copied_kdms.contains(&*it.path)
+                && it.map.as_deref().is_none_or(is_wanted)
+                && (self.options.titles().is_empty() || !it.kdm.as_ref().is_some_and(is_for_other_film))
+        };
         let left = || self.scan.leftovers.iter().filter(is_left);
         let for_other_screen = |file: &KdmFile| {
             let server = file.kdm.recipient_name();

@@ -1,5 +1,6 @@
 //! Scans the sources of a copy, and decides which of the findings on them count against it.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::finding::{Code, Effect};
 use crate::scanner::{Scan, ScanOptions, Scanner};
 use crate::storage::PageCache;
 use crate::transfer::SourceFolders;
-use crate::transfer::titles::forget_other_films;
+use crate::transfer::titles::{forget_other_films, unopened_namesakes};
 
 /// What [`copy`](crate::copy()) takes, and how. Start from the default, and set the fields that are to differ.
 #[derive(Debug, Clone)]
@@ -59,6 +60,8 @@ impl CopyOptions {
 /// The scanned sources of a copy. Call `plan`, and then `run`.
 pub struct CopySources {
     pub scan: Scan,
+    /// What was not opened, and may be another delivery of a title that was asked for.
+    pub namesakes: BTreeSet<PathBuf>,
     /// What the copy has measured of its sources and of the drive so far.
     pub proofs: Arc<Proofs>,
     pub(super) paths: Vec<PathBuf>,
@@ -77,11 +80,13 @@ impl CopySources {
         scanner.search.opens_all_archives = true;
         let mut scan = scanner.scan_thoroughly(paths)?;
         excuse_folders_of_kdms(&mut scan);
+        let namesakes = unopened_namesakes(&scan, &options.titles());
         forget_other_films(&mut scan, &options.titles());
         let folders = SourceFolders::new(paths, &scan.library);
         Ok(Self {
             proofs: Arc::new(Proofs::new(&scan.library)),
             scan,
+            namesakes,
             paths: paths.into(),
             drive: drive.into(),
             options: options.clone(),
