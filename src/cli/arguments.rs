@@ -153,7 +153,7 @@ pub struct Mount {
     /// Follow the sources: show packages as their volumes arrive, and drop them as they leave. Implies --library
     #[arg(long)]
     pub watch: bool,
-    /// Check each package once in the background, and add ready/, by-screen/, index.html and titles.csv. Implies --library
+    /// Check each package once in the background, and add ready/, by-screen/, index.html and titles.csv. It decrypts nothing. Implies --library
     #[arg(long)]
     pub check: bool,
     /// With --check, give the screen with this certificate a folder of what it can play. It can be repeated

@@ -86,8 +86,12 @@ pub fn run(arguments: &Find) -> Result<u8, Error> {
         library = scan.library;
     }
     let recorded = record::for_reading(&sources, &library).map(|record| record.search(&query));
-    let has_record = recorded.is_some();
-    let results = gather(present, recorded.unwrap_or_default());
+    let lack_of_record = match recorded {
+        None => Some("there is no record of checks yet"),
+        Some(None) => Some("the record of checks can't be used"),
+        Some(Some(_)) => None,
+    };
+    let results = gather(present, recorded.flatten().unwrap_or_default());
     if arguments.json {
         output::print_json(&results)?;
     } else {
@@ -96,17 +100,16 @@ pub fn run(arguments: &Find) -> Result<u8, Error> {
     if results.titles.iter().chain(&results.assets).any(|found| !found.places.is_empty()) {
         return Ok(0);
     }
-    Err(Error::Packages(match (sources.is_empty(), has_record) {
-        (true, false) => {
-            "there is no record of checks yet. Run dcpfs check on a drive, or name a SOURCE to search.".into()
-        }
-        (true, true) => {
+    Err(Error::Packages(match (sources.is_empty(), lack_of_record) {
+        (true, Some(lack)) => format!("{lack}. Name a SOURCE to search."),
+        (true, None) => {
             format!("\"{words}\" is in nothing that has been checked or copied. Name a SOURCE to search.")
         }
         (false, _) if has_errors => {
             format!("\"{words}\" was not found, and not all of the sources could be searched")
         }
-        (false, _) => {
+        (false, Some(lack)) => format!("\"{words}\" is not among the sources, and {lack}"),
+        (false, None) => {
             format!("\"{words}\" is not among the sources, nor in anything that has been checked or copied")
         }
     }))

@@ -29,6 +29,7 @@ pub fn verdict_of(check: &TitleCheck) -> (Tone, String) {
     let (tone, words) = match &*check.verdict {
         "ready" | "complete" if check.is_at_risk => return (Tone::Doubtful, "at risk".into()),
         name @ ("ready" | "complete") => (Tone::Good, name),
+        "intact-copy" => (Tone::Doubtful, "intact here, but another copy is damaged"),
         "needs-kdm" => (Tone::Doubtful, "needs a KDM"),
         "needs-original" => (Tone::Doubtful, "needs its original"),
         "absent-volume" => (Tone::Doubtful, "needs a volume"),

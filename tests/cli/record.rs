@@ -68,7 +68,9 @@ fn changed_reads_what_is_new_has_changed_or_failed_and_a_plain_check_reads_all()
     verify("--changed", &store, 1).exits(0);
     verify("--older-than 1hour", &store, 0).exits(0);
     verify("--older-than 1ms", &store, 3).exits(0);
-    dcpfs!("check", "--older-than", "90", store).exits(2).says("such as 90d");
+    for unclear in ["90", "6m"] {
+        dcpfs!("check", "--older-than", unclear, store).exits(2).says("such as 90d");
+    }
 }
 
 #[test]
@@ -82,6 +84,17 @@ fn what_is_recalled_is_what_a_new_check_finds() {
     };
     let first = report("--strict");
     assert_eq!(report("--changed"), first);
+}
+
+#[test]
+fn what_only_a_key_shows_outlasts_a_check_without_it() {
+    let options = json!({ "reels": [[2]], "has_version": true, "damage": ["picture1.mxf", "flipped"] });
+    let rows = [("Film", options, &[][..])];
+    let titles = Titles::write("delivery.Delivery", &json!({}), &rows);
+    let folder = titles.folder("Film");
+    dcpfs!("check", "--key", folder.join("screen/key.pem"), folder).exits(1).says("2 titles will not play");
+    dcpfs!("check", folder).exits(0);
+    dcpfs!("check", "--changed", folder).exits(1).says("2 titles will not play");
 }
 
 #[test]
@@ -325,6 +338,7 @@ mod as_root {
         assert!(fs::write(record_folder().join("filler"), vec![1; 1 << 20]).is_err());
         assert_eq!(warnings(&with_drive("--strict").exits(1)), 1);
         fs::remove_file(record_folder().join("filler")).unwrap();
+        dcpfs!("find", "film").exits(0).says("DAMAGED");
         with_drive("--changed").exits(1).says("hash-mismatch");
     }
 }

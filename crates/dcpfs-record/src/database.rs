@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Once;
+use std::time::Instant;
 
 use dcp::internals::check::record::Key;
 use parking_lot::Mutex;
@@ -11,11 +12,16 @@ use rusqlite::Connection;
 use crate::file::{self, Fault};
 use crate::results;
 
+/// After a failure, the file is left alone for this many times as long as that took, as when it is locked.
+const RESTRAINT: u32 = 5;
+
 pub struct Database {
     /// The path of the record's file, if it may have one.
     path: Option<PathBuf>,
-    /// What stands in for the file once that has failed, so that a mount still knows what it has checked.
-    memory: Mutex<Option<Connection>>,
+    /// What stands in for a file that it may not have.
+    memory: Option<Mutex<Connection>>,
+    /// The earliest time to open the file again.
+    next_attempt: Mutex<Instant>,
     warn: fn(&str),
     has_warned: Once,
 }
@@ -23,23 +29,24 @@ pub struct Database {
 impl Database {
     /// Makes a database that is kept at `path`, or else in memory. Nothing is opened yet.
     pub fn new(path: Option<PathBuf>, warn: fn(&str)) -> Self {
-        let memory = Mutex::new(if path.is_some() { None } else { file::in_memory() });
-        Self { path, memory, warn, has_warned: Once::new() }
+        let memory = if path.is_some() { None } else { file::in_memory().map(Mutex::new) };
+        Self { path, memory, next_attempt: Mutex::new(Instant::now()), warn, has_warned: Once::new() }
     }
 
-    /// Runs `work`, perhaps more than once. The file is opened each time, since it may be removed or replaced meanwhile.
-    pub fn with<T: Default>(&self, work: impl Fn(&mut Connection) -> rusqlite::Result<T>) -> T {
-        let mut memory = self.memory.lock();
-        if let Some(path) = self.path.as_deref().filter(|_| memory.is_none()) {
-            match self.with_file(path, &work) {
-                Ok(result) => return result,
-                Err(fault) => {
-                    self.warn(format!("cannot use the record of checks {}: {fault}", path.display()))
-                }
-            }
-            *memory = file::in_memory();
+    /// Runs `work`, perhaps more than once, or returns `None` if the file can't be used now. The file is opened each time,
+    /// since it may be removed, replaced or mended meanwhile.
+    pub fn with<T>(&self, work: impl Fn(&mut Connection) -> rusqlite::Result<T>) -> Option<T> {
+        let Some(path) = &self.path else { return work(&mut self.memory.as_ref()?.lock()).ok() };
+        let mut next_attempt = self.next_attempt.lock();
+        let start = Instant::now();
+        if start < *next_attempt {
+            return None;
         }
-        memory.as_mut().and_then(|connection| work(connection).ok()).unwrap_or_default()
+        let fail = |fault: &Fault| {
+            *next_attempt = Instant::now() + start.elapsed() * RESTRAINT;
+            self.warn_of_disuse(&format!("cannot use the record of checks {}: {fault}", path.display()));
+        };
+        self.with_file(path, &work).inspect_err(fail).ok()
     }
 
     fn with_file<T>(
@@ -49,15 +56,15 @@ impl Database {
     ) -> Result<T, Fault> {
         let attempt = || {
             let mut connection = file::open(path)?;
-            forget_voided(&mut connection, path)?;
+            apply_voids(&mut connection, path)?;
             Ok(work(&mut connection)?)
         };
         let inode = file::inode(path);
         match attempt() {
             Err(Fault::Damaged) => {
                 file::set_aside(path, inode)?;
-                self.warn(format!(
-                    "the record of checks {} was damaged, and a new one is begun",
+                self.warn(&format!(
+                    "the record of checks {} was damaged, and a new one is begun. Films are read again.",
                     path.display()
                 ));
                 attempt()
@@ -66,18 +73,20 @@ impl Database {
         }
     }
 
-    pub fn warn(&self, cause: String) {
-        self.has_warned
-            .call_once(|| (self.warn)(&format!("{cause}. That only costs time: films are read again.")));
+    pub fn warn_of_disuse(&self, cause: &str) {
+        self.warn(&format!(
+            "{cause}. Earlier checks don't count now, and later runs won't know what this one finds."
+        ));
     }
 
-    /// Sees to it that a good result in the file is not trusted later, if the file could not take the failure that has
-    /// overtaken it. An empty file of the key's name says so, since that can be made even on a full disk.
-    pub fn void_if_unsaved(&self, failed: impl Iterator<Item = Key>) {
-        let Some(path) = self.path.as_deref().filter(|path| self.memory.lock().is_some() && path.exists())
-        else {
-            return;
-        };
+    fn warn(&self, message: &str) {
+        self.has_warned.call_once(|| (self.warn)(message));
+    }
+
+    /// Sees to it that good results in the file are not trusted later, when it could not take the failures that have
+    /// overtaken them. An empty file of each key's name says so, since that can be made even on a full disk.
+    pub fn void(&self, failed: impl Iterator<Item = Key>) {
+        let Some(path) = self.path.as_deref().filter(|path| path.exists()) else { return };
         for key in failed {
             let _ = fs::File::create(path.with_file_name(format!("{VOIDED}{key}")));
         }
@@ -87,14 +96,14 @@ impl Database {
 /// How the name of a file that voids a result starts.
 const VOIDED: &str = "voided-";
 
-fn forget_voided(connection: &mut Connection, path: &Path) -> Result<(), Fault> {
+fn apply_voids(connection: &mut Connection, path: &Path) -> Result<(), Fault> {
     let key_of =
         |name: &str| u128::from_str_radix(name.strip_prefix(VOIDED)?, 16).ok().map(u128::to_be_bytes);
     let entries = fs::read_dir(path.parent().unwrap_or(path))?.flatten();
     let (keys, files): (Vec<[u8; 16]>, Vec<PathBuf>) =
         entries.filter_map(|entry| Some((key_of(entry.file_name().to_str()?)?, entry.path()))).unzip();
     if !keys.is_empty() {
-        results::forget(connection, &keys)?;
+        results::void(connection, &keys)?;
         files.iter().for_each(|file| drop(fs::remove_file(file)));
     }
     Ok(())

@@ -2,9 +2,10 @@
 //! `dcpfs` program, and may change in any release. Its stored format, in `docs/record.md`, may not.
 //!
 //! A `Record` runs checks, and keeps their `results` and the `sightings` of their volumes in a `database`, whose `file` it
-//! replaces or does without if need be. `search` finds assets and titles in it.
+//! replaces or does without if need be. `search` finds assets and titles in it, with any `failures` since a title's check.
 
 mod database;
+mod failures;
 mod file;
 mod record;
 mod results;

@@ -22,13 +22,15 @@ const MAX_DELAY: Duration = Duration::from_secs(1);
 /// How many sets are noted in one transaction, during which other processes wait.
 const SETS_AT_ONCE: usize = 500;
 
-/// The record of checks. None of its calls fails: if its file does, it warns once, and goes on in memory.
+/// The record of checks. None of its calls fails: while its file does, it goes without, and it warns once.
 pub struct Record {
     database: Database,
     /// Whether checks are written down.
     is_written: bool,
     /// The results that have not been written yet, and when the last ones were.
     pending: Mutex<(Vec<(Key, Entry)>, Instant)>,
+    /// Every result that has been loaded or saved, if they are to outlast the loss of the file.
+    kept: Option<Mutex<HashMap<Key, Entry>>>,
 }
 
 impl Record {
@@ -38,8 +40,8 @@ impl Record {
         let source = path.as_deref().and_then(|path| source_holding(path, sources, library));
         let record = Self::new(path.clone().filter(|_| source.is_none()), true, warn);
         match (path, source) {
-            (None, _) => record.database.warn("there is no record of checks, since XDG_STATE_HOME and HOME are not set".into()),
-            (Some(path), Some(source)) => record.database.warn(format!(
+            (None, _) => record.database.warn_of_disuse("there is no record of checks, since XDG_STATE_HOME and HOME are not set"),
+            (Some(path), Some(source)) => record.database.warn_of_disuse(&format!(
                 "the record of checks {} is not used, since it lies in the source {}. Set XDG_STATE_HOME to a folder elsewhere",
                 path.display(),
                 source.display()
@@ -66,7 +68,13 @@ impl Record {
             database: Database::new(path, warn),
             is_written,
             pending: Mutex::new((Vec::new(), Instant::now())),
+            kept: None,
         }
+    }
+
+    /// Keeps all results in memory too, so that a mount still has them while the file is lost or out of reach.
+    pub fn keeping_results(self) -> Self {
+        Self { kept: Some(Mutex::default()), ..self }
     }
 
     /// Checks what the scan has found, and reads as much as the `mode` says.
@@ -103,7 +111,7 @@ impl Record {
         }
         let report = check::run(scan, mode, Some(recording), progress);
         let titles = || report.titles.iter().filter(|title| sets.contains(&title.title.playlist.set));
-        self.write_pending(|connection| sightings.note_checks(connection, titles()));
+        self.write_pending(|connection| sightings.note_checks(connection, &report, titles()));
         report
     }
 
@@ -130,26 +138,28 @@ impl Record {
         let mut places = Places::default();
         let keys = Keys::of(library, &mut places);
         let sightings = Sightings::new(library, &keys, &mut places);
-        let earlier: Vec<_> = self.database.with(|connection| {
+        let earlier: Option<Vec<_>> = self.database.with(|connection| {
             let transaction =
                 connection.transaction_with_behavior(rusqlite::TransactionBehavior::Deferred)?;
-            unchecked
-                .iter()
-                .map(|&title| sightings.earlier_check(&transaction, &report.titles[title]))
-                .collect()
+            unchecked.iter().map(|&title| sightings.earlier_check(&transaction, report, title)).collect()
         });
-        for (title, check) in unchecked.into_iter().zip(earlier) {
+        for (title, check) in unchecked.into_iter().zip(earlier.unwrap_or_default()) {
             checks[title] = check;
         }
         checks
     }
 
-    /// Returns a number that changes whenever a result does, in this process or another.
-    pub fn change_count(&self) -> i64 {
+    /// Writes any results that an earlier attempt could not, and returns a number that changes whenever a result does, in
+    /// this process or another.
+    pub fn poll(&self) -> Option<i64> {
+        if !self.pending.lock().0.is_empty() {
+            self.write_pending(|_| Ok(()));
+        }
         self.database.with(results::change_count)
     }
 
-    pub fn search(&self, query: &Query) -> Found {
+    /// Returns `None` if the record can't be used.
+    pub fn search(&self, query: &Query) -> Option<Found> {
         self.database.with(|connection| search::run(connection, query))
     }
 
@@ -160,30 +170,44 @@ impl Record {
         let keys = Keys::of(library, &mut places);
         record
             .note_sets(&Sightings::new(library, &keys, &mut places), &Vec::from_iter(0..library.sets.len()));
-        record.search(query)
+        record.search(query).unwrap_or_default()
     }
 
-    /// Writes the results that wait, and does `more` in the same transaction.
+    /// Writes the results that wait, and does `more` in the same transaction. If that fails, they wait on.
     fn write_pending(&self, more: impl Fn(&Connection) -> rusqlite::Result<()>) {
-        let (entries, _) = std::mem::replace(&mut *self.pending.lock(), (Vec::new(), Instant::now()));
-        self.database.with(|connection| {
+        let (entries, last_write) = &mut *self.pending.lock();
+        let written = self.database.with(|connection| {
             let transaction = connection.transaction()?;
-            results::save(&transaction, &entries)?;
+            results::save(&transaction, entries)?;
             more(&transaction)?;
             transaction.commit()
         });
-        self.database
-            .void_if_unsaved(entries.iter().filter(|(_, entry)| entry.has_failed).map(|(key, _)| *key));
+        match written {
+            Some(()) => entries.clear(),
+            None => {
+                self.database.void(entries.iter().filter(|(_, entry)| entry.has_failed).map(|(key, _)| *key))
+            }
+        }
+        *last_write = Instant::now();
     }
 }
 
 impl Store for Record {
     fn load(&self, keys: &[Key]) -> HashMap<Key, Entry> {
         if keys.is_empty() {
-            HashMap::new()
-        } else {
-            self.database.with(|connection| results::load(connection, keys))
+            return HashMap::new();
         }
+        let (pending, _) = &*self.pending.lock();
+        let mut entries =
+            self.database.with(|connection| results::load(connection, keys)).unwrap_or_default();
+        for (key, own) in pending {
+            if !entries.get(key).is_some_and(|other| other.has_failed && other.checked_at > own.checked_at) {
+                entries.insert(*key, own.clone());
+            }
+        }
+        let Some(mut kept) = self.kept.as_ref().map(Mutex::lock) else { return entries };
+        kept.extend(entries);
+        keys.iter().filter_map(|key| Some((*key, kept.get(key)?.clone()))).collect()
     }
 
     fn save(&self, key: Key, entry: Entry, is_urgent: bool) {
@@ -191,6 +215,7 @@ impl Store for Record {
             return;
         }
         let mut pending = self.pending.lock();
+        self.kept.iter().for_each(|kept| drop(kept.lock().insert(key, entry.clone())));
         pending.0.push((key, entry));
         let is_due = is_urgent || pending.1.elapsed() >= MAX_DELAY;
         drop(pending);

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::time::SystemTime;
 
 use dcp::internals::check::record::{Entry, Key};
+use dcp_format::hash::Fingerprint;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use crate::time;
@@ -46,10 +47,15 @@ pub fn save(connection: &Connection, entries: &[(Key, Entry)]) -> rusqlite::Resu
     if entries.is_empty() { Ok(()) } else { count_change(connection) }
 }
 
-pub fn forget(connection: &mut Connection, keys: &[[u8; 16]]) -> rusqlite::Result<()> {
+/// Turns each good result of these keys into a failure with no details, so that its file is read again.
+pub fn void(connection: &mut Connection, keys: &[[u8; 16]]) -> rusqlite::Result<()> {
     let transaction = connection.transaction()?;
-    for key in keys {
-        transaction.execute("DELETE FROM results WHERE key = ?", [key])?;
+    for &key in keys {
+        // The lowest date lets any later result take its place.
+        transaction.execute(
+            "UPDATE results SET checked_at = 0, has_failed = 1, result = '', checksum = ? WHERE key = ? AND NOT has_failed",
+            params![checksum(Fingerprint(key), 0, true, b""), key],
+        )?;
     }
     count_change(&transaction)?;
     transaction.commit()

@@ -7,6 +7,7 @@ use dcp::internals::text;
 use dcp_format::parse_uuid;
 use rusqlite::Connection;
 
+use crate::failures::Failures;
 use crate::sightings::TitleCheck;
 use crate::time;
 
@@ -97,6 +98,7 @@ pub fn run(connection: &mut Connection, query: &Query) -> rusqlite::Result<Found
         volumes.insert(id, (sighting, is_meant));
     }
 
+    let failures = Failures::read(&transaction)?;
     let mut found = Found::default();
     let mut played: Vec<(String, String, String)> = Vec::new();
     let mut select = transaction.prepare(&format!(
@@ -107,16 +109,19 @@ pub fn run(connection: &mut Connection, query: &Query) -> rusqlite::Result<Found
     while let Some(row) = rows.next()? {
         let (id, name): (String, String) = (row.get(5)?, row.get(6)?);
         let Some((volume, is_package_meant)) = volumes.get(&row.get(4)?) else { continue };
+        let assets: String = row.get(8)?;
         if *is_package_meant || query.is_id(&id) || text::has_words(&name, &query.words) {
+            let volume_id = row.get(4)?;
+            let failed_at = assets.split(' ').filter_map(|asset| failures.time(asset, volume_id)).max();
             found.titles.push(FoundTitle {
                 id: id.clone(),
                 name: name.clone(),
                 issued_at: row.get::<_, Option<i64>>(7)?.map(time::from_stored),
-                check: TitleCheck::read(row)?,
+                check: TitleCheck::read(row)?.map(|check| check.with_failure(failed_at)),
                 volume: volume.clone(),
             });
         }
-        played.push((id, name, row.get(8)?));
+        played.push((id, name, assets));
     }
 
     // Files are often named after their title, and would then only repeat it.

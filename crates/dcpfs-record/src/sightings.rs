@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use dcp::internals::catalog::{AssetRef, Content, Library, Volume, VolumeSet};
+use dcp::internals::catalog::{AssetRef, Content, LackCause, Library, Volume, VolumeSet};
 use dcp::internals::check::record::{Key, Keys, Place, Places};
-use dcp::internals::check::{TitleReport, Verdict};
+use dcp::internals::check::{Report, TitleReport, Verdict};
 use rusqlite::{Connection, OptionalExtension, Row, params};
 
 use crate::{results, time};
@@ -16,7 +16,8 @@ use crate::{results, time};
 #[derive(Debug, Clone)]
 pub struct TitleCheck {
     pub checked_at: SystemTime,
-    /// The verdict's name in JSON, or `complete` for a title that would be ready if it had all its hashes.
+    /// The verdict's name in JSON, `complete` for a title that would be ready if it had all its hashes, or `intact-copy`
+    /// where only another copy is damaged.
     pub verdict: String,
     pub is_at_risk: bool,
     /// Whether its files have been seen to change since.
@@ -33,6 +34,13 @@ impl TitleCheck {
         let check =
             |(at, verdict)| Self { checked_at: time::from_stored(at), verdict, is_at_risk, has_changed };
         Ok(checked_at.zip(verdict).map(check))
+    }
+
+    /// Takes into account that a file which the title plays has failed, perhaps in a check of another title.
+    pub(crate) fn with_failure(self, failed_at: Option<SystemTime>) -> Self {
+        let Some(failed_at) = failed_at else { return self };
+        let verdict = Verdict::Damaged.name().into();
+        Self { checked_at: self.checked_at.max(failed_at), verdict, is_at_risk: false, ..self }
     }
 
     /// Returns the check that a report rests on, if there was one.
@@ -164,7 +172,8 @@ impl<'a> Sightings<'a> {
         )
     }
 
-    /// Replaces a volume's assets, and returns the keys that they had.
+    /// Replaces a volume's assets, and returns the keys that they had. One that is not whole now keeps its row, since it
+    /// may be on its way to the shelf, or its other volume may be.
     fn write_assets(
         &self,
         connection: &Connection,
@@ -173,9 +182,11 @@ impl<'a> Sightings<'a> {
         volume: &Volume,
         keys: &KeysByVolume<'_>,
     ) -> rusqlite::Result<Vec<[u8; 16]>> {
-        let old_keys =
-            keys_from(connection, "DELETE FROM assets WHERE volume = ? RETURNING key", params![id])?;
-        let mut insert = connection.prepare_cached("REPLACE INTO assets VALUES (?, ?, ?, ?, ?)")?;
+        let damaged = self.library.sets[set].assets.iter().filter(|asset| asset.is_damaged);
+        let damaged = format!("{:?}", damaged.map(|asset| asset.id.to_string()).collect::<Vec<_>>());
+        let delete = "DELETE FROM assets WHERE volume = ? AND id NOT IN (SELECT value FROM json_each(?)) RETURNING key";
+        let old_keys = keys_from(connection, delete, params![id, damaged])?;
+        let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO assets VALUES (?, ?, ?, ?, ?)")?;
         for &(asset, key) in keys.0.get(volume.root()).into_iter().flatten() {
             let asset = self.library.asset(AssetRef { set, asset });
             let size = i64::try_from(asset.size()).unwrap_or(i64::MAX);
@@ -184,7 +195,8 @@ impl<'a> Sightings<'a> {
         Ok(old_keys)
     }
 
-    /// Replaces a volume's titles, and returns the keys of those that have gone. The others keep their last check.
+    /// Replaces a volume's titles, and returns the keys of those that a complete package no longer has. The others
+    /// keep their last check.
     fn write_titles(&self, connection: &Connection, id: i64, set: usize) -> rusqlite::Result<Vec<[u8; 16]>> {
         let library = self.library;
         // A negative mark stays on the titles that the volume no longer has.
@@ -205,6 +217,9 @@ impl<'a> Sightings<'a> {
                 played.iter().map(ToString::to_string).collect::<Vec<_>>().join(" "),
             ])?;
         }
+        if !library.sets[set].is_complete() {
+            connection.prepare_cached("UPDATE titles SET has_changed = 1 WHERE volume = ?")?.execute([id])?;
+        }
         keys_from(
             connection,
             "DELETE FROM titles WHERE volume = ? AND has_changed = -1 RETURNING key",
@@ -216,6 +231,7 @@ impl<'a> Sightings<'a> {
     pub fn note_checks<'t>(
         &self,
         connection: &Connection,
+        report: &Report,
         titles: impl Iterator<Item = &'t TitleReport>,
     ) -> rusqlite::Result<()> {
         let mut old_keys = Vec::new();
@@ -226,7 +242,9 @@ impl<'a> Sightings<'a> {
             for placed in &self.volumes[set] {
                 let Some((volume, _)) = self.find(connection, set, placed)? else { continue };
                 let id = title.id.to_string();
-                let select = "SELECT key FROM titles WHERE volume = ? AND id = ? AND key IS NOT ?";
+                // With the same files, the old result is that of a check with other originals, which may be repeated.
+                let select =
+                    "SELECT key FROM titles WHERE volume = ? AND id = ? AND key IS NOT ? AND has_changed";
                 old_keys.extend(keys_from(connection, select, params![volume, id, key])?);
                 let update =
                     "UPDATE titles SET key = ?, checked_at = ?, verdict = ?, is_at_risk = ?, has_changed = 0
@@ -235,7 +253,7 @@ impl<'a> Sightings<'a> {
                 connection.prepare_cached(update)?.execute(params![
                     key,
                     checked_at,
-                    check.verdict,
+                    if is_intact_on(placed.volume, title, report) { "intact-copy" } else { &check.verdict },
                     check.is_at_risk,
                     volume,
                     id
@@ -249,8 +267,10 @@ impl<'a> Sightings<'a> {
     pub fn earlier_check(
         &self,
         connection: &Connection,
-        title: &TitleReport,
+        report: &Report,
+        title: usize,
     ) -> rusqlite::Result<Option<TitleCheck>> {
+        let title = &report.titles[title];
         let set = title.title.playlist.set;
         let Some(placed) = self.volumes[set].first() else { return Ok(None) };
         let Some((volume, _)) = self.find(connection, set, placed)? else { return Ok(None) };
@@ -258,8 +278,23 @@ impl<'a> Sightings<'a> {
         let check = connection
             .prepare_cached(&select)?
             .query_row(params![volume, title.id.to_string()], TitleCheck::read);
-        Ok(check.optional()?.flatten().map(|check| TitleCheck { has_changed: true, ..check }))
+        // Its files may be the same, and the check one that also saw another copy.
+        let is_read = |part: AssetRef| report.readings[part.set][part.asset].time().is_some();
+        let has_changed = !title.title.lacks.is_empty() || !self.library.parts_of(&title.title).all(is_read);
+        Ok(check.optional()?.flatten().map(|check| TitleCheck { has_changed, ..check }))
     }
+}
+
+/// Returns whether all that is wrong with a title is in other copies than this volume.
+fn is_intact_on(volume: &Volume, title: &TitleReport, report: &Report) -> bool {
+    let lacks = &title.title.lacks;
+    let is_elsewhere = |asset| {
+        let errors = report.findings.iter().filter(|finding| finding.is_error() && finding.asset == asset);
+        let mut files = errors.map(|error| error.file.as_deref()).peekable();
+        files.peek().is_some() && files.all(|file| file.is_some_and(|file| !file.starts_with(volume.root())))
+    };
+    !lacks.is_empty()
+        && lacks.iter().all(|lack| lack.cause == LackCause::DamagedCopy && is_elsewhere(lack.asset))
 }
 
 /// For each volume's folder in one set, the index and the key of each asset that has a file there.

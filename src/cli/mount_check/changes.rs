@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use dcp::internals::catalog::{Asset, Content, VolumeSet};
+use dcp::internals::storage::StoredFile;
 
 /// The least time between two looks.
 const INTERVAL: Duration = Duration::from_secs(2);
@@ -16,7 +17,8 @@ pub fn follow(sets: &[Arc<VolumeSet>], report: impl Fn(BTreeSet<usize>)) {
     let mut known = BTreeSet::new();
     loop {
         let start = Instant::now();
-        let changed: BTreeSet<usize> = (0..sets.len()).filter(|&set| !is_untouched(&sets[set])).collect();
+        let has_changed = |&set: &usize| !files_of(&sets[set]).all(StoredFile::is_untouched);
+        let changed: BTreeSet<usize> = (0..sets.len()).filter(has_changed).collect();
         if changed != known {
             known.clone_from(&changed);
             report(changed);
@@ -25,7 +27,8 @@ pub fn follow(sets: &[Arc<VolumeSet>], report: impl Fn(BTreeSet<usize>)) {
     }
 }
 
-fn is_untouched(set: &VolumeSet) -> bool {
+/// Returns a set's maps, and the files of every copy of its assets.
+pub fn files_of(set: &VolumeSet) -> impl Iterator<Item = &StoredFile> {
     let files = set.assets.iter().flat_map(Asset::copies).flat_map(Content::stored_files);
-    set.all_volumes().map(|volume| &volume.map_file.file).chain(files).all(|file| file.is_untouched())
+    set.all_volumes().map(|volume| &volume.map_file.file).chain(files)
 }

@@ -17,6 +17,7 @@ use dcpfs_mount::tree::Checked;
 use dcpfs_mount::watch::Watcher;
 use dcpfs_record::Record;
 
+use super::sound_sets::SoundSets;
 use super::turns::Turns;
 use super::{changes, results};
 use crate::cli::arguments::Mount;
@@ -44,12 +45,16 @@ pub struct Keeper {
     fetcher: Arc<Fetcher>,
     snapshots: Snapshots,
     catalog: Catalog,
-    changed_sets: BTreeSet<usize>,
     turns: Turns,
+    sound_sets: SoundSets,
+    /// The catalog that is shown in place of the newest, if any, and the checks that it needs.
+    substitute: Option<Catalog>,
+    substitute_turns: Turns,
+    changed_sets: BTreeSet<usize>,
     /// What the mount shows now.
     checked: Arc<Checked>,
     /// The record's count of changes when `checked` was made.
-    change_count: i64,
+    change_count: Option<i64>,
     /// When a KDM's window next opens or closes.
     next_change: Option<SystemTime>,
 }
@@ -70,14 +75,17 @@ impl Keeper {
         let mut keeper = Self {
             sources: sources::canonical(&arguments.sources),
             screens,
-            record: Arc::new(record),
+            record: Arc::new(record.keeping_results()),
             fetcher: Fetcher::new(arguments.timeout()),
             snapshots,
             catalog: Catalog::default(),
             changed_sets: BTreeSet::new(),
             turns: Turns::default(),
+            sound_sets: SoundSets::default(),
+            substitute: None,
+            substitute_turns: Turns::default(),
             checked: Arc::default(),
-            change_count: 0,
+            change_count: None,
             next_change: None,
         };
         keeper.take_catalog(catalog);
@@ -114,10 +122,10 @@ impl Keeper {
         let mut is_checking = false;
         let mut next_poll = Instant::now();
         loop {
-            if !is_checking && let Some(set) = self.turns.take() {
+            if !is_checking && let Some((catalog, set)) = self.next_turn() {
                 is_checking = true;
-                let (catalog, fetcher, record, sender) =
-                    (self.catalog.clone(), Arc::clone(&background), Arc::clone(&self.record), sender.clone());
+                let (fetcher, record, sender) =
+                    (Arc::clone(&background), Arc::clone(&self.record), sender.clone());
                 pool.spawn(move || {
                     check(&scan_of(catalog, &fetcher), set, &record);
                     let _ = sender.send(Event::CheckEnded);
@@ -136,7 +144,7 @@ impl Keeper {
                     Event::CheckEnded => is_checking = false,
                 }
             }
-            if is_stale || next_poll <= Instant::now() && self.record.change_count() != self.change_count {
+            if is_stale || next_poll <= Instant::now() && self.record.poll() != self.change_count {
                 let start = Instant::now();
                 if self.refresh() || has_new_catalog {
                     Snapshots::show(file_system, self.snapshot());
@@ -144,6 +152,16 @@ impl Keeper {
                 next_poll = Instant::now() + start.elapsed() * RESTRAINT;
             }
         }
+    }
+
+    /// Returns the index of the set to check now, with its catalog.
+    fn next_turn(&mut self) -> Option<(Catalog, usize)> {
+        if let Some(substitute) = &self.substitute
+            && let Some(set) = self.substitute_turns.take()
+        {
+            return Some((substitute.clone(), set));
+        }
+        self.turns.take().map(|set| (self.catalog.clone(), set))
     }
 
     /// Takes a new catalog, and notes in the record that its new sets have been seen.
@@ -160,14 +178,23 @@ impl Keeper {
 
     /// Works out the results anew from the record, and returns whether they have changed. It reads no film.
     fn refresh(&mut self) -> bool {
-        self.change_count = self.record.change_count();
-        let scan = scan_of(self.catalog.clone(), &self.fetcher);
+        self.change_count = self.record.poll();
+        let recall = |catalog: &Catalog| {
+            let scan = scan_of(catalog.clone(), &self.fetcher);
+            (self.record.check(&scan, Mode::Nothing, &()), scan)
+        };
+        let (mut report, mut scan) = recall(&self.catalog);
+        self.turns.update(&scan.library, &report, |set| self.changed_sets.contains(&set));
+        let had_substitute = self.substitute.is_some();
+        self.substitute = self.sound_sets.substitute(&self.catalog, &scan.library, &report);
+        if let Some(substitute) = &self.substitute {
+            (report, scan) = recall(substitute);
+            self.substitute_turns.update(&scan.library, &report, |_| false);
+        }
         let library = &scan.library;
-        let report = self.record.check(&scan, Mode::Nothing, &());
         let now = SystemTime::now();
         let keys = KeyReport::of(&scan, &report.titles, self.screens.clone(), Some(now));
         self.next_change = KeyReport::next_change(library, now);
-        self.turns.update(library, &report, |set| self.changed_sets.contains(&set));
         let changed_sets = Some(&self.changed_sets);
         let checked = results::of(Situation {
             sources: &self.sources,
@@ -176,13 +203,14 @@ impl Keeper {
             keys: &keys,
             changed_sets,
         });
-        let has_changed = checked != *self.checked;
+        let has_changed = checked != *self.checked || had_substitute;
         self.checked = Arc::new(checked);
         has_changed
     }
 
     fn snapshot(&mut self) -> Snapshot {
-        self.snapshots.of(self.catalog.clone(), Some(Arc::clone(&self.checked)))
+        self.snapshots
+            .of(self.substitute.as_ref().unwrap_or(&self.catalog).clone(), Some(Arc::clone(&self.checked)))
     }
 }
 

@@ -85,11 +85,15 @@ impl TitleReporter<'_> {
 
     fn store(&self, report: &TitleReport, key: Option<Key>, earlier: Option<TitleResult>) {
         let Some((recording, key)) = self.recording.zip(key) else { return };
-        let had_key = has_key(&report.title);
-        let has_wrong_key = report.title.tracks.values().any(|&track| {
-            let identity = Identity::of(&self.library.sets[track.set], self.library.asset(track));
-            self.frames.results(identity).is_some_and(|results| results.has_wrong_key)
-        });
+        let scanned = || {
+            let identity =
+                |&track: &AssetRef| Identity::of(&self.library.sets[track.set], self.library.asset(track));
+            report.title.tracks.values().filter_map(move |track| self.frames.results(identity(track)))
+        };
+        let has_wrong_key = scanned().any(|results| results.has_wrong_key);
+        // An original may have been opened by the KDM of its version file.
+        let had_key = has_key(&report.title)
+            || report.title.keys.is_some() && report.playback.iter().any(Finding::is_error);
         // A check without the key can't clear a title of what was found inside it.
         let knows_less = !had_key && earlier.is_some_and(|earlier| earlier.had_key && has_error(&earlier));
         if report.depth < Depth::Frames || has_wrong_key || knows_less {

@@ -1,0 +1,54 @@
+//! Goes on showing a package as it was checked while a further copy of it is unchecked or bad.
+//!
+//! A mount reads from any copy that it knows of, so a set with such a copy is not ready. Without this, unpacking a zip
+//! beside itself would take its title away from a server that is ingesting it.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use dcp::internals::catalog::{Catalog, Library, VolumeSet};
+use dcp::internals::check::{AssetStatus, Report};
+use dcp::internals::finding::{Code, Finding};
+use dcp_format::hash::Fingerprint;
+
+use super::changes::files_of;
+
+/// Each set as it last was with all its files checked and right, by its key.
+#[derive(Default)]
+pub struct SoundSets(HashMap<Fingerprint, Arc<VolumeSet>>);
+
+impl SoundSets {
+    /// Takes a catalog with its library and report, and returns the catalog to show instead, if that is another.
+    pub fn substitute(&mut self, catalog: &Catalog, library: &Library, report: &Report) -> Option<Catalog> {
+        let mut earlier = std::mem::take(&mut self.0);
+        let mut shown: Option<Catalog> = None;
+        for (index, set) in catalog.sets.iter().enumerate() {
+            let has_failed = report.assets[index].contains(&AssetStatus::Damaged);
+            if !has_failed && set.is_complete() && !report.is_due(library, index) {
+                self.0.insert(set.key, Arc::clone(set));
+            } else if let Some(sound) = earlier.remove(&set.key).filter(|sound| has_only_gained(sound, set)) {
+                let shown = shown.get_or_insert_with(|| catalog.clone());
+                shown.findings.extend(new_folders(&sound, set).filter(|_| has_failed).map(|folder| {
+                    let message = format!("it is a further copy of {}, and is not whole", sound.name());
+                    Finding::new(Code::DamagedCopy, message).in_file(folder)
+                }));
+                shown.sets[index] = Arc::clone(&sound);
+                self.0.insert(set.key, sound);
+            }
+        }
+        shown
+    }
+}
+
+fn new_folders(old: &VolumeSet, new: &VolumeSet) -> impl Iterator<Item = PathBuf> {
+    let is_new = |folder: &PathBuf| old.all_volumes().all(|volume| volume.root() != folder);
+    new.all_volumes().map(|volume| volume.root().to_owned()).filter(is_new)
+}
+
+/// Returns whether a set has more folders than before, and all its old files untouched.
+fn has_only_gained(old: &VolumeSet, new: &VolumeSet) -> bool {
+    let files: HashSet<_> = files_of(new).map(|file| (file.path(), file.mark)).collect();
+    new_folders(old, new).next().is_some()
+        && files_of(old).all(|file| files.contains(&(file.path(), file.mark)))
+}
