@@ -21,11 +21,11 @@ OTHER_NAMES = ["Été à Noël", "=1+1", "<b>Bold</b> & Co"]
 SUBTITLES = ["XX", "FR", "DE"]
 
 
-def write_film(folder: Path, name: str, number: int, date: str = "20260101", **faults: Any) -> Path:
+def write_film(folder: Path, name: str, number: int, date: str = "20260101", ending: str = "_OV", **faults: Any) -> Path:
     """Writes a film whose kind, length, sound and subtitles follow from its number."""
     kind, channels = ("FTR", 6) if number % 3 == 0 else ("SHR", 2)
     subtitles = SUBTITLES[number % 2 * (1 + number // 2 % 2)]
-    title = f"{name}_{kind}_F_EN-{subtitles}_{'51' if channels == 6 else '20'}_2K_{date}_SMPTE_OV"
+    title = f"{name}_{kind}_F_EN-{subtitles}_{'51' if channels == 6 else '20'}_2K_{date}_SMPTE{ending}"
     options: dict[str, Any] = {"channels": channels, "frame_size": 2000, "texts": [[]]}
     if subtitles != "XX":
         options["texts"] = [[{"cues": [(4.25, 5, "<Text>Hello</Text>")]}]]
@@ -59,7 +59,7 @@ def write(store: Path) -> None:
     encrypt(folders[12], None)
     write_film(store / f"{names[30]} new", names[30], 30, "20260108", edit=[(package.DATE[:10], "2026-01-08")])
     with tempfile.TemporaryDirectory() as original:
-        volumes.supplement(write_film(Path(original), "Lantern", 0), store / "Lantern_VF")
+        volumes.supplement(write_film(Path(original), "Lantern", 0, ending=""), store / "Lantern_VF")
     (store / "Meadow.zip").write_bytes(b"PK\x03\x04" + bytes(100_000))
 
 

@@ -74,7 +74,7 @@ impl Writer<'_> {
         };
         let (tone, word) = answer.result();
         self.page.element("title", "", format!("{word}: {subject}"));
-        if self.is_folded {
+        if self.is_folded && overview.rows.iter().any(|row| row.needs_action) {
             self.page.element("h1", class_of(tone), format!("{word}: {}", overview.need_for_action()));
             self.page.element("p", "", &answer.reason);
         } else {

@@ -35,6 +35,19 @@ fn assert_table_is_right(rows: &[Cells]) {
     assert_eq!(rows[find("'=1+1")]["Delivery"], "'=1+1/DCP");
 }
 
+#[test]
+fn two_packages_with_one_uuid_for_other_bytes_need_action() {
+    let scratch = Scratch::new();
+    let picture = Film::new("Film").picture().clone();
+    let mut other = picture.clone();
+    other.bytes[5000] ^= 1;
+    Film::of("Alder", &[picture]).write(&scratch.at("in/a"));
+    Film::of("Birch", &[other]).write(&scratch.at("in/b"));
+    dcpfs!("verify", scratch.at("in"), "--report", scratch.at("report.csv")).exits(0);
+    let rows = read_csv(&scratch.at("report.csv"));
+    assert_eq!(rows.iter().filter(|row| row["Remarks"].contains("Don't ingest both")).count(), 2);
+}
+
 mod real_tools {
     use super::*;
 

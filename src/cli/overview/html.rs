@@ -15,9 +15,9 @@ const HEADINGS: [&str; 8] =
 pub fn write(page: &mut Page, overview: &Overview) {
     page.markup("<div id=\"counts\">\n");
     for (class, count) in overview.counts() {
-        let (tone, words) = (class_of(class.tone()), escape(class.words()));
+        let (tone, words) = (class_of(class.tone()), escape(&class.counted(count)));
         page.markup(&format!(
-            "<button class=\"{tone}\" data-verdict=\"{}\" aria-pressed=\"false\">{count} {words}</button>\n",
+            "<button class=\"{tone}\" data-verdict=\"{}\" aria-pressed=\"false\">{words}</button>\n",
             class as u8
         ));
     }

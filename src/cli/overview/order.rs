@@ -24,7 +24,9 @@ fn mark_editions(group: &mut [Row]) {
     let (first, last) = (group[0].issued_at, group[group.len() - 1].issued_at);
     let needs_action = group.iter().any(|row| row.needs_action);
     for row in group {
-        row.needs_action = needs_action;
+        if needs_action && !std::mem::replace(&mut row.needs_action, true) {
+            row.remarks.push("Another delivery of this title needs action.".into());
+        }
         row.edition = Some(match row.issued_at {
             _ if first.is_none() || first == last => Edition::Undated,
             issued_at if issued_at == last => Edition::Later,

@@ -84,6 +84,19 @@ impl Class {
         }
     }
 
+    /// Writes a count of rows, as in "2 need a KDM".
+    pub fn counted(self, count: usize) -> String {
+        let words = match self {
+            _ if count == 1 => self.words(),
+            Self::AbsentVolume => "need a volume",
+            Self::NeedsOriginal => "need their originals",
+            Self::NeedsKdm => "need a KDM",
+            Self::HasKdm => "have a KDM",
+            _ => self.words(),
+        };
+        format!("{count} {words}")
+    }
+
     pub fn tone(self) -> Tone {
         match self {
             Self::Damaged | Self::WillNotPlay | Self::Unopened | Self::Changed => Tone::Bad,

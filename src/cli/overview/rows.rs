@@ -39,7 +39,9 @@ pub fn names_unopened_delivery(finding: &Finding, library: &Library) -> bool {
     let is_in_package = |path: &PathBuf| {
         library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
     };
-    (finding.is_error() || code.has(Effect::LeavesUnchecked) || code == Code::BeingWritten)
+    (finding.is_error()
+        || code.has(Effect::LeavesUnchecked)
+        || [Code::BeingWritten, Code::DamagedCopy].contains(&code))
         && finding.asset.is_none()
         && finding.file.as_ref().is_some_and(|path| !is_in_package(path))
 }
@@ -139,7 +141,17 @@ fn of_title(situation: Situation<'_>, index: usize, paths: &ShortPaths) -> Row {
         class => class,
     };
     let mut remarks = remarks_on(library, title);
-    remarks.extend(first_fault_of_files(report, title).map(|fault| fault.shown_code().remedy().into()));
+    remarks.extend(first_fault_of_files(report, title).map(|fault| {
+        let file = fault.file.as_ref().map(|file| format!("See {}. ", file.display())).unwrap_or_default();
+        file + fault.shown_code().remedy()
+    }));
+    let has_conflict = has_uuid_conflict(library, report, title);
+    if has_conflict {
+        remarks.push(
+            "Another package has one of its UUIDs for other contents. Don't ingest both on one server."
+                .into(),
+        );
+    }
     remarks.extend(keys.remarks);
     if has_changed {
         remarks = vec![
@@ -148,7 +160,9 @@ fn of_title(situation: Situation<'_>, index: usize, paths: &ShortPaths) -> Row {
     }
     let delivery = delivery_of(&library.sets[title.title.playlist.set], paths);
     let description = &title.description;
+    let row = Row::new(Subject::Title(index), title.name.clone(), class, delivery);
     Row {
+        needs_action: row.needs_action || has_conflict,
         remarks,
         seconds: composition.seconds(),
         picture: description.short_picture.clone(),
@@ -157,7 +171,7 @@ fn of_title(situation: Situation<'_>, index: usize, paths: &ShortPaths) -> Row {
         keys: keys.words,
         checked_at: title.checked_at,
         issued_at: composition.issued,
-        ..Row::new(Subject::Title(index), title.name.clone(), class, delivery)
+        ..row
     }
 }
 
@@ -168,6 +182,13 @@ fn remarks_on(library: &Library, title: &TitleReport) -> Vec<String> {
     let faults = title.playback.iter().filter(|it| it.severity() != Severity::Note && codes.insert(it.code));
     remarks.extend(faults.map(|fault| with_remedy(&findings::playback_words(fault), fault)));
     remarks
+}
+
+fn has_uuid_conflict(library: &Library, report: &Report, title: &TitleReport) -> bool {
+    let mut conflicts = report.findings.iter().filter(|finding| finding.shown_code() == Code::UuidConflict);
+    conflicts.any(|conflict| {
+        library.parts_of(&title.title).any(|part| Some(library.asset(part).id) == conflict.asset)
+    })
 }
 
 /// Returns the first error on a file that the title lacks.
@@ -203,8 +224,11 @@ fn of_unopened(findings: &[&Finding], paths: &ShortPaths) -> Vec<Row> {
     let mut rows: BTreeMap<String, Row> = BTreeMap::new();
     for finding in findings {
         let Some(name) = finding.file.as_deref().map(|file| paths.of(file)) else { continue };
-        let class =
-            if finding.shown_code() == Code::BeingWritten { Class::Arriving } else { Class::Unopened };
+        let class = match finding.shown_code() {
+            Code::BeingWritten => Class::Arriving,
+            Code::DamagedCopy => Class::Damaged,
+            _ => Class::Unopened,
+        };
         let row = rows
             .entry(name.clone())
             .or_insert_with(|| Row::new(Subject::Delivery, name.clone(), class, name));

@@ -11,7 +11,7 @@ const HEADINGS: [&str; 8] =
 const MAX_WIDTH: usize = 80;
 
 pub fn write(lines: &mut Lines, overview: &Overview) {
-    let counts = overview.counts().into_iter().map(|(class, count)| format!("{count} {}", class.words()));
+    let counts = overview.counts().into_iter().map(|(class, count)| class.counted(count));
     lines.line(format!("{}: {}", overview.total(), dcp::internals::text::list(counts)));
 
     let headings = HEADINGS.map(String::from);
