@@ -34,6 +34,7 @@ pub fn of(situation: Situation<'_>) -> Checked {
         screens: keys.screens.iter().map(|screen| share_of(screen, situation, &ready)).collect(),
         ready,
         damaged_packages,
+        unplayable_packages: report.unplayable_packages(),
         files: files.map(|(name, text)| (name, text.into_bytes().into())).into(),
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::assets::Reading;
 use super::playback::Depth;
 use super::report::{AssetStatus, Report, TitleReport};
+use super::verdict::Verdict;
 use crate::catalog::{AssetRef, Library, PackageRef};
 use crate::finding::Code;
 
@@ -21,6 +22,13 @@ impl Report {
             !library.package(package).is_complete || library.members(package).any(has_failed)
         };
         (0..library.sets.len()).flat_map(of_set).filter(is_damaged).collect()
+    }
+
+    /// Returns the packages that have a title which will not play.
+    #[doc(hidden)]
+    pub fn unplayable_packages(&self) -> BTreeSet<PackageRef> {
+        let unplayable = self.titles.iter().filter(|title| title.verdict == Verdict::WillNotPlay);
+        unplayable.filter_map(|title| title.title.packages.first().copied()).collect()
     }
 
     /// Returns whether all that a title's folder would hold has been checked, and nothing is known to keep it from playing

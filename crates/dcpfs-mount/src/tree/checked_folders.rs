@@ -53,8 +53,8 @@ impl Builder<'_> {
         let title = &library.titles[index];
         let set_id = self.tree.sets[title.playlist.set].numbers.set_id;
         let key = (parent, set_id, library.asset(title.playlist).id, name.clone());
-        let trimmed: Vec<bool> =
-            title.packages.iter().map(|package| checked.damaged_packages.contains(package)).collect();
+        let is_trimmed = |&package| checked.trims(library, title, package);
+        let trimmed: Vec<bool> = title.packages.iter().map(is_trimmed).collect();
         let inode = self.add_range(key, 1, RangeKind::PackageFolder(self.tree.package_folders.len()));
         self.add_entry(fixed_folder, &name, inode, true, true);
         self.add_title_folder(PackageSource::ReadyTitle(index), index, &trimmed, (inode, parent));

@@ -142,7 +142,7 @@ pub(super) enum PackageSource {
     SetLedBy(usize),
     /// This title, with the packages that it draws on.
     Title(usize),
-    /// The same, without what a check has found damaged in those packages.
+    /// The same, without what a check has found damaged or unplayable in those packages.
     ReadyTitle(usize),
 }
 
@@ -550,9 +550,10 @@ impl Tree {
                 PackageView::of_title(library, &library.titles[title], &|package| !library.offers(package))
             }
             PackageSource::ReadyTitle(title) => {
-                let is_damaged =
-                    |package| self.checked.as_ref().is_some_and(|it| it.damaged_packages.contains(&package));
-                PackageView::of_title(library, &library.titles[title], &is_damaged)
+                let title = &library.titles[title];
+                let is_trimmed =
+                    |package| self.checked.as_ref().is_some_and(|it| it.trims(library, title, package));
+                PackageView::of_title(library, title, &is_trimmed)
             }
         }
     }
