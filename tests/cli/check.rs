@@ -18,7 +18,9 @@ fn write_programme(folder: &Path) {
 
 /// Writes the manual's folder of deliveries, whose titles really play, and adds one that lacks a volume.
 fn write_festival(folder: &Path) {
-    succeed(python_with_keys().args(["-m", "generators.festival"]).arg(folder));
+    let scratch = Scratch::new();
+    succeed(python_with_keys().args(["-m", "generators.festival"]).arg(scratch.at("")));
+    copy_folder(&scratch.at("Festival"), folder);
     fs::remove_dir_all(&Film::new("Reed").cut(&folder.join("Reed"), 2)[1]).unwrap();
 }
 
