@@ -40,6 +40,7 @@ impl Snapshots {
         let layout = if is_library { Layout::Library { list_views } } else { Layout::Package { list_views } };
         let mut library = Library::new(catalog.sets, self.allow_missing).with_kdms(catalog.kdms);
         library.unlock(self.key.as_ref());
+        library.proved = checked.as_ref().map(|checked| checked.proved.clone());
         Snapshot::new(
             Tree::build_checked(library, layout, self.continuity.as_mut(), checked),
             catalog.findings,

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use dcp::internals::check::TitleReport;
 use dcp::internals::check::keys::Screen;
+use dcp::internals::check::{AssetStatus, TitleReport};
 use dcpfs_mount::tree::{Checked, ScreenShare};
 
 use crate::cli::html;
@@ -33,6 +33,11 @@ pub fn of(situation: Situation<'_>) -> Checked {
         verdicts: report.titles.iter().map(verdict).collect(),
         screens: keys.screens.iter().map(|screen| share_of(screen, situation, &ready)).collect(),
         ready,
+        proved: report
+            .assets
+            .iter()
+            .map(|set| set.iter().map(|&it| it == AssetStatus::Verified).collect())
+            .collect(),
         damaged_packages,
         unplayable_packages: report.unplayable_packages(),
         files: files.map(|(name, text)| (name, text.into_bytes().into())).into(),

@@ -4,7 +4,7 @@
 //! beside itself would take its title away from a server that is ingesting it.
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dcp::internals::catalog::{Catalog, Library, VolumeSet};
@@ -29,16 +29,23 @@ impl SoundSets {
                 self.0.insert(set.key, Arc::clone(set));
             } else if let Some(sound) = earlier.remove(&set.key).filter(|sound| has_only_gained(sound, set)) {
                 let shown = shown.get_or_insert_with(|| catalog.clone());
-                shown.findings.extend(new_folders(&sound, set).filter(|_| has_failed).map(|folder| {
-                    let message = format!("it is a further copy of {}, and is not whole", sound.name());
-                    Finding::new(Code::DamagedCopy, message).in_file(folder)
-                }));
+                shown
+                    .findings
+                    .extend(new_folders(&sound, set).filter_map(|folder| fault_in(&folder, &sound, report)));
                 shown.sets[index] = Arc::clone(&sound);
                 self.0.insert(set.key, sound);
             }
         }
         shown
     }
+}
+
+/// Returns a finding on a further copy of the `sound` set, if the report has an error in that folder.
+fn fault_in(folder: &Path, sound: &VolumeSet, report: &Report) -> Option<Finding> {
+    let errors = report.findings.iter().filter(|finding| finding.is_error());
+    let name = errors.filter_map(|error| error.file.as_ref()?.strip_prefix(folder).ok()).next()?;
+    let message = format!("it is a further copy of {}, and its {} is wrong", sound.name(), name.display());
+    Some(Finding::new(Code::DamagedCopy, message).in_file(folder))
 }
 
 fn new_folders(old: &VolumeSet, new: &VolumeSet) -> impl Iterator<Item = PathBuf> {

@@ -33,9 +33,11 @@ impl Readable {
         let namesakes = library.with_id(asset.id).map(|(other, _)| other).filter(|&other| other != reference);
         let elsewhere = namesakes
             .take(MAX_NAMESAKES)
+            .filter(|&other| library.may_stand_in(other))
             .map(|other| library.asset(other))
             .filter(|other| other.is_intact() && other.has_same_content(asset));
-        let others = asset.copies().skip(1).chain(elsewhere.flat_map(|other| other.copies()));
+        let own = asset.copies().skip(1).filter(|_| library.may_stand_in(reference));
+        let others = own.chain(elsewhere.flat_map(|other| other.copies()));
         Arc::new(Self {
             identity: Identity::of(&library.sets[reference.set], asset),
             id: asset.id,
@@ -78,7 +80,8 @@ impl Readable {
                 .any(|file| own_files.get(&file.path()).is_some_and(|&stamp| stamp != file.stamp))
         };
         let mut others = Vec::new();
-        for asset in library.with_id(self.id).map(|(reference, _)| library.asset(reference)) {
+        let namesakes = library.with_id(self.id).map(|(reference, _)| reference);
+        for asset in namesakes.filter(|&it| library.may_stand_in(it)).map(|it| library.asset(it)) {
             if asset.is_intact() && asset.size() == own.size() && asset.hash() == self.known_hash.as_ref() {
                 let is_copy = |copy: &&Content| {
                     !is_rewritten(copy) && (asset.hash().is_some() || stamps(copy) == stamps(own))

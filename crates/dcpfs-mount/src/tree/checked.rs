@@ -13,6 +13,8 @@ pub struct Checked {
     /// For each title, its verdict and the time of its check, if it has had one as it is now.
     pub verdicts: Vec<Option<(Verdict, SystemTime)>>,
     pub ready: BTreeSet<usize>,
+    /// For each asset of each set, whether all its copies have the right hash.
+    pub proved: Vec<Vec<bool>>,
     /// The packages that have a bad asset.
     pub damaged_packages: BTreeSet<PackageRef>,
     /// The packages that have a title which will not play.

@@ -30,6 +30,9 @@ pub struct Library {
     pub kdms: Vec<Arc<KdmFile>>,
     /// The findings that arise only between sets, or between a composition and its tracks.
     pub findings: Vec<Finding>,
+    /// `proved[set][asset]` is true if a check has found each copy of that asset right. If this is given, reads turn to no
+    /// other copies.
+    pub proved: Option<Vec<Vec<bool>>>,
     /// The Hash that compositions state for each asset whose packing lists state none. It is `None` if the
     /// compositions disagree.
     pub(super) composition_hashes: HashMap<AssetRef, Option<Hash>>,
@@ -83,6 +86,7 @@ impl Library {
             titles: Vec::new(),
             kdms: Vec::new(),
             findings: Vec::new(),
+            proved: None,
             composition_hashes: HashMap::new(),
             by_id: Vec::new(),
         };
@@ -155,6 +159,11 @@ impl Library {
     pub fn titles_of(&self, set: usize) -> std::ops::Range<usize> {
         let before = |end| self.titles.partition_point(|title| title.playlist.set < end);
         before(set)..before(set + 1)
+    }
+
+    /// Returns whether a read that fails may turn to this asset's copies.
+    pub fn may_stand_in(&self, reference: AssetRef) -> bool {
+        self.proved.as_ref().is_none_or(|proved| proved[reference.set][reference.asset])
     }
 
     pub fn is_served(&self, reference: AssetRef) -> bool {
