@@ -66,11 +66,8 @@ impl Writer<'_> {
         let Some(answer) = answer else {
             self.page.element("title", "", &subject);
             self.page.element("h1", "", format!("{subject}: {}", overview.need_for_action()));
-            return self.page.element(
-                "p",
-                "",
-                format!("Reload this page for the newest state. Times are in {}.", times::zone_name()),
-            );
+            self.page.element("p", "hint", "Reload this page for the newest state.");
+            return self.page.element("p", "", format!("Times are in {}.", times::zone_name()));
         };
         let (tone, word) = answer.result();
         self.page.element("title", "", format!("{word}: {subject}"));
