@@ -33,6 +33,20 @@ impl Festival {
         Mount::with(&[self.0.folder("incoming"), self.0.folder("shelf")], &flags)
     }
 
+    /// Shows `platters` as `shelf`. Decay changes neither of a file's times, which only such a mount lets a test imitate.
+    fn mount_shelf(&self) -> ForeignMount {
+        let mut bindfs = Command::new("bindfs");
+        bindfs.args(["-f", "--no-allow-other", "--ctime-from-mtime"]).arg(self.0.folder("platters"));
+        ForeignMount::start(&mut bindfs, &self.0.at("shelf"))
+    }
+
+    fn decay(&self, path: &str) {
+        let track = self.0.at("platters").join(path);
+        let modified = fs::metadata(&track).unwrap().modified().unwrap();
+        flip_bit(&track, 1_000_000);
+        open_to_write(&track).set_modified(modified).unwrap();
+    }
+
     fn deliver(&self, name: &str) -> PathBuf {
         let path = self.0.at("incoming").join(name);
         rename(&self.0.at("post").join(name), &path);
@@ -89,10 +103,7 @@ fn a_fortnight_through_one_mount() {
     needs!(fuse, "bindfs", "zip");
     let festival = Festival::new();
     let at = |path: &str| festival.0.at(path);
-    // Decay changes neither of a file's times, which only such a file system lets a test imitate.
-    let mut bindfs = Command::new("bindfs");
-    bindfs.args(["-f", "--no-allow-other", "--ctime-from-mtime"]).arg(festival.0.folder("platters"));
-    let _shelf = ForeignMount::start(&mut bindfs, &at("shelf"));
+    let _shelf = festival.mount_shelf();
     let mut watch = Watch::new(festival.mount(&["--watch"]));
     watch.expect(&[], &[], &[], &[]);
 
@@ -163,10 +174,7 @@ fn a_fortnight_through_one_mount() {
     expect(&watch, &[quarry, harbour, lantern, version, meadow, new_pond], &ready);
 
     // A file decays. Only reading finds that, and the mount learns of it from the record.
-    let track = at("platters/lantern/picture1.mxf");
-    let modified = fs::metadata(&track).unwrap().modified().unwrap();
-    flip_bit(&track, 1_000_000);
-    open_to_write(&track).set_modified(modified).unwrap();
+    festival.decay("lantern/picture1.mxf");
     dcpfs!("check", "--older-than", "1day", at("shelf")).exits(0).says("Not read again");
     dcpfs!("check", "--older-than", "1ms", at("shelf")).exits(1).says("hash-mismatch");
     let last_rows = ["Lantern: DAMAGED", "Lantern_VF: DAMAGED", quarry, harbour, meadow, new_pond];
@@ -175,6 +183,8 @@ fn a_fortnight_through_one_mount() {
     watch.assert_has_read(0);
 
     // After a restart, all is known from the first moment.
+    let is_judged = |title: &&str| !watch.cell(title, "Sound").is_empty();
+    eventually("the damaged titles are judged", || ["Lantern", "Lantern_VF"].iter().all(is_judged));
     let table = fs::read(watch.mount.at("titles.csv")).unwrap();
     drop(watch);
     let mut watch = Watch::new(festival.mount(&["--watch"]));
@@ -219,6 +229,47 @@ fn a_further_copy_does_not_take_a_title_away() {
     ingest();
     [meadow, copy].iter().for_each(|folder| flip_bit(&folder.join("picture1.mxf"), 500_000));
     expect(&["Meadow: DAMAGED"], &[]);
+}
+
+#[test]
+fn a_read_from_ready_never_turns_to_a_copy_that_has_not_passed() {
+    needs!(fuse);
+    let festival = Festival::new();
+    let (meadow, bad) = (festival.deliver("meadow"), festival.0.at("post/bad"));
+    copy_folder(&meadow, &bad);
+    flip_bit(&bad.join("picture1.mxf"), 500_000);
+    let watch = Watch::new(festival.mount(&["--watch", "--no-passthrough"]));
+    let ready = ["Meadow"];
+    watch.expect(&["Meadow: ready"], &ready, &ready, &ready);
+    let track = watch.mount.open("ready/Meadow/picture1.mxf");
+    fs::remove_dir_all(meadow).unwrap();
+    festival.deliver("bad");
+    watch.expect(&["Meadow: DAMAGED"], &[], &[], &[]);
+    eventually("it has a date", || !watch.cell("Meadow", "Checked").is_empty());
+    assert_errno(read_at(&track, 500_000, 1), 5);
+}
+
+#[test]
+fn decay_that_verify_finds_takes_a_title_away_and_an_old_record_does_not_bring_it_back() {
+    needs!(fuse, "bindfs");
+    let festival = Festival::new();
+    let _shelf = festival.mount_shelf();
+    rename(&festival.0.at("post/meadow"), &festival.0.at("platters/meadow"));
+    let watch = Watch::new(festival.mount(&["--watch", "--verify"]));
+    let ready = ["Meadow"];
+    watch.expect(&["Meadow: ready"], &ready, &ready, &ready);
+    let record = record_folder().join("checks.sqlite");
+    let backup = fs::read(&record).unwrap();
+
+    festival.decay("meadow/picture1.mxf");
+    assert_errno(fs::read(watch.mount.at("ready/Meadow/picture1.mxf")), 5);
+    watch.expect(&["Meadow: DAMAGED"], &[], &[], &[]);
+    dcpfs!("ls", festival.0.at("shelf")).says("DAMAGED");
+
+    write(&record.with_extension("new"), backup);
+    rename(&record.with_extension("new"), &record);
+    festival.deliver("pond");
+    watch.expect(&["Meadow: DAMAGED", &format!("{POND}: ready")], &[POND], &[POND], &[POND]);
 }
 
 #[test]
@@ -295,4 +346,23 @@ fn without_watch_a_title_leaves_when_its_files_change() {
     flip_bit(&pond.join("picture1.mxf"), 500_000);
     watch.expect(&[&format!("{POND}: CHANGED"), "Meadow: ready"], &["Meadow"], &["Meadow"], &["Meadow"]);
     assert!(!watch.mount.at("ready").join(POND).exists() && !record_folder().exists());
+}
+
+mod as_root {
+    use super::*;
+
+    #[test]
+    fn damage_that_a_full_disk_could_not_record_takes_a_title_away() {
+        needs!(root, fuse, "bindfs");
+        let festival = Festival::new();
+        let (_state, _shelf) = (Cleared::tmpfs(&record_folder(), 1 << 20), festival.mount_shelf());
+        rename(&festival.0.at("post/meadow"), &festival.0.at("platters/meadow"));
+        let watch = Watch::new(festival.mount(&["--watch"]));
+        let ready = ["Meadow"];
+        watch.expect(&["Meadow: ready"], &ready, &ready, &ready);
+        assert!(fs::write(record_folder().join("filler"), vec![1; 1 << 20]).is_err());
+        festival.decay("meadow/picture1.mxf");
+        dcpfs!("verify", festival.0.at("shelf")).exits(1).says("cannot use the record");
+        watch.expect(&["Meadow: DAMAGED"], &[], &[], &[]);
+    }
 }

@@ -1,6 +1,5 @@
 //! Gives work a connection to the record, whatever state its file is in, and warns once if that is at fault.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 use std::time::Instant;
@@ -10,7 +9,7 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 
 use crate::file::{self, Fault};
-use crate::results;
+use crate::voids::{self, Void};
 
 /// After a failure, the file is left alone for this many times as long as that took, as when it is locked.
 const RESTRAINT: u32 = 5;
@@ -56,7 +55,7 @@ impl Database {
     ) -> Result<T, Fault> {
         let attempt = || {
             let mut connection = file::open(path)?;
-            apply_voids(&mut connection, path)?;
+            voids::apply(&mut connection, path)?;
             Ok(work(&mut connection)?)
         };
         let inode = file::inode(path);
@@ -83,28 +82,15 @@ impl Database {
         self.has_warned.call_once(|| (self.warn)(message));
     }
 
-    /// Sees to it that good results in the file are not trusted later, when it could not take the failures that have
-    /// overtaken them. An empty file of each key's name says so, since that can be made even on a full disk.
+    /// Leaves a void for each of these keys, whose failures could not be written.
     pub fn void(&self, failed: impl Iterator<Item = Key>) {
-        let Some(path) = self.path.as_deref().filter(|path| path.exists()) else { return };
-        for key in failed {
-            let _ = fs::File::create(path.with_file_name(format!("{VOIDED}{key}")));
+        if let Some(path) = self.path.as_deref().filter(|path| path.exists()) {
+            failed.for_each(|key| voids::create(path, key));
         }
     }
-}
 
-/// How the name of a file that voids a result starts.
-const VOIDED: &str = "voided-";
-
-fn apply_voids(connection: &mut Connection, path: &Path) -> Result<(), Fault> {
-    let key_of =
-        |name: &str| u128::from_str_radix(name.strip_prefix(VOIDED)?, 16).ok().map(u128::to_be_bytes);
-    let entries = fs::read_dir(path.parent().unwrap_or(path))?.flatten();
-    let (keys, files): (Vec<[u8; 16]>, Vec<PathBuf>) =
-        entries.filter_map(|entry| Some((key_of(entry.file_name().to_str()?)?, entry.path()))).unzip();
-    if !keys.is_empty() {
-        results::void(connection, &keys)?;
-        files.iter().for_each(|file| drop(fs::remove_file(file)));
+    /// Returns the voids that the file has not taken in yet.
+    pub fn voids(&self) -> Vec<Void> {
+        self.path.as_deref().map(voids::list).unwrap_or_default()
     }
-    Ok(())
 }

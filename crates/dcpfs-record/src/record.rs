@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
-use dcp::internals::catalog::Library;
+use dcp::internals::catalog::{AssetRef, Library};
 use dcp::internals::check::record::{Entry, Key, Keys, Places, Proofs, Recording, Store};
 use dcp::internals::check::{self, Mode, Report};
 use dcp::internals::progress::Progress;
@@ -31,6 +31,13 @@ pub struct Record {
     pending: Mutex<(Vec<(Key, Entry)>, Instant)>,
     /// Every result that has been loaded or saved, if they are to outlast the loss of the file.
     kept: Option<Mutex<HashMap<Key, Entry>>>,
+}
+
+/// Changes whenever a result does, in this process or another.
+#[derive(Default, PartialEq)]
+pub struct Revision {
+    change_count: Option<i64>,
+    void_count: usize,
 }
 
 impl Record {
@@ -115,11 +122,15 @@ impl Record {
         report
     }
 
-    /// Notes that these sets of the library have been seen now, though they are not checked.
-    pub fn note_seen(&self, library: &Library, sets: &[usize]) {
+    /// Notes that the sets with these sorted indexes have been seen now, and what is known of them without reading.
+    pub fn note_seen(&self, scan: &Scan, sets: &[usize]) {
         let mut places = Places::default();
-        let keys = Keys::of(library, &mut places);
-        self.note_sets(&Sightings::new(library, &keys, &mut places), sets);
+        let keys = Keys::of(&scan.library, &mut places);
+        let sightings = Sightings::new(&scan.library, &keys, &mut places);
+        self.note_sets(&sightings, sets);
+        let report = check::run(scan, Mode::Nothing, Some(Recording { store: self, keys: &keys }), &());
+        let titles = || report.titles.iter().filter(|it| sets.binary_search(&it.title.playlist.set).is_ok());
+        self.write_pending(|connection| sightings.note_checks(connection, &report, titles()));
     }
 
     fn note_sets(&self, sightings: &Sightings<'_>, sets: &[usize]) {
@@ -149,13 +160,23 @@ impl Record {
         checks
     }
 
-    /// Writes any results that an earlier attempt could not, and returns a number that changes whenever a result does, in
-    /// this process or another.
-    pub fn poll(&self) -> Option<i64> {
+    /// Writes any results that an earlier attempt could not, and returns the record's revision.
+    pub fn poll(&self) -> Revision {
         if !self.pending.lock().0.is_empty() {
             self.write_pending(|_| Ok(()));
         }
-        self.database.with(results::change_count)
+        Revision {
+            change_count: self.database.with(results::change_count),
+            void_count: self.database.voids().len(),
+        }
+    }
+
+    /// Lets an asset count as unchecked, since a read has shown that it is no longer what it was.
+    pub fn void(&self, library: &Library, asset: AssetRef) {
+        let keys = Keys::of(library, &mut Places::default());
+        for &key in keys.of_copies(asset).iter().flatten() {
+            self.save(key, results::void_at(SystemTime::now()), true);
+        }
     }
 
     /// Returns `None` if the record can't be used.
@@ -198,16 +219,24 @@ impl Store for Record {
             return HashMap::new();
         }
         let (pending, _) = &*self.pending.lock();
-        let mut entries =
-            self.database.with(|connection| results::load(connection, keys)).unwrap_or_default();
-        for (key, own) in pending {
-            if !entries.get(key).is_some_and(|other| other.has_failed && other.checked_at > own.checked_at) {
-                entries.insert(*key, own.clone());
+        let stored = self.database.with(|connection| results::load(connection, keys));
+        let mut of_this_call = HashMap::new();
+        let mut kept = self.kept.as_ref().map(Mutex::lock);
+        let known = kept.as_deref_mut().unwrap_or(&mut of_this_call);
+        for (key, entry) in stored.into_iter().flatten().chain(pending.iter().cloned()) {
+            // No pass undoes a later failure, not even from a record that is put back from a backup.
+            if entry.has_failed
+                || !known.get(&key).is_some_and(|it| it.has_failed && it.checked_at > entry.checked_at)
+            {
+                known.insert(key, entry);
             }
         }
-        let Some(mut kept) = self.kept.as_ref().map(Mutex::lock) else { return entries };
-        kept.extend(entries);
-        keys.iter().filter_map(|key| Some((*key, kept.get(key)?.clone()))).collect()
+        for void in self.database.voids() {
+            if known.get(&void.key).is_some_and(|it| !it.has_failed && it.checked_at <= void.time) {
+                known.insert(void.key, results::void_at(void.time));
+            }
+        }
+        keys.iter().filter_map(|key| Some((*key, known.get(key)?.clone()))).collect()
     }
 
     fn save(&self, key: Key, entry: Entry, is_urgent: bool) {

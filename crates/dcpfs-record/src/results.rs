@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::time::SystemTime;
 
 use dcp::internals::check::record::{Entry, Key};
-use dcp_format::hash::Fingerprint;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use crate::time;
@@ -47,14 +46,19 @@ pub fn save(connection: &Connection, entries: &[(Key, Entry)]) -> rusqlite::Resu
     if entries.is_empty() { Ok(()) } else { count_change(connection) }
 }
 
-/// Turns each good result of these keys into a failure with no details, so that its file is read again.
-pub fn void(connection: &mut Connection, keys: &[[u8; 16]]) -> rusqlite::Result<()> {
+/// Returns a failure with no details, whose file is read again.
+pub fn void_at(time: SystemTime) -> Entry {
+    Entry { checked_at: time, has_failed: true, result: String::new() }
+}
+
+/// Turns each good result of these keys into such a failure.
+pub fn void(connection: &mut Connection, keys: impl Iterator<Item = Key>) -> rusqlite::Result<()> {
     let transaction = connection.transaction()?;
-    for &key in keys {
+    for key in keys {
         // The lowest date lets any later result take its place.
         transaction.execute(
             "UPDATE results SET checked_at = 0, has_failed = 1, result = '', checksum = ? WHERE key = ? AND NOT has_failed",
-            params![checksum(Fingerprint(key), 0, true, b""), key],
+            params![checksum(key, 0, true, b""), key.0],
         )?;
     }
     count_change(&transaction)?;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant, SystemTime};
 
-use dcp::internals::catalog::{Catalog, Library};
+use dcp::internals::catalog::{AssetRef, Catalog, Identity, Library};
 use dcp::internals::check::Mode;
 use dcp::internals::check::keys::{KeyReport, Screen};
 use dcp::internals::read::Fetcher;
@@ -15,7 +15,7 @@ use dcp::internals::{shortage, storage};
 use dcpfs_mount::fuse::{FileSystem, Snapshot};
 use dcpfs_mount::tree::Checked;
 use dcpfs_mount::watch::Watcher;
-use dcpfs_record::Record;
+use dcpfs_record::{Record, Revision};
 
 use super::sound_sets::SoundSets;
 use super::turns::Turns;
@@ -53,8 +53,10 @@ pub struct Keeper {
     changed_sets: BTreeSet<usize>,
     /// What the mount shows now.
     checked: Arc<Checked>,
-    /// The record's count of changes when `checked` was made.
-    change_count: Option<i64>,
+    /// The assets that `--verify` has found wrong.
+    voided: HashSet<Identity>,
+    /// The state of the record when `checked` was made.
+    revision: Revision,
     /// When a KDM's window next opens or closes.
     next_change: Option<SystemTime>,
 }
@@ -85,7 +87,8 @@ impl Keeper {
             substitute: None,
             substitute_turns: Turns::default(),
             checked: Arc::default(),
-            change_count: None,
+            voided: HashSet::new(),
+            revision: Revision::default(),
             next_change: None,
         };
         keeper.take_catalog(catalog);
@@ -144,7 +147,8 @@ impl Keeper {
                     Event::CheckEnded => is_checking = false,
                 }
             }
-            if is_stale || next_poll <= Instant::now() && self.record.poll() != self.change_count {
+            is_stale |= self.void_what_verify_has_failed(file_system);
+            if is_stale || next_poll <= Instant::now() && self.record.poll() != self.revision {
                 let start = Instant::now();
                 if self.refresh() || has_new_catalog {
                     Snapshots::show(file_system, self.snapshot());
@@ -164,6 +168,16 @@ impl Keeper {
         self.turns.take().map(|set| (self.catalog.clone(), set))
     }
 
+    /// Has each asset checked anew that `--verify` has found wrong, once. Returns whether there was any.
+    fn void_what_verify_has_failed(&mut self, file_system: &FileSystem) -> bool {
+        let snapshot = file_system.snapshot();
+        let verified = file_system.verified_assets(&snapshot).into_iter();
+        let failed = verified.filter(|&(_, identity, is_right)| !is_right && self.voided.insert(identity));
+        let assets: Vec<AssetRef> = failed.map(|(asset, ..)| asset).collect();
+        assets.iter().for_each(|&asset| self.record.void(snapshot.library(), asset));
+        !assets.is_empty()
+    }
+
     /// Takes a new catalog, and notes in the record that its new sets have been seen.
     fn take_catalog(&mut self, catalog: Catalog) {
         let known: HashSet<_> = self.catalog.sets.iter().map(Arc::as_ptr).collect();
@@ -171,14 +185,14 @@ impl Keeper {
             .filter(|&set| !known.contains(&Arc::as_ptr(&catalog.sets[set])))
             .collect();
         if !new.is_empty() {
-            self.record.note_seen(&Library::new(catalog.sets.clone(), false), &new);
+            self.record.note_seen(&scan_of(catalog.clone(), &self.fetcher), &new);
         }
         self.catalog = catalog;
     }
 
     /// Works out the results anew from the record, and returns whether they have changed. It reads no film.
     fn refresh(&mut self) -> bool {
-        self.change_count = self.record.poll();
+        self.revision = self.record.poll();
         let recall = |catalog: &Catalog| {
             let scan = scan_of(catalog.clone(), &self.fetcher);
             (self.record.check(&scan, Mode::Nothing, &()), scan)

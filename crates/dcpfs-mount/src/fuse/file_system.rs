@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use dcp::internals::catalog::TitleKeys;
+use dcp::internals::catalog::{AssetRef, Identity, TitleKeys};
 use dcp::internals::read::{self, Reader};
 use dcp::internals::threads;
 use dcp::internals::views::Shape;
@@ -86,6 +86,15 @@ impl FileSystem {
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
         Arc::clone(&self.snapshot.read())
+    }
+
+    /// Returns the assets of a snapshot that `--verify` has hashed, each with its identity and whether it was right.
+    pub fn verified_assets(&self, snapshot: &Snapshot) -> Vec<(AssetRef, Identity, bool)> {
+        let verdict = |(inode, identity)| {
+            let Kind::Asset(asset) = snapshot.tree.kind(inode)? else { return None };
+            Some((asset, identity, self.reader.is_hash_right(identity)?))
+        };
+        self.open_assets.once_read().into_iter().filter_map(verdict).collect()
     }
 
     /// Replaces the snapshot that the mount shows. Files that are open stay readable.

@@ -18,7 +18,7 @@ use uuid::Uuid;
 use super::file_system::FileSystem;
 use super::open_assets::OpenAssetStatus;
 use super::snapshot::Snapshot;
-use crate::tree::{Kind, MOVIES, STATUS_PATH};
+use crate::tree::{MOVIES, STATUS_PATH};
 
 /// The root of the status file. The longest lists are typed, since a `Value` takes ten times the memory of its text.
 #[derive(Serialize)]
@@ -79,12 +79,11 @@ pub(super) fn render(file_system: &FileSystem) -> Vec<u8> {
     let open = open.iter().map(|open| {
         json!({ "id": open.asset.id, "path": &*open.asset.path, "handles": open.count, "passthrough": open.is_passed_through })
     });
-    let verdict = |(inode, identity)| {
-        let Kind::Asset(asset) = snapshot.tree.kind(inode)? else { return None };
+    let verdict = |(asset, _, is_right)| {
         let asset = snapshot.library().asset(asset);
-        Some((&*asset.path, asset.id, file_system.reader.is_hash_right(identity)?))
+        (&*asset.path, asset.id, is_right)
     };
-    let mut verified: Vec<_> = file_system.open_assets.once_read().into_iter().filter_map(verdict).collect();
+    let mut verified: Vec<_> = file_system.verified_assets(&snapshot).into_iter().map(verdict).collect();
     verified.sort();
     let verified =
         verified.iter().map(|(path, id, is_right)| json!({ "id": id, "path": path, "matches": is_right }));
