@@ -7,6 +7,7 @@ mod support;
 
 mod archives;
 mod check;
+mod checking_mount;
 mod colours;
 mod copy;
 mod decryption;
@@ -15,7 +16,6 @@ mod downloads;
 mod drive_oddities;
 mod essence;
 mod find;
-mod fortnight;
 mod hung_drives;
 mod installing;
 mod interruptions;
