@@ -93,10 +93,12 @@ impl Booth {
     fn with_fixed_times(&self, line: &str) -> String {
         let shown: Timestamp = SHOWN_TIME.parse().unwrap();
         let mut line = line.to_owned();
-        for format in ["%a %F %T", "%F %R", "%F"] {
+        for format in ["%a %F %T", "%a %F %R", "%F %R", "%F"] {
+            // dcpfs leaves out the seconds of a whole minute.
+            let fixed = shown.strftime(&format.replace("%T", "%R")).to_string();
             for second in self.started.as_second()..=Timestamp::now().as_second() {
                 let real = Timestamp::from_second(second).unwrap().strftime(format).to_string();
-                line = line.replace(&real, &shown.strftime(format).to_string());
+                line = line.replace(&real, &fixed);
             }
         }
         line
