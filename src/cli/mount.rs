@@ -39,7 +39,7 @@ pub fn mount(arguments: &Mount) -> Result<u8, Error> {
         (Ok(started), _) => started,
         (Err(failure), None) => return Err(failure),
         (Err(failure), Some(daemon)) => {
-            output::say(format!("dcpfs: {}", super::failure::message(&failure)));
+            super::failure::say(&failure);
             daemon.give_up(super::failure::exit_code(&failure));
             return Ok(super::failure::exit_code(&failure));
         }
@@ -91,8 +91,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
         refuse_if_empty(&snapshot, arguments.allow_missing)?;
     }
     let events = events.map_or_else(Events::catch_signals, Ok)?;
-    point
-        .make(snapshot.library().sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root()))?;
+    point.make(snapshot.library().volume_folders())?;
     let options = fuse::Options {
         sources: arguments.sources.iter().filter_map(|source| std::path::absolute(source).ok()).collect(),
         reader: read::Options {

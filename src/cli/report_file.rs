@@ -30,8 +30,7 @@ impl ReportFile {
         let path = canonical(given).or_cannot("write", given)?;
         let refuse =
             |why: &str| Err(Error::Machine(format!("cannot write the report {}: {why}", given.display())));
-        if library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
-        {
+        if library.is_in_a_volume(&path) {
             return refuse("that would change the package. Name a file elsewhere.");
         }
         check_may_replace(&path)?;

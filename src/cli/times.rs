@@ -30,17 +30,17 @@ pub enum BadTime {
 
 /// Writes a time as in "Fri 2026-03-06 20:00 CET", with its seconds if it has any.
 pub fn local(time: SystemTime) -> String {
-    words(&timestamp(time).to_zoned_datetime(TimeZone::system()))
+    words(&in_local_zone(time))
 }
 
 /// Writes a local time for a table, as in "2026-03-06 20:00".
 pub fn short(time: SystemTime) -> String {
-    timestamp(time).to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M").to_string()
+    in_local_zone(time).strftime("%Y-%m-%d %H:%M").to_string()
 }
 
 /// Writes the local day of a time, as in "2026-03-06".
 pub fn day(time: SystemTime) -> String {
-    timestamp(time).to_zoned_datetime(TimeZone::system()).date().to_string()
+    in_local_zone(time).date().to_string()
 }
 
 /// Returns the name of the local zone, such as "Europe/Paris" or "CET".
@@ -50,12 +50,12 @@ pub fn zone_name() -> String {
 
 /// Writes a time for JSON, as in `2026-03-06T20:00:00+01:00`.
 pub fn with_offset(time: SystemTime) -> String {
-    timestamp(time).to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%dT%H:%M:%S%:z").to_string()
+    in_local_zone(time).strftime("%Y-%m-%dT%H:%M:%S%:z").to_string()
 }
 
-fn timestamp(time: SystemTime) -> Timestamp {
+fn in_local_zone(time: SystemTime) -> ZonedDateTime {
     // jiff ends a day before the year 9999 does.
-    Timestamp::try_from(time).unwrap_or(Timestamp::MAX)
+    Timestamp::try_from(time).unwrap_or(Timestamp::MAX).to_zoned_datetime(TimeZone::system())
 }
 
 fn words(time: &ZonedDateTime) -> String {

@@ -1,6 +1,6 @@
 //! Scans sources with a time limit, and keeps what an operation needs to read them afterwards.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -50,6 +50,16 @@ pub struct Scan {
 }
 
 impl Scan {
+    /// Makes the library of a catalog, to be read through this fetcher.
+    pub fn new(catalog: Catalog, leftovers: Vec<Leftover>, fetcher: &Arc<Fetcher>) -> Self {
+        Self {
+            library: Library::new(catalog.sets, false).with_kdms(catalog.kdms),
+            search_findings: catalog.findings,
+            leftovers,
+            fetcher: Arc::clone(fetcher),
+        }
+    }
+
     /// Returns all that was found wrong without hashing, and the notes.
     pub fn findings(&self) -> impl Iterator<Item = &Finding> {
         self.search_findings.iter().chain(self.library.all_findings())
@@ -57,10 +67,8 @@ impl Scan {
 
     /// Returns whether the sources hold a film without an asset map, such as an unfinished copy or download.
     pub(crate) fn has_lost_film(&self) -> bool {
-        let volumes = || self.library.sets.iter().flat_map(|set| set.all_volumes());
-        let is_in_package = |path: &Path| volumes().any(|volume| path.starts_with(volume.root()));
         let mut films = self.search_findings.iter().filter(|finding| finding.code.has(Effect::NamesLostFilm));
-        films.any(|finding| !finding.file.as_deref().is_some_and(is_in_package))
+        films.any(|finding| !finding.file.as_deref().is_some_and(|path| self.library.is_in_a_volume(path)))
     }
 }
 
@@ -127,12 +135,7 @@ impl Scanner {
     }
 
     pub fn scan_of(&self, catalog: Catalog, leftovers: Vec<Leftover>) -> Scan {
-        Scan {
-            library: Library::new(catalog.sets, false).with_kdms(catalog.kdms),
-            search_findings: catalog.findings,
-            leftovers,
-            fetcher: Arc::clone(&self.fetcher),
-        }
+        Scan::new(catalog, leftovers, &self.fetcher)
     }
 
     /// Runs `work` on other threads, and gives up on it if the drives stop answering.

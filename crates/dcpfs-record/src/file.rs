@@ -49,8 +49,7 @@ impl From<rusqlite::Error> for Fault {
 
 /// Returns the canonical path that the record has, or will have. It is `None` for a user with no home.
 pub fn path() -> Option<PathBuf> {
-    let stated = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-    let folder = stated.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("dcpfs");
+    let folder = folders::xdg_home("XDG_STATE_HOME", ".local/state")?.join("dcpfs");
     Some(folders::canonical(&folder).unwrap_or(folder).join("checks.sqlite"))
 }
 

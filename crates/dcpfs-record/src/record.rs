@@ -257,7 +257,6 @@ impl Store for Record {
 /// Returns the source or the volume that a canonical path lies in. Sources are never written.
 fn source_holding(path: &Path, sources: &[PathBuf], library: &Library) -> Option<PathBuf> {
     let named = sources.iter().filter_map(|source| source.canonicalize().ok());
-    let volumes =
-        library.sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root().to_owned());
+    let volumes = library.volume_folders().map(Path::to_owned);
     named.chain(volumes).find(|folder| path.starts_with(folder))
 }

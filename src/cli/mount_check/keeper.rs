@@ -230,12 +230,7 @@ impl Keeper {
 
 /// Returns a scan that has no private key, so that a KDM's arrival has no film read again.
 fn scan_of(catalog: Catalog, fetcher: &Arc<Fetcher>) -> Scan {
-    Scan {
-        library: Library::new(catalog.sets, false).with_kdms(catalog.kdms),
-        search_findings: catalog.findings,
-        leftovers: Vec::new(),
-        fetcher: Arc::clone(fetcher),
-    }
+    Scan::new(catalog, Vec::new(), fetcher)
 }
 
 fn check(scan: &Scan, set: usize, record: &Record) {

@@ -36,14 +36,11 @@ pub struct Overview {
 /// Returns whether a finding is about a file or folder that may hold a film, and gave no package.
 pub fn names_unopened_delivery(finding: &Finding, library: &Library) -> bool {
     let code = finding.shown_code();
-    let is_in_package = |path: &PathBuf| {
-        library.sets.iter().flat_map(|set| set.all_volumes()).any(|volume| path.starts_with(volume.root()))
-    };
     (finding.is_error()
         || code.has(Effect::LeavesUnchecked)
         || [Code::BeingWritten, Code::DamagedCopy].contains(&code))
         && finding.asset.is_none()
-        && finding.file.as_ref().is_some_and(|path| !is_in_package(path))
+        && finding.file.as_ref().is_some_and(|path| !library.is_in_a_volume(path))
 }
 
 impl Overview {
@@ -51,9 +48,8 @@ impl Overview {
         let Situation { library, report, .. } = situation;
         let unopened: Vec<&Finding> =
             report.findings.iter().filter(|it| names_unopened_delivery(it, library)).collect();
-        let volumes = library.sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root());
         let others = unopened.iter().filter_map(|finding| finding.file.as_deref());
-        let paths = ShortPaths::new(situation.sources, volumes.chain(others));
+        let paths = ShortPaths::new(situation.sources, library.volume_folders().chain(others));
 
         let mut rows: Vec<Row> =
             (0..report.titles.len()).map(|title| of_title(situation, title, &paths)).collect();

@@ -68,7 +68,7 @@ fn picture(composition: &Composition, format: &TitleFormat) -> String {
         format.picture_size.map(|(width, height)| format!("{width} x {height}")),
         format.rate.map(frame_rate),
         Some(if format.is_3d { "3D" } else { "2D" }.into()),
-        format.screen.map(String::from).or(format.aspect_ratio.map(|ratio| format!("{ratio:.2}:1"))),
+        shape(format),
     ];
     text::list(parts.into_iter().flatten())
 }
@@ -81,12 +81,17 @@ fn short_picture(composition: &Composition, format: &TitleFormat) -> String {
     };
     let parts = [
         format.picture_size.map(size),
-        format.screen.map(String::from).or(format.aspect_ratio.map(|ratio| format!("{ratio:.2}:1"))),
+        shape(format),
         format.rate.map(frame_rate),
         format.is_3d.then(|| "3D".into()),
     ];
     let parts: Vec<String> = parts.into_iter().flatten().collect();
     if parts.is_empty() { "none".into() } else { parts.join(" ") }
+}
+
+/// Names the picture's shape, as in "Flat" or "1.66:1".
+fn shape(format: &TitleFormat) -> Option<String> {
+    format.screen.map(String::from).or(format.aspect_ratio.map(|ratio| format!("{ratio:.2}:1")))
 }
 
 fn frame_rate(rate: Rate) -> String {

@@ -10,6 +10,12 @@ use rustix::io::Errno;
 
 use crate::shortage;
 
+/// Returns the folder that an XDG variable names, or else the usual one below the user's home. A relative path doesn't count.
+pub fn xdg_home(variable: &str, usual: &str) -> Option<PathBuf> {
+    let stated = std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    stated.or_else(|| Some(std::env::home_dir()?.join(usual)))
+}
+
 /// Returns the absolute path with its links resolved. Unlike `canonicalize`, it works for a path that doesn't
 /// exist yet, or whose mount no longer answers.
 pub fn canonical(path: &Path) -> io::Result<PathBuf> {

@@ -14,7 +14,7 @@ use super::heartbeat;
 use crate::platform::file_system::FileSystemKind;
 use crate::platform::metadata::{Entry, FileGeneration, Metadata};
 use crate::platform::reading::{FileHandle, FolderHandle};
-use crate::platform::{device_cache, page_cache};
+use crate::platform::{device_cache, folders, page_cache};
 
 /// The least size of a file that is read with direct I/O. Smaller files cost the page cache little, and
 /// direct I/O costs them much.
@@ -84,8 +84,7 @@ impl Backend for Disk {
     }
 
     fn cache_folder(&self) -> Option<PathBuf> {
-        let stated = std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-        Some(stated.or_else(|| Some(std::env::home_dir()?.join(".cache")))?.join("dcpfs/checkpoints"))
+        Some(folders::xdg_home("XDG_CACHE_HOME", ".cache")?.join("dcpfs/checkpoints"))
     }
 }
 

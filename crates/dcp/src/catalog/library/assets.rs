@@ -1,6 +1,7 @@
 //! Indexes a library's assets by Id, and tells which are served and which are copies of each other.
 
 use std::collections::{HashMap, HashSet};
+use std::path::Path;
 use std::sync::Arc;
 
 use dcp_format::composition::Composition;
@@ -153,6 +154,16 @@ impl Library {
     pub fn kdms_of(&self, title: &Title) -> impl Iterator<Item = &Arc<KdmFile>> + use<'_> {
         let id = self.asset(title.playlist).id;
         self.kdms.iter().filter(move |file| file.kdm.composition == Some(id))
+    }
+
+    /// Returns the folder of each copy of each volume.
+    pub fn volume_folders(&self) -> impl Iterator<Item = &Path> {
+        self.sets.iter().flat_map(|set| set.all_volumes()).map(|volume| volume.root())
+    }
+
+    /// Returns whether a canonical path is a volume's folder, or lies in one.
+    pub fn is_in_a_volume(&self, path: &Path) -> bool {
+        self.volume_folders().any(|folder| path.starts_with(folder))
     }
 
     /// Returns the indexes in `titles` of one set's titles.
