@@ -7,14 +7,14 @@ use dcp::internals::catalog::Library;
 use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::{self, Mode, Report};
 use dcp::internals::error::Error;
-use dcp::internals::finding::{Code, Finding, Severity};
+use dcp::internals::finding::{Code, Finding};
 use dcp::internals::scanner::Scan;
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 
 use super::arguments::Check;
 use super::output::{self, Lines, Tone};
-use super::overview::{self, Overview, Situation, names_unopened_delivery};
+use super::overview::{self, Overview, Situation};
 use super::progress::Bar;
 use super::report_file::{Format, ReportFile};
 use super::summary::{Answer, Question};
@@ -113,9 +113,7 @@ fn describe(situation: Situation<'_>, overview: &Overview, answer: &Answer) -> L
     if !keys.others.is_empty() || !is_overview && !library.sets.is_empty() {
         lines.line("");
     }
-    let is_shown = |finding: &&Finding| {
-        !is_overview || finding.severity() != Severity::Note && !names_unopened_delivery(finding, library)
-    };
+    let is_shown = |finding: &&Finding| !is_overview || overview::is_listed_below(finding, library);
     findings::write(&mut lines, report.findings.iter().filter(is_shown));
     if report.findings.iter().any(|finding| is_shown(&finding)) {
         lines.line("");

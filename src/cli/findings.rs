@@ -101,6 +101,12 @@ pub fn write_playback(lines: &mut Lines, findings: &[Finding]) {
     }
 }
 
+/// Returns the first finding of each code that stops a title or puts it at risk.
+pub fn first_faults(playback: &[Finding]) -> impl Iterator<Item = &Finding> {
+    let mut codes = std::collections::HashSet::new();
+    playback.iter().filter(move |finding| finding.severity() != Severity::Note && codes.insert(finding.code))
+}
+
 /// Returns a finding as one line, which names its package if it names no file.
 pub fn with_place(finding: &Finding) -> String {
     match finding.map.as_ref().filter(|_| finding.file.is_none()) {

@@ -9,7 +9,7 @@ use dcp::internals::finding::{Finding, Severity};
 use dcp::internals::text;
 
 use super::film::{self, Roles};
-use super::overview::{self, Overview, Row, ShortPaths, Situation, Subject, names_unopened_delivery};
+use super::overview::{self, Overview, Row, ShortPaths, Situation, Subject};
 use super::page::{Page, class_of};
 use super::summary::Answer;
 use super::{findings, html_measures, json, kdms, summary, times, verdicts};
@@ -134,10 +134,7 @@ impl Writer<'_> {
 
     fn findings(&mut self) {
         let Situation { library, report, .. } = self.situation;
-        let matters = |finding: &&Finding| {
-            !self.is_folded
-                || finding.severity() != Severity::Note && !names_unopened_delivery(finding, library)
-        };
+        let matters = |finding: &&Finding| !self.is_folded || overview::is_listed_below(finding, library);
         let mut findings: Vec<_> = report.findings.iter().filter(matters).collect();
         findings.sort_by_key(|finding| (finding.severity(), &finding.map, finding.shown_code()));
         if !findings.is_empty() {

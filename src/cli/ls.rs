@@ -1,12 +1,12 @@
 //! `dcpfs ls`.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
 use dcp::internals::catalog::{AssetRef, Library, VolumeSet};
 use dcp::internals::check::keys::KeyReport;
 use dcp::internals::check::{AssetStatus, Mode, Report, TitleReport};
 use dcp::internals::error::Error;
-use dcp::internals::finding::{Finding, Severity};
+use dcp::internals::finding::Finding;
 use dcp::internals::storage::PageCache;
 use dcp::internals::text;
 use dcp::internals::views::TitleDetails;
@@ -125,9 +125,8 @@ fn describe_failed_files(lines: &mut Lines, listing: &Listing<'_>, set: usize) {
 
 /// Returns a row for the first finding of each code that stops the title or puts it at risk. A check says the rest.
 fn fault_rows(playback: &[Finding]) -> impl Iterator<Item = (&'static str, String)> {
-    let mut codes = HashSet::new();
-    let faults = playback.iter().filter(move |it| it.severity() != Severity::Note && codes.insert(it.code));
-    faults.map(|fault| (if fault.is_error() { "Fault" } else { "Risk" }, fault.message.clone()))
+    findings::first_faults(playback)
+        .map(|fault| (if fault.is_error() { "Fault" } else { "Risk" }, fault.message.clone()))
 }
 
 fn describe_package(lines: &mut Lines, set: &VolumeSet) {

@@ -13,18 +13,15 @@ pub const PAGE: &str = "index.html";
 pub const TABLE: &str = "titles.csv";
 
 pub fn of(situation: Situation<'_>) -> Checked {
-    let Situation { library, report, keys, changed_sets, .. } = situation;
+    let Situation { library, report, keys, .. } = situation;
     let damaged_packages = report.damaged_packages(library);
-    let is_current = |title: &TitleReport| {
-        changed_sets.is_none_or(|sets| !title.title.sets().iter().any(|set| sets.contains(set)))
-    };
     let is_ready = |title: &TitleReport| {
-        is_current(title) && report.is_ready_for_ingest(library, title, &damaged_packages)
+        !situation.has_changed(title) && report.is_ready_for_ingest(library, title, &damaged_packages)
     };
     let ready: BTreeSet<usize> =
         (0..report.titles.len()).filter(|&title| is_ready(&report.titles[title])).collect();
     let verdict = |title: &TitleReport| {
-        title.checked_at.filter(|_| is_current(title)).map(|at| (title.verdict.clone(), at))
+        title.checked_at.filter(|_| !situation.has_changed(title)).map(|at| (title.verdict.clone(), at))
     };
     let overview = Overview::of(situation);
     let files =

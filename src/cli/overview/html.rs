@@ -2,15 +2,13 @@
 
 use std::time::SystemTime;
 
-use super::row::{Edition, Row, Subject};
+use super::row::{Edition, HEADINGS, Row, Subject};
 use super::rows::Overview;
 use crate::cli::page::{Page, class_of, escape};
 use crate::cli::times;
 
 /// Sorts and filters the table. The page is whole without it.
 pub const SCRIPT: &str = include_str!("table.js");
-const HEADINGS: [&str; 8] =
-    ["Verdict", "Title", "Length", "Picture", "Sound", "Subtitles", "Keys", "Checked"];
 
 pub fn write(page: &mut Page, overview: &Overview) {
     page.markup("<div id=\"counts\">\n");
@@ -50,12 +48,11 @@ fn write_row(page: &mut Page, row: &Row) {
         }
         Subject::Package | Subject::Delivery => page.element("b", "", &row.name),
     }
-    if let Some(edition) = row.edition {
-        let issued = row.issued_at.map(|at| format!(", issued {}", times::short(at))).unwrap_or_default();
+    if let Some(edition) = row.describe_edition() {
         page.element(
             "div",
-            if edition == Edition::Later { "edition later" } else { "edition" },
-            format!("{}{issued}", edition.words()),
+            if row.edition == Some(Edition::Later) { "edition later" } else { "edition" },
+            edition,
         );
     }
     if !row.name.ends_with(&row.delivery) {

@@ -14,4 +14,4 @@ pub mod text;
 
 pub use paths::ShortPaths;
 pub use row::{Row, Subject};
-pub use rows::{Overview, Situation, names_unopened_delivery};
+pub use rows::{Overview, Situation, is_listed_below};

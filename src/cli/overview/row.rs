@@ -3,6 +3,11 @@
 use std::time::SystemTime;
 
 use crate::cli::output::Tone;
+use crate::cli::times;
+
+/// The columns on the terminal and on the page.
+pub const HEADINGS: [&str; 8] =
+    ["Verdict", "Title", "Length", "Picture", "Sound", "Subtitles", "Keys", "Checked"];
 
 /// What a row is about.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -135,6 +140,12 @@ impl Row {
             edition: None,
             delivery,
         }
+    }
+
+    /// Tells this delivery from the others of its title, as in "earlier delivery, issued 2026-01-01 00:00".
+    pub fn describe_edition(&self) -> Option<String> {
+        let issued = self.issued_at.map(|at| format!(", issued {}", times::short(at))).unwrap_or_default();
+        Some(format!("{}{issued}", self.edition?.words()))
     }
 
     pub fn length(&self) -> String {

@@ -1,6 +1,6 @@
 //! Turns a report into the rows of the overview.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use dcp::internals::catalog::{Library, VolumeSet};
@@ -34,13 +34,25 @@ pub struct Overview {
 }
 
 /// Returns whether a finding is about a file or folder that may hold a film, and gave no package.
-pub fn names_unopened_delivery(finding: &Finding, library: &Library) -> bool {
+fn names_unopened_delivery(finding: &Finding, library: &Library) -> bool {
     let code = finding.shown_code();
     (finding.is_error()
         || code.has(Effect::LeavesUnchecked)
         || [Code::BeingWritten, Code::DamagedCopy].contains(&code))
         && finding.asset.is_none()
         && finding.file.as_ref().is_some_and(|path| !library.is_in_a_volume(path))
+}
+
+/// Returns whether a finding is listed below the overview. Notes are not, nor is what has a row of its own.
+pub fn is_listed_below(finding: &Finding, library: &Library) -> bool {
+    finding.severity() != Severity::Note && !names_unopened_delivery(finding, library)
+}
+
+impl Situation<'_> {
+    /// Returns whether any files that the title draws on have changed under a mount.
+    pub fn has_changed(&self, title: &TitleReport) -> bool {
+        self.changed_sets.is_some_and(|sets| title.title.sets().iter().any(|set| sets.contains(set)))
+    }
 }
 
 impl Overview {
@@ -123,8 +135,7 @@ fn of_title(situation: Situation<'_>, index: usize, paths: &ShortPaths) -> Row {
     let title = &report.titles[index];
     let composition = library.composition(&title.title);
     let keys = keys::sum_up(situation.keys, index, composition.is_encrypted(), changed_sets.is_some());
-    let has_changed =
-        changed_sets.is_some_and(|sets| title.title.sets().iter().any(|set| sets.contains(set)));
+    let has_changed = situation.has_changed(title);
     let is_unread = title.depth == Depth::Sizes;
     let class = match class_of(&title.verdict) {
         _ if has_changed => Class::Changed,
@@ -174,8 +185,7 @@ fn of_title(situation: Situation<'_>, index: usize, paths: &ShortPaths) -> Row {
 /// Says what a title lacks, and gives the first finding of each code that stops it or puts it at risk.
 fn remarks_on(library: &Library, title: &TitleReport) -> Vec<String> {
     let mut remarks: Vec<String> = verdicts::remark_on_parts(library, title).into_iter().collect();
-    let mut codes = HashSet::new();
-    let faults = title.playback.iter().filter(|it| it.severity() != Severity::Note && codes.insert(it.code));
+    let faults = findings::first_faults(&title.playback);
     remarks.extend(faults.map(|fault| with_remedy(&findings::playback_words(fault), fault)));
     remarks
 }

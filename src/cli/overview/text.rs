@@ -1,12 +1,10 @@
 //! The overview on a terminal.
 
-use super::row::Row;
+use super::row::{HEADINGS, Row};
 use super::rows::Overview;
 use crate::cli::output::{self, Lines};
 use crate::cli::times;
 
-const HEADINGS: [&str; 8] =
-    ["Verdict", "Title", "Length", "Picture", "Sound", "Subtitles", "Keys", "Checked"];
 /// No column is padded to more than this. A wider cell shifts only the rest of its own row.
 const MAX_WIDTH: usize = 80;
 
@@ -67,9 +65,8 @@ fn write_row(lines: &mut Lines, row: &Row, widths: &[usize], is_narrow: bool) {
     if !facts.is_empty() {
         lines.line(format!("{indent}{}", facts.join(", ")));
     }
-    if let Some(edition) = row.edition {
-        let issued = row.issued_at.map(|at| format!(", issued {}", times::short(at))).unwrap_or_default();
-        lines.line(format!("{indent}{}{issued}, in {}", edition.words(), row.delivery));
+    if let Some(edition) = row.describe_edition() {
+        lines.line(format!("{indent}{edition}, in {}", row.delivery));
     } else if row.needs_action && !row.name.ends_with(&row.delivery) {
         lines.line(format!("{indent}In {}", row.delivery));
     }
