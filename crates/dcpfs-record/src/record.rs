@@ -86,51 +86,53 @@ impl Record {
 
     /// Checks what the scan has found, and reads as much as the `mode` says.
     pub fn check(&self, scan: &Scan, mode: Mode, progress: &dyn Progress) -> Report {
-        self.check_with(scan, mode, None, progress)
+        if !self.is_written || mode == Mode::Nothing {
+            let keys = Keys::of(&scan.library, &mut Places::default());
+            return check::run(scan, mode, Some(Recording { store: self, keys: &keys }), progress);
+        }
+        let sets = if let Mode::Arrival { set } = mode { set..set + 1 } else { 0..scan.library.sets.len() };
+        self.check_and_note(scan, mode, &Vec::from_iter(sets), None, progress)
     }
 
     /// Writes down what a copy has proved of its sources or its destination, as this scan has found them.
     pub fn note_copy(&self, scan: &Scan, proofs: &Proofs) {
-        self.check_with(scan, Mode::AfterCopy, Some(proofs), &());
+        self.check_and_note(
+            scan,
+            Mode::AfterCopy,
+            &Vec::from_iter(0..scan.library.sets.len()),
+            Some(proofs),
+            &(),
+        );
     }
 
-    fn check_with(
+    /// Notes that the sets with these sorted indexes have been seen now, and what is known of them without reading.
+    pub fn note_seen(&self, scan: &Scan, sets: &[usize]) {
+        self.check_and_note(scan, Mode::Nothing, sets, None, &());
+    }
+
+    /// Runs a check, and writes down the sets with these sorted indexes, and their titles' verdicts.
+    fn check_and_note(
         &self,
         scan: &Scan,
         mode: Mode,
+        sets: &[usize],
         proofs: Option<&Proofs>,
         progress: &dyn Progress,
     ) -> Report {
-        let library = &scan.library;
         let mut places = Places::default();
-        let keys = Keys::of(library, &mut places);
+        let keys = Keys::of(&scan.library, &mut places);
         let recording = Recording { store: self, keys: &keys };
-        if !self.is_written || mode == Mode::Nothing {
-            return check::run(scan, mode, Some(recording), progress);
-        }
-        let sightings = Sightings::new(library, &keys, &mut places);
-        let sets = if let Mode::Arrival { set } = mode { set..set + 1 } else { 0..library.sets.len() };
+        let sightings = Sightings::new(&scan.library, &keys, &mut places);
         // The volumes come first, so that the results of a run that is killed belong to something.
-        self.note_sets(&sightings, &sets.clone().collect::<Vec<_>>());
+        self.note_sets(&sightings, sets);
         if let Some(proofs) = proofs {
             proofs.store(recording, &mut places);
             self.write_pending(|_| Ok(()));
         }
         let report = check::run(scan, mode, Some(recording), progress);
-        let titles = || report.titles.iter().filter(|title| sets.contains(&title.title.playlist.set));
-        self.write_pending(|connection| sightings.note_checks(connection, &report, titles()));
-        report
-    }
-
-    /// Notes that the sets with these sorted indexes have been seen now, and what is known of them without reading.
-    pub fn note_seen(&self, scan: &Scan, sets: &[usize]) {
-        let mut places = Places::default();
-        let keys = Keys::of(&scan.library, &mut places);
-        let sightings = Sightings::new(&scan.library, &keys, &mut places);
-        self.note_sets(&sightings, sets);
-        let report = check::run(scan, Mode::Nothing, Some(Recording { store: self, keys: &keys }), &());
         let titles = || report.titles.iter().filter(|it| sets.binary_search(&it.title.playlist.set).is_ok());
         self.write_pending(|connection| sightings.note_checks(connection, &report, titles()));
+        report
     }
 
     fn note_sets(&self, sightings: &Sightings<'_>, sets: &[usize]) {

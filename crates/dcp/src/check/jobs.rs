@@ -19,7 +19,7 @@ const MAX_THREADS: usize = 8;
 const COSTLY_SIZE: u64 = 64 << 20;
 
 /// One copy of an asset that the scan has not found damaged.
-struct Copy<'a> {
+struct AssetCopy<'a> {
     asset: AssetRef,
     content: &'a Content,
     key: Option<Key>,
@@ -31,6 +31,8 @@ struct Job {
     copy: usize,
     /// What need not be read again, with the time at which it was.
     known: Option<(FileResult, SystemTime)>,
+    /// Whether every byte is to be read.
+    reads_all: bool,
     /// When the copy last passed a check.
     passed_at: Option<SystemTime>,
 }
@@ -39,7 +41,7 @@ pub(super) struct Jobs<'a> {
     checker: &'a CopyChecker<'a>,
     mode: Mode,
     recording: Option<Recording<'a>>,
-    copies: Vec<Copy<'a>>,
+    copies: Vec<AssetCopy<'a>>,
     /// What the record had for the copies at the start.
     earlier: HashMap<Key, Entry>,
     /// The assets that may be read, or `None` for all.
@@ -54,7 +56,7 @@ impl<'a> Jobs<'a> {
             for (index, own) in contents.assets.iter().enumerate().filter(|(_, asset)| !asset.is_damaged) {
                 let asset = AssetRef { set, asset: index };
                 let key = |number: usize| recording?.keys.of_copies(asset)[number];
-                copies.extend(own.copies().enumerate().map(|(number, content)| Copy {
+                copies.extend(own.copies().enumerate().map(|(number, content)| AssetCopy {
                     asset,
                     content,
                     key: key(number),
@@ -81,11 +83,7 @@ impl<'a> Jobs<'a> {
         let is_periodic = matches!(self.mode, Mode::Changed { .. });
         let size = |job: &Job| self.copies[job.copy].content.size();
         jobs.sort_by_key(|job| (job.passed_at.filter(|_| is_periodic), std::cmp::Reverse(size(job))));
-        let unknown = FileResult::default();
-        let hashed = jobs.iter().filter(|job| {
-            self.checker
-                .must_read_all(self.copies[job.copy].asset, job.known.as_ref().map_or(&unknown, |it| &it.0))
-        });
+        let hashed = jobs.iter().filter(|job| job.reads_all);
         self.checker
             .reader
             .progress
@@ -117,7 +115,7 @@ impl<'a> Jobs<'a> {
         });
     }
 
-    fn earlier_result(&self, copy: &Copy<'_>) -> Option<(FileResult, SystemTime)> {
+    fn earlier_result(&self, copy: &AssetCopy<'_>) -> Option<(FileResult, SystemTime)> {
         self.earlier.get(&copy.key?)?.parse()
     }
 
@@ -126,10 +124,10 @@ impl<'a> Jobs<'a> {
         let copy = &self.copies[index];
         let is_in_scope = self.scope.as_ref().is_none_or(|scope| scope.contains(&copy.asset));
         let mode = if is_in_scope { self.mode } else { Mode::Nothing };
-        let mut job = Job { copy: index, known: None, passed_at: None };
+        let (mut known, mut passed_at) = (None, None);
         if let Some((result, at)) = self.earlier_result(copy) {
             let outcome = self.checker.judge(copy.asset, copy.content, &result);
-            job.passed_at = (!outcome.has_failed()).then_some(at);
+            passed_at = (!outcome.has_failed()).then_some(at);
             if mode.trusts(at, outcome.has_failed(), outcome.has_read_error()) {
                 // Frames are needed only to apply the rules, so a new version file leaves its original's verdict standing.
                 let lacks_frames = mode != Mode::Nothing && self.checker.must_read_all(copy.asset, &result);
@@ -140,25 +138,21 @@ impl<'a> Jobs<'a> {
                     self.checker.keep_frames(copy.asset, &outcome, result);
                     return (CheckedCopy { checked_at: Some(at), is_recalled: true, ..outcome }, None);
                 }
-                job.known = Some((result, at));
+                known = (!lacks_frames).then_some((result, at));
             }
         }
-        let unknown = FileResult::default();
-        let may_read = match mode {
-            Mode::Nothing => false,
-            Mode::AfterCopy => {
-                !self.checker.must_read_all(copy.asset, job.known.as_ref().map_or(&unknown, |it| &it.0))
-            }
-            _ => true,
-        };
-        (CheckedCopy::default(), may_read.then(|| Box::new(job)))
+        if mode == Mode::Nothing {
+            return (CheckedCopy::default(), None);
+        }
+        let reads_all = known.is_none() && self.checker.must_read_all(copy.asset, &FileResult::default());
+        let may_read = !(reads_all && mode == Mode::AfterCopy);
+        (CheckedCopy::default(), may_read.then(|| Box::new(Job { copy: index, known, reads_all, passed_at })))
     }
 
     fn read(&self, job: &Job) -> CheckedCopy {
         let copy = &self.copies[job.copy];
-        let known = job.known.clone().filter(|(known, _)| !self.checker.must_read_all(copy.asset, known));
-        let is_recalled = known.is_some();
-        let (known, checked_at) = known.unzip();
+        let is_recalled = job.known.is_some();
+        let (known, checked_at) = job.known.clone().unzip();
         let result = self.checker.read(copy.asset, copy.content, known.unwrap_or_default());
         let checked_at = checked_at.unwrap_or_else(SystemTime::now);
         let outcome = self.checker.judge(copy.asset, copy.content, &result);
@@ -167,7 +161,7 @@ impl<'a> Jobs<'a> {
         CheckedCopy { checked_at: Some(checked_at), is_recalled, ..outcome }
     }
 
-    fn store(&self, copy: &Copy<'_>, result: &FileResult, checked_at: SystemTime, has_failed: bool) {
+    fn store(&self, copy: &AssetCopy<'_>, result: &FileResult, checked_at: SystemTime, has_failed: bool) {
         let Some((recording, key)) = self.recording.zip(copy.key) else { return };
         let stored = match self.mode {
             // A quick check proves nothing. What it finds wrong only voids what was known, until the file is hashed.

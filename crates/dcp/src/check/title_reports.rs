@@ -11,7 +11,7 @@ use super::mode::Mode;
 use super::playback::{Depth, Shared};
 use super::record::{Entry, Key, Recording, TitleResult};
 use super::report::{AssetStatus, TitleReport};
-use crate::catalog::{AssetRef, Identity, Library, Title};
+use crate::catalog::{AssetRef, Library, Title};
 use crate::finding::{Code, Finding};
 
 /// What is known of a library's assets, once they have been read or recalled.
@@ -85,12 +85,8 @@ impl TitleReporter<'_> {
 
     fn store(&self, report: &TitleReport, key: Option<Key>, earlier: Option<TitleResult>) {
         let Some((recording, key)) = self.recording.zip(key) else { return };
-        let scanned = || {
-            let identity =
-                |&track: &AssetRef| Identity::of(&self.library.sets[track.set], self.library.asset(track));
-            report.title.tracks.values().filter_map(move |track| self.frames.results(identity(track)))
-        };
-        let has_wrong_key = scanned().any(|results| results.has_wrong_key);
+        let has_wrong_key =
+            report.title.tracks.values().any(|&track| self.frames.has_wrong_key(self.library, track));
         // An original may have been opened by the KDM of its version file.
         let had_key = has_key(&report.title)
             || report.title.keys.is_some() && report.playback.iter().any(Finding::is_error);

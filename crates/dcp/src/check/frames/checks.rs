@@ -78,11 +78,6 @@ impl FrameChecks {
         self.0.get(&identity(library, asset))
     }
 
-    /// Returns whether a title plays the asset as picture or sound.
-    pub fn wants(&self, library: &Library, asset: AssetRef) -> bool {
-        self.file(library, asset).is_some()
-    }
-
     /// Returns whether all the picture and sound that the title has were scanned.
     pub fn has_scanned(&self, library: &Library, title: &Title) -> bool {
         uses_of(library, title)
@@ -92,6 +87,11 @@ impl FrameChecks {
     /// Returns whether a scan has tested each of the asset's frames with its key, or found the file not encrypted.
     pub fn has_decrypted(&self, library: &Library, asset: AssetRef) -> bool {
         self.results(identity(library, asset)).is_some_and(|results| results.is_decrypted)
+    }
+
+    /// Returns whether a scan has found that a KDM gave the wrong key for the asset.
+    pub fn has_wrong_key(&self, library: &Library, asset: AssetRef) -> bool {
+        self.results(identity(library, asset)).is_some_and(|results| results.has_wrong_key)
     }
 
     /// Returns whether `earlier` results say all that a new scan of the asset would.

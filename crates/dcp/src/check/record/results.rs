@@ -38,7 +38,7 @@ pub struct TitleResult {
     pub playback: Vec<StoredFinding>,
     pub description: Description,
     pub measures: Measures,
-    /// Whether the check had a private key, and a KDM for the title that was made for it.
+    /// Whether the check had a private key with a KDM for the title, or had a private key and found an error.
     pub had_key: bool,
 }
 
