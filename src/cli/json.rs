@@ -12,7 +12,7 @@ use dcpfs_record::TitleCheck;
 use serde::Serialize;
 use uuid::Uuid;
 
-use super::kdms::{KdmJson, TitleKeysJson};
+use super::kdms_json::{KdmJson, TitleKeysJson};
 use super::record::CheckJson;
 use super::times;
 

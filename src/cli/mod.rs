@@ -21,6 +21,7 @@ mod html_measures;
 mod join;
 mod json;
 mod kdms;
+mod kdms_json;
 mod ls;
 mod manual;
 mod mount;

@@ -9,7 +9,6 @@ use dcp::internals::catalog::names::parents;
 use dcp::internals::catalog::{AssetRef, Library, Title, TrackSource, VolumeSet};
 use dcp::internals::views::folder_names::{self, AssignedNames, NameRequest, request_for_set, short};
 use dcp::internals::views::{Location, MAX_NODES, ViewId};
-use dcp_format::hash::Fingerprint;
 use rayon::prelude::*;
 
 use super::checked::Checked;
@@ -27,19 +26,13 @@ pub struct Continuity {
     title_names: AssignedNames,
     /// The names in `essence` of the titles that `by-title` does not show.
     other_title_names: AssignedNames,
-    kdm_names: AssignedNames,
-}
-
-/// One of the library's KDMs, with the name of its file in the mount.
-pub(super) struct NamedKdm {
-    pub index: usize,
-    name: String,
+    pub(super) kdm_names: AssignedNames,
 }
 
 pub(super) struct Builder<'a> {
     pub tree: Tree,
     /// What the last tree left for this one.
-    continuity: &'a mut Continuity,
+    pub continuity: &'a mut Continuity,
     /// The totals of each set, by the set's index.
     set_totals: Vec<SetTotals>,
 }
@@ -264,39 +257,6 @@ impl Builder<'_> {
             let inode = self.add_range(STATUS, 1, RangeKind::Status);
             self.add_entry(fixed_folder, STATUS, inode, false, true);
         }
-    }
-
-    /// Gives each KDM its own name, with the ending `.xml` that servers look for. Of equal files only the first gets one.
-    fn name_kdms(&mut self) -> Vec<NamedKdm> {
-        let mut seen = HashSet::new();
-        let mut shown = Vec::new();
-        let mut requests = Vec::new();
-        for (index, file) in self.tree.library.kdms.iter().enumerate() {
-            if seen.insert(&file.bytes) {
-                shown.push(index);
-                requests.push(NameRequest {
-                    key: file.path.to_string_lossy().into(),
-                    name: file.path.file_stem().unwrap_or_default().to_string_lossy().into(),
-                    suffix: short(file.kdm.id.unwrap_or_default()),
-                    gives_way: false,
-                });
-            }
-        }
-        // In `by-screen`, KDMs lie beside titles.
-        let titles = self.tree.title_names.iter().flatten().filter(|_| self.tree.checked.is_some());
-        let reserved: Vec<&str> = titles.filter_map(|name| name.strip_suffix(".xml")).collect();
-        let names = folder_names::assign(&requests, &reserved, &mut self.continuity.kdm_names);
-        shown.into_iter().zip(names).map(|(index, name)| NamedKdm { index, name: name + ".xml" }).collect()
-    }
-
-    pub(super) fn add_kdm(
-        &mut self,
-        NamedKdm { index, name }: &NamedKdm,
-        (fixed_folder, parent): (usize, Inode),
-    ) {
-        let key = (parent, name, Fingerprint::of(&self.tree.library.kdms[*index].bytes));
-        let inode = self.add_range(key, 1, RangeKind::Kdm(*index));
-        self.add_entry(fixed_folder, name, inode, false, true);
     }
 
     /// Returns whether the root has no entry of this name. An asset or package wins over a fixed folder.

@@ -5,8 +5,9 @@
 use dcp::internals::views::folder_names::{self, AssignedNames, NameRequest};
 use dcp_format::hash::Fingerprint;
 
-use super::builder::{Builder, NamedKdm};
+use super::builder::Builder;
 use super::checked::{Checked, ScreenShare};
+use super::kdm_files::NamedKdm;
 use super::numbers::Inode;
 use super::table::{BY_SCREEN, PackageSource, READY, RangeKind};
 

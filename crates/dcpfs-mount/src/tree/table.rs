@@ -8,22 +8,17 @@ use dcp::internals::catalog::{AssetRef, Library, PackageRef, UuidEntry};
 pub use dcp::internals::storage::{BY_SCREEN, BY_TITLE, ESSENCE, MOVIES, READY, STATUS_PATH};
 use dcp::internals::views::{Location, MAX_NODES, NodeId, PackageView, ViewId};
 use dcp_format::parse_uuid;
-use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::checked::Checked;
 use super::contents::{Contents, Target};
+use super::contents_cache::ContentsCache;
 use super::numbers::{Inode, ROOT, SetNumbers};
 
 pub const BY_UUID: &str = "by-uuid";
 pub const KDMS: &str = "kdms";
 pub(super) const CONTROL: &str = STATUS_PATH[0];
 pub(super) const STATUS: &str = STATUS_PATH[1];
-
-/// How many bytes of laid-out package folders are cached.
-const MAX_CACHED_BYTES: u64 = 32 << 20;
-/// How many package folders are cached, however large they are.
-const MIN_CACHED_FOLDERS: usize = 8;
 
 /// What the root of a mount holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -161,13 +156,6 @@ pub(super) struct FixedEntry {
     pub is_listed: bool,
 }
 
-/// The contents of the package folders that were last looked into, by the folder's index.
-pub(super) struct ContentsCache {
-    contents: LruCache<usize, Arc<Contents>>,
-    /// About how many bytes the cached contents take.
-    memory_size: u64,
-}
-
 /// What an inode is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -206,12 +194,6 @@ struct InnerFolder<'a> {
     contents: Arc<Contents>,
     /// The folder's index in `contents`.
     position: usize,
-}
-
-impl Default for ContentsCache {
-    fn default() -> Self {
-        Self { contents: LruCache::unbounded(), memory_size: 0 }
-    }
 }
 
 impl Tree {
@@ -522,7 +504,7 @@ impl Tree {
 
     /// Returns the contents of a package folder, and lays them out if they are not cached.
     pub(super) fn contents(&self, folder: usize) -> Arc<Contents> {
-        if let Some(contents) = self.contents_cache.lock().contents.get(&folder) {
+        if let Some(contents) = self.contents_cache.lock().get(folder) {
             return Arc::clone(contents);
         }
         let contents = Arc::new(Contents::new(&self.package_view(self.package_folders[folder].source)));
@@ -532,7 +514,7 @@ impl Tree {
 
     #[cfg(test)]
     pub fn bytes_laid_out(&self) -> u64 {
-        self.contents_cache.lock().memory_size
+        self.contents_cache.lock().memory_size()
     }
 
     fn package_view(&self, source: PackageSource) -> PackageView {
@@ -555,19 +537,6 @@ impl Tree {
                     |package| self.checked.as_ref().is_some_and(|it| it.trims(library, title, package));
                 PackageView::of_title(library, title, &is_trimmed)
             }
-        }
-    }
-}
-
-impl ContentsCache {
-    /// Caches a folder's contents, and drops the least recently used ones that are over the limit.
-    fn keep(&mut self, folder: usize, contents: Arc<Contents>) {
-        self.memory_size += contents.memory_size();
-        if let Some(twin) = self.contents.put(folder, contents) {
-            self.memory_size -= twin.memory_size();
-        }
-        while self.memory_size > MAX_CACHED_BYTES && self.contents.len() > MIN_CACHED_FOLDERS {
-            self.memory_size -= self.contents.pop_lru().map_or(0, |(_, oldest)| oldest.memory_size());
         }
     }
 }
