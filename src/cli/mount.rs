@@ -11,7 +11,7 @@ use dcpfs_mount::fuse::{self, Events, FileSystem, MountPoint, Session, Snapshot,
 use dcpfs_mount::tree::{BY_SCREEN, BY_TITLE, BY_UUID, ESSENCE, KDMS, MOVIES, READY};
 
 use super::arguments::Mount;
-use super::mount_check::{Keeper, PAGE};
+use super::mount_check::{PAGE, Updater};
 use super::output::{self, Lines};
 use super::snapshots::Snapshots;
 use super::{findings, private_key, screens, waiting, watch};
@@ -21,7 +21,7 @@ const MAX_PACKAGES_SHOWN: usize = 12;
 /// What makes the mount's later snapshots.
 enum Updates {
     Plain(Box<Snapshots>),
-    Checked(Box<Keeper>),
+    Checked(Box<Updater>),
 }
 
 pub fn mount(arguments: &Mount) -> Result<u8, Error> {
@@ -75,8 +75,8 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
     };
     let mut snapshots = Snapshots::new(arguments, key.clone());
     let (updates, snapshot) = if arguments.check {
-        let (keeper, snapshot) = Keeper::new(arguments, screens, snapshots, catalog);
-        (Updates::Checked(keeper.into()), snapshot)
+        let (updater, snapshot) = Updater::new(arguments, screens, snapshots, catalog);
+        (Updates::Checked(updater.into()), snapshot)
     } else {
         let snapshot = snapshots.of(catalog, None);
         (Updates::Plain(snapshots.into()), snapshot)
@@ -107,7 +107,7 @@ pub fn start(arguments: &Mount, events: Option<Events>) -> Result<(Session, Arc<
     let source = std::path::absolute(&arguments.sources[0]).unwrap_or_default();
     let session = Session::start(Arc::clone(&file_system), point, &source.to_string_lossy(), events)?;
     let started = match (updates, watcher) {
-        (Updates::Checked(keeper), watcher) => keeper.start(Arc::clone(&file_system), watcher),
+        (Updates::Checked(updater), watcher) => updater.start(Arc::clone(&file_system), watcher),
         (Updates::Plain(snapshots), Some(watcher)) => {
             watch::follow(watcher, *snapshots, Arc::clone(&file_system))
         }

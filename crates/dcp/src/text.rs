@@ -46,7 +46,7 @@ pub fn quoted(word: impl AsRef<std::ffi::OsStr>) -> String {
     }
 }
 
-/// Returns whether the text has each of the words, in any case and order, with or without accents. No words are in no text.
+/// Returns whether the text has each of the words, in any case and order, with or without accents. It is false if there are no words.
 pub fn has_words(text: &str, words: &str) -> bool {
     let plain = |text: &str| fold(text).replace(|c| ('\u{300}'..='\u{36f}').contains(&c), "");
     let (text, words) = (plain(text), plain(words));

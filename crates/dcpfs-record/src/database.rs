@@ -12,7 +12,7 @@ use crate::file::{self, Fault};
 use crate::voids::{self, Void};
 
 /// After a failure, the file is left alone for this many times as long as that took, as when it is locked.
-const RESTRAINT: u32 = 5;
+const PAUSE_FACTOR: u32 = 5;
 
 pub struct Database {
     /// The path of the record's file, if it may have one.
@@ -42,7 +42,7 @@ impl Database {
             return None;
         }
         let fail = |fault: &Fault| {
-            *next_attempt = Instant::now() + start.elapsed() * RESTRAINT;
+            *next_attempt = Instant::now() + start.elapsed() * PAUSE_FACTOR;
             self.warn_of_disuse(&format!("cannot use the record of checks {}: {fault}", path.display()));
         };
         self.with_file(path, &work).inspect_err(fail).ok()

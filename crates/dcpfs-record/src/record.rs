@@ -22,7 +22,7 @@ const MAX_DELAY: Duration = Duration::from_secs(1);
 /// How many sets are noted in one transaction, during which other processes wait.
 const SETS_AT_ONCE: usize = 500;
 
-/// The record of checks. None of its calls fails: while its file does, it goes without, and it warns once.
+/// The record of checks. None of its calls fails: while its file can't be used, it does without, and it warns once.
 pub struct Record {
     database: Database,
     /// Whether checks are written down.

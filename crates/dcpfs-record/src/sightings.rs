@@ -172,8 +172,8 @@ impl<'a> Sightings<'a> {
         )
     }
 
-    /// Replaces a volume's assets, and returns the keys that they had. One that is not whole now keeps its row, since it
-    /// may be on its way to the shelf, or its other volume may be.
+    /// Replaces a volume's assets, and returns the keys that they had. One that is not whole now keeps its row, since its
+    /// files may be half moved away, or its other volume may be unplugged.
     fn write_assets(
         &self,
         connection: &Connection,

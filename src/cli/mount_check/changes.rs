@@ -10,7 +10,7 @@ use dcp::internals::storage::StoredFile;
 /// The least time between two looks.
 const INTERVAL: Duration = Duration::from_secs(2);
 /// The pause after a look is at least this many times as long as the look took.
-const RESTRAINT: u32 = 50;
+const PAUSE_FACTOR: u32 = 50;
 
 /// Looks at every file again and again, and reports the indexes of the sets that have changed whenever they differ.
 pub fn follow(sets: &[Arc<VolumeSet>], report: impl Fn(BTreeSet<usize>)) {
@@ -23,7 +23,7 @@ pub fn follow(sets: &[Arc<VolumeSet>], report: impl Fn(BTreeSet<usize>)) {
             known.clone_from(&changed);
             report(changed);
         }
-        std::thread::sleep(INTERVAL.max(start.elapsed() * RESTRAINT));
+        std::thread::sleep(INTERVAL.max(start.elapsed() * PAUSE_FACTOR));
     }
 }
 

@@ -40,7 +40,7 @@ impl Report {
         title: &TitleReport,
         damaged: &BTreeSet<PackageRef>,
     ) -> bool {
-        let is_sound = |package: &PackageRef| {
+        let is_usable = |package: &PackageRef| {
             if damaged.contains(package) {
                 // A part of a package has an unsigned list, with which no encrypted title plays.
                 !library.composition(&title.title).is_encrypted()
@@ -53,7 +53,7 @@ impl Report {
         title.verdict.is_whole()
             && title.is_fully_checked()
             && !has_unapplied_rules(title)
-            && title.title.packages.iter().all(is_sound)
+            && title.title.packages.iter().all(is_usable)
     }
 
     /// Returns whether reading a set could tell more than this report does.

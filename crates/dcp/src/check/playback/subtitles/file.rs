@@ -24,11 +24,11 @@ const MAX_TRACK_SIZE: u64 = 115 << 20;
 const MAX_CAPTIONS_SIZE: u64 = 256 << 10;
 
 /// A file, with the playlist of the title whose keys it was read with, if any.
-type Reading = (AssetRef, Option<AssetRef>);
+type CacheKey = (AssetRef, Option<AssetRef>);
 
 /// The faults of each file of subtitles that has been read.
 #[derive(Default)]
-pub struct SubtitleCache(Mutex<HashMap<Reading, Arc<Lazy<Arc<FileFaults>>>>>);
+pub struct SubtitleCache(Mutex<HashMap<CacheKey, Arc<Lazy<Arc<FileFaults>>>>>);
 
 impl SubtitleCache {
     /// Returns a file's faults. The first call waits for the drives, and fails if a file can't be read.
@@ -39,8 +39,8 @@ impl SubtitleCache {
         asset: AssetRef,
         fetcher: &Arc<Fetcher>,
     ) -> io::Result<Arc<FileFaults>> {
-        let reading = (asset, title.keys.is_some().then_some(title.playlist));
-        let entry = Arc::clone(self.0.lock().entry(reading).or_default());
+        let key = (asset, title.keys.is_some().then_some(title.playlist));
+        let entry = Arc::clone(self.0.lock().entry(key).or_default());
         entry.get_or_make(|| read(library, title, asset, fetcher).map(Arc::new)).cloned()
     }
 }

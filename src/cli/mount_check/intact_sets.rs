@@ -1,6 +1,6 @@
 //! Goes on showing a package as it was checked while a further copy of it is unchecked or bad.
 //!
-//! A mount reads from any copy that it knows of, so a set with such a copy is not ready. Without this, unpacking a zip
+//! A verdict covers all copies, so a set with such a copy is not ready. Without this, unpacking a zip
 //! beside itself would take its title away from a server that is ingesting it.
 
 use std::collections::{HashMap, HashSet};
@@ -16,9 +16,9 @@ use super::changes::files_of;
 
 /// Each set as it last was with all its files checked and right, by its key.
 #[derive(Default)]
-pub struct SoundSets(HashMap<Fingerprint, Arc<VolumeSet>>);
+pub struct IntactSets(HashMap<Fingerprint, Arc<VolumeSet>>);
 
-impl SoundSets {
+impl IntactSets {
     /// Takes a catalog with its library and report, and returns the catalog to show instead, if that is another.
     pub fn substitute(&mut self, catalog: &Catalog, library: &Library, report: &Report) -> Option<Catalog> {
         let mut earlier = std::mem::take(&mut self.0);
@@ -27,24 +27,26 @@ impl SoundSets {
             let has_failed = report.assets[index].contains(&AssetStatus::Damaged);
             if !has_failed && set.is_complete() && !report.is_due(library, index) {
                 self.0.insert(set.key, Arc::clone(set));
-            } else if let Some(sound) = earlier.remove(&set.key).filter(|sound| has_only_gained(sound, set)) {
+            } else if let Some(intact) =
+                earlier.remove(&set.key).filter(|intact| has_only_gained(intact, set))
+            {
                 let shown = shown.get_or_insert_with(|| catalog.clone());
-                shown
-                    .findings
-                    .extend(new_folders(&sound, set).filter_map(|folder| fault_in(&folder, &sound, report)));
-                shown.sets[index] = Arc::clone(&sound);
-                self.0.insert(set.key, sound);
+                shown.findings.extend(
+                    new_folders(&intact, set).filter_map(|folder| fault_in(&folder, &intact, report)),
+                );
+                shown.sets[index] = Arc::clone(&intact);
+                self.0.insert(set.key, intact);
             }
         }
         shown
     }
 }
 
-/// Returns a finding on a further copy of the `sound` set, if the report has an error in that folder.
-fn fault_in(folder: &Path, sound: &VolumeSet, report: &Report) -> Option<Finding> {
+/// Returns a finding on a further copy of the `intact` set, if the report has an error in that folder.
+fn fault_in(folder: &Path, intact: &VolumeSet, report: &Report) -> Option<Finding> {
     let errors = report.findings.iter().filter(|finding| finding.is_error());
     let name = errors.filter_map(|error| error.file.as_ref()?.strip_prefix(folder).ok()).next()?;
-    let message = format!("it is a further copy of {}, and its {} is wrong", sound.name(), name.display());
+    let message = format!("it is a further copy of {}, and its {} is wrong", intact.name(), name.display());
     Some(Finding::new(Code::DamagedCopy, message).in_file(folder))
 }
 

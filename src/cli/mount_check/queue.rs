@@ -14,9 +14,9 @@ const PAUSES: [Duration; 2] = [Duration::from_secs(60), Duration::from_secs(3600
 
 /// The sets that are due for a check, by their addresses. A set that has changed is a new value.
 #[derive(Default)]
-pub struct Turns(HashMap<usize, Turn>);
+pub struct Queue(HashMap<usize, DueSet>);
 
-struct Turn {
+struct DueSet {
     /// The set's index in the newest library.
     index: usize,
     /// The set itself, so that no other gets its address.
@@ -27,7 +27,7 @@ struct Turn {
     last_attempt: Option<Instant>,
 }
 
-impl Turns {
+impl Queue {
     /// Notes which of the library's sets are due, apart from those that `is_excluded`.
     pub fn update(&mut self, library: &Library, report: &Report, is_excluded: impl Fn(usize) -> bool) {
         let mut earlier = std::mem::take(&mut self.0);
@@ -36,29 +36,28 @@ impl Turns {
                 let address = Arc::as_ptr(set).addr();
                 let titles: Vec<_> =
                     report.titles[library.titles_of(index)].iter().map(|title| title.record_key).collect();
-                let turn = match earlier.remove(&address).filter(|turn| turn.titles == titles) {
-                    Some(turn) => Turn { index, ..turn },
-                    None => Turn { index, set: Arc::clone(set), titles, attempts: 0, last_attempt: None },
+                let due = match earlier.remove(&address).filter(|due| due.titles == titles) {
+                    Some(due) => DueSet { index, ..due },
+                    None => DueSet { index, set: Arc::clone(set), titles, attempts: 0, last_attempt: None },
                 };
-                self.0.insert(address, turn);
+                self.0.insert(address, due);
             }
         }
     }
 
     /// Returns the index of the set to check now. Small ones come first, so that most titles are ready soonest.
     pub fn take(&mut self) -> Option<usize> {
-        let may_start = |turn: &&mut Turn| {
-            turn.last_attempt.is_none_or(|last| {
-                PAUSES.get(turn.attempts - 1).is_some_and(|&pause| last.elapsed() >= pause)
-            })
+        let may_start = |due: &&mut DueSet| {
+            due.last_attempt
+                .is_none_or(|last| PAUSES.get(due.attempts - 1).is_some_and(|&pause| last.elapsed() >= pause))
         };
-        let turn = self
+        let due = self
             .0
             .values_mut()
             .filter(may_start)
-            .min_by_key(|turn| (turn.attempts, turn.set.size(), turn.index))?;
-        turn.attempts += 1;
-        turn.last_attempt = Some(Instant::now());
-        Some(turn.index)
+            .min_by_key(|due| (due.attempts, due.set.size(), due.index))?;
+        due.attempts += 1;
+        due.last_attempt = Some(Instant::now());
+        Some(due.index)
     }
 }

@@ -17,8 +17,8 @@ use dcpfs_mount::tree::Checked;
 use dcpfs_mount::watch::Watcher;
 use dcpfs_record::{Record, Revision};
 
-use super::sound_sets::SoundSets;
-use super::turns::Turns;
+use super::intact_sets::IntactSets;
+use super::queue::Queue;
 use super::{changes, results};
 use crate::cli::arguments::Mount;
 use crate::cli::overview::Situation;
@@ -28,7 +28,7 @@ use crate::cli::{record, sources};
 /// How often the record and the clock are asked whether anything has changed.
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// A change in the record waits for this many times as long as the last refresh took, since a check makes many.
-const RESTRAINT: u32 = 10;
+const PAUSE_FACTOR: u32 = 10;
 
 enum Event {
     Catalog(Catalog),
@@ -37,7 +37,7 @@ enum Event {
     CheckEnded,
 }
 
-pub struct Keeper {
+pub struct Updater {
     sources: Vec<PathBuf>,
     screens: Vec<Screen>,
     record: Arc<Record>,
@@ -45,11 +45,11 @@ pub struct Keeper {
     fetcher: Arc<Fetcher>,
     snapshots: Snapshots,
     catalog: Catalog,
-    turns: Turns,
-    sound_sets: SoundSets,
+    queue: Queue,
+    intact_sets: IntactSets,
     /// The catalog that is shown in place of the newest, if any, and the checks that it needs.
     substitute: Option<Catalog>,
-    substitute_turns: Turns,
+    substitute_queue: Queue,
     changed_sets: BTreeSet<usize>,
     /// What the mount shows now.
     checked: Arc<Checked>,
@@ -61,8 +61,8 @@ pub struct Keeper {
     next_change: Option<SystemTime>,
 }
 
-impl Keeper {
-    /// Returns the keeper, and the first snapshot, which has all that the record knows already.
+impl Updater {
+    /// Returns the updater, and the first snapshot, which has all that the record knows already.
     pub fn new(
         arguments: &Mount,
         screens: Vec<Screen>,
@@ -74,7 +74,7 @@ impl Keeper {
         } else {
             record::for_writing(&arguments.sources, &Library::new(catalog.sets.clone(), false))
         };
-        let mut keeper = Self {
+        let mut updater = Self {
             sources: sources::canonical(&arguments.sources),
             screens,
             record: Arc::new(record.keeping_results()),
@@ -82,19 +82,19 @@ impl Keeper {
             snapshots,
             catalog: Catalog::default(),
             changed_sets: BTreeSet::new(),
-            turns: Turns::default(),
-            sound_sets: SoundSets::default(),
+            queue: Queue::default(),
+            intact_sets: IntactSets::default(),
             substitute: None,
-            substitute_turns: Turns::default(),
+            substitute_queue: Queue::default(),
             checked: Arc::default(),
             voided: HashSet::new(),
             revision: Revision::default(),
             next_change: None,
         };
-        keeper.take_catalog(catalog);
-        keeper.refresh();
-        let snapshot = keeper.snapshot();
-        (keeper, snapshot)
+        updater.take_catalog(catalog);
+        updater.refresh();
+        let snapshot = updater.snapshot();
+        (updater, snapshot)
     }
 
     /// Starts the threads, which run until the process ends.
@@ -125,7 +125,7 @@ impl Keeper {
         let mut is_checking = false;
         let mut next_poll = Instant::now();
         loop {
-            if !is_checking && let Some((catalog, set)) = self.next_turn() {
+            if !is_checking && let Some((catalog, set)) = self.next_check() {
                 is_checking = true;
                 let (fetcher, record, sender) =
                     (Arc::clone(&background), Arc::clone(&self.record), sender.clone());
@@ -153,19 +153,19 @@ impl Keeper {
                 if self.refresh() || has_new_catalog {
                     Snapshots::show(file_system, self.snapshot());
                 }
-                next_poll = Instant::now() + start.elapsed() * RESTRAINT;
+                next_poll = Instant::now() + start.elapsed() * PAUSE_FACTOR;
             }
         }
     }
 
     /// Returns the index of the set to check now, with its catalog.
-    fn next_turn(&mut self) -> Option<(Catalog, usize)> {
+    fn next_check(&mut self) -> Option<(Catalog, usize)> {
         if let Some(substitute) = &self.substitute
-            && let Some(set) = self.substitute_turns.take()
+            && let Some(set) = self.substitute_queue.take()
         {
             return Some((substitute.clone(), set));
         }
-        self.turns.take().map(|set| (self.catalog.clone(), set))
+        self.queue.take().map(|set| (self.catalog.clone(), set))
     }
 
     /// Has each asset checked anew that `--verify` has found wrong, once. Returns whether there was any.
@@ -198,12 +198,12 @@ impl Keeper {
             (self.record.check(&scan, Mode::Nothing, &()), scan)
         };
         let (mut report, mut scan) = recall(&self.catalog);
-        self.turns.update(&scan.library, &report, |set| self.changed_sets.contains(&set));
+        self.queue.update(&scan.library, &report, |set| self.changed_sets.contains(&set));
         let had_substitute = self.substitute.is_some();
-        self.substitute = self.sound_sets.substitute(&self.catalog, &scan.library, &report);
+        self.substitute = self.intact_sets.substitute(&self.catalog, &scan.library, &report);
         if let Some(substitute) = &self.substitute {
             (report, scan) = recall(substitute);
-            self.substitute_turns.update(&scan.library, &report, |_| false);
+            self.substitute_queue.update(&scan.library, &report, |_| false);
         }
         let library = &scan.library;
         let now = SystemTime::now();
