@@ -23,8 +23,8 @@ class Workshop:
         self.folder = folder
         self.program = Path(shutil.copy("target/release/dcpfs", folder))
         # The user's own record of checks is left alone.
-        os.environ["XDG_STATE_HOME"] = str(folder / "state")
-        self.record = folder / "state/dcpfs/checks.sqlite"
+        os.environ["XDG_STATE_HOME"] = str(folder / "bench-state")
+        self.record = folder / "bench-state/dcpfs/checks.sqlite"
 
     def once(self, name: str, make: Callable[[Path], None]) -> Path:
         """Returns the folder of this name, which `make` writes if an earlier run did not."""

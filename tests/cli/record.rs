@@ -223,6 +223,14 @@ fn the_record_is_never_in_a_source() {
 }
 
 #[test]
+fn a_file_that_only_has_the_name_of_a_void_is_kept() {
+    let (scratch, notes) = (Scratch::new(), record_folder().join("voided-2026"));
+    write(&notes, "my notes");
+    dcpfs!("verify", Film::new("Film").write(&scratch.at("film"))).exits(0);
+    assert_bytes(&notes, b"my notes");
+}
+
+#[test]
 fn several_processes_write_at_once() {
     let scratch = Scratch::new();
     let titles = ["A", "B", "C", "D", "E", "F"];

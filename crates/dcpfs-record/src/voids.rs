@@ -27,7 +27,8 @@ pub fn create(record: &Path, key: Key) {
 pub fn list(record: &Path) -> Vec<Void> {
     let void = |entry: fs::DirEntry| {
         let number = u128::from_str_radix(entry.file_name().to_str()?.strip_prefix(PREFIX)?, 16).ok()?;
-        let time = entry.metadata().and_then(|metadata| metadata.modified()).ok()?;
+        // A file with bytes in it is somebody else's, and must not be removed.
+        let time = entry.metadata().ok().filter(|metadata| metadata.len() == 0)?.modified().ok()?;
         Some(Void { key: Fingerprint(number.to_be_bytes()), time, file: entry.path() })
     };
     fs::read_dir(record.parent().unwrap_or(record)).into_iter().flatten().flatten().filter_map(void).collect()
